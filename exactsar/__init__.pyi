@@ -1,0 +1,31 @@
+from . import coordinates as coordinates
+from . import datasets as datasets
+from . import families as families
+from . import zonal as zonal
+from ._base.errors import BiasWarning as BiasWarning
+from ._base.errors import BoundaryWarning as BoundaryWarning
+from ._base.errors import ConvergenceError as ConvergenceError
+from ._base.errors import ExactSarError as ExactSarError
+from ._base.errors import ExactSarWarning as ExactSarWarning
+from ._base.errors import InputError as InputError
+from ._base.errors import InputWarning as InputWarning
+from ._base.errors import IntervalWarning as IntervalWarning
+from ._base.errors import IslandWarning as IslandWarning
+from ._base.errors import NotIdentifiedError as NotIdentifiedError
+from ._base.errors import NotSinglePeakedError as NotSinglePeakedError
+from ._base.errors import PeakWarning as PeakWarning
+from ._base.errors import PrecisionError as PrecisionError
+from ._base.errors import WorkerError as WorkerError
+from ._data.files import read_data as read_data
+from ._derive import Derivation as Derivation
+from ._derive import derive as derive
+from ._tables import Table as Table
+from ._tables import table as table
+from .laws.factory import mle_distribution as mle_distribution
+from .quadform.chisquare import ChiSquareSum as ChiSquareSum
+from .quadform.sphere import SphereForm as SphereForm
+from .weights.formats import read_weights as read_weights
+from .weights.formats import write_weights as write_weights
+from .weights.matrix import Weights as Weights
+
+__version__: str

@@ -1,0 +1,8 @@
+"""`python -m exactsar` runs the command line."""
+
+import sys
+
+from exactsar._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,180 @@
+"""Structured weights. Sizes are whole numbers, or sympy symbols for `derive`.
+
+The block families never build their matrix, so they serve for millions of units. Each function
+takes `normalize`, as `Weights.normalize` does; None keeps the raw links.
+
+>>> groups([2, 3, 4]).parameter_space
+(-1.0, 1.0)
+>>> groups(6, counts=5).parameter_space
+(-5.0, 1.0)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.checks import whole_number
+from exactsar._base.errors import InputError, IslandWarning, listing, warn
+from exactsar._base.exact import exact, has_symbols
+from exactsar._base.types import Exact
+from exactsar.weights.blocks import BlockFamily, Pattern, groups_of
+from exactsar.weights.grids import GridFamily
+from exactsar.weights.matrix import Weights
+
+__all__ = [
+    "blocks",
+    "complete",
+    "complete_bipartite",
+    "complete_multipartite",
+    "cycle",
+    "groups",
+    "groups_from_labels",
+    "lattice",
+    "path",
+    "star",
+]
+
+_ONE_BLOCK = ((Fraction(1),),)
+
+
+def groups(sizes: Any, counts: Any = 1, normalize: str | None = "row") -> Weights:
+    """Groups in which everyone is linked to everyone else, in the order given.
+
+    `counts` is the number of groups of each size: one number, or one per size.
+    """
+    sizes = [_group_size(size) for size in _several("sizes", sizes)]
+    counts = _several("counts", counts) if np.iterable(counts) else [counts] * len(sizes)
+    if len(counts) != len(sizes):
+        raise InputError(
+            f"There are {len(sizes)} sizes but {len(counts)} counts. "
+            "Give one count, or one per size."
+        )
+    counts = [_size("A count of groups", count, 1) for count in counts]
+    patterns = [Pattern((m,), _ONE_BLOCK, r) for m, r in zip(sizes, counts, strict=True)]
+    name = f"groups of {listing(sizes)} with counts {listing(counts)}"
+    return BlockFamily(name, patterns).normalize(normalize)
+
+
+def groups_from_labels(labels: Any, normalize: str | None = "row") -> Weights:
+    """Groups from each unit's label. Labels may be text and in any order.
+
+    A group of one is an island: it stays in the data, with a warning.
+
+    >>> groups_from_labels(["b", "a", "b", "a", "b"]).lag([1, 10, 2, 20, 3]).tolist()
+    [2.5, 20.0, 2.0, 10.0, 1.5]
+    """
+    import pandas as pd
+
+    if isinstance(labels, str) or not np.iterable(labels) or getattr(labels, "ndim", 1) != 1:
+        raise InputError("labels must hold one group label per unit, such as data['school'].")
+    series = pd.Series(labels if hasattr(labels, "dtype") else list(labels))
+    if series.empty:
+        raise InputError("There are no labels. Give one group label per unit.")
+    codes, names = pd.factorize(series)
+    missing = codes < 0
+    if names.dtype.kind not in "iufb":
+        blank = [i for i, name in enumerate(names) if isinstance(name, str) and not name.strip()]
+        missing |= np.isin(codes, blank)
+    if missing.any():
+        raise InputError(
+            f"The group label is missing in row {listing(series.index[missing])}. "
+            "Fill in the labels, or remove those rows."
+        )
+    alone = np.flatnonzero(np.bincount(codes) == 1)
+    if alone.size:
+        warn(
+            f"{alone.size:,} group(s) have one member ({listing(names[alone])}). These units are "
+            "islands: they stay in the data, with no peers.",
+            IslandWarning,
+        )
+    return groups_of(codes).normalize(normalize)
+
+
+def blocks(
+    sizes: Any, links: Sequence[Sequence[Any]], copies: Any = 1, normalize: str | None = "row"
+) -> Weights:
+    """Your own pattern: `links[i][j]` is the weight from each member of block i to block j's.
+
+    No unit is linked to itself. `copies` repeats the pattern with no links between the copies.
+    A core of three, linked to each other and to five outsiders:
+
+    >>> blocks([3, 5], [[1, 1], [1, 0]]).eigenvalues().round(4).tolist()
+    [-0.7143, -0.1429, -0.1429, 0.0, 0.0, 0.0, 0.0, 1.0]
+    """
+    sizes = tuple(_size("A block size", size, 1) for size in _several("sizes", sizes))
+    table = np.array(links, dtype=object)
+    if table.shape != (len(sizes), len(sizes)):
+        raise InputError(
+            f"links must have one row and one column for each of the {len(sizes)} blocks, "
+            f"but has shape {table.shape}."
+        )
+    weights = tuple(tuple(exact("A link", link) for link in row) for row in table)
+    pattern = Pattern(sizes, weights, _size("copies", copies, 1))
+    return BlockFamily(f"blocks of {listing(sizes)}", [pattern]).normalize(normalize)
+
+
+def complete_multipartite(sizes: Any, normalize: str | None = "row") -> Weights:
+    """Everyone is linked to everyone outside their own part."""
+    sizes = _several("sizes", sizes)
+    if len(sizes) < 2:
+        raise InputError("A multipartite graph needs at least two parts. Give two or more sizes.")
+    links = [[int(i != j) for j in range(len(sizes))] for i in range(len(sizes))]
+    name = f"complete multipartite graph with parts of {listing(sizes)}"
+    return blocks(sizes, links, normalize=normalize)._replace(_name=name)
+
+
+def complete_bipartite(p: Any, q: Any, normalize: str | None = "row") -> Weights:
+    """Each of p units is linked to each of q others. "spectral" gives the symmetric scaling."""
+    return complete_multipartite([p, q], normalize)
+
+
+def star(n: Any, normalize: str | None = "row") -> Weights:
+    """n units in all: the first is linked to the other n − 1."""
+    return complete_bipartite(1, _size("n", n, 2) - 1, normalize)
+
+
+def complete(n: Any, normalize: str | None = "row") -> Weights:
+    """One group of n."""
+    return groups([n], 1, normalize)
+
+
+def cycle(n: Any, normalize: str | None = "row") -> Weights:
+    """n units on a ring."""
+    return GridFamily("cycle", (_size("n", n, 3),)).normalize(normalize)
+
+
+def path(n: Any, normalize: str | None = "row") -> Weights:
+    """n units on a line."""
+    return GridFamily("path", (_size("n", n, 2),)).normalize(normalize)
+
+
+def lattice(rows: Any, cols: Any, normalize: str | None = "row") -> Weights:
+    """A grid whose cells are linked across their sides, numbered row by row."""
+    shape = (_size("rows", rows, 1), _size("cols", cols, 1))
+    if shape == (1, 1):
+        raise InputError("A lattice of one cell has no links. Give at least two cells.")
+    return GridFamily("lattice", shape).normalize(normalize)
+
+
+def _several(name: str, values: Any) -> list[Any]:
+    listed = list(values) if isinstance(values, Iterable) and np.iterable(values) else [values]
+    if isinstance(values, str) or not listed:
+        raise InputError(f"{name} must be a list of numbers such as [2, 3, 4], not {values!r}.")
+    return listed
+
+
+def _size(name: str, value: Any, least: int) -> Exact:
+    return value if has_symbols(value) else whole_number(name, value, least)
+
+
+def _group_size(value: Any) -> Exact:
+    if value == 1:
+        raise InputError(
+            "A group of size 1 has no peers: sizes must be at least 2. For data with such "
+            "units, use groups_from_labels(), which keeps them as islands."
+        )
+    return _size("A group size", value, 2)

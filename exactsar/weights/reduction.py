@@ -1,0 +1,103 @@
+"""W and some data columns, rotated so that all but a small core of W is diagonal and data-free."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from exactsar._base.types import Array
+from exactsar.weights.eigen import clusters, dense_spectrum, is_symmetric, merge
+from exactsar.weights.spectrum import Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A model in an orthonormal basis in which W = core ⊕ diag(ω_t, each `spare[t]` times).
+
+    The data columns lie in the core, and `columns` holds their coordinates there. Rotation leaves
+    spherical errors alone, so the likelihood and every exact law are those of the original model.
+    For a general W the core is W itself; for a million people in groups it has a few hundred rows.
+    """
+
+    core: Array
+    columns: Array
+    spectrum: Spectrum
+    spare: Array
+
+    @classmethod
+    def whole(cls, matrix: Array, columns: Array, spectrum: Spectrum | None = None) -> Reduction:
+        """A dense matrix as it stands, or in its eigenvectors if it is symmetric."""
+        if not is_symmetric(matrix):
+            spectrum = spectrum or dense_spectrum(matrix)
+            return cls(matrix, columns, spectrum, np.zeros_like(spectrum.counts))
+        values, vectors = np.linalg.eigh(matrix)
+        spectrum = spectrum or merge(values)
+        rotated = vectors.T @ columns
+        runs = clusters(values, spectrum.radius)
+        return cls.from_eigenspaces(
+            spectrum, [(values[run[0]], len(run), rotated[run]) for run in runs], columns.shape[1]
+        )
+
+    @classmethod
+    def from_eigenspaces(
+        cls,
+        spectrum: Spectrum,
+        spaces: Iterable[tuple[float, int, Array]],
+        width: int,
+        rest: Iterable[tuple[Array, Array]] = (),
+    ) -> Reduction:
+        """Assemble orthogonal pieces of the sample space.
+
+        Each of `spaces` is (eigenvalue, dimension, rows), where the rows have the same inner
+        products as the columns' projections on that space. Each of `rest` is a matrix on which W
+        is not scalar, with the columns' coordinates there.
+        """
+        pooled: dict[int, list[Array]] = {}
+        spare = np.zeros_like(spectrum.counts)
+        for value, dimension, rows in spaces:
+            t = int(np.abs(spectrum.values - value).argmin())
+            pooled.setdefault(t, []).append(rows)
+            spare[t] += dimension
+        diagonal, coordinates = [], [np.empty((0, width))]
+        for t, parts in sorted(pooled.items()):
+            kept = _compress(parts[0] if len(parts) == 1 else np.vstack(parts), int(spare[t]))
+            spare[t] -= len(kept)
+            diagonal += [spectrum.values[t].real] * len(kept)
+            coordinates.append(kept)
+        blocks = [np.diag(np.array(diagonal, dtype=float))]
+        for block, rows in rest:
+            blocks.append(block)
+            coordinates.append(rows)
+        return cls(scipy.linalg.block_diag(*blocks), np.vstack(coordinates), spectrum, spare)
+
+    @property
+    def n(self) -> int:
+        return self.spectrum.n
+
+    @cached_property
+    def spare_spaces(self) -> Mapping[float, int]:
+        """The eigenvalues outside the core, with their multiplicities there."""
+        kept = self.spare > 0
+        values, counts = self.spectrum.values[kept].real, self.spare[kept]
+        return dict(zip(values.tolist(), counts.tolist(), strict=True))
+
+    def with_columns(self, columns: Array) -> Reduction:
+        """The same model with other columns of the core, such as lags of the given ones."""
+        return Reduction(self.core, columns, self.spectrum, self.spare)
+
+
+def _compress(rows: Array, dimension: int) -> Array:
+    """At most min(dimension, width) rows with the same inner products between columns."""
+    if rows.shape[1] == 0:
+        return rows[:0]
+    if len(rows) > rows.shape[1]:
+        rows = np.linalg.qr(rows, mode="r")
+    if len(rows) <= dimension:
+        return rows
+    lengths = np.linalg.norm(rows, axis=0)
+    leading = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1))[0][:, :dimension]
+    return np.asarray(leading.T @ rows)
