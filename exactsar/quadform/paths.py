@@ -1,0 +1,146 @@
+"""Two ways to integrate away from a saddle: a fast vertical line, and a path that walks downhill.
+
+Each returns (1/π) Im ∫ of the scaled integrand over the upper half of the path, and NaN where it
+cannot vouch for twelve digits. For a density, a `Weight` takes the place of 1/s.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from exactsar._base.types import Array
+from exactsar.quadform.saddle import Saddle
+
+# From the sums' places in the batch and 1/(1 − 2s·d_j) by term, sum and node, to the weight by
+# sum and node.
+Weight = Callable[[Array, Array], Array]
+
+_NEGLIGIBLE = 1e-15
+# Halving the step squares the error, so the rule at twice the step need only agree this well.
+COARSE_AGREEMENT = 2e-8
+_MOST_CANCELLATION = 1e4
+_CACHE_ELEMENTS = 1 << 15
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+def log1p_complex(w: Array, whole: Array | None = None) -> Array:
+    """log(1 + w), given `whole` = 1 + w if that is known better. numpy's loses a small w."""
+    whole = 1 + w if whole is None else whole
+    growth = w.real * (2 + w.real) + w.imag * w.imag
+    modulus = np.where(np.abs(growth) < 0.5, np.log1p(growth) / 2, np.log(np.abs(whole)))
+    return modulus + 1j * np.arctan2(whole.imag, whole.real)
+
+
+def vertical(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
+    """The trapezoid rule on Δ = i·sinh τ. It suits a threshold of zero, where nothing drifts."""
+    result = np.full(len(saddle.width), np.nan)
+    chunk = max(1, _CACHE_ELEMENTS // (64 * len(df)))
+    for step in (0.1, 0.05, 0.0125):
+        open_ = np.flatnonzero(np.isnan(result))
+        for start in range(0, len(open_), chunk):
+            columns = open_[start : start + chunk]
+            result[columns] = _trapezoid(saddle[columns], df, weight, step)
+    return result
+
+
+def _trapezoid(saddle: Saddle, df: Array, weight: Weight | None, step: float) -> Array:
+    fine, coarse, bulk = np.zeros((3, len(saddle.width)))
+    open_ = np.arange(len(fine))
+    first, count = 0, 2 * round(2.0 / step)
+    while open_.size and first * step < 330:
+        tau = step * np.arange(first, first + count)
+        terms, last = _vertical_terms(saddle, df, weight, tau)
+        if first == 0:
+            terms[:, 0] /= 2
+        fine[open_] += terms.sum(axis=1)
+        coarse[open_] += 2 * terms[:, ::2].sum(axis=1)
+        bulk[open_] += np.abs(terms).sum(axis=1)
+        going = last > _NEGLIGIBLE * step * np.abs(fine[open_])
+        if not going.all():
+            saddle, open_ = saddle[going], open_[going]
+        first += count
+        count = 2 * min(first // 4, 200)
+    sound = np.abs(fine - coarse) <= COARSE_AGREEMENT * np.abs(fine)
+    sound &= bulk <= _MOST_CANCELLATION * np.abs(fine)
+    sound[open_] = False
+    return np.where(sound, fine * step / np.pi, np.nan)
+
+
+def _vertical_terms(
+    saddle: Saddle, df: Array, weight: Weight | None, tau: Array
+) -> tuple[Array, Array]:
+    """The integrand at each node, in real arithmetic, and its modulus at the last."""
+    y = np.sinh(tau)
+    q = saddle.p[:, :, None] * y
+    squares, shape = q * q, q.shape[1:]
+    log_modulus = (-df / 4 @ np.log1p(squares).reshape(len(df), -1)).reshape(shape)
+    phase = (df / 2 @ np.arctan(q).reshape(len(df), -1)).reshape(shape)
+    if saddle.shift.any():
+        damped = saddle.shift[:, :, None] / (1 + squares)
+        log_modulus -= (damped * squares).sum(axis=0)
+        phase += (damped * q).sum(axis=0)
+    modulus = np.exp(log_modulus) * np.cosh(tau)
+    if weight is None:
+        rise = saddle.width[:, None] * y
+        modulus /= np.sqrt(1 + rise * rise)
+        return modulus * np.cos(phase - np.arctan(rise)), modulus[:, -1]
+    weights = weight(saddle.place, (1 + 1j * q) / ((1 + squares) * saddle.gap[:, :, None]))
+    terms = modulus * (np.cos(phase) * weights.real - np.sin(phase) * weights.imag)
+    return terms, modulus[:, -1] * np.abs(weights[:, -1])
+
+
+def downhill(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
+    """Gauss's rule on straight pieces that follow the steepest descent.
+
+    No fixed bend serves every sum: the side on which the integrand decays can change along the
+    way. Each piece is short beside the nearest singularity and the integrand's own scale.
+    """
+    chunk = max(1, 4 * _CACHE_ELEMENTS // (len(_NODES) * len(df)))
+    starts = range(0, len(saddle.width), chunk)
+    return np.concatenate([_walk(saddle[i : i + chunk], df, weight) for i in starts])
+
+
+def _walk(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
+    total, bulk = np.zeros((2, len(saddle.width)))
+    open_ = np.arange(len(total))
+    here = np.zeros(len(total), dtype=complex)
+    for _ in range(2500):
+        stride = _stride(saddle, df, here)
+        values = _integrand(saddle, df, weight, here[:, None] + stride[:, None] * (_NODES + 1) / 2)
+        piece = (stride * (values @ _WEIGHTS)).imag / 2
+        total[open_] += piece
+        bulk[open_] += np.abs(piece)
+        here = here + stride
+        going = np.abs(values[:, -1] * here) > _NEGLIGIBLE * np.abs(total[open_])
+        if not going.all():
+            saddle, open_, here = saddle[going], open_[going], here[going]
+        if not open_.size:
+            break
+    total[open_] = np.nan
+    return np.where(bulk <= _MOST_CANCELLATION * np.abs(total), total / np.pi, np.nan)
+
+
+def _stride(saddle: Saddle, df: Array, here: Array) -> Array:
+    gaps = 1 - saddle.p * here
+    pull, shift = saddle.p / gaps, saddle.shift / gaps
+    pole = saddle.width / (1 + saddle.width * here)
+    slope = ((df[:, None] / 2 + shift) * pull).sum(axis=0) - saddle.drift - pole
+    nearest = np.maximum(np.abs(pull).max(axis=0), np.abs(pole))
+    bends = (df[:, None] / 2 + 2 * np.abs(shift)) * (np.abs(pull) / nearest) ** 2
+    curvature = nearest * np.sqrt(bends.sum(axis=0))
+    length = 1 / np.maximum(np.maximum(nearest / 0.7, curvature / 2), np.abs(slope) / 8)
+    # Always climb, so as to keep clear of the singularities on the real axis.
+    angle = np.clip(np.arctan2(np.maximum(slope.imag, 0), -slope.real), 0.4, np.pi - 0.4)
+    return np.asarray(length * np.where(here == 0, 1j, np.exp(1j * angle)))
+
+
+def _integrand(saddle: Saddle, df: Array, weight: Weight | None, nodes: Array) -> Array:
+    moves = saddle.p[:, :, None] * nodes
+    exponent = -np.tensordot(df / 2, log1p_complex(-moves), 1) - saddle.drift[:, None] * nodes
+    if saddle.shift.any():
+        exponent += (saddle.shift[:, :, None] * moves / (1 - moves)).sum(axis=0)
+    if weight is None:
+        return np.asarray(np.exp(exponent) / (1 + saddle.width[:, None] * nodes))
+    return np.exp(exponent) * weight(saddle.place, 1 / ((1 - moves) * saddle.gap[:, :, None]))
