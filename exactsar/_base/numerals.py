@@ -1,0 +1,87 @@
+"""Numbers as people write them: decimal commas, separated thousands, marks for missing values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from exactsar._base.types import Array
+
+MISSING = frozenset(
+    {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"}
+)
+_SPACES = "[ '’\u00a0\u202f\u2009]"
+_NUMERIC = re.compile(
+    rf"[+\-−(]?[$€£¥]? ?[+\-−]?[.,]?\d(?:[\d.,]|{_SPACES}(?=\d))*(?:[eE][+-]?\d+)? ?[%$€£¥)\-]?"
+)
+_TWO_READINGS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _grammar(decimal: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?:{_SPACES}\d{{3}})+)"
+    body = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[+\-−]?(?:{body})(?:[eE][+-]?\d+)?|[+-]?(?i:inf|infinity)", re.ASCII)
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_PLAIN = {
+    mark: str.maketrans({"−": "-", mark: ".", **dict.fromkeys(other + _SPACES[1:-1])})
+    for mark, other in (".,", ",.")
+}
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether a person would take this for a number, in any style and with any unit sign."""
+    return _NUMERIC.fullmatch(text) is not None
+
+
+def parse(text: str, decimal: str) -> float | None:
+    """The number that `text` spells under one decimal mark, or None.
+
+    >>> parse("1.234,5", ","), parse("1,234.5", "."), parse("1,5", ".")
+    (1234.5, 1234.5, None)
+    """
+    return float(text.translate(_PLAIN[decimal])) if _GRAMMARS[decimal].fullmatch(text) else None
+
+
+def has_two_readings(text: str) -> bool:
+    """ "1,234" is a little over one in Paris, and over a thousand in London."""
+    return _TWO_READINGS.fullmatch(text) is not None
+
+
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, from the first cell that is a number under only one of the two."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def is_missing(cells: Array) -> Array:
+    mask = np.zeros(cells.shape, dtype=bool)
+    short = np.strings.str_len(cells) <= 4
+    short[short] = ~np.strings.isdigit(np.strings.replace(cells[short], ".", "", 1))
+    mask[short] = [cell in MISSING for cell in cells[short].tolist()]
+    return mask
+
+
+def parse_all(cells: Array, decimal: str) -> Array | None:
+    """An array of text as floats, or None if some cell is not a number."""
+    odd = ("_",) if decimal == "." else ("_", ".")
+    if not any((np.strings.find(cells, mark) >= 0).any() for mark in odd):
+        try:
+            with np.errstate(over="ignore"):
+                plain = cells if decimal == "." else np.strings.replace(cells, ",", ".")
+                return plain.astype(float)
+        except ValueError:
+            pass  # The slow way below knows more spellings.
+    values = np.empty(cells.size)
+    for i, cell in enumerate(cells.flat):
+        if (value := parse(cell, decimal)) is None:
+            return None
+        values[i] = value
+    return values.reshape(cells.shape)

@@ -1,0 +1,61 @@
+"""Three classic data sets. Each function returns a data frame and row-standardised weights.
+
+The files come from the R package spData 2.2.1 (Bivand, Nowosad and Lovelace), under CC0.
+"""
+
+from __future__ import annotations
+
+from importlib import resources
+
+import pandas as pd
+
+from exactsar.weights.formats import read_weights
+from exactsar.weights.matrix import Weights
+
+__all__ = ["baltimore", "columbus", "eire"]
+
+
+def columbus() -> tuple[pd.DataFrame, Weights]:
+    """Crime in 49 neighbourhoods of Columbus, Ohio, in 1980, linked where they touch.
+
+    CRIME is burglaries and vehicle thefts per thousand households. INC and HOVAL are household
+    income and housing value in thousands of dollars. X and Y locate the centroids.
+    From Anselin (1988), Spatial Econometrics: Methods and Models.
+
+    >>> data, W = columbus()
+    >>> data.shape, W.n
+    ((49, 6), 49)
+    """
+    return _load("columbus")
+
+
+def eire() -> tuple[pd.DataFrame, Weights]:
+    """The 26 counties of Ireland, linked where they touch.
+
+    OWNCONS is the percentage of its farm output that a county consumes itself, and ROADACC an
+    index of access to arterial roads. From Cliff and Ord (1973), Spatial Autocorrelation.
+
+    >>> eire()[1].n
+    26
+    """
+    return _load("eire")
+
+
+def baltimore() -> tuple[pd.DataFrame, Weights]:
+    """211 house sales in Baltimore in 1978, each linked to its seven nearest, so W is asymmetric.
+
+    PRICE is in thousands of dollars, AGE in years and SQFT in hundreds of square feet. PATIO is
+    0 or 1. From Dubin (1992), Spatial autocorrelation and neighborhood quality.
+
+    >>> baltimore()[1].to_sparse().nnz == 7 * 211
+    True
+    """
+    return _load("baltimore")
+
+
+def _load(name: str) -> tuple[pd.DataFrame, Weights]:
+    folder = resources.files(__name__)
+    with (folder / f"{name}.csv").open("rb") as file:
+        data = pd.read_csv(file, float_precision="round_trip")
+    with resources.as_file(folder / f"{name}.gal") as path:
+        return data, read_weights(path)

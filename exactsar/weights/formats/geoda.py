@@ -1,0 +1,184 @@
+"""GAL, GWT and KWT files, as GeoDa, spdep and libpysal write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from exactsar._base import ids
+from exactsar._base.errors import InputError, listing
+from exactsar._base.grid import Row
+from exactsar._base.text import Source, excerpt
+from exactsar.weights.formats import links
+from exactsar.weights.formats.links import Links, Options
+from exactsar.weights.matrix import Weights
+
+# The layer name in the files that we write, whose values are known to be weights.
+_OUR_LAYER = "exactsar_weights"
+_NO_COLUMN = "Unknown"
+
+
+def read_gal(source: Source, text: str, options: Options) -> Links:
+    rows = links.words_by_line(text)
+    line, words = next(rows)
+    count, id_column = _header(source, line, words)
+    units: list[tuple[int, str]] = []
+    lists: list[Row] = []
+    for line, words in rows:
+        if len(units) == count:
+            raise source.error(
+                line, f"the header counts {count:,} units, but the file goes on. Correct the count."
+            )
+        lists.append(_neighbours(source, line, words, rows))
+        units.append((line, words[0]))
+    if len(units) < count:
+        raise source.error(
+            lists[-1][0] if lists else line,
+            f"the file ends after {len(units):,} of the {count:,} units that its header counts. "
+            "It may be truncated: copy it again, or correct the header.",
+        )
+    found = links.of_neighbours(source, units, lists)
+    found.id_column = id_column
+    if not text.endswith("\n"):
+        _require_whole_last_id(found, lists[-1])
+    return found
+
+
+def _neighbours(source: Source, line: int, words: list[str], rows: Iterator[Row]) -> Row:
+    if len(words) != 2:
+        raise source.error(
+            line,
+            f"expected a unit's id and its number of neighbours, but found "
+            f"{excerpt(' '.join(words))}. Check the count of the unit before it.",
+        )
+    count = links.read_count(source, line, words[1], "the number of neighbours")
+    if count == 0:
+        return line, []
+    next_line, names = next(rows, (line, []))
+    if len(names) != count:
+        raise source.error(
+            next_line,
+            f"unit {excerpt(words[0])} should have {count:,} neighbour(s), as line {line} says, "
+            f"but {len(names):,} follow. Correct the count, or copy the file again if it is "
+            "truncated.",
+        )
+    return next_line, names
+
+
+def _require_whole_last_id(found: Links, last: Row) -> None:
+    """A file cut inside its last id has every count right, but one link that is not returned."""
+    one_way = np.flatnonzero(~found.reciprocated())
+    if len(one_way) != 2 or one_way[1] != len(found.rows) - 1 or not found.ids:
+        return
+    lost = str(found.ids[found.rows[one_way[0]]])
+    if found.columns[one_way[0]] == found.n - 1 and last[1] and lost.startswith(last[1][-1]):
+        raise found.source.error(
+            last[0],
+            f"the file seems truncated inside its last id: {excerpt(last[1][-1])} should be "
+            f"{excerpt(lost)}. Copy it again, or end the line if it is right.",
+        )
+
+
+def _header(source: Source, line: int, words: list[str]) -> tuple[int, str | None]:
+    """The count and id column from "n" or "0 n layer column". The layer's name may have spaces."""
+    if len(words) > 1 and words[0] != "0":
+        raise source.error(
+            line,
+            f'expected a header such as "49" or "0 49 layer id", but found '
+            f"{excerpt(' '.join(words))}. Add one, or give the file's format.",
+        )
+    count = links.read_count(source, line, words[len(words) > 1], "the number of units", 1)
+    quoted = re.search(r'"([^"]+)"$', " ".join(words[3:]))
+    column = quoted[1] if quoted else words[-1]
+    return count, column if len(words) > 3 and column not in (_NO_COLUMN, "NA") else None
+
+
+def read_gwt(source: Source, text: str, options: Options) -> Links:
+    rows = links.words_by_line(text)
+    line, words = next(rows)
+    count, id_column = _header(source, line, words)
+    found = read_triples(source, list(rows), options, count)
+    found.id_column = id_column
+    found.may_be_distances = source.suffix != ".kwt" and _OUR_LAYER not in words
+    _require_all_origins(found)
+    return found
+
+
+def read_triples(source: Source, rows: list[Row], options: Options, count: int | None) -> Links:
+    """Lines of "origin destination value"."""
+    if not rows:
+        raise source.error(1, "the file lists no links. It may be truncated: copy it again.")
+    for line, words in rows:
+        if len(words) != 3:
+            raise source.error(
+                line,
+                f"expected two ids and a value, but found {excerpt(' '.join(words))}. Correct "
+                "the line, or copy the file again if it is truncated.",
+            )
+    lines = np.array([line for line, _ in rows])
+    origins, ends, values = ([words[k] for _, words in rows] for k in range(3))
+    numbers = links.read_numbers(source, values, lines, options.decimal)
+    return Links.of_pairs(source, (origins, ends), numbers, lines, count)
+
+
+def _require_all_origins(found: Links) -> None:
+    """A GWT has no end mark. But a band is symmetric, and nearest neighbours come k to a unit."""
+    counts = np.bincount(found.rows, minlength=found.n)
+    lost = counts[found.columns] == 0
+    if not lost.any() or len(lost) - lost.sum() < 10 or found.lines is None or not found.ids:
+        return
+    last = found.rows[-1]
+    finished = ~lost & (found.columns != last)
+    sizes = set(np.delete(counts, last).tolist()) - {0}
+    if found.reciprocated()[finished].all() or (len(sizes) == 1 and min(sizes) > 1):
+        names = [found.ids[i] for i in np.unique(found.columns[lost])]
+        raise found.source.error(
+            found.lines[-1],
+            f"the file ends before the links of unit {listing(names)}, which others name as a "
+            "neighbour. It seems truncated: copy it again. If such a unit truly has no links, "
+            f'add a line such as "{names[0]} {names[0]} 0".',
+        )
+
+
+def gal_lines(weights: Weights) -> Iterator[str]:
+    matrix, names = weights._matrix, _names(weights)
+    counts = np.diff(matrix.indptr)
+    shares = matrix.data * np.repeat(counts, counts)
+    if np.unique(matrix.data).size > 1 and not np.allclose(shares, 1, rtol=1e-12, atol=0):
+        raise InputError(
+            "A GAL file holds links but no values, so these weights would be lost. "
+            "Write a .gwt or .mtx file."
+        )
+    yield _header_line(weights)
+    for name, row in zip(names, np.split(matrix.indices, matrix.indptr[1:-1]), strict=True):
+        yield f"{name} {len(row)}"
+        yield " ".join(names[j] for j in row)
+
+
+def gwt_lines(weights: Weights) -> Iterator[str]:
+    matrix, names = weights._matrix, _names(weights)
+    yield _header_line(weights)
+    for i, name in enumerate(names):
+        row = slice(*matrix.indptr[i : i + 2])
+        # A self-link of zero is the only way in which this format can name an island.
+        entries = list(zip(matrix.indices[row], matrix.data[row].tolist(), strict=True)) or [(i, 0)]
+        yield from (f"{name} {names[j]} {value!r}" for j, value in entries)
+
+
+def _header_line(weights: Weights) -> str:
+    column = weights._id_column or _NO_COLUMN
+    return f"0 {weights.n} {_OUR_LAYER} " + (f'"{column}"' if " " in column else column)
+
+
+def _names(weights: Weights) -> list[str]:
+    names = [str(label) for label in weights.ids]
+    if spaced := [name for name in names if name.split() != [name]]:
+        raise InputError(
+            f"GAL and GWT files cannot hold ids with spaces, such as {listing(spaced)}. "
+            "Rename them, or write a .mtx file."
+        )
+    if len(set(ids.typed(names))) < len(names):
+        raise InputError("Some of these ids would be written alike. Give ids of one type.")
+    return names

@@ -1,0 +1,207 @@
+"""Edge lists and full matrices in delimited text."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from exactsar._base import ids
+from exactsar._base.errors import listing
+from exactsar._base.grid import Grid
+from exactsar._base.numerals import looks_numeric
+from exactsar._base.text import Source, excerpt
+from exactsar._base.types import Array
+from exactsar.weights.formats import links
+from exactsar.weights.formats.links import Links, Options
+
+# The usual names of an edge list's two ends, in lower case and without "id" or punctuation.
+_ENDS = (
+    ("source", "target"),
+    ("from", "to"),
+    ("focal", "neighbor"),
+    ("focal", "neighbour"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("src", "dst"),
+    ("ego", "alter"),
+    ("sender", "receiver"),
+    ("row", "col"),
+    ("row", "column"),
+    ("i", "j"),
+    ("", "n"),
+    ("", "neighbor"),
+    ("", "neighbour"),
+    ("node1", "node2"),
+    ("1", "2"),
+)
+_WEIGHTS = ("weight", "weights", "w", "wij", "value")
+_DISTANCES = ("distance", "dist", "length")
+
+
+def read_table(source: Source, text: str, options: Options) -> Links:
+    grid = Grid.of_text(source, text, options.separator)
+    height, width = grid.cells.shape
+    if _named_ends(grid) is not None:
+        return _edges(grid, options)
+    is_square = abs(height - width) <= 1
+    if width > 4 or (is_square and (width > 3 or _has_labels(grid) or _has_empty_diagonal(grid))):
+        return _matrix(grid, options)
+    return _edges(grid, options)
+
+
+def read_edges(source: Source, text: str, options: Options) -> Links:
+    return _edges(Grid.of_text(source, text, options.separator), options)
+
+
+def read_matrix(source: Source, text: str, options: Options) -> Links:
+    return _matrix(Grid.of_text(source, text, options.separator), options)
+
+
+def _keys(grid: Grid) -> list[str | None]:
+    names = grid.cells[0].tolist()
+    return [
+        re.sub(r"[\W_]|^id|id$", "", name.lower()) if re.search("[A-Za-z]", name) else None
+        for name in names
+    ]
+
+
+def _named_ends(grid: Grid) -> tuple[int, int] | None:
+    keys = _keys(grid)
+    for start, end in _ENDS:
+        if start in keys and end in keys and not _has_labels(grid):
+            return keys.index(start), keys.index(end)
+    return None
+
+
+def _edges(grid: Grid, options: Options) -> Links:
+    source, header = grid.source, grid.cells[0].tolist()
+    named = _named_ends(grid)
+    has_header = named is not None or _has_header(grid)
+    # A column with no name holds the row numbers that pandas and R write.
+    columns = [k for k, name in enumerate(header) if name or not has_header]
+    if len(columns) < 2 or len(grid.cells) == has_header:
+        raise source.error(
+            grid.lines[0],
+            "expected an edge list with the columns source, target and perhaps weight, or a "
+            "square matrix. Check the file, or give its format or separator.",
+        )
+    start, end = named or columns[:2]
+    third = _value_column(grid, [k for k in columns if k not in (start, end)], named is not None)
+    cells, lines = grid.cells[int(has_header) :], grid.lines[int(has_header) :]
+    if (blank := cells[:, start] == "").any():
+        raise source.error(lines[np.argmax(blank)], "the link has no source. Fill in its id.")
+    values, real = np.ones(len(cells)), cells[:, end] != ""
+    if third is not None:
+        values[real] = links.read_numbers(source, cells[real, third], lines[real], options.decimal)
+    if not real.all():
+        source.warn(lines[np.argmin(real)], "a row with no target was read as a unit with no link.")
+    found = Links.of_pairs(
+        source, (cells[:, start].tolist(), cells[:, end].tolist()), values, lines
+    )
+    found.may_be_undirected = True
+    if third is not None and has_header and _keys(grid)[third] not in _WEIGHTS:
+        found.may_be_distances = _keys(grid)[third] in _DISTANCES
+        found.notes.append(f"The links' values come from the column {excerpt(header[third])}.")
+    return found
+
+
+def _has_header(grid: Grid) -> bool:
+    """Whether a first row of unfamiliar words is a header or a link."""
+    first, rest = grid.cells[0].tolist(), grid.cells[1:]
+    numeric = [k for k in range(len(first)) if all(map(looks_numeric, rest[:20, k].tolist()))]
+    if numeric or any(map(looks_numeric, first)):
+        return not any(map(looks_numeric, first))
+    if any((rest == name).any() for name in first[:2]):
+        return False
+    grid.source.warn(
+        grid.lines[0],
+        f"{listing(first)} was read as a header, not a link. To settle it, start the file with "
+        "the header source,target.",
+    )
+    return True
+
+
+def _value_column(grid: Grid, others: list[int], ends_are_named: bool) -> int | None:
+    keys = _keys(grid)
+    for names in (_WEIGHTS, _DISTANCES):
+        if known := [k for k in others if keys[k] in names and ends_are_named]:
+            return known[0]
+    if len(others) > 1:
+        raise grid.source.error(
+            grid.lines[0],
+            f"cannot tell which of the columns {listing(grid.cells[0].tolist())} hold the links. "
+            "Name them source, target and weight. A full matrix must be square.",
+        )
+    if others and ends_are_named:
+        # Gephi's "Type" is not a weight, and a column such as "year" may not be one.
+        numeric = any(map(looks_numeric, grid.cells[1:20, others[0]].tolist()))
+        grid.source.warn(
+            grid.lines[0],
+            f"the column {excerpt(grid.cells[0, others[0]])} was "
+            + ("read as weights" if numeric else "ignored")
+            + '. To settle it, name it "weight" or remove it.',
+        )
+        return others[0] if numeric else None
+    return others[0] if others else None
+
+
+def _has_empty_diagonal(grid: Grid) -> bool:
+    size = min(grid.cells.shape)
+    return all(ids.by_value(cell) == 0 for cell in grid.cells[-size:, -size:].diagonal().tolist())
+
+
+def _has_labels(grid: Grid) -> bool:
+    """Whether a square table has ids along its top and down its side."""
+    cells = grid.cells
+    if cells.shape[0] != cells.shape[1] or len(cells) < 2 or looks_numeric(cells[0, 0]):
+        return False
+    return cells[0, 0] == "" or _column_order(cells[1:, 0].tolist(), cells[0, 1:].tolist()) != []
+
+
+def _column_order(side: list[str], top: list[str]) -> list[int]:
+    """For each row's id, the column with that id, or nothing if the ids differ."""
+    # R puts X before a name that starts with a digit.
+    bare = [re.sub(r"^X(?=\d)", "", name) for name in top]
+    for names, key in ((top, str), (top, ids.by_value), (bare, ids.by_value)):
+        place = {key(name): k for k, name in enumerate(names)}
+        if len(place) == len(side) and place.keys() == set(map(key, side)):
+            return [place[key(name)] for name in side]
+    return []
+
+
+def _is_automatic(names: list[str]) -> bool:
+    """Whether these are the names V1, V2, ... or 0, 1, ... that programs give unnamed columns."""
+    numbers = [re.sub("^[VvXx]", "", name) for name in names]
+    lettered = numbers != names
+    return numbers == [str(k + lettered) for k in range(len(names))]
+
+
+def _matrix(grid: Grid, options: Options) -> Links:
+    source, cells, lines = grid.source, grid.cells, grid.lines
+    height, width = cells.shape
+    if abs(height - width) > 1:
+        raise source.error(
+            lines[-1],
+            f"a table of {height:,} rows and {width:,} columns is not a square matrix, and has no "
+            "columns named source and target. Check that this is the weights file, and complete.",
+        )
+    corner = height == width > 1 and not looks_numeric(cells[0, 0])
+    has_top, has_side = int(corner or height > width), int(corner or width > height)
+    top, side = cells[0, has_side:].tolist(), cells[has_top:, 0].tolist()
+    body: Array = cells[has_top:, has_side:]
+    labels = None
+    if has_side:
+        labels = links.unit_ids(source, side, lines[has_top:])
+    elif has_top and not _is_automatic(top):
+        labels = links.unit_ids(source, top, [lines[0]] * width)
+    if corner and (order := _column_order(side, top)):
+        body = body[:, order]
+    elif corner and not _is_automatic(top):
+        raise source.error(
+            lines[0],
+            "the ids of the columns are not those of the rows: "
+            f"{listing(sorted(set(top) ^ set(side)) or top)}. Give both the same ids.",
+        )
+    matrix = links.read_numbers(source, body, lines[has_top:], options.decimal)
+    return Links.of_matrix(source, matrix, labels, lines[has_top:])
