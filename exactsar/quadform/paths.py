@@ -20,6 +20,8 @@ Weight = Callable[[Array, Array], Array]
 _NEGLIGIBLE = 1e-15
 # Halving the step squares the error, so the rule at twice the step need only agree this well.
 COARSE_AGREEMENT = 2e-8
+# That fails for a faint ripple of a whole turn between nodes, which fools both rules alike.
+MOST_TURN = 5.0
 _MOST_CANCELLATION = 1e4
 _CACHE_ELEMENTS = 1 << 15
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -33,11 +35,17 @@ def log1p_complex(w: Array, whole: Array | None = None) -> Array:
     return modulus + 1j * np.arctan2(whole.imag, whole.real)
 
 
+def fastest_turn(phase: Array, modulus: Array, integral: Array | float) -> Array:
+    """The largest change of phase between nodes, among those that count for the integral."""
+    counts = modulus[..., 1:] > 1e-12 * np.abs(np.asarray(integral))[..., None]
+    return np.asarray(np.where(counts, np.abs(np.diff(phase)), 0).max(axis=-1))
+
+
 def vertical(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
     """The trapezoid rule on Δ = i·sinh τ. It suits a threshold of zero, where nothing drifts."""
     result = np.full(len(saddle.width), np.nan)
     chunk = max(1, _CACHE_ELEMENTS // (64 * len(df)))
-    for step in (0.1, 0.05, 0.0125):
+    for step in (0.1, 0.05, 0.025):
         open_ = np.flatnonzero(np.isnan(result))
         for start in range(0, len(open_), chunk):
             columns = open_[start : start + chunk]
@@ -46,32 +54,33 @@ def vertical(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
 
 
 def _trapezoid(saddle: Saddle, df: Array, weight: Weight | None, step: float) -> Array:
-    fine, coarse, bulk = np.zeros((3, len(saddle.width)))
+    fine, coarse, bulk, turn = np.zeros((4, len(saddle.width)))
     open_ = np.arange(len(fine))
     first, count = 0, 2 * round(2.0 / step)
     while open_.size and first * step < 330:
         tau = step * np.arange(first, first + count)
-        terms, last = _vertical_terms(saddle, df, weight, tau)
+        terms, modulus, phase = _vertical_terms(saddle, df, weight, tau)
         if first == 0:
             terms[:, 0] /= 2
         fine[open_] += terms.sum(axis=1)
         coarse[open_] += 2 * terms[:, ::2].sum(axis=1)
         bulk[open_] += np.abs(terms).sum(axis=1)
-        going = last > _NEGLIGIBLE * step * np.abs(fine[open_])
+        turn[open_] = np.maximum(turn[open_], fastest_turn(phase, modulus, step * fine[open_]))
+        going = modulus[:, -1] > _NEGLIGIBLE * step * np.abs(fine[open_])
         if not going.all():
             saddle, open_ = saddle[going], open_[going]
         first += count
         count = 2 * min(first // 4, 200)
     sound = np.abs(fine - coarse) <= COARSE_AGREEMENT * np.abs(fine)
-    sound &= bulk <= _MOST_CANCELLATION * np.abs(fine)
+    sound &= (bulk <= _MOST_CANCELLATION * np.abs(fine)) & (turn < MOST_TURN)
     sound[open_] = False
     return np.where(sound, fine * step / np.pi, np.nan)
 
 
 def _vertical_terms(
     saddle: Saddle, df: Array, weight: Weight | None, tau: Array
-) -> tuple[Array, Array]:
-    """The integrand at each node, in real arithmetic, and its modulus at the last."""
+) -> tuple[Array, Array, Array]:
+    """The integrand's real part at each node, its modulus and its phase, in real arithmetic."""
     y = np.sinh(tau)
     q = saddle.p[:, :, None] * y
     squares, shape = q * q, q.shape[1:]
@@ -85,10 +94,10 @@ def _vertical_terms(
     if weight is None:
         rise = saddle.width[:, None] * y
         modulus /= np.sqrt(1 + rise * rise)
-        return modulus * np.cos(phase - np.arctan(rise)), modulus[:, -1]
+        return modulus * np.cos(phase - np.arctan(rise)), modulus, phase
     weights = weight(saddle.place, (1 + 1j * q) / ((1 + squares) * saddle.gap[:, :, None]))
     terms = modulus * (np.cos(phase) * weights.real - np.sin(phase) * weights.imag)
-    return terms, modulus[:, -1] * np.abs(weights[:, -1])
+    return terms, modulus * np.abs(weights), phase
 
 
 def downhill(saddle: Saddle, df: Array, weight: Weight | None) -> Array:

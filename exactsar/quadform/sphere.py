@@ -19,7 +19,7 @@ from exactsar._base.types import Array
 from exactsar.quadform import contour
 from exactsar.quadform.chisquare import term_values
 from exactsar.quadform.distribution import Tails
-from exactsar.quadform.paths import COARSE_AGREEMENT, log1p_complex
+from exactsar.quadform.paths import COARSE_AGREEMENT, MOST_TURN, fastest_turn, log1p_complex
 
 
 class SphereForm(Tails):
@@ -144,23 +144,16 @@ def _log_upper(a: Array, zero: complex, c: Array, df: Array) -> float:
     curl = (1 / (end - offset)).real
     length = abs(end - offset) ** 2 / end.imag if end.imag else math.inf
     width = min(width, length)
-    height = math.nan
 
-    def terms(tau: Array) -> Array:
-        nonlocal height
+    def log_terms(tau: Array) -> Array:
         straight = width * np.sinh(tau)
         squeeze = 1 / np.sqrt(1 + (straight / length) ** 2)
         turn = 1 / (1 + 1j * curl * straight * squeeze)
         logs = _log_f(offset + 1j * straight * squeeze * turn, a, c, df)
-        if tau[0] == 0:
-            height = logs[0].real
-        values = np.exp(logs - height) * turn**2 * squeeze**3 * np.cosh(tau)
-        # Only a node that has rounded to v₀ itself is not finite, and its weight is nil.
-        return np.where(np.isfinite(values), values, 0)
+        return logs + np.log(turn**2 * squeeze**3 * np.cosh(tau))
 
     with np.errstate(all="ignore"):
-        integral = _trapezoid(terms)
-    return height + math.log(integral * width / math.pi)
+        return _trapezoid(log_terms) + math.log(width / math.pi)
 
 
 def _log_f(offsets: Array, a: Array, c: Array, df: Array) -> Array:
@@ -209,14 +202,23 @@ def _saddle(gaps: Array, c: Array, df: Array, top: float, end: complex) -> tuple
     raise PrecisionError("The point lies too near the end of the support for double precision.")
 
 
-def _trapezoid(terms: Callable[[Array], Array]) -> float:
-    for step in (0.1, 0.05, 0.0125, 0.003):
-        values = terms(step * np.arange(2 * round(2.5 / step)))
-        while abs(values[-1]) > 1e-16 and len(values) * step < 150:
-            values = np.append(values, terms(step * np.arange(len(values), 2 * len(values))))
+def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
+    """The logarithm of Re ∫ exp(log_terms(τ)) dτ from zero to infinity."""
+    step = 0.1
+    while step > 1e-6:
+        block = min(2 * round(2.5 / step), 2000)
+        logs = log_terms(step * np.arange(block))
+        height = logs[0].real
+        while logs[-1].real > height - 37 and len(logs) * step < 150:
+            logs = np.append(logs, log_terms(step * np.arange(len(logs), len(logs) + block)))
+        # Only a node that has rounded to v₀ itself is not finite, and its weight is nil.
+        values = np.where(np.isfinite(logs), np.exp(logs - height), 0)
         real = values.real
         fine, coarse = real.sum() - real[0] / 2, 2 * real[::2].sum() - real[0]
-        converged = abs(fine - coarse) <= COARSE_AGREEMENT * fine and abs(values[-1]) <= 1e-16
-        if converged and np.abs(real).sum() < 1e4 * fine:
-            return float(fine * step)
+        turn = float(fastest_turn(logs.imag, np.abs(values), fine * step))
+        if abs(fine - coarse) <= COARSE_AGREEMENT * fine and turn < MOST_TURN:
+            if abs(values[-1]) > 1e-15 or np.abs(real).sum() > 1e4 * fine:
+                break
+            return float(height + math.log(fine * step))
+        step /= max(2, 1.2 * turn / MOST_TURN)
     raise PrecisionError("The integral on the sphere did not reach ten digits.")

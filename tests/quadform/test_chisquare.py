@@ -143,3 +143,10 @@ def test_bad_terms_are_named(arguments, cause):
 def test_a_quantile_needs_a_probability():
     with pytest.raises(es.InputError, match="q=95"):
         es.ChiSquareSum([1]).ppf(95)
+
+
+@pytest.mark.parametrize("df", [30, 1e3, 1e6])
+def test_a_faint_ripple_is_not_taken_for_convergence(df):
+    for x in np.geomspace(0.01, 300, 40):
+        law = es.ChiSquareSum([1, -x / df], [1, df])
+        assert_allclose(law.sf(0), 2 * stats.t.sf(np.sqrt(x), df), rtol=1e-10)
