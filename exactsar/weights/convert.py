@@ -1,12 +1,76 @@
-"""Other packages' objects as Weights."""
+"""Other packages' objects as Weights. They are known by their methods, so none is imported."""
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+
+from exactsar._base.checks import floats
+from exactsar._base.errors import InputError, listing
+from exactsar._base.ids import by_value
 from exactsar.weights.matrix import Weights
 
 
 def as_weights(weights: Any) -> Weights:
-    """What any `weights` argument stands for, with its values as given."""
-    return weights if isinstance(weights, Weights) else Weights(weights)
+    """What any `weights` argument stands for, with its values as given and its own ids."""
+    if isinstance(weights, Weights):
+        return weights
+    if weights is None or isinstance(weights, str | os.PathLike | dict):
+        raise InputError(
+            "The weights must be Weights, a square matrix, a libpysal W or Graph, or a networkx "
+            f"graph, not {type(weights).__name__}. To read a file, use read_weights(path)."
+        )
+    # Asking the class keeps a frame's columns from posing as methods.
+    kind = type(weights)
+    if hasattr(kind, "is_multigraph"):
+        return _of_networkx(weights)
+    if hasattr(kind, "unique_ids"):
+        return Weights(weights.sparse, weights.unique_ids)
+    if hasattr(kind, "id_order"):
+        return Weights(weights.sparse, weights.id_order)
+    if hasattr(kind, "iloc") and weights.ndim == 2:
+        return _of_frame(weights)
+    return Weights(weights)
+
+
+def is_several(weights: Any) -> bool:
+    """Whether this is a list of matrices, and not one matrix written as a list of rows."""
+    if not isinstance(weights, list | tuple) or not weights:
+        return False
+    first = weights[0]
+    if isinstance(first, list | tuple):
+        return bool(first) and np.iterable(first[0]) and not isinstance(first[0], str)
+    return not np.isscalar(first) and getattr(first, "ndim", 2) == 2
+
+
+def _of_networkx(graph: Any) -> Weights:
+    """As in networkx's own matrices, an edge weighs 1 by default, and parallel edges add up."""
+    place = {node: i for i, node in enumerate(graph)}
+    links = [(place[u], place[v], w) for u, v, w in graph.edges(data="weight", default=1)]
+    if not graph.is_directed():
+        links += [(j, i, w) for i, j, w in links if i != j]
+    rows, columns = (np.array([link[k] for link in links], dtype=int) for k in (0, 1))
+    values = floats("The graph's weights", [link[2] for link in links])
+    return Weights(sp.csr_array((values, (rows, columns)), shape=(len(place),) * 2), place)
+
+
+def _of_frame(frame: Any) -> Weights:
+    """Labels are ids, and columns follow the rows' order. 0, 1, 2, ... are no labels."""
+    side, top = frame.index.tolist(), frame.columns.tolist()
+    matrix, plain = frame.to_numpy(), list(range(len(side)))
+    if len(side) != len(top) or side == top == plain:
+        return Weights(matrix)
+    for key in (lambda label: label, by_value):
+        place = {key(label): j for j, label in enumerate(top)}
+        if len(place) == len(top) and place.keys() == set(map(key, side)):
+            return Weights(matrix[:, [place[key(label)] for label in side]], side)
+    if plain in (side, top):
+        return Weights(matrix, top if side == plain else side)
+    odd = [label for label in side if label not in top] or side
+    raise InputError(
+        f"The rows and columns of the weights have different labels, such as {listing(odd)}. "
+        "Give both the same ids, each once, or pass a plain array."
+    )
