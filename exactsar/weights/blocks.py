@@ -161,7 +161,20 @@ class BlockFamily(Weights):
     @cached_property
     def _block_links(self) -> sp.csr_array:
         """The weight between members of any two blocks."""
-        return _link_matrix(self._scaled)
+        return self._repeated([np.array(p.links, dtype=float) for p in self._scaled])
+
+    def _repeated(self, matrices: list[Array]) -> sp.csr_array:
+        """The block-diagonal matrix with each pattern's matrix once for each of its copies."""
+        rows, columns, values, start = [], [], [], 0
+        for pattern, matrix in zip(self._raw_patterns, matrices, strict=True):
+            i, j = matrix.nonzero()
+            corners = start + len(matrix) * np.arange(pattern.copies)[:, None]
+            rows.append((corners + i).ravel())
+            columns.append((corners + j).ravel())
+            values.append(np.tile(matrix[i, j], pattern.copies))
+            start += len(matrix) * pattern.copies
+        places = np.concatenate(rows), np.concatenate(columns)
+        return sp.csr_array((np.concatenate(values), places), shape=(start, start))
 
     def _lag(self, values: Array) -> Array:
         own = self._block_links.diagonal()[self._blocks]
@@ -188,8 +201,8 @@ class BlockFamily(Weights):
             f"The matrix of this family, with {links:,} links,",
             "Pass the family itself: fits and laws do not need its matrix.",
         )
-        matrix = sp.csr_array(self._indicators @ _link_matrix(self._raw_patterns))
-        matrix = sp.csr_array(matrix @ self._indicators.T)
+        between = self._repeated([np.array(p.links, dtype=float) for p in self._raw_patterns])
+        matrix = sp.csr_array(self._indicators @ between @ self._indicators.T)
         matrix = sp.csr_array(matrix - sp.diags_array(matrix.diagonal()))
         matrix.eliminate_zeros()
         matrix.sort_indices()
@@ -206,8 +219,12 @@ class BlockFamily(Weights):
             entries[row, column] = pattern.links[i][j]
         return entries
 
+    @property
+    def _is_groups(self) -> bool:
+        return all(p.links == ((1,),) for p in self._raw_patterns)
+
     def _subset(self, keep: Array) -> Weights:
-        if any(p.links != ((1,),) for p in self._raw_patterns):
+        if not self._is_groups:
             return super()._subset(keep)
         ids = tuple(self.ids[i] for i in keep)
         subset = groups_of(np.unique(self._blocks[keep], return_inverse=True)[1])
@@ -285,13 +302,6 @@ def _within(pattern: Pattern) -> list[tuple[Exact, int]]:
         for i, size in enumerate(pattern.sizes)
         if size > 1
     ]
-
-
-def _link_matrix(patterns: tuple[Pattern, ...]) -> sp.csr_array:
-    parts = [sp.kron(sp.eye_array(p.copies), np.array(p.links, dtype=float)) for p in patterns]
-    matrix = sp.csr_array(sp.block_diag(parts))
-    matrix.eliminate_zeros()
-    return matrix
 
 
 def _spectrum(patterns: tuple[Pattern, ...], within_only: bool = False) -> Spectrum:

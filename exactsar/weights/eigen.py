@@ -85,8 +85,9 @@ def dense_spectrum(matrix: Array) -> Spectrum:
     return spectrum_of(sparse, symmetrizer(sparse))
 
 
-def is_symmetric(matrix: Array) -> bool:
-    return bool(np.abs(matrix - matrix.T).max(initial=0) <= 1e-14 * np.abs(matrix).max(initial=0))
+def is_symmetric(matrix: Array, tolerance: float = 0.0) -> bool:
+    tolerance = max(tolerance, 1e-14 * np.abs(matrix).max(initial=0))
+    return bool(np.abs(matrix - matrix.T).max(initial=0) <= tolerance)
 
 
 def _eigenvalues(matrix: Array, scales: Array | None) -> Array:

@@ -1,0 +1,125 @@
+"""The tails and the density of the estimator from the eigenvalues of its quadratic form."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from exactsar._base.types import Array
+from exactsar.laws.sampling import gaussian_estimates
+from exactsar.laws.score_form import ScoreForm
+from exactsar.quadform import contour
+
+_BATCH_ELEMENTS = 1 << 21
+
+
+class Engine(Protocol):
+    """What a law needs. Every z is a vector of points inside the support and inside J."""
+
+    def log_tails(self, z: Array) -> tuple[Array, Array]: ...
+
+    def log_density(self, z: Array) -> Array: ...
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array: ...
+
+    def support(self) -> tuple[float, float]: ...
+
+    def breakpoints(self) -> Array: ...
+
+    def bulk(self) -> tuple[float, float]:
+        """A rough centre and spread."""
+
+    def kinks(self) -> Array | None:
+        """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""
+
+    def single_peak_from(self) -> float:
+        """The left end of J, or of the part of it that is known."""
+
+
+class FormEngine:
+    """The law of t'A(z, λ)t as a χ² sum: in closed terms beside the core, numerically on it."""
+
+    def __init__(self, form: ScoreForm, lam: float, mean: Array) -> None:
+        self.form, self.lam, self.mean = form, lam, mean
+        self.df = np.concatenate([np.ones(len(mean)), form.spare_df])
+        self._maps = form.residual_maps(lam)
+
+    def terms(self, z: Array) -> tuple[Array, Array, list[Array]]:
+        """The coefficients and the means of the normal variables by z, and A's eigenvectors."""
+        spare = self.form.spare_terms(z, self.lam)
+        if not len(self.mean):
+            return spare, np.zeros_like(spare), []
+        values, vectors = zip(*(self.form.eigensystem(x, *self._maps) for x in z), strict=True)
+        means = np.array([self.mean @ V for V in vectors])
+        return np.hstack([values, spare]), np.hstack([means, np.zeros_like(spare)]), list(vectors)
+
+    def log_tails(self, z: Array) -> tuple[Array, Array]:
+        parts = []
+        for points in self._batches(z):
+            d, means, _ = self.terms(points)
+            parts.append(contour.log_tails(d, self.df, means**2))
+        lower, upper = np.hstack(parts)
+        return lower, upper
+
+    def log_density(self, z: Array) -> Array:
+        return np.concatenate([self._log_density(points) for points in self._batches(z)])
+
+    def _log_density(self, z: Array) -> Array:
+        d, means, vectors = self.terms(z)
+        size = len(self.mean)
+        slopes = self.form.spare_terms(z, self.lam, slope=True) * self.form.spare_df
+        if size:
+            of_y, of_lag = self._maps
+            turned = zip(z, vectors, strict=True)
+            matrices = np.array(
+                [self.form.matrix_slope(x, of_y @ V, of_lag @ V) for x, V in turned]
+            )
+            slopes = np.hstack([matrices.diagonal(axis1=1, axis2=2), slopes])
+        # At a breakpoint that leaves two degrees of freedom, the density is unbounded.
+        vanishes = (d == 0) & (slopes != 0)
+        bounded = np.flatnonzero(~vanishes.any(axis=1) | ((d != 0) @ self.df > 2))
+
+        def weight(place: Array, resolvent: Array) -> Array:
+            rows = bounded[place]
+            total = np.einsum("bt,tbn->bn", slopes[rows], resolvent)
+            if self.mean.any():
+                moved = resolvent[:size].transpose(1, 0, 2) * means[rows, :size, None]
+                total += (moved * (matrices[rows] @ moved)).sum(axis=1)
+            return np.asarray(-total)
+
+        values = np.full(len(z), np.inf)
+        values[bounded] = contour.log_density(d[bounded], self.df, means[bounded] ** 2, 0, weight)
+        return values
+
+    def _batches(self, z: Array) -> list[Array]:
+        width = len(self.mean) ** 2 + len(self.form.spare)
+        return np.array_split(z, min(len(z), 1 + len(z) * width // _BATCH_ELEMENTS))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return gaussian_estimates(self.form, self.lam, self.mean, count, rng)
+
+    def support(self) -> tuple[float, float]:
+        return self.form.support
+
+    def breakpoints(self) -> Array:
+        return self.form.breakpoints
+
+    def bulk(self) -> tuple[float, float]:
+        return self._bulk
+
+    @cached_property
+    def _bulk(self) -> tuple[float, float]:
+        draws = self.draw(101, np.random.default_rng(0))
+        reach = 1e3 / (self.form.spectrum.radius or 1)
+        first, centre, third = np.quantile(
+            np.nan_to_num(draws, posinf=reach, neginf=-reach), [0.16, 0.5, 0.84]
+        )
+        return float(centre), float(third - first) / 2 or reach
+
+    def kinks(self) -> Array | None:
+        return self.breakpoints() if len(self.mean) <= 16 and len(self.df) <= 40 else None
+
+    def single_peak_from(self) -> float:
+        return self.form.spectrum.single_peak_from

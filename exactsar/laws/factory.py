@@ -1,0 +1,82 @@
+"""`mle_distribution`: the choice of a route to the law."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from exactsar._base.checks import choice, whole_number
+from exactsar._base.errors import InputError, PeakWarning, warn
+from exactsar._base.types import Seed
+from exactsar.laws.engines import Engine, FormEngine
+from exactsar.laws.law import EstimatorLaw
+from exactsar.laws.model import Model
+from exactsar.laws.simulation import Sampler, SimulatedLaw
+from exactsar.quadform.distribution import generator
+from exactsar.weights.convert import as_weights
+
+_METHODS = ("auto", "contour", "zonal", "closed-form", "saddlepoint", "simulation")
+_DEFAULT_DRAWS = 100_000
+
+
+def mle_distribution(
+    weights: Any,
+    lam: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    sigma: Any = 1,
+    digits: int | None = None,
+    method: str = "auto",
+    errors: Sampler | None = None,
+    draws: int | None = None,
+    seed: Seed = None,
+) -> EstimatorLaw:
+    """The distribution of the estimator λ̂ in y = λWy + Xβ + σε.
+
+    It is exact for Gaussian ε. It is also exact for their scale mixtures when W maps the span of
+    X into itself, and then `beta` and `sigma` are not needed. Both tails have a relative error of
+    at most 1e-10; with `digits`, every digit asked for is right.
+
+    "auto", "contour", "zonal" and "closed-form" are exact methods. "saddlepoint" is an
+    approximation. "simulation" takes `draws` (100,000), a `seed`, and `errors(rng, shape)` for
+    errors that are not Gaussian.
+
+    >>> import exactsar as es
+    >>> law = mle_distribution(es.families.groups([6], 5), 0.3)
+    >>> print(f"{law.cdf(0.1):.10f} {law.median():.10f} {law.mean():.10f}")
+    0.2705985325 0.2646962486 0.2091385376
+
+    Regressors can cut the support short of the true value. Here λ̂ is never positive:
+
+    >>> mle_distribution(es.families.complete_bipartite(2, 5), 0.3, X=[1] * 7).support()
+    (-1.0, 0.0)
+    """
+    choice("method", method, _METHODS)
+    weights = as_weights(weights)
+    if method != "simulation" and any(option is not None for option in (errors, draws, seed)):
+        raise InputError('errors=, draws= and seed= belong to method="simulation". Add that.')
+    if digits is not None and method in ("saddlepoint", "simulation"):
+        raise InputError(f'method="{method}" is approximate, so it takes no digits. Use "auto".')
+    if digits is not None or method in ("zonal", "closed-form"):
+        from exactsar.laws.precise import precise_law
+
+        return precise_law(weights, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
+    model = Model.of(weights, lam, X, beta, sigma)
+    engine = engine_for(model)
+    if method == "simulation":
+        count = _DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1)
+        return SimulatedLaw(model, engine, count, generator(seed), errors)
+    return EstimatorLaw(model, engine, method)
+
+
+def engine_for(model: Model) -> Engine:
+    form, mean = model.reduced
+    if not form.spectrum.is_single_peaked:
+        start = form.spectrum.single_peak_from
+        warn(
+            f"The likelihood for these weights can have several peaks left of λ = {start:.6g}. This "
+            "is the law of T: the peak right of that point if there is one, and otherwise the "
+            "highest. T is λ̂ unless a higher peak lies to the left.",
+            PeakWarning,
+        )
+    return FormEngine(form, model.lam, mean)

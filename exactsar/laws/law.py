@@ -1,0 +1,107 @@
+"""The distribution of the estimator of λ."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.errors import NotSinglePeakedError
+from exactsar._base.types import Array
+from exactsar.laws.engines import Engine
+from exactsar.laws.model import Model
+from exactsar.laws.moments import TailIntegrals
+from exactsar.quadform.distribution import Distribution, normal_score
+
+
+class EstimatorLaw(Distribution):
+    """The law of λ̂ that `mle_distribution` returns.
+
+    It has the methods of a frozen scipy.stats distribution, and `breakpoints`. `lam` is the true
+    value.
+    """
+
+    def __init__(self, model: Model, engine: Engine, method: str = "auto") -> None:
+        self._model, self._engine, self.method = model, engine, method
+        self.lam, self.parameter_space = model.lam, model.weights.parameter_space
+
+    def __repr__(self) -> str:
+        kind = "exact" if self.exact else f"approximate ({self.method})"
+        n, k = self._model.X.shape
+        return f"<Law of the estimator of λ, {kind}: λ = {self.lam}, n = {n:,}, k = {k}>"
+
+    def support(self) -> tuple[Any, Any]:
+        """The values that λ̂ can take. Regressors can make them fewer than the parameter space."""
+        return self._engine.support()
+
+    def breakpoints(self) -> Any:
+        """The ascending points at which the cdf is not analytic and changes its form."""
+        return tuple(self._engine.breakpoints().tolist())
+
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        self._require_single_peak(x)
+        return self._engine.log_tails(x)
+
+    def _log_density(self, x: Array) -> Array:
+        self._require_single_peak(x)
+        return self._engine.log_density(x)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self._engine.draw(count, rng)
+
+    def _bulk(self) -> tuple[float, float]:
+        return self._engine.bulk()
+
+    def _require_single_peak(self, z: Array) -> None:
+        if z.min() < self._engine.single_peak_from():
+            raise self._outside(f"z = {z.min():.6g} lies")
+
+    def _outside(self, subject: str) -> NotSinglePeakedError:
+        return NotSinglePeakedError(
+            f"{subject} left of {self._engine.single_peak_from():.6g}, where the likelihood for "
+            'these weights can have several peaks and no exact law holds. Use method="simulation".'
+        )
+
+    @cached_property
+    def _exact_range(self) -> tuple[float, float]:
+        """The part of the support that Theorem 1 covers."""
+        low, high = self._ends()
+        return max(low, self._engine.single_peak_from()), high
+
+    @cached_property
+    def _edge_score(self) -> float:
+        """The normal score of the probability left of that part."""
+        return float(normal_score(*self._both_tails(self._exact_range[0])))
+
+    def _search_range(self, scores: Array) -> tuple[float, float]:
+        if self._exact_range[0] > self._ends()[0] and scores.min() < self._edge_score:
+            raise self._outside("This quantile lies")
+        return self._exact_range
+
+    def _solve(self, targets: Array) -> Array:
+        # On an unbounded space the likelihood may rise for ever, which puts mass at infinity.
+        found = np.full(len(targets), np.nan)
+        for sign, end in zip((-1, 1), self._exact_range, strict=True):
+            if math.isinf(end):
+                far = sign * 1e12 * math.hypot(*self._bulk())
+                found[sign * (targets - normal_score(*self._both_tails(far))) > 0] = end
+        finite = np.isnan(found)
+        if finite.any():
+            found[finite] = super()._solve(targets[finite])
+        return found
+
+    def _moment_about(self, centre: float, order: int) -> float:
+        low, start = self._ends()[0], self._exact_range[0]
+        if start > low:
+            bound = order * math.log((abs(low - centre) + abs(start - centre)) / self._bulk()[1])
+            if not math.isfinite(low) or self.logcdf(start) + bound > math.log(1e-12):
+                raise self._outside("This moment needs the law")
+        return self._integrals.about(centre, order)
+
+    @cached_property
+    def _integrals(self) -> TailIntegrals:
+        return TailIntegrals(
+            self._both_tails, self._exact_range, self._bulk(), self._engine.kinks()
+        )

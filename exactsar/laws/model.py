@@ -1,0 +1,68 @@
+"""A lag model with known parameters, checked and ready for its law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactsar._base import checks
+from exactsar._base.errors import InputError
+from exactsar._base.types import Array
+from exactsar.laws.score_form import ScoreForm
+from exactsar.weights.identification import require_identified
+from exactsar.weights.matrix import Weights
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """y = λWy + Xβ + σε. `signal` is β/σ, or None where the caller gave no β."""
+
+    weights: Weights
+    lam: float
+    X: Array
+    signal: Array | None
+
+    @classmethod
+    def of(cls, weights: Weights, lam: Any, X: Any, beta: Any, sigma: Any) -> Model:
+        lam = checks.inside("lam", lam, weights.parameter_space)
+        X = checks.regressors(X, weights.n)
+        checks.enough_units(weights.n, X.shape[1])
+        scale = checks.number("sigma", sigma)
+        if scale <= 0:
+            raise InputError(f"sigma must be positive, not {sigma!r}.")
+        if beta is None:
+            return cls(weights, lam, X, None)
+        slopes = np.atleast_1d(checks.finite("beta", beta))
+        if slopes.shape != (X.shape[1],):
+            raise InputError(
+                f"beta has shape {slopes.shape}, but X has {X.shape[1]} column(s). "
+                "Give one coefficient per column of X."
+            )
+        return cls(weights, lam, X, slopes / scale)
+
+    @cached_property
+    def basis(self) -> Array:
+        """An orthonormal basis of col(X)."""
+        return checks.column_basis(self.X)[0] if self.X.size else self.X
+
+    @cached_property
+    def reduced(self) -> tuple[ScoreForm, Array]:
+        """The score form, and the mean of t/σ in the coordinates of its core."""
+        reduction = self.weights._reduce(self.X)
+        basis = checks.column_basis(reduction.columns)[0] if self.X.size else reduction.columns
+        require_identified(reduction.core.__matmul__, basis, reduction.spare_spaces)
+        form = ScoreForm.of(reduction, basis).diagonalised()
+        if form.is_invariant:
+            return form, np.zeros(len(form.core))
+        return form, form.frame @ (reduction.columns @ self.require_signal())
+
+    def require_signal(self) -> Array:
+        if self.signal is None:
+            raise InputError(
+                "With these regressors the law depends on beta/sigma, because W does not map "
+                "their span into itself. Give beta=, and sigma= if it is not 1."
+            )
+        return self.signal

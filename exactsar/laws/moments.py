@@ -1,0 +1,83 @@
+"""Moments of the estimator as integrals of its tails, which are bounded where the density is not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import cubature, tanhsinh
+
+from exactsar._base.errors import InputError, PrecisionError
+from exactsar._base.types import Array
+
+_TOLERANCE = 1e-11
+
+
+class TailIntegrals:
+    """E (X − c)^k = (m − c)^k + ∫ k(z − c)^(k−1) [sf(z) above m, −cdf(z) below] dz, for any m."""
+
+    def __init__(
+        self,
+        log_tails: Callable[[Array], tuple[Array, Array]],
+        ends: tuple[float, float],
+        bulk: tuple[float, float],
+        kinks: Array | None,
+    ) -> None:
+        self._log_tails, self._ends, self._smooth = log_tails, ends, kinks is None
+        self._middle, self._spread = min(max(bulk[0], ends[0]), ends[1]), bulk[1]
+        cuts = self._middle + self._spread * np.array([-30, -9, -3, 0, 3, 9, 30])
+        cuts = cuts if kinks is None else np.append(cuts, kinks)
+        self._edges = np.unique([*ends, *cuts[(cuts > ends[0]) & (cuts < ends[1])]])
+        # Every order and centre visits the same nodes, and a node can cost a decomposition.
+        self._known: dict[float, float] = {}
+
+    def about(self, centre: float, order: int) -> float:
+        for side, end in enumerate(self._ends):
+            if math.isinf(end):
+                self._require_light_tail(side, order)
+
+        def integrand(z: Array) -> Array:
+            return order * (z - centre) ** (order - 1) * self._signed_tail(z)
+
+        atol = (
+            _TOLERANCE
+            / 10
+            * self._spread
+            * (abs(self._middle - centre) + self._spread) ** (order - 1)
+        )
+        parts = [self._integrate(integrand, a, b, atol) for a, b in pairwise(self._edges)]
+        return math.fsum([(self._middle - centre) ** order, *parts])
+
+    def _integrate(
+        self, integrand: Callable[[Array], Array], a: float, b: float, atol: float
+    ) -> float:
+        if self._smooth or math.isinf(b - a):
+            found = cubature(integrand, [a], [b], rtol=_TOLERANCE, atol=atol, max_subdivisions=400)
+            value, converged = found.estimate.item(), found.status == "converged"
+        else:
+            found = tanhsinh(integrand, a, b, rtol=_TOLERANCE / 10, atol=atol / 10, minlevel=3)
+            value, converged = found.integral.item(), found.success
+        if not converged:
+            raise PrecisionError("The integral for this moment did not converge. Try digits=15.")
+        return float(value)
+
+    def _signed_tail(self, z: Array) -> Array:
+        points = np.ravel(z).tolist()
+        new = np.array(sorted(set(points) - self._known.keys()))
+        if new.size:
+            lower, upper = self._log_tails(new)
+            tails = np.where(new < self._middle, -np.exp(lower), np.exp(upper))
+            self._known.update(zip(new.tolist(), tails.tolist(), strict=True))
+        return np.reshape([self._known[point] for point in points], np.shape(z))
+
+    def _require_light_tail(self, side: int, order: int) -> None:
+        """The tails are algebraic with whole or half powers, so two far points give the power."""
+        reach = (abs(self._middle) + self._spread) * (2 * side - 1)
+        near, far = self._log_tails(reach * np.array([1e3, 1e4]))[side]
+        if far > -math.inf and (near - far) / math.log(10) < order + 0.25:
+            raise InputError(
+                f"The moment of order {order} does not exist: the parameter space is unbounded and "
+                "the estimator's tail is too heavy. Use median() or ppf()."
+            )

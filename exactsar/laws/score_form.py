@@ -1,0 +1,186 @@
+"""The quadratic form whose sign says on which side of z the estimate lies (Theorem 1).
+
+With t = S_λy, the estimate exceeds z exactly when t'A(z, λ)t > 0, where A = L'R + R'L,
+L = F'S_z S_λ⁻¹, R = F'(W − ḡ(z)S_z) S_λ⁻¹, and F spans the complement of X.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
+
+import numpy as np
+from scipy.optimize import brentq
+
+from exactsar._base.types import Array
+from exactsar.weights import coefficients
+from exactsar.weights.eigen import is_symmetric
+from exactsar.weights.reduction import Reduction
+from exactsar.weights.spectrum import Spectrum
+
+# W moves a subspace by less than this share of its size only through rounding.
+_INVARIANT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreForm:
+    """W and X in the fewest coordinates that the form depends on.
+
+    The part of col(X) that W maps into itself has no effect on the form, and is gone. The first
+    `free` coordinates of the core span the complement of X, and the others span what is left of
+    X. `frame` takes a column of the reduction's core to these coordinates. Beside the core, W is
+    the t-th eigenvalue on `spare[t]` further dimensions, all outside X.
+    """
+
+    spectrum: Spectrum
+    core: Array
+    free: int
+    spare: Array
+    frame: Array
+
+    @classmethod
+    def of(cls, reduction: Reduction, X: Array) -> ScoreForm:
+        """From a reduction, and the coordinates of X in its core."""
+        W, k = reduction.core, X.shape[1]
+        basis = np.linalg.qr(X, mode="complete")[0] if k else np.eye(len(W))
+        frame, kept = basis[:, k:], basis[:, :k]
+        floor = _INVARIANT * np.abs(W).sum(axis=1).max(initial=0)
+        # Take back the directions of X that W moves into the frame, until the rest is invariant.
+        while kept.shape[1] and frame.shape[1]:
+            _, leaks, directions = np.linalg.svd(frame.T @ (W @ kept))
+            moved = int(np.sum(leaks > floor))
+            if not moved:
+                break
+            kept = kept @ directions.T
+            frame, kept = np.hstack([frame, kept[:, :moved]]), kept[:, moved:]
+        return cls(reduction.spectrum, frame.T @ W @ frame, len(W) - k, reduction.spare, frame.T)
+
+    @property
+    def is_invariant(self) -> bool:
+        """Whether W maps col(X) into itself, so that the law is free of β and σ."""
+        return self.free == len(self.core)
+
+    @property
+    def residual_dimension(self) -> int:
+        return self.free + int(self.spare.sum())
+
+    def diagonalised(self) -> ScoreForm:
+        """With no core if the spectrum alone gives the law (Theorem 2 and Proposition 3)."""
+        scale = self.spectrum.radius
+        if not (len(self.core) and self.is_invariant and is_symmetric(self.core, 1e-13 * scale)):
+            return self
+        values = np.linalg.eigvalsh(self.core)
+        nearest = np.abs(values[:, None] - self.spectrum.values).argmin(axis=1)
+        spare = self.spare + np.bincount(nearest, minlength=len(self.spare))
+        return ScoreForm(self.spectrum, np.empty((0, 0)), 0, spare, self.frame[:0])
+
+    @cached_property
+    def spare_df(self) -> Array:
+        return self.spare[self.spare > 0]
+
+    @cached_property
+    def spare_values(self) -> Array:
+        return self.spectrum.values[self.spare > 0].real
+
+    def spare_terms(self, z: Array | float, lam: float, *, slope: bool = False) -> Array:
+        """d_t(z, λ), or its derivative in z, for the eigenvalues outside the core."""
+        if not self.spare_df.size:
+            return np.empty((*np.shape(z), 0))
+        s = self.spectrum
+        function = coefficients.d_slope if slope else coefficients.d
+        terms = function(s.values, s.counts, s.factors(z), s.factors(lam), s.anchor(z))
+        return terms[..., self.spare > 0].real
+
+    def residual_maps(self, lam: float) -> tuple[Array, Array]:
+        """The matrices that take t to the residuals of y and of Wy: F'S_λ⁻¹ and F'WS_λ⁻¹."""
+        inverse = np.linalg.inv(np.eye(len(self.core)) - lam * self.core)
+        return inverse[: self.free], self.core[: self.free] @ inverse
+
+    def mix(self, z: float, *, slope: bool = False) -> tuple[float, float]:
+        """(α, ḡ) with W − ḡS_z = αW − ḡI, or their derivatives in z."""
+        s = self.spectrum
+        inverse = 1 / s.factors(z)
+        weights = s.values * inverse**2 if slope else inverse
+        return float((weights @ s.counts).real / s.n), float(
+            (weights * s.values @ s.counts).real / s.n
+        )
+
+    def matrix(self, z: float, of_y: Array, of_lag: Array) -> Array:
+        """A on the core, from `residual_maps` or from those maps times some columns."""
+        alpha, mean_g = self.mix(z)
+        half = (of_y - z * of_lag).T @ (alpha * of_lag - mean_g * of_y)
+        return np.asarray(half + half.T)
+
+    def matrix_slope(self, z: float, of_y: Array, of_lag: Array) -> Array:
+        """The derivative of `matrix` in z."""
+        (alpha, mean_g), (alpha_slope, mean_slope) = self.mix(z), self.mix(z, slope=True)
+        half = (of_y - z * of_lag).T @ (alpha_slope * of_lag - mean_slope * of_y)
+        half -= of_lag.T @ (alpha * of_lag - mean_g * of_y)
+        return np.asarray(half + half.T)
+
+    def eigensystem(self, z: float, of_y: Array, of_lag: Array) -> tuple[Array, Array]:
+        """The eigenvalues and vectors of `matrix`, with the digits of the small ones that matter.
+
+        Near an end of the parameter space, all eigenvalues of one sign are tiny beside the others,
+        and they decide the small tail. They are found again within their own subspace.
+        """
+        values, vectors = np.linalg.eigh(self.matrix(z, of_y, of_lag))
+        size = np.abs(values).max(initial=0)
+        if size and min(-values[0], values[-1]) < 1e-3 * size:
+            small = np.abs(values) < 1e-3 * size
+            span = vectors[:, small]
+            values[small], turned = self.eigensystem(z, of_y @ span, of_lag @ span)
+            vectors[:, small] = span @ turned
+        return values, vectors
+
+    @cached_property
+    def breakpoints(self) -> Array:
+        """The z in J at which an eigenvalue of A changes sign. They do not depend on λ."""
+        before, after = (self._levels(z) for z in self._search_ends)
+        changing = np.flatnonzero((before > 0) & (after < 0))
+        roots = np.sort([self._crossing(itemgetter(j)) for j in changing])
+        return roots[np.diff(roots, prepend=-np.inf) * (self.spectrum.radius or 1) > 1e-12]
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        """The z at which A is indefinite. That is all of them unless col(X) is invariant."""
+        low, high = self.spectrum.parameter_space
+        if not self.is_invariant:
+            return low, high
+        before, after = (self._levels(z) for z in self._search_ends)
+        if before.min() > 0:
+            low = self._crossing(np.min)
+        if before.max() > 0 > after.max():
+            high = self._crossing(np.max)
+        return low, high
+
+    @cached_property
+    def _search_ends(self) -> tuple[float, float]:
+        grid = self.spectrum.grid(2)
+        return max(float(grid[0]), self.spectrum.single_peak_from), float(grid[-1])
+
+    def _crossing(self, pick: Callable[[Array], float]) -> float:
+        """The z at which the level that `pick` chooses is zero."""
+        scale = 1 / (self.spectrum.radius or 1)
+        root = brentq(
+            lambda z: pick(self._levels(z)), *self._search_ends, xtol=1e-17 * scale, maxiter=300
+        )
+        return 0.0 if abs(root) < 1e-14 * scale else float(root)
+
+    def _levels(self, z: float) -> Array:
+        """Numbers with the signs of those eigenvalues of A that can change sign."""
+        s, (alpha, mean_g) = self.spectrum, self.mix(z)
+        spare = s.gammas(z)[self.spare > 0].real
+        identity = np.eye(len(self.core))
+        C = np.linalg.solve(identity - z * self.core, alpha * self.core - mean_g * identity)
+        inner, leak = C[: self.free, : self.free], C[: self.free, self.free :]
+        if leak.size:
+            # Each direction into which W moves X gives one eigenvalue of each sign, for every z.
+            moved = np.linalg.matrix_rank(
+                self.core[: self.free, self.free :], _INVARIANT * s.radius
+            )
+            rest = np.linalg.svd(leak)[0][:, moved:]
+            inner = rest.T @ inner @ rest
+        return np.concatenate([np.linalg.eigvalsh(inner + inner.T) / 2, spare])

@@ -1,0 +1,43 @@
+"""Proposition 1 of Hillier and Martellosio: designs in which the data say nothing about λ."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from exactsar._base.errors import NotIdentifiedError
+from exactsar._base.types import Array
+
+
+def require_identified(
+    lag: Callable[[Array], Array], basis: Array, spare: Iterable[float] = ()
+) -> None:
+    """Raise if M_X(ωI − W) = 0 for some ω.
+
+    `basis` is orthonormal and spans X. `spare` lists eigenvalues on spaces outside `lag`'s reach.
+    A non-zero matrix maps almost every vector away from zero, so two fixed probes settle it.
+    """
+    probes = np.random.default_rng(0).standard_normal((len(basis), 2))
+    lagged = lag(probes)
+    size = np.abs(lagged).max(initial=0)
+    candidates = list(spare)
+    if len(basis) > basis.shape[1]:
+        probes, lagged = (v - basis @ (basis.T @ v) for v in (probes, lagged))
+        omega = float(np.vdot(probes, lagged) / np.vdot(probes, probes))
+        if np.abs(lagged - omega * probes).max() > 1e-9 * size:
+            return
+        candidates.append(omega)
+    size = max(size, *map(abs, candidates))
+    if np.ptp(candidates) <= 1e-9 * size:
+        refuse(0.0 if abs(candidates[0]) <= 1e-9 * size else candidates[0])
+
+
+def refuse(omega: float) -> None:
+    raise NotIdentifiedError(
+        f"λ is not identified: once the regressors and effects are removed, Wy is just "
+        f"{omega:.6g} times y (M_X(ωI − W) = 0), so the likelihood for λ ignores the data. This "
+        "happens for equal groups with group effects, the complete graph with an intercept, and a "
+        "bipartite graph with an intercept for each side. Remove those terms, or use weights "
+        "with more variety, such as groups of different sizes."
+    )
