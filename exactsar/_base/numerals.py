@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -51,13 +50,16 @@ def has_two_readings(text: str) -> bool:
     return _TWO_READINGS.fullmatch(text) is not None
 
 
-def shown_mark(cells: Iterable[str]) -> str | None:
+def has_mark(cells: Array) -> Array:
+    return (np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0)
+
+
+def shown_mark(cells: Array) -> str | None:
     """The decimal mark, from the first cell that is a number under only one of the two."""
-    for cell in cells:
-        if "." in cell or "," in cell:
-            marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
-            if len(marks) == 1:
-                return marks[0]
+    for cell in cells[has_mark(cells)]:
+        marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
+        if len(marks) == 1:
+            return marks[0]
     return None
 
 

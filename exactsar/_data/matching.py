@@ -72,7 +72,7 @@ def by_position(n: int, weights: Weights) -> Match:
     if n != weights.n:
         raise InputError(
             f"The data have {n:,} rows, but the weights have {weights.n:,} units. Give one row "
-            'per unit. To leave a unit out, keep its row, blank its outcome and give missing="drop".'
+            'per unit. To leave a unit out, blank its outcome and give missing="drop".'
         )
     return Match(weights, None, _BY_POSITION)
 
@@ -306,9 +306,7 @@ def _without_clear_ids(
     doubt = next((m for m in others if not _same(match, m)), None)
     if doubt is not None:
         reason = f"the column {doubt.column!r} holds the weights' ids in another order"
-    elif by_index or others:
-        return match
-    elif not (reason := _doubt_in_position(frame, weights, unrelated)):
+    elif by_index or others or not (reason := _doubt_in_position(frame, weights, unrelated)):
         return match
     note = f"{match.note[:-1]}, although {reason}."
     warn(f"{note} If the orders differ, the results are wrong. {_GIVE_ID}", InputWarning)

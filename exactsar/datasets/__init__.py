@@ -56,6 +56,6 @@ def baltimore() -> tuple[pd.DataFrame, Weights]:
 def _load(name: str) -> tuple[pd.DataFrame, Weights]:
     folder = resources.files(__name__)
     with (folder / f"{name}.csv").open("rb") as file:
-        data = pd.read_csv(file, float_precision="round_trip")
+        data = pd.read_csv(file)
     with resources.as_file(folder / f"{name}.gal") as path:
         return data, read_weights(path)

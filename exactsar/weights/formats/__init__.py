@@ -2,29 +2,145 @@
 
 from __future__ import annotations
 
+import gzip
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from exactsar._base.atomic import FilePath, replacing
 from exactsar._base.checks import choice
 from exactsar._base.errors import InputError
+from exactsar._base.grid import Grid
+from exactsar._base.numerals import looks_numeric
+from exactsar._base.sheets import ZIP, read_sheet
 from exactsar._base.text import Source
 from exactsar.weights.convert import as_weights
-from exactsar.weights.formats import geoda, tables
-from exactsar.weights.formats.links import Options
+from exactsar.weights.formats import arcgis, geoda, market, npz, stata, tables
+from exactsar.weights.formats.links import Links, Options, words_by_line
 from exactsar.weights.matrix import Weights
 
+_TEXT_READERS = {
+    "gal": geoda.read_gal,
+    "gwt": geoda.read_gwt,
+    "kwt": geoda.read_kwt,
+    "mtx": market.read,
+    "arcgis": arcgis.read_text,
+    "stata": stata.read,
+}
+_BINARY_READERS = {"swm": arcgis.read_swm, "npz": npz.read}
+_TABLE_READERS = {"edges": tables.read_edges, "matrix": tables.read_matrix}
+_WRITERS = {".gal": geoda.gal_lines, ".gwt": geoda.gwt_lines, ".mtx": market.lines}
+FORMATS = (*_TEXT_READERS, *_BINARY_READERS, *_TABLE_READERS)
+VALUES = ("weights", "inverse", "binary")
+SELF_LINKS = ("keep", "drop")
 
-def read_weights(path: FilePath, normalize: str | None = "row") -> Weights:
-    source = Source.open(path)
-    reader = geoda.read_gal if source.suffix == ".gal" else tables.read_table
-    return reader(source, source.text(), Options()).weights(Options()).normalize(normalize)
 
+def read_weights(
+    path: FilePath,
+    normalize: str | None = "row",
+    *,
+    format: str | None = None,
+    values: str | None = None,
+    directed: bool | None = None,
+    self_links: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Weights:
+    """Read weights with their ids, and scale them. `normalize=None` keeps the file's values.
 
-_WRITERS = {".gal": geoda.gal_lines, ".gwt": geoda.gwt_lines}
+    The format is detected, or given as "gal", "gwt", "kwt", "mtx", "arcgis", "swm", "stata",
+    "npz", "edges" or "matrix". The other arguments settle what a file leaves open; without them a
+    warning says how it was read.
+
+    - `values`: the file's values are "weights", distances to take the "inverse" of, or to be
+      replaced by ones ("binary").
+    - `directed`: False reads each link as running both ways.
+    - `self_links`: "keep" or "drop" the diagonal.
+    - `encoding`, `separator`, `decimal`, `sheet`: as in `read_data`.
+
+    GeoDa writes distances in a GWT's third column. Read as weights, they would make the farthest
+    neighbour count most:
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "towns.gwt")
+    ...     _ = file.write_text("0 3 towns code\\n01 02 1\\n01 03 4\\n02 01 1\\n03 01 4\\n")
+    ...     W = read_weights(file, values="inverse")
+    >>> W.ids, W.to_dense()[0].tolist()
+    (('01', '02', '03'), [0.0, 0.8, 0.2])
+    """
+    options = Options(
+        values=choice("values", values, (None, *VALUES)),
+        directed=choice("directed", directed, (None, True, False)),
+        self_links=choice("self_links", self_links, (None, *SELF_LINKS)),
+        encoding=encoding,
+        separator=separator,
+        decimal=choice("decimal", decimal, (None, ".", ",")),
+        sheet=sheet,
+    )
+    choice("format", format, (None, *FORMATS))
+    return _read_links(Source.open(path), format, options).weights(options).normalize(normalize)
 
 
 def write_weights(weights: Any, path: FilePath) -> None:
-    suffix = choice("suffix", Path(path).suffix.lower(), _WRITERS)
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(f"{line}\n" for line in _WRITERS[suffix](as_weights(weights)))
+    """Write weights, as scaled, to a .gal, .gwt or .mtx file. Add .gz to compress it.
+
+    GWT and MatrixMarket keep every digit. GAL holds only the links, so it refuses weights that
+    are not binary or row-standardised binary. An old file is replaced only by a complete one.
+    """
+    name = Path(path).name.lower()
+    writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
+    if writer is None:
+        raise InputError(f"Cannot tell the format of {path}. End its name in .gal, .gwt or .mtx.")
+    lines = writer(as_weights(weights))
+    opener: Any = gzip.open if name.endswith(".gz") else open
+    with replacing(path) as scratch, opener(scratch, "wt", encoding="utf-8", newline="") as file:
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def _read_links(source: Source, format: str | None, options: Options) -> Links:
+    format = format or _format_of_bytes(source)
+    if format in _BINARY_READERS:
+        return _BINARY_READERS[format](source)
+    if source.content.startswith(ZIP):
+        grid = read_sheet(source, options.sheet)
+    else:
+        text = source.text(options.encoding)
+        format = format or _format_of_text(source, text)
+        if format in _TEXT_READERS:
+            return _TEXT_READERS[format](source, text, options)
+        grid = Grid.of_text(source, text, options.separator)
+    return _TABLE_READERS.get(format or "", tables.read_table)(grid, options)
+
+
+def _format_of_bytes(source: Source) -> str | None:
+    content = source.content
+    if content.startswith(b"\x93NUMPY") or (content.startswith(ZIP) and b".npy" in content[:300]):
+        return "npz"
+    return source.suffix[1:] if source.suffix[1:] in FORMATS else None
+
+
+def _format_of_text(source: Source, text: str) -> str | None:
+    """Names such as .txt and .dat say nothing, so the first lines decide. None is a table."""
+    first, *rest = (words for _, words in islice(words_by_line(text), 4))
+    if first[0].lower().lstrip("%").startswith("matrixmarket"):
+        return "mtx"
+    if not rest or source.suffix in (".csv", ".tsv") or any(w[0][-1] in ",;" for w in rest):
+        return None
+    geoda_header = len(first) > 3 and first[0] == "0" and not looks_numeric(first[-1])
+    counted = first[0].isdecimal() and (len(first) == 1 or _is_banded(first, rest))
+    if counted and str(sum(1 for _ in words_by_line(text)) - 1) == first[0]:
+        return "stata"
+    if geoda_header or (counted and len(first) == 1):
+        if len(rest[0]) == 2:
+            return "gal"
+        return "gwt" if geoda_header or all(len(words) == 3 for words in rest) else "stata"
+    triples = all(len(words) == 3 and looks_numeric(words[2]) for words in rest)
+    return "arcgis" if len(first) == 1 and triples else None
+
+
+def _is_banded(first: list[str], rest: list[list[str]]) -> bool:
+    """Stata follows the count with the two bands of a banded matrix."""
+    return len(first) == 3 and any(len(words) != 3 for words in rest)

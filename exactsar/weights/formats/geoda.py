@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from exactsar.weights.matrix import Weights
 
 # The layer name in the files that we write, whose values are known to be weights.
 _OUR_LAYER = "exactsar_weights"
-_NO_COLUMN = "Unknown"
+NO_COLUMN = "Unknown"
 
 
 def read_gal(source: Source, text: str, options: Options) -> Links:
@@ -92,7 +93,7 @@ def _header(source: Source, line: int, words: list[str]) -> tuple[int, str | Non
     count = links.read_count(source, line, words[len(words) > 1], "the number of units", 1)
     quoted = re.search(r'"([^"]+)"$', " ".join(words[3:]))
     column = quoted[1] if quoted else words[-1]
-    return count, column if len(words) > 3 and column not in (_NO_COLUMN, "NA") else None
+    return count, column if len(words) > 3 and column not in (NO_COLUMN, "NA") else None
 
 
 def read_gwt(source: Source, text: str, options: Options) -> Links:
@@ -101,9 +102,14 @@ def read_gwt(source: Source, text: str, options: Options) -> Links:
     count, id_column = _header(source, line, words)
     found = read_triples(source, list(rows), options, count)
     found.id_column = id_column
-    found.may_be_distances = source.suffix != ".kwt" and _OUR_LAYER not in words
+    found.may_be_distances = _OUR_LAYER not in words
     _require_all_origins(found)
     return found
+
+
+def read_kwt(source: Source, text: str, options: Options) -> Links:
+    """A GWT whose values are a kernel's, and so are never distances."""
+    return replace(read_gwt(source, text, options), may_be_distances=False)
 
 
 def read_triples(source: Source, rows: list[Row], options: Options, count: int | None) -> Links:
@@ -168,7 +174,7 @@ def gwt_lines(weights: Weights) -> Iterator[str]:
 
 
 def _header_line(weights: Weights) -> str:
-    column = weights._id_column or _NO_COLUMN
+    column = weights._id_column or NO_COLUMN
     return f"0 {weights.n} {_OUR_LAYER} " + (f'"{column}"' if " " in column else column)
 
 

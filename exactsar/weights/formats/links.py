@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -27,6 +28,7 @@ class Options:
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    sheet: str | None = None
 
 
 @dataclass
@@ -105,7 +107,7 @@ class Links:
         """The line of the first link in `mask`, and its name."""
         k, names = int(np.argmax(mask)), self.ids or range(self.n)
         ends = (listing([names[side[k]]]) for side in (self.rows, self.columns))
-        line = None if self.lines is None else int(self.lines[k])
+        line = None if self.lines is None else self.lines[k]
         return line, "the link from {} to {}".format(*ends)
 
     def _keep(self, which: Array) -> None:
@@ -232,8 +234,8 @@ def require_plausible(source: Source, line: int | None, count: int, evidence: in
 
 def words_by_line(text: str) -> Iterator[Row]:
     """The words of each line that has any."""
-    lines = enumerate(text.split("\n"), 1)
-    return ((number, words) for number, line in lines if (words := line.split()))
+    lines = enumerate(re.finditer(r".*\n?", text), 1)
+    return ((number, words) for number, line in lines if (words := line[0].split()))
 
 
 def read_count(source: Source, line: int, text: str, what: str, least: int = 0) -> int:
@@ -250,14 +252,14 @@ def read_numbers(
 ) -> Array:
     """A column or a matrix of weights, whose row i was written on `lines[i]`."""
     cells = np.asarray(cells, dtype=TEXT)
-    mark = decimal or numerals.shown_mark(cells.flat)
+    mark = decimal or numerals.shown_mark(cells)
     if mark is None and (commas := np.strings.find(cells, ",") >= 0).any():
         place = tuple(np.argwhere(commas)[0])
         if numerals.has_two_readings(cells[place]):
             raise source.error(
                 lines[place[0]],
                 f"the comma in {excerpt(cells[place])} may mark decimals or thousands. Give "
-                'decimal="," or "." (--decimal).',
+                'decimal="," or "." (--weights-decimal).',
             )
     values = numerals.parse_all(cells, mark or ".")
     if values is None:
@@ -269,22 +271,28 @@ def read_numbers(
     return values
 
 
-def unit_ids(source: Source, texts: Sequence[str], lines: Sequence[int] | Array) -> list[Hashable]:
+def unit_ids(
+    source: Source, texts: Sequence[str], lines: Sequence[int | None] | Array
+) -> list[Hashable]:
     """The ids of a file that lists each unit once."""
     labels = ids.typed(texts)
-    seen: dict[Hashable, int] = {}
+    seen: set[Hashable] = set()
     for label, line in zip(labels, lines, strict=True):
         if label in seen:
             raise source.error(
                 line,
-                f"unit {listing([label])} is a duplicate of the one on line {seen[label]}. "
+                f"unit {listing([label])} is a duplicate of an earlier one. "
                 "Give each unit its own id.",
             )
-        seen[label] = line
+        seen.add(label)
     return labels
 
 
-def of_neighbours(source: Source, units: list[tuple[int, str]], lists: list[Row]) -> Links:
+def of_neighbours(
+    source: Source,
+    units: Sequence[tuple[int | None, str]],
+    lists: Sequence[tuple[int | None, list[str]]],
+) -> Links:
     """Binary links from each unit's line and id, and the line and ids of its neighbours."""
     texts = [text for _, text in units]
     labels = unit_ids(source, texts, [line for line, _ in units])
@@ -305,6 +313,6 @@ def of_neighbours(source: Source, units: list[tuple[int, str]], lists: list[Row]
             columns.append(column)
     counts = [len(names) for _, names in lists]
     rows = np.repeat(np.arange(len(units)), counts)
-    lines = np.repeat([line for line, _ in lists], counts)
+    lines = np.repeat(np.array([line for line, _ in lists]), counts)
     ones = np.ones(len(rows))
     return Links(source, len(units), labels, rows, np.array(columns, dtype=int), ones, lines)

@@ -10,7 +10,7 @@ from exactsar._base import ids
 from exactsar._base.errors import listing
 from exactsar._base.grid import Grid
 from exactsar._base.numerals import looks_numeric
-from exactsar._base.text import Source, excerpt
+from exactsar._base.text import excerpt
 from exactsar._base.types import Array
 from exactsar.weights.formats import links
 from exactsar.weights.formats.links import Links, Options
@@ -39,23 +39,15 @@ _WEIGHTS = ("weight", "weights", "w", "wij", "value")
 _DISTANCES = ("distance", "dist", "length")
 
 
-def read_table(source: Source, text: str, options: Options) -> Links:
-    grid = Grid.of_text(source, text, options.separator)
+def read_table(grid: Grid, options: Options) -> Links:
+    """An edge list or a matrix, whichever the header and the shape show it to be."""
     height, width = grid.cells.shape
     if _named_ends(grid) is not None:
-        return _edges(grid, options)
+        return read_edges(grid, options)
     is_square = abs(height - width) <= 1
     if width > 4 or (is_square and (width > 3 or _has_labels(grid) or _has_empty_diagonal(grid))):
-        return _matrix(grid, options)
-    return _edges(grid, options)
-
-
-def read_edges(source: Source, text: str, options: Options) -> Links:
-    return _edges(Grid.of_text(source, text, options.separator), options)
-
-
-def read_matrix(source: Source, text: str, options: Options) -> Links:
-    return _matrix(Grid.of_text(source, text, options.separator), options)
+        return read_matrix(grid, options)
+    return read_edges(grid, options)
 
 
 def _keys(grid: Grid) -> list[str | None]:
@@ -74,7 +66,7 @@ def _named_ends(grid: Grid) -> tuple[int, int] | None:
     return None
 
 
-def _edges(grid: Grid, options: Options) -> Links:
+def read_edges(grid: Grid, options: Options) -> Links:
     source, header = grid.source, grid.cells[0].tolist()
     named = _named_ends(grid)
     has_header = named is not None or _has_header(grid)
@@ -177,7 +169,7 @@ def _is_automatic(names: list[str]) -> bool:
     return numbers == [str(k + lettered) for k in range(len(names))]
 
 
-def _matrix(grid: Grid, options: Options) -> Links:
+def read_matrix(grid: Grid, options: Options) -> Links:
     source, cells, lines = grid.source, grid.cells, grid.lines
     height, width = cells.shape
     if abs(height - width) > 1:

@@ -1,0 +1,93 @@
+"""Excel workbooks, read into the same grid of cells as delimited text."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from exactsar._base.checks import affordable
+from exactsar._base.errors import ExactSarError, ExactSarWarning, listing
+from exactsar._base.grid import Grid, Row
+from exactsar._base.numerals import has_two_readings
+from exactsar._base.text import Source
+
+ZIP = b"PK\x03\x04"
+
+
+@contextmanager
+def library_reading(source: Source, kind: str, package: str | None = None) -> Iterator[None]:
+    """Another library's reader may fail in any way on a damaged file."""
+    try:
+        if package:
+            importlib.import_module(package)
+    except ImportError:
+        raise source.error(
+            None, f"reading {kind} needs {package}. Run `pip install {package}`, or save it as CSV."
+        ) from None
+    try:
+        if source.content.startswith(ZIP):
+            members = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
+            unpacked = sum(member.file_size for member in members)
+            affordable(unpacked, f"Unpacking {source.name}", "Save a smaller file.")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+            yield
+    except (ExactSarError, ExactSarWarning):
+        raise
+    except Exception as error:
+        reason = str(error).split("\n")[0][:120] or type(error).__name__
+        raise source.error(
+            None, f"this cannot be read as {kind} ({reason}). Save it again, or save it as CSV."
+        ) from error
+
+
+def read_sheet(source: Source, sheet: str | None) -> Grid:
+    with library_reading(source, "an Excel workbook", "openpyxl"):
+        import openpyxl
+
+        book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
+        rows = list(_rows(_choose(source, book.worksheets, sheet)))
+    width = max((len(cells) for _, cells in rows), default=0)
+    return Grid.of_rows(source, ((n, cells + [""] * (width - len(cells))) for n, cells in rows))
+
+
+def _choose(source: Source, sheets: list[Any], name: str | None) -> Any:
+    titles = [sheet.title for sheet in sheets]
+    if name is not None:
+        if name not in titles:
+            raise source.error(None, f"there is no sheet {name!r}. Choose from {listing(titles)}.")
+        return sheets[titles.index(name)]
+    tables = [s for s in sheets if s.sheet_state == "visible" and _holds_table(s)] or sheets[:1]
+    if len(tables) > 1:
+        source.warn(
+            None,
+            f"the sheets {listing(s.title for s in tables)} hold tables, and the first was read. "
+            "Choose one with sheet= (--sheet, or --weights-sheet for weights).",
+        )
+    return tables[0]
+
+
+def _holds_table(sheet: Any) -> bool:
+    return any(sum(map(bool, cells)) > 1 for _, cells in _rows(sheet))
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    # Some programs state the sheet's size wrongly, which would cut it short.
+    sheet.reset_dimensions()
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells = [_spelt(value) for value in values]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def _spelt(value: object) -> str:
+    text = "" if value is None else str(value)
+    # The point in a true number never marks thousands.
+    return text + "0" if isinstance(value, float) and has_two_readings(text) else text

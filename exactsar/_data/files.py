@@ -1,0 +1,185 @@
+"""Data files as people save them."""
+
+from __future__ import annotations
+
+import io
+import unicodedata
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from exactsar._base import ids, numerals
+from exactsar._base.atomic import FilePath
+from exactsar._base.checks import choice
+from exactsar._base.errors import listing
+from exactsar._base.grid import Grid
+from exactsar._base.sheets import ZIP, library_reading, read_sheet
+from exactsar._base.text import Source, excerpt
+from exactsar._base.types import Array
+from exactsar._data.columns import FILE_LINE
+
+_UNREAD = {
+    ".xls": "an Excel file from before 2007",
+    ".ods": "an OpenDocument sheet",
+    ".shp": "a shapefile",
+    ".dbf": "a dBase table",
+    ".gpkg": "a GeoPackage",
+    ".sav": "an SPSS file",
+    ".rds": "an R file",
+    ".rdata": "an R file",
+}
+
+
+def read_data(
+    path: FilePath,
+    *,
+    labels: str | Collection[str] = (),
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a table from delimited text, Excel (.xlsx), Stata (.dta) or Parquet.
+
+    The encoding, the separator, the decimal mark and a title above the header are detected. Where
+    a file can be read in two ways, a warning or an error names the argument that settles it.
+    Codes such as "01" stay text. So do the columns named in `labels`, unless all their values are
+    plain integers. A column with a stray word stays text too, and `fit` names the word.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "rents.csv")
+    ...     _ = file.write_text("Rents\\n\\ncode; rent\\n01; 1.250,5\\n02; 980\\n", "utf-16")
+    ...     read_data(file).to_dict("list")
+    {'code': ['01', '02'], 'rent': [1250.5, 980.0]}
+    """
+    frame = read_with_lines(path, labels, encoding, separator, decimal, sheet)
+    return frame.reset_index(drop=True) if frame.index.name == FILE_LINE else frame
+
+
+def read_with_lines(
+    path: FilePath,
+    labels: str | Collection[str],
+    encoding: str | None,
+    separator: str | None,
+    decimal: str | None,
+    sheet: str | None,
+) -> pd.DataFrame:
+    """The table, indexed by the lines of the file if it has lines."""
+    choice("decimal", decimal, (None, ".", ","))
+    source = Source.open(path)
+    content = source.content
+    if content.startswith(b"PAR1") and b"\0" in content:
+        with library_reading(source, "a Parquet file", "pyarrow"):
+            return _tidied(pd.read_parquet(io.BytesIO(content)))
+    if source.suffix == ".dta" or content.startswith(b"<stata_dta>"):
+        # As in Stata's own regressions, a variable with value labels is its numbers.
+        with library_reading(source, "a Stata file"):
+            return _tidied(pd.read_stata(io.BytesIO(content), convert_categoricals=False))
+    if source.suffix in _UNREAD and b"\0" in content and b"xl/workbook" not in content:
+        raise source.error(None, f"this is {_UNREAD[source.suffix]}. Save it as CSV or .xlsx.")
+    if content.startswith(ZIP):
+        grid = read_sheet(source, sheet)
+    else:
+        grid = Grid.of_text(source, source.text(encoding), separator)
+    return _frame(grid, [labels] if isinstance(labels, str) else labels, decimal)
+
+
+def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.rename(columns=lambda name: _name(name) if isinstance(name, str) else name)
+
+
+def _name(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def _frame(grid: Grid, labels: Collection[str], decimal: str | None) -> pd.DataFrame:
+    header, body = grid.cells[0].tolist(), grid.cells[1:]
+    if all(numerals.looks_numeric(name) or name in numerals.MISSING for name in header):
+        raise grid.source.error(
+            grid.lines[0],
+            f"expected the columns' names, but found {listing(header)}. Add a header row.",
+        )
+    if len(body) == 0:
+        raise grid.source.error(grid.lines[0], "there are no rows below the header. Add the data.")
+    # numpy.savetxt writes its header as a comment.
+    header[0] = header[0].removeprefix("# ")
+    names = [_name(name) or f"column{k}" for k, name in enumerate(header, 1)]
+    wanted = {name.lower() for name in labels}
+    shown = {
+        k: decimal or numerals.shown_mark(body[:, k])
+        for k, name in enumerate(names)
+        if name.lower() not in wanted
+    }
+    found = {}
+    for k, name in enumerate(names):
+        if k in shown:
+            mark = shown[k] or _doubtful_mark(grid, k, name, set(shown.values()) - {None})
+            found[k] = _values(body[:, k], mark)
+        else:
+            found[k] = _labels(body[:, k])
+    frame = pd.DataFrame(found, copy=False).set_axis(names, axis=1)
+    return frame.set_axis(pd.Index(grid.lines[1:], name=FILE_LINE))
+
+
+def _doubtful_mark(grid: Grid, k: int, name: str, others: set[str | None]) -> str | None:
+    """The decimal mark of a column that does not show it, from the `others` that do."""
+    cells = grid.cells[1:, k]
+    marked = np.flatnonzero(numerals.has_mark(cells))
+    if marked.size == 0 or not numerals.has_two_readings(cell := cells[marked[0]]):
+        return "."
+    own = cell[-4]
+    if others == {own} or (not others and own == "." and grid.separator != ";"):
+        return own
+    mark = next(iter(others)) if len(others) == 1 else "." if own == "." else None
+    if mark is not None:
+        outcome = f"was read as {numerals.parse(cell, mark):g}"
+    else:
+        outcome = "was left as text"
+    grid.source.warn(
+        grid.lines[1 + marked[0]],
+        f"{excerpt(cell)} in column {name!r} {outcome}, since its {own!r} may mark decimals or "
+        'thousands. Give decimal="." or "," (--decimal) to settle it.',
+    )
+    return mark
+
+
+def _values(cells: Array, mark: str | None) -> Any:
+    missing = numerals.is_missing(cells)
+    present = cells[~missing] if missing.any() else cells
+    digits = np.strings.isdecimal(present)
+    lengths = np.strings.str_len(present[digits])
+    is_code = (np.strings.startswith(present[digits], "0") & (lengths > 1)).any()
+    numbers = None if mark is None or is_code else numerals.parse_all(present, mark)
+    if numbers is None:
+        return _text(cells, missing)
+    if not missing.any() and np.strings.isdecimal(np.strings.lstrip(present, "+-")).all():
+        # Long ids would lose their last digits as floats.
+        return (
+            numbers.astype(np.int64)
+            if lengths.max(initial=0) < 16 and abs(numbers).max() < 2**53
+            else _labels(cells)
+        )
+    values = np.full(len(cells), np.nan)
+    values[~missing] = numbers
+    return values
+
+
+def _labels(cells: Array) -> Any:
+    """Labels as written. One "NA" among codes may be Namibia, but among numbers it is missing."""
+    codes, texts = pd.factorize(cells.astype(object))
+    absent = [text in numerals.MISSING for text in texts]
+    numbers = [ids.whole(text) for text in texts]
+    if None not in numbers and max(abs(number or 0) for number in numbers) < 2**63:
+        return np.array(numbers, dtype=np.int64)[codes]
+    if len(texts) == len(cells) and not any(map(numerals.looks_numeric, texts)):
+        absent = [not text for text in texts]
+    return _text(cells, np.array(absent)[codes])
+
+
+def _text(cells: Array, missing: Array) -> Array:
+    values = cells.astype(object)
+    values[missing] = None
+    return values

@@ -1,0 +1,77 @@
+"""λ under another scaling of the same weights."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.checks import floats
+from exactsar._base.errors import InputError
+from exactsar._base.types import Array
+from exactsar.weights.blocks import BlockFamily
+from exactsar.weights.convert import as_weights
+from exactsar.weights.listed import rearranged
+from exactsar.weights.matrix import Weights
+
+_ROUNDING = 1e-12
+
+
+def convert_lambda(lam: Any, source: Any, target: Any) -> Any:
+    """The λ that gives with `target` the same model as `lam` gives with `source`.
+
+    `lam` may be an array, such as the ends of an interval or a standard error.
+
+    >>> from exactsar.families import cycle, star
+    >>> convert_lambda(0.5, cycle(8), cycle(8, normalize=None))
+    0.25
+
+    That needs one matrix to be a multiple of the other. Row-standardising unequal rows gives
+    another model, which must be fitted afresh:
+
+    >>> convert_lambda(0.5, star(5), star(5, normalize=None))
+    Traceback (most recent call last):
+    exactsar._base.errors.InputError: The two weights are not proportional, so they are different \
+models and no λ converts one to the other. Fit the model again with the other weights.
+    """
+    values = floats("lam", lam)
+    if np.isnan(values).any():
+        raise InputError(f"lam must hold numbers, not {lam!r}.")
+    ours, theirs = _entries(as_weights(source), as_weights(target))
+    ratios = ours / theirs if ours.shape == theirs.shape else np.empty(0)
+    if ratios.size == 0 or np.ptp(ratios) > _ROUNDING * abs(ratios[0]):
+        raise InputError(
+            "The two weights are not proportional, so they are different models and no λ converts "
+            "one to the other. Fit the model again with the other weights."
+        )
+    converted = values * np.median(ratios)
+    return converted if converted.ndim else float(converted)
+
+
+def _entries(source: Weights, target: Weights) -> tuple[Array, Array]:
+    """The values of the same links in both, or nothing if the links differ."""
+    if source.n != target.n:
+        raise InputError(
+            f"The two weights have {source.n} and {target.n} units. Give two scalings of one W."
+        )
+    if source._ids and target._ids and source._ids != target._ids:
+        place = {label: i for i, label in enumerate(source._ids)}
+        if place.keys() != set(target._ids):
+            raise InputError("The two weights have different ids. Give two scalings of one W.")
+        target = rearranged(target, np.array([place[u] for u in target._ids]), source._ids)
+    if (
+        isinstance(source, BlockFamily)
+        and isinstance(target, BlockFamily)
+        and np.array_equal(source._blocks, target._blocks)
+    ):
+        one, other = source._block_links.copy(), target._block_links.copy()
+        # A block of one has no link within it, whatever its pattern says.
+        for matrix in (one, other):
+            rows = matrix.tocoo().row
+            matrix.data[(rows == matrix.indices) & (source._block_sizes[rows] == 1)] = 0
+            matrix.eliminate_zeros()
+    else:
+        one, other = source._matrix, target._matrix
+    if ((one != 0) != (other != 0)).nnz:
+        return np.empty(0), np.empty(0)
+    return one.sorted_indices().data, other.sorted_indices().data
