@@ -109,6 +109,16 @@ def regressors(X: Any, n: int) -> Array:
     return array
 
 
+def coefficients(name: str, values: Any, count: int) -> Array:
+    array = np.atleast_1d(finite(name, values))
+    if array.shape != (count,):
+        raise InputError(
+            f"{name} has {array.size} value(s), but {count} are needed. "
+            "Give one coefficient for each column of X."
+        )
+    return array
+
+
 def column_basis(X: Array, names: Sequence[str] | None = None) -> tuple[Array, Array]:
     """Q and R with X = QR, or an error that names the collinear columns."""
     Q, R = np.linalg.qr(X)

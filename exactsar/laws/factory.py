@@ -6,12 +6,12 @@ from typing import Any
 
 from exactsar._base.checks import choice, whole_number
 from exactsar._base.errors import InputError, PeakWarning, warn
+from exactsar._base.random import Sampler, generator
 from exactsar._base.types import Seed
 from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
-from exactsar.laws.simulation import Sampler, SimulatedLaw
-from exactsar.quadform.distribution import generator
+from exactsar.laws.simulation import SimulatedLaw
 from exactsar.weights.convert import as_weights
 
 _METHODS = ("auto", "contour", "zonal", "closed-form", "saddlepoint", "simulation")
@@ -74,9 +74,9 @@ def engine_for(model: Model) -> Engine:
     if not form.spectrum.is_single_peaked:
         start = form.spectrum.single_peak_from
         warn(
-            f"The likelihood for these weights can have several peaks left of λ = {start:.6g}. This "
-            "is the law of T: the peak right of that point if there is one, and otherwise the "
-            "highest. T is λ̂ unless a higher peak lies to the left.",
+            f"The likelihood for these weights can have several peaks left of λ = {start:.6g}. "
+            "This is the law of T: the peak right of that point if there is one, and otherwise "
+            "the highest. T is λ̂ unless a higher peak lies to the left.",
             PeakWarning,
         )
     return FormEngine(form, model.lam, mean)

@@ -35,13 +35,7 @@ class Model:
             raise InputError(f"sigma must be positive, not {sigma!r}.")
         if beta is None:
             return cls(weights, lam, X, None)
-        slopes = np.atleast_1d(checks.finite("beta", beta))
-        if slopes.shape != (X.shape[1],):
-            raise InputError(
-                f"beta has shape {slopes.shape}, but X has {X.shape[1]} column(s). "
-                "Give one coefficient per column of X."
-            )
-        return cls(weights, lam, X, slopes / scale)
+        return cls(weights, lam, X, checks.coefficients("beta", beta, X.shape[1]) / scale)
 
     @cached_property
     def basis(self) -> Array:

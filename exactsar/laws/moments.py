@@ -1,4 +1,4 @@
-"""Moments of the estimator as integrals of its tails, which are bounded where the density is not."""
+"""Moments of the estimator as integrals of its tails, which unlike the density are bounded."""
 
 from __future__ import annotations
 

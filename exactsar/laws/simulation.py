@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from exactsar._base.checks import floats
 from exactsar._base.errors import InputError
+from exactsar._base.random import Sampler, sample
 from exactsar._base.types import Array
 from exactsar.laws.engines import Engine
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.laws.sampling import batches, estimates
 from exactsar.weights.solve import Solver
-
-# From a Generator and a shape (draws, n) to an array of errors of that shape.
-Sampler = Callable[[np.random.Generator, tuple[int, int]], Any]
 
 
 class SimulatedLaw(EstimatorLaw):
@@ -57,7 +53,7 @@ class SimulatedLaw(EstimatorLaw):
         solve = Solver([W], [model.lam])
         mean = 0 if model.signal is None else model.X @ model.signal
         for size in batches(count, W.n + 300):
-            y = solve((mean + _sample(self._errors, rng, (size, W.n))).T)
+            y = solve((mean + sample(self._errors, rng, (size, W.n))).T)
             p, q = (v - Q @ (Q.T @ v) for v in (y, W._lag(y)))
             found.append(estimates(W._spectrum, p.T, q.T))
         return np.concatenate(found)
@@ -83,13 +79,3 @@ class SimulatedLaw(EstimatorLaw):
                 "without limit towards an infinite end. Use median() or ppf()."
             )
         return float(np.mean((self._sorted - centre) ** order))
-
-
-def _sample(errors: Sampler, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
-    values = floats("The sampled errors", errors(rng, shape))
-    if values.shape != shape or not np.isfinite(values).all():
-        raise InputError(
-            f"errors(rng, shape) must return finite numbers of shape {shape}, one row per draw, "
-            f"as `lambda rng, shape: rng.standard_t(5, shape)` does; got shape {values.shape}."
-        )
-    return values

@@ -12,6 +12,7 @@ from scipy.special import expit, ndtri, ndtri_exp
 
 from exactsar._base.checks import floats, probability, whole_number
 from exactsar._base.errors import InputError, PrecisionError
+from exactsar._base.random import generator
 from exactsar._base.types import Array, Seed
 
 
@@ -206,18 +207,6 @@ class _Line:
                 return high - (high - centre) * np.exp(-t)
         t = t + math.log((centre - low) / (high - centre))
         return np.where(t < 0, low + (high - low) * expit(t), high - (high - low) * expit(-t))
-
-
-def generator(seed: Any) -> np.random.Generator:
-    """A numpy Generator from a seed, a Generator or a legacy RandomState."""
-    if isinstance(seed, np.random.RandomState):
-        seed = seed.randint(2**32, size=4)
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The seed must be a whole number from 0 up or a numpy Generator, not {seed!r}."
-        ) from None
 
 
 def _probabilities(q: Any) -> Array:

@@ -176,9 +176,10 @@ class BlockFamily(Weights):
         places = np.concatenate(rows), np.concatenate(columns)
         return sp.csr_array((np.concatenate(values), places), shape=(start, start))
 
-    def _lag(self, values: Array) -> Array:
+    def _lag(self, values: Array, *, transposed: bool = False) -> Array:
         own = self._block_links.diagonal()[self._blocks]
-        totals = self._block_links @ (self._indicators.T @ values)
+        links = self._block_links.T if transposed else self._block_links
+        totals = links @ (self._indicators.T @ values)
         return np.asarray(totals[self._blocks] - (own * values.T).T)
 
     @cached_property
@@ -187,11 +188,23 @@ class BlockFamily(Weights):
         return np.asarray((linked @ self._block_sizes - linked.diagonal())[self._blocks])
 
     @cached_property
-    def _component_count(self) -> int:
+    def _components(self) -> Array:
         count, labels = csgraph.connected_components(self._block_links, directed=False)
         # The members of a block with no link at all are each a component.
         loose = (np.bincount(labels)[labels] == 1) & (self._block_links.diagonal() == 0)
-        return int(count + (self._block_sizes[loose] - 1).sum())
+        if not np.any(loose & (self._block_sizes > 1)):
+            return np.asarray(labels[self._blocks])
+        numbers = np.where(loose[self._blocks], count + np.arange(self.n), labels[self._blocks])
+        return np.unique(numbers, return_inverse=True)[1]
+
+    @cached_property
+    def _connectivity(self) -> float:
+        total = largest = 0.0
+        for p in self._scaled:
+            sums, links = (np.abs(np.array(m, dtype=float)) for m in (p.quotient(), p.links))
+            total += p.copies * float(np.array(p.sizes) @ sums.sum(axis=1))
+            largest = max(largest, links[sums > 0].max(initial=0))
+        return total / largest / (self.n * (self.n - 1)) if largest else 0.0
 
     @cached_property
     def _raw(self) -> sp.csr_array:  # type: ignore[override]

@@ -81,7 +81,7 @@ def dense_spectrum(matrix: Array) -> Spectrum:
     """The spectrum of a small dense matrix."""
     if is_symmetric(matrix):
         return merge(np.linalg.eigvalsh(matrix))
-    sparse = sp.csr_array(matrix)
+    sparse = sp.csr_array(np.where(np.abs(matrix) > 1e-15 * np.abs(matrix).max(), matrix, 0))
     return spectrum_of(sparse, symmetrizer(sparse))
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +20,9 @@ from exactsar.weights import eigen, scaling
 from exactsar.weights.reduction import Reduction
 from exactsar.weights.scaling import Scaling
 from exactsar.weights.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from exactsar.weights.determinant import SparseDeterminant
 
 # Up to this many units, dense algebra beats sparse factorisations.
 DENSE_UNITS = 400
@@ -158,8 +161,8 @@ class Weights:
         """Scale now, so that an impossible request fails where it was made."""
         _ = self._matrix
 
-    def _lag(self, values: Array) -> Array:
-        return np.asarray(self._matrix @ values)
+    def _lag(self, values: Array, *, transposed: bool = False) -> Array:
+        return np.asarray((self._matrix.T if transposed else self._matrix) @ values)
 
     @cached_property
     def _undivided(self) -> Self:
@@ -194,7 +197,12 @@ class Weights:
 
     @cached_property
     def _component_count(self) -> int:
-        return int(csgraph.connected_components(self._raw, directed=False)[0])
+        return int(self._components.max()) + 1
+
+    @cached_property
+    def _components(self) -> Array:
+        """Each unit's connected component, as a number from 0 up."""
+        return np.asarray(csgraph.connected_components(self._raw, directed=False)[1])
 
     @cached_property
     def _is_large_and_sparse(self) -> bool:
@@ -220,7 +228,30 @@ class Weights:
             f"Dense algebra on {self.n:,} units",
             "Use a structured family, or a result that the sparse route gives.",
         )
-        return Reduction.whole(self.to_dense(), columns, self._spectrum)
+        if symmetric:
+            return Reduction.rotated(self._spectrum, *self._eigensystem, columns)
+        return Reduction(self._dense, columns, self._spectrum, 0 * self._spectrum.counts)
+
+    @cached_property
+    def _dense(self) -> Array:
+        return self.to_dense()
+
+    @cached_property
+    def _eigensystem(self) -> tuple[Array, Array]:
+        return np.linalg.eigh(self.to_dense())
+
+    @cached_property
+    def _determinant(self) -> SparseDeterminant:
+        from exactsar.weights.determinant import SparseDeterminant
+
+        return SparseDeterminant(self._matrix, self._symmetrizer, self.parameter_space)
+
+    @cached_property
+    def _connectivity(self) -> float:
+        """Smith's d: the total weight, as a share of that of a complete graph of the largest link."""
+        links = sp.csr_array(self._matrix - sp.diags_array(self._matrix.diagonal())).data
+        pairs = self.n * (self.n - 1)
+        return float(np.abs(links).sum() / np.abs(links).max() / pairs) if links.any() else 0.0
 
     def _exact_entries(self) -> dict[tuple[int, int], Exact]:
         """The non-zero entries as exact numbers, before division by `_scaling.divisor`."""

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from exactsar._base.types import Array
-from exactsar.weights.eigen import clusters, dense_spectrum, is_symmetric, merge
+from exactsar.weights.eigen import clusters, dense_spectrum
 from exactsar.weights.spectrum import Spectrum
 
 
@@ -29,18 +29,19 @@ class Reduction:
     spare: Array
 
     @classmethod
-    def whole(cls, matrix: Array, columns: Array, spectrum: Spectrum | None = None) -> Reduction:
-        """A dense matrix as it stands, or in its eigenvectors if it is symmetric."""
-        if not is_symmetric(matrix):
-            spectrum = spectrum or dense_spectrum(matrix)
-            return cls(matrix, columns, spectrum, np.zeros_like(spectrum.counts))
-        values, vectors = np.linalg.eigh(matrix)
-        spectrum = spectrum or merge(values)
-        rotated = vectors.T @ columns
-        runs = clusters(values, spectrum.radius)
-        return cls.from_eigenspaces(
-            spectrum, [(values[run[0]], len(run), rotated[run]) for run in runs], columns.shape[1]
-        )
+    def whole(cls, matrix: Array, columns: Array) -> Reduction:
+        """A dense matrix as it stands."""
+        spectrum = dense_spectrum(matrix)
+        return cls(matrix, columns, spectrum, np.zeros_like(spectrum.counts))
+
+    @classmethod
+    def rotated(
+        cls, spectrum: Spectrum, values: Array, vectors: Array, columns: Array
+    ) -> Reduction:
+        """A symmetric matrix in its eigenvectors."""
+        rows, runs = vectors.T @ columns, clusters(values, spectrum.radius)
+        spaces = [(values[run[0]], len(run), rows[run]) for run in runs]
+        return cls.from_eigenspaces(spectrum, spaces, columns.shape[1])
 
     @classmethod
     def from_eigenspaces(
@@ -84,10 +85,6 @@ class Reduction:
         kept = self.spare > 0
         values, counts = self.spectrum.values[kept].real, self.spare[kept]
         return dict(zip(values.tolist(), counts.tolist(), strict=True))
-
-    def with_columns(self, columns: Array) -> Reduction:
-        """The same model with other columns of the core, such as lags of the given ones."""
-        return Reduction(self.core, columns, self.spectrum, self.spare)
 
 
 def _compress(rows: Array, dimension: int) -> Array:

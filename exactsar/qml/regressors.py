@@ -1,0 +1,123 @@
+"""The columns of a model: the user's, their spatial lags, and neither where they would vanish."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.checks import column_basis
+from exactsar._base.errors import BiasWarning, InputError, InputWarning, listing, warn
+from exactsar._base.types import Array
+from exactsar.qml.effects import Space
+from exactsar.weights.matrix import Weights
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """Each column as (the user's column, the matrix that lags it or None), with its name."""
+
+    sources: tuple[tuple[int, int | None], ...]
+    names: tuple[str, ...]
+    # The user's columns that are constant, and so have no impacts.
+    constants: frozenset[int]
+    notes: tuple[str, ...]
+
+    def matrix(self, X: Array, weights: Sequence[Weights]) -> Array:
+        if self.sources == tuple((j, None) for j in range(X.shape[1])):
+            return X
+        columns = [X[:, j] if r is None else weights[r]._lag(X[:, j]) for j, r in self.sources]
+        return np.column_stack(columns) if columns else X[:, :0]
+
+
+def choose(
+    X: Array, names: Sequence[str], weights: Sequence[Weights], lagged: Any, space: Space
+) -> Regressors:
+    """`lagged` is None for no lags, True for all, or names."""
+    alike = np.flatnonzero((X[:1] == X[-1:]).all(axis=0) & (X[0] != 0)).tolist()
+    constants = frozenset(j for j in alike if np.all(X[:, j] == X[0, j]))
+    own, notes = list(range(len(names))), []
+    if space.n < len(X):
+        own = [j for j in own if j not in constants]
+        _require_variation(space.project(X[:, own]), X[:, own], [names[j] for j in own])
+        if constants:
+            notes.append("The intercept is one of the absorbed effects.")
+    sources: list[tuple[int, int | None]] = [(j, None) for j in own]
+    if lagged is not None:
+        wanted = [(j, r) for r in range(len(weights)) for j in _chosen(lagged, names) if j in own]
+        lags = Regressors(tuple(wanted), (), constants, ()).matrix(X, weights)
+        basis = column_basis(space.project(X[:, own]), [names[j] for j in own])[0]
+        kept = _adds_something(basis, space.project(lags), np.linalg.norm(lags, axis=0))
+        sources += [source for source, keep in zip(wanted, kept, strict=True) if keep]
+        lost = [(j, r) for j, r in wanted if (j, r) not in sources and j not in constants]
+        if lost:
+            labels = listing(_name(names, *source, len(weights)) for source in lost)
+            notes.append(f"Left out, as collinear with the other regressors: {labels}.")
+            warn(notes[-1], InputWarning)
+    labelled = tuple(_name(names, j, r, len(weights)) for j, r in sources)
+    return Regressors(tuple(sources), labelled, constants, tuple(notes))
+
+
+def _name(names: Sequence[str], column: int, matrix: int | None, order: int) -> str:
+    if matrix is None:
+        return names[column]
+    name = f"lag{matrix + 1 if order > 1 else ''}.{names[column]}"
+    return f"{name}.lag" if name in names else name
+
+
+def _chosen(lagged: Any, names: Sequence[str]) -> list[int]:
+    """A name stands for its column, or for all the dummies of its factor."""
+    if lagged is True:
+        return list(range(len(names)))
+    asked = [lagged] if isinstance(lagged, str) or not np.iterable(lagged) else list(lagged)
+    found = {
+        term: [j for j, name in enumerate(names) if name == term or name.startswith(f"{term}[")]
+        for term in asked
+    }
+    unknown = [term for term, columns in found.items() if not columns]
+    if unknown:
+        raise InputError(
+            f"lagged= names {listing(unknown)}, but the regressors are {listing(names, 20)}. "
+            "Choose among those."
+        )
+    return sorted({j for columns in found.values() for j in columns})
+
+
+def _adds_something(basis: Array, columns: Array, lengths: Array) -> list[bool]:
+    kept = []
+    for column, length in zip(columns.T, lengths, strict=True):
+        for _ in range(2):
+            column = column - basis @ (basis.T @ column)
+        left = np.linalg.norm(column)
+        kept.append(bool(left > 1e-11 * length))
+        if kept[-1]:
+            basis = np.column_stack([basis, column / left])
+    return kept
+
+
+def _require_variation(within: Array, X: Array, names: Sequence[str]) -> None:
+    gone = np.linalg.norm(within, axis=0) <= 1e-12 * np.linalg.norm(X, axis=0)
+    if gone.any():
+        raise InputError(
+            f"The regressor {listing(names[j] for j in np.flatnonzero(gone))} is constant within "
+            "the absorbed groups, so the effects leave nothing of it. Remove it."
+        )
+
+
+def warn_of_group_dummies(X: Array, weights: Weights) -> str | None:
+    """Dummies for every connected group take the top eigenspace out of the data."""
+    if X.shape[1] < 2 or not 2 <= weights._component_count - len(weights.islands) <= X.shape[1]:
+        return None
+    effects = np.random.default_rng(0).standard_normal(weights._component_count)
+    probe = effects[weights._components] * (weights._neighbour_counts > 0)
+    basis = np.linalg.qr(X)[0]
+    if np.linalg.norm(probe - basis @ (basis.T @ probe)) > 1e-9 * np.linalg.norm(probe):
+        return None
+    note = (
+        "The regressors hold a dummy for every group, so the estimate of λ is biased far downward "
+        "and is not consistent. Take the dummies out and give the group column as absorb= instead."
+    )
+    warn(note, BiasWarning)
+    return note

@@ -1,0 +1,113 @@
+"""The maximum of the profile likelihood for one weights matrix."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from exactsar._base.errors import ConvergenceError
+from exactsar._base.types import Array
+from exactsar.qml.profile import Profile
+from exactsar.weights.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from exactsar.weights.determinant import SparseDeterminant
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The estimate, and for one matrix every peak of the whole parameter space, highest first.
+
+    An end of the space counts as a peak if the likelihood rises all the way to it.
+    """
+
+    lam: tuple[float, ...]
+    on_bound: bool = False
+    peaks: tuple[float, ...] = ()
+
+
+def maximise(
+    profile: Profile, determinant: Spectrum | SparseDeterminant, bounds: tuple[float, float]
+) -> Maximum:
+    """`bounds` lies within the closure of the parameter space."""
+
+    def score(z: Any) -> Any:
+        return profile.slope(np.asarray(z)[..., None])[..., 0] - determinant.trace_g(z)
+
+    def height(z: float) -> float:
+        return float(profile.value(np.array([z])) + determinant.logdet(z))
+
+    low, high = determinant.parameter_space
+    if isinstance(determinant, Spectrum):
+        peaks, ends = _scan(score, determinant, profile.error_model)
+    else:
+        peaks, ends = _refine_sketch(score, profile, determinant), {}
+    heights = {z: height(ends.get(z, z)) for z in [*peaks, *ends]}
+    ranked = tuple(sorted(heights, key=heights.__getitem__, reverse=True))
+    allowed = {z: value for z, value in heights.items() if bounds[0] <= z <= bounds[1]}
+    for bound, outward in zip(bounds, (-1, 1), strict=True):
+        if low < bound < high and (not allowed or outward * score(bound) >= 0):
+            allowed[bound] = height(bound)
+    best = max(allowed, key=allowed.__getitem__)
+    if best in ends:
+        raise no_peak(best)
+    return Maximum((best,), best in bounds, ranked)
+
+
+def no_peak(end: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"The likelihood has no maximum for these data: it rises all the way to λ = {end:.6g}, an "
+        "end of the parameter space. The data say very little about λ in this design. To stop the "
+        "search earlier, give bounds=(low, high)."
+    )
+
+
+def _scan(
+    score: Callable[[Any], Any], spectrum: Spectrum, error_model: bool
+) -> tuple[list[float], dict[float, float]]:
+    """The peaks, and each end that the likelihood rises to, with a point that stands for it."""
+    low, high = spectrum.parameter_space
+    one_peak = spectrum.is_single_peaked and not error_model
+    grid = spectrum.grid(16 if one_peak else 200)
+    if not error_model:
+        # A fit that is nearly perfect can peak closer to an end than the grid goes.
+        closest = [end * (1 - 1e-14) for end in (low, high) if math.isfinite(end)]
+        start = [] if one_peak else [spectrum.single_peak_from]
+        grid = np.union1d(grid, [z for z in closest + start if low < z < high])
+    rising = score(grid) > 0
+    cells = np.flatnonzero(rising[:-1] & ~rising[1:])
+    peaks = [_root(score, grid[i], grid[i + 1], spectrum.radius) for i in cells]
+    ends = {low: grid[0]} if not rising[0] else {}
+    return peaks, ends | ({high: grid[-1]} if rising[-1] else {})
+
+
+def _refine_sketch(
+    score: Callable[[Any], Any], profile: Profile, determinant: SparseDeterminant
+) -> list[float]:
+    """Find the peaks of a rough likelihood, and walk from each to the true one nearby."""
+    grid, _, trace = determinant.sketch()
+    rising: Array = np.r_[True, profile.slope(grid[:, None])[:, 0] > trace, False]
+    starts = grid[np.flatnonzero(rising[:-1] & ~rising[1:]).clip(max=len(grid) - 1)]
+    peaks: list[float] = []
+    for z in starts:
+        direction, step = (1 if score(z) > 0 else -1), 0.02
+        while True:
+            beyond = float(determinant.from_line(determinant.to_line(z) + direction * step))
+            if abs(determinant.to_line(beyond)) > 26:
+                raise no_peak(determinant.parameter_space[direction > 0])
+            if direction * score(beyond) <= 0:
+                break
+            z, step = beyond, min(1.5 * step, 0.5)
+        peak = _root(score, z, beyond, determinant.radius)
+        if all(abs(peak - other) * determinant.radius > 1e-8 for other in peaks):
+            peaks.append(peak)
+    return peaks
+
+
+def _root(score: Callable[[Any], Any], a: float, b: float, radius: float) -> float:
+    return float(brentq(score, a, b, xtol=1e-16 / (radius or 1), maxiter=200))

@@ -1,0 +1,96 @@
+"""Outcomes drawn from any of the models."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from exactsar._base import checks
+from exactsar._base.errors import InputError
+from exactsar._base.random import Sampler, generator, sample
+from exactsar._base.types import Array, Seed
+from exactsar.qml.effects import Whole
+from exactsar.qml.filter import JointFilter
+from exactsar.qml.joint_search import in_region
+from exactsar.weights.convert import as_weights, is_several
+from exactsar.weights.matrix import Weights
+from exactsar.weights.solve import Solver
+
+MODELS = ("lag", "error", "durbin", "slx")
+
+
+def simulate(
+    weights: Any,
+    lam: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    gamma: Any = None,
+    sigma: Any = 1,
+    model: str = "lag",
+    errors: Sampler | None = None,
+    size: int | None = None,
+    seed: Seed = None,
+) -> Array:
+    """Draw y, in the order of the weights' units: one vector, or `size` of them by row.
+
+    With a list of weights, `lam` has one value for each. The Durbin and SLX models take `gamma`,
+    the coefficients of WX, one for each column of X (and a row of them for each matrix). Errors
+    are standard normal times `sigma`, unless `errors(rng, shape)` draws others.
+
+    >>> import exactsar as es
+    >>> W = es.families.cycle(4)
+    >>> simulate(W, 0.5, X=np.ones(4), beta=[1], sigma=0).round(12).tolist()
+    [2.0, 2.0, 2.0, 2.0]
+    >>> simulate(W, 0.5, size=100, seed=1).shape
+    (100, 4)
+    """
+    checks.choice("model", model, MODELS)
+    matrices = [as_weights(W) for W in (weights if is_several(weights) else [weights])]
+    n = matrices[0].n
+    if any(W.n != n for W in matrices):
+        raise InputError("The weights differ in their numbers of units. Give matrices of one size.")
+    lams = _read_lam(lam, matrices, model)
+    mean = _mean(checks.regressors(X, n), beta, gamma, matrices, model)
+    if checks.number("sigma", sigma) < 0:
+        raise InputError(f"sigma must not be negative, but is {sigma!r}.")
+    count = 1 if size is None else checks.whole_number("size", size, 1)
+    checks.affordable(24.0 * count * n, f"{count:,} draws of {n:,} units", "Draw them in batches.")
+    noise = checks.number("sigma", sigma) * sample(errors, generator(seed), (count, n))
+    solve = Solver(matrices, lams)
+    y = mean + solve(noise.T).T if model == "error" else solve((mean + noise).T).T
+    return np.asarray(y[0] if size is None else y)
+
+
+def _read_lam(lam: Any, matrices: list[Weights], model: str) -> Array:
+    lams = np.atleast_1d(checks.finite("lam", lam))
+    if model == "slx":
+        if lams.any():
+            raise InputError('The SLX model has no λ. Give lam=0, or model="durbin".')
+        return np.zeros(len(matrices))
+    if lams.shape != (len(matrices),):
+        raise InputError(f"lam must hold {len(matrices)} value(s), one for each weights matrix.")
+    if len(matrices) == 1:
+        checks.inside("lam", lams[0], matrices[0].parameter_space)
+    elif (
+        sum(abs(c) * abs(W._matrix) for c, W in zip(lams, matrices, strict=True)).sum(1).max() >= 1
+    ):
+        filter_ = Whole(matrices).working(np.empty((matrices[0].n, 0)))[0]
+        if isinstance(filter_, JointFilter) and not in_region(filter_, lams):
+            raise InputError(
+                f"lam={lams.tolist()} is outside the parameter space: the model turns singular on "
+                "the way there from zero. Choose smaller values."
+            )
+    return lams
+
+
+def _mean(X: Array, beta: Any, gamma: Any, matrices: list[Weights], model: str) -> Array:
+    k = X.shape[1]
+    mean = X @ checks.coefficients("beta", [] if beta is None else beta, k)
+    if (gamma is None) == (model in ("durbin", "slx")):
+        raise InputError('gamma= goes with model="durbin" or "slx", and they need it.')
+    if gamma is not None:
+        slopes = checks.coefficients("gamma", np.ravel(gamma), k * len(matrices)).reshape(-1, k)
+        mean = mean + sum(W._lag(X @ row) for W, row in zip(matrices, slopes, strict=True))
+    return np.asarray(mean)

@@ -1,0 +1,157 @@
+"""The extreme eigenvalues of a large sparse W, without the others."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh, splu
+
+from exactsar._base.errors import PrecisionError
+from exactsar._base.types import Array
+from exactsar.weights import eigen
+from exactsar.weights.factor import Pencil
+
+# Strongly connected parts up to this size are left to the dense solver, which never fails.
+_DENSE_PART = 700
+
+
+def symmetrised(matrix: sp.csr_array, scales: Array) -> sp.csr_array:
+    similar = sp.diags_array(scales) @ matrix @ sp.diags_array(1 / scales)
+    return sp.csr_array((similar + similar.T) / 2)
+
+
+def parameter_space(matrix: sp.csr_array, scales: Array | None) -> tuple[float, float]:
+    """The reciprocals of the extreme real eigenvalues. `scales` is the symmetrizer."""
+    least, greatest = (_extreme(matrix, scales, sign) for sign in (-1, 1))
+    return (1 / least if least < 0 else -math.inf, 1 / greatest if greatest > 0 else math.inf)
+
+
+def spectral_radius(matrix: sp.csr_array, scales: Array | None) -> float:
+    if matrix.min() >= 0:
+        return _extreme(matrix, scales, 1)
+    if scales is not None:
+        return max(abs(_extreme(matrix, scales, sign)) for sign in (-1, 1))
+    return eigen.spectrum_of(matrix, None).radius
+
+
+def spectral_norm(matrix: sp.csr_array) -> float:
+    return math.sqrt(_largest_symmetric(sp.csr_array(matrix.T @ matrix))) if matrix.nnz else 0.0
+
+
+def _extreme(matrix: sp.csr_array, scales: Array | None, sign: int) -> float:
+    """The real eigenvalue furthest out on the side of `sign`, or zero if that side has none."""
+    if not matrix.nnz:
+        return 0.0
+    common = _common_row_sum(matrix)
+    if common and (sign > 0 or (scales is not None and _has_bipartite_part(matrix))):
+        return sign * common
+    if scales is not None:
+        return sign * _largest_symmetric(sign * symmetrised(matrix, scales))
+    _, labels = csgraph.connected_components(matrix, connection="strong")
+    sizes = np.bincount(labels)
+    small = np.flatnonzero(sizes[labels] <= _DENSE_PART)
+    found = [0.0]
+    if small.size:
+        values = eigen.spectrum_of(matrix[small][:, small], None).values
+        found.append((sign * values.real[values.imag == 0]).max(initial=0))
+    for label in np.flatnonzero(sizes > _DENSE_PART):
+        part = np.flatnonzero(labels == label)
+        found.append(_largest_real(sign * matrix[part][:, part]))
+    return sign * float(max(found))
+
+
+def _common_row_sum(matrix: sp.csr_array) -> float | None:
+    """The spectral radius of a non-negative W whose rows, islands aside, have one sum."""
+    sums = matrix.sum(axis=1)
+    linked = np.diff(matrix.indptr) > 0
+    top = float(sums.max())
+    if matrix.data.min() < 0 or np.ptp(sums[linked]) > 1e-14 * top:
+        return None
+    # A link into an island would leak weight, and the radius could be less.
+    if not linked[matrix.indices].all():
+        return None
+    return 1.0 if abs(top - 1) < 1e-14 else top
+
+
+def _has_bipartite_part(matrix: sp.csr_array) -> bool:
+    """A component is bipartite exactly when its double cover falls into two."""
+    cover = sp.block_array([[None, matrix], [matrix, None]], format="csr")
+    labels = csgraph.connected_components(cover, directed=False)[1].reshape(2, -1)
+    return bool(np.any((labels[0] != labels[1]) & (np.diff(matrix.indptr) > 0)))
+
+
+def _start(n: int) -> Array:
+    return np.random.default_rng(0).standard_normal(n)
+
+
+def _largest_symmetric(matrix: sp.csr_array) -> float:
+    """Shift and invert just above the top, which Lanczos places and Cholesky confirms."""
+    n, size = matrix.shape[0], float(abs(matrix).sum(axis=1).max())
+    rough, margin = _lanczos_top(matrix), 2e-3 * size
+    pencil = Pencil([sp.eye_array(n), matrix])
+    while (factor := pencil.factor([rough + margin, -1])) is None:
+        margin *= 4
+    inverse = LinearOperator((n, n), matvec=factor.solve, dtype=float)
+    try:
+        gap = 1 / eigsh(inverse, 1, which="LA", v0=_start(n), ncv=30, tol=1e-11, maxiter=300)[0][0]
+    except ArpackError:
+        raise _failure() from None
+    top = rough + margin - gap
+    return float(top) if top > 1e-13 * size else 0.0
+
+
+def _lanczos_top(matrix: sp.csr_array, steps: int = 60) -> float:
+    vector, previous, beta = _start(matrix.shape[0]), 0.0, 0.0
+    vector /= np.linalg.norm(vector)
+    diagonal, beside = [], []
+    for _ in range(steps):
+        image = matrix @ vector - beta * previous
+        diagonal.append(image @ vector)
+        image -= diagonal[-1] * vector
+        beta = float(np.linalg.norm(image))
+        if beta <= 1e-10 * np.abs(matrix.data).max():
+            break
+        beside.append(beta)
+        previous, vector = vector, image / beta
+    return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, beside[: len(diagonal) - 1])[-1])
+
+
+def _largest_real(matrix: sp.csr_array) -> float:
+    """Sweep the real axis from the right with discs, each of whose eigenvalues is found."""
+    n, size = matrix.shape[0], float(abs(matrix).sum(axis=1).max())
+    shift = size * (1 + 1e-6)
+    for _ in range(60):
+        if shift <= 1e-8 * size:
+            return 0.0
+        factors = splu(sp.csc_array(matrix - shift * sp.eye_array(n)), permc_spec="MMD_AT_PLUS_A")
+        inverse = LinearOperator((n, n), matvec=factors.solve, dtype=float)
+        # Far from the spectrum the nearest eigenvalues look alike, so first move close, roughly.
+        rough = _nearest(inverse, 1, 1e-2)
+        if np.abs(rough).min() > 0.02 * size:
+            shift -= 0.85 * np.abs(rough).min()
+            continue
+        offsets = _nearest(inverse, 10, 1e-12)
+        real = offsets.real[np.abs(offsets.imag) < 1e-7 * size]
+        if real.size:
+            return max(float(shift + real.max()), 0.0)
+        shift -= 0.99 * np.abs(offsets).max()
+    raise _failure()
+
+
+def _nearest(inverse: LinearOperator, count: int, tolerance: float) -> Array:
+    try:
+        start = _start(inverse.shape[0])
+        return 1 / eigs(inverse, count, v0=start, ncv=40, tol=tolerance, maxiter=200)[0]
+    except ArpackError:
+        raise _failure() from None
+
+
+def _failure() -> PrecisionError:
+    return PrecisionError(
+        "The search for the extreme real eigenvalues of W did not converge, so the parameter "
+        "space is not known. Symmetric links, or fewer units, avoid this search."
+    )

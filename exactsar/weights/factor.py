@@ -1,0 +1,145 @@
+"""Sparse factorisations of weighted sums of a few matrices, on a pattern that is analysed once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from exactsar._base.types import Array
+
+# From about this size, a supernodal factorisation beats the simplicial one of qdldl.
+_SUPERNODAL_UNITS = 40_000
+
+
+class Factor(NamedTuple):
+    """A log-determinant and a solver. The solver lasts until the next factorisation."""
+
+    logdet: Any
+    solve: Callable[[Array], Array]
+
+
+class Pencil:
+    """Σ c_i A_i for fixed sparse A_i, which are symmetric unless `symmetric` is False."""
+
+    def __init__(self, matrices: Sequence[sp.sparray], *, symmetric: bool = True) -> None:
+        self.symmetric, self.n = symmetric, matrices[0].shape[0]
+        self._matrices = matrices
+        parts = [sp.csc_array(sp.triu(A) if symmetric else A) for A in matrices]
+        pattern = sp.csc_array(sum(abs(part) for part in parts))
+        pattern.sort_indices()
+        self._indices, self._indptr = pattern.indices, pattern.indptr
+        places = _keys(pattern)
+        self._values = np.zeros((len(parts), pattern.nnz))
+        for row, part in zip(self._values, parts, strict=True):
+            part.eliminate_zeros()
+            row[np.searchsorted(places, _keys(part))] = part.data
+        self._cholesky: _Simplicial | _Supernodal | None = None
+
+    def factor(self, coefficients: Sequence[complex]) -> Factor | None:
+        """Factorise the sum. None says that a real symmetric one is not positive definite.
+
+        A complex sum must have a positive definite real part. Its pivots then stay in the right
+        half-plane, and their logarithms add up to the branch that is continuous from the real axis.
+        """
+        weights = np.asarray(coefficients)
+        if not self.symmetric:
+            return _lu(self._matrix(weights @ self._values), pivoting=True)
+        if np.iscomplexobj(weights):
+            return self._without_pivoting(weights)
+        upper = self._matrix(weights @ self._values)
+        if self._cholesky is None:
+            if self.n < _SUPERNODAL_UNITS:
+                self._cholesky = _Simplicial()
+            elif find_spec("cvxopt"):
+                self._cholesky = _Supernodal(upper)
+            else:
+                return self._without_pivoting(weights)
+        return self._cholesky.factor(upper)
+
+    def _without_pivoting(self, weights: Array) -> Factor | None:
+        whole = sum(c * A for c, A in zip(weights, self._matrices, strict=True))
+        return _lu(sp.csc_array(whole), pivoting=False)
+
+    def _matrix(self, values: Array) -> sp.csc_array:
+        return sp.csc_array((values, self._indices, self._indptr), shape=(self.n, self.n))
+
+
+def _keys(matrix: sp.csc_array) -> Array:
+    columns = np.repeat(np.arange(matrix.shape[1], dtype=np.int64), np.diff(matrix.indptr))
+    return np.asarray(columns * matrix.shape[0] + matrix.indices)
+
+
+def _lu(matrix: sp.csc_array, *, pivoting: bool) -> Factor | None:
+    try:
+        factors = splu(
+            matrix,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.1 if pivoting else 0.0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        return None
+    pivots = factors.U.diagonal()
+    if not pivoting and pivots.real.min() <= 0:
+        return None
+    return Factor(
+        np.log(np.abs(pivots) if pivoting else pivots).sum(),
+        lambda values: factors.solve(values.astype(pivots.dtype, copy=False)),
+    )
+
+
+class _Simplicial:
+    def __init__(self) -> None:
+        self._solver: Any = None
+
+    def factor(self, upper: sp.csc_array) -> Factor | None:
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(sp.csc_matrix(upper), upper=True)
+            else:
+                self._solver.update(sp.csc_matrix(upper), upper=True)
+        except (RuntimeError, ValueError):
+            return None
+        pivots = self._solver.factors()[1]
+        return Factor(np.log(pivots).sum(), self._solve) if pivots.min() > 0 else None
+
+    def _solve(self, values: Array) -> Array:
+        if values.ndim == 1:
+            return np.asarray(self._solver.solve(values))
+        solved = [self._solver.solve(column) for column in np.ascontiguousarray(values.T)]
+        return np.array(solved).reshape(values.shape[::-1]).T
+
+
+class _Supernodal:
+    """CHOLMOD, through cvxopt. It is an extra because its licence is the GPL."""
+
+    def __init__(self, upper: sp.csc_array) -> None:
+        import cvxopt
+        from cvxopt import cholmod
+
+        self._cvxopt, self._cholmod = cvxopt, cholmod
+        links = upper.tocoo()
+        rows, columns = (cvxopt.matrix(axis.astype(np.int64)) for axis in (links.row, links.col))
+        self._matrix = cvxopt.spmatrix(1.0, rows, columns, upper.shape)
+        self._factor = cholmod.symbolic(self._matrix, uplo="U")
+
+    def factor(self, upper: sp.csc_array) -> Factor | None:
+        self._matrix.V = self._cvxopt.matrix(upper.data)
+        try:
+            self._cholmod.numeric(self._matrix, self._factor)
+        except ArithmeticError:
+            return None
+        return Factor(2 * np.log(np.asarray(self._cholmod.diag(self._factor))).sum(), self._solve)
+
+    def _solve(self, values: Array) -> Array:
+        if not values.size:
+            return values
+        solved = self._cvxopt.matrix(values.reshape(len(values), -1))
+        self._cholmod.solve(self._factor, solved)
+        return np.asarray(solved).reshape(values.shape)
