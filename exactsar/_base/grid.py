@@ -23,6 +23,7 @@ Row: TypeAlias = tuple[int, list[str]]
 TEXT = np.dtypes.StringDType()
 # In order of preference: a comma may be a decimal mark, and a space part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_TOTALS = ("total", "totals", "total:", "grand total", "sum", "mean", "average")
 _SAMPLE_ROWS = 200
 _CHUNK_CELLS = 200_000
 
@@ -40,8 +41,13 @@ class Grid:
     def of_text(cls, source: Source, text: str, separator: str | None = None) -> Grid:
         if hint := re.match(r'"?sep=(.)"?\n', text):
             separator, text = separator or hint[1], text[hint.end() - 1 :]
-        separator = _detect(source, text) if separator is None else _named(separator)
-        return cls.of_rows(source, _rows(source, text, separator), separator)
+        # A column of map outlines has cells far longer than the csv module expects.
+        limit = csv.field_size_limit(2**31 - 1)
+        try:
+            separator = _detect(source, text) if separator is None else _named(separator)
+            return cls.of_rows(source, _rows(source, text, separator), separator)
+        finally:
+            csv.field_size_limit(limit)
 
     @classmethod
     def of_rows(cls, source: Source, rows: Iterable[Row], separator: str | None = None) -> Grid:
@@ -52,10 +58,8 @@ class Grid:
         width = _usual_width(sample)[0]
         start = _first_row(sample, width)
         line, header = sample[start]
-        # R leaves out the header's cell above the row names.
         if len(header) == width - 1:
-            padded = all(not cells[-1].strip() for _, cells in sample[start + 1 :])
-            header = [*header, ""] if padded else ["", *header]
+            header = _completed(source, sample[start:], separator)
         width = len(header) if all(map(str.strip, header[-1:])) else min(width, len(header))
         body = _rectangular(source, chain([(line, header)], sample[start + 1 :], filled), width)
         blocks, lines = [], []
@@ -67,6 +71,25 @@ class Grid:
         return cls(
             source, cells if used.all() else cells[:, used], np.concatenate(lines), separator
         )
+
+
+def _completed(source: Source, rows: list[Row], separator: str | None) -> list[str]:
+    """A header that is one cell short of the rows below it."""
+    (line, header), *body = rows
+    if all(not cells[-1].strip() for _, cells in body):
+        return [*header, ""]
+    if separator == ",":
+        raise source.error(
+            line,
+            "the header has one name fewer than the rows have cells. Add the name or, if a comma "
+            'marks decimals, give separator=";" (--separator).',
+        )
+    source.warn(
+        line,
+        "the header is one name short, so the first column was read as row names, as R writes "
+        "them. Name that column to confirm this.",
+    )
+    return ["", *header]
 
 
 def _named(separator: str) -> str:
@@ -97,7 +120,7 @@ def _rows(source: Source, text: str, separator: str) -> Iterator[Row]:
 
 def _detect(source: Source, text: str) -> str:
     """The separator that gives the most rows the same number of cells."""
-    scores = {}
+    scores = {"\t": 0.0}
     for separator in _SEPARATORS:
         sample: list[Row] = []
         try:
@@ -105,12 +128,20 @@ def _detect(source: Source, text: str) -> str:
             sample.extend(islice(rows, _SAMPLE_ROWS))
         except InputError:
             pass  # The rows before the fault still count, and reading the file will report it.
-        split = [row for row in sample if len(row[1]) > 1]
-        # In "1, 2, 3" the spaces are padding.
-        padding = separator == " " and any(cells[0][-1:] in ",;|" for _, cells in split[-2:])
-        if split and not padding:
-            scores[separator] = _usual_width(split)[1]
-    return max(scores, key=scores.__getitem__, default=",")
+        if split := [row for row in sample if len(row[1]) > 1]:
+            scores[separator] = float(_usual_width(split)[1])
+            if separator == " ":
+                scores[separator] = _score_of_spaces(scores[separator], sample)
+    return max(scores, key=scores.__getitem__)
+
+
+def _score_of_spaces(score: float, sample: list[Row]) -> float:
+    """Spaces are padding in "1, 2, 3", and lie in any title. But they separate "1 2 0,5"."""
+    last = [cell for _, cells in sample[-2:] for cell in cells]
+    padded = any(cell.strip(",;|") != cell for cell in last)
+    if padded or 2 * score <= len(sample):
+        return -1
+    return score + 0.5 * all(map(looks_numeric, last))
 
 
 def _usual_width(rows: list[Row]) -> tuple[int, int]:
@@ -121,33 +152,43 @@ def _usual_width(rows: list[Row]) -> tuple[int, int]:
 
 def _first_row(sample: list[Row], width: int) -> int:
     """Where the table starts, below any title."""
+    lengths = [len(cells) for _, cells in sample]
     words = [[cell.strip() for cell in cells if cell.strip()] for _, cells in sample]
-    used = max(
-        len(row) for row, (_, cells) in zip(words, sample, strict=True) if len(cells) == width
-    )
-    wide = [
+    has_number = [any(map(looks_numeric, row)) for row in words]
+    is_comment = [row[0].startswith("#") for row in words]
+    used = max(len(row) for row, length in zip(words, lengths, strict=True) if length == width)
+    # The header's first cell is empty above row names.
+    filled = [len(row) + (sample[i][1] == ["", *row]) for i, row in enumerate(words)]
+    wide = [i for i in range(len(sample)) if 2 * filled[i] > used and lengths[i] >= used - 1]
+    fitting = [i for i in wide if lengths[i] >= used and not is_comment[i]]
+    headers = [
         i
-        for i, row in enumerate(words)
-        if len(row) >= min(2, used) and 2 * len(row) > used and len(sample[i][1]) >= used - 1
+        for i in wide
+        if not has_number[i]
+        and MISSING.isdisjoint(words[i])
+        and (lengths[i] == width or not is_comment[i])
     ]
-    fitting = [i for i in wide if len(sample[i][1]) >= used and not words[i][0].startswith("#")]
-    data = next((i for i in fitting if any(map(looks_numeric, words[i]))), None)
-    if data is None:
+    numeric = [i for i in fitting if has_number[i]]
+    if not numeric:
         return (fitting or wide)[0]
-    above = [i for i in wide if i < data and not MISSING.intersection(words[i])]
-    # A title can hold separators too. The header is the fullest row, and the nearest of those.
-    start = max(above, key=lambda i: (min(len(words[i]), used), i), default=data)
+    data = numeric[0]
+    # A title may hold a year, and as many separators as the header below it.
+    is_title = data == wide[0] and used > 2 and not looks_numeric(words[data][0])
+    if is_title and len(numeric) > 1 and numeric[1] - 1 in headers:
+        data = numeric[1]
+    if above := [i for i in headers if i < data]:
+        return max(above, key=lambda i: (min(filled[i], used), i))
     # A row of data is never a title, however many cells it lacks.
-    while start == data and start and looks_numeric(words[start - 1][0]):
-        start = data = start - 1
-    return start
+    while data and looks_numeric(words[data - 1][0]):
+        data -= 1
+    return data
 
 
 def _rectangular(source: Source, rows: Iterable[Row], width: int) -> Iterator[Row]:
     footer: list[Row] = []
     for row in rows:
         line, cells = row
-        if width > 1 and not any(cells[1:2]) and _is_note(cells, width):
+        if width > 1 and _is_note(cells, width):
             footer.append(row)
             continue
         if footer:
@@ -156,14 +197,16 @@ def _rectangular(source: Source, rows: Iterable[Row], width: int) -> Iterator[Ro
         yield row if len(cells) == width else _fitted(source, row, width)
     for line, cells in footer[:1]:
         if not cells[0].startswith("#"):
-            source.warn(line, f"{excerpt(cells[0])} is below the table, and was read as a note.")
+            source.warn(line, f"{excerpt(cells[0])} is below the table, and was left out.")
 
 
 def _is_note(cells: list[str], width: int) -> bool:
-    """Whether a row is one phrase, such as "Source: census"."""
+    """Whether a row is a total, or one phrase such as "Source: census"."""
     phrase = cells[0].strip()
-    alone = not "".join(cells[1:]).strip()
-    return alone and (phrase.startswith("#") or (" " in phrase and (width > 2 or len(cells) == 1)))
+    if any(cells[1:2]) or "".join(cells[2:]).strip():
+        return phrase.lower() in _TOTALS
+    is_words = " " in phrase and (width > 2 or len(cells) == 1)
+    return is_words or phrase.startswith(("#", "```")) or phrase.lower() in _TOTALS
 
 
 def _fitted(source: Source, row: Row, width: int) -> Row:

@@ -8,9 +8,7 @@ import numpy as np
 
 from exactsar._base.types import Array
 
-MISSING = frozenset(
-    {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"}
-)
+MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 _SPACES = "[ '’\u00a0\u202f\u2009]"
 _NUMERIC = re.compile(
     rf"[+\-−(]?[$€£¥]? ?[+\-−]?[.,]?\d(?:[\d.,]|{_SPACES}(?=\d))*(?:[eE][+-]?\d+)? ?[%$€£¥)\-]?"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import io
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from exactsar._base.numerals import has_two_readings
 from exactsar._base.text import Source
 
 ZIP = b"PK\x03\x04"
+_LAST_ROW = 2**20
 
 
 @contextmanager
@@ -53,6 +55,7 @@ def read_sheet(source: Source, sheet: str | None) -> Grid:
         book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
         rows = list(_rows(_choose(source, book.worksheets, sheet)))
     width = max((len(cells) for _, cells in rows), default=0)
+    affordable(32.0 * width * len(rows), f"The sheet in {source.name}", "Clear its stray cells.")
     return Grid.of_rows(source, ((n, cells + [""] * (width - len(cells))) for n, cells in rows))
 
 
@@ -80,6 +83,8 @@ def _rows(sheet: Any) -> Iterator[Row]:
     # Some programs state the sheet's size wrongly, which would cut it short.
     sheet.reset_dimensions()
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > _LAST_ROW:
+            raise ValueError("more rows than Excel allows")
         cells = [_spelt(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
@@ -88,6 +93,6 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 
 def _spelt(value: object) -> str:
-    text = "" if value is None else str(value)
+    text = "" if value is None else unicodedata.normalize("NFC", str(value))
     # The point in a true number never marks thousands.
     return text + "0" if isinstance(value, float) and has_two_readings(text) else text

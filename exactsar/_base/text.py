@@ -7,6 +7,7 @@ import gzip
 import io
 import os
 import re
+import unicodedata
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +25,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 # Python's code page 1252 leaves five bytes undefined, which Windows reads as Latin-1.
-_WESTERN = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 _CONTROL = re.compile("[\0-\x08\x0e-\x1b]")
 
 
@@ -90,12 +91,14 @@ class Source:
 
     def _western(self, line: int) -> str:
         """Numbers are the same in every code page, so only names can come out wrong."""
-        text = self._checked(_tidy(self.content.decode("latin-1").translate(_WESTERN)))
-        word = re.search(r"\w{0,20}[^\0-\x7f]+\w{0,20}", text)
+        # A file pasted together may hold good UTF-8 too, which is kept.
+        escaped = self.content.decode("utf-8", "surrogateescape")
+        text = self._checked(_tidy(escaped.translate(_WESTERN)))
+        word = re.findall(r"\w{0,20}[\udc80-\udcff]+\w{0,20}|$", escaped[:100_000])[0]
         self.warn(
             line,
             "the file is not UTF-8, so it was read as Windows-1252"
-            f"{f', which gives {excerpt(word[0])}' if word else ''}. If that is wrong, give the "
+            f"{f', which gives {excerpt(word.translate(_WESTERN))}' if word else ''}. If that is wrong, give the "
             'encoding, such as encoding="cp1250" (--encoding).',
         )
         return text
@@ -121,6 +124,8 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def _tidy(text: str) -> str:
     for mark in "\ufeff\u200b\u200e\u200f":
         text = text.replace(mark, "")
+    # macOS writes an accent as a character of its own.
+    text = unicodedata.normalize("NFC", text)
     # DOS programs end a file with Ctrl-Z.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

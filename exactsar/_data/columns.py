@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import numbers
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -17,6 +18,8 @@ from exactsar._base.types import Array
 
 # The name of an index that holds each row's line in a file. Those are places, never ids.
 FILE_LINE = "line of the file"
+# "12 kg" and "1.5km" are quantities, but "5b" is a label.
+_WITH_UNIT = re.compile(r"-?\d+([.,]\d+ ?| )[^\W\d]\S{0,7}")
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -137,7 +140,9 @@ def _is_number(value: object) -> bool:
 
 
 def _spells_number(value: object) -> bool:
-    return isinstance(value, str) and numerals.looks_numeric(value.strip())
+    if not isinstance(value, str):
+        return False
+    return numerals.looks_numeric(value.strip()) or _WITH_UNIT.fullmatch(value.strip()) is not None
 
 
 def require_finite(names: tuple[str, ...], matrix: Array, index: pd.Index, advice: str) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import unicodedata
 from collections.abc import Collection
 from typing import Any
 
@@ -92,7 +91,7 @@ def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _name(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).split())
+    return " ".join(text.split())
 
 
 def _frame(grid: Grid, labels: Collection[str], decimal: str | None) -> pd.DataFrame:
@@ -149,19 +148,14 @@ def _doubtful_mark(grid: Grid, k: int, name: str, others: set[str | None]) -> st
 def _values(cells: Array, mark: str | None) -> Any:
     missing = numerals.is_missing(cells)
     present = cells[~missing] if missing.any() else cells
-    digits = np.strings.isdecimal(present)
-    lengths = np.strings.str_len(present[digits])
-    is_code = (np.strings.startswith(present[digits], "0") & (lengths > 1)).any()
+    zeros = present[np.strings.startswith(present, "0")]
+    is_code = (np.strings.isdecimal(zeros) & (zeros != "0")).any()
     numbers = None if mark is None or is_code else numerals.parse_all(present, mark)
     if numbers is None:
-        return _text(cells, missing)
+        return _labels(cells)
     if not missing.any() and np.strings.isdecimal(np.strings.lstrip(present, "+-")).all():
         # Long ids would lose their last digits as floats.
-        return (
-            numbers.astype(np.int64)
-            if lengths.max(initial=0) < 16 and abs(numbers).max() < 2**53
-            else _labels(cells)
-        )
+        return numbers.astype(np.int64) if abs(numbers).max() < 2**53 else _labels(cells)
     values = np.full(len(cells), np.nan)
     values[~missing] = numbers
     return values
@@ -171,15 +165,9 @@ def _labels(cells: Array) -> Any:
     """Labels as written. One "NA" among codes may be Namibia, but among numbers it is missing."""
     codes, texts = pd.factorize(cells.astype(object))
     absent = [text in numerals.MISSING for text in texts]
-    numbers = [ids.whole(text) for text in texts]
-    if None not in numbers and max(abs(number or 0) for number in numbers) < 2**63:
+    numbers: list[Any] = ids.typed(texts)
+    if all(type(number) is int and abs(number) < 2**63 for number in numbers):
         return np.array(numbers, dtype=np.int64)[codes]
     if len(texts) == len(cells) and not any(map(numerals.looks_numeric, texts)):
         absent = [not text for text in texts]
-    return _text(cells, np.array(absent)[codes])
-
-
-def _text(cells: Array, missing: Array) -> Array:
-    values = cells.astype(object)
-    values[missing] = None
-    return values
+    return np.where(absent, None, texts)[codes]

@@ -303,28 +303,39 @@ def _without_clear_ids(
             )
         return match
     match = by_index or by_position(len(frame), weights)
-    doubt = next((m for m in others if not _same(match, m)), None)
-    if doubt is not None:
-        reason = f"the column {doubt.column!r} holds the weights' ids in another order"
-    elif by_index or others or not (reason := _doubt_in_position(frame, weights, unrelated)):
+    if others:
+        odd = [m.column for m in others if not _same(match, m)]
+        reason = f"the column {odd[0]!r} holds the weights' ids in another order" if odd else ""
+    elif unrelated:
+        reason = f"{unrelated[0]} holds other ids ({listing(unrelated[0].labels[:2])}, ...)"
+    else:
+        reason = "" if by_index else _doubt_in_position(frame, weights)
+    if not reason:
         return match
     note = f"{match.note[:-1]}, although {reason}."
     warn(f"{note} If the orders differ, the results are wrong. {_GIVE_ID}", InputWarning)
     return Match(match.weights, match.rows, note, by_index=match.by_index)
 
 
-def _doubt_in_position(frame: pd.DataFrame, weights: Weights, unrelated: list[_Key]) -> str:
+def _follows_rows(values: pd.Series, shared: int) -> bool:
+    """Whether a column looks like a second numbering of the rows, and so no sign of disorder."""
+    if shared:
+        return columns.is_numeric(values) and bool((np.diff(values.to_numpy(float)) == 1).all())
+    return bool(values.is_monotonic_increasing)
+
+
+def _doubt_in_position(frame: pd.DataFrame, weights: Weights) -> str:
+    """Why the rows may not be in the units' order, or nothing."""
     ids = [by_value(label) for label in weights.ids]
     counting = first_row_number(ids, len(frame)) is not None
-    if unrelated:
-        return f"{unrelated[0]} holds other ids ({listing(unrelated[0].labels[:2])}, ...)"
     for name, values in frame.items():
         if _ID_LIKE.search(str(name)) and len(columns.distinct(values)) > 0.9 * len(frame):
             key = _Key(values.tolist(), name)
-            # Numbers that rise with the rows are a second count of them, and no sign of disorder.
-            rising = columns.is_numeric(values) and (np.diff(values.to_numpy(float)) == 1).all()
-            if not (counting and rising) and (not counting or _shared(key, weights)):
+            if not (counting and _follows_rows(values, _shared(key, weights))):
                 return f"{key} holds ids that are not all the weights'"
+    index = _index_key(frame)
+    if index and not counting and set(index.labels) != set(range(len(frame))):
+        return f"{index} holds ids that are not all the weights'"
     if not frame.index.is_monotonic_increasing:
         return "the data's index shows that its rows were sorted or shuffled"
     if counting and ids != sorted(ids):  # type: ignore[type-var]

@@ -19,6 +19,7 @@ from exactsar.weights.matrix import Weights
 # The layer name in the files that we write, whose values are known to be weights.
 _OUR_LAYER = "exactsar_weights"
 NO_COLUMN = "Unknown"
+_LINKS_FOR_A_PATTERN = 10
 
 
 def read_gal(source: Source, text: str, options: Options) -> Links:
@@ -103,7 +104,7 @@ def read_gwt(source: Source, text: str, options: Options) -> Links:
     found = read_triples(source, list(rows), options, count)
     found.id_column = id_column
     found.may_be_distances = _OUR_LAYER not in words
-    _require_all_origins(found)
+    _check_for_truncation(found)
     return found
 
 
@@ -129,22 +130,29 @@ def read_triples(source: Source, rows: list[Row], options: Options, count: int |
     return Links.of_pairs(source, (origins, ends), numbers, lines, count)
 
 
-def _require_all_origins(found: Links) -> None:
+def _check_for_truncation(found: Links) -> None:
     """A GWT has no end mark. But a band is symmetric, and nearest neighbours come k to a unit."""
     counts = np.bincount(found.rows, minlength=found.n)
-    lost = counts[found.columns] == 0
-    if not lost.any() or len(lost) - lost.sum() < 10 or found.lines is None or not found.ids:
-        return
-    last = found.rows[-1]
+    lost, last = counts[found.columns] == 0, found.rows[-1]
     finished = ~lost & (found.columns != last)
-    sizes = set(np.delete(counts, last).tolist()) - {0}
-    if found.reciprocated()[finished].all() or (len(sizes) == 1 and min(sizes) > 1):
+    if finished.sum() < _LINKS_FOR_A_PATTERN or found.lines is None or not found.ids:
+        return
+    returned, sizes = found.reciprocated(), set(np.delete(counts, last).tolist()) - {0}
+    is_band, is_nearest = returned[finished].all(), len(sizes) == 1 and min(sizes) > 1
+    if lost.any() and (is_band or is_nearest):
         names = [found.ids[i] for i in np.unique(found.columns[lost])]
         raise found.source.error(
             found.lines[-1],
             f"the file ends before the links of unit {listing(names)}, which others name as a "
             "neighbour. It seems truncated: copy it again. If such a unit truly has no links, "
             f'add a line such as "{names[0]} {names[0]} 0".',
+        )
+    is_short = not returned.all() if is_band else is_nearest and counts[last] < min(sizes)
+    if is_short and found.values[-1] != 0:
+        found.source.warn(
+            found.lines[-1],
+            f"the last unit, {listing([found.ids[last]])}, has fewer links than the others' "
+            "pattern implies. The file may be truncated: check its end.",
         )
 
 

@@ -88,7 +88,7 @@ class Links:
         if (bad := ~np.isfinite(self.values)).any():
             line, link = self._first(bad)
             raise self.source.error(line, f"{link} has no finite value. Write 0 for no link.")
-        self._merge_repeats(quietly=False)
+        self._merge_repeats()
         self._read_self_links(options.self_links)
         self._read_values(options.values)
         self._read_direction(options.directed)
@@ -115,7 +115,7 @@ class Links:
         self.values = self.values[which]
         self.lines = None if self.lines is None else self.lines[which]
 
-    def _merge_repeats(self, *, quietly: bool) -> None:
+    def _merge_repeats(self, *, quietly: bool = False) -> None:
         codes = self._codes(self.rows, self.columns)
         _, firsts, twin = np.unique(codes, return_index=True, return_inverse=True)
         repeated = firsts[twin] != np.arange(len(codes))

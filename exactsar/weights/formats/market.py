@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from exactsar._base.errors import InputError
 from exactsar._base.grid import Row
 from exactsar._base.text import Source, excerpt
 from exactsar._base.types import Array
@@ -99,13 +100,14 @@ def _our_ids(source: Source, text: str, n: int) -> tuple[list[Hashable], str | N
     line = text.count("\n", 0, comment.start()) + 1
     try:
         saved = json.loads(comment[1])
-        later = saved["version"] > _VERSION
+        if saved["version"] > _VERSION:
+            raise source.error(line, "a later exactsar wrote these ids. Upgrade to read them.")
         labels, column = list(saved["ids"]), saved["id_column"]
         sound = len(set(labels)) == len(labels) == n and isinstance(column, str | None)
+    except InputError:
+        raise
     except (ValueError, TypeError, KeyError, RecursionError):
-        later, sound = False, False
-    if later:
-        raise source.error(line, "a later exactsar wrote these ids. Upgrade to read them.")
+        sound = False
     if not sound:
         raise source.error(line, f"this is not a list of {n:,} distinct ids. Remove the line.")
     return labels, column

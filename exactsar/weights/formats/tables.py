@@ -83,6 +83,7 @@ def read_edges(grid: Grid, options: Options) -> Links:
     cells, lines = grid.cells[int(has_header) :], grid.lines[int(has_header) :]
     if (blank := cells[:, start] == "").any():
         raise source.error(lines[np.argmax(blank)], "the link has no source. Fill in its id.")
+    _refuse_fractions(grid, cells[:, [start, end]], lines)
     values, real = np.ones(len(cells)), cells[:, end] != ""
     if third is not None:
         values[real] = links.read_numbers(source, cells[real, third], lines[real], options.decimal)
@@ -96,6 +97,18 @@ def read_edges(grid: Grid, options: Options) -> Links:
         found.may_be_distances = _keys(grid)[third] in _DISTANCES
         found.notes.append(f"The links' values come from the column {excerpt(header[third])}.")
     return found
+
+
+def _refuse_fractions(grid: Grid, labels: Array, lines: Array) -> None:
+    """A weight where an id should be means that the columns are not what they seem."""
+    starts = np.strings.startswith(labels, "0.") | np.strings.startswith(labels, "0,")
+    fractions = starts & (np.strings.rstrip(labels, "0.,") != "")
+    if fractions.any():
+        raise grid.source.error(
+            lines[fractions.any(axis=1)][0],
+            f"expected an id, but found {excerpt(labels[fractions][0])}. Name an edge list's "
+            "columns source, target and weight, or fill in every cell of a square matrix.",
+        )
 
 
 def _has_header(grid: Grid) -> bool:
@@ -172,7 +185,8 @@ def _is_automatic(names: list[str]) -> bool:
 def read_matrix(grid: Grid, options: Options) -> Links:
     source, cells, lines = grid.source, grid.cells, grid.lines
     height, width = cells.shape
-    if abs(height - width) > 1:
+    has_both = min(height, width) > 1 and not any(map(looks_numeric, (cells[0, 1], cells[1, 0])))
+    if abs(height - width) > (0 if has_both or not cells[0, 0] else 1):
         raise source.error(
             lines[-1],
             f"a table of {height:,} rows and {width:,} columns is not a square matrix, and has no "
@@ -184,6 +198,7 @@ def read_matrix(grid: Grid, options: Options) -> Links:
     body: Array = cells[has_top:, has_side:]
     labels = None
     if has_side:
+        _refuse_fractions(grid, cells[has_top:, :1], lines[has_top:])
         labels = links.unit_ids(source, side, lines[has_top:])
     elif has_top and not _is_automatic(top):
         labels = links.unit_ids(source, top, [lines[0]] * width)
