@@ -1,0 +1,164 @@
+"""The values that a family's symbols may take, and the signs of expressions there."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from exactsar._base.errors import InputError, listing
+from exactsar.symbolic.algebra import factors, is_rational, product, tidy
+
+# Numbers only choose between exact alternatives, such as which root is which.
+DIGITS = 120
+
+
+class Domain:
+    """Sizes are whole and positive, and symbolic links are positive. `bound` narrows that.
+
+    Each symbol is written in variables that range freely from zero up. A polynomial in those whose
+    coefficients share a sign has that sign everywhere, which proves most signs. Any other sign is
+    read at one admissible point and joins `assumptions`, so no result silently depends on it.
+    """
+
+    def __init__(self, sizes: Iterable[Expr], links: Iterable[Expr] = ()) -> None:
+        self._shift = {symbol: sympy.Dummy(positive=True) for symbol in sorted(links, key=str)}
+        self._shift |= {
+            symbol: 1 + sympy.Dummy(nonnegative=True) for symbol in sorted(sizes, key=str)
+        }
+        self._unabsorbed: list[Expr] = []
+        self._bounds: list[Any] = []
+        self._orders: list[Any] = []
+        self._counts: list[Any] = []
+
+    @property
+    def symbols(self) -> list[Expr]:
+        return list(self._shift)
+
+    @property
+    def assumptions(self) -> tuple[Any, ...]:
+        return tuple(dict.fromkeys([*self._bounds, *self._orders, *self._counts]))
+
+    @property
+    def out_of_order(self) -> Any:
+        """The condition that some order taken for granted is reversed."""
+        return sympy.Or(*(relation.gts < relation.lts for relation in self._orders))
+
+    def bound(self, lesser: Any, greater: Any, *, strict: bool = False) -> None:
+        """Order two whole numbers, unless their order is already known."""
+        difference = sympy.sympify(greater - lesser)
+        if difference.is_number or self._proved(difference + int(not strict)):
+            return
+        relation = _relation(sympy.Lt if strict else sympy.Le, difference)
+        self._bounds.append(relation)
+        self._orders += [relation] * strict
+        slack = (difference - int(strict)).xreplace(self._shift).expand()
+        for free in sorted(slack.free_symbols, key=lambda symbol: symbol.dummy_index):
+            rate = slack.diff(free)
+            least = (free - slack / rate).expand()
+            if rate.is_number and rate > 0 and least.is_nonnegative:
+                self._shift = {s: v.subs(free, free + least) for s, v in self._shift.items()}
+                return
+        self._unabsorbed.append(difference)
+
+    @cached_property
+    def witness(self) -> dict[Expr, Expr]:
+        """One admissible point, at which nothing vanishes by accident."""
+        draw = random.Random(0)
+        free = set().union(*(value.free_symbols for value in self._shift.values()))
+        ordered = sorted(free, key=lambda symbol: symbol.dummy_index)
+        for attempt in range(500):
+            reach = (4, 1, 30, 1000)[attempt % 4] * 10**6
+            draws = [sympy.Rational(draw.randrange(1, reach), 1_000_003) for _ in ordered]
+            # Where an order must be assumed, p < q is the less surprising one.
+            values = dict(zip(ordered, draws if attempt else sorted(draws), strict=True))
+            point = {symbol: value.xreplace(values) for symbol, value in self._shift.items()}
+            if all(difference.xreplace(point) > 0 for difference in self._unabsorbed):
+                return point
+        raise InputError(
+            f"No sizes satisfy {listing(self._bounds, 12)}. Symbolic group sizes are taken as "
+            "ascending in the order given, so list them from the smallest."
+        )
+
+    def value(self, expression: Expr, at: dict[Expr, Expr] | None = None) -> Expr:
+        """The expression as a number at the witness."""
+        return sympy.sympify(expression).xreplace(self.witness | (at or {})).evalf(DIGITS)
+
+    def sign(self, expression: Expr) -> int:
+        """−1, 0 or 1 throughout the domain, which is narrowed if it has to be."""
+        constant, powers = factors(expression)
+        sign = int(sympy.sign(constant))
+        for factor, power in powers:
+            found = self._proved(factor)
+            if not found:
+                found = int(sympy.sign(self.value(factor)))
+                self._orders.append(_relation(sympy.Lt, found * factor))
+            sign *= found ** abs(power)
+        return sign
+
+    def require_positive(self, count: Expr) -> None:
+        """Record that a number of degrees of freedom is not zero, unless that is certain."""
+        constant, powers = factors(count)
+        signs = {factor: self._proved(factor) for factor, _ in powers}
+        if not all(signs.values()):
+            rest = product(sympy.sign(constant), [(signs[f] or f, power) for f, power in powers])
+            self._counts.append(_relation(sympy.Lt, rest))
+
+    def order(self, lesser: Expr, greater: Expr) -> None:
+        """Make sure of an order that holds at the witness."""
+        difference = greater - lesser
+        if difference.is_number:
+            return
+        if is_rational(difference):
+            self.sign(difference)
+        else:
+            self._orders.append(sympy.Lt(lesser, greater, evaluate=False))
+
+    def known_sign(self, expression: Expr) -> int:
+        """The sign if it is the same throughout the domain for certain, and otherwise zero."""
+        constant, powers = factors(expression)
+        sign = int(sympy.sign(constant))
+        for factor, power in powers:
+            sign *= self._proved(factor) ** abs(power)
+        return sign
+
+    def require_unbounded(self, symbol: Expr) -> None:
+        """Refuse to let a symbol grow past a size that was taken to be larger."""
+        far = self.witness | {symbol: self.witness.get(symbol, 1) * 10**9}
+        for relation in (*self._bounds, *self._orders):
+            if relation.xreplace(far) == sympy.false:
+                raise InputError(
+                    f"{symbol} cannot grow alone, as {relation}. Let the sizes grow together by "
+                    "writing them in one symbol, as in groups([m, 2 * m])."
+                )
+
+    def largest(self, values: Iterable[Expr]) -> Expr:
+        ranked = sorted({tidy(value) for value in values}, key=self.value)
+        for other in ranked[:-1]:
+            self.order(other, ranked[-1])
+        return ranked[-1]
+
+    def _proved(self, polynomial: Expr) -> int:
+        if polynomial.is_number:
+            return int(sympy.sign(polynomial.evalf(DIGITS)))
+        if not polynomial.free_symbols <= set(self._shift):
+            return 0
+        shifted = polynomial.xreplace(self._shift).expand()
+        return 1 if _all_positive(shifted) else -1 if _all_positive(-shifted) else 0
+
+
+def _all_positive(expanded: Expr) -> bool:
+    terms = sympy.Add.make_args(expanded)
+    return all(term.is_nonnegative for term in terms) and any(term.is_positive for term in terms)
+
+
+def _relation(kind: Any, positive: Expr) -> Any:
+    """That an expression is positive, with its negative terms moved to the other side."""
+    terms = sympy.Add.make_args(positive)
+    lesser = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    relation = kind(lesser, positive + lesser, evaluate=False)
+    return relation.reversed if lesser.is_number else relation

@@ -1,0 +1,262 @@
+"""sympy functions for χ² sums. They print as a theorist writes them, and evaluate to any digits."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import mpmath
+import sympy
+from sympy import Expr
+from sympy.printing.precedence import PRECEDENCE
+
+from exactsar._base.errors import PrecisionError
+from exactsar.quadform.chisquare import ChiSquareSum
+from exactsar.symbolic.algebra import half
+
+_GUARD_DIGITS = 15
+
+
+class _Printed(sympy.Function):
+    """A real function that prints as `shown()`."""
+
+    is_real = True
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    def shown(self) -> Expr:
+        raise NotImplementedError
+
+    def _sympystr(self, printer: Any) -> Any:
+        return printer._print(self.shown())
+
+    _pretty = _sympystr
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = self._latex_body(printer)
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def _latex_body(self, printer: Any) -> str:
+        return str(printer._print(self.shown()))
+
+    def _eval_evalf(self, precision: int) -> Expr | None:
+        if self.free_symbols:
+            return None
+        return self.value(mpmath.libmp.prec_to_dps(precision) + 2)
+
+    def value(self, digits: int) -> Expr | None:
+        return None
+
+
+class ChiSquare(_Printed):
+    """ChiSquare(df, *labels): a χ² variable. Those with different labels are independent."""
+
+    def shown(self) -> Expr:
+        return sympy.Function("chi2")(self.args[0])
+
+    def _latex_body(self, printer: Any) -> str:
+        return rf"\chi^2_{{{printer._print(self.args[0])}}}"
+
+
+class Probability(_Printed):
+    """Pr(form ≤ 0), where the form is a constant plus multiples of χ² variables.
+
+    >>> Probability(2 * ChiSquare(2, 1) - ChiSquare(2, 2)).evalf(20)
+    0.33333333333333333333
+    """
+
+    def shown(self) -> Expr:
+        return sympy.Function("Pr")(sympy.Le(self.args[0], 0, evaluate=False))
+
+    def _latex_body(self, printer: Any) -> str:
+        return rf"\Pr\left({printer._print(self.args[0])} \le 0\right)"
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return ProbabilitySlope(self.args[0], self.args[0].diff(variable))
+
+    def value(self, digits: int) -> Expr:
+        constant, terms = _numbers(self.args[0], digits)
+        return _evaluate("cdf", -constant, [(d, v.args[0]) for v, d in terms.items()], digits)
+
+
+class ProbabilitySlope(_Printed):
+    """The derivative of Pr(form ≤ 0), given the form and its derivative.
+
+    As q times the χ²(ν) density is ν times the χ²(ν + 2) density, raising a coefficient lowers the
+    probability at the rate ν·f(0), where f is the form's density with that ν raised by two.
+    """
+
+    def shown(self) -> Expr:
+        return sympy.Function("dPr")(sympy.Le(self.args[0], 0, evaluate=False))
+
+    def _latex_body(self, printer: Any) -> str:
+        return rf"\partial\Pr\left({printer._print(self.args[0])} \le 0\right)"
+
+    def value(self, digits: int) -> Expr:
+        for spare in (3, 20, 100):
+            parts = self._parts(digits + spare)
+            total = sympy.Add(*parts)
+            if not total.is_finite or all(abs(part) <= abs(total) * 10**spare for part in parts):
+                return total
+        raise PrecisionError(f"The terms of this density cancel beyond {spare} digits.")
+
+    def _parts(self, digits: int) -> list[Expr]:
+        (constant, terms), (drift, slopes) = (_numbers(part, digits) for part in self.args)
+        parts = []
+        for raised, slope in [(None, drift), *slopes.items()]:
+            weight = slope * (1 if raised is None else raised.args[0])
+            if weight:
+                pairs = [(d, v.args[0] + 2 * int(v == raised)) for v, d in terms.items()]
+                parts.append(-weight * _evaluate("pdf", -constant, pairs, digits))
+        return parts
+
+
+class AppellProbability(_Printed):
+    """AppellProbability(side, γ, α, β, a, c): Pr(χ²_γ > aχ²_α + cχ²_β) for side 1, or ≤ for 0.
+
+    It prints as its closed form in Appell's F₁, which `doit()` returns. It evaluates as a χ² sum,
+    since the series for F₁ fails near the ends of the support, and a small tail would cancel.
+
+    >>> form = AppellProbability(1, 2, 2, 2, 1, 3)
+    >>> form.evalf(5), form.doit().evalf(5)
+    (0.12500, 0.12500)
+    """
+
+    precedence = PRECEDENCE["Add"]
+
+    def shown(self) -> Expr:
+        """Inverting the moment generating function around the cut of (1 + 2s)^(−γ/2) leaves an
+        Euler integral with four singular points, which is F₁."""
+        side, lone, first, second, a, c = self.args
+        p, q, t = half(first), half(second), half(first + second)
+        series = sympy.appellf1(half(2 - lone), p, q, t + 1, 1 / (1 + a), 1 / (1 + c))
+        upper = (1 + a) ** -p * (1 + c) ** -q * series / (t * sympy.beta(half(lone), t))
+        return upper if side else 1 - upper
+
+    def doit(self, **hints: Any) -> Expr:
+        return self.shown()
+
+    def _as_probability(self) -> Expr:
+        side, lone, first, second, a, c = self.args
+        form = a * ChiSquare(first, 1) + c * ChiSquare(second, 2) - ChiSquare(lone, 0)
+        return Probability(form if side else -form)
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return self._as_probability().diff(variable)
+
+    def value(self, digits: int) -> Expr:
+        return self._as_probability().value(digits)
+
+
+def _numbers(form: Expr, digits: int) -> tuple[Expr, dict[Expr, Expr]]:
+    """The constant of a linear form, and the coefficient of each χ² variable."""
+    digits += _GUARD_DIGITS
+    terms = _coefficients(_written_out(form, digits))
+    numbers = {variable: value.evalf(digits) for variable, value in terms.items()}
+    return numbers.pop(None, sympy.S.Zero), numbers
+
+
+def _coefficients(form: Expr) -> dict[Any, Expr]:
+    """By χ² variable, and the constant under None."""
+    if isinstance(form, ChiSquare):
+        return {form: sympy.S.One}
+    if not form.has(ChiSquare):
+        return {None: form}
+    if form.is_Mul:
+        factor, rest = form.as_independent(ChiSquare)
+        return {variable: factor * value for variable, value in _coefficients(rest).items()}
+    total: dict[Any, Expr] = defaultdict(lambda: sympy.S.Zero)
+    for part in form.args:
+        for variable, value in _coefficients(part).items():
+            total[variable] += value
+    return total
+
+
+def _written_out(expression: Expr, digits: int) -> Expr:
+    """The expression with its finite sums added up term by term, in numbers."""
+
+    def add_up(total: sympy.Sum) -> Expr:
+        indices = [index for index, _, _ in total.limits]
+        places = itertools.product(*(sympy.Range(a, b + 1) for _, a, b in total.limits))
+        at = (dict(zip(indices, place, strict=True)) for place in places)
+        return sympy.Add(*(numeric(total.function, values) for values in at))
+
+    def numeric(term: Expr, values: dict[Expr, Expr]) -> Expr:
+        waves = {wave: wave.evalf(2 * digits, subs=values) for wave in term.atoms(sympy.cos)}
+        return term.xreplace(waves | values)
+
+    # The inner sums are the same in every term, so they are added up first, and once.
+    inner = {total for total in expression.atoms(sympy.Sum) if not total.has(ChiSquare)}
+    expression = expression.xreplace({total: add_up(total) for total in inner})
+    return expression.xreplace({total: add_up(total) for total in expression.atoms(sympy.Sum)})
+
+
+def _evaluate(what: str, x: Expr, terms: list[tuple[Expr, Expr]], digits: int) -> Expr:
+    terms = [(d, df) for d, df in terms if d and df]
+    if not all(value.is_real for value in (x, *(d for d, _ in terms))):
+        return sympy.nan
+    if not terms:
+        return sympy.Integer(what == "cdf" and bool(x >= 0))
+    law = ChiSquareSum([str(d) for d, _ in terms], [str(df) for _, df in terms], digits=digits)
+    return sympy.Float(getattr(law, what)(str(x)), digits)
+
+
+def pencil(matrix: Any, gram: Any, identity: Any, z: Any, lam: Any, mean_g: Any) -> tuple[Any, Any]:
+    """B and G such that the score at z has the sign of y′By, and y has the precision matrix G.
+
+    The eigenvalues of G⁻¹B are the coefficients of the χ² variables. If W is symmetric they are
+    the d_t. The matrices are sympy's or mpmath's.
+    """
+    at_z, at_lam = identity - z * matrix, identity - lam * matrix
+    half = at_z.T * gram * (matrix - mean_g * at_z)
+    return half + half.T, at_lam.T * gram * at_lam
+
+
+class PencilEigenvalue(_Printed):
+    """PencilEigenvalue(k, z, λ, ḡ, W, gram, by): the k-th eigenvalue of `pencil`, from below.
+
+    `by` is 0 for the eigenvalue itself, or 1, 2 or 3 for its partial derivative in z, λ or ḡ.
+    """
+
+    def shown(self) -> Expr:
+        index, z, lam, *_, by = self.args
+        return sympy.Function(f"mu_{index + 1}" + "'" * bool(by))(z, lam)
+
+    def _eval_derivative(self, variable: Expr) -> Expr | None:
+        if self.args[-1] or any(matrix.has(variable) for matrix in self.args[4:6]):
+            return None
+        partials = (self.func(*self.args[:-1], by) for by in (1, 2, 3))
+        return sum(p * arg.diff(variable) for p, arg in zip(partials, self.args[1:4], strict=True))
+
+    def value(self, digits: int) -> Expr:
+        index, *parts, by = self.args
+        return _pencil_eigenvalues(tuple(parts), digits)[by][index]
+
+
+@functools.lru_cache(maxsize=8)
+def _pencil_eigenvalues(parts: tuple[Any, ...], digits: int) -> list[list[Expr]]:
+    """The eigenvalues, then their derivatives in each of z, λ and ḡ."""
+    # The extra digits cover the conditioning of G, and an eigenvalue small beside the others.
+    working = 2 * digits + 30
+    with mpmath.workdps(working):
+        point = [mpmath.mpf(part.evalf(working)) for part in parts[:3]]
+        fixed = [mpmath.matrix(part.evalf(working).tolist()) for part in parts[3:]]
+        fixed.append(mpmath.eye(parts[3].rows))
+        form, precision = pencil(*fixed, *point)
+        root = mpmath.cholesky(precision) ** -1
+        values, vectors = mpmath.eigsy(root * form * root.T)
+        vectors = root.T * vectors
+        rows = [list(values)]
+        for by in range(3):
+            # Both matrices are quadratic in each argument, so a central difference is exact.
+            up, down = (
+                pencil(*fixed, *(v + step * (i == by) for i, v in enumerate(point)))
+                for step in (1, -1)
+            )
+            slopes = [vectors.T * (a - b) * vectors / 2 for a, b in zip(up, down, strict=True)]
+            rows.append([slopes[0][k, k] - v * slopes[1][k, k] for k, v in enumerate(values)])
+        return [[sympy.Float(value, digits) for value in row] for row in rows]

@@ -1,0 +1,65 @@
+"""From what a user passes to an exact spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from exactsar._base.errors import InputError
+from exactsar._base.exact import exact, has_symbols
+from exactsar.symbolic import grids, scaling, structure
+from exactsar.symbolic.spectrum import ExactSpectrum
+from exactsar.weights.blocks import BlockFamily, Pattern
+from exactsar.weights.convert import as_weights
+from exactsar.weights.grids import GridFamily
+from exactsar.weights.matrix import Weights
+
+
+def exact_weights(family: Any) -> Weights:
+    """Weights whose entries are known exactly."""
+    if has_symbols(family) and hasattr(family, "tolist"):
+        return _with_symbols(family.tolist())
+    weights = as_weights(family)
+    if isinstance(family, list | tuple | np.ndarray | sympy.MatrixBase):
+        # Among exact entries, a float would otherwise pass as the decimal it prints as.
+        structure.too_large("the number of units", weights.n, structure.MOST_UNITS)
+        structure.require_exact("weights", family.tolist() if hasattr(family, "tolist") else family)
+    return weights
+
+
+def _with_symbols(rows: list[list[Expr]]) -> Weights:
+    """A sympy matrix with symbols is a pattern whose blocks have one member each."""
+    if any(len(row) != len(rows) or row[i] != 0 for i, row in enumerate(rows)):
+        raise InputError("A matrix with symbols must be square, with zeros on its diagonal.")
+    links = tuple(tuple(exact("A weight", entry) for entry in row) for row in rows)
+    structure.require_exact("weights", rows)
+    return BlockFamily("a matrix with symbols", [Pattern((1,) * len(rows), links)])
+
+
+def free_names(names: str, taken: Collection[Expr], **assumptions: bool) -> list[Expr]:
+    """Symbols with these names, or with a suffix where the user has taken a name."""
+    used, symbols = {str(symbol) for symbol in taken}, []
+    for name in names.split():
+        while name in used:
+            name += "_0"
+        symbols.append(sympy.Symbol(name, **assumptions))
+    return symbols
+
+
+def spectrum_of(
+    weights: Weights, symbols: set[Expr], z: Expr, lam: Expr
+) -> ExactSpectrum | grids.IndexedSpectrum:
+    domain = structure.domain_of(weights)
+    if isinstance(weights, GridFamily) and weights._symbols:
+        names = free_names("k l", symbols, integer=True)
+        return grids.IndexedSpectrum(weights, domain, z, lam, names)
+    pieces = structure.pieces_of(weights)
+    forms = grids.forms_of(weights) if isinstance(weights, GridFamily) else []
+    spectrum = ExactSpectrum(pieces, domain, z, lam, forms)
+    how = weights._scaling.divisor
+    return replace(spectrum, scale=scaling.divisor(how, spectrum)) if how else spectrum

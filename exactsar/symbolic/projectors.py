@@ -1,0 +1,72 @@
+"""The projector on each eigenspace along the others, as a polynomial in W."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from exactsar._base.errors import InputError
+from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, product, tidy
+from exactsar.symbolic.roots import X
+from exactsar.symbolic.spectrum import Eigenvalue, ExactSpectrum
+from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, too_large
+from exactsar.weights.blocks import BlockFamily, Pattern
+from exactsar.weights.matrix import Weights
+
+MOST_PROJECTED_UNITS = 32
+
+
+def projectors(spectrum: ExactSpectrum, weights: Weights) -> dict[Expr, Any]:
+    if not isinstance(weights, BlockFamily):
+        too_large("for projectors, the number of units", weights.n, MOST_PROJECTED_UNITS)
+        return {e.exact: _of_piece(spectrum, spectrum.pieces[0], e) for e in spectrum.eigenvalues}
+    found = {}
+    for eigenvalue in spectrum.eigenvalues:
+        parts = [_of_pattern(spectrum, pattern, eigenvalue) for pattern in weights._patterns]
+        found[eigenvalue.exact] = parts[0] if len(parts) == 1 else sympy.BlockDiagMatrix(*parts)
+    return found
+
+
+def _of_piece(spectrum: ExactSpectrum, piece: Piece, eigenvalue: Eigenvalue) -> Any:
+    """h(W)/h(ω), where h is the minimal polynomial without its root ω."""
+    present = spectrum.factor_counts([piece])
+    if eigenvalue.factor not in present:
+        return sympy.ImmutableMatrix.zeros(piece.size)
+    raw = eigenvalue.point.exact if eigenvalue.point else eigenvalue.exact * spectrum.scale.exact
+    omega = raw if is_rational(raw) else sympy.Dummy()
+    minimal = coefficients_of(product(sympy.S.One, [(factor, 1) for factor in present]), X)
+    (matrix,) = over_one_field(piece.matrix)
+    powers = [(matrix**k).to_Matrix() for k in range(len(minimal) - 1, -1, -1)]
+    if any(tidy(entry) != 0 for entry in _combination(minimal, powers)):
+        raise InputError(
+            "W is not diagonalisable, so its eigenspaces do not fill the space and have no "
+            "projectors. The other results do not need them."
+        )
+    lowered = [polynomial_of(minimal[: k + 1], omega) for k in range(len(minimal) - 1)]
+    result = _combination(lowered, powers[1:]) / polynomial_of(lowered, omega)
+    return sympy.ImmutableMatrix(result.applyfunc(tidy).xreplace({omega: raw}))
+
+
+def _combination(shares: list[Expr], matrices: list[Any]) -> Any:
+    parts = [share * matrix for share, matrix in zip(shares, matrices, strict=True)]
+    return sum(parts[1:], parts[0])
+
+
+def _of_pattern(spectrum: ExactSpectrum, pattern: Pattern, eigenvalue: Eigenvalue) -> Any:
+    """The small projector on the block means, spread over the members, plus the contrasts."""
+    sizes, means = pattern.sizes, _of_piece(spectrum, pattern_pieces(pattern)[0], eigenvalue)
+    rows = []
+    for i, height in enumerate(sizes):
+        row = [tidy(means[i, j] / w) * sympy.OneMatrix(height, w) for j, w in enumerate(sizes)]
+        contrasts = Piece.scalar(tidy(-pattern.links[i][i]), sympy.S.One)
+        if height != 1 and eigenvalue.factor in spectrum.factor_counts([contrasts]):
+            row[i] += sympy.Identity(height) - sympy.OneMatrix(height, height) / height
+        rows.append(row)
+    one = rows[0][0] if len(sizes) == 1 else sympy.BlockMatrix(rows)
+    if pattern.copies == 1:
+        return one
+    if one.is_ZeroMatrix:
+        return sympy.ZeroMatrix(*(pattern.copies * side for side in one.shape))
+    return sympy.KroneckerProduct(sympy.Identity(pattern.copies), one)

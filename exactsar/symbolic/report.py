@@ -1,0 +1,257 @@
+"""A derivation as plain text and as LaTeX. Both are made from one list of lines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from exactsar._base.errors import InputError, NotSinglePeakedError
+from exactsar.symbolic.closed import Branch
+from exactsar.symbolic.functions import ProbabilitySlope
+from exactsar.symbolic.limits import Limit
+
+# A longer formula is left out, with a pointer to the attribute that holds it.
+_LONGEST = 1500
+_N = sympy.Symbol("n")
+_SIGNS = {1: "+", -1: "−"}
+
+
+class Words(str):
+    """Text that is not mathematics."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """`text` and `tex` are templates, with a %s for each of `parts`."""
+
+    text: str
+    tex: str
+    parts: tuple[Any, ...] = ()
+    attribute: str = ""
+    is_heading: bool = False
+
+
+def _heading(words: str) -> Line:
+    return Line(words, rf"\textbf{{{_escaped(words)}}}", is_heading=True)
+
+
+def _sentence(words: str) -> Line:
+    return Line("%s", "%s", (Words(words),))
+
+
+def _escaped(words: str) -> str:
+    return words.replace("²", "$^2$").replace("_", r"\_")
+
+
+def title(d: Any) -> str:
+    described = repr(d.weights).removeprefix("<Weights: ").removesuffix(">")
+    if d._X is None:
+        return described
+    if isinstance(d._X, dict):
+        return f"{described}; regressors in the eigenspaces {d._X}"
+    return f"{described}; with {d._X if isinstance(d._X, str) else f'{d._X.cols} regressor(s)'}"
+
+
+def text(d: Any, growing: str | None = None) -> str:
+    rows = [title(d)]
+    for line in _lines(d, growing):
+        shown = [_plain(part, d) for part in _abbreviated(line, d)]
+        body = line.text % tuple(
+            _short(part, f"(too long: see d.{line.attribute})") for part in shown
+        )
+        rows.append(f"\n{body}" if line.is_heading else f"  {body}")
+    return "\n".join(rows)
+
+
+def _abbreviated(line: Line, d: Any) -> list[Any]:
+    """The parts, with n for the number of units where that is a sum."""
+    if not (d.n.is_Add and line.attribute) or "n" in map(str, d._symbols):
+        return list(line.parts)
+    return [p if isinstance(p, str) else sympy.sympify(p).subs(d.n, _N) for p in line.parts]
+
+
+def _plain(part: Any, d: Any) -> str:
+    if isinstance(part, str):
+        return part
+    return _Printer({"order": None}, d.lam).doprint(part)
+
+
+class _Printer(sympy.printing.str.StrPrinter):
+    def __init__(self, settings: dict[str, Any], lam: Expr) -> None:
+        super().__init__(settings)
+        self._lam = lam
+
+    def _print_Symbol(self, symbol: Expr) -> str:
+        return "λ" if symbol == self._lam else str(symbol.name)
+
+
+def latex(d: Any, growing: str | None = None) -> str:
+    rows = []
+    for line in _lines(d, growing):
+        shown = [_tex(part) for part in _abbreviated(line, d)]
+        missing = _tex(Words(f"(too long: see d.{line.attribute})"))
+        body = line.tex % tuple(_short(part, missing, 2) for part in shown)
+        rows.append("&" + body if line.is_heading else r"&\quad " + body)
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _tex(part: Any) -> str:
+    if isinstance(part, Words):
+        return rf"\text{{{_escaped(part)}}}"
+    return part.replace("−", "-") if isinstance(part, str) else str(sympy.latex(part))
+
+
+def _short(shown: str, instead: str, allowance: int = 1) -> str:
+    return shown if len(shown) <= allowance * _LONGEST else instead
+
+
+def _lines(d: Any, growing: str | None) -> Iterator[Line]:
+    limit = None if growing is None else d.limit(growing)
+    if d.assumptions:
+        yield _heading("Assumed")
+        for relation in d.assumptions:
+            yield Line("%s", "%s", (relation,), "assumptions")
+    for name, section in (
+        ("Spectrum", _spectrum),
+        ("Likelihood", _likelihood),
+        ("Coefficients", _coefficients),
+        ("Law, for Gaussian errors and their scale mixtures", _law),
+    ):
+        yield _heading(name)
+        try:
+            yield from section(d)
+        except (InputError, NotSinglePeakedError) as error:
+            yield _sentence(str(error))
+    if limit is not None:
+        yield _heading(f"Limit as {growing} grows")
+        yield from _limit(limit)
+
+
+def _limit(limit: Limit) -> Iterator[Line]:
+    if limit.point is not None:
+        yield Line("λ̂ → %s", r"\hat\lambda \to %s", (limit.point,), "limit()")
+        return
+    yield Line("support (%s, %s)", r"\text{support } \left(%s,\ %s\right)", limit.support)
+    for name, function in (("cdf", limit.cdf), ("pdf", limit.pdf)):
+        inside = function.args[-2].expr
+        if not inside.has(ProbabilitySlope):
+            yield Line(f"{name} = %s", rf"\text{{{name}}} = %s", (inside,), "limit()")
+
+
+def _spectrum(d: Any) -> Iterator[Line]:
+    yield Line("n = %s", "n = %s", (d.n,))
+    for t, pair in enumerate(d.eigenvalues.items(), 1):
+        name = ",".join(map(str, d.indices)) or t
+        tex = rf"\omega_{{{name}}} = %s, \quad \text{{multiplicity }} %s"
+        yield Line(f"ω_{name} = %s, multiplicity %s", tex, pair, "eigenvalues")
+    for index, ends in d.indices.items():
+        yield Line("%s = %s, …, %s", r"%s = %s, \dots, %s", (index, *ends))
+    tex = r"\text{parameter space } \left(%s,\ %s\right)"
+    yield Line("parameter space (%s, %s)", tex, d.parameter_space, "parameter_space")
+    yield Line("det(I − λW) = %s", r"\det(I - \lambda W) = %s", (d.determinant,), "determinant")
+
+
+def _likelihood(d: Any) -> Iterator[Line]:
+    M = "" if d._X is None else "M"
+    tex = rf"%s = \|{M}Wy\|^2, \quad %s = y'{M}Wy, \quad %s = \|{M}y\|^2"
+    yield Line(f"%s = ‖{M}Wy‖², %s = y′{M}Wy, %s = ‖{M}y‖²", tex, d.statistics)
+    if d.indices:
+        yield Line("l(λ) = %s", r"l(\lambda) = %s", (d.profile_loglik,), "profile_loglik")
+        return
+    yield Line("score ∝ %s", r"\text{score} \propto %s", (d.score_polynomial,), "score_polynomial")
+    if len(d.eigenvalues) <= 2:
+        yield Line("λ̂ = %s", r"\hat\lambda = %s", (d.estimator,), "estimator")
+    if len(d.eigenvalues) <= 4:
+        tex = r"\text{large-sample variance} = %s"
+        yield Line("large-sample variance = %s", tex, (d.variance,), "variance")
+
+
+def _coefficients(d: Any) -> Iterator[Line]:
+    for t, coefficient in enumerate(d.coefficients.values(), 1):
+        name = ",".join(map(str, d.indices)) or t
+        yield Line(f"d_{name} = %s", f"d_{{{name}}} = %s", (coefficient,), "coefficients")
+    if d.indices:
+        return
+    names = _breakpoint_names(d)
+    for name, point in zip(names, d._spectrum.breakpoints, strict=True):
+        if point.exact.is_number and not point.exact.is_Rational:
+            parts = (name, point.exact, f"{float(point.value):.10f}")
+            yield Line("%s = %s ≈ %s", r"%s = %s \approx %s", parts, "breakpoints")
+        else:
+            yield Line("%s = %s", "%s = %s", (name, point.exact), "breakpoints")
+    edges = [d.parameter_space[0], *names, d.parameter_space[1]]
+    for low, high, signs in zip(edges, edges[1:], d.sign_pattern.values(), strict=False):
+        parts = (low, high, " ".join(_SIGNS[sign] for sign in signs))
+        yield Line("signs on (%s, %s): %s", r"\text{signs on } (%s,\ %s)\colon\ %s", parts)
+
+
+def _breakpoint_names(d: Any) -> list[Expr]:
+    spectrum = d._spectrum
+    pairs = [(z.value, t) for t, e in enumerate(spectrum.real, 1) for z in spectrum.zeros(e)]
+    return [sympy.Symbol(f"z_{t}") for _, t in sorted(pairs)]
+
+
+def _law(d: Any) -> Iterator[Line]:
+    _ = d.representation
+    yield from _representation(d)
+    if not d.has_closed_form:
+        yield _sentence("No closed form is known: the cdf is this representation.")
+    for branch in d._branches:
+        yield from _branch(d, branch)
+    if d._X is not None:
+        yield Line(
+            "support (%s, %s)", r"\text{support } \left(%s,\ %s\right)", d.support, "support"
+        )
+
+
+def _representation(d: Any) -> Iterator[Line]:
+    left, tex_left = "Pr(λ̂ ≤ %s) = Pr(", r"\Pr(\hat\lambda \le %s) = \Pr\left("
+    if d.indices:
+        name = ",".join(map(str, d.indices))
+        rest = "" if d._X is None else ", without the first index"
+        tex = rf"\sum d_{{{name}}}\,\chi^2_1 \le 0\right)\text{{{rest}}}"
+        yield Line(f"{left}Σ d_{name}·χ²(1) ≤ 0){rest}", tex_left + tex, (d.z,))
+        return
+    law = d._residual
+    names = [sympy.Symbol(f"d_{law.spectrum.real.index(e) + 1}") for e in law.df]
+    others = [coefficient for coefficient, _ in d.terms[len(names) :]]
+    mus = [sympy.Symbol(f"mu_{k}") for k in range(1, len(others) + 1)]
+    parts = [
+        part for name, (_, df) in zip(names + mus, d.terms, strict=True) for part in (name, df)
+    ]
+    yield Line(
+        left + " + ".join(["%s·χ²(%s)"] * len(d.terms)) + " ≤ 0)",
+        tex_left + " + ".join([r"%s\,\chi^2_{%s}"] * len(d.terms)) + r" \le 0\right)",
+        (d.z, *parts),
+    )
+    if any(core.size > 2 for core in law.cores):
+        yield _sentence("W is not symmetric: each mu is an eigenvalue of the score's matrix.")
+    else:
+        for pair in zip(mus, others, strict=True):
+            yield Line("%s = %s", "%s = %s", pair, "terms")
+
+
+def _branch(d: Any, branch: Branch) -> Iterator[Line]:
+    names = dict(zip(d.breakpoints, _breakpoint_names(d), strict=True))
+    low, high = (end if end.is_Atom else names.get(end, end) for end in (branch.low, branch.high))
+    if low == high:
+        yield Line("at %s = %s:", r"\text{at } %s = %s\colon", (d.z, low), "breakpoints")
+    else:
+        parts = (low, d.z, high)
+        yield Line("for %s < %s < %s:", r"\text{for } %s < %s < %s\colon", parts, "breakpoints")
+    if branch.f_form:
+        tex = r"\qquad \text{cdf} = \Pr\left(F_{%s,\,%s} \le %s\right)"
+        yield Line("  cdf = Pr(F(%s, %s) ≤ %s)", tex, branch.f_form, "cdf")
+    else:
+        yield Line("  cdf = %s", r"\qquad \text{cdf} = %s", (branch.cdf,), "cdf")
+    if branch.low != branch.high:
+        yield Line("  pdf = %s", r"\qquad \text{pdf} = %s", (branch.pdf,), "pdf")
+    # The last two definitions are the derivatives of the first two.
+    for pair in list(branch.where.items())[:2]:
+        yield Line("  %s = %s", r"\qquad %s = %s", pair, "cdf")
+    if branch.where:
+        yield Line("  (a prime is the derivative in %s)", r"\qquad (\,' = d/d%s)", (d.z,))

@@ -1,0 +1,184 @@
+"""Pr(λ̂ ≤ z) as the probability that a sum of χ² variables is not positive."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+from sympy.polys.matrices import DomainMatrix
+
+from exactsar._base.errors import InputError, NotIdentifiedError, listing
+from exactsar.symbolic.algebra import coefficients_of, square_root, tidy
+from exactsar.symbolic.functions import ChiSquare, PencilEigenvalue, pencil
+from exactsar.symbolic.roots import Point, X, solve
+from exactsar.symbolic.spectrum import ExactSpectrum, between
+from exactsar.symbolic.structure import Piece, too_large
+
+MOST_CORE = 32
+MOST_CORE_FOR_SUPPORT = 6
+
+
+@dataclass(frozen=True)
+class Term:
+    """coefficient · χ²(df). As z rises the coefficient turns from positive to negative, once."""
+
+    coefficient: Expr
+    df: Expr
+    turn: Point
+
+
+class Representation:
+    """The χ² terms of the pieces of W that the regressors leave.
+
+    Where W is symmetric, an eigenvalue gives the term d_t·χ². What is left are `cores`, on which
+    the coefficients are the eigenvalues of a small pencil and not functions of the spectrum.
+    """
+
+    def __init__(
+        self, spectrum: ExactSpectrum, pieces: list[Piece], removed: dict[Expr, Expr] | None = None
+    ) -> None:
+        self.spectrum = spectrum
+        parts = [part for piece in pieces if piece.copies != 0 for part in self._split(piece)]
+        self.cores = [part for part in parts if not part.is_symmetric]
+        counts = spectrum.factor_counts([part for part in parts if part.is_symmetric])
+        self.df = {e: counts[e.factor] for e in spectrum.real if e.factor in counts}
+        for value, count in (removed or {}).items():
+            self._remove(value, count)
+        self.df = {eigenvalue: df for eigenvalue, df in self.df.items() if df != 0}
+        for df in [*self.df.values(), *(core.copies for core in self.cores)]:
+            spectrum.domain.require_positive(df)
+        if len(self.df) < 2 and not self.cores:
+            raise NotIdentifiedError(
+                "W is a multiple of the identity on all that the regressors leave, so the score "
+                "ignores the data and there is no estimator. Use fewer regressors, or weights "
+                "with more distinct eigenvalues, such as groups of different sizes."
+            )
+
+    def _split(self, piece: Piece) -> Iterator[Piece]:
+        """Take off the eigenvectors that W shares with W′."""
+        for factor in () if piece.is_symmetric else self.spectrum.factor_counts([piece]):
+            terms = coefficients_of(factor, X)
+            if len(terms) == 2 and not piece.is_symmetric:
+                value = tidy(-terms[1] / terms[0])
+                shared = piece.shared_eigenspace(value)
+                if shared.cols:
+                    yield Piece.scalar(value, piece.copies * shared.cols)
+                    piece = piece.modulo(shared)
+        if piece.size:
+            yield piece
+
+    def _remove(self, value: Expr, count: Expr) -> None:
+        domain = self.spectrum.domain
+        same = [e for e in self.df if tidy(e.exact - value) == 0]
+        if not same:
+            raise InputError(
+                f"X names the eigenvalue {value}, but the eigenspaces that W and W′ share belong "
+                f"to {listing([e.exact for e in self.df], 8) or 'none'}. Use one of those, or give "
+                "X by name or as a matrix."
+            )
+        left = tidy(self.df[same[0]] - count)
+        if domain.known_sign(left) < 0:
+            raise InputError(
+                f"X takes {count} dimensions from the eigenvalue {value}, which has only "
+                f"{self.df[same[0]]}. Use fewer."
+            )
+        self.df[same[0]] = left
+
+    @cached_property
+    def weights(self) -> list[tuple[Expr, Expr]]:
+        """(coefficient, df) of each term: those of the spectrum first, then those of the cores."""
+        plain = [(self.spectrum.functions.d(e.exact), df) for e, df in self.df.items()]
+        return plain + [(mu, core.copies) for core in self._cores for mu in self._roots(core)]
+
+    @cached_property
+    def _cores(self) -> list[Piece]:
+        copies: dict[Piece, Expr] = defaultdict(int)
+        for core in self.cores:
+            too_large("the size of the part of W that is not symmetric", core.size, MOST_CORE)
+            copies[replace(core, copies=1)] += core.copies
+        return [replace(core, copies=count) for core, count in copies.items()]
+
+    @property
+    def count(self) -> int:
+        return len(self.df) + sum(core.size for core in self.cores)
+
+    @cached_property
+    def form(self) -> Expr:
+        return linear_form(self.weights)
+
+    def _roots(self, core: Piece) -> list[Expr]:
+        spectrum = self.spectrum
+        point = spectrum.z, spectrum.lam, spectrum.functions.mean_g
+        matrix = core.matrix / spectrum.scale.exact
+        if core.size > 2:
+            return [PencilEigenvalue(k, *point, matrix, core.gram, 0) for k in range(core.size)]
+        form, precision = pencil(matrix, core.gram, sympy.eye(2), *point)
+        trace = sum(a * b for a, b in zip(form, _cofactors(precision), strict=True))
+        size = _determinant(precision)
+        centre = tidy(trace / (2 * size), *point[:2])
+        radius = square_root(centre**2 - _determinant(form) / size, *point[:2])
+        return [centre - radius, centre + radius]
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The terms in the order in which they turn."""
+        turns = [self.spectrum.turn(eigenvalue) for eigenvalue in self.df]
+        turns += [turn for core in self._cores for turn in self._core_turns(core)]
+        terms = [Term(*pair, turn) for pair, turn in zip(self.weights, turns, strict=True)]
+        return sorted(terms, key=lambda term: term.turn.value)
+
+    def _core_turns(self, core: Piece) -> list[Point]:
+        """The score of any y changes sign once, so each eigenvalue of B does so at most once."""
+        spectrum, z = self.spectrum, self.spectrum.z
+        what = "the size of the part of W that is not symmetric"
+        too_large(f"for the support, {what}", core.size, MOST_CORE_FOR_SUPPORT)
+        form, _ = pencil(core.matrix, core.gram, sympy.eye(core.size), z, 0, spectrum.raw_mean_g)
+        zeros = solve(_determinant(form), z, spectrum.domain, spectrum.raw_ends)
+        low, high = spectrum.raw_ends
+        probe = between(low.value, (zeros[0] if zeros else high).value)
+        numbers = form.applyfunc(lambda entry: spectrum.domain.value(entry, {z: probe}))
+        negative = int((np.linalg.eigvalsh(np.array(numbers, dtype=float)) < 0).sum())
+        turns = [spectrum.ends[0]] * negative + [zero.times(spectrum.scale) for zero in zeros]
+        return turns + [spectrum.ends[1]] * (core.size - len(turns))
+
+    def keep_in_order(self, pairs: list[tuple[Term, Term]]) -> None:
+        """Lemma A.1 orders the turns of the spectrum's terms. Those of a core need a check."""
+        for first, second in pairs if self.cores else ():
+            inside = not {first.turn, second.turn} & set(self.spectrum.ends)
+            if inside and not first.turn.meets(second.turn.value):
+                self.spectrum.domain.order(first.turn.exact, second.turn.exact)
+
+    @cached_property
+    def support(self) -> tuple[Point, Point]:
+        """Where the coefficients have both signs."""
+        if not self.cores:
+            first, *_, last = self.df
+            return self.spectrum.turn(first), self.spectrum.turn(last)
+        first_term, *middle, last_term = self.terms
+        self.keep_in_order([(first_term, term) for term in (*middle, last_term)])
+        self.keep_in_order([(term, last_term) for term in middle])
+        return first_term.turn, last_term.turn
+
+
+def linear_form(weights: Any) -> Expr:
+    return sympy.Add(*(d * ChiSquare(df, t) for t, (d, df) in enumerate(weights, 1)))
+
+
+def _cofactors(matrix: Any) -> list[Expr]:
+    return [matrix[1, 1], -matrix[1, 0], -matrix[0, 1], matrix[0, 0]]
+
+
+def _determinant(matrix: Any) -> Expr:
+    """Left unexpanded, for `tidy` to finish."""
+    names = sympy.Matrix(
+        matrix.rows, matrix.rows, lambda i, j: sympy.Symbol(f"{min(i, j)},{max(i, j)}")
+    )
+    generic = DomainMatrix.from_Matrix(names)
+    formula = generic.domain.to_sympy(generic.charpoly()[-1]) * (-1) ** matrix.rows
+    return formula.xreplace(dict(zip(names, matrix, strict=True)))

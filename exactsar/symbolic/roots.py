@@ -1,0 +1,171 @@
+"""Real roots of polynomials, each in the plainest exact form it has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import sympy
+from sympy import Expr
+
+from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, square_root, tidy
+from exactsar.symbolic.domain import DIGITS, Domain
+
+# The variable of every polynomial that names a root.
+X = sympy.Symbol("x")
+# Values at the witness that agree this far belong to one exact number.
+_SAME = sympy.Rational(1, 10 ** (DIGITS // 3))
+
+
+@dataclass(frozen=True)
+class Point:
+    """An exact number or expression, with its value at the domain's witness."""
+
+    exact: Expr
+    value: Expr
+
+    def meets(self, value: Expr) -> bool:
+        if not (self.value.is_finite and value.is_finite):
+            return bool(self.value == value)
+        return bool(abs(self.value - value) <= _SAME * abs(value))
+
+    def times(self, scale: Point) -> Point:
+        return Point(self.exact * scale.exact, self.value * scale.value)
+
+
+ZERO, ONE = Point(sympy.S.Zero, sympy.S.Zero), Point(sympy.S.One, sympy.S.One)
+REAL_LINE = Point(-sympy.oo, -sympy.oo), Point(sympy.oo, sympy.oo)
+
+
+class Root(sympy.Function):
+    """Root(k, low, high, *coefficients): the k-th real root in [low, high], counting from 0.
+
+    Unlike sympy's CRootOf, it takes symbols and irrational coefficients. It turns into a number
+    when rational numbers replace the symbols.
+
+    >>> a = sympy.Symbol("a")
+    >>> root = Root(0, 0, 2, 1, 0, 0, -a)
+    >>> root, root.subs(a, 1), root.subs(a, sympy.pi).evalf(12)
+    (Root(-a + x**3, 0, 2, 0), 1, 1.46459188756)
+    """
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, index: Expr, low: Expr, high: Expr, *coefficients: Expr) -> Expr | None:
+        if not (low.is_number and high.is_number and all(c.is_Rational for c in coefficients)):
+            return None
+        found = _within(real_roots(coefficients), low, high)
+        if index >= len(found):
+            return sympy.nan
+        polynomial = polynomial_of(coefficients, X)
+        return solve(polynomial, X, Domain(()), near=found[int(index)])[0].exact
+
+    def _eval_evalf(self, precision: int) -> Expr | None:
+        if self.free_symbols:
+            return None
+        index, low, high, *coefficients = self.args
+        digits = precision // 3 + 30 + 2 * len(coefficients)
+        found = _within(real_roots([c.evalf(digits) for c in coefficients], digits), low, high)
+        return found[int(index)]._evalf(precision) if index < len(found) else sympy.nan
+
+    def _shown(self) -> Expr:
+        index, low, high, *coefficients = self.args
+        return sympy.Function("Root")(polynomial_of(coefficients, X), low, high, index)
+
+    def _sympystr(self, printer: Any, **options: Any) -> Any:
+        return printer._print(self._shown(), **options)
+
+    _latex = _pretty = _sympystr
+
+
+def _within(roots: list[Expr], low: Expr, high: Expr) -> list[Expr]:
+    low, high = low.evalf(DIGITS), high.evalf(DIGITS)
+    return [root for root in roots if low - _SAME <= root <= high + _SAME]
+
+
+def all_roots(coefficients: Sequence[Expr], digits: int = DIGITS) -> list[tuple[Expr, Expr]]:
+    """The real and imaginary part of each root of a polynomial whose coefficients are numbers."""
+    ratios = [sympy.Rational(c if c.is_Number else c.evalf(digits)) for c in coefficients]
+    polynomial = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in reversed(ratios)])
+    with flint.ctx.workdps(digits):
+        found = [root for root, count in polynomial.complex_roots() for _ in range(count)]
+        return [(sympy.Float(_binary(r.real), digits), _binary(r.imag)) for r in found]
+
+
+def _binary(ball: flint.arb) -> Expr:
+    mantissa, exponent = ball.mid().man_exp()
+    return int(mantissa) * sympy.Integer(2) ** int(exponent)
+
+
+def real_roots(coefficients: Sequence[Expr], digits: int = DIGITS) -> list[Expr]:
+    return sorted(real for real, imaginary in all_roots(coefficients, digits) if imaginary == 0)
+
+
+def solve(
+    polynomial: Expr,
+    variable: Expr,
+    domain: Domain,
+    ends: tuple[Point, Point] = REAL_LINE,
+    *,
+    stand_ins: dict[Expr, Point] | None = None,
+    near: Expr | None = None,
+) -> list[Point]:
+    """The real roots strictly between the ends, ascending and repeated by multiplicity.
+
+    Each keeps the form that it has at the witness, which is right throughout the domain if roots
+    neither enter nor leave the interval. `stand_ins` are symbols that stand for algebraic numbers.
+    `near` asks for the one root with that value.
+    """
+    points = []
+    for factor, power in factors(polynomial, variable)[1]:
+        if power > 0 and factor.has(variable):
+            coefficients = coefficients_of(factor, variable)
+            points += power * list(_roots(coefficients, domain, ends, stand_ins or {}, near))
+    return sorted(points, key=lambda point: point.value)
+
+
+def _roots(
+    coefficients: list[Expr],
+    domain: Domain,
+    ends: tuple[Point, Point],
+    stand_ins: dict[Expr, Point],
+    near: Expr | None,
+) -> Iterator[Point]:
+    values = {symbol: point.value for symbol, point in stand_ins.items()}
+    numbers = [c if c.is_Rational else domain.value(c, values) for c in coefficients]
+    forms = {symbol: point.exact for symbol, point in stand_ins.items()}
+    low, high = ends
+    roots = real_roots(numbers)
+    inside = [
+        (place, root)
+        for place, root in enumerate(roots)
+        if low.value < root < high.value and not (low.meets(root) or high.meets(root))
+    ]
+    for index, (place, root) in enumerate(inside):
+        if near is not None and not Point(root, root).meets(near):
+            continue
+        if len(coefficients) == 2:
+            exact = tidy(-coefficients[1] / coefficients[0])
+        elif len(coefficients) == 3:
+            rising = bool(2 * numbers[0] * root + numbers[1] > 0)
+            exact = quadratic_root(coefficients, rising, bool(domain.known_sign(coefficients[0])))
+        elif all(c.is_Rational for c in coefficients):
+            exact = sympy.CRootOf(polynomial_of(coefficients, X), place)
+        else:
+            exact = Root(index, low.exact, high.exact, *coefficients)
+        yield Point(exact.xreplace(forms), root)
+
+
+def quadratic_root(coefficients: Sequence[Expr], rising: bool, leading_is_safe: bool) -> Expr:
+    """The root at which the quadratic rises or falls. The usual form divides by the first
+    coefficient, so the other one serves where that could be zero."""
+    a, b, c = coefficients
+    radical = (1 if rising else -1) * square_root(b**2 - 4 * a * c)
+    if not leading_is_safe:
+        return 2 * c / (-b - radical)
+    if a.is_number or b == 0:
+        return tidy(-b / (2 * a)) + tidy(1 / (2 * a)) * radical
+    return tidy((radical - b) / (2 * a))

@@ -1,0 +1,210 @@
+"""W as a direct sum of small exact matrices, each repeated some number of times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, ImmutableMatrix
+from sympy.polys.matrices import DomainMatrix
+
+from exactsar._base.errors import InputError, listing
+from exactsar.symbolic.algebra import polynomial_of, tidy
+from exactsar.symbolic.domain import Domain
+from exactsar.symbolic.roots import X
+from exactsar.weights.blocks import BlockFamily, Pattern
+from exactsar.weights.grids import GridFamily
+from exactsar.weights.matrix import Weights
+
+MOST_UNITS = 128
+MOST_BLOCKS = 40
+MOST_SYMBOLS = 12
+MOST_SYMBOLIC_BLOCKS = 5
+MOST_DEGREE = 20
+
+
+def too_large(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(
+            f"Too large for exact algebra: {what} is {count:,}, and the limit is {limit}. Use the "
+            "numeric route, mle_distribution(weights, lam), which also takes digits=."
+        )
+
+
+@dataclass(frozen=True)
+class Piece:
+    """W on an invariant subspace, in a basis with inner products `gram`. It occurs `copies` times.
+
+    The contrasts within a block are a 1 × 1 piece, and the block means give the quotient matrix.
+    """
+
+    matrix: ImmutableMatrix
+    gram: ImmutableMatrix
+    copies: Expr
+    within: bool = False
+
+    @classmethod
+    def scalar(cls, value: Expr, copies: Expr, within: bool = False) -> Piece:
+        return cls(ImmutableMatrix([[value]]), ImmutableMatrix([[1]]), copies, within)
+
+    @property
+    def size(self) -> int:
+        return int(self.matrix.rows)
+
+    @cached_property
+    def characteristic(self) -> Expr:
+        if self.size == 1:
+            return X - self.matrix[0]
+        (matrix,) = over_one_field(self.matrix)
+        return polynomial_of([matrix.domain.to_sympy(c) for c in matrix.charpoly()], X)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        if self.size < 2:
+            return True
+        matrix, gram = over_one_field(self.matrix, self.gram)
+        return bool((gram * matrix - matrix.transpose() * gram).is_zero_matrix)
+
+    @cached_property
+    def adjoint(self) -> ImmutableMatrix:
+        """W′ in this basis."""
+        matrix, gram = over_one_field(self.matrix, self.gram)
+        return tidy_matrix(gram.inv() * matrix.transpose() * gram)
+
+    def keeps(self, basis: ImmutableMatrix) -> bool:
+        """Whether W maps the span of the columns into itself."""
+        matrix, columns = over_one_field(self.matrix, basis)
+        return bool(columns.hstack(matrix * columns).rank() == columns.rank())
+
+    def modulo(self, basis: ImmutableMatrix) -> Piece:
+        """F′WF, where F spans the orthogonal complement of the columns."""
+        matrix, gram, columns = over_one_field(self.matrix, self.gram, basis)
+        rows = (columns.transpose() * gram).nullspace()
+        inner = rows * gram * rows.transpose()
+        if not rows.shape[0]:
+            return replace(self, matrix=ImmutableMatrix(), gram=ImmutableMatrix())
+        reduced = inner.inv() * rows * gram * matrix * rows.transpose()
+        return replace(self, matrix=tidy_matrix(reduced), gram=tidy_matrix(inner))
+
+    def shared_eigenspace(self, value: Expr) -> ImmutableMatrix:
+        """The eigenvectors that W and W′ have in common for this eigenvalue."""
+        shift = value * sympy.eye(self.size)
+        (stacked,) = over_one_field((self.matrix - shift).col_join(self.adjoint - shift))
+        return tidy_matrix(stacked.nullspace().transpose())
+
+
+def over_one_field(*matrices: Any) -> list[DomainMatrix]:
+    """The matrices over the smallest field that holds all their entries."""
+    first, *rest = (DomainMatrix.from_Matrix(m, fmt="dense", extension=True) for m in matrices)
+    return [m.to_field() for m in (first.unify(*rest) if rest else [first])]
+
+
+def tidy_matrix(matrix: DomainMatrix) -> ImmutableMatrix:
+    return ImmutableMatrix(matrix.to_Matrix().applyfunc(tidy))
+
+
+def pieces_of(weights: Weights) -> list[Piece]:
+    """The pieces of W before division by its divisor."""
+    if not isinstance(weights, BlockFamily):
+        return [whole(weights)]
+    patterns = weights._patterns
+    too_large("the number of different blocks", sum(len(p.sizes) for p in patterns), MOST_BLOCKS)
+    if any(replace(p, copies=1).symbols() for p in patterns):
+        widest = max(len(p.sizes) for p in patterns)
+        too_large("the number of blocks in a pattern with symbols", widest, MOST_SYMBOLIC_BLOCKS)
+    return [piece for pattern in patterns for piece in pattern_pieces(pattern)]
+
+
+def pattern_pieces(pattern: Pattern) -> list[Piece]:
+    """The block means, then the contrasts within each block that has any."""
+    copies = sympy.sympify(pattern.copies)
+    quotient = ImmutableMatrix(pattern.quotient()).applyfunc(tidy)
+    return [Piece(quotient, ImmutableMatrix(sympy.diag(*pattern.sizes)), copies)] + [
+        Piece.scalar(tidy(-pattern.links[i][i]), copies * (size - 1), within=True)
+        for i, size in enumerate(pattern.sizes)
+        if size != 1
+    ]
+
+
+def whole(weights: Weights) -> Piece:
+    """A matrix without stated structure, as one piece."""
+    too_large("the number of units", weights.n, MOST_UNITS)
+    if weights._given is None:
+        require_exact("weights", weights._raw.data)
+    entries = sympy.SparseMatrix(weights.n, weights.n, weights._exact_entries())
+    return Piece(ImmutableMatrix(entries), ImmutableMatrix(sympy.eye(weights.n)), sympy.S.One)
+
+
+def require_exact(name: str, values: Any) -> None:
+    """Refuse floats that are not whole: 0.333 is not a third, and its eigenvalues differ."""
+    inexact = [
+        value
+        for value in np.asarray(values, dtype=object).flat
+        if (isinstance(value, float | np.floating) and not float(value).is_integer())
+        or (isinstance(value, sympy.Basic) and any(f % 1 for f in value.atoms(sympy.Float)))
+    ]
+    if inexact:
+        scale = ', or give whole numbers and scale with Weights(A).normalize("row")'
+        raise InputError(
+            f"The {name} are inexact: they hold floats such as {inexact[0]}. Exact algebra needs "
+            f'integers, Fractions or strings such as "1/3"{scale if name == "weights" else ""}. '
+            "For floats, use the numeric route, mle_distribution(weights, lam)."
+        )
+
+
+def is_groups(weights: Weights) -> bool:
+    return isinstance(weights, BlockFamily) and all(
+        pattern.links == ((1,),) for pattern in weights._raw_patterns
+    )
+
+
+def least_sizes(weights: Weights) -> list[tuple[str, Any, int]]:
+    """Each whole number that a family is made of: its name, itself and its least value."""
+    if isinstance(weights, GridFamily):
+        least = {"cycle": 3, "path": 2, "lattice": 1}[weights._kind]
+        return [(f"The size of a {weights._kind}", size, least) for size in weights._shape]
+    if not isinstance(weights, BlockFamily):
+        return []
+    name, least = ("A group size", 2) if is_groups(weights) else ("A block size", 1)
+    sizes = [(name, size, least) for p in weights._raw_patterns for size in p.sizes]
+    return sizes + [("A count", p.copies, 1) for p in weights._raw_patterns]
+
+
+def domain_of(weights: Weights) -> Domain:
+    """The values that the symbols may take. Group sizes ascend in the order given."""
+    parts = [(name, sympy.sympify(size), least) for name, size, least in least_sizes(weights)]
+    symbols = set(getattr(weights, "_symbols", ()))
+    too_large("the number of symbols", len(symbols), MOST_SYMBOLS)
+    if len({str(symbol) for symbol in symbols}) < len(symbols):
+        raise InputError(
+            f"Two of the symbols {listing(sorted(symbols, key=str), 12)} have one name but "
+            "different assumptions. Create each symbol once."
+        )
+    for name, size, least in parts:
+        _require_whole(name, size, least)
+    sizes = set().union(*(size.free_symbols for _, size, _ in parts))
+    domain = Domain(sizes, symbols - sizes)
+    smaller: list[Expr] = []
+    for name, size, least in parts:
+        if name == "A group size":
+            for other in reversed(smaller):
+                domain.bound(other, size, strict=True)
+            smaller.append(size)
+        domain.bound(least, size)
+    return domain
+
+
+def _require_whole(name: str, size: Expr, least: int) -> None:
+    if not size.free_symbols:
+        return
+    plain = {symbol: sympy.Dummy(integer=True, positive=True) for symbol in size.free_symbols}
+    possible = size.xreplace(plain)
+    if size.has(sympy.Float) or False in (size.is_integer, possible.is_integer):
+        raise InputError(f"{name} must be a whole number, which {size} cannot be.")
+    if (size - least).is_negative or (possible - least).is_negative:
+        raise InputError(f"{name} must be at least {least}, which {size} cannot be.")
+    if not size.is_polynomial():
+        raise InputError(f"{name} must be a polynomial in its symbols, not {size}. Use one symbol.")

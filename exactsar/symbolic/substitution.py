@@ -1,0 +1,77 @@
+"""A family with other values for its symbols."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from exactsar._base.checks import whole_number
+from exactsar._base.errors import InputError, listing
+from exactsar._base.exact import exact, has_symbols
+from exactsar.symbolic.structure import least_sizes
+from exactsar.weights.blocks import BlockFamily, Pattern
+from exactsar.weights.grids import GridFamily
+from exactsar.weights.matrix import Weights
+
+
+def symbols_of(weights: Weights, X: Any) -> set[Expr]:
+    symbols = set(getattr(weights, "_symbols", ()))
+    if isinstance(X, dict):
+        symbols = symbols.union(*(count.free_symbols for count in X.values()))
+    return symbols
+
+
+def find(key: Any, symbols: Collection[Expr]) -> Expr:
+    """The symbol with this name, whatever assumptions it carries."""
+    for symbol in symbols:
+        if str(symbol) == str(key):
+            return symbol
+    known = f"its symbols are {listing(sorted(symbols, key=str), 12)}" if symbols else "it has none"
+    raise InputError(
+        f"{key} is not a symbol of this family: {known}. For z and λ, substitute in a result such "
+        "as d.cdf, or use d.law(lam)."
+    )
+
+
+def substitute(weights: Weights, X: Any, pairs: Mapping[Any, Any]) -> tuple[Weights, Any]:
+    symbols = symbols_of(weights, X)
+    values = {find(k, symbols): sympy.sympify(exact(str(k), v)) for k, v in pairs.items()}
+
+    def put(part: Any) -> Any:
+        if not has_symbols(part):
+            return part
+        return exact("A weight", part.xreplace(values))
+
+    def count(part: Any) -> Any:
+        return put(part) if has_symbols(put(part)) else int(put(part))
+
+    for name, size, least in least_sizes(weights):
+        if has_symbols(size) and not has_symbols(put(size)):
+            whole_number(f"{name}, here {size},", sympy.sympify(put(size)), least)
+    if isinstance(X, dict):
+        X = {put(value): put(dimension) for value, dimension in X.items()}
+    if isinstance(weights, GridFamily):
+        weights = weights._replace(_shape=tuple(map(count, weights._shape)))
+    elif isinstance(weights, BlockFamily):
+        patterns = tuple(
+            Pattern(
+                tuple(map(count, pattern.sizes)),
+                tuple(tuple(map(put, row)) for row in pattern.links),
+                count(pattern.copies),
+            )
+            for pattern in weights._raw_patterns
+        )
+        weights = weights._replace(_raw_patterns=patterns, _name=_renamed(weights._name, values))
+        weights._check_scaling()
+    return weights, X
+
+
+def _renamed(name: str, values: dict[Expr, Expr]) -> str:
+    shown = {str(s): str(v) if v.is_Atom else f"({v})" for s, v in values.items()}
+    # The first words of a name describe the family; its sizes follow "of".
+    kind, of, sizes = name.partition(" of ")
+    return kind + of + re.sub(r"\w+", lambda word: shown.get(word[0], word[0]), sizes)
