@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from exactsar._base.types import Array
-from exactsar.laws.sampling import gaussian_estimates
+from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform import contour
 
@@ -24,7 +24,12 @@ class Engine(Protocol):
 
     def draw(self, count: int, rng: np.random.Generator) -> Array: ...
 
+    def estimates(self, statistics: Statistics) -> Array: ...
+
     def support(self) -> tuple[float, float]: ...
+
+    def ends(self) -> tuple[float, float]:
+        """The support, or a wider interval if the support is costly to find."""
 
     def breakpoints(self) -> Array: ...
 
@@ -34,8 +39,8 @@ class Engine(Protocol):
     def kinks(self) -> Array | None:
         """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""
 
-    def single_peak_from(self) -> float:
-        """The left end of J, or of the part of it that is known."""
+    def single_peak_from(self, down_to: float) -> float:
+        """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
 
 
 class FormEngine:
@@ -98,7 +103,18 @@ class FormEngine:
         return np.array_split(z, min(len(z), 1 + len(z) * width // _BATCH_ELEMENTS))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        return gaussian_estimates(self.form, self.lam, self.mean, count, rng)
+        form, found = self.form, [np.empty(0)]
+        for size in batches(count, len(self.mean) + len(form.spare)):
+            core = self.mean + rng.standard_normal((size, len(self.mean)))
+            lengths = np.sqrt(rng.chisquare(form.spare_df, (size, len(form.spare_df))))
+            found.append(self.estimates(Statistics.in_form(form, self.lam, core, lengths)))
+        return np.concatenate(found)
+
+    def estimates(self, statistics: Statistics) -> Array:
+        return estimates(self.form.spectrum, statistics)
+
+    def ends(self) -> tuple[float, float]:
+        return self.form.support
 
     def support(self) -> tuple[float, float]:
         return self.form.support
@@ -121,5 +137,5 @@ class FormEngine:
     def kinks(self) -> Array | None:
         return self.breakpoints() if len(self.mean) <= 16 and len(self.df) <= 40 else None
 
-    def single_peak_from(self) -> float:
+    def single_peak_from(self, down_to: float) -> float:
         return self.form.spectrum.single_peak_from

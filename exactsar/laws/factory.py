@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from exactsar._base.checks import choice, whole_number
@@ -70,13 +71,31 @@ def mle_distribution(
 
 
 def engine_for(model: Model) -> Engine:
-    form, mean = model.reduced
-    if not form.spectrum.is_single_peaked:
-        start = form.spectrum.single_peak_from
+    weights, engine = model.weights, _engine(model)
+    centre, spread = engine.bulk() if _goes_sparse(model) else (-math.inf, 0)
+    start = engine.single_peak_from(centre - 40 * spread)
+    if start > max(weights.parameter_space[0], centre - 40 * spread):
         warn(
             f"The likelihood for these weights can have several peaks left of λ = {start:.6g}. "
             "This is the law of T: the peak right of that point if there is one, and otherwise "
             "the highest. T is λ̂ unless a higher peak lies to the left.",
             PeakWarning,
         )
+    return engine
+
+
+def _engine(model: Model) -> Engine:
+    if _goes_sparse(model):
+        from exactsar.laws.sparse_engine import SparseEngine
+
+        return SparseEngine(model)
+    form, mean = model.reduced
     return FormEngine(form, model.lam, mean)
+
+
+def _goes_sparse(model: Model) -> bool:
+    """The dense route costs a decomposition for each z, or just one if the spectrum suffices."""
+    weights = model.weights
+    if not weights._is_large_and_sparse:
+        return False
+    return weights.n > (4000 if weights._is_symmetric and not model.X.size else 1000)

@@ -40,6 +40,9 @@ class EstimatorLaw(Distribution):
         """The ascending points at which the cdf is not analytic and changes its form."""
         return tuple(self._engine.breakpoints().tolist())
 
+    def _ends(self) -> tuple[float, float]:
+        return self._engine.ends()
+
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         self._require_single_peak(x)
         return self._engine.log_tails(x)
@@ -55,20 +58,16 @@ class EstimatorLaw(Distribution):
         return self._engine.bulk()
 
     def _require_single_peak(self, z: Array) -> None:
-        if z.min() < self._engine.single_peak_from():
-            raise self._outside(f"z = {z.min():.6g} lies")
-
-    def _outside(self, subject: str) -> NotSinglePeakedError:
-        return NotSinglePeakedError(
-            f"{subject} left of {self._engine.single_peak_from():.6g}, where the likelihood for "
-            'these weights can have several peaks and no exact law holds. Use method="simulation".'
-        )
+        start = self._engine.single_peak_from(z.min())
+        if z.min() < start:
+            raise _outside(f"z = {z.min():.6g} lies", start)
 
     @cached_property
     def _exact_range(self) -> tuple[float, float]:
         """The part of the support that Theorem 1 covers."""
         low, high = self._ends()
-        return max(low, self._engine.single_peak_from()), high
+        centre, spread = self._bulk()
+        return max(low, self._engine.single_peak_from(centre - 40 * spread)), high
 
     @cached_property
     def _edge_score(self) -> float:
@@ -77,7 +76,7 @@ class EstimatorLaw(Distribution):
 
     def _search_range(self, scores: Array) -> tuple[float, float]:
         if self._exact_range[0] > self._ends()[0] and scores.min() < self._edge_score:
-            raise self._outside("This quantile lies")
+            raise _outside("This quantile lies", self._exact_range[0])
         return self._exact_range
 
     def _solve(self, targets: Array) -> Array:
@@ -97,7 +96,7 @@ class EstimatorLaw(Distribution):
         if start > low:
             bound = order * math.log((abs(low - centre) + abs(start - centre)) / self._bulk()[1])
             if not math.isfinite(low) or self.logcdf(start) + bound > math.log(1e-12):
-                raise self._outside("This moment needs the law")
+                raise _outside("This moment needs the law", start)
         return self._integrals.about(centre, order)
 
     @cached_property
@@ -105,3 +104,10 @@ class EstimatorLaw(Distribution):
         return TailIntegrals(
             self._both_tails, self._exact_range, self._bulk(), self._engine.kinks()
         )
+
+
+def _outside(subject: str, start: float) -> NotSinglePeakedError:
+    return NotSinglePeakedError(
+        f"{subject} left of {start:.6g}, where the likelihood for these weights can have several "
+        'peaks and no exact law holds. Use method="simulation".'
+    )

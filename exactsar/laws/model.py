@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,13 @@ import numpy as np
 
 from exactsar._base import checks
 from exactsar._base.errors import InputError
+from exactsar._base.random import Sampler, sample
 from exactsar._base.types import Array
+from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
 from exactsar.weights.identification import require_identified
 from exactsar.weights.matrix import Weights
+from exactsar.weights.solve import Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +64,13 @@ class Model:
                 "their span into itself. Give beta=, and sigma= if it is not 1."
             )
         return self.signal
+
+    def simulated_statistics(
+        self, count: int, rng: np.random.Generator, errors: Sampler | None, mean: Array | float
+    ) -> Iterator[Statistics]:
+        """Batches of draws, made in the units' own coordinates. `mean` is Xβ/σ."""
+        W, Q, solve = self.weights, self.basis, Solver([self.weights], [self.lam])
+        for size in batches(count, W.n):
+            y = solve((mean + sample(errors, rng, (size, W.n))).T)
+            p, q = (v - Q @ (Q.T @ v) for v in (y, W._lag(y)))
+            yield Statistics.of(p.T, q.T)

@@ -47,7 +47,13 @@ class TailIntegrals:
             * self._spread
             * (abs(self._middle - centre) + self._spread) ** (order - 1)
         )
-        parts = [self._integrate(integrand, a, b, atol) for a, b in pairwise(self._edges)]
+        parts = []
+        for a, b in pairwise(self._edges):
+            # A tail is largest at the edge nearest the middle, and that often settles a far piece.
+            largest = abs(self._signed_tail(np.array([b if b <= self._middle else a]))[0])
+            reach = max(abs(a - centre), abs(b - centre))
+            if math.isinf(reach) or 2 * reach**order * largest > atol:
+                parts.append(self._integrate(integrand, a, b, atol))
         return math.fsum([(self._middle - centre) ** order, *parts])
 
     def _integrate(

@@ -14,6 +14,7 @@ from operator import itemgetter
 import numpy as np
 from scipy.optimize import brentq
 
+from exactsar._base.errors import InputError
 from exactsar._base.types import Array
 from exactsar.weights import coefficients
 from exactsar.weights.eigen import is_symmetric
@@ -22,6 +23,7 @@ from exactsar.weights.spectrum import Spectrum
 
 # W moves a subspace by less than this share of its size only through rounding.
 _INVARIANT = 1e-12
+_MOST_BREAKPOINT_ROWS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +140,12 @@ class ScoreForm:
     @cached_property
     def breakpoints(self) -> Array:
         """The z in J at which an eigenvalue of A changes sign. They do not depend on λ."""
+        if len(self.core) > _MOST_BREAKPOINT_ROWS:
+            raise InputError(
+                f"Each breakpoint costs several eigendecompositions, so they are limited to "
+                f"{_MOST_BREAKPOINT_ROWS} units unless the spectrum alone gives the law. At this "
+                "size the law is smooth at them to a very high order, so they can be ignored."
+            )
         before, after = (self._levels(z) for z in self._search_ends)
         changing = np.flatnonzero((before > 0) & (after < 0))
         roots = np.sort([self._crossing(itemgetter(j)) for j in changing])

@@ -9,13 +9,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from exactsar._base.errors import InputError
-from exactsar._base.random import Sampler, sample
+from exactsar._base.random import Sampler
 from exactsar._base.types import Array
 from exactsar.laws.engines import Engine
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
-from exactsar.laws.sampling import batches, estimates
-from exactsar.weights.solve import Solver
 
 
 class SimulatedLaw(EstimatorLaw):
@@ -48,15 +46,10 @@ class SimulatedLaw(EstimatorLaw):
     def _draw(self, count: int, rng: np.random.Generator) -> Array:
         if self._errors is None:
             return super()._draw(count, rng)
-        model, found = self._model, [np.empty(0)]
-        W, Q = model.weights, model.basis
-        solve = Solver([W], [model.lam])
-        mean = 0 if model.signal is None else model.X @ model.signal
-        for size in batches(count, W.n + 300):
-            y = solve((mean + sample(self._errors, rng, (size, W.n))).T)
-            p, q = (v - Q @ (Q.T @ v) for v in (y, W._lag(y)))
-            found.append(estimates(W._spectrum, p.T, q.T))
-        return np.concatenate(found)
+        model = self._model
+        mean = 0.0 if model.signal is None else model.X @ model.signal
+        batches = model.simulated_statistics(count, rng, self._errors, mean)
+        return np.concatenate([np.empty(0), *map(self._engine.estimates, batches)])
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         below = np.searchsorted(self._sorted, x, side="right")

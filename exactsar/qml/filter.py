@@ -106,12 +106,13 @@ class SparseFilter:
         """tr G'G is the slope at s = 0 of log det(S'S + sW'W) = log det S'S + log det(I + sG'G)."""
         for _ in range(30):
             step = 1e-4 / guess
-            ends = [self.determinant.gram.factor([1, -lam, lam**2 + s]) for s in (step, -step)]
+            with self.determinant.lock:
+                ends = [self.determinant.gram.factor([1, -lam, lam**2 + s]) for s in (step, -step)]
             if ends[0] is None or ends[1] is None:
                 guess *= 1e4
                 continue
             slope = (ends[0].logdet - ends[1].logdet) / (2 * step)
-            # The relative error is below (step·slope)²/3, since no eigenvalue of G'G passes its trace.
+            # No eigenvalue exceeds the trace, so the relative error is below (step·slope)²/3.
             if step * slope < 1e-3:
                 return float(slope)
             guess = slope

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -72,13 +71,7 @@ def _scan(
 ) -> tuple[list[float], dict[float, float]]:
     """The peaks, and each end that the likelihood rises to, with a point that stands for it."""
     low, high = spectrum.parameter_space
-    one_peak = spectrum.is_single_peaked and not error_model
-    grid = spectrum.grid(16 if one_peak else 200)
-    if not error_model:
-        # A fit that is nearly perfect can peak closer to an end than the grid goes.
-        closest = [end * (1 - 1e-14) for end in (low, high) if math.isfinite(end)]
-        start = [] if one_peak else [spectrum.single_peak_from]
-        grid = np.union1d(grid, [z for z in closest + start if low < z < high])
+    grid = spectrum.grid(200) if error_model else spectrum.peak_grid
     rising = score(grid) > 0
     cells = np.flatnonzero(rising[:-1] & ~rising[1:])
     peaks = [_root(score, grid[i], grid[i + 1], spectrum.radius) for i in cells]
@@ -97,8 +90,8 @@ def _refine_sketch(
     for z in starts:
         direction, step = (1 if score(z) > 0 else -1), 0.02
         while True:
-            beyond = float(determinant.from_line(determinant.to_line(z) + direction * step))
-            if abs(determinant.to_line(beyond)) > 26:
+            beyond = float(determinant.line.to_lam(determinant.line.to_t(z) + direction * step))
+            if abs(determinant.line.to_t(beyond)) > 26:
                 raise no_peak(determinant.parameter_space[direction > 0])
             if direction * score(beyond) <= 0:
                 break

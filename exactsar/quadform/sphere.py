@@ -1,8 +1,8 @@
 """A quadratic plus a linear form in a point drawn uniformly from the unit sphere.
 
 With c_j = b_j²/4, h(v) = v + Σ c_j/(v − a_j) and f(v) = h(v)^(N/2 − 1) Π (v − a_j)^(−1/2), the
-probability that Σ a_j u_j² + b_j u_j > 0 is (1/π) Im ∫ f dv. The path runs from any real point right
-of the a_j to v₀, the zero of h in the closed upper half-plane (with h' > 0 if all zeros are real).
+probability that Σ a_j u_j² + b_j u_j > 0 is (1/π) Im ∫ f dv. The path runs from any real point
+right of the a_j to v₀, the zero of h in the closed upper half-plane (with h' > 0 if all are real).
 """
 
 from __future__ import annotations
@@ -157,7 +157,7 @@ def _log_upper(a: Array, zero: complex, c: Array, df: Array) -> float:
 
 
 def _log_f(offsets: Array, a: Array, c: Array, df: Array) -> Array:
-    """log f at max a + offsets, from ratios to v − ā so that a million dimensions lose no digits."""
+    """log f at max a + offsets, from ratios to v − ā, so that large N loses no digits."""
     top, total = a.max(), df.sum()
     mean = min(df @ a / total, top)
     centred, distances = offsets + (top - mean), offsets + (top - a)[:, None]

@@ -1,6 +1,6 @@
 """log det(I − λW) and its derivatives for a large sparse W, from few factorisations.
 
-In t = log((1 − λ/low)/(1 − λ/high)) the log-determinant is analytic in a strip, of half-width π if
+On the line t of the parameter space the log-determinant is analytic in a strip, of half-width π if
 the eigenvalues are real. So short Chebyshev series on fixed tiles of t reach rounding level, and
 a spline through a few points is good enough to show where to look.
 """
@@ -8,6 +8,7 @@ a spline through a few points is good enough to show where to look.
 from __future__ import annotations
 
 import math
+import threading
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +21,7 @@ from exactsar._base.errors import PrecisionError
 from exactsar._base.types import Array
 from exactsar.weights.extremes import symmetrised
 from exactsar.weights.factor import Factor, Pencil
+from exactsar.weights.line import Line
 
 _TILE = 0.5
 _NODES = 10
@@ -37,27 +39,36 @@ class SparseDeterminant:
         self.n, self.parameter_space = matrix.shape[0], parameter_space
         self.matrix, self._scales = matrix, scales
         self.is_real = scales is not None
-        # The extreme real eigenvalues. A nilpotent W has none, and any scale serves.
-        low, high = parameter_space
-        self._least, self._greatest = 1 / low, 1 / high
-        self.radius = max(-self._least, self._greatest) or float(abs(matrix).sum(axis=1).max())
+        # A nilpotent W has no ends, and any scale serves.
+        self.radius = max(-1 / parameter_space[0], 1 / parameter_space[1]) or abs(matrix).max()
+        self.line = Line(parameter_space, self.radius)
+        # The factorisations are overwritten in place, and threads may share the weights.
+        self.lock = threading.RLock()
+        self._latest: tuple[float, Factor] | None = None
         similar = matrix if scales is None else symmetrised(matrix, scales)
         self._pencil = Pencil([sp.eye_array(self.n), similar], symmetric=self.is_real)
         self._tiles: dict[tuple[int, int], tuple[Chebyshev, ...] | None] = {}
 
     def factorised_logdet(self, lam: float) -> float:
-        return float(self._factor(lam).logdet) if lam else 0.0
+        with self.lock:
+            return float(self._factor(lam).logdet) if lam else 0.0
 
     def solve(self, lam: float, values: Array) -> Array:
         """S_λ⁻¹ times a vector."""
+        if not (lam and values.any()):
+            return values
         scales = 1.0 if self._scales is None else self._scales
-        return self._factor(lam).solve(scales * values) / scales if lam else values
+        with self.lock:
+            return self._factor(lam).solve(scales * values) / scales
 
     def _factor(self, lam: float) -> Factor:
-        factor = self._pencil.factor([1.0, -lam])
-        if factor is None:
-            raise PrecisionError(f"λ = {lam!r} is too near an end of the parameter space.")
-        return factor
+        if self._latest is None or self._latest[0] != lam:
+            self._latest = None
+            factor = self._pencil.factor([1.0, -lam])
+            if factor is None:
+                raise PrecisionError(f"λ = {lam!r} is too near an end of the parameter space.")
+            self._latest = lam, factor
+        return self._latest[1]
 
     @cached_property
     def gram(self) -> Pencil:
@@ -78,54 +89,39 @@ class SparseDeterminant:
         inner = np.clip(t, _SKETCH[0], _SKETCH[-1])
         # Towards an end, the log-determinant becomes linear in t.
         slope = self._spline(inner, 1)
-        z = self.from_line(t)
-        return z, self._spline(inner) + slope * (t - inner), -slope * self._stretch(z)[0]
+        z = self.line.to_lam(t)
+        return z, self._spline(inner) + slope * (t - inner), -slope * self.line.stretch(z)[0]
 
     @cached_property
     def _spline(self) -> Any:
-        values = [self.factorised_logdet(lam) for lam in self.from_line(_SKETCH)]
+        values = [self.factorised_logdet(lam) for lam in self.line.to_lam(_SKETCH)]
         return make_interp_spline(_SKETCH, values, k=5)
 
     def single_peak_from(self, down_to: float) -> float:
-        """The left end of J if it lies right of `down_to`; otherwise some point of J left of that."""
+        """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
         low, high = self.parameter_space
         if self.is_real or (math.isinf(low) and math.isinf(high)):
             return low
         # Lemma 3 covers (0, 1) for non-negative W.
         t = 0.0 if self.matrix.min() >= 0 and math.isfinite(high) else 7.0
-        while t > max(self.to_line(down_to) if down_to > low else -7.0, -7.0):
-            z = self.from_line(t - _TILE * np.arange(1, 33) / 32)
+        while t > max(self.line.to_t(down_to) if down_to > low else -7.0, -7.0):
+            z = self.line.to_lam(t - _TILE * np.arange(1, 33) / 32)
             _, first, second = self._derivatives(z)
             failing = np.flatnonzero(-second <= first**2 / self.n)
             if failing.size:
-                return float(self.from_line(t - _TILE * failing[0] / 32))
+                return float(self.line.to_lam(t - _TILE * failing[0] / 32))
             t -= _TILE
-        return float(self.from_line(t))
-
-    def to_line(self, z: Any) -> Array:
-        if self._least == self._greatest:
-            return np.arcsinh(np.asarray(z) * self.radius)
-        return np.log1p(-z * self._least) - np.log1p(-z * self._greatest)
-
-    def from_line(self, t: Any) -> Array:
-        if self._least == self._greatest:
-            return np.sinh(t) / self.radius
-        return np.expm1(t) / (np.exp(t) * self._greatest - self._least)
-
-    def _stretch(self, z: Array) -> tuple[Array, Array]:
-        """dt/dz and its derivative."""
-        top, bottom = (omega / (1 - z * omega) for omega in (self._greatest, self._least))
-        return top - bottom, top**2 - bottom**2
+        return float(self.line.to_lam(t))
 
     def _derivatives(self, z: Any) -> Array:
         points = np.asarray(z, dtype=float)
-        t = np.atleast_1d(self.to_line(points)).ravel()
+        t = np.atleast_1d(self.line.to_t(points)).ravel()
         if not np.all(np.abs(t) < _FURTHEST):
             raise PrecisionError("This λ is too near an end of the parameter space.")
         values = np.zeros((3, len(t)))
-        if self._least != self._greatest:
+        if not self.line.unbounded:
             self._fill(values, t, np.arange(len(t)), 0)
-        first, second = self._stretch(points.ravel())
+        first, second = self.line.stretch(points.ravel())
         values[2] = values[2] * first**2 + values[1] * second
         values[1] *= first
         return values.reshape(3, *points.shape)
@@ -147,7 +143,7 @@ class SparseDeterminant:
         if (depth, number) not in self._tiles:
             ends = np.array([number, number + 1]) * _TILE / 2**depth
             series = Chebyshev.interpolate(
-                lambda t: [self.factorised_logdet(lam) for lam in self.from_line(t)],
+                lambda t: [self.factorised_logdet(lam) for lam in self.line.to_lam(t)],
                 _NODES - 1,
                 ends,
             )

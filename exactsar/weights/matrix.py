@@ -214,13 +214,16 @@ class Weights:
         return eigen.symmetrizer(self._matrix)
 
     @cached_property
+    def _is_symmetric(self) -> bool:
+        return self._symmetrizer is not None and bool(np.all(self._symmetrizer == 1))
+
+    @cached_property
     def _spectrum(self) -> Spectrum:
         return eigen.spectrum_of(self._matrix, self._symmetrizer)
 
     def _reduce(self, columns: Array) -> Reduction:
         """The smallest dense form of W that holds the given n × c columns."""
-        symmetric = self._symmetrizer is not None and np.all(self._symmetrizer == 1)
-        if symmetric and columns.shape[1] == 0:
+        if self._is_symmetric and columns.shape[1] == 0:
             empty = np.empty((0, 0))
             return Reduction(empty, empty, self._spectrum, self._spectrum.counts)
         affordable(
@@ -228,7 +231,7 @@ class Weights:
             f"Dense algebra on {self.n:,} units",
             "Use a structured family, or a result that the sparse route gives.",
         )
-        if symmetric:
+        if self._is_symmetric:
             return Reduction.rotated(self._spectrum, *self._eigensystem, columns)
         return Reduction(self._dense, columns, self._spectrum, 0 * self._spectrum.counts)
 
@@ -248,7 +251,7 @@ class Weights:
 
     @cached_property
     def _connectivity(self) -> float:
-        """Smith's d: the total weight, as a share of that of a complete graph of the largest link."""
+        """Smith's d: the total weight over that of a complete graph with the largest link."""
         links = sp.csr_array(self._matrix - sp.diags_array(self._matrix.diagonal())).data
         pairs = self.n * (self.n - 1)
         return float(np.abs(links).sum() / np.abs(links).max() / pairs) if links.any() else 0.0

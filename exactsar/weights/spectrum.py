@@ -109,6 +109,15 @@ class Spectrum:
         return np.unique(np.concatenate([even, near[(near > low) & (near < high)]]))
 
     @cached_property
+    def peak_grid(self) -> Array:
+        """A grid with at most one peak of the lag model's likelihood in each cell."""
+        low, high = self.parameter_space
+        # A fit that is nearly perfect can peak closer to an end than `grid` goes.
+        extra = np.array([low * (1 - 1e-14), self.single_peak_from, high * (1 - 1e-14)])
+        grid = self.grid(30 if self.is_single_peaked else 200)
+        return np.union1d(grid, extra[(extra > low) & (extra < high)])
+
+    @cached_property
     def single_peak_from(self) -> float:
         """The left end of J, the widest interval up to the top of the space with tr C² > 0.
 

@@ -1,0 +1,201 @@
+"""The exact test of λ, and the interval and the median-unbiased estimate that invert it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from exactsar._base import checks
+from exactsar._base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
+from exactsar._base.types import Array
+from exactsar.inference.inversion import Curve
+from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
+from exactsar.qml.estimate import Likelihood
+from exactsar.qml.filter import SpectralFilter
+from exactsar.qml.search import Maximum, no_peak
+from exactsar.weights.reduction import Reduction
+from exactsar.weights.spectrum import Spectrum
+
+DRAWS = 9999
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A confidence interval for λ. It unpacks as (low, high).
+
+    `method` is "exact", "simulation" or "wald". `note` says if it reaches an end of the parameter
+    space, or is the hull of several pieces. A simulated one has the `standard_error` of its ends.
+    """
+
+    low: float
+    high: float
+    level: float
+    method: str = "exact"
+    note: str = ""
+    standard_error: float | None = None
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.low, self.high))
+
+    def __contains__(self, lam: float) -> bool:
+        return self.low <= lam <= self.high
+
+
+@dataclass(frozen=True)
+class ExactTest:
+    """A test of λ = lam0.
+
+    The statistic is the estimate for the lag and Durbin models, and a ratio of quadratic forms in
+    the residuals for the error model. `log_pvalue` stays finite where `pvalue` underflows. `umpi`
+    says that no test that ignores β and σ has more power; otherwise the test is only exact.
+    `method` is "exact", or "simulation" with the p-value's `standard_error`.
+    """
+
+    statistic: float
+    pvalue: float
+    log_pvalue: float
+    lam0: float
+    alternative: str
+    umpi: bool = False
+    method: str = "exact"
+    standard_error: float | None = None
+
+
+def log_pvalue(outcome: Outcome, alternative: str) -> float:
+    if alternative == "two-sided":
+        return min(0.0, math.log(2) + min(outcome.log_less, outcome.log_greater))
+    return outcome.log_greater if alternative == "greater" else outcome.log_less
+
+
+class ExactInference:
+    """For a model with one weights matrix. `spread` is the rough standard error of λ̂."""
+
+    def __init__(self, likelihood: Likelihood, maximum: Maximum, spread: float) -> None:
+        self._likelihood, self._spread = likelihood, spread
+        # With effects absorbed the fit has a wider space of its own, but λ itself lies in W's.
+        self._space = likelihood.weights[0].parameter_space
+        self.estimate, self.simulated = maximum.peaks[0], False
+        if likelihood.kind == "lag":
+            self._choose_peak(maximum.peaks)
+        self._curves: dict[int | None, Curve] = {}
+
+    def _choose_peak(self, peaks: tuple[float, ...]) -> None:
+        """T: the peak in J if there is one, and otherwise the highest."""
+        determinant: Any = self._likelihood.determinant
+        if isinstance(determinant, Spectrum):
+            start = determinant.single_peak_from
+        else:
+            start = determinant.single_peak_from(max(peaks))
+        self.simulated = max(peaks) < start
+        if not self.simulated:
+            self.estimate = max(peaks)
+        if self.estimate in determinant.parameter_space:
+            raise no_peak(self.estimate)
+        if self.estimate != peaks[0]:
+            warn(
+                f"The highest peak of the likelihood, at λ = {peaks[0]:.6g}, lies where there can "
+                f"be several. Exact inference rests on the peak at {self.estimate:.6g} instead, "
+                "and is still exact.",
+                PeakWarning,
+            )
+
+    def test(self, lam0: Any, alternative: str, seed: int) -> ExactTest:
+        lam0 = checks.inside("lam0", lam0, self._space)
+        checks.choice("alternative", alternative, checks.ALTERNATIVES)
+        outcome = self._pivot(seed)(lam0)
+        log_p = log_pvalue(outcome, alternative)
+        known = outcome.statistic, math.exp(log_p), log_p, lam0, alternative
+        if not self.simulated:
+            return ExactTest(*known, umpi=alternative != "two-sided" and self._has_two_eigenvalues)
+        tail = math.exp(min(outcome.log_less, outcome.log_greater))
+        error = math.sqrt(tail * (1 - tail) / DRAWS) * (2 if alternative == "two-sided" else 1)
+        return ExactTest(*known, method="simulation", standard_error=error)
+
+    def interval(self, level: Any, seed: int) -> Interval:
+        level = checks.probability("level", level)
+        tail = (1 - level) / 2
+        if self.simulated and tail * DRAWS < 4:
+            raise PrecisionError(
+                f"This interval must be simulated, and {DRAWS:,} draws cannot place the ends of "
+                f"one at level {level:g}. Use a level of at most 0.999."
+            )
+        critical = -float(ndtri(tail))
+        low, high, split = self._curve(seed).accepted(critical)
+        note = self._describe(low, high, split)
+        if split or low == high:
+            warn(note, IntervalWarning)
+        if not self.simulated:
+            return Interval(low, high, level, note=note)
+        # The error of a tail probability, carried to λ by the normal density and the mean slope.
+        density = math.exp(-(critical**2) / 2) / math.sqrt(2 * math.pi)
+        error = math.sqrt(tail * (1 - tail) / DRAWS) / density * (high - low) / (2 * critical)
+        return Interval(low, high, level, "simulation", note, error)
+
+    def median_unbiased(self, seed: int) -> float:
+        return self._curve(seed).accepted(0.0).low
+
+    def pvalues(self, lam0: Array, alternative: str, seed: int) -> Array:
+        tests = [self.test(value, alternative, seed).pvalue for value in np.ravel(lam0)]
+        return np.reshape(tests, np.shape(lam0))
+
+    def _describe(self, low: float, high: float, split: bool) -> str:
+        if low == high:
+            return (
+                "The exact test rejects every λ in the parameter space, so the interval is given "
+                "as the nearest end. The model may not suit these data."
+            )
+        notes = [
+            "The accepted values of λ form several pieces; the interval spans them all."
+        ] * split
+        sides = zip(("lower", "upper"), (low, high), self._space, strict=True)
+        reached = [side for side, value, end in sides if value == end]
+        if reached:
+            ends = "both ends" if len(reached) == 2 else f"the {reached[0]} end"
+            notes.append(f"The exact interval reaches {ends} of the parameter space.")
+        return " ".join(notes)
+
+    def _curve(self, seed: int) -> Curve:
+        key = seed if self.simulated else None
+        if key not in self._curves:
+            self._curves[key] = Curve(self._pivot(seed), self._space, self.estimate, self._spread)
+        return self._curves[key]
+
+    def _pivot(self, seed: int) -> Pivot:
+        if self.simulated:
+            return SimulatedPivot(
+                self._reduction, self.estimate, DRAWS, checks.whole_number("seed", seed, 0)
+            )
+        return self._exact_pivot
+
+    @cached_property
+    def _reduction(self) -> Reduction:
+        model = self._likelihood
+        if isinstance(model.filter, SpectralFilter):
+            return model.filter.reduction
+        return model.weights[0]._reduce(np.column_stack([model.basis, model.y]))
+
+    @cached_property
+    def _exact_pivot(self) -> Pivot:
+        model, error_model = self._likelihood, self._likelihood.kind == "error"
+        if isinstance(model.filter, SpectralFilter):
+            reduction = self._reduction
+            return ErrorPivot(reduction) if error_model else LagPivot(reduction, self.estimate)
+        from exactsar.inference.sparse_pivots import SparseErrorPivot, SparseLagPivot
+
+        kind = SparseErrorPivot if error_model else SparseLagPivot
+        return kind(model.weights[0], model.basis, model.y, self.estimate, self._spread)
+
+    @cached_property
+    def _has_two_eigenvalues(self) -> bool:
+        """The maximal invariant is then one F ratio, with a monotone likelihood ratio in λ."""
+        pivot = self._exact_pivot
+        if not isinstance(pivot, LagPivot | ErrorPivot):
+            return False
+        form = pivot.form.diagonalised()
+        return not len(form.core) and len(form.spare_df) == 2

@@ -1,0 +1,138 @@
+"""The values of λ₀ at which a pivot's p-value takes given values.
+
+The normal score of the p-value is nearly linear in λ₀, and more so on the line of the parameter
+space. Every evaluation is kept, and each root is interpolated through the nearest of them all.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from exactsar._base.errors import PrecisionError
+from exactsar.inference.pivots import Pivot
+from exactsar.quadform.distribution import normal_score
+from exactsar.weights.line import Line
+
+# On the line, this is within about 1e-7 of an end.
+_END = 16.0
+
+
+class Accepted(NamedTuple):
+    """The hull of the accepted set. An empty set is given as the end that it lies beyond."""
+
+    low: float
+    high: float
+    split: bool = False
+
+
+class Curve:
+    """The normal score of the p-value against λ > λ₀, as a function of λ₀ in `space`."""
+
+    def __init__(
+        self, pivot: Pivot, space: tuple[float, float], centre: float, spread: float
+    ) -> None:
+        self._pivot, self._space, self._line = pivot, space, Line(space, 1 / spread)
+        if space[0] < centre < space[1]:
+            self._centre = float(self._line.to_t(centre))
+            self._spread = min(1.0, spread * float(self._line.stretch(centre)[0]))
+        else:
+            self._centre, self._spread = math.copysign(2, centre), 1.0
+        self._end = min(max(_END, abs(self._centre) + 6), 33.0)
+        self._scores: dict[float, float] = {}
+
+    def accepted(self, critical: float) -> Accepted:
+        """The λ₀ whose score lies within ±critical. Zero gives the median-unbiased estimate."""
+        if len(self._scores) < 2:
+            for side in (-1, 1):
+                self._score(self._centre + side * max(critical, 0.5) * self._spread)
+        self._reach(critical)
+        if critical and self._pivot.cheap:
+            self._scan()
+        points = sorted(self._scores)
+        states = [self._state(t, critical) for t in points]
+        changes = [i for i in range(len(points) - 1) if states[i] != states[i + 1]]
+        if not changes:
+            end = self._space[states[0] < 0]
+            return Accepted(end, end) if states[0] else Accepted(*self._space)
+        if not critical:
+            nearest = min(changes, key=lambda i: abs(points[i] - self._centre))
+            root = self._root(0.0, *points[nearest : nearest + 2])
+            return Accepted(root, root)
+        low, high = self._space
+        if states[0]:
+            low = self._root(states[0] * critical, *points[changes[0] : changes[0] + 2])
+        if states[-1]:
+            high = self._root(states[-1] * critical, *points[changes[-1] : changes[-1] + 2])
+        steps = [b - a for a, b in pairwise(states) if a != b]
+        return Accepted(low, high, min(steps) < 0 < max(steps))
+
+    def _score(self, t: float) -> float:
+        t = max(-self._end, min(self._end, t))
+        if t not in self._scores:
+            outcome = self._pivot(float(self._line.to_lam(t)))
+            self._scores[t] = float(normal_score(outcome.log_greater, outcome.log_less))
+        return self._scores[t]
+
+    def _state(self, t: float, critical: float) -> int:
+        """Whether the score is below (−1), within (0) or above (1) the accepted range."""
+        score = self._scores[t]
+        return 1 if score >= critical else -1 if score < -critical else 0
+
+    def _reach(self, critical: float) -> None:
+        """Step outward on each side until the score is past the range, or the space ends."""
+        for side, outermost in ((-1, min), (1, max)):
+            growth = 1.05
+            while side * (t := outermost(self._scores)) < self._end:
+                if self._state(t, critical) == side:
+                    break
+                lacking = min(critical - side * self._scores[t], 20) + 0.01
+                self._score(t + side * lacking * self._spread * growth)
+                growth *= 3
+
+    def _scan(self) -> None:
+        """That the p-value rises with λ₀ is not proved, so look for accepted values further out."""
+        for side, outermost in ((-1, min), (1, max)):
+            start = outermost(self._scores)
+            for t in (self._centre + side * max(8 * self._spread, 1), side * 4.0, side * 9.0):
+                if side * (t - start) > 0.3:
+                    # Too far out in a tail to compute is rejected for sure.
+                    with contextlib.suppress(PrecisionError):
+                        self._score(t)
+
+    def _root(self, target: float, left: float, right: float) -> float:
+        tolerance = self._pivot.tolerance * self._spread
+        rising = self._scores[left] < self._scores[right]
+        for attempt in range(200):
+            for t in sorted(self._scores):
+                if left < t < right:
+                    left, right = (t, right) if (self._scores[t] < target) == rising else (left, t)
+            guess, doubt = self._interpolate(target, left, right)
+            if left <= guess <= right and doubt < tolerance:
+                return float(self._line.to_lam(guess))
+            if right - left < tolerance + 4e-16 * abs(right):
+                return float(self._line.to_lam((left + right) / 2))
+            stalled = attempt > 6 and attempt % 2
+            self._score(guess if left < guess < right and not stalled else (left + right) / 2)
+        raise PrecisionError("The search for an end of the interval did not converge.")
+
+    def _interpolate(self, target: float, left: float, right: float) -> tuple[float, float]:
+        """Neville's scheme for t as a function of the score, and the size of its last correction."""
+        width = 4 * max(self._spread, right - left)
+        nearby = {
+            s - target: t for t, s in self._scores.items() if left - width < t < right + width
+        }
+        gaps = sorted(nearby, key=abs)[:5]
+        values, corrections = [nearby[gap] for gap in gaps], [math.inf]
+        for order in range(1, len(gaps)):
+            before = values[0]
+            values = [
+                (gaps[i + order] * values[i] - gaps[i] * values[i + 1])
+                / (gaps[i + order] - gaps[i])
+                for i in range(len(values) - 1)
+            ]
+            corrections.append(abs(values[0] - before))
+        # A correction can be small by chance, but not far below the trend of those before it.
+        return values[0], max(corrections[-1], 1e-3 * corrections[-2] if len(gaps) > 1 else 0)

@@ -1,0 +1,190 @@
+"""Moran's test on regression residuals, with its exact size and power."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from exactsar._base import checks
+from exactsar._base.errors import InputError, NotIdentifiedError
+from exactsar._base.types import Array
+from exactsar.inference.exact import log_pvalue
+from exactsar.inference.pivots import ErrorPivot
+from exactsar.laws.model import Model
+from exactsar.laws.score_form import ScoreForm
+from exactsar.qml.profile import require_residual
+from exactsar.quadform import contour
+from exactsar.quadform.distribution import normal_score
+from exactsar.weights.convert import as_weights
+from exactsar.weights.matrix import Weights
+
+
+@dataclass(frozen=True)
+class MoranTest:
+    """Moran's I, with its mean and variance under independence and its exact p-value.
+
+    `z` is the standardised statistic, and `normal_pvalue` the approximation that others report.
+    """
+
+    statistic: float
+    mean: float
+    variance: float
+    pvalue: float
+    log_pvalue: float
+    alternative: str
+
+    @property
+    def z(self) -> float:
+        return (self.statistic - self.mean) / math.sqrt(self.variance)
+
+    @property
+    def normal_pvalue(self) -> float:
+        tails = {"greater": ndtr(-self.z), "less": ndtr(self.z)}
+        return float(tails.get(self.alternative, 2 * min(tails.values())))
+
+
+def moran(
+    y: Array, X: Array, names: tuple[str, ...], weights: Weights, alternative: str
+) -> MoranTest:
+    checks.choice("alternative", alternative, checks.ALTERNATIVES)
+    checks.enough_units(weights.n, X.shape[1])
+    scale = _scale(weights)
+    if weights._is_large_and_sparse:
+        from exactsar.inference.sparse_pivots import SparseErrorPivot
+
+        W, Q = weights._matrix, checks.column_basis(X, names)[0]
+        e = _residuals(y, Q)
+        mean, variance = _moments((W + W.T) / 2, Q, {})
+        # The estimate of λ and its standard error, to first order, tell the pivot where to look.
+        z = (e @ (W @ e) / (e @ e) - mean) / (weights.n * variance)
+        outcome = SparseErrorPivot(weights, Q, e, z, 1 / (weights.n * math.sqrt(variance)))(0.0)
+    else:
+        reduction = weights._reduce(np.column_stack([X, y]))
+        Q = checks.column_basis(reduction.columns[:, :-1], names)[0]
+        _residuals(reduction.columns[:, -1], Q)
+        core = (reduction.core + reduction.core.T) / 2
+        mean, variance = _moments(core, Q, dict(reduction.spare_spaces))
+        outcome = ErrorPivot(reduction)(0.0)
+    log_p = log_pvalue(outcome, alternative)
+    moments = scale * outcome.statistic, scale * mean, scale**2 * variance
+    return MoranTest(*moments, math.exp(log_p), log_p, alternative)
+
+
+def moran_power(
+    weights: Any,
+    lam: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    sigma: Any = 1,
+    model: str = "lag",
+    size: Any = 0.05,
+    alternative: str = "greater",
+    critical_z: Any = None,
+) -> Any:
+    """The exact probability that Moran's test rejects, when the data follow `model` with `lam`.
+
+    The test is the exact one of the given `size`. With `critical_z`, it is instead the usual one
+    that compares the standardised statistic with that value. `lam` may be an array. The lag model
+    needs `beta` unless W maps the span of X into itself.
+
+    >>> import exactsar as es
+    >>> moran_power(es.families.groups([6], 5), [0, 0.3]).round(10).tolist()
+    [0.05, 0.3679316193]
+    """
+    checks.choice("model", model, ("lag", "error"))
+    checks.choice("alternative", alternative, checks.ALTERNATIVES)
+    weights = as_weights(weights)
+    _scale(weights)
+    lams = checks.finite("lam", lam)
+    null = Model.of(weights, 0, X, beta, sigma)
+    reduction = weights._reduce(null.X)
+    Q = checks.column_basis(reduction.columns)[0] if null.X.size else reduction.columns
+    core = (reduction.core + reduction.core.T) / 2
+    mean, variance = _moments(core, Q, dict(reduction.spare_spaces))
+    form = ScoreForm.of(reduction, Q)
+    signal = np.zeros(len(form.core))
+    if model == "lag" and not form.is_invariant:
+        signal = form.frame @ reduction.columns @ null.require_signal()
+    sides = {"less": [-1], "greater": [1], "two-sided": [-1, 1]}[alternative]
+    if critical_z is None:
+        tail = checks.probability("size", size) / len(sides)
+        cuts = [_critical_ratio(form, side, tail) for side in sides]
+    else:
+        reach = abs(checks.number("critical_z", critical_z)) * math.sqrt(variance)
+        cuts = [mean + side * reach for side in sides]
+    powers = []
+    for value in lams.flat:
+        checks.inside("lam", value, weights.parameter_space)
+        tails = [_ratio_tails(form, value, signal, cut) for cut in cuts]
+        powers.append(
+            sum(math.exp(pair[side > 0]) for pair, side in zip(tails, sides, strict=True))
+        )
+    return np.reshape(powers, lams.shape)[()]
+
+
+def _ratio_tails(form: ScoreForm, lam: float, signal: Array, cut: float) -> tuple[float, float]:
+    """The log tails of e'We/e'e at `cut`, for e the residuals of S_λ⁻¹(signal + ε)."""
+    of_y, inner = form.residual_maps(lam)[0], form.core[: form.free, : form.free]
+    values, vectors = np.linalg.eigh(
+        of_y.T @ ((inner + inner.T) / 2 - cut * np.eye(form.free)) @ of_y
+    )
+    spare = (form.spare_values - cut) / (1 - lam * form.spare_values) ** 2
+    df, delta = np.r_[np.ones(len(values)), form.spare_df], np.r_[signal @ vectors, 0 * spare] ** 2
+    lower, upper = contour.log_tails(np.r_[values, spare][None], df, delta)
+    return float(lower[0]), float(upper[0])
+
+
+def _critical_ratio(form: ScoreForm, side: int, tail: float) -> float:
+    inner = form.core[: form.free, : form.free]
+    values = np.r_[np.linalg.eigvalsh(inner + inner.T) / 2, form.spare_values]
+    df = np.r_[np.ones(form.free), form.spare_df]
+    target = -side * float(normal_score(math.log(tail), math.log1p(-tail)))
+
+    def excess(cut: float) -> float:
+        return float(normal_score(*contour.log_tails((values - cut)[None], df))[0]) - target
+
+    return float(
+        brentq(excess, values.min(), values.max(), xtol=1e-15 * np.ptp(values), maxiter=300)
+    )
+
+
+def _scale(weights: Weights) -> float:
+    """n over the sum of the weights, the factor that takes e'We/e'e to Moran's I."""
+    total = float(weights._lag(np.ones(weights.n)).sum())
+    if not total > 0:
+        raise InputError(
+            f"Moran's I divides by the sum of the weights, which is {total:g}. Give weights with "
+            "a positive sum."
+        )
+    return weights.n / total
+
+
+def _residuals(y: Array, Q: Array) -> Array:
+    e = y - Q @ (Q.T @ y)
+    require_residual(float(np.linalg.norm(e)), y, "the regressors")
+    return np.asarray(e)
+
+
+def _moments(
+    symmetric: Array | sp.csr_array, Q: Array, spare: dict[float, int]
+) -> tuple[float, float]:
+    """The mean and variance of e'We/e'e, from the traces of M·sym(W) and of its square."""
+    image, N = symmetric @ Q, len(Q) - Q.shape[1] + sum(spare.values())
+    whole = (symmetric * symmetric).sum() + sum(n * omega**2 for omega, n in spare.items())
+    first = symmetric.trace() - np.vdot(Q, image) + sum(n * omega for omega, n in spare.items())
+    second = whole - 2 * np.vdot(image, image) + np.sum((Q.T @ image) ** 2)
+    if second - first**2 / N <= 1e-12 * whole:
+        raise NotIdentifiedError(
+            "Moran's statistic is degenerate for these weights and regressors: it takes the same "
+            "value for every outcome, so it can detect nothing. This happens when everyone is "
+            "linked to everyone, and for equal groups with group dummies. Use sparser weights, or "
+            "drop the dummies."
+        )
+    return float(first / N), float(2 * (second - first**2 / N) / (N * (N + 2)))

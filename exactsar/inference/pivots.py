@@ -1,0 +1,111 @@
+"""Statistics whose law at the true λ is free of β and σ.
+
+A pivot takes λ₀ to (log p against λ < λ₀, log p against λ > λ₀, the statistic).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from exactsar._base.types import Array
+from exactsar.laws.sampling import Statistics, batches, estimates
+from exactsar.laws.score_form import ScoreForm
+from exactsar.quadform import contour, sphere
+from exactsar.weights.reduction import Reduction
+
+
+class Outcome(NamedTuple):
+    log_less: float
+    log_greater: float
+    statistic: float
+
+
+class Pivot(Protocol):
+    # The error to which its roots are worth finding, in standard errors.
+    tolerance: float
+    # Whether it is cheap enough to check across the whole parameter space.
+    cheap: bool
+
+    def __call__(self, lam0: float) -> Outcome: ...
+
+
+class _OnCore:
+    """The reduction's columns are X, then y."""
+
+    tolerance = 1e-10
+
+    def __init__(self, reduction: Reduction) -> None:
+        self.form = ScoreForm.of(reduction, reduction.columns[:, :-1])
+        self._y = self.form.frame @ reduction.columns[:, -1]
+        self._lagged_y = self.form.core @ self._y
+        self.cheap = len(self._y) <= 500
+
+
+class LagPivot(_OnCore):
+    """Pr(λ̂ ≥ z) given Q't and ‖F't‖, under which F't points anywhere on its sphere."""
+
+    def __init__(self, reduction: Reduction, z: float) -> None:
+        super().__init__(reduction)
+        self.z = z
+        self._df = np.concatenate([np.ones(self.form.free), self.form.spare_df])
+
+    def _fixed_part(self, lam0: float) -> Array:
+        """Q't/‖F't‖."""
+        t = self._y - lam0 * self._lagged_y
+        return t[self.form.free :] / np.linalg.norm(t[: self.form.free])
+
+    def __call__(self, lam0: float) -> Outcome:
+        form, z, free = self.form, self.z, self.form.free
+        of_y, of_lag = form.residual_maps(lam0)
+        a, vectors = form.eigensystem(z, of_y[:, :free], of_lag[:, :free])
+        m = self._fixed_part(lam0)
+        alpha, mean_g = form.mix(z)
+        left, right = of_y - z * of_lag, alpha * of_lag - mean_g * of_y
+        left_m, right_m = left[:, free:] @ m, right[:, free:] @ m
+        b = 2 * (right_m @ left[:, :free] + left_m @ right[:, :free]) @ vectors
+        spare = form.spare_terms(z, lam0)
+        a = np.concatenate([a, spare]) + 2 * left_m @ right_m
+        return Outcome(*sphere.log_tails(a, np.concatenate([b, 0 * spare]), self._df), z)
+
+
+class SimulatedPivot(LagPivot):
+    """The same probability by counting, for an estimate left of J. Every λ₀ uses the same draws."""
+
+    tolerance = 1e-3
+
+    def __init__(self, reduction: Reduction, z: float, draws: int, seed: int) -> None:
+        super().__init__(reduction, z)
+        self.draws, self._seed, self.cheap = draws, seed, False
+
+    def __call__(self, lam0: float) -> Outcome:
+        form, rng, above = self.form, np.random.default_rng(self._seed), 0
+        for size in batches(self.draws, len(self._df) + len(form.spare)):
+            u = rng.standard_normal((size, form.free))
+            lengths = np.sqrt(rng.chisquare(form.spare_df, (size, len(form.spare_df))))
+            radius = np.linalg.norm(np.hstack([u, lengths]), axis=1, keepdims=True)
+            t = np.hstack([u, radius * self._fixed_part(lam0)])
+            drawn = estimates(form.spectrum, Statistics.in_form(form, lam0, t, lengths))
+            above += int(np.sum(drawn >= self.z))
+        # Counting the data as one more draw keeps each test's size from exceeding its level.
+        less, greater = ((count + 1) / (self.draws + 1) for count in (self.draws - above, above))
+        return Outcome(math.log(less), math.log(greater), self.z)
+
+
+class ErrorPivot(_OnCore):
+    """The ratio e'Ge/e'e in the residuals of the filtered model. At λ₀ = 0 it is Moran's."""
+
+    def __call__(self, lam0: float) -> Outcome:
+        form = self.form
+        S = np.eye(len(form.core)) - lam0 * form.core
+        k = len(S) - form.free
+        F = np.linalg.qr(S[:, form.free :], mode="complete")[0][:, k:] if k else np.eye(len(S))
+        G = F.T @ np.linalg.solve(S, form.core @ F)
+        e = F.T @ (self._y - lam0 * self._lagged_y)
+        ratio = float(e @ G @ e / (e @ e))
+        spare = form.spare_values / (1 - lam0 * form.spare_values)
+        d = np.concatenate([np.linalg.eigvalsh(G + G.T) / 2, spare]) - ratio
+        lower, upper = contour.log_tails(d[None], np.concatenate([np.ones(len(G)), form.spare_df]))
+        return Outcome(float(lower[0]), float(upper[0]), ratio)

@@ -1,0 +1,100 @@
+"""The pivots for a large sparse W, with no eigenvalues."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.errors import PrecisionError
+from exactsar._base.types import Array
+from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot
+from exactsar.laws.sparse_form import DENSE_FALLBACK_UNITS, SparseForm, invert, regressor_span
+from exactsar.weights.matrix import Weights
+from exactsar.weights.reduction import Reduction
+
+# The relative error allowed in the smaller tail.
+_ACCURACY = 1e-7
+# Nearer an end than this, on the line of the parameter space, S'S has lost too many digits.
+_FURTHEST = 9.0
+
+
+class _Sparse(ABC):
+    """`Q` is an orthonormal basis of X. `z` and `spread` are the estimate and its standard error."""
+
+    tolerance = 1e-6
+    cheap = False
+
+    def __init__(self, weights: Weights, Q: Array, y: Array, z: float, spread: float) -> None:
+        self._weights, self._determinant = weights, weights._determinant
+        self._Q, self._y, self._lagged_y = Q, y, weights._lag(y)
+        self._z, self._spread = z, spread
+
+    def __call__(self, lam0: float) -> Outcome:
+        try:
+            if lam0 and abs(self._determinant.line.to_t(lam0)) > _FURTHEST:
+                raise PrecisionError(
+                    f"λ = {lam0:.10g} is too near an end of the parameter space for the sparse "
+                    "route, and the model is too large for the dense one. Lower the level."
+                )
+            return self._evaluate(lam0)
+        except PrecisionError:
+            if self._weights.n > DENSE_FALLBACK_UNITS:
+                raise
+            return self._dense(lam0)
+
+    @cached_property
+    def _dense(self) -> Pivot:
+        return self._dense_twin(self._weights._reduce(np.column_stack([self._Q, self._y])))
+
+    def _tails(self, K: Any, lam0: float) -> tuple[float, float]:
+        return invert(K, self._weights.n, self._z - lam0, self._spread, _ACCURACY).log_tails()
+
+    @abstractmethod
+    def _evaluate(self, lam0: float) -> Outcome: ...
+
+    @abstractmethod
+    def _dense_twin(self, reduction: Reduction) -> Pivot: ...
+
+
+class SparseLagPivot(_Sparse):
+    @cached_property
+    def _span(self) -> Array:
+        return regressor_span(self._determinant, self._Q)
+
+    def _evaluate(self, lam0: float) -> Outcome:
+        Q, z, (n, k) = self._Q, self._z, self._Q.shape
+        t = self._y - lam0 * self._lagged_y
+        fixed = Q @ (Q.T @ t)
+        mean_g = float(self._determinant.trace_g(z)) / n
+        mean = fixed / np.linalg.norm(t - fixed)
+        form = SparseForm(self._determinant, z, mean_g, lam0, Q, self._span, mean, Q)
+
+        def K(s: Any) -> Any:
+            parts = form.parts(s)
+            if parts is None or parts[1].real <= -1:
+                return None
+            return ((n - k) / 2 - 1) * np.log(1 + parts[1]) - parts[0] / 2
+
+        return Outcome(*self._tails(K, lam0), z)
+
+    def _dense_twin(self, reduction: Reduction) -> Pivot:
+        return LagPivot(reduction, self._z)
+
+
+class SparseErrorPivot(_Sparse):
+    def _evaluate(self, lam0: float) -> Outcome:
+        determinant, W = self._determinant, self._determinant.matrix
+        Q = np.linalg.qr(self._Q - lam0 * (W @ self._Q))[0]
+        e = self._y - lam0 * self._lagged_y
+        e -= Q @ (Q.T @ e)
+        ratio = float(e @ (W @ determinant.solve(lam0, e)) / (e @ e))
+        span = np.linalg.qr(Q - lam0 * (W.T @ Q))[0]
+        # sym G − ratio·I is the pure model's score form at z = λ₀, with the ratio in place of ḡ.
+        form = SparseForm(determinant, lam0, ratio, lam0, Q[:, :0], span, constraint=Q)
+        return Outcome(*self._tails(form.gaussian_cumulant, lam0), ratio)
+
+    def _dense_twin(self, reduction: Reduction) -> Pivot:
+        return ErrorPivot(reduction)

@@ -1,0 +1,136 @@
+"""The law of the estimator for a large sparse W."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize.elementwise import bracket_root, find_root
+
+from exactsar._base.errors import PrecisionError
+from exactsar._base.types import Array
+from exactsar.laws.engines import FormEngine
+from exactsar.laws.model import Model
+from exactsar.laws.sampling import Statistics
+from exactsar.laws.sparse_form import DENSE_FALLBACK_UNITS, SparseForm, invert, regressor_span
+from exactsar.quadform.generating import Inversion
+from exactsar.weights.identification import require_identified
+
+# The weights of the central difference of order six.
+_STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
+
+
+class SparseEngine:
+    """Each z costs a few sparse factorisations. What needs every eigenvalue goes the dense way."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._n = model, model.weights.n
+        Q, lag = model.basis, model.weights._lag
+        require_identified(lag, Q)
+        leak = np.abs(lag(Q) - Q @ (Q.T @ lag(Q))).max(initial=0)
+        self._invariant = leak <= 1e-12 * np.abs(lag(Q)).max(initial=0)
+        self._mean = np.zeros(self._n) if self._invariant else model.X @ model.require_signal()
+        self._span = regressor_span(model.weights._determinant, Q)
+        # Rounding in a determinant grows with n.
+        self._tolerance = max(1e-10, 2e-14 * self._n)
+
+    @cached_property
+    def _dense(self) -> FormEngine:
+        form, mean = self._model.reduced
+        return FormEngine(form, self._model.lam, mean)
+
+    def _form(self, z: float) -> SparseForm:
+        model, determinant = self._model, self._model.weights._determinant
+        mean_g = float(determinant.trace_g(z)) / self._n
+        return SparseForm(determinant, z, mean_g, model.lam, model.basis, self._span, self._mean)
+
+    def _inversion(self, z: float) -> Inversion:
+        K, (lam, spread) = self._form(z).gaussian_cumulant, self.bulk()
+        return invert(K, self._n, z - lam, spread, self._tolerance)
+
+    def _each(
+        self, z: Array, sparse: Callable[[float], Any], dense: Callable[[Array], Any]
+    ) -> Array:
+        values = []
+        for point in z.tolist():
+            try:
+                values.append(np.ravel(sparse(point)))
+            except PrecisionError:
+                if self._n > DENSE_FALLBACK_UNITS:
+                    raise
+                values.append(np.ravel(dense(np.array([point]))))
+        return np.array(values).T
+
+    def log_tails(self, z: Array) -> tuple[Array, Array]:
+        lower, upper = self._each(
+            z, lambda x: self._inversion(x).log_tails(), lambda x: self._dense.log_tails(x)
+        )
+        return lower, upper
+
+    def log_density(self, z: Array) -> Array:
+        return self._each(z, self._log_density, lambda x: self._dense.log_density(x))[0]
+
+    def _log_density(self, z: float) -> float:
+        """K, unlike the cdf, varies with z only on the scale of the whole parameter space."""
+        step = 4e-3 / float(self._model.weights._determinant.line.stretch(z)[0])
+        forms = {j: self._form(z + j * step) for i in _STENCIL for j in (i, -i)}
+
+        def change(s: Any) -> Any:
+            values = {j: form.gaussian_cumulant(s) for j, form in forms.items()}
+            if None in values.values():
+                raise PrecisionError(f"z = {z:.10g} is too far out for the sparse density.")
+            return sum(c * (values[i] - values[-i]) for i, c in _STENCIL.items()) / step
+
+        return self._inversion(z).log_slope(change)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        batches = self._model.simulated_statistics(count, rng, None, self._mean)
+        return np.concatenate([np.empty(0), *map(self.estimates, batches)])
+
+    def estimates(self, statistics: Statistics) -> Array:
+        determinant, (lam, spread) = self._model.weights._determinant, self.bulk()
+        line = determinant.line
+
+        def score(t: Array, slope: Array, floor: Array) -> Array:
+            return Statistics(slope, floor).score(determinant, line.to_lam(t))
+
+        centre, reach = line.to_t(lam), min(2 * spread * line.stretch(lam)[0], 1)
+        ends = bracket_root(
+            score, centre - reach, centre + reach, xmin=-25, xmax=25, args=statistics
+        )
+        found = find_root(score, ends.bracket, args=statistics)
+        peaks = line.to_lam(found.x)
+        if found.success.all() and peaks.min() >= self.single_peak_from(peaks.min()):
+            return peaks
+        return self._dense.estimates(statistics)
+
+    def ends(self) -> tuple[float, float]:
+        return self._model.weights.parameter_space
+
+    def support(self) -> tuple[float, float]:
+        return self._dense.support() if self._invariant and self._model.X.size else self.ends()
+
+    def breakpoints(self) -> Array:
+        return self._dense.breakpoints()
+
+    def bulk(self) -> tuple[float, float]:
+        return self._model.lam, self._spread
+
+    @cached_property
+    def _spread(self) -> float:
+        """The large-sample standard deviation, with one random probe for the traces."""
+        model, Q = self._model, self._model.basis
+        probe = np.random.default_rng(0).standard_normal(self._n)
+        solve, lag = model.weights._determinant.solve, model.weights._lag
+        noise, signal = (lag(solve(model.lam, v)) for v in (probe, self._mean))
+        signal -= Q @ (Q.T @ signal)
+        return 1 / math.sqrt(2 * noise @ noise + signal @ signal)
+
+    def kinks(self) -> None:
+        return None
+
+    def single_peak_from(self, down_to: float) -> float:
+        return self._model.weights._determinant.single_peak_from(down_to)

@@ -1,0 +1,104 @@
+"""The score form of a large sparse W, through determinants in place of eigenvalues.
+
+In terms of x = S_λ⁻¹t the form is x'Bx, with B = sym[S_z'M(W − ḡS_z)]. So I − sA is congruent to
+S_λ'S_λ − sB: a sparse matrix on one fixed pattern, plus a matrix of rank 2k.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.types import Array
+from exactsar.quadform.generating import Cumulant, Inversion
+from exactsar.weights.determinant import SparseDeterminant
+
+# The dense route steps in up to this size where the sparse one cannot reach its accuracy.
+DENSE_FALLBACK_UNITS = 4000
+
+
+def invert(K: Cumulant, n: int, guess: float, width: float, tolerance: float) -> Inversion:
+    """The larger the sample, the nearer K is to a parabola, and the fewer nodes it needs."""
+    return Inversion(K, guess, width, tolerance, 7 if n * tolerance > 1e-3 else 9)
+
+
+def regressor_span(determinant: SparseDeterminant, Q: Array) -> Array:
+    """An orthonormal basis of [Q, W'Q], where the low-rank part of every score form lies."""
+    return np.linalg.qr(np.hstack([Q, determinant.matrix.T @ Q]))[0]
+
+
+class SparseForm:
+    """A(z, λ) with the mean ḡ given. `Q` is the basis in M, and `span` holds Q and W'Q.
+
+    `mean` is a vector m in the space of t. With `constraint`, an orthonormal basis whose image
+    under S_λ' lies in `span`, the form is restricted to the complement of that basis.
+    """
+
+    def __init__(
+        self,
+        determinant: SparseDeterminant,
+        z: float,
+        mean_g: float,
+        lam: float,
+        Q: Array,
+        span: Array,
+        mean: Array | None = None,
+        constraint: Array | None = None,
+    ) -> None:
+        self._determinant, self._lam, W = determinant, lam, determinant.matrix
+        alpha = 1 + z * mean_g
+        self._sparse = np.array([-mean_g, (alpha + z * mean_g) / 2, -z * alpha])
+        self.at_mean, pull = 0.0, np.zeros(determinant.n)
+        if mean is not None and mean.any():
+            x = determinant.solve(lam, mean)
+            left, right = (
+                v - Q @ (Q.T @ v) for v in (x - z * (W @ x), alpha * (W @ x) - mean_g * x)
+            )
+            self.at_mean = float(left @ right)
+            pull = (right - mean_g * left + W.T @ (alpha * left - z * right)) / 2
+            span = _extended(span, pull)
+        self._span, self._pull = np.asfortranarray(span), span.T @ pull
+        lagged_span = (W @ span).T
+        own, lagged = span.T @ Q, lagged_span @ Q
+        half = (own - z * lagged) @ (alpha * lagged - mean_g * own).T
+        self._low_rank = (half + half.T) / 2
+        self._offset = 2 * determinant.factorised_logdet(lam)
+        self._free = np.eye(span.shape[1])
+        if constraint is not None and constraint.size:
+            turn, R = np.linalg.qr((span.T - lam * lagged_span) @ constraint, mode="complete")
+            self._free = turn[:, constraint.shape[1] :]
+            self._offset -= 2 * np.log(np.abs(np.diag(R))).sum()
+
+    def parts(self, s: Any) -> tuple[Any, Any] | None:
+        """log det(I − sA), and s·m'Am + s²(Am)'(I − sA)⁻¹Am; None outside the domain."""
+        with self._determinant.lock:
+            base = np.array([1, -self._lam, self._lam**2])
+            factor = self._determinant.gram.factor((base - s * self._sparse).tolist())
+            if factor is None:
+                return None
+            if not self._span.size:
+                return factor.logdet - self._offset, 0.0
+            inner = self._span.T @ factor.solve(self._span)
+        # The Schur complement on the span. Like `inner`, it has a positive definite real part.
+        outer = self._free.T @ (np.linalg.inv(inner) + s * self._low_rank) @ self._free
+        values = np.concatenate([np.linalg.eigvals(inner), np.linalg.eigvals(outer)])
+        if values.real.min() <= 0:
+            return None
+        pull = self._free.T @ self._pull
+        small = np.log(values if isinstance(s, complex) else values.real).sum()
+        shift = s * self.at_mean + s * s * (pull @ np.linalg.solve(outer, pull))
+        return factor.logdet + small - self._offset, shift
+
+    def gaussian_cumulant(self, s: Any) -> Any:
+        """K(s) of t'At/2 for t normal with mean m and unit variance."""
+        parts = self.parts(s)
+        return None if parts is None else (parts[1] - parts[0]) / 2
+
+
+def _extended(basis: Array, vector: Array) -> Array:
+    length = np.linalg.norm(vector)
+    for _ in range(2):
+        vector = vector - basis @ (basis.T @ vector)
+    left = np.linalg.norm(vector)
+    return np.column_stack([basis, vector / left]) if left > 1e-13 * length else basis

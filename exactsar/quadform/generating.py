@@ -1,0 +1,146 @@
+"""The tails at zero of a law that is known only through a costly cumulant function K.
+
+For a form in many variables K is nearly a polynomial. A few real values around its saddle then
+give it on the whole vertical path. Where the series' own error estimate says that they do not,
+K is evaluated on the path itself.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from exactsar._base.errors import PrecisionError
+from exactsar._base.types import Array
+from exactsar.quadform.paths import MOST_TURN, fastest_turn
+
+# K at a real or complex s, or None where the real part of s is outside its domain.
+Cumulant = Callable[[Any], Any]
+
+# Half the window of real nodes, in standard widths of the saddle.
+_REACH = 2.5
+_MOST_COMPLEX_NODES = 700
+
+
+class Inversion:
+    """`guess` and `width` place the saddle of K roughly. `nodes` is odd."""
+
+    def __init__(
+        self, K: Cumulant, guess: float, width: float, tolerance: float, nodes: int
+    ) -> None:
+        self._K, self._tolerance, self._nodes = cache(K), tolerance, nodes
+        self._centre, self._radius, self._width, saddle = _locate(self._K, guess, width)
+        self._side = 1 if saddle >= 0 else -1
+        # The saddle of K(s) − log|s|, which is where the path crosses the axis.
+        self._crossing = saddle / 2 + self._side * math.hypot(saddle / 2, self._width)
+
+    def log_tails(self) -> tuple[float, float]:
+        """log Pr(Q ≤ 0) and log Pr(Q > 0)."""
+        direct = self._log_integral(lambda _: self._side)
+        other = math.log1p(-math.exp(direct))
+        return (other, direct) if self._side > 0 else (direct, other)
+
+    def log_slope(self, change: Cumulant) -> float:
+        """The log of the derivative of Pr(Q ≤ 0) in a parameter, from that of K."""
+        return self._log_integral(cache(lambda s: -change(s)))
+
+    def _log_integral(self, weight: Cumulant) -> float:
+        """log (1/2πi) ∫ exp K(s)·weight(s) ds/s."""
+        if self._radius > self._width:
+            for count in (self._nodes, 2 * self._nodes - 1):
+                value, error = self._by_series(weight, count)
+                if error <= self._tolerance:
+                    return value
+        return self._on_the_path(weight)
+
+    def _by_series(self, weight: Cumulant, count: int) -> tuple[float, float]:
+        """The logarithm of the integral, and an estimate of its error."""
+        x = np.sin(np.pi * (np.arange(count) / (count - 1) - 0.5))
+        nodes = (self._centre + self._radius * x).tolist()
+        K = chebyshev.chebfit(x, [self._K(s) - self._K(self._centre) for s in nodes], count - 1)
+        weights = chebyshev.chebfit(x, [weight(s) for s in nodes], count - 1)
+        step = self._width / 12
+        path = self._crossing + 1j * step * np.arange(200)
+        basis = chebyshev.chebvander((path - self._centre) / self._radius, count + 1)
+        logs = basis[:, :count] @ K
+        # Far out, a polynomial turns up again where K goes on falling.
+        end = int(np.argmax(np.append(np.diff(logs.real) >= 0, True))) + 1
+        basis, kernel = basis[:end], np.exp(logs[:end] - logs[0].real) / path[:end]
+        kernel[0] /= 2
+        terms = kernel * (basis[:, :count] @ weights)
+        total = terms.real.sum()
+        if not total > 0:
+            return math.nan, math.inf
+        # The terms beyond the series show at the nodes as their mirror images about its last.
+        unseen = basis[:, count:] - basis[:, [count - 2, count - 3]]
+        error = _next_terms(K) @ np.abs(terms @ unseen) + _next_terms(weights) @ np.abs(
+            kernel @ unseen
+        )
+        value = self._K(self._centre) + logs[0].real + math.log(total * step / math.pi)
+        return value, float(3 * error + 12 * abs(terms[-1])) / total
+
+    def _on_the_path(self, weight: Cumulant) -> float:
+        crossing = self._crossing
+        while self._K(crossing) is None:
+            crossing = (crossing + self._centre) / 2
+        height, width = self._K(crossing), min(self._width, abs(crossing))
+        step, spent = 0.25, 0
+        while spent < _MOST_COMPLEX_NODES:
+            logs: list[complex] = []
+            while not logs or (
+                logs[-1].real > math.log(self._tolerance) - 5 and len(logs) * step < 30
+            ):
+                tau = step * len(logs)
+                s = complex(crossing, width * math.sinh(tau))
+                logs.append(self._K(s) - height + np.log(width * math.cosh(tau) / s))
+            path = crossing + 1j * width * np.sinh(step * np.arange(len(logs)))
+            terms = np.exp(logs) * [weight(complex(s)) for s in path]
+            terms[0] /= 2
+            fine, coarse = terms.real.sum(), 2 * terms.real[::2].sum()
+            counted = np.abs(terms) * 1e-12 / self._tolerance
+            resolved = fastest_turn(np.imag(logs), counted, fine * step) < MOST_TURN
+            if resolved and abs(fine - coarse) < math.sqrt(self._tolerance) / 100 * fine:
+                return float(height + math.log(fine * step / math.pi))
+            step, spent = step / 2, 2 * len(logs)
+        raise _failure()
+
+
+def _next_terms(series: Array) -> Array:
+    """The likely sizes of the two coefficients after the last, from the decay of the last four."""
+    a, b, c, d = np.abs(series[-4:]) + 1e-300
+    rate = min(1.0, math.sqrt(max(c / a, d / b)))
+    return max(d, c * rate) * np.array([rate, rate**2])
+
+
+def _locate(K: Cumulant, centre: float, width: float) -> tuple[float, float, float, float]:
+    """By Newton's method on three values: a window's centre and radius, the width, the saddle."""
+    valid, radius = 0.0, _REACH * width
+    for _ in range(60):
+        if K(centre) is None:
+            centre = (centre + valid) / 2
+            continue
+        valid, cramped = centre, False
+        while K(centre - radius) is None or K(centre + radius) is None:
+            radius, cramped = radius / 3, True
+        left, middle, right = K(centre - radius), K(centre), K(centre + radius)
+        bend = left - 2 * middle + right
+        if not bend > 0:
+            break
+        width, step = radius / math.sqrt(bend), (left - right) / (2 * bend) * radius
+        fits = (cramped or radius > 0.6 * _REACH * width) and radius < 1.6 * _REACH * width
+        if abs(step) < width and fits:
+            return centre, radius, width, centre + step
+        centre, radius = centre + step, _REACH * width
+    raise _failure()
+
+
+def _failure() -> PrecisionError:
+    return PrecisionError(
+        "The sparse route cannot reach its accuracy here: the point lies too near an end of the "
+        "parameter space or of the support, and the model is too large for the dense route."
+    )
