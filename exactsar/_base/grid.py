@@ -61,7 +61,8 @@ class Grid:
         if len(header) == width - 1:
             header = _completed(source, sample[start:], separator)
         width = len(header) if all(map(str.strip, header[-1:])) else min(width, len(header))
-        body = _rectangular(source, chain([(line, header)], sample[start + 1 :], filled), width)
+        rest = _rectangular(source, chain(sample[start + 1 :], filled), width)
+        body = chain([_fitted(source, (line, header), width)], rest)
         blocks, lines = [], []
         while chunk := list(islice(body, _CHUNK_CELLS // width + 1)):
             lines.append(np.array([row[0] for row in chunk]))

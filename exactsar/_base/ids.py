@@ -38,4 +38,7 @@ def by_value(label: Hashable) -> Hashable:
     text = str(label).strip()
     if (number := whole(text)) is not None:
         return number
-    return Decimal(text) if _NUMBER.fullmatch(text) else text
+    if not _NUMBER.fullmatch(text):
+        return text
+    value = Decimal(text)
+    return int(value) if value == int(value) else value

@@ -94,12 +94,12 @@ class Source:
         # A file pasted together may hold good UTF-8 too, which is kept.
         escaped = self.content.decode("utf-8", "surrogateescape")
         text = self._checked(_tidy(escaped.translate(_WESTERN)))
-        word = re.findall(r"\w{0,20}[\udc80-\udcff]+\w{0,20}|$", escaped[:100_000])[0]
+        words = re.finditer(r"\w{0,20}[\udc80-\udcff]+\w{0,20}", escaped)
         self.warn(
             line,
-            "the file is not UTF-8, so it was read as Windows-1252"
-            f"{f', which gives {excerpt(word.translate(_WESTERN))}' if word else ''}. If that is wrong, give the "
-            'encoding, such as encoding="cp1250" (--encoding).',
+            "the file is not UTF-8, so it was read as Windows-1252, which gives "
+            f"{excerpt(next(words)[0].translate(_WESTERN))}. If that is wrong, give the encoding, "
+            'such as encoding="cp1250" (--encoding).',
         )
         return text
 

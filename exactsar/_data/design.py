@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from exactsar._base.checks import choice
-from exactsar._base.errors import InputError, IslandWarning, listing, warn
+from exactsar._base.errors import InputError, listing
 from exactsar._base.types import Array
 from exactsar._data import arrays, columns, matching
 from exactsar._data.formula import Terms
-from exactsar._data.matching import Match
+from exactsar._data.keys import Match, distinct_ids, locate
+from exactsar._data.units import Units, incomplete
 from exactsar.weights.blocks import refuse_symbols
 from exactsar.weights.convert import as_weights, is_several
-from exactsar.weights.listed import rearranged
 from exactsar.weights.matrix import Weights
 
 
@@ -63,7 +63,7 @@ class Design:
         else:
             frame, used = columns.as_frame(new_data), terms.right
         frame = frame.take(self._rows_in(frame, labelled=not isinstance(new_data, np.ndarray)))
-        _incomplete({name: columns.column(frame, name) for name in used}, "Fill them in.")
+        incomplete({name: columns.column(frame, name) for name in used}, "Fill them in.")
         if terms is None:
             return arrays.matrix(frame, self.names)
         return terms.regressors(frame, self._origin.fitted)
@@ -73,8 +73,8 @@ class Design:
         shuffled = not index.equals(pd.RangeIndex(len(frame)))
         if origin.ids is not None and origin.id_column in frame.columns:
             wanted = origin.ids.tolist()
-            labels = matching.distinct_ids(columns.column(frame, origin.id_column))
-            rows = matching.locate(wanted, labels)[0]
+            labels = distinct_ids(columns.column(frame, origin.id_column))
+            rows = locate(wanted, labels)[0]
         elif (
             labelled and (origin.by_index or shuffled) and index.is_unique and self.index.is_unique
         ):
@@ -120,12 +120,19 @@ def build_design(
     matches = [matching.match_rows(frame, W, id, may_lack_rows=lacking) for W in _listed(weights)]
     terms = Terms.read(formula, frame, [matches[0].column, *absorbed])
     used = {name: frame[name] for name in terms.left + terms.right}
-    units = _Units.of(matches, {**used, **effects}, missing)
-    complete = units.complete(frame, list(used))
+    units = Units.of(matches, {**used, **effects}, missing)
+    complete = frame if units.kept is None else frame.loc[units.kept, list(used)]
     y, X, names = terms.evaluate(complete)
     fitted = None if terms.plain is not None else complete[list(terms.right)]
-    origin = _origin(frame, matches[0], units.rows, terms, fitted)
-    return units.design(y, X, terms.outcome, names, frame, effects, is_several(weights), origin)
+    return Design(
+        y=units.ordered(y),
+        X=units.ordered(X),
+        outcome=terms.outcome,
+        names=names,
+        several=is_several(weights),
+        _origin=_origin(frame, matches[0], units.rows, terms, fitted),
+        **_on_units(units, frame.index, effects),
+    )
 
 
 def design_from_arrays(
@@ -136,17 +143,29 @@ def design_from_arrays(
     choice("missing", missing, ("raise", "drop"))
     given = arrays.Arrays.read(y, X, absorb)
     frame = pd.DataFrame(index=given.index)
-    matches = [
-        matching.match_rows(frame, W, None)
-        if given.labelled
-        else matching.by_position(len(frame), W)
-        for W in _listed(weights)
-    ]
-    units = _Units.of(matches, given.columns_with_gaps(), missing)
+    match = matching.match_rows if given.labelled else matching.match_array
+    matches = [match(frame, W) for W in _listed(weights)]
+    units = Units.of(matches, given.columns_with_gaps(), missing)
     y, X = given.complete(units.kept)
-    origin = _origin(frame, matches[0], units.rows, None, None)
-    several = is_several(weights)
-    return units.design(y, X, given.outcome, given.names, frame, given.effects, several, origin)
+    return Design(
+        y=units.ordered(y),
+        X=units.ordered(X),
+        outcome=given.outcome,
+        names=given.names,
+        several=is_several(weights),
+        _origin=_origin(frame, matches[0], units.rows, None, None),
+        **_on_units(units, frame.index, given.effects),
+    )
+
+
+def _on_units(units: Units, index: pd.Index, effects: dict[str, pd.Series]) -> dict[str, Any]:
+    return {
+        "weights": units.weights,
+        "rows": units.rows,
+        "index": units.pick(index),
+        "effects": {name: pd.factorize(units.pick(e))[0] for name, e in effects.items()},
+        "notes": units.notes,
+    }
 
 
 def _listed(weights: Any) -> list[Weights]:
@@ -163,128 +182,3 @@ def _origin(
     ids = frame[match.column].to_numpy()[rows] if in_column else None
     by_index = match.by_index or (match.column is not None and not in_column)
     return _Origin(len(frame), terms, fitted, match.column, ids, by_index)
-
-
-@dataclass(frozen=True)
-class _Units:
-    """The units that stay in the model, with their weights and rows."""
-
-    weights: tuple[Weights, ...]
-    rows: Array
-    # Which of the data's rows stay, or None for all.
-    kept: Array | None
-    notes: tuple[str, ...]
-
-    @classmethod
-    def of(cls, matches: list[Match], used: dict[Any, pd.Series], missing: str) -> _Units:
-        first = matches[0]
-        rows = np.arange(first.weights.n) if first.rows is None else first.rows
-        weights = (first.weights, *(_in_order(match, first, rows) for match in matches[1:]))
-        notes = [match.note for match in matches] + [n for W in weights for n in W._notes]
-        units = cls(weights, rows, None, tuple(dict.fromkeys(notes)))
-        advice = 'Fill them in, or give missing="drop" to take those units out of the data and W.'
-        gaps = _incomplete(used, advice if missing == "raise" else None, first)
-        if gaps is not None or (rows < 0).any():
-            units = units._without(np.zeros((rows >= 0).sum(), bool) if gaps is None else gaps)
-        return units._noting_islands()
-
-    def _without(self, gaps: Array) -> _Units:
-        gone = (self.rows < 0) | gaps[self.rows]
-        if gone.all():
-            raise InputError("Every row has a missing value. Fill them in, or use other columns.")
-        keep, first = np.flatnonzero(~gone), self.weights[0]
-        weights = tuple(W._subset(keep) for W in self.weights)
-        scalings = dict.fromkeys(W.scaling for W in weights)
-        for W in weights:
-            W._check_scaling()
-        rescaled = (
-            "whose other values are as given"
-            if list(scalings) == ["used as given"]
-            else f"which was scaled again ({'; '.join(scalings)})"
-        )
-        note = (
-            f"{gone.sum():,} unit(s) with missing values ({_name_units(first, gone)}) were dropped "
-            f"from the data and from W, {rescaled}."
-        )
-        return _Units(weights, self.rows[keep], ~gaps, (*self.notes, note))
-
-    def _noting_islands(self) -> _Units:
-        notes = []
-        for number, W in enumerate(self.weights, 1):
-            if (alone := W._neighbour_counts == 0).any():
-                which = f" in matrix {number}" * (len(self.weights) > 1)
-                notes.append(
-                    f"{alone.sum():,} unit(s) have no neighbours{which} ({_name_units(W, alone)}). "
-                    "These islands stay in the data, with a spatial lag of zero."
-                )
-                # groups_from_labels has warned of its own.
-                if self.kept is not None or getattr(W, "_membership", None) is None:
-                    warn(notes[-1], IslandWarning)
-        return replace(self, notes=(*self.notes, *notes))
-
-    def complete(self, frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-        return frame if self.kept is None else frame.loc[self.kept, names]
-
-    def design(
-        self,
-        y: Array,
-        X: Array,
-        outcome: str,
-        names: tuple[str, ...],
-        frame: pd.DataFrame,
-        effects: dict[str, pd.Series],
-        several: bool,
-        origin: _Origin,
-    ) -> Design:
-        """`y` and `X` hold the kept rows, in the data's order."""
-        rows, index = self.rows, frame.index
-        places = rows if self.kept is None else (np.cumsum(self.kept) - 1)[rows]
-        if (places[1:] < places[:-1]).any():
-            y, X = y[places], X[places]
-        if self.kept is not None or (rows[1:] < rows[:-1]).any():
-            index, effects = index[rows], {name: e.iloc[rows] for name, e in effects.items()}
-        codes = {name: pd.factorize(labels)[0] for name, labels in effects.items()}
-        parts = (y, X, outcome, names, self.weights, several, rows, index, codes, self.notes)
-        return Design(*parts, origin)
-
-
-def _in_order(match: Match, first: Match, rows: Array) -> Weights:
-    """A further matrix, with its units in the order of the first one's."""
-    own = np.arange(match.weights.n) if match.rows is None else match.rows
-    if np.array_equal(own, rows) and ((rows >= 0).all() or match.weights.ids == first.weights.ids):
-        return match.weights
-    if (match.weights._ids is None) != (first.weights._ids is None):
-        raise InputError(
-            "Only some of the weights have ids, and the data's rows are in another order than "
-            "those. Give ids to all, as in Weights(matrix, ids=...)."
-        )
-    if (rows < 0).any() or (own < 0).any():
-        raise InputError(
-            "Some units have no row in the data, and the weights list their units in different "
-            "orders. Add those rows, with empty cells."
-        )
-    return rearranged(match.weights, np.argsort(rows)[own], first.weights.ids)
-
-
-def _name_units(weights: Weights, mask: Array) -> str:
-    places = np.flatnonzero(mask).tolist()
-    if weights._ids is None:
-        return f"at position {listing(places)}, counting from 0"
-    return listing(weights._ids[i] for i in places)
-
-
-def _incomplete(
-    used: dict[Any, pd.Series], advice: str | None, match: Match | None = None
-) -> Array | None:
-    """The rows with a missing value, or None. With `advice`, they are an error instead."""
-    gaps = {name: mask for name, v in used.items() if (mask := columns.is_missing(v)).any()}
-    if not gaps:
-        return None
-    if advice is None:
-        return np.asarray(np.logical_or.reduce(list(gaps.values())))
-    places = []
-    for name, mask in gaps.items():
-        places.append(f"{name!r} in {columns.name_rows(used[name].index, mask)}")
-        if match is not None and match.column is not None and match.rows is not None:
-            places[-1] += f" (id {_name_units(match.weights, mask[match.rows])})"
-    raise InputError(f"There are missing values: {'; '.join(places[:8])}. {advice}")

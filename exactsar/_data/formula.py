@@ -53,12 +53,7 @@ class Terms:
                 f'The formula must be text such as "y ~ x1 + x2", with the outcome before the ~, '
                 f"not {text if isinstance(text, str) else type(text).__name__!r}."
             )
-        terms = _plain_terms(text, frame) or _general_terms(text, frame, reserved)
-        if terms.outcome in (terms.plain or terms.right):
-            raise InputError(
-                f"The outcome {terms.outcome!r} is also on the right of the formula. Remove it."
-            )
-        return terms
+        return _plain_terms(text, frame) or _general_terms(text, frame, reserved)
 
     def evaluate(self, frame: pd.DataFrame) -> tuple[Array, Array, tuple[str, ...]]:
         """y, X and X's names, for rows that have no missing value."""
@@ -67,6 +62,10 @@ class Terms:
             names = self.plain
         else:
             y, X, names = self._evaluate_in_general(frame)
+        if self.outcome in names:
+            raise InputError(
+                f"The outcome {self.outcome!r} is also on the right of the formula. Remove it."
+            )
         columns.require_finite((self.outcome,), y, frame.index, _DOMAIN)
         columns.require_finite(names, X, frame.index, _DOMAIN)
         return y, X, names

@@ -141,6 +141,7 @@ def test_every_digit_survives(saved):
         ("data.csv", CLEAN.replace("São", '"São'), "line 3: a cell never ends"),
         ("data.csv", "id,y\n1,2,5\n2,3,5\n", "line 1: the header has one name fewer"),
         ("data.csv", "1,2\n3,4\n", "line 1: expected the columns' names"),
+        ("data.csv", "Total,1\n", "line 1: there are no rows"),
         ("data.csv", "id,y\n", "line 1: there are no rows"),
         ("data.csv", " \n", "empty"),
         ("data.xls", b"\xd0\xcf\x11\xe0\0", "Save it as CSV"),

@@ -112,7 +112,7 @@ def test_damaged_data(folder, name, data):
 
 
 @often
-@given(st.lists(st.sampled_from([*["y", "g", "id", "~", "+", "-", "*", ":", "(", ")", "`", "0", "1", ".", "|", "^", "'", "C(", "log(", "I("], " "])))
+@given(st.lists(st.sampled_from([*"yg~+-*:()`01.|^' ", "id", "C(", "log(", "I("])))
 def test_any_formula(words):
     design = outcome(lambda: build_design("y ~ " + "".join(words), TABLE, 1 - np.eye(3)))
     assert isinstance(design, str) or design.X.shape == (3, len(design.names))

@@ -128,6 +128,30 @@ def test_ids_that_are_only_partly_shared_are_an_error(data, W, change, message, 
         build_design(FORMULA, change(data), W, id=id)
 
 
+def test_arrays_follow_the_weights_order_and_hear_if_it_is_unexpected(data, W, is_right):
+    backwards = es.Weights(W.to_dense()[::-1, ::-1], W.ids[::-1])
+    with pytest.warns(es.InputWarning, match="in the order 49, 48, .*Series"):
+        is_right(design_from_arrays(data["CRIME"].to_numpy()[::-1], None, backwards))
+
+
+def test_a_gwt_does_not_show_where_its_unnamed_islands_lie(saved):
+    W = es.read_weights(saved("w.gwt", "3\nc a 1\na c 1\n"))
+    with pytest.warns(es.IslandWarning), pytest.warns(es.InputWarning, match="no order"):
+        build_design("y ~ 0", {"y": [1.0, 2, 3]}, W)
+
+
+def test_an_index_that_counts_the_rows_is_doubted_when_a_column_disagrees(shuffled, W):
+    from_zero = relabelled(W, lambda unit: unit - 1)
+    with pytest.warns(es.InputWarning, match="index, although the column 'id' holds ids"):
+        build_design(FORMULA, shuffled, from_zero)
+
+
+def test_an_index_of_ids_outranks_a_column_that_nobody_named(data, shuffled, W, is_right):
+    data = data.set_axis(W.ids).assign(id=shuffled["id"].to_numpy())
+    with pytest.warns(es.InputWarning, match="index, although the column 'id' holds the"):
+        is_right(build_design(FORMULA, data, relabelled(W, int)))
+
+
 def test_two_keys_that_disagree_are_an_error(shuffled, W):
     with pytest.raises(es.InputError, match="Both the column 'id' and the data's index"):
         build_design(FORMULA, shuffled.set_index(pd.Index(W.ids, name="unit")), W)

@@ -1,0 +1,130 @@
+"""The units that stay in the model, once the rows with missing values have left."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from exactsar._base.errors import InputError, IslandWarning, listing, warn
+from exactsar._base.types import Array
+from exactsar._data import columns
+from exactsar._data.keys import Match
+from exactsar.weights.listed import rearranged
+from exactsar.weights.matrix import Weights
+
+
+@dataclass(frozen=True)
+class Units:
+    """The weights, all in one order, and each unit's row in the data."""
+
+    weights: tuple[Weights, ...]
+    rows: Array
+    # Which of the data's rows stay, or None for all.
+    kept: Array | None
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, matches: list[Match], used: dict[Any, pd.Series], missing: str) -> Units:
+        first = matches[0]
+        rows = np.arange(first.weights.n) if first.rows is None else first.rows
+        weights = (first.weights, *(_in_order(match, first, rows) for match in matches[1:]))
+        notes = [match.note for match in matches] + [n for W in weights for n in W._notes]
+        units = cls(weights, rows, None, tuple(dict.fromkeys(notes)))
+        advice = 'Fill them in, or give missing="drop" to take those units out of the data and W.'
+        gaps = incomplete(used, advice if missing == "raise" else None, first)
+        if gaps is not None or (rows < 0).any():
+            units = units._without(np.zeros((rows >= 0).sum(), bool) if gaps is None else gaps)
+        return units._noting_islands()
+
+    def _without(self, gaps: Array) -> Units:
+        gone = (self.rows < 0) | gaps[self.rows]
+        if gone.all():
+            raise InputError("Every row has a missing value. Fill them in, or use other columns.")
+        keep, first = np.flatnonzero(~gone), self.weights[0]
+        weights = tuple(W._subset(keep) for W in self.weights)
+        scalings = dict.fromkeys(W.scaling for W in weights)
+        for W in weights:
+            W._check_scaling()
+        rescaled = (
+            "whose other values are as given"
+            if list(scalings) == ["used as given"]
+            else f"which was scaled again ({'; '.join(scalings)})"
+        )
+        note = (
+            f"{gone.sum():,} unit(s) with missing values ({_name_units(first, gone)}) were dropped "
+            f"from the data and from W, {rescaled}."
+        )
+        return Units(weights, self.rows[keep], ~gaps, (*self.notes, note))
+
+    def _noting_islands(self) -> Units:
+        notes = []
+        for number, W in enumerate(self.weights, 1):
+            if (alone := W._neighbour_counts == 0).any():
+                which = f" in matrix {number}" * (len(self.weights) > 1)
+                notes.append(
+                    f"{alone.sum():,} unit(s) have no neighbours{which} ({_name_units(W, alone)}). "
+                    "These islands stay in the data, with a spatial lag of zero."
+                )
+                # groups_from_labels has warned of its own.
+                if self.kept is not None or getattr(W, "_membership", None) is None:
+                    warn(notes[-1], IslandWarning)
+        return replace(self, notes=(*self.notes, *notes))
+
+    def ordered(self, values: Array) -> Array:
+        """Values for the kept rows, moved from the data's order to the units'."""
+        if self._in_data_order:
+            return values
+        return values[self.rows if self.kept is None else (np.cumsum(self.kept) - 1)[self.rows]]
+
+    def pick(self, labels: Any) -> Any:
+        """From an index or a series with all the data's rows, the entry of each unit."""
+        return labels if self._in_data_order and self.kept is None else labels.take(self.rows)
+
+    @property
+    def _in_data_order(self) -> bool:
+        return bool((self.rows[1:] > self.rows[:-1]).all())
+
+
+def _in_order(match: Match, first: Match, rows: Array) -> Weights:
+    """A further matrix, with its units in the order of the first one's."""
+    own = np.arange(match.weights.n) if match.rows is None else match.rows
+    if np.array_equal(own, rows) and ((rows >= 0).all() or match.weights.ids == first.weights.ids):
+        return match.weights
+    if (match.weights._ids is None) != (first.weights._ids is None):
+        raise InputError(
+            "Only some of the weights have ids, and the data's rows are in another order than "
+            "those. Give ids to all, as in Weights(matrix, ids=...)."
+        )
+    if (rows < 0).any() or (own < 0).any():
+        raise InputError(
+            "Some units have no row in the data, and the weights list their units in different "
+            "orders. Add those rows, with empty cells."
+        )
+    return rearranged(match.weights, np.argsort(rows)[own], first.weights.ids)
+
+
+def _name_units(weights: Weights, mask: Array) -> str:
+    places = np.flatnonzero(mask).tolist()
+    if weights._ids is None:
+        return f"at position {listing(places)}, counting from 0"
+    return listing(weights._ids[i] for i in places)
+
+
+def incomplete(
+    used: dict[Any, pd.Series], advice: str | None, match: Match | None = None
+) -> Array | None:
+    """The rows with a missing value, or None. With `advice`, they are an error instead."""
+    gaps = {name: mask for name, v in used.items() if (mask := columns.is_missing(v)).any()}
+    if not gaps:
+        return None
+    if advice is None:
+        return np.asarray(np.logical_or.reduce(list(gaps.values())))
+    places = []
+    for name, mask in gaps.items():
+        places.append(f"{name!r} in {columns.name_rows(used[name].index, mask)}")
+        if match is not None and match.column is not None and match.rows is not None:
+            places[-1] += f" (id {_name_units(match.weights, mask[match.rows])})"
+    raise InputError(f"There are missing values: {'; '.join(places[:8])}. {advice}")
