@@ -119,7 +119,7 @@ class Curve:
         raise PrecisionError("The search for an end of the interval did not converge.")
 
     def _interpolate(self, target: float, left: float, right: float) -> tuple[float, float]:
-        """Neville's scheme for t as a function of the score, and the size of its last correction."""
+        """Neville's scheme for t as a function of the score, and the size of its last step."""
         width = 4 * max(self._spread, right - left)
         nearby = {
             s - target: t for t, s in self._scores.items() if left - width < t < right + width

@@ -22,7 +22,7 @@ _FURTHEST = 9.0
 
 
 class _Sparse(ABC):
-    """`Q` is an orthonormal basis of X. `z` and `spread` are the estimate and its standard error."""
+    """`Q` is an orthonormal basis of X; `z` is the estimate, and `spread` its standard error."""
 
     tolerance = 1e-6
     cheap = False

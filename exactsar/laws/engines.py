@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Protocol
 
@@ -39,7 +40,7 @@ class Engine(Protocol):
     def kinks(self) -> Array | None:
         """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""
 
-    def single_peak_from(self, down_to: float) -> float:
+    def single_peak_from(self, down_to: float = -math.inf) -> float:
         """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
 
 
@@ -137,5 +138,5 @@ class FormEngine:
     def kinks(self) -> Array | None:
         return self.breakpoints() if len(self.mean) <= 16 and len(self.df) <= 40 else None
 
-    def single_peak_from(self, down_to: float) -> float:
+    def single_peak_from(self, down_to: float = -math.inf) -> float:
         return self.form.spectrum.single_peak_from

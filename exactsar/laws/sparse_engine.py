@@ -132,5 +132,5 @@ class SparseEngine:
     def kinks(self) -> None:
         return None
 
-    def single_peak_from(self, down_to: float) -> float:
+    def single_peak_from(self, down_to: float = -math.inf) -> float:
         return self._model.weights._determinant.single_peak_from(down_to)

@@ -1,0 +1,100 @@
+"""The entry points that take data: the fitter and Moran's test."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from exactsar._base.errors import InputError
+from exactsar._data.design import build_design, design_from_arrays
+from exactsar._results.fitted import Fitted, Options
+from exactsar._results.result import FitResult
+from exactsar.inference.moran import MoranTest, moran
+
+
+def fit(
+    formula: str,
+    data: Any,
+    weights: Any,
+    *,
+    model: str = "lag",
+    id: Hashable | None = None,
+    absorb: Any = None,
+    cov: str = "normal",
+    missing: str = "raise",
+    bounds: Any = None,
+    lagged: Any = None,
+) -> FitResult:
+    """Fit a spatial model by quasi-maximum likelihood.
+
+    formula
+        Such as "y ~ x + log(z) + C(region)"; "y ~ 0" is the pure model. A formula is code.
+    weights
+        Weights, or anything that converts to them. A list fits a higher-order model.
+    model
+        "lag", "error", "durbin" or "slx". The last two also take the regressors' spatial lags:
+        of all of them, or of those that `lagged` names.
+    id
+        The column that holds the weights' ids. Without it, rows meet units by the frame's index
+        or the column that the weights file names, and failing those by position.
+    absorb
+        A column of group labels, or a list of them, whose fixed effects are eliminated.
+    cov
+        "normal", or "sandwich" for standard errors that allow for skewed or heavy-tailed errors.
+    missing
+        "raise", or "drop" to take incomplete units out of the data and out of W.
+    bounds
+        (low, high) for λ. Without them the search covers the whole parameter space.
+
+    >>> import exactsar as es
+    >>> data, W = es.datasets.columbus()
+    >>> result = fit("CRIME ~ INC + HOVAL", data, W)
+    >>> [round(value, 7) for value in (result.lam, *result.exact_interval())]
+    [0.4038897, 0.1861414, 0.708027]
+    """
+    options = Options.read(model, cov, bounds, lagged)
+    design = build_design(formula, data, weights, id=id, absorb=absorb, missing=missing)
+    return FitResult(Fitted(design, options))
+
+
+def fit_arrays(
+    y: Any,
+    X: Any,
+    weights: Any,
+    *,
+    model: str = "lag",
+    absorb: Any = None,
+    cov: str = "normal",
+    missing: str = "raise",
+    bounds: Any = None,
+    lagged: Any = None,
+) -> FitResult:
+    """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
+
+    `absorb` is an array of labels, or a list of such arrays.
+
+    >>> import exactsar as es
+    >>> round(fit_arrays([1, 2, 4, 3], None, es.families.groups([2], 2)).lam, 10)
+    0.6868226235
+    """
+    options = Options.read(model, cov, bounds, lagged)
+    return FitResult(
+        Fitted(design_from_arrays(y, X, weights, absorb=absorb, missing=missing), options)
+    )
+
+
+def moran_test(y: Any, X: Any, weights: Any, alternative: str = "greater") -> MoranTest:
+    """Moran's test on the least-squares residuals of y on X, with its exact p-value.
+
+    X is used as given, so include a column of ones to test a variable about its mean.
+
+    >>> import exactsar as es
+    >>> data, W = es.datasets.columbus()
+    >>> test = moran_test(data["CRIME"], data[["INC", "HOVAL"]].assign(one=1), W)
+    >>> print(f"{test.statistic:.7f} {test.pvalue:.9f}")
+    0.2123742 0.007200851
+    """
+    design = design_from_arrays(y, X, weights)
+    if len(design.weights) > 1:
+        raise InputError("Moran's test covers one weights matrix. Test each in turn.")
+    return moran(design.y, design.X, design.names, design.weights[0], alternative)

@@ -1,0 +1,1 @@
+"""A fitted model, and the forms in which it is shown and stored."""

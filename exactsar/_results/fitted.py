@@ -1,0 +1,181 @@
+"""The work behind a result: from a design to its estimates, and on to what they imply."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from exactsar._base.checks import choice, finite
+from exactsar._base.errors import InputError, listing
+from exactsar._base.types import Array
+from exactsar._data.design import Design
+from exactsar.inference.exact import ExactInference
+from exactsar.qml import regressors
+from exactsar.qml.effects import space_for
+from exactsar.qml.estimate import Estimate, Likelihood
+from exactsar.qml.impacts import Network
+from exactsar.qml.search import Maximum
+from exactsar.qml.simulate import MODELS
+
+_KINDS = {"lag": "lag", "durbin": "lag", "error": "error", "slx": "none"}
+
+
+@dataclass(frozen=True)
+class Options:
+    model: str
+    cov: str
+    bounds: Any
+    # None for no lagged regressors, True for all, or their names.
+    lagged: Any
+
+    @classmethod
+    def read(cls, model: str, cov: str, bounds: Any, lagged: Any) -> Options:
+        choice("model", model, MODELS)
+        choice("cov", cov, ("normal", "sandwich"))
+        if model in ("durbin", "slx"):
+            return cls(model, cov, bounds, True if lagged is None else lagged)
+        if lagged is not None:
+            raise InputError('lagged= goes with model="durbin" or model="slx". Choose one of them.')
+        return cls(model, cov, bounds, None)
+
+
+class Fitted:
+    """Given a stored `maximum`, there is no new search."""
+
+    def __init__(self, design: Design, options: Options, maximum: Maximum | None = None) -> None:
+        self.design, self.options, weights = design, options, design.weights
+        space = space_for(weights, list(design.effects.values()))
+        self.regressors = regressors.choose(design.X, design.names, weights, options.lagged, space)
+        X = self.regressors.matrix(design.X, weights)
+        kind = _KINDS[options.model]
+        self.likelihood = Likelihood(design.y, X, self.regressors.names, weights, space, kind)
+        self.notes = [*design.notes, *self.regressors.notes]
+        if kind != "none" and not design.effects:
+            self.notes += filter(None, [regressors.warn_of_group_dummies(X, weights[0])])
+        self.maximum = maximum or self.likelihood.maximise(options.bounds)
+        self.estimate = Estimate(self.likelihood, self.maximum.lam)
+        self.k, self.order = X.shape[1], self.likelihood.order
+        self.covariance = self.estimate.information.covariance()
+        self._normal_variances = self.covariance.diagonal()
+        if options.cov == "sandwich":
+            self.covariance = self.estimate.sandwich()
+        self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
+        self.errors = np.sqrt(self.covariance.diagonal())
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The parameters' names, in the order (β, λ, σ²). A regressor keeps its own."""
+        lams = [f"lam{r + 1}" for r in range(self.order)] if self.design.several else ["lam"]
+        labels = list(self.regressors.names)
+        for label in [*lams[: self.order], "sigma2"]:
+            while label in labels:
+                label += "_"
+            labels.append(label)
+        return labels
+
+    def require_one_lam(self, what: str) -> None:
+        if self.order == 0:
+            raise InputError(f'The SLX model has no λ, so no {what}. Fit model="durbin" for one.')
+        if self.order > 1:
+            raise InputError(
+                f"The {what} covers one weights matrix only, and this model has {self.order}. "
+                "Use std_errors, wald_test() or lr_test(), which hold in large samples."
+            )
+
+    @cached_property
+    def exact(self) -> ExactInference:
+        self.require_one_lam("exact inference")
+        spread = math.sqrt(self._normal_variances[self.k])
+        return ExactInference(self.likelihood, self.maximum, spread)
+
+    def by_row(self, values: Array, names: Any) -> Any:
+        """Values by unit as a Series, or a frame if there are columns, in the data's own order."""
+        order = np.argsort(self.design.rows, kind="stable")
+        index = self.design.index[order]
+        if values.ndim == 1:
+            return pd.Series(values[order], index, name=names)
+        return pd.DataFrame(values[order], index, names)
+
+    def by_unit(self, name: str, values: Any) -> Array:
+        """The reverse of `by_row`. In a dict or Series, the rows left out are zero."""
+        index = self.design.index
+        if isinstance(values, dict | pd.Series):
+            values = pd.Series(values)
+            unknown = values.index.difference(index)
+            if len(unknown) or not (index.is_unique and values.index.is_unique):
+                raise InputError(
+                    f"The labels of {name} must be distinct labels of the data's rows, unlike "
+                    f"{listing(unknown) or 'these'}. Or give a plain list with a value for each row."
+                )
+            return finite(name, values.reindex(index, fill_value=0))
+        array = finite(name, values)
+        if array.shape != (len(index),):
+            raise InputError(f"{name} must have one value for each of the {len(index):,} rows.")
+        return array[np.argsort(np.argsort(self.design.rows))]
+
+    @cached_property
+    def shock_network(self) -> Network:
+        """Δ⁻¹ at the estimate, through which errors reach the outcome."""
+        weights = self.design.weights
+        lam = self.estimate.lam if self.order else np.zeros(len(weights))
+        if len(weights) == 1 and self.design.effects:
+            low, high = weights[0].parameter_space
+            if not low < lam[0] < high:
+                raise InputError(
+                    f"The estimate λ = {lam[0]:.6g} is outside the parameter space ({low:.6g}, "
+                    f"{high:.6g}) of the weights, so it implies no impacts or predictions. "
+                    "Fit with bounds= inside that space."
+                )
+        return Network(weights, lam)
+
+    @cached_property
+    def network(self) -> Network:
+        """The same for the regressors, which spread through λ in the lag and Durbin models only."""
+        if self.likelihood.kind == "lag":
+            return self.shock_network
+        return Network(self.design.weights, np.zeros(len(self.design.weights)))
+
+    @cached_property
+    def selectors(self) -> dict[str, Array]:
+        """For each regressor that varies, the matrix that picks its (β, γ…, λ…) from `values`."""
+        count, sources = len(self.design.weights), self.regressors.sources
+        selectors = {}
+        for column in sorted({j for j, _ in sources} - self.regressors.constants):
+            pick = np.zeros((1 + 2 * count, len(self.values)))
+            for place, (j, r) in enumerate(sources):
+                pick[0 if r is None else 1 + r, place] = j == column
+            if self.likelihood.kind == "lag":
+                pick[1 + count :, self.k : -1] = np.eye(count)
+            selectors[self.design.names[column]] = pick
+        return selectors
+
+    def slopes(self, regressor: str) -> Array:
+        if regressor not in self.selectors:
+            raise InputError(
+                f"{regressor!r} is not a regressor with impacts. Choose one of "
+                f"{listing(self.selectors, 20) or 'none: the model has no slopes'}."
+            )
+        return (self.selectors[regressor] @ self.values)[: 1 + len(self.design.weights)]
+
+    def average_impacts(self, regressor: str) -> Array:
+        """The direct, indirect and total impact, then their standard errors by the delta method."""
+        averages, gradients = self.network.averages(self.slopes(regressor))
+        mix = np.array([[1, 0], [-1, 1], [0, 1]])
+        gradients = mix @ gradients @ self.selectors[regressor]
+        variances = np.einsum("ai,ij,aj->a", gradients, self.covariance, gradients)
+        return np.r_[mix @ averages, np.sqrt(variances)]
+
+    def prediction(self, new_data: Any) -> Array:
+        design, beta = self.design, self.estimate.beta
+        X = design.X if new_data is None else design.matrix_for(new_data)
+        mean = self.regressors.matrix(X, design.weights) @ beta
+        if not design.effects:
+            return self.network.solve(mean)
+        # The effects are whatever the fit leaves between the outcome and its shocks.
+        expected = design.y - self.shock_network.solve(self.estimate.residuals)
+        return expected + self.network.solve(mean - self.likelihood.X @ beta)

@@ -1,0 +1,267 @@
+"""The result of a fit, as users see it."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from exactsar._base import checks
+from exactsar._base.errors import ExactSarWarning, InputError
+from exactsar._results import comparisons, report
+from exactsar._results.comparisons import ChiSquareTest
+from exactsar._results.fitted import Fitted, Options
+from exactsar.inference.exact import ExactTest, Interval
+from exactsar.qml.search import Maximum
+
+_PICKLE_VERSION = 1
+_IMPACTS = ["direct", "indirect", "total", "direct_se", "indirect_se", "total_se"]
+
+
+class FitResult:
+    """A fitted model, from `fit` or `fit_arrays`. It is immutable and can be pickled.
+
+    Series and frames by unit are labelled and ordered as the data's rows were.
+    """
+
+    __slots__ = ("_fit",)
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fit = fitted
+
+    @property
+    def model(self) -> str:
+        """Which of "lag", "error", "durbin" and "slx" was fitted."""
+        return self._fit.options.model
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return len(self._fit.design.y)
+
+    @property
+    def weights(self) -> Any:
+        """The weights as used, after any dropped units; a list if a list was given."""
+        design = self._fit.design
+        return list(design.weights) if design.several else design.weights[0]
+
+    @property
+    def lam(self) -> Any:
+        """The estimate of λ: an array if the weights were a list, and zero for the SLX model."""
+        return self._lam_part(self._fit.values, 0.0)
+
+    @property
+    def lam_se(self) -> Any:
+        """The large-sample standard error of `lam`; NaN for the SLX model."""
+        return self._lam_part(self._fit.errors, math.nan)
+
+    def _lam_part(self, values: Any, absent: float) -> Any:
+        fit = self._fit
+        part = values[fit.k : -1].copy() if fit.order else np.full(len(fit.design.weights), absent)
+        return part if fit.design.several else float(part[0])
+
+    @property
+    def on_bound(self) -> bool:
+        """Whether `bounds` stopped the search, in which case standard errors mean nothing."""
+        return self._fit.maximum.on_bound
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of X's columns, then of the lagged ones."""
+        fit = self._fit
+        return pd.Series(fit.values[: fit.k], fit.labels[: fit.k], name="estimate", copy=True)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        fit = self._fit
+        return pd.Series(fit.errors[: fit.k], fit.labels[: fit.k], name="std_error", copy=True)
+
+    @property
+    def sigma2(self) -> float:
+        """The estimate of σ²: the sum of squares over n, less the dimension of absorbed effects."""
+        return self._fit.estimate.sigma2
+
+    @property
+    def loglik(self) -> float:
+        return self._fit.estimate.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting β, λ and σ²."""
+        return 2 * len(self._fit.values) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self._fit.likelihood.n) * len(self._fit.values) - 2 * self.loglik
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The large-sample covariance of (β, λ, σ²), of the kind that `cov` asked for."""
+        fit = self._fit
+        return pd.DataFrame(fit.covariance, fit.labels, fit.labels, copy=True)
+
+    @property
+    def information(self) -> pd.DataFrame:
+        """The expected information for (β, λ, σ²) under normal errors, not divided by n."""
+        fit = self._fit
+        return pd.DataFrame(fit.estimate.information.matrix, fit.labels, fit.labels, copy=True)
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The estimated errors ε."""
+        return self._fit.by_row(self._fit.estimate.residuals, "residual")
+
+    def predict(self, new_data: Any = None) -> pd.Series:
+        """The expected outcome from the reduced form, for these or new regressors on these units."""
+        return self._fit.by_row(self._fit.prediction(new_data), self._fit.design.outcome)
+
+    def profile_loglik(self, lam: Any) -> Any:
+        """The log-likelihood at its greatest over β and σ², for each λ given.
+
+        With several matrices, the last axis of `lam` has one value for each.
+        """
+        model, values = self._fit.likelihood, checks.finite("lam", lam)
+        if model.determinant is not None:
+            for value in (values.min(), values.max()):
+                checks.inside("lam", value, model.determinant.parameter_space)
+            return (model.profile.value(values[..., None]) + model.determinant.logdet(values))[()]
+        if model.filter is None or values.shape[-1:] != (model.order,):
+            raise InputError(f"This model has {model.order} λs. Give that many for each point.")
+        logdets = np.apply_along_axis(model.filter.logdet, -1, values)
+        return (model.profile.value(values) + logdets)[()]
+
+    def exact_interval(self, level: float = 0.95, *, seed: int = 0) -> Interval:
+        """The equal-tailed interval for λ that holds at any sample size.
+
+        It is exact for Gaussian errors and their scale mixtures, and ignores `bounds`. `seed`
+        matters only in the rare case that the result's `method` is "simulation".
+        """
+        return self._fit.exact.interval(level, seed)
+
+    def exact_test(
+        self, lam0: float = 0.0, alternative: str = "two-sided", *, seed: int = 0
+    ) -> ExactTest:
+        """The exact test of λ = lam0 against "two-sided", "greater" or "less"."""
+        return self._fit.exact.test(lam0, alternative, seed)
+
+    def median_unbiased(self, *, seed: int = 0) -> float:
+        """The estimate that falls above λ as often as below. It may be an end of the space."""
+        return self._fit.exact.median_unbiased(seed)
+
+    def wald_interval(self, level: float = 0.95) -> Interval:
+        """The usual large-sample interval for λ."""
+        self._fit.require_one_lam("interval for λ")
+        level, place = checks.probability("level", level), self._fit.k
+        lam, reach = self._fit.values[place], ndtri((1 + level) / 2) * self._fit.errors[place]
+        return Interval(float(lam - reach), float(lam + reach), level, "wald")
+
+    def lr_test(self, other: FitResult | None = None) -> ChiSquareTest:
+        """The likelihood-ratio test between this fit and a nested one, or else of λ = 0."""
+        if other is None:
+            return comparisons.against_no_dependence(self._fit)
+        if not isinstance(other, FitResult):
+            raise InputError(f"lr_test compares two results of fit(), not {type(other).__name__}.")
+        return comparisons.likelihood_ratio(self._fit, other._fit)
+
+    def wald_test(self, restrictions: Any, value: Any = 0) -> ChiSquareTest:
+        """The Wald test that the named parameters equal `value`, or that R·(β, λ, σ²) does.
+
+        The names are those of `covariance`, such as ["lag.INC", "lag.HOVAL"] or "lam".
+        """
+        return comparisons.wald(self._fit, restrictions, value)
+
+    def common_factor_test(self, method: str = "lr") -> ChiSquareTest:
+        """Whether a Durbin model reduces to the error model, γ = −λβ, by "lr" or "wald"."""
+        return comparisons.common_factor(self._fit, method)
+
+    def impacts(self) -> pd.DataFrame:
+        """Each regressor's average direct, indirect and total impact, with standard errors."""
+        names = list(self._fit.selectors)
+        rows = np.reshape([self._fit.average_impacts(name) for name in names], (-1, 6))
+        return pd.DataFrame(rows, names, _IMPACTS)
+
+    def impact_matrix(self, regressor: str) -> pd.DataFrame:
+        """The change in each row's expected outcome as the column's regressor rises by one."""
+        return self._square(self._fit.network.matrix(self._fit.slopes(regressor)))
+
+    def unit_impacts(self, regressor: str) -> pd.DataFrame:
+        """For each unit, the impact matrix's diagonal, row sum and column sum.
+
+        The columns are "direct", "feedback" (direct less β), "received" and "emitted".
+        """
+        slopes = self._fit.slopes(regressor)
+        own, received, emitted = self._fit.network.by_unit(slopes)
+        values = np.column_stack([own, own - slopes[0], received, emitted])
+        return self._fit.by_row(values, ["direct", "feedback", "received", "emitted"])
+
+    def diffusion(self, shock: Any = None) -> Any:
+        """The change in every outcome after a shock to the errors.
+
+        `shock` has a value for each row, or is a dict or Series by row label with the others
+        zero. Without it the result is a matrix, with a column for a unit shock to each row.
+        """
+        fit, solve = self._fit, self._fit.shock_network.solve
+        if shock is None:
+            return self._square(solve.inverse())
+        return fit.by_row(solve(fit.by_unit("shock", shock)), "change")
+
+    def _square(self, matrix: Any) -> pd.DataFrame:
+        order = np.argsort(self._fit.design.rows, kind="stable")
+        return self._fit.by_row(matrix[:, order], self._fit.design.index[order])
+
+    def summary(self, level: float = 0.95) -> str:
+        """The table of estimates, the exact interval beside Wald's, and what was assumed."""
+        return report.Report(self, level).text()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates of β and λ, with large-sample standard errors, z and p-values."""
+        fit = self._fit
+        values, errors = fit.values[:-1], fit.errors[:-1]
+        z = values / errors
+        columns = {"estimate": values, "std_error": errors, "z": z, "pvalue": 2 * ndtr(-np.abs(z))}
+        return pd.DataFrame(columns, fit.labels[:-1], copy=True)
+
+    def to_dict(self, level: float = 0.95) -> dict[str, Any]:
+        """The results as plain numbers and text. "exact" is None unless there is one λ."""
+        return report.Report(self, level).record()
+
+    def to_json(self, level: float = 0.95) -> str:
+        return report.Report(self, level).json()
+
+    def to_csv(self) -> str:
+        """`to_frame` as CSV text, in which no name can pass for a spreadsheet formula."""
+        return report.csv(self.to_frame())
+
+    def to_latex(self, level: float = 0.95) -> str:
+        return report.Report(self, level).latex()
+
+    def _repr_html_(self) -> str:
+        return report.Report(self, 0.95).html()
+
+    def __repr__(self) -> str:
+        lam = f", λ = {np.round(self.lam, 6)}" if self._fit.order else ""
+        flag = " (on a bound)" * self.on_bound
+        return f"<FitResult: {self.model} model, n = {self.n:,}{lam}{flag}>"
+
+    def __getstate__(self) -> tuple[int, dict[str, Any]]:
+        fit = self._fit
+        state = {
+            "design": fit.design,
+            "options": asdict(fit.options),
+            "maximum": asdict(fit.maximum),
+        }
+        return _PICKLE_VERSION, state
+
+    def __setstate__(self, stored: tuple[int, dict[str, Any]]) -> None:
+        version, state = stored
+        if version > _PICKLE_VERSION:
+            raise InputError("This result was saved by a later exactsar. Upgrade to read it.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ExactSarWarning)
+            parts = state["design"], Options(**state["options"]), Maximum(**state["maximum"])
+            self._fit = Fitted(*parts)
