@@ -73,9 +73,11 @@ def fit_arrays(
 
     `absorb` is an array of labels, or a list of such arrays.
 
+    For pairs, (1 + λ̂)/(1 − λ̂) is the length of the pairs' sums over that of their differences:
+
     >>> import exactsar as es
-    >>> round(fit_arrays([1, 2, 4, 3], None, es.families.groups([2], 2)).lam, 10)
-    0.6868226235
+    >>> round(fit_arrays([2, 1, 3, 1, 5, 7], None, es.families.groups([2], 3)).lam, 10)
+    0.625
     """
     options = Options.read(model, cov, bounds, lagged)
     return FitResult(

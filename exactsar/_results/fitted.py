@@ -110,7 +110,7 @@ class Fitted:
             if len(unknown) or not (index.is_unique and values.index.is_unique):
                 raise InputError(
                     f"The labels of {name} must be distinct labels of the data's rows, unlike "
-                    f"{listing(unknown) or 'these'}. Or give a plain list with a value for each row."
+                    f"{listing(unknown) or 'these'}. Or give a list with a value for each row."
                 )
             return finite(name, values.reindex(index, fill_value=0))
         array = finite(name, values)

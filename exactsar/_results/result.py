@@ -117,7 +117,7 @@ class FitResult:
         return self._fit.by_row(self._fit.estimate.residuals, "residual")
 
     def predict(self, new_data: Any = None) -> pd.Series:
-        """The expected outcome from the reduced form, for these or new regressors on these units."""
+        """The expected outcome from the reduced form, for these or for new regressors."""
         return self._fit.by_row(self._fit.prediction(new_data), self._fit.design.outcome)
 
     def profile_loglik(self, lam: Any) -> Any:

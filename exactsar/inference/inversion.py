@@ -49,7 +49,7 @@ class Curve:
             for side in (-1, 1):
                 self._score(self._centre + side * max(critical, 0.5) * self._spread)
         self._reach(critical)
-        if critical and self._pivot.cheap:
+        if critical and self._pivot.scan:
             self._scan()
         points = sorted(self._scores)
         states = [self._state(t, critical) for t in points]

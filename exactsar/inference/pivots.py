@@ -26,8 +26,8 @@ class Outcome(NamedTuple):
 class Pivot(Protocol):
     # The error to which its roots are worth finding, in standard errors.
     tolerance: float
-    # Whether it is cheap enough to check across the whole parameter space.
-    cheap: bool
+    # Whether to look for accepted values across the whole parameter space.
+    scan: bool
 
     def __call__(self, lam0: float) -> Outcome: ...
 
@@ -41,7 +41,7 @@ class _OnCore:
         self.form = ScoreForm.of(reduction, reduction.columns[:, :-1])
         self._y = self.form.frame @ reduction.columns[:, -1]
         self._lagged_y = self.form.core @ self._y
-        self.cheap = len(self._y) <= 500
+        self.scan = len(self._y) <= 500
 
 
 class LagPivot(_OnCore):
@@ -78,7 +78,7 @@ class SimulatedPivot(LagPivot):
 
     def __init__(self, reduction: Reduction, z: float, draws: int, seed: int) -> None:
         super().__init__(reduction, z)
-        self.draws, self._seed, self.cheap = draws, seed, False
+        self.draws, self._seed, self.scan = draws, seed, False
 
     def __call__(self, lam0: float) -> Outcome:
         form, rng, above = self.form, np.random.default_rng(self._seed), 0
@@ -95,7 +95,15 @@ class SimulatedPivot(LagPivot):
 
 
 class ErrorPivot(_OnCore):
-    """The ratio e'Ge/e'e in the residuals of the filtered model. At λ₀ = 0 it is Moran's."""
+    """The ratio e'Ge/e'e in the residuals of the filtered model. At λ₀ = 0 it is Moran's.
+
+    For W that is not symmetric, one direction swamps G next to an end of the parameter space, and
+    the test accepts whatever the data. So only the accepted values around the estimate are sought.
+    """
+
+    def __init__(self, reduction: Reduction) -> None:
+        super().__init__(reduction)
+        self.scan = False
 
     def __call__(self, lam0: float) -> Outcome:
         form = self.form

@@ -65,7 +65,12 @@ def test_large_sets(name, links):
     for model in MODELS[::-1]:
         if model in peer:
             result = es.fit(peer["formula"], data, W, model=model, id="id")
-            assert_matches_spatialreg(result, peer[model])
+            if (name, model) == ("house", "error"):
+                # spatialreg stopped 1.5e-6 short of the peak here: its point is the lower one.
+                assert 0 < result.loglik - result.profile_loglik(peer[model]["lam"]) < 1e-6
+                assert_allclose(result.loglik, peer[model]["loglik"], rtol=1e-9)
+            else:
+                assert_matches_spatialreg(result, peer[model])
     assert result.lam == pytest.approx(exact["lam"], abs=1e-7)
     assert_matches_exact(result, exact, 1e-7)
     assert np.isfinite(result.exact_test().log_pvalue)
