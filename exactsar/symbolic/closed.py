@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr
 
 from exactsar.symbolic.algebra import factors, half, is_rational, product, tidy
-from exactsar.symbolic.functions import AppellProbability
+from exactsar.symbolic.functions import AppellProbability, betainc_regularized, power
 from exactsar.symbolic.representation import Representation, Term
 from exactsar.symbolic.roots import Point
 from exactsar.symbolic.spectrum import ExactSpectrum, between
@@ -84,12 +84,12 @@ def _positive_powers(
         return None
     constant, powers = factors(expression, spectrum.z, spectrum.lam)
     found = [(sympy.Integer(abs(constant).p), 1), (sympy.Integer(constant.q), -1)]
-    for factor, power in powers:
+    for factor, exponent in powers:
         if factor.has(spectrum.z, spectrum.lam):
             sign = sympy.sign(spectrum.domain.value(factor, {spectrum.z: z, spectrum.lam: 0}))
         else:
             sign = spectrum.domain.sign(factor)
-        found.append((sign * factor, power))
+        found.append((sign * factor, exponent))
     return found
 
 
@@ -103,7 +103,7 @@ def _beta_cdf(positive: Expr, negative: Expr, odds: Expr, spectrum: ExactSpectru
     if powers is not None:
         above, below = (product(sympy.S.One, side) for side in _sides(powers))
         share = above / (above + below)
-    return sympy.betainc_regularized(half(positive), half(negative), 0, share)
+    return betainc_regularized(half(positive), half(negative), 0, share)
 
 
 def _f_form(
@@ -130,8 +130,7 @@ def _two_terms(negative: Term, positive: Term, spectrum: ExactSpectrum) -> Branc
     rate = _tidy_if_rational(odds.diff(spectrum.z) / odds, spectrum) / sympy.beta(p, q)
     powers = _positive_powers(odds, spectrum, inside)
     if powers is None or ((p + q).is_number and p + q > 100):
-        # Written so that no rational number is raised to a huge power.
-        pdf = rate * (1 + 1 / odds) ** -p * (1 + odds) ** -q
+        pdf = rate * power(1 + 1 / odds, -p) * power(1 + odds, -q)
     else:
         above, below = _sides(powers)
         total = product(sympy.S.One, above) + product(sympy.S.One, below)
@@ -159,12 +158,12 @@ def _density_at_zero(lone: Expr, terms: list[tuple[Expr, Expr]]) -> Expr:
     """
     total = sum(df for _, df in terms)
     shares = [a / (1 + a) for a, _ in terms]
-    mean = (1 + 1 / terms[0][0]) ** half(2 - lone)
+    mean = power(1 + 1 / terms[0][0], half(2 - lone))
     if len(terms) == 2 and lone != 2:
         mean *= sympy.hyper(
             [half(2 - lone), half(terms[1][1])], [half(total)], 1 - shares[1] / shares[0]
         )
-    tilt = sympy.Mul(*((1 + a) ** half(-df) for a, df in terms))
+    tilt = sympy.Mul(*(power(1 + a, half(-df)) for a, df in terms))
     return tilt * mean / (tidy(lone + total - 2) * sympy.beta(half(lone), half(total)))
 
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections import defaultdict
 from typing import Any
 
-import mpmath
 import sympy
 from sympy import Expr
 from sympy.printing.precedence import PRECEDENCE
@@ -15,44 +13,14 @@ from sympy.printing.precedence import PRECEDENCE
 from exactsar._base.errors import PrecisionError
 from exactsar.quadform.chisquare import ChiSquareSum
 from exactsar.symbolic.algebra import half
+from exactsar.symbolic.printed import Printed
 
 _GUARD_DIGITS = 15
+# Beyond such parameters, series converge too slowly and exact powers grow too long.
+_MOST_FOR_SERIES = 1000
 
 
-class _Printed(sympy.Function):
-    """A real function that prints as `shown()`."""
-
-    is_real = True
-
-    @property
-    def is_number(self) -> bool:
-        return not self.free_symbols
-
-    def shown(self) -> Expr:
-        raise NotImplementedError
-
-    def _sympystr(self, printer: Any) -> Any:
-        return printer._print(self.shown())
-
-    _pretty = _sympystr
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = self._latex_body(printer)
-        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
-
-    def _latex_body(self, printer: Any) -> str:
-        return str(printer._print(self.shown()))
-
-    def _eval_evalf(self, precision: int) -> Expr | None:
-        if self.free_symbols:
-            return None
-        return self.value(mpmath.libmp.prec_to_dps(precision) + 2)
-
-    def value(self, digits: int) -> Expr | None:
-        return None
-
-
-class ChiSquare(_Printed):
+class ChiSquare(Printed):
     """ChiSquare(df, *labels): a χ² variable. Those with different labels are independent."""
 
     def shown(self) -> Expr:
@@ -62,7 +30,7 @@ class ChiSquare(_Printed):
         return rf"\chi^2_{{{printer._print(self.args[0])}}}"
 
 
-class Probability(_Printed):
+class Probability(Printed):
     """Pr(form ≤ 0), where the form is a constant plus multiples of χ² variables.
 
     >>> Probability(2 * ChiSquare(2, 1) - ChiSquare(2, 2)).evalf(20)
@@ -83,7 +51,7 @@ class Probability(_Printed):
         return _evaluate("cdf", -constant, [(d, v.args[0]) for v, d in terms.items()], digits)
 
 
-class ProbabilitySlope(_Printed):
+class ProbabilitySlope(Printed):
     """The derivative of Pr(form ≤ 0), given the form and its derivative.
 
     As q times the χ²(ν) density is ν times the χ²(ν + 2) density, raising a coefficient lowers the
@@ -115,7 +83,41 @@ class ProbabilitySlope(_Printed):
         return parts
 
 
-class AppellProbability(_Printed):
+class betainc_regularized(sympy.betainc_regularized):
+    """sympy's function, under its name. It also evaluates for millions of degrees of freedom."""
+
+    def _eval_evalf(self, precision: int) -> Expr | None:
+        p, q, start, x = self.args
+        if self.free_symbols or start != 0 or p + q <= _MOST_FOR_SERIES:
+            return super()._eval_evalf(precision)
+        form = (1 - x) * ChiSquare(2 * p, 1) - x * ChiSquare(2 * q, 2)
+        return Probability(form)._eval_evalf(precision)
+
+    def _mpmathcode(self, printer: Any) -> str:
+        # Left to itself, lambdify drops the regularisation.
+        name = printer._module_format("mpmath.betainc")
+        return f"{name}({', '.join(map(printer._print, self.args))}, regularized=True)"
+
+
+class LargePower(Printed):
+    """A power that is never multiplied out, as it could have millions of digits."""
+
+    precedence = PRECEDENCE["Pow"]
+
+    def shown(self) -> Expr:
+        return sympy.Pow(*self.args, evaluate=False)
+
+    def value(self, digits: int) -> Expr:
+        base, exponent = self.args
+        return base.evalf(digits + _GUARD_DIGITS) ** exponent
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    large = exponent.is_number and abs(exponent) > _MOST_FOR_SERIES
+    return LargePower(base, exponent) if large else base**exponent
+
+
+class AppellProbability(Printed):
     """AppellProbability(side, γ, α, β, a, c): Pr(χ²_γ > aχ²_α + cχ²_β) for side 1, or ≤ for 0.
 
     It prints as its closed form in Appell's F₁, which `doit()` returns. It evaluates as a χ² sum,
@@ -134,7 +136,7 @@ class AppellProbability(_Printed):
         side, lone, first, second, a, c = self.args
         p, q, t = half(first), half(second), half(first + second)
         series = sympy.appellf1(half(2 - lone), p, q, t + 1, 1 / (1 + a), 1 / (1 + c))
-        upper = (1 + a) ** -p * (1 + c) ** -q * series / (t * sympy.beta(half(lone), t))
+        upper = power(1 + a, -p) * power(1 + c, -q) * series / (t * sympy.beta(half(lone), t))
         return upper if side else 1 - upper
 
     def doit(self, **hints: Any) -> Expr:
@@ -203,60 +205,3 @@ def _evaluate(what: str, x: Expr, terms: list[tuple[Expr, Expr]], digits: int) -
         return sympy.Integer(what == "cdf" and bool(x >= 0))
     law = ChiSquareSum([str(d) for d, _ in terms], [str(df) for _, df in terms], digits=digits)
     return sympy.Float(getattr(law, what)(str(x)), digits)
-
-
-def pencil(matrix: Any, gram: Any, identity: Any, z: Any, lam: Any, mean_g: Any) -> tuple[Any, Any]:
-    """B and G such that the score at z has the sign of y′By, and y has the precision matrix G.
-
-    The eigenvalues of G⁻¹B are the coefficients of the χ² variables. If W is symmetric they are
-    the d_t. The matrices are sympy's or mpmath's.
-    """
-    at_z, at_lam = identity - z * matrix, identity - lam * matrix
-    half = at_z.T * gram * (matrix - mean_g * at_z)
-    return half + half.T, at_lam.T * gram * at_lam
-
-
-class PencilEigenvalue(_Printed):
-    """PencilEigenvalue(k, z, λ, ḡ, W, gram, by): the k-th eigenvalue of `pencil`, from below.
-
-    `by` is 0 for the eigenvalue itself, or 1, 2 or 3 for its partial derivative in z, λ or ḡ.
-    """
-
-    def shown(self) -> Expr:
-        index, z, lam, *_, by = self.args
-        return sympy.Function(f"mu_{index + 1}" + "'" * bool(by))(z, lam)
-
-    def _eval_derivative(self, variable: Expr) -> Expr | None:
-        if self.args[-1] or any(matrix.has(variable) for matrix in self.args[4:6]):
-            return None
-        partials = (self.func(*self.args[:-1], by) for by in (1, 2, 3))
-        return sum(p * arg.diff(variable) for p, arg in zip(partials, self.args[1:4], strict=True))
-
-    def value(self, digits: int) -> Expr:
-        index, *parts, by = self.args
-        return _pencil_eigenvalues(tuple(parts), digits)[by][index]
-
-
-@functools.lru_cache(maxsize=8)
-def _pencil_eigenvalues(parts: tuple[Any, ...], digits: int) -> list[list[Expr]]:
-    """The eigenvalues, then their derivatives in each of z, λ and ḡ."""
-    # The extra digits cover the conditioning of G, and an eigenvalue small beside the others.
-    working = 2 * digits + 30
-    with mpmath.workdps(working):
-        point = [mpmath.mpf(part.evalf(working)) for part in parts[:3]]
-        fixed = [mpmath.matrix(part.evalf(working).tolist()) for part in parts[3:]]
-        fixed.append(mpmath.eye(parts[3].rows))
-        form, precision = pencil(*fixed, *point)
-        root = mpmath.cholesky(precision) ** -1
-        values, vectors = mpmath.eigsy(root * form * root.T)
-        vectors = root.T * vectors
-        rows = [list(values)]
-        for by in range(3):
-            # Both matrices are quadratic in each argument, so a central difference is exact.
-            up, down = (
-                pencil(*fixed, *(v + step * (i == by) for i, v in enumerate(point)))
-                for step in (1, -1)
-            )
-            slopes = [vectors.T * (a - b) * vectors / 2 for a, b in zip(up, down, strict=True)]
-            rows.append([slopes[0][k, k] - v * slopes[1][k, k] for k, v in enumerate(values)])
-        return [[sympy.Float(value, digits) for value in row] for row in rows]

@@ -13,9 +13,9 @@ import sympy
 from sympy import Expr, cos, pi, sin
 
 from exactsar._base.errors import InputError
+from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import Point
-from exactsar.symbolic.spectrum import Coefficients
 from exactsar.weights import coefficients
 from exactsar.weights.grids import GridFamily
 

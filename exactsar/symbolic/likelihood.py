@@ -54,12 +54,12 @@ def _by_statistic(linear: Expr, statistics: Sequence[Expr]) -> Expr:
 def estimator(spectrum: ExactSpectrum, polynomial: Expr) -> Expr:
     """The root of the score polynomial in the parameter space."""
     lam, (low, high) = spectrum.lam, spectrum.ends
-    terms = coefficients_of(polynomial, lam)
-    degree = len(terms) - 1
+    degree = len(coefficients_of(polynomial, lam)) - 1
+    terms = [polynomial.coeff(lam, k) for k in range(degree, -1, -1)]
     if degree == 1:
         return tidy(-terms[1] / terms[0])
     if degree == 2:
-        return quadratic_root(terms, rising=False, leading_is_safe=False)
+        return quadratic_root(terms, rising=False, leading_sign=0)
     if degree > 4 or len(spectrum.real) != degree or not high.value.is_finite:
         return Root(0, low.exact, high.exact, *terms)
     # The likelihood falls to −∞ at each pole, so all roots are real and lie between poles. In

@@ -12,11 +12,11 @@ import sympy
 from sympy import Expr
 
 from exactsar._base.errors import InputError
-from exactsar.symbolic.algebra import coefficients_of, factors, is_rational, numerator, tidy
+from exactsar.symbolic.algebra import coefficients_of, factors, half, is_rational, tidy
 from exactsar.symbolic.closed import piecewise
 from exactsar.symbolic.functions import Probability
 from exactsar.symbolic.representation import Representation, Term, linear_form
-from exactsar.symbolic.roots import Root
+from exactsar.symbolic.roots import Point, Root, solve
 
 
 @dataclass(frozen=True)
@@ -51,24 +51,27 @@ def limit(representation: Representation, size: Expr) -> Limit:
         for term in largest
         if not term.df.has(size)
     ]
-    low, high = (_turn(term, size) for term in (largest[0], largest[-1]))
-    form = constant + linear_form(random)
+    turns = [_turn(term, size) for term in largest]
+    support, form = (turns[0], turns[-1]), constant + linear_form(random)
     if not random or len(largest) == 1:
-        point = _point(constant, largest, z, lam, low, high)
-        step = sympy.Piecewise((0, z < point), (1, True))
-        return Limit(form, (point, point), point, step, None)
+        point = turns[0] if len(largest) == 1 else _point(constant, representation, support)
+        return Limit(form, (point, point), point, sympy.Piecewise((0, z < point), (1, True)), None)
     cdf = Probability(form)
-    if len(largest) == 2 and len(random) == 1:
-        ((coefficient, df),) = random
-        threshold = tidy(-constant / coefficient / 2, z, lam)
-        tail = sympy.uppergamma if largest[1].df.has(size) else sympy.lowergamma
-        cdf = tail(df / 2, threshold) / sympy.gamma(df / 2)
-        pdf = threshold ** (df / 2) * sympy.exp(-threshold) / sympy.gamma(df / 2)
-        pdf *= tidy(threshold.diff(z) / threshold, z, lam) * (-1 if tail is sympy.uppergamma else 1)
-    else:
-        pdf = cdf.diff(z)
-    cdf, pdf = (piecewise(z, [(low, high, part)], end) for part, end in ((cdf, 1), (pdf, 0)))
-    return Limit(form, (low, high), None, cdf, pdf)
+    pdf = cdf.diff(z)
+    # One variable against a constant, if no other term changes sign inside the support.
+    for end, others, side in ((-1, turns[:-1], 1), (0, turns[1:], -1)):
+        if len(random) == 1 and not largest[end].df.has(size) and len(set(others)) == 1:
+            ((coefficient, df),) = random
+            cdf, pdf = _gamma_law(df, tidy(-constant / coefficient / 2, z, lam), z, side)
+    cdf, pdf = (piecewise(z, [(*support, part)], beyond) for part, beyond in ((cdf, 1), (pdf, 0)))
+    return Limit(form, support, None, cdf, pdf)
+
+
+def _gamma_law(df: Expr, x: Expr, z: Expr, side: int) -> tuple[Expr, Expr]:
+    """Pr(χ²/2 ≤ x) for side 1, or > for −1, and its derivative in z."""
+    tail, shape = sympy.lowergamma if side == 1 else sympy.uppergamma, half(df)
+    density = x**shape * sympy.exp(-x) * tidy(side * x.diff(z) / x, z)
+    return tail(shape, x) / sympy.gamma(shape), density / sympy.gamma(shape)
 
 
 def _leading(expression: Expr, size: Expr) -> tuple[Expr, int]:
@@ -101,11 +104,14 @@ def _turn(term: Term, size: Expr) -> Expr:
     return tidy(coefficient) if order == 0 else sympy.S.Zero
 
 
-def _point(constant: Expr, largest: list[Term], z: Expr, lam: Expr, low: Expr, high: Expr) -> Expr:
+def _point(constant: Expr, representation: Representation, support: tuple[Expr, Expr]) -> Expr:
     """Where the limit of the mean score changes sign."""
-    if len(largest) == 1:
-        return low
+    spectrum = representation.spectrum
+    z, lam, domain = spectrum.z, spectrum.lam, spectrum.domain
     if tidy(constant.xreplace({z: lam})) == 0:
         return lam
-    inner = [f for f, k in factors(numerator(constant, z), z)[1] if f.has(lam)]
-    return Root(0, low, high, *coefficients_of(sympy.Mul(*inner), z))
+    inner = sympy.Mul(*(f for f, k in factors(constant, z)[1] if k > 0 and f.has(z) and f.has(lam)))
+    low, high = (Point(end, domain.value(end)) for end in support)
+    # λ stays a symbol. The roots are told apart at λ = 0.
+    found = solve(inner, z, domain, (low, high), stand_ins={lam: Point(lam, sympy.S.Zero)})
+    return found[0].exact if len(found) == 1 else Root(0, *support, *coefficients_of(inner, z))

@@ -54,7 +54,7 @@ def free_names(names: str, taken: Collection[Expr], **assumptions: bool) -> list
 def spectrum_of(
     weights: Weights, symbols: set[Expr], z: Expr, lam: Expr
 ) -> ExactSpectrum | grids.IndexedSpectrum:
-    domain = structure.domain_of(weights)
+    domain = structure.domain_of(weights, symbols)
     if isinstance(weights, GridFamily) and weights._symbols:
         names = free_names("k l", symbols, integer=True)
         return grids.IndexedSpectrum(weights, domain, z, lam, names)

@@ -21,7 +21,7 @@ from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.matrix import Weights
 
 NAMES = ("intercept", "fixed effects", "individual effects")
-NUMERIC_ROUTE = "Its law depends on β/σ: use mle_distribution(weights, lam, X=X, beta=beta)."
+NUMERIC_ROUTE = "The law then depends on β/σ: use mle_distribution(weights, lam, X=X, beta=beta)."
 
 
 def read(X: Any, weights: Weights) -> Any:
@@ -72,7 +72,7 @@ def residual_pieces(X: Any, pieces: list[Piece], weights: Weights) -> list[Piece
     totals = {tidy(sum(row)) for p in pieces if not p.within for row in p.matrix.tolist()}
     if len(totals) > 1:
         raise InputError(
-            f"The rows of W have different sums, so the intercept is no eigenvector. {NUMERIC_ROUTE}"
+            f"The row sums of W differ, so the intercept is not an eigenvector. {NUMERIC_ROUTE}"
         )
     # A rotation among the copies puts the whole intercept into one of them.
     first = pieces[0]

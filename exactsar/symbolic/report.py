@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
@@ -16,8 +16,9 @@ from exactsar.symbolic.limits import Limit
 
 # A longer formula is left out, with a pointer to the attribute that holds it.
 _LONGEST = 1500
+_MOST_LISTED = 16
 _N = sympy.Symbol("n")
-_SIGNS = {1: "+", -1: "−"}
+_SIGNS = {1: "+", 0: "0", -1: "−"}
 
 
 class Words(str):
@@ -86,7 +87,8 @@ class _Printer(sympy.printing.str.StrPrinter):
         self._lam = lam
 
     def _print_Symbol(self, symbol: Expr) -> str:
-        return "λ" if symbol == self._lam else str(symbol.name)
+        name = str(symbol.name).replace("omega_", "ω_").replace("mu_", "μ_")
+        return "λ" if symbol == self._lam else {"gbar": "ḡ"}.get(name, name)
 
 
 def latex(d: Any, growing: str | None = None) -> str:
@@ -143,7 +145,8 @@ def _limit(limit: Limit) -> Iterator[Line]:
 
 
 def _spectrum(d: Any) -> Iterator[Line]:
-    yield Line("n = %s", "n = %s", (d.n,))
+    if d.n != _N:
+        yield Line("n = %s", "n = %s", (d.n,))
     for t, pair in enumerate(d.eigenvalues.items(), 1):
         name = ",".join(map(str, d.indices)) or t
         tex = rf"\omega_{{{name}}} = %s, \quad \text{{multiplicity }} %s"
@@ -171,11 +174,18 @@ def _likelihood(d: Any) -> Iterator[Line]:
 
 
 def _coefficients(d: Any) -> Iterator[Line]:
-    for t, coefficient in enumerate(d.coefficients.values(), 1):
-        name = ",".join(map(str, d.indices)) or t
-        yield Line(f"d_{name} = %s", f"d_{{{name}}} = %s", (coefficient,), "coefficients")
-    if d.indices:
+    if len(d.eigenvalues) > _MOST_LISTED:
+        yield _sentence("Too many to list: see d.coefficients, d.breakpoints and d.sign_pattern.")
         return
+    if d.indices:
+        name, functions = ",".join(map(str, d.indices)), d._spectrum.functions
+        omega, mean = sympy.symbols([f"omega_{name.replace(',', '')}", "gbar"])
+        yield Line("%s = %s", "%s = %s", (mean, functions.mean_g))
+        coefficient = replace(functions, mean_g=mean).d(omega)
+        yield Line(f"d_{name} = %s", f"d_{{{name}}} = %s", (coefficient,))
+        return
+    for t, coefficient in enumerate(d.coefficients.values(), 1):
+        yield Line(f"d_{t} = %s", f"d_{{{t}}} = %s", (coefficient,), "coefficients")
     names = _breakpoint_names(d)
     for name, point in zip(names, d._spectrum.breakpoints, strict=True):
         if point.exact.is_number and not point.exact.is_Rational:
@@ -196,6 +206,9 @@ def _breakpoint_names(d: Any) -> list[Expr]:
 
 
 def _law(d: Any) -> Iterator[Line]:
+    if len(d.eigenvalues) > _MOST_LISTED and d._law("The law").count > _MOST_LISTED:
+        yield _sentence("No closed form is known: see d.representation.")
+        return
     _ = d.representation
     yield from _representation(d)
     if not d.has_closed_form:

@@ -15,7 +15,8 @@ from sympy.polys.matrices import DomainMatrix
 
 from exactsar._base.errors import InputError, NotIdentifiedError, listing
 from exactsar.symbolic.algebra import coefficients_of, square_root, tidy
-from exactsar.symbolic.functions import ChiSquare, PencilEigenvalue, pencil
+from exactsar.symbolic.functions import ChiSquare
+from exactsar.symbolic.pencil import PencilEigenvalue, pencil
 from exactsar.symbolic.roots import Point, X, solve
 from exactsar.symbolic.spectrum import ExactSpectrum, between
 from exactsar.symbolic.structure import Piece, too_large

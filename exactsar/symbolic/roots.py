@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import flint
 import sympy
@@ -12,9 +11,10 @@ from sympy import Expr
 
 from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, square_root, tidy
 from exactsar.symbolic.domain import DIGITS, Domain
+from exactsar.symbolic.printed import Printed
 
-# The variable of every polynomial that names a root.
-X = sympy.Symbol("x")
+# The variable of every polynomial that names a root. The mark keeps it apart from a user's x.
+X = sympy.Symbol("x", indeterminate=True)
 # Values at the witness that agree this far belong to one exact number.
 _SAME = sympy.Rational(1, 10 ** (DIGITS // 3))
 
@@ -39,7 +39,7 @@ ZERO, ONE = Point(sympy.S.Zero, sympy.S.Zero), Point(sympy.S.One, sympy.S.One)
 REAL_LINE = Point(-sympy.oo, -sympy.oo), Point(sympy.oo, sympy.oo)
 
 
-class Root(sympy.Function):
+class Root(Printed):
     """Root(k, low, high, *coefficients): the k-th real root in [low, high], counting from 0.
 
     Unlike sympy's CRootOf, it takes symbols and irrational coefficients. It turns into a number
@@ -51,8 +51,6 @@ class Root(sympy.Function):
     (Root(-a + x**3, 0, 2, 0), 1, 1.46459188756)
     """
 
-    is_real = True
-
     @classmethod
     def eval(cls, index: Expr, low: Expr, high: Expr, *coefficients: Expr) -> Expr | None:
         if not (low.is_number and high.is_number and all(c.is_Rational for c in coefficients)):
@@ -63,22 +61,14 @@ class Root(sympy.Function):
         polynomial = polynomial_of(coefficients, X)
         return solve(polynomial, X, Domain(()), near=found[int(index)])[0].exact
 
-    def _eval_evalf(self, precision: int) -> Expr | None:
-        if self.free_symbols:
-            return None
+    def value(self, digits: int) -> Expr:
         index, low, high, *coefficients = self.args
-        digits = precision // 3 + 30 + 2 * len(coefficients)
-        found = _within(real_roots([c.evalf(digits) for c in coefficients], digits), low, high)
-        return found[int(index)]._evalf(precision) if index < len(found) else sympy.nan
+        found = _within(real_roots(coefficients, digits + 30 + 2 * len(coefficients)), low, high)
+        return found[int(index)].evalf(digits) if index < len(found) else sympy.nan
 
-    def _shown(self) -> Expr:
+    def shown(self) -> Expr:
         index, low, high, *coefficients = self.args
         return sympy.Function("Root")(polynomial_of(coefficients, X), low, high, index)
-
-    def _sympystr(self, printer: Any, **options: Any) -> Any:
-        return printer._print(self._shown(), **options)
-
-    _latex = _pretty = _sympystr
 
 
 def _within(roots: list[Expr], low: Expr, high: Expr) -> list[Expr]:
@@ -151,7 +141,7 @@ def _roots(
             exact = tidy(-coefficients[1] / coefficients[0])
         elif len(coefficients) == 3:
             rising = bool(2 * numbers[0] * root + numbers[1] > 0)
-            exact = quadratic_root(coefficients, rising, bool(domain.known_sign(coefficients[0])))
+            exact = quadratic_root(coefficients, rising, domain.known_sign(coefficients[0]))
         elif all(c.is_Rational for c in coefficients):
             exact = sympy.CRootOf(polynomial_of(coefficients, X), place)
         else:
@@ -159,13 +149,18 @@ def _roots(
         yield Point(exact.xreplace(forms), root)
 
 
-def quadratic_root(coefficients: Sequence[Expr], rising: bool, leading_is_safe: bool) -> Expr:
-    """The root at which the quadratic rises or falls. The usual form divides by the first
-    coefficient, so the other one serves where that could be zero."""
+def quadratic_root(coefficients: Sequence[Expr], rising: bool, leading_sign: int) -> Expr:
+    """The root at which the quadratic rises or falls, in the shortest form that is safe.
+
+    `leading_sign` is zero if the first coefficient could vanish, and so must not divide.
+    """
     a, b, c = coefficients
-    radical = (1 if rising else -1) * square_root(b**2 - 4 * a * c)
-    if not leading_is_safe:
+    side = 1 if rising else -1
+    radical = side * square_root(b**2 + sympy.Mul(-4, a, c))
+    if not leading_sign:
         return 2 * c / (-b - radical)
+    centre = tidy(-b / (2 * a))
     if a.is_number or b == 0:
-        return tidy(-b / (2 * a)) + tidy(1 / (2 * a)) * radical
-    return tidy((radical - b) / (2 * a))
+        return centre + tidy(1 / (2 * a)) * radical
+    monic = centre + side * leading_sign * square_root(centre**2 - tidy(c / a))
+    return min(monic, (radical - b) / (2 * a), key=sympy.count_ops)

@@ -1,10 +1,10 @@
-"""The exact eigenvalues of a list of pieces, and the coefficient functions that follow."""
+"""The exact eigenvalues of a list of pieces, and all that follows from them alone."""
 
 from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from sympy import Expr
 
 from exactsar.symbolic import algebra
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, tidy
+from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import ONE, REAL_LINE, ZERO, Point, X, all_roots, solve
 from exactsar.symbolic.structure import MOST_DEGREE, Piece, too_large
@@ -31,41 +32,6 @@ class Eigenvalue:
     count: Expr
     factor: Expr
     point: Point | None
-
-
-@dataclass(frozen=True)
-class Coefficients:
-    """g, γ and d of any eigenvalue, from the mean ḡ(z) alone.
-
-    All the eigenvalues together act on the mean as one would, the pivot ω̄ = ḡ/(1 + zḡ). So the
-    shared coefficient functions need only ω and ω̄, and conjugate eigenvalues never meet.
-    """
-
-    z: Expr
-    lam: Expr
-    mean_g: Expr
-
-    def g(self, omega: Expr) -> Expr:
-        return self._at([omega], lambda omegas, _, at_z, __: coefficients.g(omegas, at_z)[0])
-
-    def gamma(self, omega: Expr) -> Expr:
-        return self._at([omega], lambda *parts: coefficients.gamma(*parts[:3])[0])
-
-    def d(self, omega: Expr) -> Expr:
-        return self._at([omega], lambda *parts: coefficients.d(*parts)[0])
-
-    def d_cross(self, first: Expr, second: Expr) -> Expr:
-        return self._at([first, second], lambda *parts: coefficients.d_cross(*parts)[0, 1])
-
-    def _at(self, values: list[Expr], function: Callable[..., Expr]) -> Expr:
-        # An algebraic number stays in one piece, so that the result reads as a function of it.
-        names = {value: value if is_rational(value) else sympy.Dummy() for value in values}
-        mean = sympy.Dummy() if self.mean_g.has(sympy.Sum) else self.mean_g
-        omegas = np.array([*map(names.get, values), mean / (1 + self.z * mean)], dtype=object)
-        counts = np.array([0] * len(values) + [1], dtype=object)
-        at_z, at_lam = (coefficients.factors(omegas, v) for v in (self.z, self.lam))
-        result = tidy(function(omegas, counts, at_z, at_lam), self.z, self.lam)
-        return result.xreplace({name: value for value, name in names.items()} | {mean: self.mean_g})
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +112,7 @@ class ExactSpectrum:
         if self.scale.meets(abs(point.value)):
             return sympy.sign(point.value)
         ratio = point.exact / self.scale.exact
-        return sympy.radsimp(ratio) if ratio.is_number and not ratio.has(sympy.CRootOf) else ratio
+        return _without_surds_below(ratio)
 
     def _keep_apart(self, points: list[tuple[Expr, Point]]) -> None:
         """Make the order at the witness, and the place of zero in it, hold for all sizes."""
@@ -174,7 +140,7 @@ class ExactSpectrum:
             if self.real and sign * _point(self.real[side]).value > 0:
                 extreme = self.real[side]
                 value = self.scale.value / _point(extreme).value
-                ends[side] = Point(_reciprocal(extreme.exact), value)
+                ends[side] = Point(_without_surds_below(1 / extreme.exact), value)
         return ends[0], ends[1]
 
     @cached_property
@@ -284,7 +250,7 @@ class ExactSpectrum:
             mean = self.domain.value(self.raw_mean_g, {self.z: z})
             omegas = np.array([_point(eigenvalue).value for eigenvalue in self.real], dtype=object)
             g = coefficients.g(omegas, coefficients.factors(omegas, z))
-            pattern[left.exact, right.exact] = tuple(1 if value > mean else -1 for value in g)
+            pattern[left.exact, right.exact] = tuple(int(sympy.sign(value - mean)) for value in g)
         return pattern
 
 
@@ -326,7 +292,7 @@ def _deflate(polynomial: Expr, z: Expr, factor: Expr) -> Expr:
     return polynomial_of(quotient, z)
 
 
-def _reciprocal(value: Expr) -> Expr:
-    if value.is_number and not value.has(sympy.CRootOf, sympy.Function):
-        return sympy.radsimp(1 / value)
-    return tidy(1 / value)
+def _without_surds_below(ratio: Expr) -> Expr:
+    if ratio.is_number and not ratio.has(sympy.CRootOf, sympy.Function):
+        return min(sympy.radsimp(ratio).expand(), ratio, key=sympy.count_ops)
+    return tidy(ratio) if is_rational(ratio) else ratio

@@ -21,8 +21,9 @@ from exactsar.weights.matrix import Weights
 
 MOST_UNITS = 128
 MOST_BLOCKS = 40
-MOST_SYMBOLS = 12
-MOST_SYMBOLIC_BLOCKS = 5
+MOST_SYMBOLS = 8
+MOST_SYMBOLIC_BLOCKS = 6
+MOST_PATTERN_WORK = 16
 MOST_DEGREE = 20
 
 
@@ -59,7 +60,8 @@ class Piece:
         if self.size == 1:
             return X - self.matrix[0]
         (matrix,) = over_one_field(self.matrix)
-        return polynomial_of([matrix.domain.to_sympy(c) for c in matrix.charpoly()], X)
+        terms = (matrix.to_dfm() if matrix.domain.is_QQ else matrix).charpoly()
+        return polynomial_of([matrix.domain.to_sympy(term) for term in terms], X)
 
     @cached_property
     def is_symmetric(self) -> bool:
@@ -112,9 +114,11 @@ def pieces_of(weights: Weights) -> list[Piece]:
         return [whole(weights)]
     patterns = weights._patterns
     too_large("the number of different blocks", sum(len(p.sizes) for p in patterns), MOST_BLOCKS)
-    if any(replace(p, copies=1).symbols() for p in patterns):
-        widest = max(len(p.sizes) for p in patterns)
-        too_large("the number of blocks in a pattern with symbols", widest, MOST_SYMBOLIC_BLOCKS)
+    if weights._symbols:
+        blocks = sum(len(p.sizes) for p in patterns)
+        too_large("with symbols, the number of different blocks", blocks, MOST_SYMBOLIC_BLOCKS)
+        work = max(len(replace(p, copies=1).symbols()) * len(p.sizes) for p in patterns)
+        too_large("in one pattern, the number of symbols times blocks", work, MOST_PATTERN_WORK)
     return [piece for pattern in patterns for piece in pattern_pieces(pattern)]
 
 
@@ -173,10 +177,9 @@ def least_sizes(weights: Weights) -> list[tuple[str, Any, int]]:
     return sizes + [("A count", p.copies, 1) for p in weights._raw_patterns]
 
 
-def domain_of(weights: Weights) -> Domain:
+def domain_of(weights: Weights, symbols: set[Expr]) -> Domain:
     """The values that the symbols may take. Group sizes ascend in the order given."""
     parts = [(name, sympy.sympify(size), least) for name, size, least in least_sizes(weights)]
-    symbols = set(getattr(weights, "_symbols", ()))
     too_large("the number of symbols", len(symbols), MOST_SYMBOLS)
     if len({str(symbol) for symbol in symbols}) < len(symbols):
         raise InputError(

@@ -1,0 +1,69 @@
+"""The coefficients of the χ² variables where W is not symmetric."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import mpmath
+import sympy
+from sympy import Expr
+
+from exactsar.symbolic.printed import Printed
+
+
+def pencil(matrix: Any, gram: Any, identity: Any, z: Any, lam: Any, mean_g: Any) -> tuple[Any, Any]:
+    """B and G such that the score at z has the sign of y′By, and y has the precision matrix G.
+
+    The eigenvalues of G⁻¹B are the coefficients of the χ² variables. If W is symmetric they are
+    the d_t. The matrices are sympy's or mpmath's.
+    """
+    at_z, at_lam = identity - z * matrix, identity - lam * matrix
+    half = at_z.T * gram * (matrix - mean_g * at_z)
+    return half + half.T, at_lam.T * gram * at_lam
+
+
+class PencilEigenvalue(Printed):
+    """PencilEigenvalue(k, z, λ, ḡ, W, gram, by): the k-th eigenvalue of `pencil`, from below.
+
+    `by` is 0 for the eigenvalue itself, or 1, 2 or 3 for its partial derivative in z, λ or ḡ.
+    """
+
+    def shown(self) -> Expr:
+        index, z, lam, *_, by = self.args
+        return sympy.Function(f"mu_{index + 1}" + "'" * bool(by))(z, lam)
+
+    def _eval_derivative(self, variable: Expr) -> Expr | None:
+        if self.args[-1] or any(matrix.has(variable) for matrix in self.args[4:6]):
+            return None
+        partials = (self.func(*self.args[:-1], by) for by in (1, 2, 3))
+        return sum(p * arg.diff(variable) for p, arg in zip(partials, self.args[1:4], strict=True))
+
+    def value(self, digits: int) -> Expr:
+        index, *parts, by = self.args
+        return _pencil_eigenvalues(tuple(parts), digits)[by][index]
+
+
+@functools.lru_cache(maxsize=8)
+def _pencil_eigenvalues(parts: tuple[Any, ...], digits: int) -> list[list[Expr]]:
+    """The eigenvalues, then their derivatives in each of z, λ and ḡ."""
+    # The extra digits cover the conditioning of G, and an eigenvalue small beside the others.
+    working = 2 * digits + 30
+    with mpmath.workdps(working):
+        point = [mpmath.mpf(part.evalf(working)) for part in parts[:3]]
+        fixed = [mpmath.matrix(part.evalf(working).tolist()) for part in parts[3:]]
+        fixed.append(mpmath.eye(parts[3].rows))
+        form, precision = pencil(*fixed, *point)
+        root = mpmath.cholesky(precision) ** -1
+        values, vectors = mpmath.eigsy(root * form * root.T)
+        vectors = root.T * vectors
+        rows = [list(values)]
+        for by in range(3):
+            # Both matrices are quadratic in each argument, so a central difference is exact.
+            up, down = (
+                pencil(*fixed, *(v + step * (i == by) for i, v in enumerate(point)))
+                for step in (1, -1)
+            )
+            slopes = [vectors.T * (a - b) * vectors / 2 for a, b in zip(up, down, strict=True)]
+            rows.append([slopes[0][k, k] - v * slopes[1][k, k] for k, v in enumerate(values)])
+        return [[sympy.Float(value, digits) for value in row] for row in rows]

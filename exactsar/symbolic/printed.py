@@ -1,0 +1,55 @@
+"""The base of this package's own sympy functions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+from sympy import Expr
+
+
+class Printed(sympy.Function):
+    """A real function that prints as `shown()`, and evaluates by `value(digits)`."""
+
+    is_real = True
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    def shown(self) -> Expr:
+        raise NotImplementedError
+
+    def _sympystr(self, printer: Any) -> Any:
+        return printer._print(self.shown())
+
+    _pretty = _sympystr
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = self._latex_body(printer)
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def _latex_body(self, printer: Any) -> str:
+        return str(printer._print(self.shown()))
+
+    def _eval_evalf(self, precision: int) -> Expr | None:
+        if self.free_symbols:
+            return None
+        return self.value(mpmath.libmp.prec_to_dps(precision) + 2)
+
+    def value(self, digits: int) -> Expr | None:
+        return None
+
+    @classmethod
+    def _imp_(cls, *args: Any) -> Any:
+        """What `lambdify` calls."""
+
+        def at(*values: Any) -> Any:
+            result = cls(*values).evalf(mpmath.mp.dps)
+            number = float if mpmath.mp.dps <= 15 else mpmath.mpf
+            return number(result) if result.is_Number else result
+
+        values = np.frompyfunc(at, len(args), 1)(*args)
+        return np.array(values.tolist()) if isinstance(values, np.ndarray) else values
