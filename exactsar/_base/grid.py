@@ -178,6 +178,9 @@ def _first_row(sample: list[Row], width: int) -> int:
     if is_title and len(numeric) > 1 and numeric[1] - 1 in headers:
         data = numeric[1]
     if above := [i for i in headers if i < data]:
+        # With one column of numbers, a stray word in the first row makes that look like a header.
+        if sum(map(looks_numeric, words[data])) == 1 and above[-2:] == [data - 2, data - 1]:
+            above = above[:-1] if lengths[data - 2] == width else above
         return max(above, key=lambda i: (min(filled[i], used), i))
     # A row of data is never a title, however many cells it lacks.
     while data and looks_numeric(words[data - 1][0]):

@@ -21,6 +21,16 @@ def columbus():
 
 
 @pytest.fixture
+def data(columbus):
+    return columbus[0]
+
+
+@pytest.fixture
+def W(columbus):
+    return columbus[1]
+
+
+@pytest.fixture
 def edges_of(saved):
     """Save the links of some weights as a CSV edge list, in a scrambled order."""
 

@@ -118,6 +118,7 @@ def test_odd_but_sound_tables(saved):
     def read(text):
         return es.read_data(saved("data.csv", text)).to_dict("list")
 
+    assert read("town,y\na,oops\nb,2\n") == {"town": ["a", "b"], "y": ["oops", "2"]}
     assert read("y\n1.5\n2\n") == {"y": [1.5, 2]}
     assert read("id,1990,2000\n1,2,3\n") == {"id": [1], "1990": [2], "2000": [3]}
     assert read('"","y"\n"a",1\n') == {"column1": ["a"], "y": [1]}

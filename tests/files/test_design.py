@@ -17,11 +17,6 @@ def data(columbus):
     return columbus[0].assign(g=list("abcdefg") * 7, flag=[True, False] * 24 + [True])
 
 
-@pytest.fixture
-def W(columbus):
-    return columbus[1]
-
-
 @pytest.mark.parametrize(
     ("formula", "plain"),
     [

@@ -13,18 +13,8 @@ FORMULA = "CRIME ~ INC"
 
 
 @pytest.fixture
-def data(columbus):
-    return columbus[0]
-
-
-@pytest.fixture
 def shuffled(data):
     return data.sample(frac=1, random_state=0).reset_index(drop=True)
-
-
-@pytest.fixture
-def W(columbus):
-    return columbus[1]
 
 
 @pytest.fixture

@@ -210,6 +210,8 @@ FAULTS = [
     ("w.csv", "source,target,weight\n1,2,1\n2,1,\n", "line 3: the weight '' is not"),
     ("w.csv", "from;to;weight\n1;2;1,250\n2;1;1\n", "line 2: the comma in '1,250' may mark"),
     ("w.csv", 'source,target\n1,2\n"2,1\n3,1\n', "line 3: a cell never ends"),
+    ("w.csv", "source,target\n1,2\n2,NA\n", "line 3: the id 'NA' is a missing value"),
+    ("w.csv", "a,b,\nb,a,1\nc,a,1\na,c,1\nd,a,1\n", "line 1: the weight '' is not"),
     ("w.csv", "source,target\n", "line 1: expected an edge list"),
     ("w.csv", ",a,b\na,0,1\nc,1,0\n", "line 1: the ids of the columns are not those of the rows"),
     ("w.csv", ",a,b,c,d\na,0,1,0,0\nb,1,0,1,0\nc,0,1,0,1\n", "not a square matrix"),
@@ -270,6 +272,17 @@ def test_a_doubt_is_voiced_and_can_be_settled(saved, name, content, message, ans
 def test_two_spellings_of_one_number_are_pointed_out(saved):
     with pytest.warns(es.InputWarning, match="'01' and '1' were read as two units"):
         es.read_weights(saved("w.csv", "from,to\n01,2\n2,01\n2,1\n"))
+
+
+def test_a_word_among_numbers_is_pointed_out(saved):
+    with pytest.warns(es.InputWarning, match="line 7: 'source' was read as a unit"):
+        es.read_weights(saved("w.csv", BINARY["bare.csv"] + "source,target\n"))
+    assert es.read_weights(saved("w.csv", BINARY["bare.csv"] + "1,2A\n")).n == 5
+
+
+def test_units_named_like_the_columns_of_an_edge_list(saved):
+    text = pd.DataFrame(MATRIX, columns=list("ijkl")).to_csv(index=False)
+    assert es.read_weights(saved("w.csv", text)).ids == ("i", "j", "k", "l")
 
 
 def test_distances_are_inverted_on_request(saved):

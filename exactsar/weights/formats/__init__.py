@@ -16,7 +16,8 @@ from exactsar._base.sheets import ZIP, read_sheet
 from exactsar._base.text import Source
 from exactsar.weights.convert import as_weights
 from exactsar.weights.formats import arcgis, geoda, market, npz, stata, tables
-from exactsar.weights.formats.links import Links, Options, words_by_line
+from exactsar.weights.formats.fields import words_by_line
+from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights
 
 _TEXT_READERS = {

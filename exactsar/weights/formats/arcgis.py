@@ -6,13 +6,13 @@ import numpy as np
 
 from exactsar._base.text import Source, excerpt
 from exactsar._base.types import Array
-from exactsar.weights.formats import geoda, links
+from exactsar.weights.formats import fields, geoda, links
 from exactsar.weights.formats.links import Links, Options
 
 
 def read_text(source: Source, text: str, options: Options) -> Links:
     """The id column's name, then lines of "origin destination weight"."""
-    (line, header), *rows = links.words_by_line(text)
+    (line, header), *rows = fields.words_by_line(text)
     if len(header) != 1:
         raise source.error(
             line, f"expected the id column's name, but found {excerpt(' '.join(header))}."
@@ -45,8 +45,8 @@ def read_swm(source: Source) -> Links:
     header, newline, _ = source.content.partition(b"\n")
     if not newline or b";" not in header:
         raise source.error(1, "this is not the header of an SWM file. Check the file's format.")
-    fields = header.decode("utf-8", "replace").strip().split(";")
-    settings = {key.upper(): value for key, _, value in (f.partition("@") for f in fields)}
+    parts = header.decode("utf-8", "replace").strip().split(";")
+    settings = {key.upper(): value for key, _, value in (f.partition("@") for f in parts)}
     one_weight = settings.get("FIXEDWEIGHTS", "").lower() == "true"
     cursor = _Cursor(source, len(header) + 1)
     count = int(cursor.take("<i4", 2)[0])
@@ -64,6 +64,6 @@ def read_swm(source: Source) -> Links:
         raise cursor.fault(f"the file goes on after the {count:,} units that its header counts")
     found = links.of_neighbours(source, units, lists)
     found.values = np.concatenate(values)
-    column = settings.get("UNIQUEID", fields[0])
+    column = settings.get("UNIQUEID", parts[0])
     found.id_column = None if column == geoda.NO_COLUMN else column
     return found

@@ -12,7 +12,7 @@ from exactsar._base import ids
 from exactsar._base.errors import InputError, listing
 from exactsar._base.grid import Row
 from exactsar._base.text import Source, excerpt
-from exactsar.weights.formats import links
+from exactsar.weights.formats import fields, links
 from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights
 
@@ -23,7 +23,7 @@ _LINKS_FOR_A_PATTERN = 10
 
 
 def read_gal(source: Source, text: str, options: Options) -> Links:
-    rows = links.words_by_line(text)
+    rows = fields.words_by_line(text)
     line, words = next(rows)
     count, id_column = _header(source, line, words)
     units: list[tuple[int, str]] = []
@@ -55,7 +55,7 @@ def _neighbours(source: Source, line: int, words: list[str], rows: Iterator[Row]
             f"expected a unit's id and its number of neighbours, but found "
             f"{excerpt(' '.join(words))}. Check the count of the unit before it.",
         )
-    count = links.read_count(source, line, words[1], "the number of neighbours")
+    count = fields.read_count(source, line, words[1], "the number of neighbours")
     if count == 0:
         return line, []
     next_line, names = next(rows, (line, []))
@@ -91,14 +91,14 @@ def _header(source: Source, line: int, words: list[str]) -> tuple[int, str | Non
             f'expected a header such as "49" or "0 49 layer id", but found '
             f"{excerpt(' '.join(words))}. Add one, or give the file's format.",
         )
-    count = links.read_count(source, line, words[len(words) > 1], "the number of units", 1)
+    count = fields.read_count(source, line, words[len(words) > 1], "the number of units", 1)
     quoted = re.search(r'"([^"]+)"$', " ".join(words[3:]))
     column = quoted[1] if quoted else words[-1]
     return count, column if len(words) > 3 and column not in (NO_COLUMN, "NA") else None
 
 
 def read_gwt(source: Source, text: str, options: Options) -> Links:
-    rows = links.words_by_line(text)
+    rows = fields.words_by_line(text)
     line, words = next(rows)
     count, id_column = _header(source, line, words)
     found = read_triples(source, list(rows), options, count)
@@ -126,7 +126,7 @@ def read_triples(source: Source, rows: list[Row], options: Options, count: int |
             )
     lines = np.array([line for line, _ in rows])
     origins, ends, values = ([words[k] for _, words in rows] for k in range(3))
-    numbers = links.read_numbers(source, values, lines, options.decimal)
+    numbers = fields.read_numbers(source, values, lines, options.decimal)
     return Links.of_pairs(source, (origins, ends), numbers, lines, count)
 
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base import ids, numerals
+from exactsar._base import ids
 from exactsar._base.errors import listing
-from exactsar._base.grid import TEXT, Row
 from exactsar._base.text import Source, excerpt
 from exactsar._base.types import Array
+from exactsar.weights.formats import fields
 from exactsar.weights.listed import ListedWeights, first_row_number
 from exactsar.weights.matrix import Weights
 
@@ -70,7 +69,7 @@ class Links:
         texts = [text for text in dict.fromkeys(pairs[0] + pairs[1]) if text]
         labels = dict(zip(texts, ids.typed(texts), strict=True))
         units = list(dict.fromkeys(labels.values()))
-        _warn_of_twins(source, units)
+        fields.check_names(source, texts, pairs, lines)
         unnamed = [] if count is None else _stand_ins(source, units, count)
         units += unnamed
         # Row numbers go in their own order, and so does any list that no header ties to a table.
@@ -197,95 +196,17 @@ class Links:
                 )
 
 
-def _warn_of_twins(source: Source, units: list[Hashable]) -> None:
-    seen: dict[Hashable, Hashable] = {}
-    for unit in units:
-        if (twin := seen.setdefault(ids.by_value(unit), unit)) != unit:
-            source.warn(
-                None,
-                f"the ids {twin!r} and {unit!r} were read as two units. If they are one, spell "
-                "them alike.",
-            )
-            return
-
-
 def _stand_ins(source: Source, units: list[Hashable], count: int) -> list[Hashable]:
     """Ids for the units that the header counts and no link mentions."""
     if count < len(units):
         raise source.error(
             1, f"the header counts {count:,} units, but the links name {len(units):,}. Correct it."
         )
-    require_plausible(source, 1, count, len(units))
+    fields.require_plausible(source, 1, count, len(units))
     first = first_row_number(units, count)
     if first is not None:
         return [*sorted(set(range(first, count + first)).difference(units))]
     return [f"(unnamed {i + 1})" for i in range(count - len(units))]
-
-
-def require_plausible(source: Source, line: int | None, count: int, evidence: int) -> None:
-    """Refuse a header that would have us allocate far more than the file holds."""
-    if count > 10_000 + 10 * evidence:
-        raise source.error(
-            line,
-            f"the header counts {count:,} units, far more than the file holds. Correct it, or "
-            "copy the file again if it was cut short.",
-        )
-
-
-def words_by_line(text: str) -> Iterator[Row]:
-    """The words of each line that has any."""
-    lines = enumerate(re.finditer(r".*\n?", text), 1)
-    return ((number, words) for number, line in lines if (words := line[0].split()))
-
-
-def read_count(source: Source, line: int, text: str, what: str, least: int = 0) -> int:
-    count = ids.whole(text)
-    if count is None or count < least:
-        raise source.error(
-            line, f"expected {what}, a whole number from {least} up, but found {excerpt(text)}."
-        )
-    return count
-
-
-def read_numbers(
-    source: Source, cells: Array | list[str], lines: Array, decimal: str | None
-) -> Array:
-    """A column or a matrix of weights, whose row i was written on `lines[i]`."""
-    cells = np.asarray(cells, dtype=TEXT)
-    mark = decimal or numerals.shown_mark(cells)
-    if mark is None and (commas := np.strings.find(cells, ",") >= 0).any():
-        place = tuple(np.argwhere(commas)[0])
-        if numerals.has_two_readings(cells[place]):
-            raise source.error(
-                lines[place[0]],
-                f"the comma in {excerpt(cells[place])} may mark decimals or thousands. Give "
-                'decimal="," or "." (--weights-decimal).',
-            )
-    values = numerals.parse_all(cells, mark or ".")
-    if values is None:
-        place = next(p for p, c in np.ndenumerate(cells) if numerals.parse(c, mark or ".") is None)
-        raise source.error(
-            lines[place[0]],
-            f"the weight {excerpt(cells[place])} is not a number. Write 0 where there is no link.",
-        )
-    return values
-
-
-def unit_ids(
-    source: Source, texts: Sequence[str], lines: Sequence[int | None] | Array
-) -> list[Hashable]:
-    """The ids of a file that lists each unit once."""
-    labels = ids.typed(texts)
-    seen: set[Hashable] = set()
-    for label, line in zip(labels, lines, strict=True):
-        if label in seen:
-            raise source.error(
-                line,
-                f"unit {listing([label])} is a duplicate of an earlier one. "
-                "Give each unit its own id.",
-            )
-        seen.add(label)
-    return labels
 
 
 def of_neighbours(
@@ -295,7 +216,7 @@ def of_neighbours(
 ) -> Links:
     """Binary links from each unit's line and id, and the line and ids of its neighbours."""
     texts = [text for _, text in units]
-    labels = unit_ids(source, texts, [line for line, _ in units])
+    labels = fields.unit_ids(source, texts, [line for line, _ in units])
     place = {text: i for i, text in enumerate(texts)}
     by_value = {ids.by_value(label): i for i, label in enumerate(labels)}
     if len(by_value) < len(labels):

@@ -12,7 +12,7 @@ from exactsar._base.errors import InputError
 from exactsar._base.grid import Row
 from exactsar._base.text import Source, excerpt
 from exactsar._base.types import Array
-from exactsar.weights.formats import links
+from exactsar.weights.formats import fields
 from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights
 
@@ -26,7 +26,7 @@ _VERSION = 1
 
 
 def read(source: Source, text: str, options: Options) -> Links:
-    (line, words), *rest = links.words_by_line(text)
+    (line, words), *rest = fields.words_by_line(text)
     banner = _BANNER.fullmatch(" ".join(words).lower())
     rows = [row for row in rest if not row[1][0].startswith("%")]
     if banner is None or not rows or banner.groups()[:2] == ("array", "pattern"):
@@ -46,7 +46,7 @@ def read(source: Source, text: str, options: Options) -> Links:
         j, i = np.triu_indices(n, int(symmetry != "symmetric"))
     values = np.ones(len(entries))
     if field != "pattern":
-        values = links.read_numbers(source, [w[-1] for _, w in entries], lines, options.decimal)
+        values = fields.read_numbers(source, [w[-1] for _, w in entries], lines, options.decimal)
     if symmetry != "general":
         off, sign = i != j, 1 if symmetry == "symmetric" else -1
         i, j = np.r_[i, j[off]], np.r_[j, i[off]]
@@ -59,13 +59,13 @@ def _entries(
     source: Source, rows: list[Row], layout: str, field: str, symmetry: str
 ) -> tuple[int, list[Row]]:
     (line, words), *entries = rows
-    sizes = [links.read_count(source, line, word, "a size") for word in words]
+    sizes = [fields.read_count(source, line, word, "a size") for word in words]
     if len(sizes) != 2 + (layout == "coordinate") or not 0 < sizes[0] == sizes[1]:
         raise source.error(
             line, f"expected the sizes of a square matrix, but found {excerpt(' '.join(words))}."
         )
     n = sizes[0]
-    links.require_plausible(source, line, n, len(entries))
+    fields.require_plausible(source, line, n, len(entries))
     stored = {"general": n * n, "symmetric": n * (n + 1) // 2}.get(symmetry, n * (n - 1) // 2)
     count, width = (stored, 1) if layout == "array" else (sizes[2], 2 + (field != "pattern"))
     if len(entries) != count:
@@ -85,7 +85,7 @@ def _entries(
 def _indices(source: Source, entries: list[Row], k: int, n: int) -> Array:
     found = np.empty(len(entries), dtype=int)
     for place, (line, words) in enumerate(entries):
-        index = links.read_count(source, line, words[k], "an index", 1)
+        index = fields.read_count(source, line, words[k], "an index", 1)
         if index > n:
             raise source.error(line, f"the index {index} is past the {n:,} units. Correct it.")
         found[place] = index - 1

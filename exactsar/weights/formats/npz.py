@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from exactsar._base.errors import listing
 from exactsar._base.sheets import library_reading
 from exactsar._base.text import Source
-from exactsar.weights.formats import links
+from exactsar.weights.formats import fields
 from exactsar.weights.formats.links import Links
 
 
@@ -32,7 +32,7 @@ def read(source: Source) -> Links:
 
 
 def _sparse(source: Source, arrays: dict[str, Any]) -> Any:
-    links.require_plausible(source, None, int(arrays["shape"].max()), arrays["data"].size)
+    fields.require_plausible(source, None, int(arrays["shape"].max()), arrays["data"].size)
     matrix = sp.load_npz(io.BytesIO(source.content))
     if hasattr(matrix, "check_format"):
         # Compiled code would follow a damaged index out of the array.

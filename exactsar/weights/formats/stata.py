@@ -7,14 +7,14 @@ import numpy as np
 from exactsar._base import ids
 from exactsar._base.grid import TEXT, Row
 from exactsar._base.text import Source
-from exactsar.weights.formats import links
+from exactsar.weights.formats import fields, links
 from exactsar.weights.formats.links import Links, Options
 
 
 def read(source: Source, text: str, options: Options) -> Links:
     """The count, then for each unit its row of the matrix or its neighbours, after its id."""
-    (line, header), *rows = links.words_by_line(text)
-    n = links.read_count(source, line, header[0], "the number of units", 1)
+    (line, header), *rows = fields.words_by_line(text)
+    n = fields.read_count(source, line, header[0], "the number of units", 1)
     if len(rows) != n:
         raise source.error(
             rows[min(n, len(rows) - 1)][0] if rows else line,
@@ -43,6 +43,6 @@ def _matrix(source: Source, rows: list[Row], width: int, options: Options) -> Li
             )
     cells = np.array([words for _, words in rows], dtype=TEXT)
     lines, n = np.array([line for line, _ in rows]), len(rows)
-    labels = links.unit_ids(source, cells[:, 0].tolist(), lines) if width > n else None
-    matrix = links.read_numbers(source, cells[:, -n:], lines, options.decimal)
+    labels = fields.unit_ids(source, cells[:, 0].tolist(), lines) if width > n else None
+    matrix = fields.read_numbers(source, cells[:, -n:], lines, options.decimal)
     return Links.of_matrix(source, matrix, labels, lines)

@@ -9,10 +9,10 @@ import numpy as np
 from exactsar._base import ids
 from exactsar._base.errors import listing
 from exactsar._base.grid import Grid
-from exactsar._base.numerals import looks_numeric
+from exactsar._base.numerals import MISSING, looks_numeric
 from exactsar._base.text import excerpt
 from exactsar._base.types import Array
-from exactsar.weights.formats import links
+from exactsar.weights.formats import fields
 from exactsar.weights.formats.links import Links, Options
 
 # The usual names of an edge list's two ends, in lower case and without "id" or punctuation.
@@ -42,10 +42,12 @@ _DISTANCES = ("distance", "dist", "length")
 def read_table(grid: Grid, options: Options) -> Links:
     """An edge list or a matrix, whichever the header and the shape show it to be."""
     height, width = grid.cells.shape
+    is_square = abs(height - width) <= 1
+    if is_square and (_has_labels(grid) or (_has_empty_diagonal(grid) and min(height, width) > 2)):
+        return read_matrix(grid, options)
     if _named_ends(grid) is not None:
         return read_edges(grid, options)
-    is_square = abs(height - width) <= 1
-    if width > 4 or (is_square and (width > 3 or _has_labels(grid) or _has_empty_diagonal(grid))):
+    if width > 4 or (is_square and (width > 3 or _has_empty_diagonal(grid))):
         return read_matrix(grid, options)
     return read_edges(grid, options)
 
@@ -61,7 +63,7 @@ def _keys(grid: Grid) -> list[str | None]:
 def _named_ends(grid: Grid) -> tuple[int, int] | None:
     keys = _keys(grid)
     for start, end in _ENDS:
-        if start in keys and end in keys and not _has_labels(grid):
+        if start in keys and end in keys:
             return keys.index(start), keys.index(end)
     return None
 
@@ -86,7 +88,7 @@ def read_edges(grid: Grid, options: Options) -> Links:
     _refuse_fractions(grid, cells[:, [start, end]], lines)
     values, real = np.ones(len(cells)), cells[:, end] != ""
     if third is not None:
-        values[real] = links.read_numbers(source, cells[real, third], lines[real], options.decimal)
+        values[real] = fields.read_numbers(source, cells[real, third], lines[real], options.decimal)
     if not real.all():
         source.warn(lines[np.argmin(real)], "a row with no target was read as a unit with no link.")
     found = Links.of_pairs(
@@ -116,7 +118,7 @@ def _has_header(grid: Grid) -> bool:
     first, rest = grid.cells[0].tolist(), grid.cells[1:]
     numeric = [k for k in range(len(first)) if all(map(looks_numeric, rest[:20, k].tolist()))]
     if numeric or any(map(looks_numeric, first)):
-        return not any(map(looks_numeric, first))
+        return not any(map(looks_numeric, first)) and MISSING.isdisjoint(first[1:])
     if any((rest == name).any() for name in first[:2]):
         return False
     grid.source.warn(
@@ -161,7 +163,9 @@ def _has_labels(grid: Grid) -> bool:
     cells = grid.cells
     if cells.shape[0] != cells.shape[1] or len(cells) < 2 or looks_numeric(cells[0, 0]):
         return False
-    return cells[0, 0] == "" or _column_order(cells[1:, 0].tolist(), cells[0, 1:].tolist()) != []
+    if cells[0, 0] == "" and _named_ends(grid) is None:
+        return True
+    return _column_order(cells[1:, 0].tolist(), cells[0, 1:].tolist()) != []
 
 
 def _column_order(side: list[str], top: list[str]) -> list[int]:
@@ -199,9 +203,9 @@ def read_matrix(grid: Grid, options: Options) -> Links:
     labels = None
     if has_side:
         _refuse_fractions(grid, cells[has_top:, :1], lines[has_top:])
-        labels = links.unit_ids(source, side, lines[has_top:])
+        labels = fields.unit_ids(source, side, lines[has_top:])
     elif has_top and not _is_automatic(top):
-        labels = links.unit_ids(source, top, [lines[0]] * width)
+        labels = fields.unit_ids(source, top, [lines[0]] * width)
     if corner and (order := _column_order(side, top)):
         body = body[:, order]
     elif corner and not _is_automatic(top):
@@ -210,5 +214,5 @@ def read_matrix(grid: Grid, options: Options) -> Links:
             "the ids of the columns are not those of the rows: "
             f"{listing(sorted(set(top) ^ set(side)) or top)}. Give both the same ids.",
         )
-    matrix = links.read_numbers(source, body, lines[has_top:], options.decimal)
+    matrix = fields.read_numbers(source, body, lines[has_top:], options.decimal)
     return Links.of_matrix(source, matrix, labels, lines[has_top:])
