@@ -1,0 +1,87 @@
+"""One row of a table. This is what a worker runs."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from exactsar._base.errors import ExactSarError, PeakWarning
+from exactsar._tables.grids import written
+from exactsar.laws.precise.law import PreciseLaw
+from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
+from exactsar.quadform.precise.fisher import f_quantile
+from exactsar.weights.matrix import Weights
+
+_CRITICAL = {"lower": "ppf", "upper": "isf"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One law. The first three fields identify it, so that a worker sets it up only once."""
+
+    run: str
+    name: str | None
+    lam: Fraction
+    weights: Weights = field(compare=False)
+    model: Mapping[str, Any] = field(compare=False)
+
+
+class Task(NamedTuple):
+    case: Case
+    point: Fraction | None
+    columns: tuple[str, ...]
+
+
+def row(task: Task) -> tuple[str, ...]:
+    case, point, columns = task
+    keys = [] if case.name is None else [case.name]
+    keys += [written(value) for value in (case.lam, point) if value is not None]
+    try:
+        law = _law(case)
+        return (*keys, *(decimal(_cell(law, c, point).ball, law._digits) for c in columns))
+    except ExactSarError as error:
+        raise type(error)(f"In the row ({', '.join(keys)}): {error}") from None
+
+
+def arguments(weights: Weights, model: Mapping[str, Any]) -> dict[str, Any]:
+    """The law's keywords. X may be a function of the weights, since their sizes can differ."""
+    return {**model, "X": model["X"](weights) if callable(model["X"]) else model["X"]}
+
+
+def is_balanced(law: Any) -> bool:
+    """Whether W is symmetric with two rational eigenvalues, as for groups of one size."""
+    spare = law._spectrum.spare
+    return bool(spare == law._spectrum.counts and [len(factor) for factor in spare] == [2, 2])
+
+
+@lru_cache(maxsize=4)
+def _law(case: Case) -> PreciseLaw:
+    with ExitStack() as stack:
+        if not case.weights._spectrum.is_single_peaked:
+            # The plan has given this warning already, once.
+            stack.enter_context(warnings.catch_warnings(action="ignore", category=PeakWarning))
+        return PreciseLaw(case.weights, case.lam, **arguments(case.weights, case.model))
+
+
+def _cell(law: PreciseLaw, column: str, point: Any) -> Found:
+    if column.startswith("umpi"):
+        return _umpi(law, point, is_upper=column == "umpi_upper")
+    return law._found(_CRITICAL.get(column, column), point)
+
+
+def _umpi(law: PreciseLaw, alpha: Fraction, *, is_upper: bool) -> Found:
+    """The between-group mean square over the within-group one is a multiple of an F variable."""
+    with precision(64):
+        roots = sorted(law._spectrum.eigenvalues().roots, key=lambda root: root.value)
+    within, between = (law._spectrum.counts[root.factor] for root in roots)
+    scale = ((1 - law._lam * roots[0].value) / (1 - law._lam * roots[1].value)) ** 2
+
+    def compute() -> Found:
+        return Found(ball(scale) * f_quantile(between, within, alpha, is_upper=is_upper))
+
+    return enclose(compute, law._digits, "The critical value")

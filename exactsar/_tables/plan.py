@@ -1,0 +1,146 @@
+"""What a table will hold, checked before any row is computed."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.errors import ExactSarError, InputError, listing
+from exactsar._base.parallel import ordered_map
+from exactsar._tables import cells
+from exactsar._tables.formats import Layout
+from exactsar._tables.grids import grid, require_few, written
+from exactsar.laws.factory import mle_distribution
+from exactsar.quadform.precise.balls import check_digits
+from exactsar.weights.convert import as_weights
+from exactsar.weights.matrix import Weights
+
+MOST_CHARACTERS = 500_000_000
+# The columns that each kind of grid can have. None is a table over λ alone.
+COLUMNS: dict[str | None, tuple[str, ...]] = {
+    "z": ("cdf", "sf", "logcdf", "logsf", "pdf", "logpdf"),
+    "q": ("ppf", "isf"),
+    "alpha": ("lower", "upper", "umpi_lower", "umpi_upper"),
+    None: ("median", "mean", "var", "std"),
+}
+_GRID_NAMES = {"z": "z", "q": "quantiles", "alpha": "critical"}
+
+
+class TablePlan:
+    """`grids` holds z, q and alpha, of which at most one is given. `model` goes to the law."""
+
+    def __init__(
+        self,
+        weights: Any,
+        lam: Any,
+        grids: Mapping[str, Any],
+        columns: Any,
+        model: Mapping[str, Any],
+    ) -> None:
+        self._model = {**model, "digits": check_digits(model["digits"])}
+        self._families, self._lams = _named(weights), grid("lam", lam)
+        argument, self._points = _points(grids)
+        require_few(len(self), "This table")
+        balanced = [self._check(name, family) for name, family in self._families.items()]
+        self._columns = _columns(argument, columns, all(balanced))
+        if len(self) * len(self._columns) * self._model["digits"] > MOST_CHARACTERS:
+            raise InputError(
+                f"This table would hold more than {MOST_CHARACTERS:,} digits, which is the limit. "
+                "Use a coarser grid or fewer digits."
+            )
+        keys = {"lam": self._lams, **({argument: self._points} if argument else {})}
+        widths = {key: max(len(written(v)) for v in values) for key, values in keys.items()}
+        if None not in self._families:
+            widths = {"weights": max(len(str(name)) for name in self._families), **widths}
+        self.layout = Layout(widths, self._columns, self._model["digits"])
+
+    def __len__(self) -> int:
+        return len(self._families) * len(self._lams) * len(self._points)
+
+    def __iter__(self) -> Iterator[cells.Task]:
+        run = uuid.uuid4().hex
+        for name, weights in self._families.items():
+            for lam in self._lams:
+                case = cells.Case(run, name, lam, weights, self._model)
+                yield from (cells.Task(case, point, self._columns) for point in self._points)
+
+    def rows(
+        self, executor: Executor | None, progress: bool | None
+    ) -> Generator[tuple[str, ...], None, None]:
+        return ordered_map(cells.row, self, executor=executor, progress=progress, label="Table")
+
+    def _check(self, name: str | None, weights: Weights) -> bool:
+        """Try the extreme values of λ, and say whether these are balanced groups."""
+        try:
+            for lam in {min(self._lams), max(self._lams)}:
+                law = mle_distribution(weights, lam, **cells.arguments(weights, self._model))
+        except ExactSarError as error:
+            if name is None:
+                raise
+            raise type(error)(f"For the weights {name!r}: {error}") from None
+        return self._model["X"] is None and cells.is_balanced(law)
+
+
+def _named(weights: Any) -> dict[Any, Weights]:
+    """The weights by name. A single one has the name None."""
+    if isinstance(weights, list | tuple) and any(isinstance(w, Weights) for w in weights):
+        names = [getattr(w, "_name", f"W{i}") for i, w in enumerate(weights, 1)]
+        if len(set(names)) < len(names):
+            names = [f"W{i}" for i in range(1, len(names) + 1)]
+        weights = dict(zip(names, weights, strict=True))
+    if not isinstance(weights, dict):
+        return {None: as_weights(weights)}
+    named = {str(name): as_weights(family) for name, family in weights.items()}
+    if not named or len(named) < len(weights):
+        raise InputError("Give at least one set of weights, each under a name of its own.")
+    return named
+
+
+def _points(grids: Mapping[str, Any]) -> tuple[str | None, Sequence[Any]]:
+    given = [key for key, values in grids.items() if values is not None]
+    if len(given) > 1:
+        raise InputError(
+            f"A table has one grid, but {listing(_GRID_NAMES[key] for key in given)} were all "
+            "given. Make a table for each."
+        )
+    if not given:
+        return None, [None]
+    name = _GRID_NAMES[given[0]]
+    points: list[Fraction] = grid(name, grids[given[0]])
+    if given[0] != "z":
+        is_closed = given[0] == "q"
+        outside = [written(p) for p in points if not (0 < p < 1 or (is_closed and p in (0, 1)))]
+        if outside:
+            raise InputError(f"{name} takes probabilities such as 0.05, not {listing(outside)}.")
+    return given[0], points
+
+
+def _columns(argument: str | None, asked: Any, is_balanced: bool) -> tuple[str, ...]:
+    allowed = COLUMNS[argument]
+    if asked is None:
+        if argument is None:
+            raise InputError(
+                "Say what to tabulate: give z, quantiles or critical, or columns from "
+                f"{listing(allowed)}."
+            )
+        return allowed[: 4 if is_balanced else 2] if argument == "alpha" else allowed[:1]
+    names = asked.split(",") if isinstance(asked, str) else np.ravel(asked).tolist()
+    columns = tuple(dict.fromkeys(str(name).strip() for name in names))
+    unknown = [name for name in columns if name not in allowed]
+    if unknown or not columns:
+        kind = f"over {_GRID_NAMES[argument]}" if argument else "without a grid"
+        raise InputError(
+            f"A table {kind} has no column {listing(unknown or [''])}. "
+            f"Choose from {listing(allowed, 6)}."
+        )
+    if not is_balanced and any(name.startswith("umpi") for name in columns):
+        raise InputError(
+            "The UMPI test exists for groups of one size with no regressors. For other models use "
+            "the columns 'lower' and 'upper', which are the critical values of the estimator."
+        )
+    return columns

@@ -1,0 +1,128 @@
+"""`table` and the `Table` that it returns."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from exactsar._base.errors import InputError
+from exactsar._tables.files import format_for, write_file
+from exactsar._tables.formats import Layout, Writer
+from exactsar._tables.plan import TablePlan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_DIGITS = 10
+_KEYS = ("weights", "lam", "z", "q", "alpha")
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """`rows` of strings under `columns`. Each result is rounded to `digits` significant digits."""
+
+    columns: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    digits: int
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return self.render().rstrip("\n")
+
+    def _repr_markdown_(self) -> str:
+        return self.render("markdown")
+
+    def render(self, format: str = "text") -> str:
+        """The table as "text", "csv", "markdown", "latex" or "json"."""
+        stream = io.StringIO()
+        Writer(self._layout(), format_for(None, format)).write(self.rows, stream)
+        return stream.getvalue()
+
+    def save(self, path: Any, format: str | None = None) -> None:
+        """Write a file, by default in the format of its suffix: .csv, .md, .tex or .json."""
+        write_file(path, format, self._layout(), self.rows)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A pandas frame of Decimals, which keep every digit. A number like 1/3 is a Fraction."""
+        import pandas as pd
+
+        named = (zip(self.columns, row, strict=True) for row in self.rows)
+        records = [[c if key == "weights" else _number(c) for key, c in row] for row in named]
+        return pd.DataFrame(records, columns=list(self.columns))
+
+    def _layout(self) -> Layout:
+        keys = [column for column in self.columns if column in _KEYS]
+        widths = {key: max(len(row[i]) for row in self.rows) for i, key in enumerate(keys)}
+        return Layout(widths, self.columns[len(keys) :], self.digits)
+
+
+def table(
+    weights: Any,
+    lam: Any,
+    z: Any = None,
+    *,
+    quantiles: Any = None,
+    critical: Any = None,
+    columns: str | Sequence[str] | None = None,
+    digits: int = DEFAULT_DIGITS,
+    method: str = "auto",
+    X: Any = None,
+    beta: Any = None,
+    sigma: Any = 1,
+    output: Any = None,
+    format: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Table:
+    """The exact law of λ̂ over a grid, with a row for each set of weights, `lam` and point.
+
+    `weights` is one set, or a dict of them by name. A grid is a number, a list, or text such as
+    "-0.5:0.9:0.1". Give one of these three, and `columns` if you want others than the first:
+
+    - `z`: "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf";
+    - `quantiles`: "ppf", "isf";
+    - `critical`, the sizes of one-sided tests of `lam`: "lower" and "upper", and for groups of one
+      size "umpi_lower" and "umpi_upper". All of them are the default.
+
+    With none, `columns` are "median", "mean", "var" or "std". Rows go to the file `output` as they
+    finish. `executor` is any `concurrent.futures` executor. `X` may be a function of the weights.
+
+    >>> import exactsar as es
+    >>> table(es.families.groups([2, 3, 4]), 0.3, [0, 0.5], columns="cdf,pdf", digits=20)
+    lam  z    cdf                          pdf
+    0.3  0    ...
+    """
+    if output is None and format is not None:
+        raise InputError("format= goes with output=. For a string, use table(...).render(format).")
+    grids = {"z": z, "q": quantiles, "alpha": critical}
+    model = {"X": X, "beta": beta, "sigma": sigma, "digits": digits, "method": method}
+    plan = TablePlan(weights, lam, grids, columns, model)
+    finished: list[tuple[str, ...]] = []
+
+    def kept(rows: Iterator[tuple[str, ...]]) -> Iterator[tuple[str, ...]]:
+        for row in rows:
+            finished.append(row)
+            yield row
+
+    with closing(plan.rows(executor, progress)) as rows:
+        if output is None:
+            finished += rows
+        else:
+            write_file(output, format, plan.layout, kept(rows))
+    return Table(plan.layout.columns, tuple(finished), plan.layout.digits)
+
+
+def _number(text: str) -> Any:
+    try:
+        return Fraction(text) if "/" in text else Decimal(text)
+    except InvalidOperation:
+        # The exponent of a far tail can be too long even for a Decimal.
+        return text

@@ -1,0 +1,187 @@
+"""The χ² sum that is negative exactly when λ̂ ≤ z (Theorem 1), in balls."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from flint import arb, arb_mat, ctx, fmpq
+
+from exactsar._base.types import Exact
+from exactsar.laws.precise.pieces import Piece
+from exactsar.laws.precise.spectrum import ExactSpectrum
+from exactsar.quadform.precise import eigen
+from exactsar.quadform.precise.balls import Undecided, afford, ball, sign, total, work
+from exactsar.quadform.precise.form import Form, Term, Weight
+from exactsar.weights import coefficients
+
+
+class Part(NamedTuple):
+    """A term of the sum, and its share of the `Weight` that gives the derivative in z."""
+
+    term: Term
+    first: Any = arb(0)
+    second: Any = arb(0)
+
+
+class Forms:
+    def __init__(
+        self, spectrum: ExactSpectrum, pieces: Sequence[Piece], lam: Exact, signal: Sequence[Exact]
+    ) -> None:
+        self._spectrum, self._lam = spectrum, lam
+        self._matrices = [_Matrix(p, spectrum, lam, signal) for p in pieces if not p.is_diagonal]
+
+    def cost(self) -> float:
+        """The work to set up one form."""
+        diagonal = work(30 * len(self._spectrum.eigenvalues().roots))
+        return diagonal + sum(eigen.cost(matrix.piece.size) for matrix in self._matrices)
+
+    def at(self, z: Exact) -> Form:
+        parts = self._parts(z, with_slope=False)
+        return Form(tuple(part.term for part in parts if not part.term.d.is_zero()))
+
+    def with_weight(self, z: Exact) -> tuple[Form, Weight]:
+        """The form, and the weight that makes its density at zero the density of λ̂."""
+        parts = self._parts(z, with_slope=True)
+        kept = [part for part in parts if not part.term.d.is_zero()]
+        constant = total(part.first + part.second for part in parts if part.term.d.is_zero())
+        form = Form(tuple(part.term for part in kept))
+        second = [] if form.is_central else [-part.second for part in kept]
+        return form, Weight(-constant, [-part.first for part in kept], second)
+
+    def levels(self, z: Exact) -> list[Any]:
+        """Continuous functions of z, among whose zeros are all the breakpoints."""
+        levels = [part.term.d for part in self._diagonal(z, with_slope=False)]
+        return levels + [level for matrix in self._matrices for level in matrix.levels(z)]
+
+    def _parts(self, z: Exact, *, with_slope: bool) -> list[Part]:
+        afford(self.cost(), "The eigenvalues of this model", "Ask for fewer digits.")
+        parts = self._diagonal(z, with_slope=with_slope)
+        parts += [part for matrix in self._matrices for part in matrix.parts(z, with_slope)]
+        for part in parts:
+            sign(part.term.d, "a coefficient")
+        return parts
+
+    def _diagonal(self, z: Exact, *, with_slope: bool) -> list[Part]:
+        """The terms d_t·χ²(ν_t) of Theorem 2."""
+        if not self._spectrum.spare:
+            return []
+        roots, omegas, counts, _ = self._spectrum.eigenvalues()
+        at_z, at_lam = (coefficients.factors(omegas, ball(point)) for point in (z, self._lam))
+        values = coefficients.d(omegas, counts, at_z, at_lam)
+        slopes = coefficients.d_slope(omegas, counts, at_z, at_lam) if with_slope else 0 * values
+        parts = []
+        for (factor, _), value, slope in zip(roots, values, slopes, strict=True):
+            if df := self._spectrum.spare[factor]:
+                is_zero = value.real.contains(0) and self._spectrum.is_breakpoint(factor, z)
+                d = arb(0) if is_zero else value.real
+                parts.append(Part(Term(d, fmpq(df, 2)), df * slope.real))
+        return parts
+
+
+class _Matrix:
+    """A piece on which A(z, λ) has to be diagonalised anew for each z."""
+
+    def __init__(
+        self, piece: Piece, spectrum: ExactSpectrum, lam: Exact, signal: Sequence[Exact]
+    ) -> None:
+        self.piece, self._spectrum, self._lam, self._signal = piece, spectrum, lam, signal
+        self._known: dict[int, tuple[Sequence[Any], Any]] = {}
+
+    def levels(self, z: Exact) -> list[Any]:
+        """The eigenvalues in ascending order, without those that are zero for every z."""
+        spaces, _ = eigen.eigenspaces(self._matrix(z, slope=False))
+        levels = [space.value for space in spaces for _ in space.columns]
+        zeros = [i for i, level in enumerate(levels) if level.contains(0)]
+        if len(zeros) > self.piece.nullity and self._exact_nullity(z) == len(zeros):
+            levels[zeros[0] : zeros[-1] + 1] = [arb(0)] * len(zeros)
+        return [level for i, level in enumerate(levels) if i not in zeros[: self.piece.nullity]]
+
+    def parts(self, z: Exact, with_slope: bool) -> list[Part]:
+        spaces, vectors = eigen.eigenspaces(self._matrix(z, slope=False))
+        values = [self._settled(space, z) for space in spaces]
+        mean = (vectors.transpose() * self._setting()[1]).entries()
+        shapes = [fmpq(len(space.columns) * self.piece.copies, 2) for space in spaces]
+        shifts = [total(mean[j] * mean[j] for j in space.columns) for space in spaces]
+        parts = [Part(Term(*term)) for term in zip(values, shapes, shifts, strict=True)]
+        if with_slope:
+            slope = vectors.transpose() * self._matrix(z, slope=True) * vectors
+            parts = self._with_slopes(parts, spaces, slope, mean)
+        # A null space that is there for every z adds nothing to the derivative.
+        return [
+            part
+            for part, space in zip(parts, spaces, strict=True)
+            if not (part.term.d.is_zero() and len(space.columns) == self.piece.nullity)
+        ]
+
+    def _with_slopes(
+        self, parts: list[Part], spaces: list[eigen.Eigenspace], slope: Any, mean: list[Any]
+    ) -> list[Part]:
+        """tr(RA′) + μ'RA′Rμ, with R = (I − 2sA)⁻¹, in partial fractions."""
+        means = arb_mat(len(mean), len(spaces))
+        for i, space in enumerate(spaces):
+            for j in space.columns:
+                means[j, i] = mean[j]
+        cross = (means.transpose() * slope * means).tolist()
+        result = []
+        for i, (part, space) in enumerate(zip(parts, spaces, strict=True)):
+            d = part.term.d
+            first = self.piece.copies * total(slope[j, j] for j in space.columns)
+            if not self.piece.is_invariant:
+                others = (cross[i][k] / (d - p.term.d) for k, p in enumerate(parts) if k != i)
+                first += 2 * d * total(others)
+            result.append(Part(part.term, first, cross[i][i]))
+        return result
+
+    def _settled(self, space: eigen.Eigenspace, z: Exact) -> Any:
+        """The eigenvalue, as an exact zero if it is one."""
+        if not space.value.contains(0):
+            return space.value
+        count = len(space.columns)
+        if count == self.piece.nullity or count == self._exact_nullity(z):
+            return arb(0)
+        raise Undecided("an eigenvalue of the form cannot be told from zero")
+
+    def _exact_nullity(self, z: Exact) -> int | None:
+        u = self._spectrum.undivided(z)
+        if u is None:
+            return None
+        piece, g = self.piece, self._spectrum.mean_g(u)
+        of_y, of_lag = piece.residual, piece.residual * piece.W
+        half = (of_y - of_lag * u).transpose() * piece.lowered(of_lag * (1 + u * g) - of_y * g)
+        return int(piece.size - (half + half.transpose()).rank())
+
+    def _matrix(self, z: Exact, *, slope: bool) -> Any:
+        """A = L'R + R'L with L = M S_z S_λ⁻¹ and R = M(W − ḡS_z)S_λ⁻¹, or its derivative."""
+        _, omegas, counts, _ = self._spectrum.eigenvalues()
+        z = ball(z)
+        gs = coefficients.g(omegas, coefficients.factors(omegas, z))
+        g = coefficients.average(gs, counts)[0].real
+        scales = (-g, 1 + 2 * z * g, -z * (1 + z * g))
+        if slope:
+            rate = coefficients.average(gs * gs, counts)[0].real
+            scales = (-rate, 2 * (g + z * rate), -1 - z * (2 * g + z * rate))
+        plain, mixed, lagged = self._setting()[0]
+        return plain * (2 * scales[0]) + mixed * scales[1] + lagged * (2 * scales[2])
+
+    def _setting(self) -> tuple[Sequence[Any], Any]:
+        """The three matrices that A is a combination of, and the mean, in an orthonormal basis."""
+        if ctx.prec not in self._known:
+            piece, size = self.piece, self.piece.size
+            up, down = arb_mat(size, size), arb_mat(size, size)
+            for i, length in enumerate(piece.metric):
+                up[i, i], down[i, i] = arb(length).sqrt(), arb(length).rsqrt()
+            W = up * arb_mat(piece.W) * down * (1 / ball(self._spectrum.eigenvalues().divisor))
+            try:
+                inverse = (eigen.identity(size) - W * ball(self._lam)).inv()
+            except ZeroDivisionError:
+                raise Undecided("I − λW cannot be told from a singular matrix") from None
+            of_y = up * arb_mat(piece.residual) * down * inverse
+            of_lag = of_y * W
+            half = of_y.transpose() * of_lag
+            mean = arb_mat(size, 1)
+            if not piece.is_invariant:
+                mean = up * arb_mat(piece.X) * arb_mat([[ball(b)] for b in self._signal])
+            products = of_y.transpose() * of_y, half + half.transpose(), of_lag.transpose() * of_lag
+            self._known[ctx.prec] = products, mean
+        return self._known[ctx.prec]

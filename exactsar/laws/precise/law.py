@@ -1,0 +1,226 @@
+"""`mle_distribution` with `digits`, or with a method that only runs in balls."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx
+
+from exactsar._base import checks
+from exactsar._base.errors import InputError, NotSinglePeakedError
+from exactsar._base.types import Exact
+from exactsar.laws.factory import engine_for
+from exactsar.laws.law import EstimatorLaw
+from exactsar.laws.model import Model
+from exactsar.laws.precise.forms import Forms
+from exactsar.laws.precise.moments import TailIntegrals
+from exactsar.laws.precise.pieces import pieces_of, require_tractable
+from exactsar.laws.precise.spectrum import ExactSpectrum
+from exactsar.quadform.precise import balls, routes
+from exactsar.quadform.precise.balls import Found, Undecided, ball, fraction, precision, sign
+from exactsar.quadform.precise.distribution import PreciseDistribution, elements, exact_number
+from exactsar.quadform.precise.roots import Axis, increasing_root
+from exactsar.weights.matrix import Weights
+
+# Floats cannot tell on which side of an end of the parameter space a value this near lies.
+_NEAR = 1e-13
+
+
+class PreciseLaw(PreciseDistribution, EstimatorLaw):
+    """The law of λ̂ with every digit right.
+
+    >>> import exactsar as es, mpmath
+    >>> law = es.mle_distribution(es.families.groups([2, 3, 4]), "0.3", digits=30)
+    >>> mpmath.nstr(law.cdf("0.5"), 30)
+    '0.823164068302551767715924548067'
+    """
+
+    def __init__(
+        self,
+        weights: Weights,
+        lam: Any,
+        *,
+        X: Any = None,
+        beta: Any = None,
+        sigma: Any = 1,
+        digits: int | None = None,
+        method: str = "auto",
+    ) -> None:
+        self.digits = None if digits is None else balls.check_digits(digits)
+        require_tractable(weights, X)
+        model = Model.of(weights, _clear_of_ends(lam, weights.parameter_space), X, beta, sigma)
+        self._double = EstimatorLaw(model, engine_for(model))
+        super().__init__(
+            model, self._double._engine, checks.choice("method", method, routes.METHODS)
+        )
+        start = weights._spectrum.single_peak_from
+        # Left of this point, if there is one, the likelihood can have several peaks.
+        self._start = start if start > self.parameter_space[0] else None
+        self._lam, self.lam = exact_number("lam", lam), checks.number("lam", lam)
+        self._arguments = {"weights": weights, "lam": self._lam, "X": X, "beta": beta}
+        self._arguments.update(sigma=sigma, digits=self.digits, method=method)
+        self._pieces = pieces_of(weights, X)
+        self._spectrum = ExactSpectrum(weights, self._pieces)
+        self._is_invariant = all(piece.is_invariant for piece in self._pieces)
+        signal = []
+        if not self._is_invariant:
+            model.require_signal()
+            scale = exact_number("sigma", sigma)
+            signal = [exact_number("beta", slope) / scale for slope in elements(beta).flat]
+        self._forms = Forms(self._spectrum, self._pieces, self._lam, signal)
+        self._crossings: dict[tuple[int, int], list[Any]] = {}
+        self._tail_integrals: dict[int, TailIntegrals] = {}
+        side = balls.enclose(lambda: Found(arb(self._side(self._lam))), 1, "The place of lam")
+        if not side.ball.is_zero():
+            low, high = self.parameter_space
+            raise InputError(
+                f"lam={lam} is outside the parameter space ({low:.10g}, {high:.10g}) of these "
+                "weights. Choose a value strictly inside it."
+            )
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, digits = {self.digits}, method = {self.method}>"
+
+    def breakpoints(self) -> Any:
+        return tuple(balls.results(self._breakpoint_balls, self.digits, "A breakpoint"))
+
+    def _in_floats(self) -> EstimatorLaw:
+        return self._double
+
+    def _is_symmetric(self) -> bool:
+        """If changing the signs of some units negates W, it negates λ̂ too (Corollary 2)."""
+        others = [piece for piece in self._pieces if not piece.is_diagonal]
+        return bool(
+            self._lam == 0
+            and self._spectrum.is_symmetric()
+            and all(piece.X is None and piece.is_bipartite() for piece in others)
+        )
+
+    def _side(self, z: Exact) -> int:
+        """−1 at or below the parameter space, 1 at or above it, and 0 inside."""
+        for side, end in zip((-1, 1), self._spectrum.parameter_space(), strict=True):
+            are_rational = isinstance(z, Fraction) and isinstance(end, Fraction)
+            beyond = ball(z - end) if are_rational else ball(z) - ball(end)
+            if side * sign(beyond, "the distance to an end of the parameter space") >= 0:
+                return side
+        return 0
+
+    def _require_exact_law(self, z: Exact) -> None:
+        if self._start is not None:
+            self._require_single_peak(np.array([float(ball(z))]))
+
+    def _small_tail(self, x: Exact) -> tuple[Found, bool]:
+        if side := self._side(x):
+            return Found(arb(0)), side > 0
+        self._require_exact_law(x)
+        return routes.small_tail(self._forms.at(x), arb(0), self.method)
+
+    def _density_ball(self, x: Exact) -> Found:
+        if self._side(x):
+            return Found(arb(0))
+        self._require_exact_law(x)
+        form, weight = self._forms.with_weight(x)
+        return routes.density(form, arb(0), self.method, weight)
+
+    def _support_balls(self) -> tuple[Any, Any]:
+        """An end of the support is an end of the space, or else the outermost breakpoint."""
+        low, high = map(ball, self._spectrum.parameter_space())
+        if self._is_invariant:
+            cuts = self._cuts()
+            if self._start is None and all(level > 0 for level in self._forms.levels(cuts[0])):
+                low = self._crossings_between(0)[0]
+            if all(level < 0 for level in self._forms.levels(cuts[-1])):
+                high = self._crossings_between(len(cuts) - 2)[-1]
+        return low, high
+
+    def _cuts(self) -> list[Fraction]:
+        """Points that separate the breakpoints that floats find, with one at each end."""
+        low, high = map(ball, self._spectrum.parameter_space())
+        found = self._double.breakpoints()
+        far = 1e12 * math.hypot(*self._bulk())
+        ends = [
+            fraction(end * (1 - arb(2) ** -50)) if end.is_finite() else Fraction(side * far)
+            for side, end in ((-1, low), (1, high))
+        ]
+        first = ends[0] if self._start is None else Fraction(self._start)
+        return [first, *(Fraction((a + b) / 2) for a, b in pairwise(found)), ends[1]]
+
+    def _breakpoint_balls(self) -> list[Any]:
+        count = len(self._cuts()) - 1
+        balls.afford(12 * count * self._forms.cost(), "The breakpoints", "Ask for fewer digits.")
+        return [z for index in range(count) for z in self._crossings_between(index)]
+
+    def _crossings_between(self, index: int) -> list[Any]:
+        """The breakpoints between one cut and the next."""
+        if (ctx.prec, index) not in self._crossings:
+            left, right = self._cuts()[index : index + 2]
+            guess = [*self._double.breakpoints()[index:], math.nan][0]
+            signs = [[sign(v, "a level") for v in self._forms.levels(z)] for z in (left, right)]
+            roots: list[Any] = []
+            for j, (before, after) in enumerate(zip(*signs, strict=True)):
+                if before > 0 >= after:
+                    root = self._crossing(j, left, right, float(guess))
+                    roots = [z for z in roots if not z.overlaps(root)] + [root]
+            self._crossings[ctx.prec, index] = sorted(roots, key=arb.mid)
+        return self._crossings[ctx.prec, index]
+
+    def _crossing(self, j: int, left: Fraction, right: Fraction, guess: float) -> Any:
+        if left < 0 <= right and self._forms.levels(Fraction(0))[j].is_zero():
+            return arb(0)
+        axis = Axis(ball(left), ball(right))
+        scale = abs(self._forms.levels((left + right) / 2)[j]).max(arb(2) ** -20).mid()
+        return increasing_root(lambda z: -self._forms.levels(fraction(z))[j] / scale, axis, guess)
+
+    def _moment_ball(self, order: int, *, central: bool) -> Found:
+        if self._start is not None:
+            raise NotSinglePeakedError(
+                f"A moment to all its digits needs the law left of {self._start:.6g}, where the "
+                "likelihood for these weights can have several peaks and no exact law holds. "
+                'Leave out digits, or use method="simulation".'
+            )
+        if not all(map(math.isfinite, self._ends())):
+            # This raises if the tail is too heavy for the moment to exist.
+            self._double.moment(order)
+        if ctx.prec not in self._tail_integrals:
+            self._tail_integrals[ctx.prec] = self._new_integrals()
+        integrals = self._tail_integrals[ctx.prec]
+        centre = integrals.about(arb(0), 1) if central else arb(0)
+        return Found(integrals.about(centre, order), "tanh-sinh", proved=False)
+
+    def _new_integrals(self) -> TailIntegrals:
+        low, middle, high = self._double.ppf([0.16, 0.5, 0.84])
+        form = self._forms.at(fraction(arb(middle + (high - low) / 7)))
+        cost = self._forms.cost() + routes.least_cost(form)
+        # Among many terms each kink is too mild to be worth an interval of its own.
+        is_smooth = 5 * len(self._double.breakpoints()) > balls.target_bits()
+        kinks = None if is_smooth else self._breakpoint_balls
+        bulk = float(middle), float(high - low) / 2
+        return TailIntegrals(self._rough_tail, cost, self._support_balls(), bulk, kinks)
+
+    def _rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> Any:
+        """A tail to fewer bits than it takes to tell z from a breakpoint beside it."""
+        for extra in (32, ctx.prec + 128):
+            with precision(ctx.prec + extra), suppress(Undecided):
+                if side := self._side(z):
+                    return arb(int((side < 0) == is_upper))
+                form = self._forms.at(z)
+                break
+        else:
+            raise Undecided("a node cannot be told from a breakpoint")
+        with precision(bits):
+            found, upper = routes.small_tail(form, arb(0), "auto")
+            if found.ball.rel_accuracy_bits() < balls.target_bits() - 4:
+                found, upper = routes.small_tail(form, arb(0), "contour")
+        return found.ball if upper == is_upper else 1 - found.ball
+
+
+def _clear_of_ends(lam: Any, space: tuple[float, float]) -> Any:
+    """λ for the law in floats, moved inside if only exact arithmetic can say where it lies."""
+    value = checks.number("lam", lam)
+    near = [end for end in space if math.isfinite(end) and abs(value - end) < _NEAR * abs(end)]
+    return near[0] * (1 - _NEAR) if near else lam

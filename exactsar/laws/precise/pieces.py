@@ -1,0 +1,239 @@
+"""W and X in exact arithmetic, cut into the smallest pieces that do not interact."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from flint import fmpq, fmpq_mat
+from scipy.sparse import csgraph
+
+from exactsar._base.errors import InputError, PrecisionError
+from exactsar._base.exact import exact
+from exactsar._base.types import Array, Exact
+from exactsar.quadform.precise.balls import rational
+from exactsar.quadform.precise.distribution import elements
+from exactsar.weights.blocks import BlockFamily, Pattern
+from exactsar.weights.matrix import Weights
+
+# The most rows in one piece. Its characteristic polynomial is found and factored exactly.
+MOST_ROWS = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """`copies` of a rational matrix W, in an orthogonal basis with squared lengths `metric`.
+
+    X holds the regressors' coordinates. At most one piece of a model has any, and it has one copy.
+    """
+
+    W: Any
+    metric: Sequence[Any]
+    copies: int = 1
+    X: Any = None
+
+    @property
+    def size(self) -> int:
+        return len(self.metric)
+
+    def lowered(self, matrix: Any) -> Any:
+        """The metric times a matrix, which is symmetric if the matrix is self-adjoint."""
+        rows = zip(self.metric, matrix.tolist(), strict=True)
+        return fmpq_mat([[length * entry for entry in row] for length, row in rows])
+
+    def fitted(self, columns: Any) -> Any:
+        """The coefficients of the columns' projections on X."""
+        dual = self.lowered(self.X).transpose()
+        return (dual * self.X).solve(dual * columns)
+
+    @cached_property
+    def residual(self) -> Any:
+        """M, which projects on the complement of X."""
+        unit = fmpq_mat(np.eye(self.size, dtype=int).tolist())
+        return unit if self.X is None else unit - self.X * self.fitted(unit)
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        """Whether MW is symmetric, so that eigenvalues alone give the law (Proposition 3)."""
+        lowered = self.lowered(self.residual * self.W)
+        return bool(lowered == lowered.transpose())
+
+    @cached_property
+    def nullity(self) -> int:
+        """The dimension of the part of col(X) whose lag is in col(X). The form is zero on it."""
+        if self.X is None:
+            return 0
+        return int(self.X.ncols() - (self.residual * (self.W * self.X)).rank())
+
+    @property
+    def is_invariant(self) -> bool:
+        return self.X is None or self.nullity == self.X.ncols()
+
+    def is_bipartite(self) -> bool:
+        links = sp.csr_array(np.array(self.W.tolist(), dtype=object) != 0)
+        cover = sp.block_array([[None, links], [links, None]])
+        parts = [csgraph.connected_components(g, directed=False)[0] for g in (links, cover)]
+        return bool(parts[1] == 2 * parts[0])
+
+
+class _Space(NamedTuple):
+    """A piece with all its copies, and the inner products over the copies of X's coordinates."""
+
+    piece: Piece
+    gram: Array
+
+
+def pieces_of(weights: Weights, X: Any) -> list[Piece]:
+    """The pieces, before division by the weights' divisor."""
+    if isinstance(weights, BlockFamily):
+        return _family_pieces(weights, *_whole_columns(X, weights.n))
+    labels = np.zeros(weights.n, dtype=int)
+    if not np.size(X if X is not None else ()):
+        X, labels = None, csgraph.connected_components(weights._raw, directed=False)[1]
+    _require_small(int(np.bincount(labels).max()))
+    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    places = {unit: place for units in members for place, unit in enumerate(units.tolist())}
+    matrices = [fmpq_mat(len(units), len(units)) for units in members]
+    for (i, j), value in weights._exact_entries().items():
+        matrices[labels[i]][places[i], places[j]] = _entry("A weight", value)
+    if X is None:
+        return [Piece(W, [fmpq(1)] * W.nrows()) for W in matrices]
+    columns, scales = _whole_columns(X, weights.n)
+    return [Piece(matrices[0], [fmpq(1)] * weights.n, 1, _matrix(columns * scales))]
+
+
+def require_tractable(weights: Weights, X: Any) -> None:
+    """Refuse a large matrix before anything is computed from it."""
+    if isinstance(weights, BlockFamily) or weights.n <= MOST_ROWS:
+        return
+    if X is not None or weights.n > 4 * MOST_ROWS:
+        _require_small(weights.n)
+    _require_small(np.bincount(csgraph.connected_components(weights._raw, False)[1]).max())
+
+
+def _require_small(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise PrecisionError(
+            f"This model needs exact algebra on a matrix of {rows:,} rows, over the limit of "
+            f'{MOST_ROWS}. Use a block family such as groups(), or method="contour" without '
+            "digits, which gives ten digits."
+        )
+
+
+def _entry(name: str, value: Exact) -> Any:
+    number = exact(name, value)
+    if not isinstance(number, Fraction):
+        raise InputError(
+            f"{name} is {value}, but digits need rational entries in W and X. Give a fraction or "
+            "a decimal. For W over its spectral radius, use normalize()."
+        )
+    return rational(number)
+
+
+def _matrix(rows: Any) -> Any:
+    return fmpq_mat([[_entry("A weight", entry) for entry in row] for row in rows])
+
+
+def _whole_columns(X: Any, n: int) -> tuple[Array, Array]:
+    """X as Python integers, and the fraction that one unit stands for in each column."""
+    if X is None:
+        return np.empty((n, 0), dtype=object), np.empty(0, dtype=object)
+    if hasattr(X, "toarray"):
+        X = X.toarray()
+    # A frame is read column by column, so that each keeps its own type.
+    is_frame = hasattr(X, "columns")
+    given = [elements(c) for _, c in X.items()] if is_frame else elements(X).reshape(n, -1).T
+    columns, scales = np.empty((n, len(given)), dtype=object), []
+    for j, column in enumerate(given):
+        places: Any = slice(None)
+        if column.dtype != object:
+            column, places = np.unique(column, return_inverse=True)
+        values = [_entry("A regressor", int(v) if isinstance(v, np.bool_) else v) for v in column]
+        common = math.lcm(*{int(value.q) for value in values})
+        columns[:, j] = np.array([int(value * common) for value in values], dtype=object)[places]
+        scales.append(Fraction(1, common))
+    return columns, np.array(scales, dtype=object)
+
+
+def _family_pieces(family: BlockFamily, columns: Array, scales: Array) -> list[Piece]:
+    """Only as many copies of each pattern as the regressors reach go into the core."""
+    pieces, core = [], []
+    for piece, gram in _pooled(_spaces(family, columns)):
+        used = list(_orthogonal_rows(gram))
+        for length, row in used:
+            metric = [rational(length) * value for value in piece.metric]
+            core.append(Piece(piece.W, metric, 1, row.reshape(piece.size, -1) * scales))
+        if piece.copies > len(used):
+            pieces.append(Piece(piece.W, piece.metric, piece.copies - len(used)))
+    _require_small(max(sum(p.size for p in core), *(p.size for p in pieces), 0))
+    return [*pieces, _joined(core)] if core else pieces
+
+
+def _spaces(family: BlockFamily, columns: Array) -> Iterator[_Space]:
+    """For each pattern, the contrasts within each of its blocks, and then the block means."""
+    width = columns.shape[1]
+    if width:
+        columns = columns[np.argsort(family._blocks, kind="stable")]
+    start = 0
+    for pattern in family._patterns:
+        stop = start + pattern.copies * sum(pattern.sizes)
+        yield from _pattern_spaces(pattern, columns[start:stop] if width else None)
+        start = stop
+
+
+def _pattern_spaces(pattern: Pattern, columns: Array | None) -> Iterator[_Space]:
+    copies, sizes = pattern.copies, pattern.sizes
+    if columns is None:
+        parts = [np.empty((0, 1, 0), dtype=object)] * len(sizes)
+    else:
+        parts = np.split(columns.reshape(copies, sum(sizes), -1), np.cumsum(sizes)[:-1], axis=1)
+    totals = [part.sum(axis=1) for part in parts]
+    for i, (size, part, sums) in enumerate(zip(sizes, parts, totals, strict=True)):
+        if size > 1:
+            flat = part.reshape(len(part) * part.shape[1], part.shape[2])
+            piece = Piece(_matrix([[-pattern.links[i][i]]]), [fmpq(1)], (size - 1) * copies)
+            yield _Space(piece, flat.T @ flat - sums.T @ sums * Fraction(1, size))
+    stacked = np.hstack(totals)
+    shares = np.repeat([Fraction(1, size) for size in sizes], totals[0].shape[1])
+    piece = Piece(_matrix(pattern.quotient()), [fmpq(size) for size in sizes], copies)
+    yield _Space(piece, stacked.T @ stacked * np.outer(shares, shares))
+
+
+def _pooled(spaces: Iterator[_Space]) -> list[_Space]:
+    """The spaces, with all those on which W is one and the same number joined."""
+    scalars: dict[Any, _Space] = {}
+    others = []
+    for piece, gram in spaces:
+        if piece.size > 1:
+            others.append(_Space(piece, gram))
+            continue
+        copies, gram = piece.copies, gram * int(piece.metric[0])
+        if before := scalars.get(piece.W[0, 0]):
+            copies, gram = copies + before.piece.copies, gram + before.gram
+        scalars[piece.W[0, 0]] = _Space(Piece(piece.W, [fmpq(1)], copies), gram)
+    return [*scalars.values(), *others]
+
+
+def _orthogonal_rows(gram: Array) -> Iterator[tuple[Fraction, Array]]:
+    """Pairs with gram = Σ length·row'row, as few as its rank: an exact LDL' factorisation."""
+    for i in range(len(gram)):
+        if length := Fraction(gram[i, i]):
+            row = gram[i] / length
+            gram = gram - np.outer(row, gram[i])
+            yield length, row
+
+
+def _joined(blocks: list[Piece]) -> Piece:
+    metric = [value for block in blocks for value in block.metric]
+    W, start = fmpq_mat(len(metric), len(metric)), 0
+    for block in blocks:
+        for i, j in np.ndindex(block.size, block.size):
+            W[start + i, start + j] = block.W[i, j]
+        start += block.size
+    return Piece(W, metric, 1, _matrix(np.vstack([block.X for block in blocks])))

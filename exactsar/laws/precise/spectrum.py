@@ -1,0 +1,190 @@
+"""The eigenvalues of W as exact roots of polynomials, and as balls at any precision."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import acb, arb, ctx, fmpq, fmpq_poly
+
+from exactsar._base.types import Array
+from exactsar.laws.precise.pieces import Piece
+from exactsar.quadform.precise.balls import ball, fraction, precision, rational
+from exactsar.weights.blocks import BlockFamily
+from exactsar.weights.matrix import Weights
+
+# The coefficients of a monic irreducible polynomial, from the constant up.
+Factor = tuple[Any, ...]
+
+
+class Root(NamedTuple):
+    """`value` is a Fraction if the root is rational, else a real or a complex ball."""
+
+    factor: Factor
+    value: Any
+
+
+class Eigenvalues(NamedTuple):
+    """The distinct eigenvalues at one precision, divided by `divisor`."""
+
+    roots: list[Root]
+    balls: Array
+    counts: Array
+    divisor: Any
+
+
+class ExactSpectrum:
+    """`counts` are the multiplicities n_t, and `spare` those of the terms that need no matrix."""
+
+    def __init__(self, weights: Weights, pieces: Sequence[Piece]) -> None:
+        self._weights, self._pieces, self._how = weights, pieces, weights._scaling.divisor
+        self.counts: Counter[Factor] = Counter()
+        self.spare: Counter[Factor] = Counter()
+        for piece in pieces:
+            found = Counter({f: power * piece.copies for f, power in _factors(piece.W).items()})
+            self.counts += found
+            if piece.is_diagonal:
+                inside = Counter() if piece.X is None else _factors(piece.fitted(piece.W * piece.X))
+                self.spare += found - inside
+        self._known: dict[int, Eigenvalues] = {}
+
+    def eigenvalues(self) -> Eigenvalues:
+        bits = -(-ctx.prec // 128) * 128
+        if bits not in self._known:
+            with precision(bits):
+                roots = [root for factor in self.counts for root in _roots(factor)]
+                divisor, top = self._divisor(roots)
+                roots = [Root(root.factor, _divided(root, divisor, top)) for root in roots]
+                values = [v if isinstance(v, acb) else ball(v) for _, v in roots]
+            counts = np.array([self.counts[root.factor] for root in roots], dtype=object)
+            self._known[bits] = Eigenvalues(roots, np.array(values), counts, divisor)
+        return self._known[bits]
+
+    def parameter_space(self) -> tuple[Any, Any]:
+        """Each end is a Fraction if it is rational, and otherwise a ball."""
+        real = [v for _, v in self.eigenvalues().roots if not isinstance(v, acb)]
+        least, greatest = (pick([0, *real], key=lambda v: ball(v).mid()) for pick in (min, max))
+        return (
+            1 / least if least < 0 else arb.neg_inf(),
+            1 / greatest if greatest > 0 else arb.pos_inf(),
+        )
+
+    def undivided(self, z: Any) -> Any:
+        """The fmpq at which the undivided weights are what these are at z, if there is one."""
+        divisor = self.eigenvalues().divisor
+        if not isinstance(z, Fraction) or (z and not isinstance(divisor, Fraction)):
+            return None
+        return rational(z / divisor if z else z)
+
+    def mean_g(self, u: Any) -> Any:
+        """ḡ(u) of the undivided weights, exactly."""
+        trace, n = fmpq(0), 0
+        for factor, count in self.counts.items():
+            determinant = fmpq_poly(list(reversed(factor)))
+            trace -= count * determinant.derivative()(u) / determinant(u)
+            n += count * (len(factor) - 1)
+        return trace / n
+
+    def is_breakpoint(self, factor: Factor, z: Any) -> bool:
+        """Whether γ_t(z) is exactly zero. At a rational z, only a rational ω_t can give that."""
+        u = self.undivided(z)
+        if u is None or len(factor) > 2:
+            return False
+        return bool(-factor[0] / (1 + u * factor[0]) == self.mean_g(u))
+
+    def is_symmetric(self) -> bool:
+        tables = (self.counts, self.spare)
+        return all(table[_mirrored(f)] == count for table in tables for f, count in table.items())
+
+    def _divisor(self, roots: list[Root]) -> tuple[Any, Factor | None]:
+        """What W is divided by, and its polynomial if plus or minus it is an eigenvalue."""
+        if self._how is None:
+            return Fraction(1), None
+        if self._how == "minmax":
+            return _minmax(self._weights), None
+        if self._how == "norm" and not all(p.lowered(p.W) == _adjoint(p) for p in self._pieces):
+            return _square_root(_largest([r for f in self._singular for r in _roots(f)])[0]), None
+        # By Perron and Frobenius, the radius of a non-negative matrix is a real eigenvalue.
+        if all(entry >= 0 for piece in self._pieces for entry in piece.W.entries()):
+            roots = [root for root in roots if not isinstance(root.value, acb)]
+        return _largest(roots)
+
+    @cached_property
+    def _singular(self) -> set[Factor]:
+        """The polynomials of the squared singular values."""
+        return {f for p in self._pieces for f in _factors(_raised(p, _adjoint(p) * p.W))}
+
+
+def _minmax(weights: Weights) -> Fraction:
+    """The smaller of the largest absolute row sum and the largest absolute column sum."""
+    rows: Counter[Any] = Counter()
+    columns: Counter[Any] = Counter()
+    if isinstance(weights, BlockFamily):
+        for number, pattern in enumerate(weights._patterns):
+            for i, j in np.ndindex(len(pattern.sizes), len(pattern.sizes)):
+                rows[number, i] += abs(pattern.links[i][j]) * (pattern.sizes[j] - (i == j))
+                columns[number, j] += abs(pattern.links[i][j]) * (pattern.sizes[i] - (i == j))
+    else:
+        for (i, j), value in weights._exact_entries().items():
+            rows[i] += abs(value)
+            columns[j] += abs(value)
+    return Fraction(min(max(rows.values()), max(columns.values())))
+
+
+def _adjoint(piece: Piece) -> Any:
+    return piece.lowered(piece.W).transpose()
+
+
+def _raised(piece: Piece, matrix: Any) -> Any:
+    return Piece(piece.W, [1 / length for length in piece.metric]).lowered(matrix)
+
+
+def _factors(matrix: Any) -> Counter[Factor]:
+    found = matrix.charpoly().factor()[1]
+    return Counter({tuple((f / f.leading_coefficient()).coeffs()): power for f, power in found})
+
+
+def _mirrored(factor: Factor) -> Factor:
+    return tuple(c * (-1) ** (len(factor) - 1 - i) for i, c in enumerate(factor))
+
+
+def _roots(factor: Factor) -> list[Root]:
+    if len(factor) == 2:
+        return [Root(factor, fraction(-factor[0]))]
+    found = fmpq_poly(list(factor)).complex_roots()
+    return [Root(factor, root.real if root.imag.is_zero() else root) for root, _ in found]
+
+
+def _largest(roots: list[Root]) -> tuple[Any, Factor | None]:
+    sizes = [ball(abs(root.value)) for root in roots]
+    top = max(range(len(roots)), key=lambda i: sizes[i].mid())
+    rivals = [root for root, size in zip(roots, sizes, strict=True) if size.overlaps(sizes[top])]
+    factor, value = roots[top]
+    if all(not isinstance(v, acb) and f in (factor, _mirrored(factor)) for f, v in rivals):
+        return abs(value), factor
+    return sizes[top].union(max(size.upper() for size in sizes)), None
+
+
+def _square_root(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        top, bottom = rational(value).p, rational(value).q
+        if top.is_square() and bottom.is_square():
+            return Fraction(int(top.isqrt()), int(bottom.isqrt()))
+    return ball(value).sqrt()
+
+
+def _divided(root: Root, divisor: Any, top: Factor | None) -> Any:
+    factor, value = root
+    if isinstance(value, Fraction):
+        return value / divisor if isinstance(divisor, Fraction) else value and ball(value) / divisor
+    if (
+        isinstance(value, arb)
+        and top in (factor, _mirrored(factor))
+        and abs(value).overlaps(divisor)
+    ):
+        return Fraction(1 if value > 0 else -1)
+    return value / ball(divisor)

@@ -1,0 +1,157 @@
+"""The inversion integral in ball arithmetic, with a proved bound on every truncation.
+
+The path is a chain of segments from the saddle that follows the steepest descent, but never more
+than 45° from the vertical. Each segment gets the shortest Gauss–Legendre rule whose error bound
+(Trefethen, "Is Gauss quadrature better than Clenshaw–Curtis?", Theorem 4.5) meets the tolerance.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache, partial
+from typing import Any
+
+from flint import acb, arb, ctx
+
+from exactsar.quadform.precise.balls import (
+    WORK_LIMIT,
+    Undecided,
+    error,
+    precision,
+    target_bits,
+    total,
+    work,
+)
+from exactsar.quadform.precise.form import Form, Plan, Weight
+from exactsar.quadform.precise.integrand import Integrand, Point
+
+# A segment's half-length, and the radius of its bounding disc, as shares of the clearance.
+_STRIDE = 0.6
+_DISC = 0.75
+# This many times further out than the last singularity, the series in 1/s takes over.
+_FAR = 6
+_MOST_SEGMENTS = 5000
+
+
+def tail(form: Form, x: Any) -> Plan:
+    """Pr(form > x). It has relative accuracy if x is not far below the mean."""
+    integrand = Integrand(form, x, None)
+    return _along_path(integrand, _saddle(integrand))
+
+
+def density(form: Form, x: Any, weight: Weight) -> Plan:
+    return _along_path(Integrand(form, x, weight), _saddle(Integrand(form, x, None)))
+
+
+def least_cost(form: Form) -> float:
+    """About what the easiest integral costs. A method that beats this needs no comparison."""
+    return work(ctx.prec * 15 * (len(form.terms) + 2))
+
+
+def _saddle(integrand: Integrand) -> Any:
+    """A point near the minimum of the tail's integrand, between zero and the next singularity."""
+    *factors, _ = integrand.factors
+    top = max(f.rate.upper() for f in factors).max(0)
+    spread = total(f.rate * f.rate * (f.shape + 2 * f.shift) for f in factors).sqrt()
+    # s = 1/(top + spread·exp(−t)) covers that interval, and resolves both of its ends.
+    t, step, ends = arb(0), 1, {}
+    for _ in range(ctx.prec + 100):
+        s = (1 / (top + spread * (-t).exp())).mid()
+        point = Point(integrand, s)
+        if 4 * point.slope * point.slope < point.curvature:
+            return s
+        if point.slope.contains(0):
+            break
+        rising = point.slope > 0
+        ends[rising] = t
+        t = (
+            ((ends[True] + ends[False]) / 2).mid()
+            if len(ends) == 2
+            else t + step * (1 - 2 * rising)
+        )
+        step *= 2
+    raise Undecided("the saddle point was not found")
+
+
+def _along_path(integrand: Integrand, saddle: Any) -> Plan:
+    """(1/π) Im ∫ f(s) ds, from the saddle up to infinity."""
+    point = Point(integrand, acb(saddle))
+    tolerance = (point.size / point.curvature.sqrt() * arb(2) ** -(target_bits() + 2)).lower()
+    if not tolerance > 0:
+        raise Undecided("the integrand has no accuracy")
+    pieces: list[Plan] = []
+    cost = 0.0
+    while cost <= WORK_LIMIT and len(pieces) < _MOST_SEGMENTS:
+        piece, point = _segment(point, tolerance, is_first=not pieces)
+        pieces.append(piece)
+        cost += piece.cost
+        rest = point.ray_bound()
+        if rest < tolerance:
+            pieces.append(Plan(0, partial(error, rest)))
+        elif integrand.x.is_zero() and abs(point.s) > _FAR * integrand.reach:
+            pieces.append(integrand.beyond(point.s, tolerance))
+        else:
+            continue
+        return Plan(cost + pieces[-1].cost, lambda: total(p.run() for p in pieces) / arb.pi())
+    return Plan(math.inf, arb.nan)
+
+
+def _comfortable_radius(point: Point, allowance: float) -> Any:
+    """The distance over which log |f| can change by about `allowance`."""
+    slope = abs(point.slope).mid()
+    return (
+        2 * allowance / (slope + (slope * slope + 2 * allowance * point.curvature).sqrt())
+    ).mid()
+
+
+def _segment(start: Point, tolerance: Any, *, is_first: bool) -> tuple[Plan, Point]:
+    """The next segment, and the point at which it ends."""
+    integrand = start.integrand
+    wanted = float((start.size / (start.curvature.sqrt() * tolerance)).log())
+    if not math.isfinite(wanted):
+        raise Undecided("the integrand has no accuracy")
+    allowance = max(wanted, 20.0)
+    half = (_STRIDE * start.clearance).min(_comfortable_radius(start, allowance) / 2.5).mid()
+    descent = float((-start.slope.mid().conjugate() * acb(0, -1)).arg().mid())
+    tilt = 0 if is_first else max(-math.pi / 4, min(math.pi / 4, descent))
+    direction = acb(-math.sin(tilt), math.cos(tilt))
+    for _ in range(8):
+        end = (start.s + 2 * half * direction).mid()
+        centre = Point(integrand, (start.s + end) / 2)
+        comfortable = _comfortable_radius(centre, allowance).max(2 * half)
+        radius = (_DISC * centre.clearance).min(comfortable).mid()
+        if radius > 1.5 * half:
+            arm = (end - start.s) / 2
+            return _gauss(centre, arm, radius, tolerance), Point(integrand, end)
+        half *= 0.7
+    raise Undecided("the path cannot clear a singularity")
+
+
+def _gauss(centre: Point, arm: Any, radius: Any, tolerance: Any) -> Plan:
+    """Im ∫ f(s) ds over centre ± arm, bounded on the largest Bernstein ellipse in the disc."""
+    ratio = radius / abs(arm)
+    rho = ratio + (ratio * ratio - 1).sqrt()
+    constant = abs(arm) * centre.disc_bound(radius) * 64 / (15 * (rho * rho - 1))
+    needed = 1 + float((constant / tolerance).log() / (2 * rho.log()))
+    if math.isnan(needed) or not constant.is_finite():
+        raise Undecided("the integrand has no bound")
+    # Few lengths occur, so that the rules can be kept.
+    grain = 2 ** max(1, int(math.log2(max(needed, 2))) - 3)
+    count = grain * math.ceil(max(needed, 2) / grain)
+
+    def run() -> Any:
+        nodes, weights = _rule(count, -(-ctx.prec // 64) * 64)
+        values = centre.integrand.values([centre.s + arm * node for node in nodes])
+        integral = sum(w * value for w, value in zip(weights, values, strict=True))
+        return (integral * arm).imag + error(constant / rho ** (2 * count - 2))
+
+    return Plan((count + 6) * centre.integrand.cost, run)
+
+
+@lru_cache(maxsize=256)
+def _rule(count: int, bits: int) -> tuple[list[Any], list[Any]]:
+    """The nodes and weights of the Gauss–Legendre rule with an even number of points."""
+    with precision(bits):
+        half = [arb.legendre_p_root(count, k, weight=True) for k in range(count // 2)]
+        nodes = [acb(side * node) for side in (1, -1) for node, _ in half]
+        return nodes, [acb(weight) for _, weight in half] * 2

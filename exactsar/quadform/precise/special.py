@@ -1,0 +1,50 @@
+"""The gamma and beta laws in balls. Shapes are exact; a gamma variable has scale one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from flint import arb, ctx
+
+from exactsar.quadform.precise.balls import error
+
+
+def gamma_density(shape: Any, x: Any) -> Any:
+    return ((shape - 1) * x.log() - x - arb(shape).lgamma()).exp()
+
+
+def gamma_upper(shape: Any, x: Any) -> Any:
+    if x < shape:
+        return 1 - gamma_lower(shape, x)
+    return x.gamma_upper(shape, regularized=True)
+
+
+def gamma_lower(shape: Any, x: Any) -> Any:
+    if not x < shape:
+        return 1 - gamma_upper(shape, x)
+    # flint's own routine gives up on shapes in the hundreds of thousands.
+    term, series, k = arb(1), arb(0), arb(shape)
+    small = arb(2) ** -ctx.prec
+    while term > small:
+        series += term
+        k += 1
+        term *= x / k
+    return gamma_density(shape + 1, x) * (series + error(term / (1 - x / (k + 1))))
+
+
+def beta_lower(a: Any, b: Any, left: Any, right: Any) -> Any:
+    """I_x(a, b) at x = left/(left + right), which keeps the digits of both x and 1 − x."""
+    if left * b > right * a:
+        return 1 - (right / (left + right)).beta_lower(b, a, regularized=True)
+    return (left / (left + right)).beta_lower(a, b, regularized=True)
+
+
+def beta_kernel(a: Any, b: Any, left: Any, right: Any) -> Any:
+    """x^a (1 − x)^b/(Γ(a)Γ(b)), with x as in `beta_lower`."""
+    logs = a * (right / left).log1p() + b * (left / right).log1p()
+    return (-logs - arb(a).lgamma() - arb(b).lgamma()).exp()
+
+
+def difference_density(a: Any, b: Any, plus: Any, minus: Any) -> Any:
+    """The density at zero of plus·χ²(2a) − minus·χ²(2b), for a + b > 1."""
+    return (1 / plus + 1 / minus) / 2 * beta_kernel(a, b, minus, plus) * arb(a + b - 1).gamma()

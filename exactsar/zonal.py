@@ -1,0 +1,158 @@
+"""Top-order zonal polynomials, and the series that are built on them.
+
+A matrix is given by its `eigenvalues` and their `multiplicities`. Results are floats, or with
+`digits` mpmath numbers with every digit right. Numbers are exact, and a float means the decimal it
+prints as.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from exactsar._base.checks import whole_number
+from exactsar._base.errors import InputError
+from exactsar._base.exact import has_symbols
+from exactsar._base.types import Exact
+from exactsar.quadform.precise import balls, series
+from exactsar.quadform.precise.balls import Found, afford, ball, rational, work
+from exactsar.quadform.precise.distribution import elements, exact_number
+from exactsar.quadform.precise.form import Term
+
+__all__ = ["hyp1f1", "mixture_weights", "polynomial"]
+
+_MOST_SYMBOLIC_ORDER = 30
+_FEWER = "Ask for fewer terms or fewer digits."
+
+
+def polynomial(
+    order: int, eigenvalues: Any, multiplicities: Any = 1, *, digits: int | None = None
+) -> Any:
+    """C_k(A), the zonal polynomial of the one-part partition (k), scaled so that C_1 = tr A.
+
+    The cost is the order times the number of eigenvalues given, whatever their multiplicities.
+    C_2 is ((tr A)² + 2 tr A²)/3:
+
+    >>> polynomial(2, [1, 2], [3, 1])
+    13.0
+
+    Eigenvalues that hold sympy symbols give a sympy polynomial:
+
+    >>> import sympy
+    >>> polynomial(2, sympy.symbols("a b"))
+    a**2 + 2*a*b/3 + b**2
+    """
+    k = whole_number("order", order, 0)
+    values, shapes = _spectrum("eigenvalues", eigenvalues, "multiplicities", multiplicities, True)
+    if any(map(has_symbols, values + shapes)):
+        return _symbolic_polynomial(k, values, shapes)
+
+    def compute() -> Found:
+        afford(work(3 * k * (len(values) + 1)), f"A zonal polynomial of order {k:,}", _FEWER)
+        value = series.coefficients(_balls(values), _balls(shapes), k + 1, arb(1))[k]
+        if value.contains(0) and k <= 2000 and all(isinstance(v, Fraction) for v in values):
+            # Only exact arithmetic can show that terms of both signs cancel completely.
+            exactly = [[rational(v) for v in column] for column in (values, shapes, [Fraction(1)])]
+            value = arb(series.coefficients(exactly[0], exactly[1], k + 1, exactly[2][0])[k])
+        return Found(value * arb.fac_ui(k) / arb(0.5).rising(k))
+
+    return _result(compute, digits, "The zonal polynomial")
+
+
+def mixture_weights(
+    coefficients: Any, df: Any = 1, *, count: int, phi: Any = None, digits: int | None = None
+) -> Any:
+    """The first `count` weights p_j with which φ·Σ a_t χ²(df_t) is a mixture of χ²(Σ df_t + 2j).
+
+    p_j = |φA|^(−1/2) (1/2)_j C_j(I − (φA)⁻¹)/j!. The coefficients are positive, and `phi` is at
+    least 1/min a_t, which is the default and converges fastest. All the weights sum to one, so one
+    minus the sum of these bounds the error of any probability that is built on them.
+
+    >>> mixture_weights([1, 2], df=2, count=4).tolist()
+    [0.5, 0.25, 0.125, 0.0625]
+    """
+    count = whole_number("count", count, 1)
+    values, shapes = _spectrum("coefficients", coefficients, "df", df, False)
+    least = min(values)
+    if least <= 0:
+        raise InputError(f"The coefficients must be positive, but one is {least}.")
+    scale = 1 / least if phi is None else exact_number("phi", phi)
+    if scale * least < 1:
+        raise InputError(f"phi must be at least 1/min(coefficients) = {1 / least}, not {phi}.")
+
+    def compute() -> list[Any]:
+        afford(work(3 * count * (len(values) + 100)), f"{count:,} weights", _FEWER)
+        terms = [Term(ball(v * scale), rational(s)) for v, s in zip(values, shapes, strict=True)]
+        return series.Mixture(terms, arb(1)).weights(count)
+
+    digits = None if digits is None else balls.check_digits(digits)
+    weights = balls.results(compute, digits, "A weight")
+    return np.array(weights, dtype=object if digits else float)
+
+
+def hyp1f1(c: Any, eigenvalues: Any, multiplicities: Any = 1, *, digits: int | None = None) -> Any:
+    """₁F₁(1/2; c; A) of a matrix argument, for c > 0.
+
+    With 1/2 as its first parameter the series holds top-order polynomials only. With c = n/2 it is
+    the mean of exp(u'Au) over the unit sphere, so for A = I it is e:
+
+    >>> hyp1f1("3/2", [1], 3)
+    2.718281828459045
+    """
+    values, shapes = _spectrum("eigenvalues", eigenvalues, "multiplicities", multiplicities, False)
+    lower = exact_number("c", c)
+    if lower <= 0:
+        raise InputError(f"c must be positive, not {c!r}.")
+
+    def compute() -> Found:
+        return Found(series.confluent(ball(lower), _balls(values), _balls(shapes)))
+
+    return _result(compute, digits, "₁F₁")
+
+
+def _spectrum(
+    name: str, values: Any, count_name: str, counts: Any, allow_symbols: bool
+) -> tuple[list[Exact], list[Exact]]:
+    """The values, and half of each one's multiplicity."""
+    given, repeats = np.atleast_1d(elements(values)), np.atleast_1d(elements(counts))
+    if given.ndim != 1 or not given.size:
+        raise InputError(
+            f"{name} must be a list of numbers, but has shape {given.shape}. For a symmetric "
+            "matrix, give its eigenvalues."
+        )
+    if repeats.shape not in ((1,), given.shape):
+        raise InputError(f"{count_name} must be one number or a list of {len(given)}.")
+
+    def read(label: str, value: Any) -> Exact:
+        return value if allow_symbols and has_symbols(value) else exact_number(label, value)
+
+    shapes = [read(count_name, value) / 2 for value in np.broadcast_to(repeats, given.shape)]
+    if not all(has_symbols(s) or (isinstance(s, Fraction) and s > 0) for s in shapes):
+        raise InputError(f"{count_name} must be positive and rational, not {counts!r}.")
+    return [read(name, value) for value in given], shapes
+
+
+def _balls(values: list[Exact]) -> list[Any]:
+    return [ball(value) for value in values]
+
+
+def _result(compute: Any, digits: int | None, what: str) -> Any:
+    digits = None if digits is None else balls.check_digits(digits)
+    return balls.to_result(balls.enclose(compute, digits or balls.FLOAT_DIGITS, what).ball, digits)
+
+
+def _symbolic_polynomial(k: int, values: list[Exact], shapes: list[Exact]) -> Any:
+    import sympy
+
+    ring, parts = sympy.sring([sympy.sympify(v) for v in values + shapes], field=True)
+    if k > _MOST_SYMBOLIC_ORDER or math.comb(k + ring.ngens - 1, k) > 20_000:
+        raise InputError(
+            f"With symbols the order is limited to {_MOST_SYMBOLIC_ORDER} and the polynomial to "
+            "20,000 terms. Give numbers, or a lower order."
+        )
+    value = series.coefficients(parts[: len(values)], parts[len(values) :], k + 1, ring.one)[k]
+    return (value * 4**k / math.comb(2 * k, k)).as_expr()
