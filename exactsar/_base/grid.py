@@ -181,7 +181,9 @@ def _first_row(sample: list[Row], width: int) -> int:
         # With one column of numbers, a stray word in the first row makes that look like a header.
         if sum(map(looks_numeric, words[data])) == 1 and above[-2:] == [data - 2, data - 1]:
             above = above[:-1] if lengths[data - 2] == width else above
-        return max(above, key=lambda i: (min(filled[i], used), i))
+        # A header has more different cells than a title above it, or a row of units below it.
+        different = {i: filled[i] - len(words[i]) + len(set(words[i])) for i in above}
+        return max(above, key=lambda i: (min(different[i], used), i))
     # A row of data is never a title, however many cells it lacks.
     while data and looks_numeric(words[data - 1][0]):
         data -= 1

@@ -108,7 +108,7 @@ def test_marks_of_missing_values(saved, mark):
     assert frame["x"].dtype == float
 
 
-@pytest.mark.parametrize("first", ["1,a,oops,0.5", "1,,,", "x,y,1,2"])
+@pytest.mark.parametrize("first", ["1,a,oops,0.5", "1,,,", ",-,km,km", "x,y,1,2"])
 def test_a_faulty_first_row_is_not_taken_for_the_header(saved, first):
     frame = es.read_data(saved("data.csv", f"id,g,x,z\n{first}\n2,b,1,2\n3,c,2,3\n"))
     assert (list(frame), len(frame)) == (["id", "g", "x", "z"], 3)
