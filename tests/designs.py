@@ -29,7 +29,7 @@ def band(n=20, far=0.0):
 
 def regressors(n, k, seed=0):
     """An intercept and k − 1 normal columns."""
-    return np.column_stack([np.ones(n), np.random.default_rng(seed).normal(size=(n, k - 1))])
+    return np.column_stack([np.ones(n), np.random.default_rng([seed, 1]).normal(size=(n, k - 1))])
 
 
 def dummies(sizes):

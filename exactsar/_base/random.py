@@ -13,6 +13,7 @@ from exactsar._base.types import Array
 
 # From a Generator and a shape (draws, n) to an array of errors of that shape.
 Sampler = Callable[[np.random.Generator, tuple[int, int]], Any]
+_SALT = int.from_bytes(b"exactsar")
 
 
 def generator(seed: Any) -> np.random.Generator:
@@ -25,6 +26,16 @@ def generator(seed: Any) -> np.random.Generator:
         raise InputError(
             f"The seed must be a whole number from 0 up or a numpy Generator, not {seed!r}."
         ) from None
+
+
+def own_stream(seed: int = 0) -> np.random.Generator:
+    """Reproducible numbers that are unrelated to data that a user drew with the same seed."""
+    return np.random.default_rng([seed, _SALT])
+
+
+def probe(*shape: int) -> Array:
+    """Fixed vectors in general position: a matrix that is not zero moves them."""
+    return own_stream().standard_normal(shape)
 
 
 def sample(errors: Sampler | None, rng: np.random.Generator, shape: tuple[int, int]) -> Array:

@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 
 from exactsar._base import checks
 from exactsar._base.errors import ExactSarWarning, InputError, listing
+from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar._results.fitted import Fitted
 from exactsar.qml.estimate import Estimate
@@ -49,14 +50,14 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
     a, b = small.likelihood, large.likelihood
     if len(a.y) != len(b.y) or not np.array_equal(a.y, b.y):
         return "they have different outcomes or units"
-    probe = np.random.default_rng(0).standard_normal(len(a.y))
-    if not np.allclose(a.space.project(probe), b.space.project(probe)):
+    vector = probe(len(a.y))
+    if not np.allclose(a.space.project(vector), b.space.project(vector)):
         return "they absorb different effects"
     if len(small.values) == len(large.values):
         return "they have the same number of parameters"
     needed = [a.X]
     if a.order:
-        lags = [np.column_stack([W._lag(probe) for W in model.weights]) for model in (a, b)]
+        lags = [np.column_stack([W._lag(vector) for W in model.weights]) for model in (a, b)]
         if not b.order or not _spans(lags[1], lags[0]):
             return "the smaller has weights that the larger lacks"
         if (a.kind, b.kind) == ("lag", "error"):

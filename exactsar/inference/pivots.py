@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from exactsar._base.random import own_stream
 from exactsar._base.types import Array
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
@@ -81,7 +82,7 @@ class SimulatedPivot(LagPivot):
         self.draws, self._seed, self.scan = draws, seed, False
 
     def __call__(self, lam0: float) -> Outcome:
-        form, rng, above = self.form, np.random.default_rng(self._seed), 0
+        form, rng, above = self.form, own_stream(self._seed), 0
         for size in batches(self.draws, len(self._df) + len(form.spare)):
             u = rng.standard_normal((size, form.free))
             lengths = np.sqrt(rng.chisquare(form.spare_df, (size, len(form.spare_df))))

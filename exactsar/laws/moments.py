@@ -59,15 +59,19 @@ class TailIntegrals:
     def _integrate(
         self, integrand: Callable[[Array], Array], a: float, b: float, atol: float
     ) -> float:
-        if self._smooth or math.isinf(b - a):
-            found = cubature(integrand, [a], [b], rtol=_TOLERANCE, atol=atol, max_subdivisions=400)
-            value, converged = found.estimate.item(), found.status == "converged"
-        else:
-            found = tanhsinh(integrand, a, b, rtol=_TOLERANCE / 10, atol=atol / 10, minlevel=3)
-            value, converged = found.integral.item(), found.success
-        if not converged:
+        if math.isinf(b - a):
+            integrand = _on_unit_interval(integrand, self._middle, a if math.isinf(b) else b)
+            a, b = 0.0, 1.0
+        elif not self._smooth:
+            found = tanhsinh(
+                integrand, a, b, rtol=_TOLERANCE / 10, atol=atol / 10, minlevel=3, maxlevel=6
+            )
+            if found.success:
+                return float(found.integral)
+        found = cubature(integrand, [a], [b], rtol=_TOLERANCE, atol=atol, max_subdivisions=400)
+        if found.status != "converged":
             raise PrecisionError("The integral for this moment did not converge. Try digits=15.")
-        return float(value)
+        return float(found.estimate.item())
 
     def _signed_tail(self, z: Array) -> Array:
         points = np.ravel(z).tolist()
@@ -87,3 +91,11 @@ class TailIntegrals:
                 f"The moment of order {order} does not exist: the parameter space is unbounded and "
                 "the estimator's tail is too heavy. Use median() or ppf()."
             )
+
+
+def _on_unit_interval(
+    integrand: Callable[[Array], Array], middle: float, edge: float
+) -> Callable[[Array], Array]:
+    """The piece from `edge` out to infinity, in a variable that makes half powers smooth."""
+    reach = edge - middle
+    return lambda u: integrand(middle + reach / u**2) * 2 * abs(reach) / u**3

@@ -146,22 +146,30 @@ class ScoreForm:
                 f"{_MOST_BREAKPOINT_ROWS} units unless the spectrum alone gives the law. At this "
                 "size the law is smooth at them to a very high order, so they can be ignored."
             )
-        before, after = (self._levels(z) for z in self._search_ends)
-        changing = np.flatnonzero((before > 0) & (after < 0))
-        roots = np.sort([self._crossing(itemgetter(j)) for j in changing])
+        grid = np.union1d(self._search_ends, self.spectrum.grid(12))
+        grid = grid[grid >= self._search_ends[0]]
+        levels = np.array([self._levels(z) for z in grid])
+        # Near an end, rounding in the largest of the core's levels hides the signs of the others.
+        core = levels[:, : levels.shape[1] - len(self.spare_df)]
+        core[np.abs(core) < 1e-13 * np.abs(core).max(axis=1, keepdims=True, initial=0)] = 0
+        found = []
+        for j in np.flatnonzero((levels > 0).any(axis=0) & (levels < 0).any(axis=0)):
+            bracket = grid[levels[:, j] > 0][-1], grid[levels[:, j] < 0][0]
+            found.append(self._crossing(itemgetter(j), bracket))
+        roots = np.sort(found)
         return roots[np.diff(roots, prepend=-np.inf) * (self.spectrum.radius or 1) > 1e-12]
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        """The z at which A is indefinite. That is all of them unless col(X) is invariant."""
+        """The z at which A is indefinite. That is all of them unless X spans an invariant space."""
         low, high = self.spectrum.parameter_space
-        if not self.is_invariant:
+        if not self.is_invariant or self.residual_dimension == self.spectrum.n:
             return low, high
         before, after = (self._levels(z) for z in self._search_ends)
         if before.min() > 0:
-            low = self._crossing(np.min)
+            low = self._crossing(np.min, self._search_ends)
         if before.max() > 0 > after.max():
-            high = self._crossing(np.max)
+            high = self._crossing(np.max, self._search_ends)
         return low, high
 
     @cached_property
@@ -169,12 +177,10 @@ class ScoreForm:
         grid = self.spectrum.grid(2)
         return max(float(grid[0]), self.spectrum.single_peak_from), float(grid[-1])
 
-    def _crossing(self, pick: Callable[[Array], float]) -> float:
+    def _crossing(self, pick: Callable[[Array], float], bracket: tuple[float, float]) -> float:
         """The z at which the level that `pick` chooses is zero."""
         scale = 1 / (self.spectrum.radius or 1)
-        root = brentq(
-            lambda z: pick(self._levels(z)), *self._search_ends, xtol=1e-17 * scale, maxiter=300
-        )
+        root = brentq(lambda z: pick(self._levels(z)), *bracket, xtol=1e-17 * scale, maxiter=300)
         return 0.0 if abs(root) < 1e-14 * scale else float(root)
 
     def _levels(self, z: float) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize.elementwise import bracket_root, find_root
 
 from exactsar._base.errors import PrecisionError
+from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.model import Model
@@ -123,9 +124,8 @@ class SparseEngine:
     def _spread(self) -> float:
         """The large-sample standard deviation, with one random probe for the traces."""
         model, Q = self._model, self._model.basis
-        probe = np.random.default_rng(0).standard_normal(self._n)
         solve, lag = model.weights._determinant.solve, model.weights._lag
-        noise, signal = (lag(solve(model.lam, v)) for v in (probe, self._mean))
+        noise, signal = (lag(solve(model.lam, v)) for v in (probe(self._n), self._mean))
         signal -= Q @ (Q.T @ signal)
         return 1 / math.sqrt(2 * noise @ noise + signal @ signal)
 

@@ -12,6 +12,7 @@ import scipy.linalg
 
 from exactsar._base import checks
 from exactsar._base.errors import BoundaryWarning, InputError, PeakWarning, listing, warn
+from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar.qml import covariance
 from exactsar.qml.effects import Space
@@ -156,8 +157,7 @@ class Estimate:
 
 
 def _require_independent(filter_: Filter, rows: int) -> None:
-    probe = np.random.default_rng(0).standard_normal((rows, 3))
-    images = np.column_stack([image.ravel() for image in filter_.lags(probe)])
+    images = np.column_stack([image.ravel() for image in filter_.lags(probe(rows, 3))])
     left = np.abs(np.diag(np.linalg.qr(images, mode="r")))
     dependent = np.flatnonzero(left <= 1e-10 * np.linalg.norm(images, axis=0))
     if dependent.size:

@@ -10,6 +10,7 @@ import numpy as np
 
 from exactsar._base.checks import column_basis
 from exactsar._base.errors import BiasWarning, InputError, InputWarning, listing, warn
+from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar.qml.effects import Space
 from exactsar.weights.matrix import Weights
@@ -110,10 +111,10 @@ def warn_of_group_dummies(X: Array, weights: Weights) -> str | None:
     """Dummies for every connected group take the top eigenspace out of the data."""
     if X.shape[1] < 2 or not 2 <= weights._component_count - len(weights.islands) <= X.shape[1]:
         return None
-    effects = np.random.default_rng(0).standard_normal(weights._component_count)
-    probe = effects[weights._components] * (weights._neighbour_counts > 0)
+    effects = probe(weights._component_count)
+    effects = effects[weights._components] * (weights._neighbour_counts > 0)
     basis = np.linalg.qr(X)[0]
-    if np.linalg.norm(probe - basis @ (basis.T @ probe)) > 1e-9 * np.linalg.norm(probe):
+    if np.linalg.norm(effects - basis @ (basis.T @ effects)) > 1e-9 * np.linalg.norm(effects):
         return None
     note = (
         "The regressors hold a dummy for every group, so the estimate of λ is biased far downward "

@@ -120,8 +120,11 @@ def _next_terms(series: Array) -> Array:
 def _locate(K: Cumulant, centre: float, width: float) -> tuple[float, float, float, float]:
     """By Newton's method on three values: a window's centre and radius, the width, the saddle."""
     valid, radius = 0.0, _REACH * width
-    for _ in range(60):
+    # Each slope, and each point outside the domain, narrows the search.
+    below, above = -math.inf, math.inf
+    for _ in range(100):
         if K(centre) is None:
+            below, above = (below, centre) if centre > valid else (centre, above)
             centre = (centre + valid) / 2
             continue
         valid, cramped = centre, False
@@ -129,13 +132,18 @@ def _locate(K: Cumulant, centre: float, width: float) -> tuple[float, float, flo
             radius, cramped = radius / 3, True
         left, middle, right = K(centre - radius), K(centre), K(centre + radius)
         bend = left - 2 * middle + right
-        if not bend > 0:
-            break
-        width, step = radius / math.sqrt(bend), (left - right) / (2 * bend) * radius
-        fits = (cramped or radius > 0.6 * _REACH * width) and radius < 1.6 * _REACH * width
-        if abs(step) < width and fits:
-            return centre, radius, width, centre + step
-        centre, radius = centre + step, _REACH * width
+        # With a strong signal K is concave far from its least point, and the steps just double.
+        longest = 2 * abs(centre) + 4 * radius
+        step = math.copysign(longest / 2, left - right)
+        if bend > 0:
+            width, newton = radius / math.sqrt(bend), (left - right) / (2 * bend) * radius
+            fits = (cramped or radius > 0.6 * _REACH * width) and radius < 1.6 * _REACH * width
+            if abs(newton) < width and fits:
+                return centre, radius, width, centre + newton
+            step, radius = max(-longest, min(longest, newton)), min(_REACH * width, 30 * radius)
+        if middle > min(left, right):
+            below, above = (centre, above) if right < left else (below, centre)
+        centre = centre + step if below < centre + step < above else (below + above) / 2
     raise _failure()
 
 

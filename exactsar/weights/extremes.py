@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh, splu
 
 from exactsar._base.errors import PrecisionError
+from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar.weights import eigen
 from exactsar.weights.factor import Pencil
@@ -84,10 +85,6 @@ def _has_bipartite_part(matrix: sp.csr_array) -> bool:
     return bool(np.any((labels[0] != labels[1]) & (np.diff(matrix.indptr) > 0)))
 
 
-def _start(n: int) -> Array:
-    return np.random.default_rng(0).standard_normal(n)
-
-
 def _largest_symmetric(matrix: sp.csr_array) -> float:
     """Shift and invert just above the top, which Lanczos places and Cholesky confirms."""
     n, size = matrix.shape[0], float(abs(matrix).sum(axis=1).max())
@@ -97,7 +94,7 @@ def _largest_symmetric(matrix: sp.csr_array) -> float:
         margin *= 4
     inverse = LinearOperator((n, n), matvec=factor.solve, dtype=float)
     try:
-        gap = 1 / eigsh(inverse, 1, which="LA", v0=_start(n), ncv=30, tol=1e-11, maxiter=300)[0][0]
+        gap = 1 / eigsh(inverse, 1, which="LA", v0=probe(n), ncv=30, tol=1e-11, maxiter=300)[0][0]
     except ArpackError:
         raise _failure() from None
     top = rough + margin - gap
@@ -105,7 +102,7 @@ def _largest_symmetric(matrix: sp.csr_array) -> float:
 
 
 def _lanczos_top(matrix: sp.csr_array, steps: int = 60) -> float:
-    vector, previous, beta = _start(matrix.shape[0]), 0.0, 0.0
+    vector, previous, beta = probe(matrix.shape[0]), 0.0, 0.0
     vector /= np.linalg.norm(vector)
     diagonal, beside = [], []
     for _ in range(steps):
@@ -144,7 +141,7 @@ def _largest_real(matrix: sp.csr_array) -> float:
 
 def _nearest(inverse: LinearOperator, count: int, tolerance: float) -> Array:
     try:
-        start = _start(inverse.shape[0])
+        start = probe(inverse.shape[0])
         return 1 / eigs(inverse, count, v0=start, ncv=40, tol=tolerance, maxiter=200)[0]
     except ArpackError:
         raise _failure() from None

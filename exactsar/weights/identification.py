@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from exactsar._base.errors import NotIdentifiedError
+from exactsar._base.random import probe
 from exactsar._base.types import Array
 
 
@@ -16,9 +17,8 @@ def require_identified(
     """Raise if M_X(ωI − W) = 0 for some ω.
 
     `basis` is orthonormal and spans X. `spare` lists eigenvalues on spaces outside `lag`'s reach.
-    A non-zero matrix maps almost every vector away from zero, so two fixed probes settle it.
     """
-    probes = np.random.default_rng(0).standard_normal((len(basis), 2))
+    probes = probe(len(basis), 2)
     lagged = lag(probes)
     size = np.abs(lagged).max(initial=0)
     candidates = list(spare)
