@@ -1,0 +1,301 @@
+"""Hypothesis strategies for weights, regressors and whole models, to test conjectures with.
+
+They need the `hypothesis` package. Examples shrink towards few units, few links and λ = 0.
+
+>>> from hypothesis import find
+>>> find(group_sizes(), lambda design: len(design[0]) == 2)
+([2, 3], [1, 1])
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import null_space
+
+from exactsar import families as family
+from exactsar._base.checks import choice, whole_number
+from exactsar._base.errors import ExactSarError, InputError, NotIdentifiedError
+from exactsar._base.types import Array, Seed
+from exactsar.laws.factory import mle_distribution
+from exactsar.laws.law import EstimatorLaw
+from exactsar.qml.simulate import simulate
+from exactsar.weights.convert import as_weights
+from exactsar.weights.identification import require_identified
+from exactsar.weights.matrix import Weights
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+__all__ = ["Model", "families", "graphs", "group_sizes", "lambdas", "models", "regressors"]
+
+# λ is drawn from this many steps on each side of zero, so that counterexamples print short.
+_STEPS = 1000
+# An infinite end of the parameter space is cut at this many times one over the size of W.
+_REACH = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """y = λWy + Xβ + σε, as `models` draws it. X and β are None in the pure model."""
+
+    weights: Weights
+    lam: float
+    X: Array | None = None
+    beta: Array | None = None
+    sigma: float = 1.0
+
+    def law(self, **options: Any) -> EstimatorLaw:
+        """The law of λ̂. `options` are those of `mle_distribution`, such as `digits`."""
+        return mle_distribution(self.weights, self.lam, **self._parameters(), **options)
+
+    def simulate(self, seed: Seed = None, **options: Any) -> Array:
+        """A draw of y. `options` are those of `simulate`, such as `size` and `errors`."""
+        return simulate(self.weights, self.lam, seed=seed, **self._parameters(), **options)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"X": self.X, "beta": self.beta, "sigma": self.sigma}
+
+
+def group_sizes(
+    *, min_distinct: int = 1, max_distinct: int = 4, max_size: int = 12, max_count: int = 3
+) -> SearchStrategy[tuple[list[int], list[int]]]:
+    """(sizes, counts) for `exactsar.families.groups`, with distinct sizes in ascending order.
+
+    >>> from hypothesis import find
+    >>> find(group_sizes(min_distinct=3), lambda design: True)
+    ([2, 3, 4], [1, 1, 1])
+    """
+    st = _strategies()
+    least = whole_number("min_distinct", min_distinct, 1)
+    most = whole_number("max_distinct", max_distinct, least)
+    size = st.integers(2, whole_number("max_size", max_size, least + 1))
+    count = st.integers(1, whole_number("max_count", max_count, 1))
+    pairs = st.lists(st.tuples(size, count), min_size=least, max_size=most, unique_by=_first)
+    return pairs.map(sorted).map(lambda found: ([m for m, _ in found], [r for _, r in found]))
+
+
+def families(*, symmetric: bool = False, max_size: int = 6) -> SearchStrategy[Weights]:
+    """Groups, complete multipartite graphs, stars, cycles, paths and lattices.
+
+    All have real eigenvalues, the largest being one. `max_size` bounds each group, part or side.
+    `symmetric` leaves out row scaling where that would make W asymmetric.
+
+    >>> from hypothesis import find
+    >>> find(families(), lambda W: W.parameter_space[0] < -1).n
+    3
+    """
+    st = _strategies()
+    most = whole_number("max_size", max_size, 3)
+    scaling = st.just("spectral") if symmetric else st.sampled_from(["row", "spectral"])
+    size, part = st.integers(3, most), st.integers(1, most)
+    designs = group_sizes(max_distinct=3, max_size=most, max_count=2)
+    return st.one_of(
+        designs.flatmap(lambda design: st.builds(family.groups, *map(st.just, design))),
+        st.builds(family.complete_multipartite, st.lists(part, min_size=2, max_size=3), scaling),
+        st.builds(family.star, size, scaling),
+        st.builds(family.cycle, size),
+        st.builds(family.path, size, scaling),
+        st.builds(family.lattice, st.integers(2, 3), st.integers(2, most), scaling),
+    ).filter(lambda W: W.n > 2)
+
+
+def graphs(
+    *,
+    min_units: int = 3,
+    max_units: int = 8,
+    directed: bool = False,
+    islands: bool = False,
+    self_links: bool = False,
+    values: SearchStrategy[Any] | None = None,
+    normalize: str | None = "row",
+) -> SearchStrategy[Weights]:
+    """Any graph with a link between two of its units. It may have several components.
+
+    `values` draws the weight of each link, which is otherwise one; zero means no link. Every unit
+    has a neighbour unless `islands` is set. `normalize` is as in `Weights.normalize`, and graphs
+    that cannot be scaled so are left out. Undirected graphs are symmetric unless it is "row".
+
+    >>> from hypothesis import find
+    >>> W = find(graphs(directed=True), lambda W: W.eigenvalues().imag.any())
+    >>> W.n
+    3
+    """
+    st = _strategies()
+    least = whole_number("min_units", min_units, 2)
+    sizes = st.integers(least, whole_number("max_units", max_units, least))
+    choice("normalize", normalize, ("row", "spectral", "minmax", "norm", None))
+    value = st.just(1) if values is None else _require_strategy("values", values)
+
+    @st.composite
+    def rows(draw: Any) -> list[list[Any]]:
+        n = draw(sizes)
+        matrix = [[0] * n for _ in range(n)]
+
+        def link(i: int, j: int, weight: Any) -> None:
+            matrix[i][j] = weight
+            if not directed:
+                matrix[j][i] = weight
+
+        sparsity = draw(st.integers(1, n))
+        for i, j in itertools.product(range(n), repeat=2):
+            allowed = self_links if i == j else directed or i < j
+            if allowed and draw(st.integers(0, sparsity)) == sparsity:
+                link(i, j, draw(value))
+        for i in range(1 if islands else n):
+            if not any(matrix[i][:i] + matrix[i][i + 1 :]):
+                link(i, (i + draw(st.integers(1, n - 1))) % n, draw(value.filter(bool)))
+        return matrix
+
+    raw = st.builds(Weights, rows())
+    if normalize is None:
+        return raw
+    scalable = raw.filter(lambda W: _can_scale(W, normalize))
+    return st.builds(Weights.normalize, scalable, st.just(normalize))
+
+
+def lambdas(weights: Any, *, margin: float = 0.02) -> SearchStrategy[float]:
+    """Values inside the parameter space, for the true λ or for a point z of the law.
+
+    They stay `margin` of the way from each end to zero. An infinite end is cut at five over the
+    largest absolute row sum. To come nearer an end than a thousandth, use `st.floats`.
+
+    >>> from hypothesis import find
+    >>> find(lambdas(family.complete(4)), lambda lam: lam < -2)
+    -2.001
+    """
+    st = _strategies()
+    if not 0 < margin < 1:
+        raise InputError(f"margin must lie strictly between 0 and 1, such as 0.02; got {margin!r}.")
+    W = as_weights(weights)
+    low, high = (
+        end if math.isfinite(end) else math.copysign(_REACH / _row_norm(W), end)
+        for end in W.parameter_space
+    )
+    last = math.floor((1 - margin) * _STEPS)
+    steps = st.integers(-last, last)
+    return steps.map(lambda step: float(f"{step * (high if step > 0 else -low) / _STEPS:.6g}"))
+
+
+def regressors(
+    weights: Any, *, max_columns: int = 3, invariant: bool = False
+) -> SearchStrategy[Array]:
+    """X of full rank, with n > k + 1, for which the estimator exists and depends on the data.
+
+    Its entries are small whole numbers, and its first column may be an intercept. With `invariant`
+    its columns are combinations of eigenvectors instead, so that W maps their span into itself.
+
+    >>> from hypothesis import find
+    >>> find(regressors(family.cycle(5)), lambda X: X.shape[1] == 3).shape
+    (5, 3)
+    """
+    st = _strategies()
+    W = as_weights(weights)
+    most = min(whole_number("max_columns", max_columns, 1), W.n - 2)
+    if most < 1:
+        raise InputError(f"{W.n} units leave no room for a regressor. Use at least three.")
+    if invariant:
+        vectors = _real_eigenvectors(W)
+        if not vectors:
+            return st.nothing()
+        places = st.lists(st.integers(0, len(vectors) - 1), min_size=1, max_size=most, unique=True)
+        found = places.map(lambda chosen: np.cumsum([vectors[i] for i in chosen], axis=0).T)
+    else:
+        column = st.lists(st.integers(-4, 4), min_size=W.n, max_size=W.n).filter(any)
+        others = st.lists(column, max_size=most - 1, unique_by=tuple)
+        columns = st.tuples(st.just([1] * W.n) | column, others)
+        found = columns.map(lambda drawn: np.array([drawn[0], *drawn[1]], dtype=float).T)
+    return found.filter(lambda X: _is_usable(W, X))
+
+
+def models(
+    weights: Any = None, *, max_columns: int = 2, invariant: bool = False, margin: float = 0.02
+) -> SearchStrategy[Model]:
+    """Lag models, with and without regressors; `max_columns=0` gives pure ones only.
+
+    `weights` is a strategy or fixed weights, and by default `families() | graphs()`. The other
+    options are those of `regressors` and `lambdas`.
+
+    >>> from hypothesis import find
+    >>> find(models(family.cycle(5), max_columns=0), lambda model: model.lam > 0.5).lam
+    0.501
+    """
+    st = _strategies()
+    most = whole_number("max_columns", max_columns, 0)
+    if weights is None:
+        weights = families() | graphs()
+    elif not isinstance(weights, st.SearchStrategy):
+        weights = st.just(as_weights(weights))
+
+    def on(W: Weights) -> Any:
+        known = st.just(W), lambdas(W, margin=margin)
+
+        def with_slopes(X: Array) -> Any:
+            beta = st.tuples(*[st.integers(-3, 3).map(float)] * X.shape[1]).map(np.array)
+            return st.builds(Model, *known, st.just(X), beta, st.sampled_from([1.0, 0.5, 2.0]))
+
+        pure = st.builds(Model, *known)
+        if most == 0 or W.n < 3:
+            return pure
+        return pure | regressors(W, max_columns=most, invariant=invariant).flatmap(with_slopes)
+
+    return weights.map(as_weights).flatmap(on)
+
+
+class _MissingHypothesisError(ExactSarError, ImportError):
+    pass
+
+
+def _strategies() -> Any:
+    """Hypothesis loads on first use, so that this module imports without it."""
+    try:
+        from hypothesis import strategies
+    except ImportError:
+        raise _MissingHypothesisError(
+            "exactsar.strategies needs Hypothesis. Install it with: pip install hypothesis"
+        ) from None
+    return strategies
+
+
+def _require_strategy(name: str, value: Any) -> Any:
+    if not isinstance(value, _strategies().SearchStrategy):
+        raise InputError(f"{name} must be a strategy, such as st.integers(1, 5), not {value!r}.")
+    return value
+
+
+def _first(pair: tuple[int, int]) -> int:
+    return pair[0]
+
+
+def _row_norm(W: Weights) -> float:
+    return float(abs(W.to_sparse()).sum(axis=1).max()) or 1.0
+
+
+def _can_scale(W: Weights, how: str) -> bool:
+    try:
+        W.normalize(how)
+    except InputError:
+        return False
+    return True
+
+
+def _real_eigenvectors(W: Weights) -> list[Array]:
+    """A basis of each real eigenspace, from the largest eigenvalue down."""
+    dense, values = W.to_dense(), W.eigenvalues()
+    real = np.unique(values.real[values.imag == 0])[::-1]
+    return [v for omega in real for v in null_space(dense - omega * np.eye(W.n), 1e-13).T]
+
+
+def _is_usable(W: Weights, X: Array) -> bool:
+    basis, lengths, _ = np.linalg.svd(X, full_matrices=False)
+    if lengths[-1] <= 1e-6 * lengths[0]:
+        return False
+    try:
+        require_identified(W.lag, basis)
+    except NotIdentifiedError:
+        return False
+    return True
