@@ -130,7 +130,9 @@ def column_basis(X: Array, names: Sequence[str] | None = None) -> tuple[Array, A
         first = int(dependent[0])
         labels = names if names is not None else range(X.shape[1])
         shares = np.linalg.solve(R[:first, :first], R[:first, first]) * lengths[:first]
-        others = [labels[j] for j in np.flatnonzero(np.abs(shares) > 1e-8 * lengths[first])]
+        others = [
+            labels[j] for j in np.flatnonzero(np.abs(shares) > 1e-8 * lengths[first]).tolist()
+        ]
         cause = f"a combination of {listing(others)}" if others else "all zeros"
         raise InputError(
             f"The regressors are collinear: column {listing([labels[first]])} is {cause}. "

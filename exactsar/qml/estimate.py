@@ -124,7 +124,8 @@ class Estimate:
     def spillovers(self) -> Spillovers:
         filter_, mean = self.likelihood.filter, self._mean
         if filter_ is None:
-            return Spillovers(np.empty(0), *np.empty((2, 0, 0)), np.empty((len(mean), 0)))
+            none = np.empty((0, 0))
+            return Spillovers(np.empty(0), none, none, np.empty((len(mean), 0)))
         return filter_.spillovers(self.lam, mean * (self.likelihood.kind == "lag"))
 
     @cached_property

@@ -29,7 +29,7 @@ class Profile:
             columns = [lags, residual, basis, *filter_.lags(basis)]
         else:
             columns = [lags - basis @ (basis.T @ lags), residual]
-        small = np.linalg.qr(np.column_stack(columns), mode="r")
+        small = np.asarray(np.linalg.qr(np.column_stack(columns), mode="r"))
         self._lags, self._y = small[:, : self.order], small[:, self.order]
         if self.error_model:
             blocks = small[:, self.order + 1 :].reshape(len(small), self.order + 1, k)

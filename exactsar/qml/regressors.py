@@ -102,7 +102,7 @@ def _require_variation(within: Array, X: Array, names: Sequence[str]) -> None:
     gone = np.linalg.norm(within, axis=0) <= 1e-12 * np.linalg.norm(X, axis=0)
     if gone.any():
         raise InputError(
-            f"The regressor {listing(names[j] for j in np.flatnonzero(gone))} is constant within "
+            f"The regressor {listing(names[j] for j in np.flatnonzero(gone).tolist())} is constant within "
             "the absorbed groups, so the effects leave nothing of it. Remove it."
         )
 

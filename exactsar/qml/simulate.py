@@ -73,9 +73,9 @@ def _read_lam(lam: Any, matrices: list[Weights], model: str) -> Array:
         raise InputError(f"lam must hold {len(matrices)} value(s), one for each weights matrix.")
     if len(matrices) == 1:
         checks.inside("lam", lams[0], matrices[0].parameter_space)
-    elif (
-        sum(abs(c) * abs(W._matrix) for c, W in zip(lams, matrices, strict=True)).sum(1).max() >= 1
-    ):
+        return lams
+    reach = np.abs(lams) @ [abs(W._matrix).sum(axis=1) for W in matrices]
+    if reach.max() >= 1:
         filter_ = Whole(matrices).working(np.empty((matrices[0].n, 0)))[0]
         if isinstance(filter_, JointFilter) and not in_region(filter_, lams):
             raise InputError(

@@ -207,7 +207,7 @@ class BlockFamily(Weights):
         return total / largest / (self.n * (self.n - 1)) if largest else 0.0
 
     @cached_property
-    def _raw(self) -> sp.csr_array:  # type: ignore[override]
+    def _raw(self) -> sp.csr_array:
         links = int(self._neighbour_counts.sum())
         affordable(
             36.0 * links,
@@ -257,7 +257,7 @@ class BlockFamily(Weights):
         for pattern in patterns:
             count, copies = len(pattern.sizes), pattern.copies
             quotient = pattern.orthonormal_quotient()
-            rows = np.empty((0, count, 0))
+            rows: Array = np.empty((0, count, 0))
             if width:
                 rows = means[start : start + count * copies].reshape(copies, count, width)
                 rows = rows / np.sqrt(pattern.sizes)[:, None]

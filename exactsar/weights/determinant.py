@@ -94,8 +94,10 @@ class SparseDeterminant:
 
     @cached_property
     def _spline(self) -> Any:
-        values = [self.factorised_logdet(lam) for lam in self.line.to_lam(_SKETCH)]
-        return make_interp_spline(_SKETCH, values, k=5)
+        return make_interp_spline(_SKETCH, self._logdets(_SKETCH), k=5)
+
+    def _logdets(self, t: Array) -> Array:
+        return np.array([self.factorised_logdet(lam) for lam in self.line.to_lam(t)])
 
     def single_peak_from(self, down_to: float) -> float:
         """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
@@ -143,7 +145,7 @@ class SparseDeterminant:
         if (depth, number) not in self._tiles:
             ends = np.array([number, number + 1]) * _TILE / 2**depth
             series = Chebyshev.interpolate(
-                lambda t: [self.factorised_logdet(lam) for lam in self.line.to_lam(t)],
+                self._logdets,
                 _NODES - 1,
                 ends,
             )

@@ -102,7 +102,7 @@ def _largest_symmetric(matrix: sp.csr_array) -> float:
 
 
 def _lanczos_top(matrix: sp.csr_array, steps: int = 60) -> float:
-    vector, previous, beta = probe(matrix.shape[0]), 0.0, 0.0
+    vector, previous, beta = probe(matrix.shape[0]), np.zeros(matrix.shape[0]), 0.0
     vector /= np.linalg.norm(vector)
     diagonal, beside = [], []
     for _ in range(steps):

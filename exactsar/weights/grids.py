@@ -42,7 +42,7 @@ class GridFamily(Weights):
         """Every scaling suits a connected graph, so the matrix can wait."""
 
     @cached_property
-    def _raw(self) -> sp.csr_array:  # type: ignore[override]
+    def _raw(self) -> sp.csr_array:
         refuse_symbols(self._symbols)
         affordable(200.0 * self.n, f"A {self._kind} of {self.n:,} units", "Use a smaller one.")
         units = np.arange(self.n).reshape(-1, self._shape[-1])

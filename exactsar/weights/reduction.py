@@ -92,7 +92,7 @@ def _compress(rows: Array, dimension: int) -> Array:
     if rows.shape[1] == 0:
         return rows[:0]
     if len(rows) > rows.shape[1]:
-        rows = np.linalg.qr(rows, mode="r")
+        rows = np.asarray(np.linalg.qr(rows, mode="r"))
     if len(rows) <= dimension:
         return rows
     lengths = np.linalg.norm(rows, axis=0)

@@ -1,0 +1,37 @@
+"""Run the benchmarks named on the command line, or all of them, and print one Markdown table."""
+
+import importlib
+import os
+import platform
+import sys
+
+NAMES = ["cdf", "columbus", "large", "imports", "million", "digits", "derive", "growth", "cholesky"]
+
+
+def duration(seconds):
+    if seconds is None:
+        return ""
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
+
+
+def main(names):
+    if unknown := set(names) - set(NAMES):
+        raise SystemExit(f"No benchmark is called {', '.join(unknown)}. Choose among {NAMES}.")
+    # Set before numpy loads, and inherited by R, so that every side has one thread.
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    print(f"Python {platform.python_version()} on {platform.machine()}, one thread\n")
+    print("| Work | Ours | Peer | Theirs | Ours ÷ theirs | Target | Checked |")
+    print("|---|---|---|---|---|---|---|")
+    for name in names or NAMES:
+        for row in importlib.import_module(f"benchmarks.{name}").run():
+            ratio = f"{row.ours / row.theirs:.3g}" if row.theirs else ""
+            verdict = {True: ": met", False: ": **missed**", None: ""}[row.met]
+            cells = [row.work, duration(row.ours), row.peer, duration(row.theirs), ratio]
+            print("|", " | ".join([*cells, row.target + verdict, row.check]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,32 @@
+"""One numeric factorisation of S'S by each solver, which is what the exact interval repeats."""
+
+from unittest import mock
+
+import exactsar as es
+from benchmarks.cases import case
+from benchmarks.harness import Row, require, seconds
+from exactsar.weights import factor
+
+
+def job(links, supernodal_from, installed):
+    pencil = es.Weights(links).normalize("row")._determinant.gram
+
+    def factorise():
+        with mock.patch.multiple(
+            factor, _SUPERNODAL_UNITS=supernodal_from, find_spec=lambda _: installed
+        ):
+            return pencil.factor([1, -0.5, 0.25]).logdet
+
+    return factorise
+
+
+def run():
+    for name, label in (("house", "`house`"), ("500", "500 × 500 lattice")):
+        if (found := case(name)) is None:
+            continue
+        jobs = job(found[2], 10**9, False), job(found[2], 0, True), job(found[2], 0, False)
+        values = [factorise() for factorise in jobs]
+        require(max(values) - min(values) < 1e-7, "the solvers' determinants differ")
+        simplicial, *others = seconds(*jobs)
+        for solver, time in zip(("CHOLMOD", "SuperLU"), others, strict=True):
+            yield Row(f"{solver}, {label}", time, "qdldl", simplicial, "", None, "log det to 1e-7")

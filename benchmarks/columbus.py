@@ -1,0 +1,46 @@
+"""The Columbus fit against spreg. Our weights are built anew each time, so nothing is cached."""
+
+import exactsar as es
+from benchmarks.harness import Row, require, seconds
+from benchmarks.peers import spreg_job
+
+
+def run():
+    data, W = es.datasets.columbus()
+    links = W.to_sparse()
+    y, X = data["CRIME"].to_numpy(), data[["INC", "HOVAL"]].to_numpy()
+    peer = spreg_job(y, X, links > 0, "full")
+
+    def fit():
+        result = es.fit("CRIME ~ INC + HOVAL", data, es.Weights(links))
+        return result, result.std_errors
+
+    def interval():
+        return fit()[0].exact_interval()
+
+    require(abs(fit()[0].lam - peer()) < 1e-6, "λ differs from spreg's")
+    require(
+        abs(interval().low - 0.1861414315) + abs(interval().high - 0.7080269525) < 1e-7, "interval"
+    )
+    plain, exact, theirs = seconds(fit, interval, peer)
+    name = "spreg `ML_Lag`"
+    return [
+        Row(
+            "Fit with standard errors, `columbus`",
+            plain,
+            name,
+            theirs,
+            "≤ 0.5",
+            plain <= theirs / 2,
+            "λ to 1e-6",
+        ),
+        Row(
+            "Fit and exact interval, `columbus`",
+            exact,
+            name,
+            theirs,
+            "≤ 3",
+            exact <= 3 * theirs,
+            "ends to 1e-7",
+        ),
+    ]
