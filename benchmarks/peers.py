@@ -85,6 +85,10 @@ def spreg_job(y, X, links, method):
     def job():
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return float(spreg.ML_Lag(y[:, None], X, w, method=method, spat_impacts=None).rho)
+            return float(
+                spreg.ML_Lag(
+                    y[:, None], X, w, method=method, spat_impacts=None, spat_diag=False
+                ).rho
+            )
 
     return job

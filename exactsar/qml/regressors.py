@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -102,8 +103,8 @@ def _require_variation(within: Array, X: Array, names: Sequence[str]) -> None:
     gone = np.linalg.norm(within, axis=0) <= 1e-12 * np.linalg.norm(X, axis=0)
     if gone.any():
         raise InputError(
-            f"The regressor {listing(names[j] for j in np.flatnonzero(gone).tolist())} is constant within "
-            "the absorbed groups, so the effects leave nothing of it. Remove it."
+            f"The regressor {listing(compress(names, gone))} is constant within the absorbed "
+            "groups, so the effects leave nothing of it. Remove it."
         )
 
 
