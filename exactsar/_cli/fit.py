@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
 from exactsar._base import checks
 from exactsar._base.errors import InputError
 from exactsar._cli import inputs
 from exactsar._fit import fit
+from exactsar._results.result import FitResult
 from exactsar.qml.simulate import MODELS
 
 
@@ -20,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--cov", choices=("normal", "sandwich"), default="normal", help="(default: normal)")
     add("--bounds", metavar="LOW,HIGH", help="keep the search for lambda within these")
     add("--level", default="0.95", help="of the intervals (default: 0.95)")
+    add("--plot", metavar="FILE", help="draw the p-values and the likelihood: .png, .pdf or .svg")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON object")
     form.add_argument("--latex", action="store_true", help="print a LaTeX table")
@@ -28,6 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     level = checks.probability("--level", args.level)
+    if args.plot is not None:
+        _check_plot(args)
     data, weights = inputs.load(args)
     result = fit(
         args.formula,
@@ -45,6 +50,27 @@ def run(args: argparse.Namespace) -> None:
     print(show(level))
     if args.impacts:
         print(f"\nAverage impacts\n{result.impacts().to_string()}")
+    if args.plot is not None:
+        _plot(args.plot, result, level)
+
+
+def _check_plot(args: argparse.Namespace) -> None:
+    from exactsar.plots._canvas import check_target
+
+    if args.model == "slx" or len(args.weights or ()) > 1:
+        raise InputError(
+            "--plot draws inference on one λ, so it goes with neither --model slx nor several "
+            "--weights. Leave it out."
+        )
+    check_target(args.plot)
+
+
+def _plot(path: str, result: FitResult, level: float) -> None:
+    from exactsar import plots
+    from exactsar.plots._canvas import save
+
+    curve = partial(plots.pvalue_curve, result, level=level)
+    save(path, [curve, partial(plots.profile_likelihood, result)])
 
 
 def _pair(text: str) -> tuple[float, ...]:

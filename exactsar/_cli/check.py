@@ -1,0 +1,59 @@
+"""`exactsar check`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from exactsar._base.checks import whole_number
+from exactsar._base.errors import InputError, IslandWarning
+from exactsar._base.parallel import workers
+from exactsar._cli import inputs
+from exactsar._data.design import Design, build_design
+from exactsar._diagnose.examination import Examination, Request
+from exactsar._studies import MODELS, design_without_outcome, quietly
+from exactsar.plots import _canvas as canvas
+from exactsar.plots._diagnosis import panels
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The exit status is 0 whatever is found. In a script, read --json."
+    inputs.add_options(parser, data_required=False)
+    add = parser.add_argument
+    add("--model", choices=MODELS, default="lag", help="(default: lag)")
+    add("--lam", help="the true lambda (default: the estimate, or half the upper end)")
+    add("--level", default="0.95", help="of Wald's interval (default: 0.95)")
+    add("--draws", metavar="N", help="for its coverage; 0 for none (default: up to 1000)")
+    add("--seed", metavar="N", default=0, help="of those draws (default: 0)")
+    add("--thorough", action="store_true", help="take every step, however long")
+    add("--jobs", default=1, metavar="N", help="processes to use; 0 is one per core (default: 1)")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--plot", metavar="FILE", help="draw the links, the law and the bias: .png, .pdf or .svg")
+
+
+def run(args: argparse.Namespace) -> None:
+    seed = whole_number("--seed", args.seed, 0)
+    request = Request.read(
+        args.model, args.lam, None, None, args.level, args.draws, args.thorough, seed
+    )
+    if len(args.weights or ()) > 1:
+        raise InputError("check covers one weights matrix. Give each --weights in turn.")
+    if args.plot is not None:
+        canvas.check_target(args.plot)
+    with workers(args.jobs) as executor:
+        with quietly(IslandWarning):
+            design = _design(args, *inputs.load(args))
+        examination = Examination(design, args.formula is not None, request)
+        found = examination.run(executor, None)
+    print(found.to_json() if args.json else found.summary())
+    if args.plot is not None:
+        with quietly():
+            canvas.save(args.plot, panels(examination, found.study))
+
+
+def _design(args: argparse.Namespace, data: Any, weights: Any) -> Design:
+    if args.formula is not None:
+        return build_design(args.formula, data, weights, id=args.id, missing=args.missing)
+    if data is not None and args.groups is None:
+        raise InputError('Say which columns of the data to use, as in --formula "y ~ x1 + x2".')
+    return design_without_outcome(weights, None)

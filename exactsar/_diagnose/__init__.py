@@ -1,0 +1,66 @@
+"""What a design can and cannot tell about λ, before or after the data are in."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from typing import Any
+
+from exactsar._base.errors import IslandWarning
+from exactsar._base.types import Seed
+from exactsar._data.design import design_from_arrays
+from exactsar._diagnose.examination import Examination, Request
+from exactsar._diagnose.result import Diagnosis
+from exactsar._studies import design_without_outcome, one_matrix, quietly
+
+__all__ = ["Diagnosis", "diagnose"]
+
+
+def diagnose(
+    weights: Any,
+    X: Any = None,
+    *,
+    y: Any = None,
+    lam: Any = None,
+    beta: Any = None,
+    sigma: Any = None,
+    model: str = "lag",
+    level: float = 0.95,
+    draws: int | None = None,
+    thorough: bool = False,
+    seed: Seed = 0,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Diagnosis:
+    """Check weights, and regressors if given, for what makes an estimate of λ unreliable.
+
+    X is used as given, with no intercept added. A design that is not identified or not
+    single-peaked is a finding, not an error.
+
+    y, lam, beta, sigma
+        The bias and the coverage depend on the true values. Those not given are estimated from
+        `y`. Without `y`, λ is half the upper end of its space, β is zero and σ is one.
+    model
+        "lag", "error" or "durbin". For the last, `beta` goes on to the lagged regressors.
+    draws
+        For the simulated coverage of Wald's interval: up to 1,000 by default, and 0 for none.
+    thorough
+        A step that would take more than a few seconds is left out, and the report says so.
+        True takes every step.
+
+    >>> import exactsar as es
+    >>> found = diagnose(es.families.groups([6], 5), lam=0.3, draws=0)
+    >>> found.components, found.parameter_space, round(found.bias, 10)
+    (5, (-5.0, 1.0), -0.0908614624)
+
+    The complete graph has an estimate in the pure model, but none with an intercept:
+
+    >>> diagnose(es.families.complete(8), X=[1] * 8).identified
+    False
+    """
+    request = Request.read(model, lam, beta, sigma, level, draws, thorough, seed)
+    with quietly(IslandWarning):
+        if y is None:
+            design = design_without_outcome(weights, X)
+        else:
+            design = design_from_arrays(y, X, one_matrix(weights))
+    return Examination(design, y is not None, request).run(executor, progress)

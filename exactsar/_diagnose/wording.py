@@ -1,0 +1,101 @@
+"""The findings about the estimate of λ: what each number means, and what to do about it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from exactsar._diagnose.result import Finding
+from exactsar._studies import CoverageStudy
+
+Ends = tuple[float, float]
+# The estimate counts as biased if its chance of falling below λ is this far from a half.
+_LOPSIDED = 0.1
+
+
+def interval(ends: Ends) -> str:
+    return "({:.6g}, {:.6g})".format(*ends)
+
+
+def parameter_space(space: Ends) -> Finding:
+    text = f"λ lies in {interval(space)}."
+    if math.isinf(space[1] - space[0]):
+        more = "An end is infinite, as W has no real eigenvalue of that sign, so the estimate can"
+        return Finding("Parameter space", "caution", f"{text} {more} be wild, or fail to exist.")
+    if not math.isclose(space[1], 1, rel_tol=1e-3):
+        more = "The upper end is not 1, so λ is not on the usual scale. To put it there, normalize"
+        return Finding("Parameter space", "note", f'{text} {more} W by "row" or "spectral".')
+    return Finding("Parameter space", "ok", text)
+
+
+def single_peak(start: float, space: Ends) -> Finding:
+    if start == space[0]:
+        return Finding("Single peak", "ok", "The likelihood has one peak, whatever the data.")
+    return Finding(
+        "Single peak",
+        "caution",
+        f"The likelihood can have several peaks left of λ = {start:.6g}. The fit compares them "
+        "all. Inference stays exact if there is a peak right of that point, and is simulated if "
+        "not. The exact figures below are for that peak.",
+    )
+
+
+def single_peak_nearly(start: float) -> Finding:
+    text = f"The likelihood has at most one peak right of λ = {start:.6g}."
+    return Finding("Single peak", "ok", f"{text} The rest needs thorough=True (--thorough).")
+
+
+def assumed(truth: dict[str, Any], given: set[str], fitted: bool, slopes_matter: bool) -> Finding:
+    def source(name: str) -> str:
+        return "as given" if name in given else "as estimated" if fitted else "by default"
+
+    text = f"What follows supposes Gaussian errors and λ = {truth['lam']:.6g}, {source('lam')}."
+    if slopes_matter and (fitted or "beta" in given):
+        text += f" β is {source('beta')}, and σ = {truth['sigma']:.6g} {source('sigma')}."
+    elif slopes_matter:
+        text += (
+            " It also supposes that the regressors explain nothing (β = 0), which tends to be the"
+            " hardest case. Give beta and sigma, or the outcome, for your own."
+        )
+    return Finding("True values", "note", text)
+
+
+def support(ends: Ends, space: Ends, lam: float) -> Finding:
+    if ends == space:
+        return Finding("Support", "ok", "The estimate can fall anywhere in the parameter space.")
+    text = f"Whatever the data, the estimate falls in {interval(ends)}"
+    advice = "Use the exact interval, which is not confined to it, and not the estimate or Wald's."
+    if not ends[0] < lam < ends[1]:
+        return Finding("Support", "problem", f"{text}, which leaves out λ = {lam:.6g}. {advice}")
+    if ends[1] < 0.9 * space[1] or ends[0] > 0.9 * space[0]:
+        return Finding("Support", "caution", f"{text}, short of the parameter space. {advice}")
+    return Finding("Support", "ok", f"{text}, nearly all of the parameter space.")
+
+
+def exact_bias(found: dict[str, Any], lacking: str) -> Finding:
+    below = found["probability_below"]
+    sentences = [f"The estimate falls below λ with probability {below:.3f}."]
+    sizes = [
+        f"{found[key]:+.3g} in the {name}"
+        for key, name in (("bias", "mean"), ("median_bias", "median"))
+        if key in found
+    ]
+    sentences += [f"Its bias is {' and '.join(sizes)}." * bool(sizes), lacking]
+    is_biased = abs(below - 0.5) > _LOPSIDED
+    sentences.append("Report the median-unbiased estimate beside it." * is_biased)
+    text = " ".join(filter(None, sentences))
+    return Finding("Exact bias", "caution" if is_biased else "ok", text)
+
+
+def wald(study: CoverageStudy, *, with_bias: bool) -> Finding:
+    rate, error, used = study.wald.rate, study.wald.standard_error, study.draws - study.failed
+    falls_short = rate + 2 * error < study.level
+    sentences = [
+        f"The {100 * study.level:.6g}% interval held λ in {rate:.1%} of {used:,} simulated data "
+        f"sets (s.e. {error:.1%}).",
+        f"Their mean bias was {study.bias:+.2g} (s.e. {study.bias_se:.2g})." * with_bias,
+        f"Another {study.failed:,} gave no estimate." * bool(study.failed),
+        "Use the exact interval." if falls_short else "It shows no clear shortfall.",
+    ]
+    status = "caution" if falls_short or study.failed else "ok"
+    return Finding("Wald's interval", status, " ".join(filter(None, sentences)))

@@ -1,0 +1,291 @@
+"""Simulation studies through the fitter: the bias of λ̂ and the coverage of its intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+from warnings import catch_warnings, simplefilter
+
+import numpy as np
+import pandas as pd
+
+from exactsar._base import checks
+from exactsar._base.errors import (
+    ConvergenceError,
+    ExactSarWarning,
+    InputError,
+    PrecisionError,
+    warn,
+)
+from exactsar._base.parallel import ordered_map
+from exactsar._base.random import Sampler, generator, sample
+from exactsar._base.types import Array, Seed
+from exactsar._data.design import Design, design_from_arrays
+from exactsar._results.fitted import Fitted, Options
+from exactsar._results.result import FitResult
+from exactsar.qml.simulate import simulate
+from exactsar.weights.blocks import refuse_symbols
+from exactsar.weights.convert import as_weights, is_several
+
+MODELS = ("lag", "error", "durbin")
+# A batch's size depends on the design alone, so that its draws do not depend on the workers.
+_BATCH_DRAWS = 50
+_BATCH_ELEMENTS = 1 << 20
+_MOST_DRAWS = 10_000_000
+# What `exact=` adds to each draw's results.
+_EXACT_COLUMNS = {None: [], "test": ["pvalue"], "interval": ["pvalue", "exact_low", "exact_high"]}
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The share of draws whose interval held λ, with its simulation standard error.
+
+    `too_low` and `too_high` are the shares whose interval lay wholly below and above λ.
+    """
+
+    rate: float
+    standard_error: float
+    too_low: float
+    too_high: float
+
+    @classmethod
+    def _of(cls, below: Any, above: Any) -> Coverage:
+        rate, count = float(np.mean(~(below | above))), len(below)
+        # Half a draw on each side keeps a perfect score from claiming certainty.
+        share = (rate * count + 0.5) / (count + 1)
+        error = math.sqrt(share * (1 - share) / count)
+        return cls(rate, error, float(np.mean(below)), float(np.mean(above)))
+
+
+@dataclass(frozen=True, eq=False)
+class CoverageStudy:
+    """The result of `coverage_study`.
+
+    `estimates` has a row for each draw, with `lam`, `lam_se`, `sigma2`, Wald's ends, and the exact
+    `pvalue` against a value above the true one. `params` has the coefficients. The `failed` draws,
+    whose likelihood had no maximum or whose results could not be computed, are in neither.
+    """
+
+    lam: float
+    level: float
+    draws: int
+    failed: int
+    bias: float
+    bias_se: float
+    rmse: float
+    exact: Coverage | None
+    wald: Coverage
+    estimates: pd.DataFrame = field(repr=False)
+    params: pd.DataFrame = field(repr=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The coverage of each interval, by row."""
+        rows = {"exact": self.exact, "wald": self.wald}
+        return pd.DataFrame({name: vars(row) for name, row in rows.items() if row}).T
+
+    def __str__(self) -> str:
+        failed = f", of which {self.failed:,} failed and are left out" * bool(self.failed)
+        lines = [
+            f"{self.draws:,} draws at λ = {self.lam:.6g}{failed}",
+            f"Bias of the estimate {self.bias:.4f} (s.e. {self.bias_se:.4f}), "
+            f"root mean square error {self.rmse:.4f}",
+            "",
+            f"{f'{100 * self.level:.6g}% interval':<16}{'covers':>7}{'s.e.':>8}"
+            f"{'too low':>10}{'too high':>10}",
+        ]
+        for name, (rate, error, low, high) in self.to_frame().iterrows():
+            lines.append(f"{name.title():<16}{rate:7.2%}{error:8.2%}{low:10.2%}{high:10.2%}")
+        return "\n".join(lines)
+
+
+def coverage_study(
+    weights: Any,
+    lam: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    gamma: Any = None,
+    sigma: Any = 1,
+    model: str = "lag",
+    errors: Sampler | None = None,
+    absorb: Any = None,
+    cov: str = "normal",
+    draws: int = 1000,
+    level: float = 0.95,
+    exact: str | None = "test",
+    seed: Seed = 0,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> CoverageStudy:
+    """Simulate a design, fit each draw, and count how often each interval holds the true λ.
+
+    The design is given as to `simulate`, and `absorb` and `cov` as to `fit_arrays`.
+
+    exact
+        "test" counts the draws in which the exact test accepts the true λ. "interval" finds each
+        interval's ends instead, at several times the cost. None leaves exact inference out.
+    executor
+        Any `concurrent.futures` executor. A seed gives the same result with any number of
+        workers. `errors` is called in this process, so it can be a lambda.
+
+    >>> import exactsar as es
+    >>> study = coverage_study(es.families.groups([6], 5), 0.3, draws=200)
+    >>> abs(study.exact.rate - 0.95) < 3 * study.exact.standard_error
+    True
+
+    The exact mean of the estimate in this design is 0.2091385376:
+
+    >>> abs(0.3 + study.bias - 0.2091385376) < 3 * study.bias_se
+    True
+    """
+    checks.choice("model", model, MODELS)
+    checks.choice("exact", exact, tuple(_EXACT_COLUMNS))
+    draws = read_draws(draws)
+    if checks.number("sigma", sigma) <= 0:
+        raise InputError(f"sigma must be positive, not {sigma!r}.")
+    design = design_without_outcome(weights, X, absorb=absorb)
+    truth = {"X": design.X, "beta": beta, "gamma": gamma, "sigma": sigma, "model": model}
+    lam = checks.inside("lam", lam, design.weights[0].parameter_space)
+    options, level = Options.read(model, cov, None, None), checks.probability("level", level)
+    trial = _Trial(design, lam, truth, options, level, exact)
+    batches = _Batches(draws, len(design.y), generator(seed).integers(2**63), errors)
+    results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
+    with quietly(), closing(results):
+        found = list(results)
+    return _summarise(trial, draws, found)
+
+
+def read_draws(draws: Any) -> int:
+    count = checks.whole_number("draws", draws, 2)
+    if count > _MOST_DRAWS:
+        raise InputError(f"draws is limited to {_MOST_DRAWS:,}, not {count:,}. Ask for fewer.")
+    return count
+
+
+def one_matrix(weights: Any) -> Any:
+    if is_several(weights):
+        raise InputError("This covers one weights matrix, not a list. Give each in turn.")
+    return as_weights(weights)
+
+
+def design_without_outcome(weights: Any, X: Any, *, absorb: Any = None) -> Design:
+    """X on the weights' units, matched as `fit_arrays` would match it."""
+    W = one_matrix(weights)
+    refuse_symbols(getattr(W, "_symbols", set()))
+    checks.affordable(64.0 * W.n, f"Data on {W.n:,} units", "Use mle_distribution, or fewer units.")
+    if X is not None and not isinstance(X, pd.DataFrame | pd.Series):
+        X = checks.regressors(X, W.n)
+    return design_from_arrays(np.zeros(W.n if X is None else len(X)), X, W, absorb=absorb)
+
+
+@contextmanager
+def quietly(category: type[ExactSarWarning] = ExactSarWarning) -> Iterator[None]:
+    """Without the warnings that are meant for someone who fits one data set."""
+    with catch_warnings():
+        simplefilter("ignore", category)
+        yield
+
+
+class _Batch(NamedTuple):
+    draws: range
+    seed: np.random.SeedSequence
+    # From the user's sampler, which need not survive pickling. Workers draw Gaussian errors.
+    noise: Array | None
+
+
+class _Batches:
+    def __init__(self, draws: int, n: int, entropy: Any, errors: Sampler | None) -> None:
+        self._starts = range(0, draws, max(1, min(_BATCH_DRAWS, _BATCH_ELEMENTS // n)))
+        self._n, self._entropy, self._errors = n, int(entropy), errors
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __iter__(self) -> Iterator[_Batch]:
+        for start in self._starts:
+            draws = range(start, min(start + self._starts.step, self._starts.stop))
+            seed, noise = np.random.SeedSequence([self._entropy, start]), None
+            if self._errors is not None:
+                noise = sample(self._errors, generator(seed), (len(draws), self._n)).copy()
+            yield _Batch(draws, seed, noise)
+
+
+class _Found(NamedTuple):
+    rows: dict[int, list[float]]
+    names: tuple[str, ...]
+    # Why the last draw that failed did so.
+    failure: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    design: Design
+    lam: float
+    truth: dict[str, Any]
+    options: Options
+    level: float
+    exact: str | None
+
+    def __call__(self, batch: _Batch) -> _Found:
+        replay = None if batch.noise is None else lambda rng, shape: batch.noise
+        how = {"errors": replay, "size": len(batch.draws), "seed": batch.seed}
+        outcomes = simulate(self.design.weights[0], self.lam, **self.truth, **how)
+        rows, names, failure = {}, tuple[str, ...](), ""
+        with quietly():
+            for draw, y in zip(batch.draws, outcomes, strict=True):
+                try:
+                    fitted = Fitted(replace(self.design, y=y), self.options)
+                    rows[draw], names = self._row(fitted, draw), fitted.regressors.names
+                except (ConvergenceError, PrecisionError) as error:
+                    failure = str(error)
+        return _Found(rows, names, failure)
+
+    @property
+    def columns(self) -> list[str]:
+        return ["lam", "lam_se", "sigma2", "wald_low", "wald_high", *_EXACT_COLUMNS[self.exact]]
+
+    def _row(self, fitted: Fitted, draw: int) -> list[float]:
+        result = FitResult(fitted)
+        row = [result.lam, result.lam_se, result.sigma2, *result.wald_interval(self.level)]
+        if self.exact is not None:
+            row.append(result.exact_test(self.lam, "greater", seed=draw).pvalue)
+        if self.exact == "interval":
+            row += result.exact_interval(self.level, seed=draw)
+        return [*row, *fitted.estimate.beta]
+
+
+def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
+    rows = {draw: row for batch in found for draw, row in batch.rows.items()}
+    if failed := draws - len(rows):
+        cause = next(batch.failure for batch in found if batch.failure)
+        message = f"{failed:,} of the {draws:,} draws failed. For one of them: {cause}"
+        if len(rows) < 2:
+            raise ConvergenceError(message)
+        warn(f"{message} The study's figures cover the other draws only.", ExactSarWarning)
+    index, lam, width = pd.Index(rows, name="draw"), trial.lam, len(trial.columns)
+    values = np.array(list(rows.values()))
+    frame = pd.DataFrame(values[:, :width], index, trial.columns)
+    names = max((batch.names for batch in found), key=len)
+    exact, tail = None, (1 - trial.level) / 2
+    if trial.exact == "interval":
+        exact = Coverage._of(frame["exact_high"] < lam, frame["exact_low"] > lam)
+    elif trial.exact == "test":
+        exact = Coverage._of(frame["pvalue"] > 1 - tail, frame["pvalue"] < tail)
+    misses = frame["lam"] - lam
+    return CoverageStudy(
+        lam=lam,
+        level=trial.level,
+        draws=draws,
+        failed=failed,
+        bias=float(misses.mean()),
+        bias_se=float(misses.sem()),
+        rmse=math.sqrt((misses**2).mean()),
+        exact=exact,
+        wald=Coverage._of(frame["wald_high"] < lam, frame["wald_low"] > lam),
+        estimates=frame,
+        params=pd.DataFrame(values[:, width:], index, list(names)),
+    )

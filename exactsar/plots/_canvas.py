@@ -1,0 +1,102 @@
+"""What all pictures share: matplotlib on demand, one look, and files."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from exactsar._base.atomic import replacing
+from exactsar._base.errors import ExactSarError, InputError
+from exactsar._base.types import Array
+
+# Exact results are solid and blue, and approximations dashed and orange, so grey print works too.
+BLUE, ORANGE, GREEN, GREY = "#0b5fa5", "#d9620f", "#12876f", "#777777"
+EXACT: dict[str, Any] = {"color": BLUE, "linewidth": 2}
+SECOND: dict[str, Any] = {"color": GREEN, "linewidth": 1.6, "linestyle": "-."}
+APPROXIMATE: dict[str, Any] = {"color": ORANGE, "linewidth": 1.5, "linestyle": "--"}
+GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
+ESTIMATE = r"Estimate $\hat\lambda$"
+PANEL = (5.2, 3.7)
+_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+class MissingExtraError(ExactSarError, ImportError):
+    """matplotlib is not installed."""
+
+
+def matplotlib(part: str) -> Any:
+    try:
+        return importlib.import_module(f"matplotlib.{part}")
+    except ImportError as error:
+        raise MissingExtraError(
+            "Pictures need matplotlib. Install it with `pip install matplotlib`, or install "
+            "exactsar with its `plot` extra."
+        ) from error
+
+
+def check_axes(ax: Any) -> None:
+    """Refuse before the work starts what could not be drawn on."""
+    if not isinstance(ax, matplotlib("axes").Axes | None):
+        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+
+
+def axes(ax: Any) -> Any:
+    if ax is None:
+        return matplotlib("pyplot").subplots(figsize=PANEL, layout="constrained")[1]
+    return ax
+
+
+def finish(ax: Any, x: str, y: str, title: str, *, legend: str = "best") -> Any:
+    ax.set(xlabel=x, ylabel=y)
+    # A title can hold a user's name, in which $ and \ are just characters.
+    ax.set_title(title, loc="left", fontsize="medium", parse_math=False, usetex=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small", loc=legend)
+    return ax
+
+
+def within(low: float, high: float, space: tuple[float, float], count: int) -> Array:
+    """Even points from low to high, cut to just inside the open parameter space."""
+    low, high = max(low, space[0]), min(high, space[1])
+    gap = 1e-3 * (high - low)
+    return np.linspace(low + gap * (low == space[0]), high - gap * (high == space[1]), count)
+
+
+def where_known(function: Callable[[Any], Any], points: Any, *errors: type[Exception]) -> Array:
+    """The function at each point, with a gap where it raises one of these errors."""
+    values = np.full(len(points), np.nan)
+    for place, point in enumerate(points):
+        try:
+            values[place] = function(point)
+        except errors:
+            continue
+    return values
+
+
+def check_target(path: str) -> None:
+    """Refuse a picture file that could not be written, before the work starts."""
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"Cannot draw to {path}. End the name in {', '.join(_SUFFIXES)}.")
+    folder = Path(os.path.realpath(target)).parent
+    if os.path.isdir(target) or not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        raise InputError(
+            f"Cannot write {path}. Give a file name in a folder that you can write to."
+        )
+    matplotlib("figure")
+
+
+def save(path: str, panels: list[Callable[..., Any]]) -> None:
+    """Draw each panel, a function of `ax`, side by side. No window or backend is involved."""
+    size = PANEL[0] * len(panels), PANEL[1]
+    figure = matplotlib("figure").Figure(figsize=size, layout="constrained")
+    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        draw(ax=ax)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=150)

@@ -1,0 +1,184 @@
+"""What a design can tell about λ as its true value varies, from the lag model's exact law."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from exactsar._base import checks
+from exactsar._base.errors import (
+    InputError,
+    NotIdentifiedError,
+    NotSinglePeakedError,
+    PrecisionError,
+)
+from exactsar._base.types import Array
+from exactsar._diagnose.structure import maps_into_itself
+from exactsar._studies import one_matrix, quietly
+from exactsar.inference.moran import moran_power
+from exactsar.laws.factory import engine_for
+from exactsar.laws.law import EstimatorLaw
+from exactsar.laws.model import Model
+from exactsar.plots import _canvas as canvas
+from exactsar.plots._laws import read_points, standard_error
+
+BIAS_POINTS = 21
+_TRUE = r"True $\lambda$"
+
+
+def bias(
+    weights: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    sigma: Any = 1,
+    lam: Any = None,
+    mean: bool = True,
+    ax: Any = None,
+) -> Any:
+    """The exact bias of the estimator, in the median and in the mean, against the true λ.
+
+    The design is given as to `mle_distribution`. `lam` gives the points, which by default run from
+    −1 to 1 for row-standardised weights. The mean costs ten times the median; `mean=False` leaves
+    it out. A curve has a gap where it has no exact value.
+
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> ax = bias(es.families.groups([6], 5), lam=[0.3, 0.6], ax=Figure().subplots())
+    >>> [round(float(0.3 + line.get_ydata()[0]), 10) for line in ax.lines[:2]]
+    [0.2091385376, 0.2646962486]
+    """
+    laws = _Laws(weights, X, beta, sigma, lam, BIAS_POINTS, ax)
+    curves = {"Median": (laws.each(EstimatorLaw.median), canvas.SECOND)}
+    if mean:
+        curves = {"Mean": (laws.each(EstimatorLaw.mean, InputError), canvas.EXACT)} | curves
+    ax = canvas.axes(ax)
+    for name, (values, style) in curves.items():
+        ax.plot(laws.lam, values - laws.lam, **style, label=_noting_gaps(name, values))
+    ax.axhline(0, **canvas.GUIDE)
+    return canvas.finish(ax, _TRUE, r"Bias of $\hat\lambda$", laws.title("Exact bias"))
+
+
+def confidence_bands(
+    weights: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    sigma: Any = 1,
+    level: float = 0.95,
+    lam: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The interval for λ that goes with each estimate, exact and Wald's. Read it upward.
+
+    If W maps the span of X into itself, as in the pure model, the band is that of
+    `exact_interval`. Otherwise it takes β/σ as known, and is a guide to planning only.
+
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> ends = [-0.1362508529, 0.6993324832]
+    >>> ax = confidence_bands(es.families.groups([6], 5), lam=ends, ax=Figure().subplots())
+    >>> ax.lines[0].get_xdata()[1].round(8).item(), ax.lines[1].get_xdata()[0].round(8).item()
+    (0.3, 0.3)
+    """
+    tail = (1 - checks.probability("level", level)) / 2
+    laws = _Laws(weights, X, beta, sigma, lam, 41, ax)
+    left, right = laws.each(lambda law: law.ppf(tail)), laws.each(lambda law: law.isf(tail))
+    medians = laws.each(EstimatorLaw.median)
+    reach = -ndtri(tail) * laws.each(lambda law: standard_error(law._model))
+    ax, points = canvas.axes(ax), laws.lam
+    name = "Exact" if laws.is_invariant else r"Exact, given $\beta/\sigma$"
+    ax.plot(left, points, **canvas.EXACT, label=_noting_gaps(name, left + right))
+    ax.plot(right, points, **canvas.EXACT)
+    ax.fill_betweenx(points, left, right, color=canvas.BLUE, alpha=0.1, linewidth=0)
+    ax.plot(medians, points, **canvas.SECOND, label="Median-unbiased estimate")
+    ax.plot(points, points + reach, **canvas.APPROXIMATE, label="Wald")
+    ax.plot(points, points - reach, **canvas.APPROXIMATE)
+    ax.set(xlim=(points[0], points[-1]), ylim=(points[0], points[-1]))
+    title = laws.title(f"{100 * (1 - 2 * tail):.6g}% confidence bands")
+    return canvas.finish(ax, canvas.ESTIMATE, r"$\lambda$", title, legend="lower right")
+
+
+def power(
+    weights: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    sigma: Any = 1,
+    size: float = 0.05,
+    alternative: str = "two-sided",
+    lam: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The exact power against λ = 0 of the test on the estimate, and of Moran's test.
+
+    If W maps the span of X into itself, as in the pure model, the first is `exact_test`.
+    Otherwise its critical values take β/σ as known, and it is a guide to planning only.
+
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> W = es.families.groups([6], 5)
+    >>> ax = power(W, alternative="greater", lam=[0, 0.3], ax=Figure().subplots())
+    >>> ax.lines[0].get_ydata().round(10).tolist()
+    [0.05, 0.3679316193]
+    """
+    size = checks.probability("size", size)
+    checks.choice("alternative", alternative, checks.ALTERNATIVES)
+    laws = _Laws(weights, X, beta, sigma, lam, 61, ax)
+    tail = size / 2 if alternative == "two-sided" else size
+    low = -math.inf if alternative == "greater" else laws.null.ppf(tail)
+    high = math.inf if alternative == "less" else laws.null.isf(tail)
+    rejects = laws.each(lambda law: law.cdf(low) + law.sf(high))
+    design = {"X": X, "beta": beta, "sigma": sigma, "size": size, "alternative": alternative}
+    try:
+        moran = moran_power(laws.model.weights, laws.lam, **design)
+    except (InputError, NotIdentifiedError):
+        moran = np.nan * laws.lam
+    ax = canvas.axes(ax)
+    name = "Exact test" if laws.is_invariant else r"Test on $\hat\lambda$, given $\beta/\sigma$"
+    ax.plot(laws.lam, rejects, **canvas.EXACT, label=_noting_gaps(name, rejects))
+    ax.plot(laws.lam, moran, **canvas.SECOND, label=_noting_gaps("Moran's test", moran))
+    ax.axhline(size, **canvas.GUIDE)
+    ax.set_ylim(0, 1.02)
+    sides = {"two-sided": "≠", "greater": ">", "less": "<"}[alternative]
+    title = laws.title(f"Power for λ {sides} 0 at size {size:.6g}")
+    return canvas.finish(ax, _TRUE, "Probability of rejecting λ = 0", title)
+
+
+class _Laws:
+    """One design's law at each of several true values."""
+
+    def __init__(
+        self, weights: Any, X: Any, beta: Any, sigma: Any, lam: Any, count: int, ax: Any
+    ) -> None:
+        canvas.check_axes(ax)
+        self.model = Model.of(one_matrix(weights), 0, X, beta, sigma)
+        # This one gives the design's errors and warnings, once.
+        self.null = EstimatorLaw(self.model, engine_for(self.model))
+        self.is_invariant = maps_into_itself(self.model.weights, self.model.basis)
+        space = self.null.parameter_space
+        if lam is None:
+            reach = next((abs(end) for end in space[::-1] if math.isfinite(end)), 1.0)
+            self.lam = canvas.within(-reach, reach, space, count)
+        else:
+            self.lam = read_points("lam", lam)
+        models = (replace(self.model, lam=checks.inside("lam", v, space)) for v in self.lam)
+        with quietly():
+            self._laws = [EstimatorLaw(model, engine_for(model)) for model in models]
+
+    def each(self, function: Callable[[EstimatorLaw], Any], *errors: type[Exception]) -> Array:
+        gaps = NotSinglePeakedError, NotIdentifiedError, PrecisionError, *errors
+        return canvas.where_known(function, self._laws, *gaps)
+
+    def title(self, subject: str) -> str:
+        return f"{subject}, n = {self.model.weights.n:,}"
+
+
+def _noting_gaps(name: str, values: Array) -> str:
+    gaps = np.isnan(values)
+    return name + (" (not available)" if gaps.all() else " (where available)" * bool(gaps.any()))

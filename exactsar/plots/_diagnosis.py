@@ -1,0 +1,49 @@
+"""The panels of `exactsar check --plot`: as many as the diagnosis could afford."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from exactsar._diagnose.costs import MEAN_POINTS, MEDIAN_POINTS
+from exactsar._diagnose.examination import Examination
+from exactsar._studies import CoverageStudy
+from exactsar.plots import _canvas as canvas
+from exactsar.plots._designs import BIAS_POINTS, bias
+from exactsar.plots._laws import POINTS, density
+from exactsar.weights.matrix import Weights
+
+_BARS: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.6, "rwidth": 0.9}
+
+
+def panels(examination: Examination, study: CoverageStudy | None) -> list[Callable[..., Any]]:
+    W, law, affords = examination.W, examination.law, examination.affords_law
+    found: list[Callable[..., Any]] = [partial(_neighbours, W)]
+    if law is not None and affords(POINTS):
+        found.append(partial(density, law))
+    elif study is not None:
+        found.append(partial(_estimates, study))
+    if law is not None and affords(BIAS_POINTS * MEDIAN_POINTS):
+        design = {name: examination.truth[name] for name in ("X", "beta", "sigma")}
+        found.append(partial(bias, W, **design, mean=affords(BIAS_POINTS * MEAN_POINTS)))
+    return found
+
+
+def _neighbours(W: Weights, ax: Any) -> None:
+    counts = W._neighbour_counts
+    width = 1 + np.ptp(counts) // 50
+    ax.hist(counts, np.arange(counts.min(), counts.max() + width + 1, width) - 0.5, **_BARS)
+    ax.set_xlim(counts.min() - 1.5 * width, counts.max() + 1.5 * width)
+    ax.locator_params(integer=True)
+    canvas.finish(ax, "Neighbours", "Units", f"The links of {W.n:,} units")
+
+
+def _estimates(study: CoverageStudy, ax: Any) -> None:
+    estimates = study.estimates["lam"]
+    ax.hist(estimates, 30, range=tuple(estimates.quantile([0.002, 1])), **_BARS)
+    ax.axvline(study.lam, **canvas.GUIDE | {"color": "black", "zorder": 3}, label="True λ")
+    title = f"{len(estimates):,} simulated estimates at λ = {study.lam:.4g}"
+    canvas.finish(ax, canvas.ESTIMATE, "Draws", title)

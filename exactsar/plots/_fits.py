@@ -1,0 +1,144 @@
+"""What one data set says about λ."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr, ndtri_exp
+
+from exactsar._base.errors import InputError, PrecisionError
+from exactsar._base.types import Array
+from exactsar._results.result import FitResult
+from exactsar.plots import _canvas as canvas
+from exactsar.plots._laws import read_points
+
+# Above this many units a p-value is costly, and its normal score is all but a straight line.
+_FEW_POINTS_UNITS = 400
+
+
+def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Any = None) -> Any:
+    """The two-sided p-value of each λ₀, exact and Wald's, with both intervals below.
+
+    Each curve peaks at its estimate, and crosses 1 − level at the ends of its interval.
+
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+    >>> lam0, p = pvalue_curve(result, ax=Figure().subplots()).lines[0].get_data()
+    >>> lam0[p.argmax()].round(7).item()
+    0.4510064
+    """
+    _check(result, ax, "p-value curve")
+    exact, wald = result.exact_interval(level), result.wald_interval(level)
+    label = "Exact" if exact.method == "exact" else "Simulated"
+    median, space = result.median_unbiased(), result._fit.design.weights[0].parameter_space
+    estimate = _estimate(result)
+    intervals = {label: (exact, median, canvas.EXACT)}
+    if not result.on_bound:
+        intervals["Wald"] = wald, estimate, canvas.APPROXIMATE
+    low, high = _around([end for interval, *_ in intervals.values() for end in interval], result)
+    few = result.n > _FEW_POINTS_UNITS or exact.method != "exact"
+    lam0, pvalues = _exact_curve(result, canvas.within(low, high, space, 9 if few else 45), median)
+
+    ax = canvas.axes(ax)
+    ax.plot(lam0, pvalues, **canvas.EXACT, label=label)
+    if not result.on_bound:
+        across = np.union1d(np.linspace(low, high, 400), estimate)
+        normal = 2 * ndtr(-np.abs(across - estimate) / _error(result))
+        ax.plot(across, normal, **canvas.APPROXIMATE, label="Wald")
+    ax.axhline(1 - exact.level, **canvas.GUIDE)
+    for row, (interval, centre, style) in enumerate(intervals.values(), 1):
+        height, bar = -0.055 * row, {"color": style["color"], "solid_capstyle": "butt"}
+        ax.plot(np.clip(list(interval), low, high), [height] * 2, linewidth=3.5, **bar)
+        ax.plot(np.clip(centre, low, high), height, "o", markerfacecolor="white", **bar)
+    for end in (end for end in space if low < end < high):
+        ax.axvline(end, color=canvas.GREY, linewidth=0.8, label="End of the space")
+    ax.set(xlim=(low, high), ylim=(-0.17, 1.04), yticks=np.linspace(0, 1, 6))
+    title = f"{result._fit.design.outcome}: p-values and {100 * exact.level:.6g}% intervals"
+    return canvas.finish(ax, r"Hypothesis $\lambda_0$", "Two-sided p-value", title)
+
+
+def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) -> Any:
+    """The log-likelihood at its greatest over β and σ², beside the parabola that Wald assumes.
+
+    `lam` gives the points, which by default reach four standard errors beyond every peak.
+
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+    >>> curve = profile_likelihood(result, ax=Figure().subplots()).lines[0]
+    >>> curve.get_ydata().max().round(4).item()
+    -183.1683
+    """
+    _check(result, ax, "profile likelihood")
+    estimate, error, fit = _estimate(result), _error(result), result._fit
+    determinant: Any = fit.likelihood.determinant
+    space = determinant.parameter_space
+    peaks = np.array([z for z in (estimate, *fit.maximum.peaks) if space[0] < z < space[1]])
+    if lam is None:
+        reach = canvas.within(peaks.min() - 4 * error, peaks.max() + 4 * error, space, 400)
+        points = np.union1d(reach, peaks)
+    else:
+        points = read_points("lam", lam)
+    heights, ax = result.profile_loglik(points), canvas.axes(ax)
+    ax.plot(points, heights, **canvas.EXACT, label="Profile likelihood")
+    top = heights.max()
+    # The likelihood plunges at the ends of the space, which must not flatten the peaks.
+    drop = top - np.quantile(heights, 0.03)
+    if not result.on_bound:
+        parabola = result.loglik - ((points - estimate) / error) ** 2 / 2
+        ax.plot(points, parabola, **canvas.APPROXIMATE, label="Wald's parabola")
+    marker = {"color": canvas.BLUE, "markerfacecolor": "white", "zorder": 3}
+    ax.plot(
+        estimate, result.loglik, "o", **marker, label="Estimate" + " (on a bound)" * result.on_bound
+    )
+    ax.set(xlim=(points[0], points[-1]), ylim=(top - 1.1 * drop, top + 0.08 * drop))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return canvas.finish(ax, r"$\lambda$", "Log-likelihood", f"{fit.design.outcome}: likelihood")
+
+
+def _check(result: Any, ax: Any, what: str) -> None:
+    if not isinstance(result, FitResult):
+        raise InputError(f"This draws a result of fit(), not {type(result).__name__}.")
+    result._fit.require_one_lam(what)
+    canvas.check_axes(ax)
+
+
+def _estimate(result: FitResult) -> float:
+    return float(np.ravel(result.lam)[0])
+
+
+def _error(result: FitResult) -> float:
+    return float(np.ravel(result.lam_se)[0])
+
+
+def _around(ends: list[float], result: FitResult) -> tuple[float, float]:
+    """A range that holds these ends with room to spare, and is finite even if they are not."""
+    estimate, reach = _estimate(result), 15 * _error(result)
+    space = result._fit.design.weights[0].parameter_space
+    centre = np.clip(estimate, *space)
+    shown = np.clip(
+        [*ends, centre - reach / 15, centre + reach / 15], centre - reach, centre + reach
+    )
+    room = 0.25 * np.ptp(shown)
+    return (
+        float(max(shown.min() - room, min(shown.min(), space[0]) - room / 5)),
+        float(min(shown.max() + room, max(shown.max(), space[1]) + room / 5)),
+    )
+
+
+def _exact_curve(result: FitResult, nodes: Array, median: float) -> tuple[Array, Array]:
+    """The p-value at the nodes, joined smoothly on the scale of its normal score."""
+
+    def score(lam0: float) -> float:
+        return float(ndtri_exp(result.exact_test(lam0, "greater").log_pvalue))
+
+    nodes = np.union1d(nodes, [median] if nodes[0] < median < nodes[-1] else [])
+    scores = canvas.where_known(score, nodes, PrecisionError).clip(-8, 8)
+    nodes, scores = nodes[~np.isnan(scores)], scores[~np.isnan(scores)]
+    if len(nodes) < 2:
+        raise PrecisionError("Too few exact p-values could be computed to draw their curve.")
+    points = np.union1d(np.linspace(nodes[0], nodes[-1], 400), nodes)
+    return points, 2 * ndtr(-np.abs(PchipInterpolator(nodes, scores)(points)))

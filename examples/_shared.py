@@ -1,0 +1,45 @@
+"""What the studies in this folder share. It is not an example itself."""
+
+import argparse
+import multiprocessing
+import os
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import exactsar as es
+
+
+def arguments(purpose: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=purpose)
+    parser.add_argument("--quick", action="store_true", help="a few draws, to see that it runs")
+    parser.add_argument("--jobs", type=int, default=1, help="processes; 0 is one per core")
+    args = parser.parse_args()
+    if args.jobs < 0:
+        parser.error("--jobs must not be negative")
+    return args
+
+
+@contextmanager
+def pool(jobs: int) -> Iterator[Executor | None]:
+    if jobs == 1:
+        yield None
+        return
+    # Each process would otherwise start a BLAS thread for every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with ProcessPoolExecutor(jobs or None, multiprocessing.get_context("spawn")) as executor:
+        yield executor
+
+
+def design_of(name: str, outcome: str, *slopes: str, model: str = "lag") -> dict[str, Any]:
+    """A data set's weights and regressors, with β and σ at their estimates."""
+    data, W = getattr(es.datasets, name)()
+    X = data[list(slopes)].assign(Intercept=1.0).to_numpy()
+    fit = es.fit_arrays(data[outcome].to_numpy(), X, W, model=model)
+    beta, sigma = fit.params.to_numpy(), fit.sigma2**0.5
+    return {"weights": W, "X": X, "beta": beta, "sigma": sigma, "model": model}
+
+
+def columbus(model: str = "lag") -> dict[str, Any]:
+    return design_of("columbus", "CRIME", "INC", "HOVAL", model=model)
