@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from flint import arb, arb_mat, ctx, fmpq
@@ -11,7 +12,7 @@ from exactsar._base.types import Exact
 from exactsar.laws.precise.pieces import Piece
 from exactsar.laws.precise.spectrum import ExactSpectrum
 from exactsar.quadform.precise import eigen
-from exactsar.quadform.precise.balls import Undecided, afford, ball, sign, total, work
+from exactsar.quadform.precise.balls import Undecided, afford, ball, precision, total, work
 from exactsar.quadform.precise.form import Form, Term, Weight
 from exactsar.weights import coefficients
 
@@ -55,12 +56,16 @@ class Forms:
         return levels + [level for matrix in self._matrices for level in matrix.levels(z)]
 
     def _parts(self, z: Exact, *, with_slope: bool) -> list[Part]:
-        afford(self.cost(), "The eigenvalues of this model", "Ask for fewer digits.")
-        parts = self._diagonal(z, with_slope=with_slope)
-        parts += [part for matrix in self._matrices for part in matrix.parts(z, with_slope)]
-        for part in parts:
-            sign(part.term.d, "a coefficient")
-        return parts
+        """The terms, to the current precision even where z is beside a breakpoint or an end."""
+        wanted = ctx.prec
+        for bits in (wanted + 32, 2 * wanted + 64, 4 * wanted + 128):
+            with precision(bits), suppress(Undecided):
+                afford(self.cost(), "The eigenvalues of this model", "Ask for fewer digits.")
+                parts = self._diagonal(z, with_slope=with_slope)
+                parts += [part for matrix in self._matrices for part in matrix.parts(z, with_slope)]
+                if all(part.term.d.rel_accuracy_bits() >= wanted - 8 for part in parts):
+                    return parts
+        raise Undecided("a coefficient of the form cannot be told from zero")
 
     def _diagonal(self, z: Exact, *, with_slope: bool) -> list[Part]:
         """The terms d_t·χ²(ν_t) of Theorem 2."""
@@ -86,6 +91,7 @@ class _Matrix:
         self, piece: Piece, spectrum: ExactSpectrum, lam: Exact, signal: Sequence[Exact]
     ) -> None:
         self.piece, self._spectrum, self._lam, self._signal = piece, spectrum, lam, signal
+        self._nullity = piece.nullity_without_trace if spectrum.is_nilpotent() else piece.nullity
         self._known: dict[int, tuple[Sequence[Any], Any]] = {}
 
     def levels(self, z: Exact) -> list[Any]:
@@ -93,9 +99,9 @@ class _Matrix:
         spaces, _ = eigen.eigenspaces(self._matrix(z, slope=False))
         levels = [space.value for space in spaces for _ in space.columns]
         zeros = [i for i, level in enumerate(levels) if level.contains(0)]
-        if len(zeros) > self.piece.nullity and self._exact_nullity(z) == len(zeros):
+        if len(zeros) > self._nullity and self._exact_nullity(z) == len(zeros):
             levels[zeros[0] : zeros[-1] + 1] = [arb(0)] * len(zeros)
-        return [level for i, level in enumerate(levels) if i not in zeros[: self.piece.nullity]]
+        return [level for i, level in enumerate(levels) if i not in zeros[: self._nullity]]
 
     def parts(self, z: Exact, with_slope: bool) -> list[Part]:
         spaces, vectors = eigen.eigenspaces(self._matrix(z, slope=False))
@@ -111,7 +117,7 @@ class _Matrix:
         return [
             part
             for part, space in zip(parts, spaces, strict=True)
-            if not (part.term.d.is_zero() and len(space.columns) == self.piece.nullity)
+            if not (part.term.d.is_zero() and len(space.columns) == self._nullity)
         ]
 
     def _with_slopes(
@@ -138,7 +144,7 @@ class _Matrix:
         if not space.value.contains(0):
             return space.value
         count = len(space.columns)
-        if count == self.piece.nullity or count == self._exact_nullity(z):
+        if count == self._nullity or count == self._exact_nullity(z):
             return arb(0)
         raise Undecided("an eigenvalue of the form cannot be told from zero")
 

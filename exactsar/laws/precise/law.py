@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -20,9 +19,9 @@ from exactsar.laws.model import Model
 from exactsar.laws.precise.forms import Forms
 from exactsar.laws.precise.moments import TailIntegrals
 from exactsar.laws.precise.pieces import pieces_of, require_tractable
-from exactsar.laws.precise.spectrum import ExactSpectrum
+from exactsar.laws.precise.spectrum import spectrum_of
 from exactsar.quadform.precise import balls, routes
-from exactsar.quadform.precise.balls import Found, Undecided, ball, fraction, precision, sign
+from exactsar.quadform.precise.balls import Found, ball, fraction, precision, sign
 from exactsar.quadform.precise.distribution import PreciseDistribution, elements, exact_number
 from exactsar.quadform.precise.roots import Axis, increasing_root
 from exactsar.weights.matrix import Weights
@@ -65,7 +64,7 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         self._arguments = {"weights": weights, "lam": self._lam, "X": X, "beta": beta}
         self._arguments.update(sigma=sigma, digits=self.digits, method=method)
         self._pieces = pieces_of(weights, X)
-        self._spectrum = ExactSpectrum(weights, self._pieces)
+        self._spectrum = spectrum_of(weights, self._pieces)
         self._is_invariant = all(piece.is_invariant for piece in self._pieces)
         signal = []
         if not self._is_invariant:
@@ -152,7 +151,8 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
 
     def _breakpoint_balls(self) -> list[Any]:
         count = len(self._cuts()) - 1
-        balls.afford(12 * count * self._forms.cost(), "The breakpoints", "Ask for fewer digits.")
+        cost = 12 * count * self._forms.cost()
+        balls.afford(cost, "The breakpoints", "Leave out digits.", balls.LONG_WORK_LIMIT)
         return [z for index in range(count) for z in self._crossings_between(index)]
 
     def _crossings_between(self, index: int) -> list[Any]:
@@ -196,22 +196,16 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         low, middle, high = self._double.ppf([0.16, 0.5, 0.84])
         form = self._forms.at(fraction(arb(middle + (high - low) / 7)))
         cost = self._forms.cost() + routes.least_cost(form)
-        # Among many terms each kink is too mild to be worth an interval of its own.
-        is_smooth = 5 * len(self._double.breakpoints()) > balls.target_bits()
-        kinks = None if is_smooth else self._breakpoint_balls
         bulk = float(middle), float(high - low) / 2
-        return TailIntegrals(self._rough_tail, cost, self._support_balls(), bulk, kinks)
+        kinks = self._breakpoint_balls, len(self._double.breakpoints())
+        return TailIntegrals(self._rough_tail, cost, self._support_balls(), bulk, *kinks)
 
     def _rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> Any:
         """A tail to fewer bits than it takes to tell z from a breakpoint beside it."""
-        for extra in (32, ctx.prec + 128):
-            with precision(ctx.prec + extra), suppress(Undecided):
-                if side := self._side(z):
-                    return arb(int((side < 0) == is_upper))
-                form = self._forms.at(z)
-                break
-        else:
-            raise Undecided("a node cannot be told from a breakpoint")
+        with precision(2 * ctx.prec):
+            if side := self._side(z):
+                return arb(int((side < 0) == is_upper))
+        form = self._forms.at(z)
         with precision(bits):
             found, upper = routes.small_tail(form, arb(0), "auto")
             if found.ball.rel_accuracy_bits() < balls.target_bits() - 4:

@@ -10,10 +10,9 @@ from typing import Any
 
 from flint import arb, ctx
 
-from exactsar.quadform.precise.balls import afford, error, fraction, target_bits
+from exactsar.quadform.precise.balls import LONG_WORK_LIMIT, afford, error, fraction, target_bits
 from exactsar.quadform.precise.roots import Axis
 
-MOMENT_WORK_LIMIT = 3e9
 _LEAST_BITS = 56
 _WAY_OUT = "Ask for fewer digits, or use double precision."
 
@@ -22,7 +21,8 @@ class TailIntegrals:
     """E (X − c)^k = (m − c)^k + ∫ k(z − c)^(k−1) [sf(z) above m, −cdf(z) below] dz, for any m.
 
     `tail(z, is_upper, bits)` gives a tail to about that many bits, at a price of `cost`. An
-    instance serves one precision, and keeps the tails for all orders.
+    instance serves one precision, and keeps the tails for all orders. `kinks` is called only if
+    the work is affordable.
     """
 
     def __init__(
@@ -31,27 +31,24 @@ class TailIntegrals:
         cost: float,
         ends: tuple[Any, Any],
         bulk: tuple[float, float],
-        kinks: Callable[[], Sequence[Any]] | None,
+        kinks: Callable[[], Sequence[Any]],
+        kink_count: int,
     ) -> None:
         self._tail, self._cost, self._ends = tail, cost, ends
         self.middle, self._spread = arb(bulk[0]), arb(bulk[1])
-        self._is_analytic = kinks is not None
+        # Among many terms each kink is too mild to be worth an interval of its own.
+        self._is_analytic = 3 * kink_count < target_bits()
         self._known: dict[tuple[int, Fraction], tuple[Any, Any]] = {}
-        self._afford(2 * self._nodes_per_interval())
+        self._afford((kink_count * self._is_analytic + 2) * 2 * target_bits())
         self._cuts = [self._cut(side) for side in (-1, 1)]
         low, high = self._cuts[0][0], self._cuts[1][0]
-        inner = [z.mid() for z in (kinks() if kinks else ()) if low < z < high]
+        inner = [z.mid() for z in (kinks() if self._is_analytic else ()) if low < z < high]
         # A sliver beside a kink would leave the next interval with a singularity just outside.
         beside = [z for z in inner if abs(z - self.middle) < self._spread / 4]
         self.middle = beside[0] if beside else self.middle
         edges = sorted([low, high, *inner, *([] if beside else [self.middle])])
         self._axes = [Axis(a, b, self._spread) for a, b in pairwise(edges)]
-        self._afford(len(self._axes) * self._nodes_per_interval())
         self._heights = [self._height(axis) for axis in self._axes]
-
-    @staticmethod
-    def _nodes_per_interval() -> int:
-        return 2 * target_bits()
 
     def about(self, centre: Any, order: int) -> Any:
         def power(z: Any, exponent: int) -> Any:
@@ -69,7 +66,7 @@ class TailIntegrals:
         return result
 
     def _afford(self, nodes: float) -> None:
-        afford(nodes * self._cost, "The integral for a moment", _WAY_OUT, MOMENT_WORK_LIMIT)
+        afford(nodes * self._cost, "The integral for a moment", _WAY_OUT, LONG_WORK_LIMIT)
 
     def _cut(self, side: int) -> tuple[Any, Any]:
         """Where the integral stops on one side, and the probability that lies beyond."""

@@ -20,10 +20,13 @@ from exactsar._base.types import Array, Exact
 from exactsar.quadform.precise.balls import rational
 from exactsar.quadform.precise.distribution import elements
 from exactsar.weights.blocks import BlockFamily, Pattern
+from exactsar.weights.grids import GridFamily
 from exactsar.weights.matrix import Weights
 
 # The most rows in one piece. Its characteristic polynomial is found and factored exactly.
 MOST_ROWS = 250
+# A cycle with no regressors has known eigenvalues, and needs no piece.
+MOST_IN_CYCLE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,13 @@ class Piece:
         return int(self.X.ncols() - (self.residual * (self.W * self.X)).rank())
 
     @property
+    def nullity_without_trace(self) -> int:
+        """The same where ḡ is zero for every z. The form then vanishes where MW and W'M both do."""
+        lagged = self.residual * self.W
+        stacked = lagged.tolist() + self.lowered(lagged).transpose().tolist()
+        return int(self.size - fmpq_mat(stacked).rank())
+
+    @property
     def is_invariant(self) -> bool:
         return self.X is None or self.nullity == self.X.ncols()
 
@@ -91,6 +101,8 @@ class _Space(NamedTuple):
 
 def pieces_of(weights: Weights, X: Any) -> list[Piece]:
     """The pieces, before division by the weights' divisor."""
+    if _is_plain_cycle(weights, X):
+        return []
     if isinstance(weights, BlockFamily):
         return _family_pieces(weights, *_whole_columns(X, weights.n))
     labels = np.zeros(weights.n, dtype=int)
@@ -110,11 +122,16 @@ def pieces_of(weights: Weights, X: Any) -> list[Piece]:
 
 def require_tractable(weights: Weights, X: Any) -> None:
     """Refuse a large matrix before anything is computed from it."""
-    if isinstance(weights, BlockFamily) or weights.n <= MOST_ROWS:
+    if isinstance(weights, BlockFamily) or weights.n <= MOST_ROWS or _is_plain_cycle(weights, X):
         return
     if X is not None or weights.n > 4 * MOST_ROWS:
         _require_small(weights.n)
     _require_small(np.bincount(csgraph.connected_components(weights._raw, False)[1]).max())
+
+
+def _is_plain_cycle(weights: Weights, X: Any) -> bool:
+    is_cycle = isinstance(weights, GridFamily) and weights._kind == "cycle"
+    return is_cycle and X is None and weights.n <= MOST_IN_CYCLE
 
 
 def _require_small(rows: int) -> None:

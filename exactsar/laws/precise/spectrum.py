@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
@@ -9,13 +10,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, arb, ctx, fmpq, fmpq_poly
+from flint import acb, arb, ctx, fmpq, fmpq_poly, fmpz_poly
 
 from exactsar._base.types import Array
 from exactsar.laws.precise.pieces import Piece
 from exactsar.quadform.precise.balls import ball, fraction, precision, rational
 from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.matrix import Weights
+from exactsar.weights.scaling import Scaling
 
 # The coefficients of a monic irreducible polynomial, from the constant up.
 Factor = tuple[Any, ...]
@@ -56,7 +58,7 @@ class ExactSpectrum:
         bits = -(-ctx.prec // 128) * 128
         if bits not in self._known:
             with precision(bits):
-                roots = [root for factor in self.counts for root in _roots(factor)]
+                roots = [root for factor in self.counts for root in self._roots_of(factor)]
                 divisor, top = self._divisor(roots)
                 roots = [Root(root.factor, _divided(root, divisor, top)) for root in roots]
                 values = [v if isinstance(v, acb) else ball(v) for _, v in roots]
@@ -96,9 +98,15 @@ class ExactSpectrum:
             return False
         return bool(-factor[0] / (1 + u * factor[0]) == self.mean_g(u))
 
+    def is_nilpotent(self) -> bool:
+        return list(self.counts) == [(0, 1)]
+
     def is_symmetric(self) -> bool:
         tables = (self.counts, self.spare)
         return all(table[_mirrored(f)] == count for table in tables for f, count in table.items())
+
+    def _roots_of(self, factor: Factor) -> list[Root]:
+        return _roots(factor)
 
     def _divisor(self, roots: list[Root]) -> tuple[Any, Factor | None]:
         """What W is divided by, and its polynomial if plus or minus it is an eigenvalue."""
@@ -117,6 +125,32 @@ class ExactSpectrum:
     def _singular(self) -> set[Factor]:
         """The polynomials of the squared singular values."""
         return {f for p in self._pieces for f in _factors(_raised(p, _adjoint(p) * p.W))}
+
+
+class _CycleSpectrum(ExactSpectrum):
+    """The eigenvalues 2cos(2πk/n), grouped by the denominator of k/n. Any scaling halves them."""
+
+    def __init__(self, weights: Weights) -> None:
+        super().__init__(weights, [])
+        self._how, self._scale = None, fmpq(1, 1 if weights._scaling == Scaling() else 2)
+        self._periods = {}
+        for period in (d for d in range(1, weights.n + 1) if weights.n % d == 0):
+            factor = _monic(
+                fmpq_poly(fmpz_poly.cos_minpoly(period))(fmpq_poly([0, 1 / self._scale]))
+            )
+            self._periods[factor] = period
+            self.counts[factor] = self.spare[factor] = 2 if period > 2 else 1
+
+    def _roots_of(self, factor: Factor) -> list[Root]:
+        if len(factor) == 2:
+            return _roots(factor)
+        period = self._periods[factor]
+        angles = [fmpq(2 * k, period) for k in range(period // 2 + 1) if math.gcd(k, period) == 1]
+        return [Root(factor, 2 * self._scale * arb.cos_pi_fmpq(angle)) for angle in angles]
+
+
+def spectrum_of(weights: Weights, pieces: Sequence[Piece]) -> ExactSpectrum:
+    return ExactSpectrum(weights, pieces) if pieces else _CycleSpectrum(weights)
 
 
 def _minmax(weights: Weights) -> Fraction:
@@ -145,7 +179,11 @@ def _raised(piece: Piece, matrix: Any) -> Any:
 
 def _factors(matrix: Any) -> Counter[Factor]:
     found = matrix.charpoly().factor()[1]
-    return Counter({tuple((f / f.leading_coefficient()).coeffs()): power for f, power in found})
+    return Counter({_monic(f): power for f, power in found})
+
+
+def _monic(polynomial: Any) -> Factor:
+    return tuple((fmpq_poly(polynomial) / polynomial.leading_coefficient()).coeffs())
 
 
 def _mirrored(factor: Factor) -> Factor:

@@ -22,6 +22,8 @@ from exactsar._base.types import Exact
 MOST_DIGITS = 10_000
 # The work allowed for one value, in multiplications of short balls. See `work`.
 WORK_LIMIT = 3e8
+# The same for a result that takes many values: a moment, or all the breakpoints.
+LONG_WORK_LIMIT = 1e9
 # Enough for a result to round to the nearest float.
 FLOAT_DIGITS = 17
 
@@ -218,6 +220,13 @@ def sign(value: Any, what: str) -> int:
     raise Undecided(f"the sign of {what} is not known")
 
 
+def finite(value: Any) -> float:
+    """The midpoint as a float, for planning work."""
+    if not value.is_finite():
+        raise Undecided("a bound has no accuracy")
+    return float(value)
+
+
 def to_mpf(value: Any) -> Any:
     """The midpoint with all its bits, whatever mpmath's precision is."""
     middle = value.mid()
@@ -229,7 +238,12 @@ def to_mpf(value: Any) -> Any:
 
 def to_result(value: Any, digits: int | None) -> Any:
     """What a user gets: an mpmath number with `digits`, and a float without."""
-    return float(value.mid()) if digits is None else to_mpf(value)
+    if digits is not None:
+        return to_mpf(value)
+    result = float(value.mid())
+    if math.isinf(result) and value.is_finite():
+        raise PrecisionError(f"{decimal(value, 3)} is too large for a float. Give digits=15.")
+    return result
 
 
 def results(compute: Callable[[], Sequence[Any]], digits: int | None, what: str) -> list[Any]:

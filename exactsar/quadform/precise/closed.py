@@ -5,7 +5,6 @@ The numbers cited are those of Hillier and Martellosio's paper on the group inte
 
 from __future__ import annotations
 
-import math
 from functools import partial
 from typing import Any
 
@@ -25,11 +24,11 @@ def tail(form: Form, x: Any) -> Plan:
     if len(form.terms) == 1:
         (term,) = form.terms
         law = special.gamma_upper if positive else special.gamma_lower
-        return Plan(_special_cost(form), lambda: law(term.shape, x / (2 * term.d)))
+        return Plan(special.cost(form), lambda: law(term.shape, x / (2 * term.d)))
     if len(positive) == len(negative) == 1 and x.is_zero():
         (plus,), (minus,) = positive, negative
         return Plan(
-            _special_cost(form),
+            special.cost(form),
             lambda: special.beta_lower(minus.shape, plus.shape, plus.d, minus.d),
         )
     if _is_even(positive) and x >= 0:
@@ -47,9 +46,9 @@ def density(form: Form, x: Any) -> Plan:
     positive, negative = _central_sides(form)
     many, few = sorted(form.sides, key=len, reverse=True)
     if len(many) <= 2 and not few:
-        return Plan(_special_cost(form), lambda: _one_sign_density(many, abs(x)))
+        return Plan(special.cost(form), lambda: _one_sign_density(many, abs(x)))
     if len(many) <= 2 and len(few) == 1 and x.is_zero():
-        return _density_at_zero(many, few[0], _special_cost(form))
+        return _density_at_zero(many, few[0], special.cost(form))
     if _is_even(positive) and x >= 0:
         return _residues(form, x, is_tail=False)
     if _is_even(negative) and x <= 0:
@@ -68,12 +67,6 @@ def _central_sides(form: Form) -> tuple[list[Term], list[Term]]:
 
 def _is_even(terms: list[Term]) -> bool:
     return bool(terms) and all(term.shape.q == 1 for term in terms)
-
-
-def _special_cost(form: Form) -> float:
-    """Hypergeometric series are about as long as the precision, and longer for large shapes."""
-    shape = float(shape_of(form.terms))
-    return work(ctx.prec / 4 + 4 * math.sqrt(shape * ctx.prec) + shape * (len(form.terms) - 1) / 8)
 
 
 def _by_size(terms: list[Term]) -> list[Term]:
@@ -104,13 +97,13 @@ def _density_at_zero(terms: list[Term], other: Term, cost: float) -> Plan:
     if not rest:
         return Plan(work(50), plain)
     ratio = least.d / rest[0].d
-    x = (1 - ratio) * other.d / (least.d + other.d)
+    gap = (least.d + ratio * other.d) / (least.d + other.d)
     a, b = rest[0].shape, shape + other.shape - 1
     if min(a, other.shape) < _LARGE_SHAPE:
-        return Plan(cost, lambda: plain() * ratio**a * x.hypgeom_2f1(a, b, shape))
+        return Plan(cost, lambda: plain() * ratio**a * special.gauss(a, b, shape, gap))
     # Here flint can fall back on a quadrature that takes minutes, so the series is summed as it is.
-    count = float((2 * (a + b) * x + 4 * ctx.prec) / (1 - x))
-    series = partial(acb(x).hypgeom, [a, b], [shape])
+    count = float((2 * (a + b) * (1 - gap) + 4 * ctx.prec) / gap)
+    series = partial(acb(1 - gap).hypgeom, [a, b], [shape])
     return Plan(work(2 * count), lambda: plain() * ratio**a * series(n=int(count)).real)
 
 

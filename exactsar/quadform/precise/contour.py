@@ -17,6 +17,7 @@ from exactsar.quadform.precise.balls import (
     WORK_LIMIT,
     Undecided,
     error,
+    finite,
     precision,
     target_bits,
     total,
@@ -26,8 +27,11 @@ from exactsar.quadform.precise.form import Form, Plan, Weight
 from exactsar.quadform.precise.integrand import Integrand, Point
 
 # A segment's half-length, and the radius of its bounding disc, as shares of the clearance.
-_STRIDE = 0.6
-_DISC = 0.75
+_STRIDE = 1.1
+_DISC = 0.92
+# On a disc, log |f| may grow by this share of the accuracy wanted, within so many half-lengths.
+_ALLOWANCE = 1.3
+_COMFORT = 2
 # This many times further out than the last singularity, the series in 1/s takes over.
 _FAR = 6
 _MOST_SEGMENTS = 5000
@@ -107,11 +111,9 @@ def _comfortable_radius(point: Point, allowance: float) -> Any:
 def _segment(start: Point, tolerance: Any, *, is_first: bool) -> tuple[Plan, Point]:
     """The next segment, and the point at which it ends."""
     integrand = start.integrand
-    wanted = float((start.size / (start.curvature.sqrt() * tolerance)).log())
-    if not math.isfinite(wanted):
-        raise Undecided("the integrand has no accuracy")
-    allowance = max(wanted, 20.0)
-    half = (_STRIDE * start.clearance).min(_comfortable_radius(start, allowance) / 2.5).mid()
+    wanted = finite((start.size / (start.curvature.sqrt() * tolerance)).log())
+    allowance = _ALLOWANCE * max(wanted, 20.0)
+    half = (_STRIDE * start.clearance).min(_comfortable_radius(start, allowance) / _COMFORT).mid()
     descent = float((-start.slope.mid().conjugate() * acb(0, -1)).arg().mid())
     tilt = 0 if is_first else max(-math.pi / 4, min(math.pi / 4, descent))
     direction = acb(-math.sin(tilt), math.cos(tilt))
@@ -132,9 +134,7 @@ def _gauss(centre: Point, arm: Any, radius: Any, tolerance: Any) -> Plan:
     ratio = radius / abs(arm)
     rho = ratio + (ratio * ratio - 1).sqrt()
     constant = abs(arm) * centre.disc_bound(radius) * 64 / (15 * (rho * rho - 1))
-    needed = 1 + float((constant / tolerance).log() / (2 * rho.log()))
-    if math.isnan(needed) or not constant.is_finite():
-        raise Undecided("the integrand has no bound")
+    needed = 1 + finite((constant.upper() / tolerance).log() / (2 * rho.log()))
     # Few lengths occur, so that the rules can be kept.
     grain = 2 ** max(1, int(math.log2(max(needed, 2))) - 3)
     count = grain * math.ceil(max(needed, 2) / grain)

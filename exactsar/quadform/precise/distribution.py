@@ -27,6 +27,8 @@ _SUMMARIES = ("median", "mean", "var", "std")
 _HALF = Fraction(1, 2)
 # Each try at a quantile or a moment is many integrals, so the precision rises less far.
 _SPARE_BITS = 256
+# It also starts higher, so that the first try is usually the last.
+_INNER_BITS = 14
 _PICKLE_VERSION = 1
 
 
@@ -161,7 +163,8 @@ class PreciseDistribution(Distribution):
             return Found(arb(int(order == 0)))
 
         def compute() -> Found:
-            found = self._moment_ball(order, central=quantity in ("var", "std"))
+            with precision(ctx.prec + _INNER_BITS):
+                found = self._moment_ball(order, central=quantity in ("var", "std"))
             return found._replace(ball=found.ball.sqrt()) if quantity == "std" else found
 
         return enclose(compute, self._digits, f"The {quantity}", _SPARE_BITS)
@@ -198,7 +201,7 @@ class PreciseDistribution(Distribution):
                 last = self._tail(balls.fraction(x), is_upper=is_upper, log=True)
                 return (last.ball - ball(q).log()) * (-1 if is_upper else 1)
 
-            with precision(ctx.prec + 16):
+            with precision(ctx.prec + _INNER_BITS):
                 root = increasing_root(excess, self._axis(), guess)
             return last._replace(ball=root)
 

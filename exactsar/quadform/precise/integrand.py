@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from flint import acb, acb_poly, arb, arb_series, ctx
 
-from exactsar.quadform.precise.balls import error, total, work
+from exactsar.quadform.precise.balls import error, finite, total, work
 from exactsar.quadform.precise.form import Form, Plan, Weight, shape_of
 
 # The series in 1/s is bounded on this share of its radius of convergence.
@@ -100,7 +100,7 @@ class Integrand:
         place = self.reach / start
         fall = abs(place) / _CAUCHY_RADIUS
         bound = abs(leading) * growth.exp() * self.weight_bound(sizes) / (1 - fall)
-        count = max(2, math.ceil(float((bound / tolerance).log() / -fall.log())))
+        count = max(2, math.ceil(finite((bound.upper() / tolerance).log() / -fall.log())))
 
         def run() -> Any:
             series = self._series_at_infinity(ratios, count)

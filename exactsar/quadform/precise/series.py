@@ -97,21 +97,23 @@ class Mixture:
 def tail(form: Form, x: Any) -> Plan:
     """Pr(form > x)."""
     positive, negative = _mixtures(form, x)
+    cost = _cost(form, positive, negative)
     if positive and negative:
-        return Plan(positive.cost + negative.cost, lambda: _exceeds(positive, negative))
+        return Plan(cost, lambda: _exceeds(positive, negative))
     if positive:
-        return Plan(positive.cost, lambda: _upper_tail(positive, x))
+        return Plan(cost, lambda: _upper_tail(positive, x))
     assert negative
-    return Plan(negative.cost, lambda: _lower_tail(negative, -x))
+    return Plan(cost, lambda: _lower_tail(negative, -x))
 
 
 def density(form: Form, x: Any) -> Plan:
     positive, negative = _mixtures(form, x)
+    cost = _cost(form, positive, negative)
     if positive and negative:
-        return Plan(positive.cost + negative.cost, lambda: _density_at_zero(positive, negative))
+        return Plan(cost, lambda: _density_at_zero(positive, negative))
     only = positive or negative
     assert only
-    return Plan(only.cost, lambda: _density(only, abs(x)))
+    return Plan(cost, lambda: _density(only, abs(x)))
 
 
 def _mixtures(form: Form, x: Any) -> list[Mixture | None]:
@@ -120,6 +122,13 @@ def _mixtures(form: Form, x: Any) -> list[Mixture | None]:
     if all(form.sides) and not x.is_zero():
         raise NotApplicable("covers a sum with coefficients of both signs only at zero")
     return [Mixture(terms) if terms else None for terms in form.sides]
+
+
+def _cost(form: Form, *sides: Mixture | None) -> float:
+    """The recursions, and the product of two polynomials whose coefficients span many scales."""
+    mixtures = [mixture for mixture in sides if mixture]
+    product = math.prod(mixture.length for mixture in mixtures) / 50
+    return special.cost(form) + sum(mixture.cost for mixture in mixtures) + product
 
 
 def _progression(first: Any, factor: Any, start: Any, count: int) -> list[Any]:

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from flint import arb, ctx
 
-from exactsar.quadform.precise.balls import error
+from exactsar.quadform.precise.balls import error, finite, precision, work
+from exactsar.quadform.precise.form import Form, shape_of
+
+
+def cost(form: Form) -> float:
+    """Hypergeometric series are about as long as the precision, and longer for large shapes."""
+    shape = float(shape_of(form.terms))
+    return work(ctx.prec / 4 + 4 * math.sqrt(shape * ctx.prec) + shape * (len(form.terms) - 1) / 8)
 
 
 def gamma_density(shape: Any, x: Any) -> Any:
@@ -43,6 +51,16 @@ def beta_kernel(a: Any, b: Any, left: Any, right: Any) -> Any:
     """x^a (1 − x)^b/(Γ(a)Γ(b)), with x as in `beta_lower`."""
     logs = a * (right / left).log1p() + b * (left / right).log1p()
     return (-logs - arb(a).lgamma() - arb(b).lgamma()).exp()
+
+
+def gauss(a: Any, b: Any, c: Any, gap: Any) -> Any:
+    """₂F₁(a, b; c; 1 − gap) for c > a > 0 and b > 0, with its digits however small the gap is.
+
+    It is monotone, so two exact arguments enclose it. flint is very slow on a wide one.
+    """
+    with precision(ctx.prec + 32 + max(0, -int(finite(gap.log_base(2))))):
+        low, high = ((1 - end).hypgeom_2f1(a, b, c) for end in (gap.upper(), gap.lower()))
+    return low.union(high)
 
 
 def difference_density(a: Any, b: Any, plus: Any, minus: Any) -> Any:

@@ -1,0 +1,75 @@
+"""A cdf value to 50 digits, against `mpmath.quad` on Imhof's integral."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import mpmath
+import numpy as np
+
+import exactsar as es
+from benchmarks.harness import Row, require, seconds
+from exactsar.weights import coefficients
+
+DIGITS = 50
+LAM, Z = Fraction(3, 10), Fraction(1, 10)
+SIZES = (5, 10, 15, 20)
+
+
+def imhof(copies: int) -> Any:
+    """Pr(λ̂ ≤ z) as one would compute it with mpmath alone."""
+    omegas = np.array([*(Fraction(-1, m - 1) for m in SIZES), Fraction(1)])
+    counts = np.array([*(copies * (m - 1) for m in SIZES), copies * len(SIZES)], dtype=object)
+    exact = coefficients.d(omegas, counts, *(coefficients.factors(omegas, v) for v in (Z, LAM)))
+    with mpmath.workdps(DIGITS):
+        terms = [
+            (mpmath.mpf(d.numerator) / d.denominator, n) for d, n in zip(exact, counts, strict=True)
+        ]
+
+        def integrand(u: Any) -> Any:
+            angle = sum(n * mpmath.atan(d * u) for d, n in terms) / 2
+            size = sum(n * mpmath.log(1 + (d * u) ** 2) for d, n in terms) / 4
+            return mpmath.sin(angle) / (u * mpmath.exp(size))
+
+        return 0.5 - mpmath.quad(integrand, [0, mpmath.inf]) / mpmath.pi
+
+
+def _against_imhof(copies: int, method: str, has_target: bool) -> Row:
+    weights = es.families.groups(SIZES, copies)
+    law = es.mle_distribution(weights, LAM, digits=DIGITS, method=method)
+    found = law.enclosure("cdf", Z)
+    with mpmath.workdps(2 * DIGITS):
+        gap = abs(found.value / imhof(copies) - 1)
+    require(gap < 10.0 ** (2 - DIGITS), f"{method} differs from Imhof's integral by {gap}")
+    ours, theirs = seconds(partial(law.cdf, Z), partial(imhof, copies))
+    return Row(
+        f'cdf to 50 digits, {copies} × groups of 5, 10, 15, 20; method="{method}"',
+        ours,
+        "mpmath.quad",
+        theirs,
+        "10× faster" if has_target else "",
+        10 * ours <= theirs if has_target else None,
+        f"used {found.method}; relative gap {mpmath.nstr(gap, 1)}",
+    )
+
+
+def _thousand_digits() -> Row:
+    weights = es.families.groups([2, 3, 4])
+    laws = [es.mle_distribution(weights, LAM, digits=1000, method=m) for m in ("auto", "contour")]
+    first, second = (mpmath.nstr(law.cdf("0.5"), 1000) for law in laws)
+    require(first == second, "two methods differ within 1,000 digits")
+    (ours,) = seconds(partial(laws[0].cdf, "0.5"))
+    return Row("cdf to 1,000 digits, groups of 2, 3, 4", ours, "", None, "", None, "as the contour")
+
+
+def run() -> list[Row]:
+    # Two groups of each size make every degree of freedom even, which has a closed form. The
+    # other rows show the general route.
+    return [
+        _against_imhof(2, "auto", has_target=True),
+        _against_imhof(2, "contour", has_target=True),
+        _against_imhof(3, "auto", has_target=False),
+        _thousand_digits(),
+    ]
