@@ -251,7 +251,7 @@ class BlockFamily(Weights):
         patterns, width = self._scaled, columns.shape[1]
         spaces = self._within_spaces(columns)
         if within_only:
-            return Reduction.from_eigenspaces(_spectrum(patterns, True), spaces, width)
+            return Reduction.from_eigenspaces(_spectrum(patterns, True), spaces, columns)
         rest, start = [], 0
         means = self._block_totals(columns)
         for pattern in patterns:
@@ -270,7 +270,7 @@ class BlockFamily(Weights):
                 affordable(80.0 * (count * copies) ** 2, "This pattern", "Use fewer copies.")
                 rows = rows.reshape(copies * count, width)
                 rest.append((np.kron(np.eye(copies), quotient), rows))
-        return Reduction.from_eigenspaces(self._spectrum, spaces, width, rest)
+        return Reduction.from_eigenspaces(self._spectrum, spaces, columns, rest)
 
     def _block_totals(self, columns: Array) -> Array:
         return np.asarray(self._indicators.T @ columns) if columns.shape[1] else columns

@@ -41,14 +41,14 @@ class Reduction:
         """A symmetric matrix in its eigenvectors."""
         rows, runs = vectors.T @ columns, clusters(values, spectrum.radius)
         spaces = [(values[run[0]], len(run), rows[run]) for run in runs]
-        return cls.from_eigenspaces(spectrum, spaces, columns.shape[1])
+        return cls.from_eigenspaces(spectrum, spaces, columns)
 
     @classmethod
     def from_eigenspaces(
         cls,
         spectrum: Spectrum,
         spaces: Iterable[tuple[float, int, Array]],
-        width: int,
+        columns: Array,
         rest: Iterable[tuple[Array, Array]] = (),
     ) -> Reduction:
         """Assemble orthogonal pieces of the sample space.
@@ -57,15 +57,17 @@ class Reduction:
         products as the columns' projections on that space. Each of `rest` is a matrix on which W
         is not scalar, with the columns' coordinates there.
         """
+        lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
         pooled: dict[int, list[Array]] = {}
         spare = np.zeros_like(spectrum.counts)
         for value, dimension, rows in spaces:
             t = int(np.abs(spectrum.values - value).argmin())
             pooled.setdefault(t, []).append(rows)
             spare[t] += dimension
-        diagonal, coordinates = [], [np.empty((0, width))]
+        diagonal, coordinates = [], [np.empty((0, len(lengths)))]
         for t, parts in sorted(pooled.items()):
-            kept = _compress(parts[0] if len(parts) == 1 else np.vstack(parts), int(spare[t]))
+            rows = parts[0] if len(parts) == 1 else np.vstack(parts)
+            kept = _compress(rows, int(spare[t]), lengths)
             spare[t] -= len(kept)
             diagonal += [spectrum.values[t].real] * len(kept)
             coordinates.append(kept)
@@ -87,14 +89,17 @@ class Reduction:
         return dict(zip(values.tolist(), counts.tolist(), strict=True))
 
 
-def _compress(rows: Array, dimension: int) -> Array:
-    """At most min(dimension, width) rows with the same inner products between columns."""
+def _compress(rows: Array, dimension: int, lengths: Array) -> Array:
+    """At most min(dimension, width) rows with the same inner products between columns.
+
+    Columns are weighed by their whole `lengths`. By their lengths here, the rounding error of a
+    column that has no part in this space would count as much as a true direction.
+    """
     if rows.shape[1] == 0:
         return rows[:0]
     if len(rows) > rows.shape[1]:
         rows = np.asarray(np.linalg.qr(rows, mode="r"))
     if len(rows) <= dimension:
         return rows
-    lengths = np.linalg.norm(rows, axis=0)
     leading = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1))[0][:, :dimension]
     return np.asarray(leading.T @ rows)
