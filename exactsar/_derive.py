@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Mapping
 from functools import cached_property
@@ -97,7 +98,9 @@ class Derivation:
         """What the results take for granted, beyond whole positive sizes and positive links."""
         if isinstance(self._spectrum, ExactSpectrum) and self._symbols and self._is_single_peaked:
             # Deriving the law is what brings its conditions to light.
-            _ = self._branches, self._X is None or (self._residual.cores and self.support)
+            _ = self._branches
+            with contextlib.suppress(InputError):
+                _ = self.support
         return self._spectrum.domain.assumptions
 
     # The spectrum.
@@ -265,7 +268,9 @@ class Derivation:
 
     # Numbers and output.
 
-    def subs(self, values: Mapping[Any, Any] | None = None, **named: Any) -> Derivation:
+    def subs(
+        self, values: Mapping[Any, Any] | None = None, /, *extra: Any, **named: Any
+    ) -> Derivation:
         """Derive again with numbers or expressions for some symbols, given by symbol or by name.
 
         Unlike substitution in a result, this is also right outside `assumptions`.
@@ -274,7 +279,7 @@ class Derivation:
         >>> derive(groups(sympy.symbols("m1 m2"), [2, 1])).subs(m1=3, m2=6).breakpoints
         (-4/5,)
         """
-        if not isinstance(values, Mapping | None):
+        if extra or not isinstance(values, Mapping | None):
             raise InputError("Give the values as a dict or by name, as in d.subs(m=6, r=5).")
         pairs = {**(values or {}), **named}
         return Derivation(*substitution.substitute(self._weights, self._X, pairs))

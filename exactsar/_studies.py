@@ -231,8 +231,9 @@ class _Trial:
     exact: str | None
 
     def __call__(self, batch: _Batch) -> _Found:
-        replay = None if batch.noise is None else lambda rng, shape: batch.noise
-        how = {"errors": replay, "size": len(batch.draws), "seed": batch.seed}
+        how: dict[str, Any] = {"size": len(batch.draws), "seed": batch.seed}
+        if batch.noise is not None:
+            how["errors"] = lambda rng, shape: batch.noise
         outcomes = simulate(self.design.weights[0], self.lam, **self.truth, **how)
         rows, names, failure = {}, tuple[str, ...](), ""
         with quietly():

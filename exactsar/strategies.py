@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from exactsar import families as family
-from exactsar._base.checks import choice, whole_number
+from exactsar._base.checks import choice, number, whole_number
 from exactsar._base.errors import ExactSarError, InputError, NotIdentifiedError
 from exactsar._base.types import Array, Seed
 from exactsar.laws.factory import mle_distribution
@@ -169,14 +169,12 @@ def lambdas(weights: Any, *, margin: float = 0.02) -> SearchStrategy[float]:
     -2.001
     """
     st = _strategies()
-    if not 0 < margin < 1:
-        raise InputError(f"margin must lie strictly between 0 and 1, such as 0.02; got {margin!r}.")
+    last = _last_step(margin)
     W = as_weights(weights)
     low, high = (
         end if math.isfinite(end) else math.copysign(_REACH / _row_norm(W), end)
         for end in W.parameter_space
     )
-    last = math.floor((1 - margin) * _STEPS)
     steps = st.integers(-last, last)
     return steps.map(lambda step: float(f"{step * (high if step > 0 else -low) / _STEPS:.6g}"))
 
@@ -226,6 +224,7 @@ def models(
     """
     st = _strategies()
     most = whole_number("max_columns", max_columns, 0)
+    _last_step(margin)
     if weights is None:
         weights = families() | graphs()
     elif not isinstance(weights, st.SearchStrategy):
@@ -265,6 +264,12 @@ def _require_strategy(name: str, value: Any) -> Any:
     if not isinstance(value, _strategies().SearchStrategy):
         raise InputError(f"{name} must be a strategy, such as st.integers(1, 5), not {value!r}.")
     return value
+
+
+def _last_step(margin: float) -> int:
+    if not 0 < number("margin", margin) < 1:
+        raise InputError(f"margin must lie strictly between 0 and 1, such as 0.02; got {margin!r}.")
+    return min(math.floor((1 - float(margin)) * _STEPS), _STEPS - 1)
 
 
 def _first(pair: tuple[int, int]) -> int:

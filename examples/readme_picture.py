@@ -22,7 +22,8 @@ def main() -> None:
 
     figure = Figure(figsize=(9.6, 3.3), layout="constrained")
     left, right = figure.subplots(1, 2)
-    es.plots.density(law, ax=left).set_title("The estimate falls short of λ…", loc="left")
+    es.plots.density(law, breakpoints=False, ax=left)
+    left.set_title("In Columbus the estimate tends to fall short…", loc="left")
     es.plots.pvalue_curve(result, ax=right)
     right.set_title("…so the exact 95% interval lies higher", loc="left")
     args.output.mkdir(parents=True, exist_ok=True)

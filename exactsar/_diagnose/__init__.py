@@ -9,10 +9,10 @@ from exactsar._base.errors import IslandWarning
 from exactsar._base.types import Seed
 from exactsar._data.design import design_from_arrays
 from exactsar._diagnose.examination import Examination, Request
-from exactsar._diagnose.result import Diagnosis
+from exactsar._diagnose.result import Diagnosis, Finding
 from exactsar._studies import design_without_outcome, one_matrix, quietly
 
-__all__ = ["Diagnosis", "diagnose"]
+__all__ = ["Diagnosis", "Finding", "diagnose"]
 
 
 def diagnose(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import groupby
 from typing import Any
 
 from exactsar._diagnose.result import Finding
@@ -49,10 +50,15 @@ def assumed(truth: dict[str, Any], given: set[str], fitted: bool, slopes_matter:
     def source(name: str) -> str:
         return "as given" if name in given else "as estimated" if fitted else "by default"
 
-    text = f"What follows supposes Gaussian errors and λ = {truth['lam']:.6g}, {source('lam')}."
+    values = {"lam": f"λ = {truth['lam']:.6g}"}
     if slopes_matter and (fitted or "beta" in given):
-        text += f" β is {source('beta')}, and σ = {truth['sigma']:.6g} {source('sigma')}."
-    elif slopes_matter:
+        values |= {"beta": "β", "sigma": f"σ = {truth['sigma']:.6g}"}
+    parts = [
+        f"{' and '.join(values[name] for name in names)} {origin}".replace(" and β and", ", β and")
+        for origin, names in groupby(values, source)
+    ]
+    text = f"What follows supposes Gaussian errors, with {'; '.join(parts)}."
+    if slopes_matter and len(values) == 1:
         text += (
             " It also supposes that the regressors explain nothing (β = 0), which tends to be the"
             " hardest case. Give beta and sigma, or the outcome, for your own."

@@ -31,8 +31,8 @@ def write_file(
         raise InputError(f"Cannot write to {target}: it is a folder or read-only. Choose another.")
     if target.exists() and not target.is_file():
         # A pipe or a device cannot be replaced.
-        with target.open("w", encoding="utf-8", newline="") as stream:
-            return writer.write(rows, stream)
+        with target.open("w", encoding="utf-8", newline="") as device:
+            return writer.write(rows, device)
     target = target.resolve() if target.is_symlink() else target
     partial, stream = _new_file_beside(target)
     try:

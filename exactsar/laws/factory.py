@@ -9,6 +9,8 @@ from exactsar._base.checks import choice, whole_number
 from exactsar._base.errors import InputError, PeakWarning, warn
 from exactsar._base.random import Sampler, generator
 from exactsar._base.types import Seed
+from exactsar.laws.approximate import ApproximateLaw
+from exactsar.laws.censored import censored
 from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
@@ -28,6 +30,7 @@ def mle_distribution(
     sigma: Any = 1,
     digits: int | None = None,
     method: str = "auto",
+    bounds: Any = None,
     errors: Sampler | None = None,
     draws: int | None = None,
     seed: Seed = None,
@@ -38,9 +41,9 @@ def mle_distribution(
     X into itself, and then `beta` and `sigma` are not needed. Both tails have a relative error of
     at most 1e-10; with `digits`, every digit asked for is right.
 
-    "auto", "contour", "zonal" and "closed-form" are exact methods. "saddlepoint" is an
-    approximation. "simulation" takes `draws` (100,000), a `seed`, and `errors(rng, shape)` for
-    errors that are not Gaussian.
+    "auto", "contour", "zonal" and "closed-form" are exact methods. "saddlepoint" is the
+    approximation of Lugannani and Rice. "simulation" takes `draws` (100,000), a `seed`, and
+    `errors(rng, shape)` for errors that are not Gaussian.
 
     >>> import exactsar as es
     >>> law = mle_distribution(es.families.groups([6], 5), 0.3)
@@ -51,6 +54,12 @@ def mle_distribution(
 
     >>> mle_distribution(es.families.complete_bipartite(2, 5), 0.3, X=[1] * 7).support()
     (-1.0, 0.0)
+
+    `bounds=(low, high)` gives the estimator that searches only there. None is no bound:
+
+    >>> law = mle_distribution(es.families.groups([6], 5), 0.3, bounds=(0.1, None))
+    >>> print(f"{law.point_masses()[0]:.10f} {law.ppf(0.2)}")
+    0.2705985325 0.1
     """
     choice("method", method, _METHODS)
     weights = as_weights(weights)
@@ -61,13 +70,16 @@ def mle_distribution(
     if digits is not None or method in ("zonal", "closed-form"):
         from exactsar.laws.precise import precise_law
 
-        return precise_law(weights, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
+        law = precise_law(weights, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
+        return censored(law, bounds)
     model = Model.of(weights, lam, X, beta, sigma)
     engine = engine_for(model)
     if method == "simulation":
         count = _DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1)
-        return SimulatedLaw(model, engine, count, generator(seed), errors)
-    return EstimatorLaw(model, engine, method)
+        return censored(SimulatedLaw(model, engine, count, generator(seed), errors), bounds)
+    if method == "saddlepoint":
+        return censored(ApproximateLaw(model, method), bounds)
+    return censored(EstimatorLaw(model, engine, method), bounds)
 
 
 def engine_for(model: Model) -> Engine:

@@ -9,23 +9,32 @@ from typing import Any
 import numpy as np
 
 from exactsar._base.errors import NotSinglePeakedError
-from exactsar._base.types import Array
+from exactsar._base.types import Array, Exact
+from exactsar.laws.accuracy import Estimator
 from exactsar.laws.engines import Engine
 from exactsar.laws.model import Model
 from exactsar.laws.moments import TailIntegrals
-from exactsar.quadform.distribution import Distribution, normal_score
+from exactsar.quadform.distribution import normal_score
 
 
-class EstimatorLaw(Distribution):
+class EstimatorLaw(Estimator):
     """The law of λ̂ that `mle_distribution` returns.
 
     It has the methods of a frozen scipy.stats distribution, and `breakpoints`. `lam` is the true
-    value.
+    value, against which `underestimation`, `bias`, `median_bias` and `rmse` measure.
+
+    >>> import exactsar as es
+    >>> law = es.mle_distribution(es.families.groups([5, 10, 15, 20]), 0)
+    >>> print(f"{law.underestimation():.10f}")
+    0.5785301486
     """
+
+    bounds: tuple[float, float] | None = None
 
     def __init__(self, model: Model, engine: Engine, method: str = "auto") -> None:
         self._model, self._engine, self.method = model, engine, method
         self.lam, self.parameter_space = model.lam, model.weights.parameter_space
+        self._lam: Exact = model.lam
 
     def __repr__(self) -> str:
         kind = "exact" if self.exact else f"approximate ({self.method})"
@@ -39,6 +48,21 @@ class EstimatorLaw(Distribution):
     def breakpoints(self) -> Any:
         """The ascending points at which the cdf is not analytic and changes its form."""
         return tuple(self._engine.breakpoints().tolist())
+
+    def point_masses(self) -> tuple[Any, Any]:
+        """The probabilities that the estimate lies on the lower and on the upper of `bounds`."""
+        return self.cdf(-math.inf), self.sf(math.inf)
+
+    @property
+    def _truth(self) -> Exact:
+        return self._lam
+
+    def _is_median_unbiased(self) -> bool:
+        """With two eigenspaces that are alike, as for pairs, Pr(λ̂ ≤ λ) = Pr(F(v, v) ≤ 1)."""
+        form = getattr(self._engine, "form", None)
+        if not self.exact or form is None or len(form.core) or len(form.spare) != 2:
+            return False
+        return not (np.ptp(form.spare) or np.ptp(form.spectrum.counts))
 
     def _ends(self) -> tuple[float, float]:
         return self._engine.ends()

@@ -74,7 +74,8 @@ class TailIntegrals:
         return float(found.estimate.item())
 
     def _signed_tail(self, z: Array) -> Array:
-        points = np.ravel(z).tolist()
+        # Nodes crowd towards an edge at zero until they underflow, long after they matter.
+        points = np.where(np.abs(z) < 1e-100 * self._spread, 0.0, z).ravel().tolist()
         new = np.array(sorted(set(points) - self._known.keys()))
         if new.size:
             lower, upper = self._log_tails(new)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from exactsar._base.checks import affordable, floats
 from exactsar._base.errors import InputError
 from exactsar._base.random import Sampler
 from exactsar._base.types import Array
@@ -30,6 +31,7 @@ class SimulatedLaw(EstimatorLaw):
         errors: Sampler | None,
     ) -> None:
         super().__init__(model, engine, "simulation")
+        affordable(24.0 * draws, f"{draws:,} draws", "Ask for fewer.")
         self.draws, self._errors = draws, errors
         self._sorted = np.sort(self._draw(draws, rng))
 
@@ -42,6 +44,23 @@ class SimulatedLaw(EstimatorLaw):
     def mean_standard_error(self) -> float:
         """The simulation standard error of `mean()`."""
         return math.sqrt(self.var() / self.draws)
+
+    def std_standard_error(self) -> float:
+        """The simulation standard error of `std()`."""
+        variance = self.var()
+        excess = max(self._moment_about(self.mean(), 4) - variance**2, 0)
+        return math.sqrt(excess / (4 * variance * self.draws)) if variance else 0.0
+
+    def quantile_standard_error(self, q: Any) -> Any:
+        """The simulation standard error of `ppf(q)`, from the spacing of the draws around it."""
+        share = floats("q", q)
+        reach = 2 * np.sqrt(np.abs(share * (1 - share)) / self.draws)
+        if not np.all((share > reach) & (share + reach < 1)):
+            raise InputError(
+                f"q must be a probability with several of the {self.draws:,} draws on each side "
+                "of its quantile. Choose one nearer a half, or use more draws."
+            )
+        return (self.ppf(share + reach) - self.ppf(share - reach)) / 4
 
     def _draw(self, count: int, rng: np.random.Generator) -> Array:
         if self._errors is None:
@@ -63,7 +82,9 @@ class SimulatedLaw(EstimatorLaw):
         )
 
     def _solve(self, targets: Array) -> Array:
-        return np.quantile(self._sorted, ndtr(targets), method="inverted_cdf")
+        # The round trip through the normal score must not carry q past a step of the cdf.
+        ranks = np.ceil(ndtr(targets) * self.draws * (1 - 1e-13)).astype(int)
+        return self._sorted[np.maximum(ranks, 1) - 1]
 
     def _moment_about(self, centre: float, order: int) -> float:
         if not np.isfinite(self._sorted).all():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from exactsar._base.atomic import replacing
+from exactsar._base.checks import finite
 from exactsar._base.errors import ExactSarError, InputError
 from exactsar._base.types import Array
 
@@ -56,9 +57,17 @@ def finish(ax: Any, x: str, y: str, title: str, *, legend: str = "best") -> Any:
     # A title can hold a user's name, in which $ and \ are just characters.
     ax.set_title(title, loc="left", fontsize="medium", parse_math=False, usetex=False)
     ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small", loc=legend)
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        ax.legend(entries.values(), entries, frameon=False, fontsize="small", loc=legend)
     return ax
+
+
+def read_points(name: str, values: Any) -> Array:
+    points = np.unique(finite(name, values))
+    if len(points) < 2:
+        raise InputError(f"{name} must hold at least two different values to draw a curve.")
+    return points
 
 
 def within(low: float, high: float, space: tuple[float, float], count: int) -> Array:

@@ -25,7 +25,7 @@ from exactsar.laws.factory import engine_for
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.plots import _canvas as canvas
-from exactsar.plots._laws import read_points, standard_error
+from exactsar.plots._laws import standard_error
 
 BIAS_POINTS = 21
 _TRUE = r"True $\lambda$"
@@ -101,7 +101,7 @@ def confidence_bands(
     ax.plot(points, points - reach, **canvas.APPROXIMATE)
     ax.set(xlim=(points[0], points[-1]), ylim=(points[0], points[-1]))
     title = laws.title(f"{100 * (1 - 2 * tail):.6g}% confidence bands")
-    return canvas.finish(ax, canvas.ESTIMATE, r"$\lambda$", title, legend="lower right")
+    return canvas.finish(ax, canvas.ESTIMATE, r"$\lambda$", title, legend="upper left")
 
 
 def power(
@@ -164,16 +164,19 @@ class _Laws:
         space = self.null.parameter_space
         if lam is None:
             reach = next((abs(end) for end in space[::-1] if math.isfinite(end)), 1.0)
-            self.lam = canvas.within(-reach, reach, space, count)
+            low, high = canvas.within(-reach, reach, space, 2)
+            # The curves bend most near the ends, so the points crowd there.
+            even = np.linspace(-1, 1, count)
+            self.lam = np.interp((even + np.sin(np.pi * even / 2)) / 2, [-1, 1], [low, high])
         else:
-            self.lam = read_points("lam", lam)
+            self.lam = canvas.read_points("lam", lam)
         models = (replace(self.model, lam=checks.inside("lam", v, space)) for v in self.lam)
         with quietly():
             self._laws = [EstimatorLaw(model, engine_for(model)) for model in models]
 
     def each(self, function: Callable[[EstimatorLaw], Any], *errors: type[Exception]) -> Array:
-        gaps = NotSinglePeakedError, NotIdentifiedError, PrecisionError, *errors
-        return canvas.where_known(function, self._laws, *gaps)
+        gaps = NotSinglePeakedError, NotIdentifiedError, PrecisionError
+        return canvas.where_known(function, self._laws, *gaps, *errors)
 
     def title(self, subject: str) -> str:
         return f"{subject}, n = {self.model.weights.n:,}"

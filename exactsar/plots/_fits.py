@@ -12,7 +12,6 @@ from exactsar._base.errors import InputError, PrecisionError
 from exactsar._base.types import Array
 from exactsar._results.result import FitResult
 from exactsar.plots import _canvas as canvas
-from exactsar.plots._laws import read_points
 
 # Above this many units a p-value is costly, and its normal score is all but a straight line.
 _FEW_POINTS_UNITS = 400
@@ -81,7 +80,7 @@ def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) ->
         reach = canvas.within(peaks.min() - 4 * error, peaks.max() + 4 * error, space, 400)
         points = np.union1d(reach, peaks)
     else:
-        points = read_points("lam", lam)
+        points = canvas.read_points("lam", lam)
     heights, ax = result.profile_loglik(points), canvas.axes(ax)
     ax.plot(points, heights, **canvas.EXACT, label="Profile likelihood")
     top = heights.max()

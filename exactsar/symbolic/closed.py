@@ -20,6 +20,8 @@ from exactsar.symbolic.roots import Point
 from exactsar.symbolic.spectrum import ExactSpectrum, between
 
 HALF = sympy.S.Half
+# With more degrees of freedom mpmath cannot sum ₂F₁, so the density is left as a derivative.
+_MOST_FOR_HYPERGEOMETRIC = 20_000
 
 
 @dataclass(frozen=True)
@@ -187,6 +189,9 @@ def _three_terms(
     cdf = AppellProbability(side, lone.df, far.df, middle.df, a, c)
     low, high = (lone.turn, middle.turn) if side else (middle.turn, lone.turn)
     where = dict(zip(names, ratios, strict=True))
+    total = lone.df + far.df + middle.df
+    if total.is_number and total > _MOST_FOR_HYPERGEOMETRIC:
+        pdf = cdf.xreplace(where).diff(spectrum.z)
     return Branch(low.exact, high.exact, cdf, pdf, where)
 
 

@@ -93,6 +93,12 @@ class betainc_regularized(sympy.betainc_regularized):
         form = (1 - x) * ChiSquare(2 * p, 1) - x * ChiSquare(2 * q, 2)
         return Probability(form)._eval_evalf(precision)
 
+    def fdiff(self, argindex: int) -> Expr:
+        p, q, _, x = self.args
+        if argindex != 4:
+            return super().fdiff(argindex)
+        return power(x, p - 1) * power(1 - x, q - 1) / sympy.beta(p, q)
+
     def _mpmathcode(self, printer: Any) -> str:
         # Left to itself, lambdify drops the regularisation.
         name = printer._module_format("mpmath.betainc")

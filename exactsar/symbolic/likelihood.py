@@ -48,7 +48,7 @@ def score_polynomial(spectrum: ExactSpectrum, statistics: Sequence[Expr]) -> Exp
 
 
 def _by_statistic(linear: Expr, statistics: Sequence[Expr]) -> Expr:
-    return sympy.Add(*(tidy(linear.diff(statistic)) * statistic for statistic in statistics))
+    return sympy.Add(*(coefficients_of(linear, s)[0] * s for s in statistics if linear.has(s)))
 
 
 def estimator(spectrum: ExactSpectrum, polynomial: Expr) -> Expr:

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr
 
 from exactsar._base.errors import InputError
-from exactsar.symbolic.algebra import coefficients_of, factors, half, is_rational, tidy
+from exactsar.symbolic.algebra import coefficients_of, factors, half, is_rational, numerator, tidy
 from exactsar.symbolic.closed import piecewise
 from exactsar.symbolic.functions import Probability
 from exactsar.symbolic.representation import Representation, Term, linear_form
@@ -58,9 +58,10 @@ def limit(representation: Representation, size: Expr) -> Limit:
         return Limit(form, (point, point), point, sympy.Piecewise((0, z < point), (1, True)), None)
     cdf = Probability(form)
     pdf = cdf.diff(z)
-    # One variable against a constant, if no other term changes sign inside the support.
+    # One variable against a constant, if that keeps its sign inside the support.
     for end, others, side in ((-1, turns[:-1], 1), (0, turns[1:], -1)):
-        if len(random) == 1 and not largest[end].df.has(size) and len(set(others)) == 1:
+        one_sign = len(set(others)) == 1 or not numerator(constant, z).has(z)
+        if len(random) == 1 and not largest[end].df.has(size) and one_sign:
             ((coefficient, df),) = random
             cdf, pdf = _gamma_law(df, tidy(-constant / coefficient / 2, z, lam), z, side)
     cdf, pdf = (piecewise(z, [(*support, part)], beyond) for part, beyond in ((cdf, 1), (pdf, 0)))

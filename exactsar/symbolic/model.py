@@ -13,6 +13,9 @@ from sympy import Expr
 from exactsar._base.errors import InputError
 from exactsar._base.exact import exact, has_symbols
 from exactsar.symbolic import grids, scaling, structure
+from exactsar.symbolic.algebra import resultant
+from exactsar.symbolic.domain import Domain
+from exactsar.symbolic.roots import X
 from exactsar.symbolic.spectrum import ExactSpectrum
 from exactsar.weights.blocks import BlockFamily, Pattern
 from exactsar.weights.convert import as_weights
@@ -61,5 +64,18 @@ def spectrum_of(
     pieces = structure.pieces_of(weights)
     forms = grids.forms_of(weights) if isinstance(weights, GridFamily) else []
     spectrum = ExactSpectrum(pieces, domain, z, lam, forms)
+    if symbols and isinstance(weights, BlockFamily) and not _is_undirected(weights, domain):
+        # Eigenvalues could turn complex, which they do only where a discriminant changes sign.
+        for factor in spectrum.counts:
+            domain.sign(resultant(factor, factor.diff(X), X))
     how = weights._scaling.divisor
     return replace(spectrum, scale=scaling.divisor(how, spectrum)) if how else spectrum
+
+
+def _is_undirected(weights: BlockFamily, domain: Domain) -> bool:
+    """Whether W is similar to a symmetric matrix, by its construction."""
+    tables = [sympy.Matrix(pattern.links) for pattern in weights._raw_patterns]
+    positive = all(link == 0 or domain.known_sign(link) > 0 for table in tables for link in table)
+    if positive and all(table.rows <= 2 for table in tables):
+        return True
+    return all(table == table.T for table in tables) and (positive or not weights._scaling.rows)

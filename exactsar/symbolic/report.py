@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr
 
 from exactsar._base.errors import InputError, NotSinglePeakedError
+from exactsar._base.escape import latex_text
 from exactsar.symbolic.closed import Branch
 from exactsar.symbolic.functions import ProbabilitySlope
 from exactsar.symbolic.limits import Limit
@@ -45,7 +46,7 @@ def _sentence(words: str) -> Line:
 
 
 def _escaped(words: str) -> str:
-    return words.replace("²", "$^2$").replace("_", r"\_")
+    return latex_text(words).replace("²", "$^2$")
 
 
 def title(d: Any) -> str:
@@ -72,7 +73,18 @@ def _abbreviated(line: Line, d: Any) -> list[Any]:
     """The parts, with n for the number of units where that is a sum."""
     if not (d.n.is_Add and line.attribute) or "n" in map(str, d._symbols):
         return list(line.parts)
-    return [p if isinstance(p, str) else sympy.sympify(p).subs(d.n, _N) for p in line.parts]
+
+    def short(part: Any) -> Any:
+        return part if isinstance(part, str) else sympy.sympify(part).subs(d.n, _N)
+
+    def short_parameters(upper: Any, lower: Any, argument: Expr) -> Expr:
+        sides = ([short(sympy.factor_terms(value)) for value in side] for side in (upper, lower))
+        return sympy.hyper(*sides, argument)
+
+    parts = (
+        p.replace(sympy.hyper, short_parameters) if isinstance(p, Expr) else p for p in line.parts
+    )
+    return [short(part) for part in parts]
 
 
 def _plain(part: Any, d: Any) -> str:
@@ -116,7 +128,7 @@ def _lines(d: Any, growing: str | None) -> Iterator[Line]:
     if d.assumptions:
         yield _heading("Assumed")
         for relation in d.assumptions:
-            yield Line("%s", "%s", (relation,), "assumptions")
+            yield Line("%s", "%s", (relation,))
     for name, section in (
         ("Spectrum", _spectrum),
         ("Likelihood", _likelihood),
@@ -138,8 +150,8 @@ def _limit(limit: Limit) -> Iterator[Line]:
         yield Line("λ̂ → %s", r"\hat\lambda \to %s", (limit.point,), "limit()")
         return
     yield Line("support (%s, %s)", r"\text{support } \left(%s,\ %s\right)", limit.support)
-    for name, function in (("cdf", limit.cdf), ("pdf", limit.pdf)):
-        inside = function.args[-2].expr
+    for name in ("cdf", "pdf"):
+        inside = getattr(limit, name).args[-2].expr
         if not inside.has(ProbabilitySlope):
             yield Line(f"{name} = %s", rf"\text{{{name}}} = %s", (inside,), "limit()")
 
@@ -240,6 +252,7 @@ def _representation(d: Any) -> Iterator[Line]:
         left + " + ".join(["%s·χ²(%s)"] * len(d.terms)) + " ≤ 0)",
         tex_left + " + ".join([r"%s\,\chi^2_{%s}"] * len(d.terms)) + r" \le 0\right)",
         (d.z, *parts),
+        "terms",
     )
     if any(core.size > 2 for core in law.cores):
         yield _sentence("W is not symmetric: each mu is an eigenvalue of the score's matrix.")

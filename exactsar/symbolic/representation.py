@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -42,19 +42,22 @@ class Representation:
     """
 
     def __init__(
-        self, spectrum: ExactSpectrum, pieces: list[Piece], removed: dict[Expr, Expr] | None = None
+        self,
+        spectrum: ExactSpectrum,
+        pieces: Sequence[Piece],
+        removed: dict[Expr, Expr] | None = None,
     ) -> None:
         self.spectrum = spectrum
         parts = [part for piece in pieces if piece.copies != 0 for part in self._split(piece)]
-        self.cores = [part for part in parts if not part.is_symmetric]
+        self._unmerged = [part for part in parts if not part.is_symmetric]
         counts = spectrum.factor_counts([part for part in parts if part.is_symmetric])
         self.df = {e: counts[e.factor] for e in spectrum.real if e.factor in counts}
         for value, count in (removed or {}).items():
             self._remove(value, count)
         self.df = {eigenvalue: df for eigenvalue, df in self.df.items() if df != 0}
-        for df in [*self.df.values(), *(core.copies for core in self.cores)]:
+        for df in [*self.df.values(), *(core.copies for core in self._unmerged)]:
             spectrum.domain.require_positive(df)
-        if len(self.df) < 2 and not self.cores:
+        if len(self.df) < 2 and not self._unmerged:
             raise NotIdentifiedError(
                 "W is a multiple of the identity on all that the regressors leave, so the score "
                 "ignores the data and there is no estimator. Use fewer regressors, or weights "
@@ -95,19 +98,19 @@ class Representation:
     def weights(self) -> list[tuple[Expr, Expr]]:
         """(coefficient, df) of each term: those of the spectrum first, then those of the cores."""
         plain = [(self.spectrum.functions.d(e.exact), df) for e, df in self.df.items()]
-        return plain + [(mu, core.copies) for core in self._cores for mu in self._roots(core)]
+        return plain + [(mu, core.copies) for core in self.cores for mu in self._roots(core)]
 
     @cached_property
-    def _cores(self) -> list[Piece]:
+    def cores(self) -> list[Piece]:
         copies: dict[Piece, Expr] = defaultdict(int)
-        for core in self.cores:
+        for core in self._unmerged:
             too_large("the size of the part of W that is not symmetric", core.size, MOST_CORE)
             copies[replace(core, copies=1)] += core.copies
         return [replace(core, copies=count) for core, count in copies.items()]
 
     @property
     def count(self) -> int:
-        return len(self.df) + sum(core.size for core in self.cores)
+        return len(self.df) + sum(core.size for core in self._unmerged)
 
     @cached_property
     def form(self) -> Expr:
@@ -130,7 +133,7 @@ class Representation:
     def terms(self) -> list[Term]:
         """The terms in the order in which they turn."""
         turns = [self.spectrum.turn(eigenvalue) for eigenvalue in self.df]
-        turns += [turn for core in self._cores for turn in self._core_turns(core)]
+        turns += [turn for core in self.cores for turn in self._core_turns(core)]
         terms = [Term(*pair, turn) for pair, turn in zip(self.weights, turns, strict=True)]
         return sorted(terms, key=lambda term: term.turn.value)
 

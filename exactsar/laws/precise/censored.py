@@ -49,7 +49,7 @@ class PreciseCensoredLaw(PreciseDistribution, CensoredLaw):
     def _small_tail(self, x: Exact) -> tuple[Found, bool]:
         if x < self._low or x >= self._high:
             return Found(arb(0)), bool(x >= self._high)
-        return self._free._small_tail(x)  # type: ignore[no-any-return]
+        return self._free._small_tail(x)
 
     def _density_ball(self, x: Exact) -> Found:
         return self._free._density_ball(x) if self._low < x < self._high else Found(arb(0))
@@ -60,7 +60,7 @@ class PreciseCensoredLaw(PreciseDistribution, CensoredLaw):
             if bound is not None:
                 return Found(ball(bound))
             found = self._free._quantile(q, is_upper=is_upper)()
-            return found._replace(ball=self._clipped(found.ball))  # type: ignore[no-any-return]
+            return found._replace(ball=self._clipped(found.ball))
 
         return compute
 
@@ -94,4 +94,5 @@ class PreciseCensoredLaw(PreciseDistribution, CensoredLaw):
         form = free._forms.at(fraction(arb(middle + margin / 7)))
         cost = free._forms.cost() + routes.least_cost(form)
         ends, bulk = self._support_balls(), (middle, spread)
-        return TailIntegrals(free._rough_tail, cost, ends, bulk, free._breakpoint_balls)
+        kinks = free._breakpoint_balls, len(self._double.breakpoints())
+        return TailIntegrals(free._rough_tail, cost, ends, bulk, *kinks)

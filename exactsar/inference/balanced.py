@@ -1,0 +1,371 @@
+"""Everything about balanced groups in closed form: estimates, laws, intervals and the best test."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactsar._base import checks
+from exactsar._base.errors import InputError, NotIdentifiedError
+from exactsar.inference.exact import ExactTest, Interval
+from exactsar.laws.closed import recognition
+from exactsar.laws.closed.arithmetic import (
+    Arithmetic,
+    Event,
+    constant,
+    evaluate,
+    exact_inside,
+    exact_probability,
+)
+from exactsar.laws.closed.balanced import (
+    BiasCorrected,
+    Design,
+    EstimatorFormula,
+    LargeGroupsFormula,
+    ManyGroupsFormula,
+    Scaled,
+    ThetaFormula,
+)
+from exactsar.laws.closed.law import law_of
+from exactsar.quadform.precise.balls import check_digits
+from exactsar.quadform.precise.distribution import elements, exact_number
+from exactsar.weights.blocks import BlockFamily, Pattern
+from exactsar.weights.convert import as_weights
+
+_ESTIMATORS = ("ml", "median", "mean", "bias-corrected")
+_MOST_GROUPS = 10**9
+_PICKLE_VERSION = 1
+
+
+class Balanced:
+    """`r` groups of `m` people, with no regressors or only an `intercept`; see also `of`.
+
+    Results are exact for Gaussian errors and their scale mixtures, unless they are named
+    approximate or large. Methods take arrays of λ or λ̂ where they return one number for each.
+    With `digits`, results are mpmath numbers with all digits right.
+
+    An `estimator` is "ml", "median" (median-unbiased), "mean" (θ̂ made unbiased),
+    "bias-corrected" (λ̂ less its estimated bias), or the positive number φ that divides θ̂.
+
+    >>> design = Balanced(m=6, r=5)
+    >>> print("{:.10f} {:.10f}".format(*design.interval(0.3)))
+    -0.1362508529 0.6993324832
+    >>> print(f"{design.corrected(0.3):.10f} {design.power(0.3):.10f}")
+    0.3338232131 0.3679316193
+    """
+
+    def __init__(
+        self, m: int, r: int, *, intercept: bool = False, digits: int | None = None
+    ) -> None:
+        m, r = checks.whole_number("m", m, 2), checks.whole_number("r", r, 1)
+        if intercept and r == 1:
+            raise NotIdentifiedError(
+                "λ is not identified in one group with an intercept: the likelihood for λ ignores "
+                "the data. Use two groups or more."
+            )
+        self._design, self._r = Design(m, r - bool(intercept), r * (m - 1)), r
+        self._digits = None if digits is None else check_digits(digits)
+
+    @classmethod
+    def of(cls, weights: Any, X: Any = None, *, digits: int | None = None) -> Balanced:
+        """Recognise balanced groups in any weights, and regressors that keep the closed forms.
+
+        They are kept if W maps the span of X into itself: a constant mean, individual effects,
+        group-level regressors, or group-specific regressions. Only `df` then changes.
+
+        >>> import exactsar as es
+        >>> Balanced.of(es.families.groups([4], 3), np.tile(np.eye(4), (3, 1))).df
+        (2, 6)
+        """
+        family = recognition.as_balanced(as_weights(weights))
+        balanced = cls(int(family._block_sizes[0]), len(family._block_sizes), digits=digits)
+        balanced._design = recognition.design_of(family, X, exactly=digits is not None)
+        balanced._data = family, X.copy() if hasattr(X, "copy") else X
+        return balanced
+
+    @property
+    def m(self) -> int:
+        return self._design.m
+
+    @property
+    def r(self) -> int:
+        return self._r
+
+    @property
+    def df(self) -> tuple[int, int]:
+        """The degrees of freedom between groups and within them."""
+        return self._design.df
+
+    @property
+    def digits(self) -> int | None:
+        return self._digits
+
+    @property
+    def parameter_space(self) -> tuple[int, int]:
+        return self._design.space
+
+    def __repr__(self) -> str:
+        digits = f", digits = {self.digits}" * (self.digits is not None)
+        return f"<Balanced: {self.r:,} group(s) of {self.m:,}, df = {self.df}{digits}>"
+
+    def estimate(self, y: Any) -> Any:
+        """λ̂ from the outcomes, in the order of the units; or from a row of them for each sample."""
+        family, X = self._data
+        values = recognition.outcomes(y, family.n)
+        if self.digits is None:
+            return self._design.lam(recognition.theta_hat(family, X, values))[()]
+        if values.ndim == 2:
+            return np.array([self.estimate(row) for row in elements(y)], dtype=object)
+        theta = recognition.exact_theta_hat(family, X, y)
+        return constant(lambda ar: self._design.lam(theta()), self.digits)
+
+    def theta(self, lam: Any) -> Any:
+        """θ = (λ + m − 1)/(1 − λ), which maps the parameter space onto (0, ∞)."""
+        return self._each("lam", lam, lambda ar, z: self._design.theta(z))
+
+    def corrected(self, lam_hat: Any, estimator: Any = "median") -> Any:
+        """The value of another estimator, given λ̂."""
+        rule, theta = self._rule(estimator), self._design.theta
+        return self._each("lam_hat", lam_hat, lambda ar, z: rule.estimate(ar, theta(z)))
+
+    def interval(self, lam_hat: Any, level: Any = 0.95) -> Interval:
+        """The exact interval with equal tails."""
+        design, tail = self._design, (1 - exact_probability("level", level)) / 2
+
+        def end(ar: Arithmetic, z: Any, side: int) -> Any:
+            quantile = ar.f_quantile(self.df, tail, is_upper=side < 0)
+            return design.lam(design.theta(z) / ar.sqrt(quantile * ar.number(design.drift)))
+
+        return Interval(*self._both_sides(lam_hat, end), float(1 - 2 * tail))
+
+    def large_r_interval(self, lam_hat: Any, level: Any = 0.95) -> Interval:
+        """The approximate interval from the normal law for many groups."""
+        design, share = self._design, exact_probability("level", level)
+
+        def end(ar: Arithmetic, z: Any, side: int) -> Any:
+            centre = design.lam(design.theta(z) / ar.sqrt(ar.number(design.drift)))
+            return centre + side * ar.normal_critical_value(share) * design.large_r_sd(ar, centre)
+
+        return Interval(*self._both_sides(lam_hat, end), float(share), "wald")
+
+    def law(self, lam: Any, estimator: Any = "ml") -> Any:
+        """The exact law of an estimator, with its `bias()`, `median_bias()` and `rmse()`."""
+        rule = self._rule(estimator)
+        if isinstance(rule, BiasCorrected):
+            rule.require_increasing()
+        name = f'"{estimator}"' if estimator in _ESTIMATORS else f"φ = {estimator}"
+        return law_of(EstimatorFormula(rule, self._one("lam", lam), name), self.digits)
+
+    def theta_law(self, lam: Any) -> Any:
+        """The exact law of θ̂. Its moments exist only below the order `df[1]`."""
+        return law_of(ThetaFormula(self._design, self._one("lam", lam)), self.digits)
+
+    def large_r_law(self, lam: Any) -> Any:
+        """The normal law that λ̂ approaches as the groups become many."""
+        return law_of(ManyGroupsFormula(self._design, self._one("lam", lam)), self.digits)
+
+    def large_m_law(self, lam: Any) -> Any:
+        """The law that λ̂ approaches as the groups grow. It does not shrink to λ."""
+        return law_of(LargeGroupsFormula(self._design, self._one("lam", lam)), self.digits)
+
+    def approximate_mean(self, lam: Any, estimator: Any = "ml", *, order: int = 3) -> Any:
+        """The mean of an estimator from its Taylor series in θ̂, up to order 2 or 3."""
+        checks.choice("order", order, (2, 3))
+
+        def mean(alpha: Any, mu: Callable[[int], Any]) -> Any:
+            return 1 - alpha * (1 + mu(2) - (mu(3) if order == 3 else 0))
+
+        return self._expanded(lam, estimator, mean)
+
+    def approximate_var(self, lam: Any, estimator: Any = "ml") -> Any:
+        """The variance of an estimator from its Taylor series in θ̂, up to order 4."""
+        return self._expanded(
+            lam,
+            estimator,
+            lambda alpha, mu: alpha**2 * (mu(2) - 2 * mu(3) + 3 * mu(4) - mu(2) ** 2),
+        )
+
+    def worst_median_bias(self) -> tuple[Any, Any]:
+        """The λ at which the median bias of λ̂ is largest in size, and that bias."""
+        design, rule = self._design, Scaled(self._design, "median")
+
+        def zeta(ar: Arithmetic) -> Any:
+            return ar.sqrt(rule.divisor(ar))
+
+        return (
+            constant(lambda ar: design.lam(1 / zeta(ar)), self.digits),
+            constant(lambda ar: self.m * (zeta(ar) - 1) / (zeta(ar) + 1), self.digits),
+        )
+
+    def test(self, lam_hat: Any, lam0: Any = 0, alternative: str = "two-sided") -> ExactTest:
+        """The F test of λ = lam0, which against one side is the most powerful invariant test.
+
+        Its statistic has the F law with `df`. At lam0 = 0 it is the F of the analysis of variance
+        between groups, and the test is Moran's.
+        """
+        checks.choice("alternative", alternative, checks.ALTERNATIVES)
+        design, null = self._design, self._one("lam0", lam0)
+        ratio = (design.theta(self._one("lam_hat", lam_hat)) / design.theta(null)) ** 2
+
+        def log_p(ar: Arithmetic) -> Any:
+            less, greater = ar.log_probabilities(self._f_below(ar.number(ratio / design.drift)))
+            if alternative != "two-sided":
+                return greater if alternative == "greater" else less
+            if ratio == design.drift and design.between == design.within:
+                return ar.number(0)
+            return ar.least(ar.least(less, greater) + ar.log(ar.number(2)), ar.number(0))
+
+        formulas = (lambda ar: ar.number(ratio / design.drift), lambda ar: ar.exp(log_p(ar)), log_p)
+        statistic, pvalue, log = (constant(formula, self.digits) for formula in formulas)
+        umpi = alternative != "two-sided"
+        return ExactTest(statistic, pvalue, log, float(null), alternative, umpi)
+
+    def moran(self, lam_hat: Any) -> Any:
+        """Moran's I of the residuals, which is an increasing function of λ̂."""
+        m = self.m
+
+        def statistic(ar: Arithmetic, z: Any) -> Any:
+            rise = m * z * (2 * (m - 1) - (m - 2) * z)
+            return rise / (rise + m * ((m - 1) * (1 - z)) ** 2)
+
+        return self._each("lam_hat", lam_hat, statistic)
+
+    def critical_values(self, size: Any = 0.05, alternative: str = "greater") -> tuple[Any, Any]:
+        """The test rejects when its statistic is below the first or above the second."""
+        low, high = (
+            constant(lambda ar, a=a, b=b: self._critical(ar, a, b), self.digits)  # type: ignore[misc]
+            for a, b in _tail_sizes(size, alternative)
+        )
+        return low, high
+
+    def power(
+        self, lam: Any, *, lam0: Any = 0, size: Any = 0.05, alternative: str = "greater"
+    ) -> Any:
+        """The exact probability that the test rejects λ = lam0 when the truth is `lam`."""
+        null = self._design.theta(self._one("lam0", lam0))
+        tails = [(share, side) for share, side in _tail_sizes(size, alternative) if share]
+
+        def power(ar: Arithmetic, z: Any) -> Any:
+            shrink = (ar.number(null) / self._design.theta(z)) ** 2
+            events = [(self._f_below(self._critical(ar, *t) * shrink), t[1]) for t in tails]
+            return sum(ar.exp(ar.log_probabilities(event)[side]) for event, side in events)
+
+        return self._each("lam", lam, power)
+
+    def __getstate__(self) -> tuple[int, dict[str, Any]]:
+        data = vars(self).get("_data")
+        return _PICKLE_VERSION, {"sizes": (self.m, self.r, *self.df, self.digits), "data": data}
+
+    def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
+        if state[0] > _PICKLE_VERSION:
+            raise InputError("This design was saved by a later exactsar. Upgrade to read it.")
+        m, self._r, between, within, self._digits = state[1]["sizes"]
+        self._design = Design(m, between, within)
+        if state[1]["data"] is not None:
+            self._data = state[1]["data"]
+
+    @cached_property
+    def _data(self) -> tuple[BlockFamily, Any]:
+        """The weights and X, unless `of` was given them."""
+        pattern = Pattern((self.m,), ((Fraction(1),),), self.r)
+        family = BlockFamily("balanced groups", [pattern]).normalize("row")
+        return family, np.ones(family.n, dtype=int) if self.df[0] < self.r else None
+
+    def _one(self, name: str, value: Any) -> Any:
+        return exact_inside(name, value, self.parameter_space)
+
+    def _each(self, name: str, values: Any, formula: Callable[[Arithmetic, Any], Any]) -> Any:
+        return evaluate(formula, name, values, self.parameter_space, self.digits)
+
+    def _both_sides(self, lam_hat: Any, end: Callable[..., Any]) -> tuple[Any, Any]:
+        low = self._each("lam_hat", lam_hat, lambda ar, z: end(ar, z, -1))
+        high = self._each("lam_hat", lam_hat, lambda ar, z: end(ar, z, 1))
+        return (float(low), float(high)) if isinstance(low, float) else (low, high)
+
+    def _rule(self, estimator: Any) -> Scaled | BiasCorrected:
+        if isinstance(estimator, str) and not estimator[:1].isdigit():
+            if checks.choice("estimator", estimator, _ESTIMATORS) == "bias-corrected":
+                self._design.ratio_moment(2)
+                return BiasCorrected(self._design)
+            self._design.ratio_moment(int(estimator == "mean"))
+            return Scaled(self._design, Fraction(1) if estimator == "ml" else estimator)
+        if checks.number("estimator", estimator) <= 0:
+            raise InputError(
+                f"A number as the estimator is φ, and must be positive: {estimator!r}."
+            )
+        return Scaled(self._design, exact_number("estimator", estimator))
+
+    def _expanded(self, lam: Any, estimator: Any, combine: Callable[..., Any]) -> Any:
+        rule = self._rule(estimator)
+        if isinstance(rule, BiasCorrected):
+            raise InputError(
+                'The series does not cover "bias-corrected". Use law(lam, "bias-corrected").'
+            )
+
+        def formula(ar: Arithmetic, z: Any) -> Any:
+            alpha, share = rule.expansion(ar, z)
+            return combine(alpha, lambda k: self._design.central_moment(ar, k) * share**k)
+
+        return self._each("lam", lam, formula)
+
+    def _f_below(self, value: Any) -> Event:
+        return Event(self.df, (1, -value * self.df[0] / self.df[1]))
+
+    def _critical(self, ar: Arithmetic, share: Fraction, is_upper: bool) -> Any:
+        if not share:
+            return ar.number(math.inf if is_upper else 0)
+        return ar.f_quantile(self.df, share, is_upper=is_upper)
+
+
+def _tail_sizes(size: Any, alternative: str) -> list[tuple[Fraction, bool]]:
+    """The probability of rejection in each tail, and whether that is the upper one."""
+    share = exact_probability("size", size)
+    checks.choice("alternative", alternative, checks.ALTERNATIVES)
+    lower = {"greater": 0 * share, "less": share, "two-sided": share / 2}[alternative]
+    return [(lower, False), (share - lower, True)]
+
+
+def groups_needed(
+    m: int,
+    lam: Any,
+    power: Any = 0.8,
+    *,
+    lam0: Any = 0,
+    size: Any = 0.05,
+    alternative: str = "greater",
+    intercept: bool = False,
+) -> int:
+    """The fewest groups of m with which the exact test of λ = lam0 has this power at `lam`.
+
+    >>> groups_needed(6, 0.3)
+    21
+    """
+    least, target = 1 + bool(intercept), checks.probability("power", power)
+    first = Balanced(m, least, intercept=intercept)
+    effect = first._one("lam", lam) - first._one("lam0", lam0)
+    checks.choice("alternative", alternative, checks.ALTERNATIVES)
+    if effect == 0 or alternative == ("less" if effect > 0 else "greater"):
+        raise InputError(
+            f'With lam={lam}, lam0={lam0} and alternative="{alternative}", more groups bring no '
+            "more power. Give a lam on the side of lam0 that the alternative names."
+        )
+
+    def is_enough(r: int) -> bool:
+        design = Balanced(m, r, intercept=intercept)
+        return bool(design.power(lam, lam0=lam0, size=size, alternative=alternative) >= target)
+
+    most = least
+    while not is_enough(most):
+        least, most = most + 1, 2 * most
+        if least > _MOST_GROUPS:
+            raise InputError(
+                f"Not even {_MOST_GROUPS:,} groups have power {target:g} at lam={lam}. Plan for a "
+                "lam farther from lam0."
+            )
+    return least + bisect_left(range(least, most), True, key=is_enough)

@@ -1,0 +1,1 @@
+"""Laws in closed form, each written once for floats and for balls."""

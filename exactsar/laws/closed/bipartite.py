@@ -1,0 +1,82 @@
+"""The laws to which λ̂ tends in a large complete bipartite graph (section 5.3)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from exactsar._base.types import Array, Exact
+from exactsar.laws.closed.arithmetic import Arithmetic, Event, exact_inside
+from exactsar.laws.closed.law import Formula, law_of
+from exactsar.quadform.precise.balls import check_digits
+
+
+def bipartite_limit(lam: Any, *, intercept: bool = False, digits: int | None = None) -> Any:
+    """The law to which λ̂ tends as a complete bipartite graph or a star grows. It is not a point.
+
+    Without `intercept`, the weights are the symmetric ones and there are no regressors. With it,
+    they are row-standardised, the mean is constant, and λ̂ is never positive. For a graph of a
+    given size, use `mle_distribution`.
+
+    >>> print(f"{bipartite_limit(0.3).cdf(0):.10f}")
+    0.3144528418
+    >>> law = bipartite_limit(0.3, intercept=True)
+    >>> print(f"{law.cdf(-0.4):.10f}", law.support())
+    0.1014538126 (-1.0, 0.0)
+    """
+    formula = ConstantMeanFormula if intercept else SymmetricFormula
+    digits = None if digits is None else check_digits(digits)
+    return law_of(formula(exact_inside("lam", lam, (-1, 1))), digits)
+
+
+class _Limit(Formula):
+    """λ̂ ≤ z when top·(1 − z)²(1 + z) − bottom·(1 + z)²(1 − z) ≤ 2z.
+
+    `top` is a χ²(1) over (1 − λ)², from the eigenvalue 1, and `bottom` one over (1 + λ)².
+    """
+
+    is_limit = True
+
+    def __init__(self, lam: Exact) -> None:
+        self.truth = lam
+        self.title = f"the estimator of λ = {float(lam):.10g} in a large bipartite graph"
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        lam = float(self.truth)
+        top, bottom = rng.chisquare(1, (2, count)) / np.array([[1 - lam], [1 + lam]]) ** 2
+
+        def score(z: Array, top: Array, bottom: Array) -> Array:
+            return (top * (1 - z) - bottom * (1 + z)) * (1 - z * z) - 2 * z
+
+        # An intercept takes away the top eigenvector.
+        return np.asarray(find_root(score, (-1.0, 1.0), args=(top * self.ends[1], bottom)).x)
+
+
+class SymmetricFormula(_Limit):
+    """(5.9), which holds for z of either sign."""
+
+    ends, kinks = (-1, 1), (0,)
+
+    def __init__(self, lam: Exact) -> None:
+        super().__init__(lam)
+        self.is_symmetric = self.is_median_unbiased = bool(lam == 0)
+
+    def event(self, ar: Arithmetic, z: Any) -> Event:
+        lam, below, above = self.truth, 1 + z, 1 - z
+        odds, square = ar.number(((1 - lam) / (1 + lam)) ** 2), ar.number((1 - lam) ** 2)
+        d, d_slopes = (1, -odds * below / above), (0, -2 * odds / above**2)
+        x_slope = 2 * square * (below + 2 * z * z) / (below**2 * above**3)
+        return Event((1, 1), d, 2 * z * square / (below * above**2), d_slopes, x_slope)
+
+
+class ConstantMeanFormula(_Limit):
+    """The limit of Proposition 9, in which the paper squares 1 − z by mistake."""
+
+    ends = (-1, 0)
+
+    def event(self, ar: Arithmetic, z: Any) -> Event:
+        square, below, above = ar.number((1 + self.truth) ** 2), 1 + z, 1 - z
+        x_slope = 2 * square * (above + 2 * z * z) / (below**3 * above**2)
+        return Event((1,), (-1,), 2 * z * square / (below**2 * above), (0,), x_slope)
