@@ -1,0 +1,42 @@
+"""Hypothesis refutes the two conjectures in section 4.5 of Hillier and Martellosio, Exact
+likelihood inference in group interaction network models.
+
+They are that the median bias is negative wherever λ is above the last breakpoint, and positive
+wherever it is below the first. Each counterexample is confirmed to 20 digits, in ball arithmetic.
+"""
+
+from collections.abc import Callable
+
+from _shared import arguments
+from hypothesis import find, settings
+
+import exactsar as es
+from exactsar import strategies
+
+SEARCH = settings(max_examples=5000, derandomize=True, database=None, deadline=None)
+DESIGNS = strategies.group_sizes(min_distinct=2, max_distinct=2, max_size=20, max_count=1)
+MODELS = strategies.models(DESIGNS.map(lambda design: es.families.groups(*design)), max_columns=0)
+
+
+def is_too_high_above(law: es.EstimatorLaw) -> bool:
+    return bool(law.lam > law.breakpoints()[-1] and law.underestimation() < 0.499)
+
+
+def is_too_low_below(law: es.EstimatorLaw) -> bool:
+    return bool(law.lam < law.breakpoints()[0] and law.underestimation() > 0.501)
+
+
+def refute(claim: str, contradicts: Callable[[es.EstimatorLaw], bool]) -> None:
+    model = find(MODELS, lambda model: contradicts(model.law()), settings=SEARCH)
+    law = model.law(digits=20)
+    if not contradicts(law):
+        raise SystemExit("The counterexample does not hold to 20 digits.")
+    print(f"{claim} False:\n  {model.weights}")
+    print(f"  λ = {model.lam}, breakpoint {float(law.breakpoints()[0]):.6f}")
+    print(f"  Pr(λ̂ ≤ λ) = {float(law.underestimation()):.10f}")
+
+
+if __name__ == "__main__":
+    arguments(__doc__)
+    refute("Above the last breakpoint, Pr(λ̂ ≤ λ) > 1/2.", is_too_high_above)
+    refute("Below the first breakpoint, Pr(λ̂ ≤ λ) < 1/2.", is_too_low_below)
