@@ -1,7 +1,7 @@
 """Whether the exact interval holds the true λ in just those draws where the exact test accepts it.
 
-The test is exact. The interval inverts it numerically: for the lag model it is the hull of the
-accepted values, and for the error model the run of accepted values around the estimate.
+The test is exact. The interval inverts it numerically, as the hull of the accepted values that it
+finds. For the error model it does not look for separate pieces beside the ends of the space.
 """
 
 from _shared import arguments, columbus, design_of, pool

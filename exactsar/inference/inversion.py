@@ -18,6 +18,7 @@ from exactsar.weights.line import Line
 
 # On the line, this is within about 1e-7 of an end.
 _END = 16.0
+_NEARLY_END = 3.0
 
 
 class Accepted(NamedTuple):
@@ -89,18 +90,25 @@ class Curve:
                 if self._state(t, critical) == side:
                     break
                 lacking = min(critical - side * self._scores[t], 20) + 0.01
-                self._score(t + side * lacking * self._spread * growth)
+                further = t + side * lacking * self._spread * growth
+                try:
+                    self._score(further)
+                except PrecisionError:
+                    if self._state(t, critical) or side * t < _NEARLY_END:
+                        raise
+                    # Accepted as far as floats can follow, so the interval runs to the end.
+                    break
                 growth *= 3
 
     def _scan(self) -> None:
         """That the p-value rises with λ₀ is not proved, so look for accepted values further out."""
-        for side, outermost in ((-1, min), (1, max)):
-            start = outermost(self._scores)
-            for t in (self._centre + side * max(8 * self._spread, 1), side * 4.0, side * 9.0):
-                if side * (t - start) > 0.3:
-                    # Too far out in a tail to compute is rejected for sure.
-                    with contextlib.suppress(PrecisionError):
-                        self._score(t)
+        first, last, places = min(self._scores), max(self._scores), self._pivot.scan
+        beside = [self._centre + side * max(8 * self._spread, 1) for side in (-1, 1)]
+        for t in (*places, *(t for t in beside if places[0] < t < places[-1])):
+            if not first - 0.3 <= t <= last + 0.3:
+                # Too far out in a tail to compute is rejected for sure.
+                with contextlib.suppress(PrecisionError):
+                    self._score(t)
 
     def _root(self, target: float, left: float, right: float) -> float:
         tolerance = self._pivot.tolerance * self._spread

@@ -5,11 +5,13 @@ A pivot takes λ₀ to (log p against λ < λ₀, log p against λ > λ₀, the 
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from exactsar._base.errors import PrecisionError
 from exactsar._base.random import own_stream
 from exactsar._base.types import Array
 from exactsar.laws.sampling import Statistics, batches, estimates
@@ -27,8 +29,8 @@ class Outcome(NamedTuple):
 class Pivot(Protocol):
     # The error to which its roots are worth finding, in standard errors.
     tolerance: float
-    # Whether to look for accepted values across the whole parameter space.
-    scan: bool
+    # Where else on the line of the parameter space to look for accepted values.
+    scan: tuple[float, ...]
 
     def __call__(self, lam0: float) -> Outcome: ...
 
@@ -37,12 +39,14 @@ class _OnCore:
     """The reduction's columns are X, then y."""
 
     tolerance = 1e-10
+    scan: tuple[float, ...] = (-9, -4, 4, 9)
 
     def __init__(self, reduction: Reduction) -> None:
         self.form = ScoreForm.of(reduction, reduction.columns[:, :-1])
         self._y = self.form.frame @ reduction.columns[:, -1]
         self._lagged_y = self.form.core @ self._y
-        self.scan = len(self._y) <= 500
+        if len(self._y) > 500:
+            self.scan = ()
 
 
 class LagPivot(_OnCore):
@@ -79,7 +83,7 @@ class SimulatedPivot(LagPivot):
 
     def __init__(self, reduction: Reduction, z: float, draws: int, seed: int) -> None:
         super().__init__(reduction, z)
-        self.draws, self._seed, self.scan = draws, seed, False
+        self.draws, self._seed, self.scan = draws, seed, ()
 
     def __call__(self, lam0: float) -> Outcome:
         form, rng, above = self.form, own_stream(self._seed), 0
@@ -99,22 +103,32 @@ class ErrorPivot(_OnCore):
     """The ratio e'Ge/e'e in the residuals of the filtered model. At λ₀ = 0 it is Moran's.
 
     For W that is not symmetric, one direction swamps G next to an end of the parameter space, and
-    the test accepts whatever the data. So only the accepted values around the estimate are sought.
+    the test accepts whatever the data. So the scan leaves out a twentieth of the space at each end.
     """
 
-    def __init__(self, reduction: Reduction) -> None:
-        super().__init__(reduction)
-        self.scan = False
+    scan: tuple[float, ...] = (-3, -2.25, -1.5, -0.75, 0, 0.75, 1.5, 2.25, 3)
 
     def __call__(self, lam0: float) -> Outcome:
         form = self.form
         S = np.eye(len(form.core)) - lam0 * form.core
         k = len(S) - form.free
         F = np.linalg.qr(S[:, form.free :], mode="complete")[0][:, k:] if k else np.eye(len(S))
-        G = F.T @ np.linalg.solve(S, form.core @ F)
+        G = F.T @ _solve(S, form.core @ F, lam0)
         e = F.T @ (self._y - lam0 * self._lagged_y)
         ratio = float(e @ G @ e / (e @ e))
         spare = form.spare_values / (1 - lam0 * form.spare_values)
         d = np.concatenate([np.linalg.eigvalsh(G + G.T) / 2, spare]) - ratio
         lower, upper = contour.log_tails(d[None], np.concatenate([np.ones(len(G)), form.spare_df]))
         return Outcome(float(lower[0]), float(upper[0]), ratio)
+
+
+def _solve(S: Array, right: Array, lam0: float) -> Array:
+    """S⁻¹·right. A directed network can make S singular to rounding well inside the space."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        found = np.linalg.solve(S, right)
+        size, growth, given = (np.abs(part).max(initial=0) for part in (S, found, right))
+        if size * growth <= 1e15 * given:
+            return found
+    raise PrecisionError(
+        f"I − λW is singular in double precision at λ = {lam0:.6g}. Test a value nearer zero."
+    )

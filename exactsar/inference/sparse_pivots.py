@@ -25,7 +25,7 @@ class _Sparse(ABC):
     """`Q` is an orthonormal basis of X; `z` is the estimate, and `spread` its standard error."""
 
     tolerance = 1e-6
-    scan = False
+    scan: tuple[float, ...] = ()
 
     def __init__(self, weights: Weights, Q: Array, y: Array, z: float, spread: float) -> None:
         self._weights, self._determinant = weights, weights._determinant

@@ -33,7 +33,13 @@ class ChiSquareSum(Distribution):
     """
 
     def __new__(
-        cls, *_: Any, digits: int | None = None, method: str = "auto", **__: Any
+        cls,
+        coefficients: Any = (),
+        df: Any = 1,
+        noncentrality: Any = 0,
+        *,
+        digits: int | None = None,
+        method: str = "auto",
     ) -> ChiSquareSum:
         if cls is ChiSquareSum and (digits is not None or method in ("zonal", "closed-form")):
             from exactsar.quadform.precise.chisquare import PreciseChiSquareSum

@@ -38,7 +38,7 @@ def log1p_complex(w: Array, whole: Array | None = None) -> Array:
 def fastest_turn(phase: Array, modulus: Array, integral: Array | float) -> Array:
     """The largest change of phase between nodes, among those that count for the integral."""
     counts = modulus[..., 1:] > 1e-12 * np.abs(np.asarray(integral))[..., None]
-    return np.asarray(np.where(counts, np.abs(np.diff(phase)), 0).max(axis=-1))
+    return np.asarray(np.fmax.reduce(np.where(counts, np.abs(np.diff(phase)), 0), axis=-1))
 
 
 def vertical(saddle: Saddle, df: Array, weight: Weight | None) -> Array:

@@ -21,6 +21,8 @@ from exactsar.quadform.chisquare import term_values
 from exactsar.quadform.distribution import Tails
 from exactsar.quadform.paths import COARSE_AGREEMENT, MOST_TURN, fastest_turn, log1p_complex
 
+_MOST_NODES = 200_000
+
 
 class SphereForm(Tails):
     """The law of Σ quadratic_j·u_j² + linear_j·u_j, for u uniform on the unit sphere.
@@ -165,9 +167,10 @@ def _log_f(offsets: Array, a: Array, c: Array, df: Array) -> Array:
     log_h, log_centred = log1p_complex(excess / centred), np.log(centred)
     # The branch is that of log h, not of the ratio.
     turns = (np.angle(centred + excess) - log_centred.imag - log_h.imag) / (2 * np.pi)
-    log_h += 2j * np.pi * np.round(turns)
+    # On a circle h has the power zero, and must not spoil the nodes at which it rounds to zero.
+    log_power = (total / 2 - 1) * (log_h + 2j * np.pi * np.round(turns)) if total != 2 else 0
     log_ratios = log1p_complex((mean - a)[:, None] / centred, distances / centred)
-    return (total / 2 - 1) * log_h - df @ log_ratios / 2 - log_centred
+    return log_power - df @ log_ratios / 2 - log_centred
 
 
 def _saddle(gaps: Array, c: Array, df: Array, top: float, end: complex) -> tuple[float, float]:
@@ -207,17 +210,20 @@ def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
     step = 0.1
     while step > 1e-6:
         block = min(2 * round(2.5 / step), 2000)
-        logs = log_terms(step * np.arange(block))
-        height = logs[0].real
-        while logs[-1].real > height - 37 and len(logs) * step < 150:
-            logs = np.append(logs, log_terms(step * np.arange(len(logs), len(logs) + block)))
+        blocks = [log_terms(step * np.arange(block))]
+        height, most = blocks[0][0].real, min(150 / step, _MOST_NODES)
+        while blocks[-1][-1].real > height - 37 and (done := len(blocks) * block) < most:
+            blocks.append(log_terms(step * np.arange(done, done + block)))
+        logs = np.concatenate(blocks)
         # Only a node that has rounded to v₀ itself is not finite, and its weight is nil.
         values = np.where(np.isfinite(logs), np.exp(logs - height), 0)
+        if abs(values[-1]) > 1e-15:
+            break
         real = values.real
         fine, coarse = real.sum() - real[0] / 2, 2 * real[::2].sum() - real[0]
         turn = float(fastest_turn(logs.imag, np.abs(values), fine * step))
         if abs(fine - coarse) <= COARSE_AGREEMENT * fine and turn < MOST_TURN:
-            if abs(values[-1]) > 1e-15 or np.abs(real).sum() > 1e4 * fine:
+            if np.abs(real).sum() > 1e4 * fine:
                 break
             return float(height + math.log(fine * step))
         step /= max(2, 1.2 * turn / MOST_TURN)

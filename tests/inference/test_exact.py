@@ -111,7 +111,7 @@ def test_the_scale_of_w_only_rescales_lam(scale):
 class Wavy:
     """A p-value that comes back into the accepted range far from the estimate."""
 
-    tolerance, scan = 1e-10, True
+    tolerance, scan = 1e-10, (-9, -4, 4, 9)
 
     def __call__(self, lam0):
         score = 10 * lam0 - 9 * math.exp(-(((lam0 - 0.964) / 0.02) ** 2))
@@ -124,6 +124,25 @@ def test_a_split_set_gives_its_hull():
     assert low == pytest.approx(-0.2)
     assert high > 0.964
     assert stats.norm.isf(math.exp(Wavy()(high).log_less)) == pytest.approx(2)
+
+
+@pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
+def test_the_error_models_interval_holds_every_accepted_value_away_from_the_ends():
+    W, X, splits = families.path(7), regressors(7, 3), 0
+    for y in es.simulate(W, 0, X=X, beta=[1, 1, 1], model="error", size=60, seed=0):
+        result = es.fit_arrays(y, X, W, model="error")
+        interval, grid = result.exact_interval(0.8), np.linspace(-0.9, 0.9, 7)
+        assert all(lam in interval for lam in grid if result.exact_test(lam).pvalue > 0.25)
+        splits += "several pieces" in interval.note
+    assert splits
+
+
+@pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
+def test_an_interval_without_end_stops_short_of_a_singular_filter():
+    W, X = np.eye(4, k=1), np.random.default_rng(0).normal(size=(4, 1))
+    draws = es.simulate(W, 0.5, X=X, beta=[1], model="error", size=20, seed=0)
+    fits = [es.fit_arrays(y, X, W, model="error") for y in draws]
+    assert all(fit.exact_interval().high == math.inf for fit in fits)
 
 
 @pytest.mark.parametrize(

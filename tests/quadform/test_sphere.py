@@ -84,3 +84,24 @@ def test_a_vanishing_linear_part_leaves_the_ratio_of_quadratic_forms():
 def test_a_constant_form_is_refused():
     with pytest.raises(es.InputError, match="must vary"):
         es.SphereForm([2, 2, 2])
+
+
+def test_a_node_without_a_phase_does_not_stall_the_rule():
+    def log_terms(tau):
+        logs = -(tau**2) + 0j
+        return np.where(np.arange(len(tau)) == 45, complex(np.nan, np.nan), logs)
+
+    with np.errstate(invalid="ignore"):
+        assert_allclose(np.exp(sphere._trapezoid(log_terms)), np.sqrt(np.pi) / 2, rtol=1e-9)
+
+
+def test_an_integrand_that_never_settles_is_refused_after_bounded_work():
+    rng, counts = np.random.default_rng(0), []
+
+    def log_terms(tau):
+        counts.append(len(tau))
+        return -tau + 1j * rng.random(len(tau))
+
+    with pytest.raises(es.PrecisionError, match="did not reach"):
+        sphere._trapezoid(log_terms)
+    assert sum(counts) < 10**6
