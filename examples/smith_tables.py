@@ -1,4 +1,5 @@
-"""Tables 1 to 4 of Smith (2008), Estimation bias in spatial models with strongly connected weights.
+"""Tables 1 to 4 of Smith (2008), Estimation bias in spatial models with strongly connected
+weight matrices.
 
 Fifty units are linked at random with density d, and y = 0.5·Wy + 1 + 2x₁ + 3x₂ + ε, or the same
 with the dependence in the errors. Smith's W and X are not published, so agreement is rough: the

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 from exactsar._base.checks import choice, whole_number
@@ -19,6 +20,7 @@ from exactsar.weights.convert import as_weights
 
 _METHODS = ("auto", "contour", "zonal", "closed-form", "saddlepoint", "simulation")
 _DEFAULT_DRAWS = 100_000
+_PICKLE_VERSION = 1
 
 
 def mle_distribution(
@@ -77,9 +79,20 @@ def mle_distribution(
     if method == "simulation":
         count = _DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1)
         return censored(SimulatedLaw(model, engine, count, generator(seed), errors), bounds)
-    if method == "saddlepoint":
-        return censored(ApproximateLaw(model, method), bounds)
-    return censored(EstimatorLaw(model, engine, method), bounds)
+    is_exact = method != "saddlepoint"
+    law = EstimatorLaw(model, engine, method) if is_exact else ApproximateLaw(model, method)
+    law = censored(law, bounds)
+    request = {"weights": weights, "lam": model.lam, "X": model.X, "beta": model.signal}
+    law._recipe = _restore, (_PICKLE_VERSION, request | {"method": method, "bounds": law.bounds})
+    return law
+
+
+def _restore(version: int, request: dict[str, Any]) -> EstimatorLaw:
+    if version > _PICKLE_VERSION:
+        raise InputError("This law was saved by a later exactsar. Upgrade to read it.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PeakWarning)
+        return mle_distribution(**request)
 
 
 def engine_for(model: Model) -> Engine:

@@ -30,6 +30,8 @@ class EstimatorLaw(Estimator):
     """
 
     bounds: tuple[float, float] | None = None
+    # The call that builds it again. A pickle of that outlives the law's internal form.
+    _recipe: tuple[Any, ...] | None = None
 
     def __init__(self, model: Model, engine: Engine, method: str = "auto") -> None:
         self._model, self._engine, self.method = model, engine, method
@@ -40,6 +42,9 @@ class EstimatorLaw(Estimator):
         kind = "exact" if self.exact else f"approximate ({self.method})"
         n, k = self._model.X.shape
         return f"<Law of the estimator of λ, {kind}: λ = {self.lam}, n = {n:,}, k = {k}>"
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self._recipe or super().__reduce_ex__(protocol)
 
     def support(self) -> tuple[Any, Any]:
         """The values that λ̂ can take. Regressors can make them fewer than the parameter space."""

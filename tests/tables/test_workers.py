@@ -1,7 +1,6 @@
 """Real process pools and a real Dask cluster, on this machine."""
 
 import itertools
-import logging
 import multiprocessing
 import os
 import signal
@@ -52,19 +51,8 @@ def test_a_process_pool(tmp_path):
     assert not multiprocessing.active_children()
 
 
-def test_a_dask_cluster(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    dask = pytest.importorskip("dask")
-    settings = {"distributed.scheduler.allowed-failures": 0, "temporary-directory": str(tmp_path)}
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    # The scheduler serves its health routes even with no dashboard, so they get a loopback port.
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        dask.config.set(settings),
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        check_results_and_death(client.get_executor(), tmp_path)
+def test_a_dask_cluster(dask_executor, tmp_path):
+    check_results_and_death(dask_executor, tmp_path)
 
 
 def test_only_a_bounded_number_of_tasks_is_drawn():

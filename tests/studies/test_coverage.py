@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from designs import regressors
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import exactsar as es
+from exactsar._base import parallel
+
+W = es.families.groups([2, 3, 5, 8], 2)
+DESIGN = {"X": regressors(W.n, 2), "beta": [1, 1]}
+
+
+def test_the_bias_and_the_coverage_are_those_of_the_exact_laws():
+    study = es.coverage_study(W, 0.4, **DESIGN, draws=600, level=0.8)
+    law = es.mle_distribution(W, 0.4, **DESIGN)
+    assert abs(study.bias - law.bias()) < 3 * study.bias_se
+    assert stats.kstest(study.estimates["lam"], law.cdf).pvalue > 0.01
+    assert abs(study.exact.rate - 0.8) < 3 * study.exact.standard_error
+    assert study.exact.rate + study.exact.too_low + study.exact.too_high == pytest.approx(1)
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
+def test_each_row_is_the_fit_of_one_draw(model):
+    noise = np.random.default_rng(0).exponential(size=(5, W.n))
+    design = DESIGN | {"model": model, "errors": lambda rng, shape: noise}
+    study = es.coverage_study(W, 0.4, **design, draws=5, exact="interval")
+    fits = [
+        es.fit_arrays(y, DESIGN["X"], W, model=model) for y in es.simulate(W, 0.4, **design, size=5)
+    ]
+    expected = [(fit.lam, *fit.wald_interval(), *fit.exact_interval()) for fit in fits]
+    columns = ["lam", "wald_low", "wald_high", "exact_low", "exact_high"]
+    assert_allclose(study.estimates[columns], expected)
+    assert_allclose(study.params, [fit.params for fit in fits])
+    assert study.wald.rate == np.mean([0.4 in fit.wald_interval() for fit in fits])
+
+
+def check_same_study(executor):
+    for errors in (None, lambda rng, shape: rng.laplace(size=shape)):
+        options = DESIGN | {"errors": errors, "draws": 110, "exact": None, "seed": 5}
+        apart = es.coverage_study(W, 0.4, **options, executor=executor)
+        assert_frame_equal(apart.estimates, es.coverage_study(W, 0.4, **options).estimates)
+    other = es.coverage_study(W, 0.4, **options | {"seed": 6}, executor=executor)
+    assert other.bias != apart.bias
+
+
+def test_a_seed_gives_one_result_in_a_process_pool():
+    with parallel.workers(2) as pool:
+        check_same_study(pool)
+
+
+def test_a_seed_gives_one_result_on_a_dask_cluster(dask_executor):
+    check_same_study(dask_executor)
+
+
+def test_draws_that_fail_are_counted_and_reported(monkeypatch):
+    real, calls = es.FitResult.wald_interval, []
+
+    def fail_every_fifth(result, level):
+        calls.append(level)
+        if len(calls) % 5 == 0:
+            raise es.ConvergenceError("No peak.")
+        return real(result, level)
+
+    monkeypatch.setattr(es.FitResult, "wald_interval", fail_every_fifth)
+    with pytest.warns(es.ExactSarWarning, match="2 of the 10 draws failed.*No peak"):
+        study = es.coverage_study(W, 0.4, draws=10, exact=None)
+    assert (study.failed, list(study.estimates.index)) == (2, [0, 1, 2, 3, 5, 6, 7, 8])
+    assert "2 failed" in str(study)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"lam": 1}, "outside the parameter space"),
+        ({"draws": 10**9}, "limited to"),
+        ({"exact": "yes"}, "exact"),
+        ({"model": "slx"}, "model"),
+        ({"weights": [W, W]}, "one weights matrix"),
+        ({"errors": lambda rng, shape: np.zeros(3)}, "shape"),
+    ],
+)
+def test_bad_input_names_the_cause(options, cause):
+    with pytest.raises(es.InputError, match=cause):
+        es.coverage_study(**{"weights": W, "lam": 0.4, "draws": 4} | options)

@@ -1,0 +1,74 @@
+"""Every example in the manual runs, and shows what it prints."""
+
+import doctest
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import warnings
+
+import pytest
+from references import ROOT
+
+import exactsar as es
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def run_python(block, names, page):
+    if ">>>" not in block:
+        exec(compile(block, str(page), "exec"), names)
+        return
+    test = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+    report = []
+    failed = doctest.DocTestRunner(optionflags=FLAGS).run(
+        test, out=report.append, clear_globs=False
+    )
+    assert not failed.failed, "".join(report)
+    names.update(test.globs)
+
+
+def run_console(block):
+    for entry in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+        command, _, expected = entry.partition("\n")
+        words = shlex.split(command)
+        if words[0] != "exactsar":
+            continue
+        done = subprocess.run([sys.executable, "-m", *words], capture_output=True, encoding="utf-8")
+        assert done.returncode == (2 if "error:" in expected else 0), done.stderr
+        shown = [done.stdout, done.stderr + done.stdout]
+        matches = (doctest.OutputChecker().check_output(expected, text, FLAGS) for text in shown)
+        assert not expected.strip() or any(matches), f"$ {command}\n{shown[1]}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    shutil.copytree(
+        ROOT / "exactsar/datasets", "exactsar/datasets", ignore=shutil.ignore_patterns("*.py*")
+    )
+    names = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", es.ExactSarWarning)
+        for language, block in re.findall(
+            r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+        ):
+            if language in ("python", "pycon"):
+                run_python(block, names, page)
+            elif language == "console":
+                run_console(block)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs/reference.md").read_text("utf-8")
+    names = [*es.__all__, *(name for name in dir(es.FitResult) if not name.startswith("_"))]
+    assert [name for name in names if not re.search(rf"`[\w.]*\b{name}\b", text)] == []
