@@ -1,5 +1,7 @@
 """The cdf of the estimator on a grid, against Davies' method in C."""
 
+from fractions import Fraction
+
 import numpy as np
 from fastlmmclib.quadform import qf
 
@@ -22,8 +24,9 @@ def run():
         d = coefficients.d(spectrum.values, counts, spectrum.factors(z), spectrum.factors(LAM))
         return 1 - np.array([qf(0.0, row, counts, zeros, acc=1e-9)[0] for row in d])
 
-    sample = z[::40]
-    reference = es.mle_distribution(W, LAM, digits=20).cdf(sample).astype(float)
+    # The floats' own values. With digits, a float would stand for the decimal that it prints as.
+    sample = [Fraction(point) for point in z[::40]]
+    reference = es.mle_distribution(W, Fraction(LAM), digits=20).cdf(sample).astype(float)
     error = np.abs(ours()[::40] / reference - 1).max()
     require(error < 1e-12, f"the cdf has a relative error of {error:.1e}")
     require(np.abs(ours() - davies()).max() < 1e-8, "the cdf differs from Davies'")

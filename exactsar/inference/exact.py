@@ -163,7 +163,8 @@ class ExactInference:
     def _curve(self, seed: int) -> Curve:
         key = seed if self.simulated else None
         if key not in self._curves:
-            self._curves[key] = Curve(self._pivot(seed), self._space, self.estimate, self._spread)
+            pivot = self._pivot(seed) if self._is_dense else self._sparse_pivot(for_roots=True)
+            self._curves[key] = Curve(pivot, self._space, self.estimate, self._spread)
         return self._curves[key]
 
     def _pivot(self, seed: int) -> Pivot:
@@ -180,16 +181,25 @@ class ExactInference:
             return model.filter.reduction
         return model.weights[0]._reduce(np.column_stack([model.basis, model.y]))
 
+    @property
+    def _is_dense(self) -> bool:
+        return self.simulated or isinstance(self._likelihood.filter, SpectralFilter)
+
     @cached_property
     def _exact_pivot(self) -> Pivot:
-        model, error_model = self._likelihood, self._likelihood.kind == "error"
-        if isinstance(model.filter, SpectralFilter):
-            reduction = self._reduction
-            return ErrorPivot(reduction) if error_model else LagPivot(reduction, self.estimate)
-        from exactsar.inference.sparse_pivots import SparseErrorPivot, SparseLagPivot
+        if not self._is_dense:
+            return self._sparse_pivot(for_roots=False)
+        if self._likelihood.kind == "error":
+            return ErrorPivot(self._reduction)
+        return LagPivot(self._reduction, self.estimate)
 
-        kind = SparseErrorPivot if error_model else SparseLagPivot
-        return kind(model.weights[0], model.basis, model.y, self.estimate, self._spread)
+    def _sparse_pivot(self, *, for_roots: bool) -> Pivot:
+        from exactsar.inference import sparse_pivots as sparse
+
+        model = self._likelihood
+        kind = sparse.SparseErrorPivot if model.kind == "error" else sparse.SparseLagPivot
+        accuracy = sparse.ROOT_ACCURACY if for_roots else sparse.TEST_ACCURACY
+        return kind(model.weights[0], model.basis, model.y, self.estimate, self._spread, accuracy)
 
     @cached_property
     def _has_two_eigenvalues(self) -> bool:

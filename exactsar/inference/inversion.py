@@ -18,7 +18,7 @@ from exactsar.weights.line import Line
 
 # On the line, this is within about 1e-7 of an end.
 _END = 16.0
-_NEARLY_END = 3.0
+_NEARLY_END = 6.0
 
 
 class Accepted(NamedTuple):
@@ -48,7 +48,7 @@ class Curve:
         """The λ₀ whose score lies within ±critical. Zero gives the median-unbiased estimate."""
         if len(self._scores) < 2:
             for side in (-1, 1):
-                self._score(self._centre + side * max(critical, 0.5) * self._spread)
+                self._score(self._centre + side * max(1.1 * critical, 0.5) * self._spread)
         self._reach(critical)
         if critical and self._pivot.scan:
             self._scan()
@@ -85,20 +85,23 @@ class Curve:
     def _reach(self, critical: float) -> None:
         """Step outward on each side until the score is past the range, or the space ends."""
         for side, outermost in ((-1, min), (1, max)):
-            growth = 1.05
+            growth, room = 1.05, math.inf
             while side * (t := outermost(self._scores)) < self._end:
                 if self._state(t, critical) == side:
                     break
                 lacking = min(critical - side * self._scores[t], 20) + 0.01
-                further = t + side * lacking * self._spread * growth
+                step = min(lacking * self._spread * growth, room / 2, self._end - side * t + 1e-9)
                 try:
-                    self._score(further)
+                    self._score(t + side * step)
+                    growth, room = 3 * growth, max(room - step, 1)
                 except PrecisionError:
+                    room = step
+                    if room > 1:
+                        continue
                     if self._state(t, critical) or side * t < _NEARLY_END:
                         raise
                     # Accepted as far as floats can follow, so the interval runs to the end.
                     break
-                growth *= 3
 
     def _scan(self) -> None:
         """That the p-value rises with λ₀ is not proved, so look for accepted values further out."""

@@ -56,14 +56,15 @@ def moran(
     checks.enough_units(weights.n, X.shape[1])
     scale = _scale(weights)
     if weights._is_large_and_sparse:
-        from exactsar.inference.sparse_pivots import SparseErrorPivot
+        from exactsar.inference.sparse_pivots import TEST_ACCURACY, SparseErrorPivot
 
         W, Q = weights._matrix, checks.column_basis(X, names)[0]
         e = _residuals(y, Q)
         mean, variance = _moments((W + W.T) / 2, Q, {})
         # The estimate of λ and its standard error, to first order, tell the pivot where to look.
         z = (e @ (W @ e) / (e @ e) - mean) / (weights.n * variance)
-        outcome = SparseErrorPivot(weights, Q, e, z, 1 / (weights.n * math.sqrt(variance)))(0.0)
+        spread = 1 / (weights.n * math.sqrt(variance))
+        outcome = SparseErrorPivot(weights, Q, e, z, spread, TEST_ACCURACY)(0.0)
     else:
         reduction = weights._reduce(np.column_stack([X, y]))
         Q = checks.column_basis(reduction.columns[:, :-1], names)[0]

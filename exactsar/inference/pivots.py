@@ -45,7 +45,7 @@ class _OnCore:
         self.form = ScoreForm.of(reduction, reduction.columns[:, :-1])
         self._y = self.form.frame @ reduction.columns[:, -1]
         self._lagged_y = self.form.core @ self._y
-        if len(self._y) > 500:
+        if reduction.n > 500:
             self.scan = ()
 
 

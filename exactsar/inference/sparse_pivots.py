@@ -15,8 +15,10 @@ from exactsar.laws.sparse_form import DENSE_FALLBACK_UNITS, SparseForm, invert, 
 from exactsar.weights.matrix import Weights
 from exactsar.weights.reduction import Reduction
 
-# The relative error allowed in the smaller tail.
-_ACCURACY = 1e-7
+# The relative error allowed in the smaller tail of a test.
+TEST_ACCURACY = 1e-7
+# The same for an end of an interval, which this moves by about 1e-6 standard errors.
+ROOT_ACCURACY = 2e-6
 # Nearer an end than this, on the line of the parameter space, S'S has lost too many digits.
 _FURTHEST = 9.0
 
@@ -27,10 +29,12 @@ class _Sparse(ABC):
     tolerance = 1e-6
     scan: tuple[float, ...] = ()
 
-    def __init__(self, weights: Weights, Q: Array, y: Array, z: float, spread: float) -> None:
+    def __init__(
+        self, weights: Weights, Q: Array, y: Array, z: float, spread: float, accuracy: float
+    ) -> None:
         self._weights, self._determinant = weights, weights._determinant
         self._Q, self._y, self._lagged_y = Q, y, weights._lag(y)
-        self._z, self._spread = z, spread
+        self._z, self._spread, self._accuracy = z, spread, accuracy
 
     def __call__(self, lam0: float) -> Outcome:
         try:
@@ -50,7 +54,8 @@ class _Sparse(ABC):
         return self._dense_twin(self._weights._reduce(np.column_stack([self._Q, self._y])))
 
     def _tails(self, K: Any, lam0: float) -> tuple[float, float]:
-        return invert(K, self._weights.n, self._z - lam0, self._spread, _ACCURACY).log_tails()
+        place = self._z - lam0, self._spread
+        return invert(K, self._weights.n, *place, self._accuracy).log_tails()
 
     @abstractmethod
     def _evaluate(self, lam0: float) -> Outcome: ...

@@ -19,8 +19,11 @@ DENSE_FALLBACK_UNITS = 4000
 
 
 def invert(K: Cumulant, n: int, guess: float, width: float, tolerance: float) -> Inversion:
-    """The larger the sample, the nearer K is to a parabola, and the fewer nodes it needs."""
-    return Inversion(K, guess, width, tolerance, 7 if n * tolerance > 1e-3 else 9)
+    """`guess` and `width` are on the scale of λ. K is that of half the score, so both double.
+
+    The larger the sample, the nearer K is to a parabola: the error of 7 nodes falls like n^(−5/2).
+    """
+    return Inversion(K, 2 * guess, 2 * width, tolerance, 7 if 4e3 / n**2.5 < tolerance else 9)
 
 
 def regressor_span(determinant: SparseDeterminant, Q: Array) -> Array:
@@ -79,7 +82,7 @@ class SparseForm:
                 return None
             if not self._span.size:
                 return factor.logdet - self._offset, 0.0
-            inner = self._span.T @ factor.solve(self._span)
+            inner = factor.inverse_on(self._span)
         # The Schur complement on the span. Like `inner`, it has a positive definite real part.
         outer = self._free.T @ (np.linalg.inv(inner) + s * self._low_rank) @ self._free
         values = np.concatenate([np.linalg.eigvals(inner), np.linalg.eigvals(outer)])

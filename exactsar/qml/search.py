@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -83,11 +84,15 @@ def _refine_sketch(
     score: Callable[[Any], Any], profile: Profile, determinant: SparseDeterminant
 ) -> list[float]:
     """Find the peaks of a rough likelihood, and walk from each to the true one nearby."""
-    grid, _, trace = determinant.sketch()
+    grid, logdet, trace = determinant.sketch()
     rising: Array = np.r_[True, profile.slope(grid[:, None])[:, 0] > trace, False]
-    starts = grid[np.flatnonzero(rising[:-1] & ~rising[1:]).clip(max=len(grid) - 1)]
+    cells = np.flatnonzero(rising[:-1] & ~rising[1:]).clip(max=len(grid) - 1)
+    starts = grid[cells[np.argsort(-profile.value(grid[cells, None]) - logdet[cells])]]
+    has_one_peak = determinant.is_real and not profile.error_model
     peaks: list[float] = []
-    for z in starts:
+    for z in starts[:1] if has_one_peak else starts:
+        if peaks and _climbs_to_a_peak(z, peaks, profile, determinant):
+            continue
         direction, step = (1 if score(z) > 0 else -1), 0.02
         while True:
             beyond = float(determinant.line.to_lam(determinant.line.to_t(z) + direction * step))
@@ -100,6 +105,29 @@ def _refine_sketch(
         if all(abs(peak - other) * determinant.radius > 1e-8 for other in peaks):
             peaks.append(peak)
     return peaks
+
+
+def _climbs_to_a_peak(
+    start: float, peaks: list[float], profile: Profile, determinant: SparseDeterminant
+) -> bool:
+    """Whether the likelihood rises all the way from `start` to the nearest of the known peaks.
+
+    The sketch has false peaks near the ends. A height costs one factorisation, and a score ten.
+    """
+
+    def height(t: float) -> float:
+        z = float(determinant.line.to_lam(t))
+        return float(profile.value(np.array([z]))) + determinant.factorised_logdet(z)
+
+    t = float(determinant.line.to_t(start))
+    goal = min(determinant.line.to_t(np.array(peaks)).tolist(), key=lambda peak: abs(peak - t))
+    last, step = height(t), math.copysign(0.25, goal - t)
+    while abs(step) < abs(goal - t):
+        t, step = t + step, 1.6 * step
+        last, before = height(t), last
+        if last <= before:
+            return False
+    return True
 
 
 def _root(score: Callable[[Any], Any], a: float, b: float, radius: float) -> float:

@@ -71,7 +71,7 @@ def _log_integral(d: Array, df: Array, delta: Array, x: Array, weight: Weight | 
         return result
     # Branches of np.where that are not taken may overflow. The outcome is checked below.
     with np.errstate(all="ignore"):
-        saddle = locate(d[:, live], df, delta[:, live], x[live], live)
+        saddle = locate(d.take(live, 1), df, delta.take(live, 1), x[live], live)
         value = np.full(len(live), np.nan)
         still = saddle.drift == 0
         value[still] = vertical(saddle[still], df, weight)

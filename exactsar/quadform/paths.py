@@ -23,7 +23,11 @@ COARSE_AGREEMENT = 2e-8
 # That fails for a faint ripple of a whole turn between nodes, which fools both rules alike.
 MOST_TURN = 5.0
 _MOST_CANCELLATION = 1e4
-_CACHE_ELEMENTS = 1 << 15
+_CACHE_ELEMENTS = 1 << 14
+# The first step in τ and the stretch of τ taken at once, both tuned on groups of several sizes.
+_STEP, _FIRST_STRETCH = 0.09, 3.6
+# `reach` is this multiple of the distance to the nearest singularity, up to a limit.
+_CLEARANCE, _REACH = 1.4, 2.5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
@@ -36,68 +40,99 @@ def log1p_complex(w: Array, whole: Array | None = None) -> Array:
 
 
 def fastest_turn(phase: Array, modulus: Array, integral: Array | float) -> Array:
-    """The largest change of phase between nodes, among those that count for the integral."""
-    counts = modulus[..., 1:] > 1e-12 * np.abs(np.asarray(integral))[..., None]
-    return np.asarray(np.fmax.reduce(np.where(counts, np.abs(np.diff(phase)), 0), axis=-1))
+    """The largest change of phase from row to row, among those that count for the integral."""
+    turns = np.abs(phase[1:] - phase[:-1])
+    turns *= modulus[1:] > 1e-12 * np.abs(integral)
+    return np.asarray(np.fmax.reduce(turns, axis=0))
 
 
 def vertical(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
-    """The trapezoid rule on Δ = i·sinh τ. It suits a threshold of zero, where nothing drifts."""
+    """The trapezoid rule on Δ = i·reach·sinh τ. It suits a threshold of zero: nothing drifts."""
     result = np.full(len(saddle.width), np.nan)
-    chunk = max(1, _CACHE_ELEMENTS // (64 * len(df)))
-    for step in (0.1, 0.05, 0.025):
+    # The further the nearest singularity, the fewer nodes the peak itself needs.
+    reach = np.clip(_CLEARANCE / np.maximum(np.abs(saddle.p).max(axis=0), saddle.width), 1, _REACH)
+    # Only the central tail needs no array over all terms at once.
+    depth = len(df) if weight is not None or saddle.shift.any() else 1
+    for step in (_STEP, _STEP / 2, _STEP / 4):
         open_ = np.flatnonzero(np.isnan(result))
+        chunk = max(1, int(_CACHE_ELEMENTS * step / (_FIRST_STRETCH * depth)))
         for start in range(0, len(open_), chunk):
             columns = open_[start : start + chunk]
-            result[columns] = _trapezoid(saddle[columns], df, weight, step)
+            result[columns] = _trapezoid(saddle[columns], df, weight, step, reach[columns])
     return result
 
 
-def _trapezoid(saddle: Saddle, df: Array, weight: Weight | None, step: float) -> Array:
-    fine, coarse, bulk, turn = np.zeros((4, len(saddle.width)))
-    open_ = np.arange(len(fine))
-    first, count = 0, 2 * round(2.0 / step)
-    while open_.size and first * step < 330:
+def _trapezoid(
+    saddle: Saddle, df: Array, weight: Weight | None, step: float, reach: Array
+) -> Array:
+    fine, coarse, bulk, turn = np.zeros((4, len(reach)))
+    open_, scale = np.arange(len(fine)), reach * step / np.pi
+    first, count = 0, 2 * round(_FIRST_STRETCH / 2 / step)
+    while first * step < 330:
         tau = step * np.arange(first, first + count)
-        terms, modulus, phase = _vertical_terms(saddle, df, weight, tau)
+        terms, modulus, phase = _vertical_terms(saddle, df, weight, tau, reach)
         if first == 0:
-            terms[:, 0] /= 2
-        fine[open_] += terms.sum(axis=1)
-        coarse[open_] += 2 * terms[:, ::2].sum(axis=1)
-        bulk[open_] += np.abs(terms).sum(axis=1)
+            terms[0] /= 2
+        fine[open_] += terms.sum(axis=0)
+        coarse[open_] += 2 * terms[::2].sum(axis=0)
+        bulk[open_] += np.abs(terms, out=terms).sum(axis=0)
         turn[open_] = np.maximum(turn[open_], fastest_turn(phase, modulus, step * fine[open_]))
-        going = modulus[:, -1] > _NEGLIGIBLE * step * np.abs(fine[open_])
-        if not going.all():
-            saddle, open_ = saddle[going], open_[going]
+        going = modulus[-1] > _NEGLIGIBLE * np.abs(fine[open_])
+        open_ = open_[going]
+        if not open_.size:
+            break
+        saddle, reach = saddle[going], reach[going]
         first += count
         count = 2 * min(first // 4, 200)
     sound = np.abs(fine - coarse) <= COARSE_AGREEMENT * np.abs(fine)
     sound &= (bulk <= _MOST_CANCELLATION * np.abs(fine)) & (turn < MOST_TURN)
     sound[open_] = False
-    return np.where(sound, fine * step / np.pi, np.nan)
+    return np.where(sound, fine * scale, np.nan)
 
 
 def _vertical_terms(
-    saddle: Saddle, df: Array, weight: Weight | None, tau: Array
+    saddle: Saddle, df: Array, weight: Weight | None, tau: Array, reach: Array
 ) -> tuple[Array, Array, Array]:
-    """The integrand's real part at each node, its modulus and its phase, in real arithmetic."""
-    y = np.sinh(tau)
-    q = saddle.p[:, :, None] * y
-    squares, shape = q * q, q.shape[1:]
-    log_modulus = (-df / 4 @ np.log1p(squares).reshape(len(df), -1)).reshape(shape)
-    phase = (df / 2 @ np.arctan(q).reshape(len(df), -1)).reshape(shape)
-    if saddle.shift.any():
-        damped = saddle.shift[:, :, None] / (1 + squares)
-        log_modulus -= (damped * squares).sum(axis=0)
-        phase += (damped * q).sum(axis=0)
-    modulus = np.exp(log_modulus) * np.cosh(tau)
+    """The integrand's real part by node and sum, its modulus and its phase, in real arithmetic."""
+    y, p, powers = np.sinh(tau)[:, None], saddle.p * reach, df / 2
     if weight is None:
-        rise = saddle.width[:, None] * y
-        modulus /= np.sqrt(1 + rise * rise)
-        return modulus * np.cos(phase - np.arctan(rise)), modulus, phase
-    weights = weight(saddle.place, (1 + 1j * q) / ((1 + squares) * saddle.gap[:, :, None]))
+        # The pole of 1/s is one more factor of the same form.
+        phase, log_modulus = _factors(
+            np.vstack([p, -saddle.width * reach]), np.append(powers, 1), y
+        )
+    else:
+        phase, log_modulus = _factors(p, powers, y)
+    if saddle.shift.any():
+        q = p[:, None] * y
+        damped = saddle.shift[:, None] * q / (1 + q * q)
+        log_modulus -= (damped * q).sum(axis=0)
+        phase += damped.sum(axis=0)
+    modulus = np.exp(log_modulus, out=log_modulus)
+    modulus *= np.cosh(tau)[:, None]
+    if weight is None:
+        # numpy vectorises the tangent but not the cosine, which costs seven times as much.
+        cosine = 2 / (1 + np.tan(phase / 2) ** 2) - 1
+        return modulus * cosine, modulus, phase
+    q = p[:, :, None] * y.T
+    weights = weight(saddle.place, (1 + 1j * q) / ((1 + q * q) * saddle.gap[:, :, None])).T
     terms = modulus * (np.cos(phase) * weights.real - np.sin(phase) * weights.imag)
     return terms, modulus * np.abs(weights), phase
+
+
+def _factors(p: Array, powers: Array, y: Array) -> tuple[Array, Array]:
+    """The phase and the log modulus of Π (1 − i·p·y)^(−powers), by node and sum.
+
+    Terms go a few at a time, so that the arrays stay in the cache.
+    """
+    shape = len(y), p.shape[1]
+    phase, log_modulus = np.zeros((2, shape[0] * shape[1]))
+    count = max(1, _CACHE_ELEMENTS // len(phase))
+    for start in range(0, len(p), count):
+        few = slice(start, start + count)
+        q = np.multiply(p[few, None], y, order="C").reshape(-1, len(phase))
+        phase += np.dot(powers[few], np.arctan(q))
+        log_modulus -= np.dot(powers[few] / 2, np.log1p(np.square(q, out=q), out=q))
+    return phase.reshape(shape), log_modulus.reshape(shape)
 
 
 def downhill(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
@@ -106,7 +141,7 @@ def downhill(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
     No fixed bend serves every sum: the side on which the integrand decays can change along the
     way. Each piece is short beside the nearest singularity and the integrand's own scale.
     """
-    chunk = max(1, 4 * _CACHE_ELEMENTS // (len(_NODES) * len(df)))
+    chunk = max(1, 8 * _CACHE_ELEMENTS // (len(_NODES) * len(df)))
     starts = range(0, len(saddle.width), chunk)
     return np.concatenate([_walk(saddle[i : i + chunk], df, weight) for i in starts])
 

@@ -7,10 +7,10 @@ out, nothing cancels and the logarithm of the tail comes free.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from exactsar._base.errors import PrecisionError
 from exactsar._base.types import Array
@@ -36,49 +36,90 @@ class Saddle:
     place: Array
 
     def __getitem__(self, columns: Array | slice) -> Saddle:
-        return Saddle(*(getattr(self, field.name)[..., columns] for field in fields(self)))
+        """Some of the columns, in their order."""
+        places = np.arange(len(self.place))[columns]
+        if len(places) == len(self.place):
+            return self
+        # Plain indexing would give column order, in which sums over terms are slow.
+        return Saddle(*(part.take(places, -1) for part in vars(self).values()))
 
 
 def locate(d: Array, df: Array, delta: Array, x: Array, place: Array) -> Saddle:
     """Find each saddle. The upper tail must not be empty: some d_j > 0, or x < 0."""
     top = d.max(axis=0)
-    bounded = top > 0
-    scale = np.where(bounded, top, np.abs(d).max(axis=0))
-    ratios, threshold = d / scale, x / (2 * scale)
-    t = _normal_guess(ratios, df, delta, threshold)
-    below, above = np.full_like(t, -np.inf), np.full_like(t, np.inf)
-    half_df, reach = df[:, None] / 2, 2.0
-    for _ in range(120):
-        # The logistic keeps the digits of both c and its distance to the pole.
-        c = np.where(bounded, expit(t), np.exp(t))
-        room = np.where(bounded, expit(-t), 1.0)
-        gap = np.where(ratios > 0, (1 - ratios) + ratios * room, 1 - c * ratios)
-        p, shift, drift = c * ratios / gap, delta / (2 * gap), c * threshold
-        pulls = (half_df + shift) * p
-        right = np.maximum(pulls, 0).sum(axis=0) + np.maximum(-drift, 0)
-        left = np.maximum(-pulls, 0).sum(axis=0) + np.maximum(drift, 0) + 1
-        size = np.maximum(np.abs(p).max(axis=0), 1)
-        curvature = ((half_df + 2 * shift) * (p / size) ** 2).sum(axis=0) + size**-2
-        width = 1 / (size * np.sqrt(curvature))
-        settled = np.abs(right - left) * width < 0.1
-        if settled.all():
-            break
-        below, above = np.where(right < left, t, below), np.where(right < left, above, t)
-        # Newton's method on log(right/left), which is nearly linear in t far from the centre.
-        growth = (half_df + shift) * (1 + p) + shift * p
-        rate = (np.maximum(p, 0) / right * growth).sum(axis=0) + np.maximum(-drift, 0) / right
-        rate -= (np.maximum(-p, 0) / left * growth).sum(axis=0) + np.maximum(drift, 0) / left
-        step = np.log(left / right) / (room * rate)
-        step = np.where(rate > 0, np.clip(step, -reach, reach), np.sign(left - right) * reach)
-        trial = np.clip(t + np.nan_to_num(step, nan=-reach), -708, 708)
-        trial = np.where((trial > below) & (trial < above), trial, (below + above) / 2)
-        t, reach = np.where(settled, t, trial), min(2 * reach, 200)
-    else:
-        raise PrecisionError("This tail lies beyond the range of double precision. Use digits=.")
-    log_gap = np.where(gap > 0.5, np.log1p(-c * ratios), np.log(gap))
-    log_height = (delta * p / 2 - half_df * log_gap).sum(axis=0) - drift
+    scale = np.where(top > 0, top, np.abs(d).max(axis=0))
+    sums = _Sums(d / scale, df[:, None] / 2, delta / 2, x / (2 * scale), top > 0)
+    t = _normal_guess(sums.ratios, df, delta, sums.threshold)
+    _settle(sums, t)
+    c, _, gap = sums.at(t)
+    p, shift, drift = c * sums.ratios / gap, sums.half_delta / gap, c * sums.threshold
+    width = _width(p, sums.half_df + 2 * shift)
+    log_gap = np.where(gap > 0.5, np.log1p(-c * sums.ratios), np.log(gap))
+    log_height = (sums.half_delta * p - sums.half_df * log_gap).sum(axis=0) - drift
     log_c = np.log(c) - np.log(2 * scale)
     return Saddle(p * width, shift, gap, drift * width, width, log_height, log_c, place)
+
+
+class _Sums(NamedTuple):
+    """A batch, scaled so that a `bounded` sum has the pole of K at c = 1."""
+
+    ratios: Array
+    half_df: Array
+    half_delta: Array
+    threshold: Array
+    bounded: Array
+
+    def at(self, t: Array) -> tuple[Array, Array, Array]:
+        """c, its distance to the pole, and 1 − c·ratios. The logistic keeps the digits of all."""
+        odds = np.exp(t)
+        room = 1 / (1 + odds * self.bounded)
+        c = odds * room
+        gap = np.where(self.ratios > 0, (1 - self.ratios) + self.ratios * room, 1 - c * self.ratios)
+        return c, room, gap
+
+    def only(self, kept: Array) -> _Sums:
+        ratios, half_delta = (part.compress(kept, 1) for part in (self.ratios, self.half_delta))
+        return _Sums(ratios, self.half_df, half_delta, self.threshold[kept], self.bounded[kept])
+
+
+def _settle(sums: _Sums, found: Array) -> None:
+    """Move each guess to within a tenth of a width of its saddle."""
+    t, open_, reach = found.copy(), np.arange(len(found)), 2.0
+    below, above = np.full_like(t, -np.inf), np.full_like(t, np.inf)
+    for _ in range(120):
+        c, room, gap = sums.at(t)
+        p, shift, drift = c * sums.ratios / gap, sums.half_delta / gap, c * sums.threshold
+        shape, outward, inward = sums.half_df + shift, np.maximum(p, 0), np.maximum(-p, 0)
+        pushed, pulled = np.maximum(-drift, 0), np.maximum(drift, 0)
+        right = np.einsum("tb,tb->b", shape, outward) + pushed
+        left = np.einsum("tb,tb->b", shape, inward) + pulled + 1
+        found[open_] = t
+        going = ~(np.abs(right - left) * _width(p, shape + shift) < 0.1)
+        if not going.any():
+            return
+        below, above = np.where(right < left, t, below), np.where(right < left, above, t)
+        # Newton's method on log(right/left), which is nearly linear in t far from the centre.
+        growth = shape * (1 + p) + shift * p
+        rate = np.einsum("tb,tb->b", outward / right - inward / left, growth)
+        rate += pushed / right - pulled / left
+        step = np.log(left / right) / (room * rate)
+        step = np.where(
+            rate > 0, np.fmin(np.fmax(step, -reach), reach), np.sign(left - right) * reach
+        )
+        trial = np.fmin(np.fmax(t + step, -708), 708)
+        t = np.where((trial > below) & (trial < above), trial, (below + above) / 2)
+        reach = min(2 * reach, 200)
+        if not going.all():
+            t, below, above, open_ = t[going], below[going], above[going], open_[going]
+            sums = sums.only(going)
+    raise PrecisionError("This tail lies beyond the range of double precision. Use digits=.")
+
+
+def _width(p: Array, bends: Array) -> Array:
+    """One over the root of the curvature 1 + Σ bends·p², whose squares could overflow."""
+    size = np.maximum(np.abs(p).max(axis=0), 1)
+    curvature = np.einsum("tb,tb->b", bends, np.square(p / size)) + 1 / (size * size)
+    return np.asarray(1 / (size * np.sqrt(curvature)))
 
 
 def _normal_guess(ratios: Array, df: Array, delta: Array, threshold: Array) -> Array:

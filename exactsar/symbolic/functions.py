@@ -148,6 +148,9 @@ class AppellProbability(Printed):
     def doit(self, **hints: Any) -> Expr:
         return self.shown()
 
+    def _latex_body(self, printer: Any) -> str:
+        return str(printer._print(self.shown().replace(sympy.appellf1, sympy.Function("F_1"))))
+
     def _as_probability(self) -> Expr:
         side, lone, first, second, a, c = self.args
         form = a * ChiSquare(first, 1) + c * ChiSquare(second, 2) - ChiSquare(lone, 0)

@@ -144,11 +144,7 @@ class SparseDeterminant:
         """The series and its two derivatives, or None if a complex pole calls for a split."""
         if (depth, number) not in self._tiles:
             ends = np.array([number, number + 1]) * _TILE / 2**depth
-            series = Chebyshev.interpolate(
-                self._logdets,
-                _NODES - 1,
-                ends,
-            )
+            series = Chebyshev.interpolate(self._logdets, _NODES - 1, ends)
             noise = 1e-13 * self.n + 1e-15 * math.exp(np.abs(ends).max())
             sound = self.is_real or np.abs(series.coef[-2:]).max() < 10 * noise
             self._tiles[depth, number] = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from exactsar._base.types import Array
 
 # From about this size, a supernodal factorisation beats the simplicial one of qdldl.
 _SUPERNODAL_UNITS = 40_000
+# CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
+_WHOLE, _FORWARD = (0,), (7, 4)
 
 
 class Factor(NamedTuple):
@@ -22,6 +25,15 @@ class Factor(NamedTuple):
 
     logdet: Any
     solve: Callable[[Array], Array]
+    # L⁻¹ for a factorisation LL', if the solver offers it.
+    half_solve: Callable[[Array], Array] | None = None
+
+    def inverse_on(self, span: Array) -> Array:
+        """span'A⁻¹span."""
+        if self.half_solve is None:
+            return np.asarray(span.T @ self.solve(span))
+        half = self.half_solve(span)
+        return np.asarray(half.T @ half)
 
 
 class Pencil:
@@ -135,11 +147,13 @@ class _Supernodal:
             self._cholmod.numeric(self._matrix, self._factor)
         except ArithmeticError:
             return None
-        return Factor(2 * np.log(np.asarray(self._cholmod.diag(self._factor))).sum(), self._solve)
+        logdet = 2 * np.log(np.asarray(self._cholmod.diag(self._factor))).sum()
+        return Factor(logdet, partial(self._solve, _WHOLE), partial(self._solve, _FORWARD))
 
-    def _solve(self, values: Array) -> Array:
+    def _solve(self, systems: Sequence[int], values: Array) -> Array:
         if not values.size:
             return values
         solved = self._cvxopt.matrix(values.reshape(len(values), -1))
-        self._cholmod.solve(self._factor, solved)
+        for system in systems:
+            self._cholmod.solve(self._factor, solved, sys=system)
         return np.asarray(solved).reshape(values.shape)

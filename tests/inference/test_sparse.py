@@ -124,3 +124,12 @@ def test_work_that_needs_too_much_memory_is_refused_at_once():
     for ask in (W.to_dense, W.eigenvalues, lambda: es.moran_power(W, 0.1)):
         with pytest.raises(es.InputError, match=r"GB, over the limit of 4 GB\. \w"):
             ask()
+
+
+@pytest.mark.parametrize(("model", "most"), [("lag", 30), ("error", 50)])
+def test_false_peaks_of_the_sketch_cost_few_factorisations(model, most, monkeypatch):
+    W, real, calls = families.lattice(60, 60), factor.Pencil.factor, []
+    y = es.simulate(W, 0.5, model=model, seed=0)
+    monkeypatch.setattr(factor.Pencil, "factor", lambda *args: calls.append(1) or real(*args))
+    es.fit_arrays(y, regressors(W.n, 2), W, model=model)
+    assert 10 < len(calls) <= most

@@ -67,16 +67,16 @@ def test_the_law_of_a_star_matches_the_fitter():
     """The spectrum alone would give the symmetric star's law, which this tells apart."""
     d = es.derive(families.star(12))
     W, rng = d.weights.to_dense(), np.random.default_rng(0)
-    y = np.linalg.solve(np.eye(12) - 0.3 * W, rng.normal(size=(12, 20_000)))
+    y = np.linalg.solve(np.eye(12) - 0.3 * W, rng.normal(size=(12, 200_000)))
     lag = W @ y
     estimator = sympy.lambdify(d.statistics, d.estimator)
     estimates = estimator((lag * lag).sum(0), (y * lag).sum(0), (y * y).sum(0))
     fitted = [es.fit_arrays(column, None, d.weights).lam for column in y.T[:3]]
     assert estimates[:3] == pytest.approx(fitted, abs=1e-8)
     share = np.mean(estimates <= 0.4)
-    assert share == pytest.approx(value(d, d.cdf, "2/5"), abs=0.012)
+    assert share == pytest.approx(value(d, d.cdf, "2/5"), abs=0.004)
     symmetric = es.derive(families.star(12, "spectral"))
-    assert abs(share - value(symmetric, symmetric.cdf, "2/5")) > 0.024
+    assert abs(share - value(symmetric, symmetric.cdf, "2/5")) > 0.008
 
 
 @pytest.mark.parametrize("z", [-0.8, "-4/5"])
@@ -159,12 +159,10 @@ def test_the_law_takes_digits():
 )
 def test_limits_match_a_very_large_size(family, X, size, z):
     d = es.derive(family, X)
-    limit, large = d.limit(size), d.subs({size: 10**9})
+    limit, large = d.limit(size), d.subs({s: SIZES[s] for s in d.n.free_symbols} | {size: 10**9})
     assert limit.point is None
-    # A fraction to the power of a billion would be written out in full.
-    point = [sympy.Rational(x).evalf(40) for x in (z, "3/10")]
-    assert value(d, limit.cdf, z) == pytest.approx(value(large, large.cdf, *point), rel=1e-6)
-    assert value(d, limit.pdf, z) == pytest.approx(value(large, large.pdf, *point), rel=1e-6)
+    assert value(d, limit.cdf, z) == pytest.approx(value(large, large.cdf, z), rel=1e-6)
+    assert value(d, limit.pdf, z) == pytest.approx(value(large, large.pdf, z), rel=1e-6)
 
 
 def test_more_groups_give_a_consistent_estimator():

@@ -209,7 +209,7 @@ def test_signs_that_depend_on_the_sizes_are_stated():
 
 
 def test_eigenvalues_that_could_turn_complex_are_guarded():
-    d = es.derive(families.blocks([1, 1, 1], [[0, w, 1], [1, 0, w], [1, 1, 0]], normalize=None))
+    d = es.derive(families.blocks([1, 1, 1], [[0, w, 1], [1, 0, 1], [1, 2, 0]]))
     real = [all(omega.subs(w, value).is_real for omega in d.eigenvalues) for value in (0.5, 9)]
     holds = [all(bool(a.subs(w, value)) for a in d.assumptions) for value in (0.5, 9)]
-    assert real == holds
+    assert real == holds == [False, True]
