@@ -84,6 +84,8 @@ class ExactInference:
         if likelihood.kind == "lag":
             self._choose_peak(maximum.peaks)
         self._curves: dict[int | None, Curve] = {}
+        # A summary asks for both sides of one test.
+        self._tested: tuple[float, int, Outcome] | None = None
 
     def _choose_peak(self, peaks: tuple[float, ...]) -> None:
         """T: the peak in J if there is one, and otherwise the highest."""
@@ -108,7 +110,10 @@ class ExactInference:
     def test(self, lam0: Any, alternative: str, seed: int) -> ExactTest:
         lam0 = checks.inside("lam0", lam0, self._space)
         checks.choice("alternative", alternative, checks.ALTERNATIVES)
-        outcome = self._pivot(seed)(lam0)
+        tested = self._tested
+        if tested is None or tested[:2] != (lam0, seed):
+            tested = self._tested = lam0, seed, self._pivot(seed)(lam0)
+        outcome = tested[2]
         log_p = log_pvalue(outcome, alternative)
         known = outcome.statistic, math.exp(log_p), log_p, lam0, alternative
         if not self.simulated:

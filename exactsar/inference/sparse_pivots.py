@@ -11,7 +11,7 @@ import numpy as np
 from exactsar._base.errors import PrecisionError
 from exactsar._base.types import Array
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot
-from exactsar.laws.sparse_form import DENSE_FALLBACK_UNITS, SparseForm, invert, regressor_span
+from exactsar.laws.sparse_form import SparseForm, has_dense_fallback, invert, regressor_span
 from exactsar.weights.matrix import Weights
 from exactsar.weights.reduction import Reduction
 
@@ -45,7 +45,7 @@ class _Sparse(ABC):
                 )
             return self._evaluate(lam0)
         except PrecisionError:
-            if self._weights.n > DENSE_FALLBACK_UNITS:
+            if not has_dense_fallback(self._weights.n):
                 raise
             return self._dense(lam0)
 
@@ -53,9 +53,10 @@ class _Sparse(ABC):
     def _dense(self) -> Pivot:
         return self._dense_twin(self._weights._reduce(np.column_stack([self._Q, self._y])))
 
-    def _tails(self, K: Any, lam0: float) -> tuple[float, float]:
-        place = self._z - lam0, self._spread
-        return invert(K, self._weights.n, *place, self._accuracy).log_tails()
+    def _tails(self, K: Any, lam0: float, *, can_lean: bool = True) -> tuple[float, float]:
+        inversion = invert(K, self._determinant, self._z - lam0, self._spread, self._accuracy)
+        inversion.can_lean = can_lean
+        return inversion.log_tails()
 
     @abstractmethod
     def _evaluate(self, lam0: float) -> Outcome: ...
@@ -83,7 +84,8 @@ class SparseLagPivot(_Sparse):
                 return None
             return ((n - k) / 2 - 1) * np.log(1 + parts[1]) - parts[0] / 2
 
-        return Outcome(*self._tails(K, lam0), z)
+        # The logarithm in K is on its principal branch only above the real domain.
+        return Outcome(*self._tails(K, lam0, can_lean=False), z)
 
     def _dense_twin(self, reduction: Reduction) -> Pivot:
         return LagPivot(reduction, self._z)

@@ -16,7 +16,7 @@ from exactsar._base.types import Array
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.model import Model
 from exactsar.laws.sampling import Statistics
-from exactsar.laws.sparse_form import DENSE_FALLBACK_UNITS, SparseForm, invert, regressor_span
+from exactsar.laws.sparse_form import SparseForm, has_dense_fallback, invert, regressor_span
 from exactsar.quadform.generating import Inversion
 from exactsar.weights.identification import require_identified
 
@@ -50,7 +50,7 @@ class SparseEngine:
 
     def _inversion(self, z: float) -> Inversion:
         K, (lam, spread) = self._form(z).gaussian_cumulant, self.bulk()
-        return invert(K, self._n, z - lam, spread, self._tolerance)
+        return invert(K, self._model.weights._determinant, z - lam, spread, self._tolerance)
 
     def _each(
         self, z: Array, sparse: Callable[[float], Any], dense: Callable[[Array], Any]
@@ -60,7 +60,7 @@ class SparseEngine:
             try:
                 values.append(np.ravel(sparse(point)))
             except PrecisionError:
-                if self._n > DENSE_FALLBACK_UNITS:
+                if not has_dense_fallback(self._n):
                     raise
                 values.append(np.ravel(dense(np.array([point]))))
         return np.array(values).T

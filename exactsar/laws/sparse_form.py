@@ -18,12 +18,30 @@ from exactsar.weights.determinant import SparseDeterminant
 DENSE_FALLBACK_UNITS = 4000
 
 
-def invert(K: Cumulant, n: int, guess: float, width: float, tolerance: float) -> Inversion:
+def invert(
+    K: Cumulant, determinant: SparseDeterminant, guess: float, width: float, tolerance: float
+) -> Inversion:
     """`guess` and `width` are on the scale of λ. K is that of half the score, so both double.
 
     The larger the sample, the nearer K is to a parabola: the error of 7 nodes falls like n^(−5/2).
     """
-    return Inversion(K, 2 * guess, 2 * width, tolerance, 7 if 4e3 / n**2.5 < tolerance else 9)
+    nodes = 7 if 4e3 / determinant.n**2.5 < tolerance else 9
+    inversion = Inversion(K, 2 * guess, 2 * width, tolerance, nodes)
+    inversion.series_only = has_dense_fallback(determinant.n) and _dense_beats_the_path(determinant)
+    return inversion
+
+
+def has_dense_fallback(n: int) -> bool:
+    return n <= DENSE_FALLBACK_UNITS
+
+
+def _dense_beats_the_path(determinant: SparseDeterminant) -> bool:
+    """Whether one eigendecomposition costs less than a hundred complex factorisations.
+
+    It does for a few hundred units, and for more where hubs make W'W nearly dense.
+    """
+    n = determinant.n
+    return 7e-10 * n**3 < 100 * (4e-9 * determinant.gram.work + 2e-6 * n + 2e-3)
 
 
 def regressor_span(determinant: SparseDeterminant, Q: Array) -> Array:
@@ -74,24 +92,41 @@ class SparseForm:
             self._offset -= 2 * np.log(np.abs(np.diag(R))).sum()
 
     def parts(self, s: Any) -> tuple[Any, Any] | None:
-        """log det(I − sA), and s·m'Am + s²(Am)'(I − sA)⁻¹Am; None outside the domain."""
+        """log det(I − sA), and s·m'Am + s²(Am)'(I − sA)⁻¹Am; None for a real s outside the domain.
+
+        For s in the upper half-plane, the matrix times `turn` has a positive definite real part.
+        That makes pivoting needless, and fixes the branch of the logarithm.
+        """
+        turn = 1j * s.conjugate() / abs(s) if s.imag > 0 else 1.0
         with self._determinant.lock:
             base = np.array([1, -self._lam, self._lam**2])
-            factor = self._determinant.gram.factor((base - s * self._sparse).tolist())
+            factor = self._determinant.gram.factor((turn * (base - s * self._sparse)).tolist())
             if factor is None:
-                return None
+                return self._from_above(s) if self._span.size and not s.imag else None
+            size = self._determinant.n - self._free.shape[0] + self._free.shape[1]
+            logdet = factor.logdet - self._offset - size * np.log(turn)
             if not self._span.size:
-                return factor.logdet - self._offset, 0.0
+                return logdet, 0.0
             inner = factor.inverse_on(self._span)
         # The Schur complement on the span. Like `inner`, it has a positive definite real part.
-        outer = self._free.T @ (np.linalg.inv(inner) + s * self._low_rank) @ self._free
+        outer = self._free.T @ (np.linalg.inv(inner) + turn * s * self._low_rank) @ self._free
         values = np.concatenate([np.linalg.eigvals(inner), np.linalg.eigvals(outer)])
-        if values.real.min() <= 0:
+        if not s.imag and values.real.min() <= 0:
             return None
         pull = self._free.T @ self._pull
         small = np.log(values if isinstance(s, complex) else values.real).sum()
-        shift = s * self.at_mean + s * s * (pull @ np.linalg.solve(outer, pull))
-        return factor.logdet + small - self._offset, shift
+        shift = s * self.at_mean + s * s * turn * (pull @ np.linalg.solve(outer, pull))
+        return logdet + small, shift
+
+    def _from_above(self, s: float) -> tuple[Any, Any] | None:
+        """The regressors can extend the domain past where the sparse part alone is definite.
+
+        Just above the axis, each eigenvalue of A that s has passed adds π to the logarithm's phase.
+        """
+        parts = self.parts(complex(s.real, 1e-12 * abs(s)))
+        if parts is None or abs(parts[0].imag) > 1:
+            return None
+        return parts[0].real, parts[1].real
 
     def gaussian_cumulant(self, s: Any) -> Any:
         """K(s) of t'At/2 for t normal with mean m and unit variance."""

@@ -19,16 +19,23 @@ from exactsar._base.errors import PrecisionError
 from exactsar._base.types import Array
 from exactsar.quadform.paths import MOST_TURN, fastest_turn
 
-# K at a real or complex s, or None where the real part of s is outside its domain.
+# K at a real s or one in the upper half-plane, or None where it has no value.
 Cumulant = Callable[[Any], Any]
 
 # Half the window of real nodes, in standard widths of the saddle.
 _REACH = 2.5
 _MOST_COMPLEX_NODES = 700
+# The tangent of the path's angle from the vertical, where it leans.
+_LEAN = 0.5
 
 
 class Inversion:
     """`guess` and `width` place the saddle of K roughly. `nodes` is odd."""
+
+    # Raise where the series fails, for a caller that has a cheaper way than the complex path.
+    series_only = False
+    # Whether K is known to be on its right branch throughout the upper half-plane.
+    can_lean = True
 
     def __init__(
         self, K: Cumulant, guess: float, width: float, tolerance: float, nodes: int
@@ -56,6 +63,8 @@ class Inversion:
                 value, error = self._by_series(weight, count)
                 if error <= self._tolerance:
                     return value
+        if self.series_only:
+            raise _failure()
         return self._on_the_path(weight)
 
     def _by_series(self, weight: Cumulant, count: int) -> tuple[float, float]:
@@ -85,26 +94,30 @@ class Inversion:
         return value, float(3 * error + 12 * abs(terms[-1])) / total
 
     def _on_the_path(self, weight: Cumulant) -> float:
+        """Beside a singularity the vertical line oscillates, so the path then leans over it."""
         crossing = self._crossing
         while self._K(crossing) is None:
             crossing = (crossing + self._centre) / 2
         height, width = self._K(crossing), min(self._width, abs(crossing))
+        lean = self._side * _LEAN * (self._radius < _REACH * self._width / 2 and self.can_lean)
         step, spent = 0.25, 0
         while spent < _MOST_COMPLEX_NODES:
+            path: list[complex] = []
             logs: list[complex] = []
-            while not logs or (
-                logs[-1].real > math.log(self._tolerance) - 5 and len(logs) * step < 30
-            ):
-                tau = step * len(logs)
-                s = complex(crossing, width * math.sinh(tau))
-                logs.append(self._K(s) - height + np.log(width * math.cosh(tau) / s))
-            path = crossing + 1j * width * np.sinh(step * np.arange(len(logs)))
-            terms = np.exp(logs) * [weight(complex(s)) for s in path]
+            while not logs or logs[-1].real > math.log(self._tolerance) - 5:
+                sinh, cosh = math.sinh(tau := step * len(logs)), math.cosh(tau)
+                path.append(s := crossing + width * complex(lean * (cosh - 1), sinh))
+                if tau > 30 or self._K(s) is None:
+                    raise _failure()
+                logs.append(self._K(s) - height + np.log(width * complex(cosh, -lean * sinh) / s))
+            terms = np.exp(logs) * [weight(s) for s in path]
             terms[0] /= 2
             fine, coarse = terms.real.sum(), 2 * terms.real[::2].sum()
             counted = np.abs(terms) * 1e-12 / self._tolerance
             resolved = fastest_turn(np.imag(logs), counted, fine * step) < MOST_TURN
             if resolved and abs(fine - coarse) < math.sqrt(self._tolerance) / 100 * fine:
+                if np.abs(terms).sum() > 100 * fine:
+                    break
                 return float(height + math.log(fine * step / math.pi))
             step, spent = step / 2, 2 * len(logs)
         raise _failure()

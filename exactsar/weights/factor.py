@@ -74,6 +74,11 @@ class Pencil:
                 return self._without_pivoting(weights)
         return self._cholesky.factor(upper)
 
+    @property
+    def work(self) -> float:
+        """The multiplications in one factorisation, or zero if they have not been counted."""
+        return getattr(self._cholesky, "work", 0.0)
+
     def _without_pivoting(self, weights: Array) -> Factor | None:
         whole = sum(c * A for c, A in zip(weights, self._matrices, strict=True))
         return _lu(sp.csc_array(whole), pivoting=False)
@@ -98,7 +103,7 @@ def _lu(matrix: sp.csc_array, *, pivoting: bool) -> Factor | None:
     except RuntimeError:
         return None
     pivots = factors.U.diagonal()
-    if not pivoting and pivots.real.min() <= 0:
+    if not pivoting and np.isrealobj(pivots) and pivots.min() <= 0:
         return None
     return Factor(
         np.log(np.abs(pivots) if pivoting else pivots).sum(),
@@ -109,6 +114,7 @@ def _lu(matrix: sp.csc_array, *, pivoting: bool) -> Factor | None:
 class _Simplicial:
     def __init__(self) -> None:
         self._solver: Any = None
+        self.work = 0.0
 
     def factor(self, upper: sp.csc_array) -> Factor | None:
         try:
@@ -118,7 +124,8 @@ class _Simplicial:
                 self._solver.update(sp.csc_matrix(upper), upper=True)
         except (RuntimeError, ValueError):
             return None
-        pivots = self._solver.factors()[1]
+        lower, pivots, _ = self._solver.factors()
+        self.work = self.work or float(np.sum(np.diff(lower.indptr).astype(float) ** 2))
         return Factor(np.log(pivots).sum(), self._solve) if pivots.min() > 0 else None
 
     def _solve(self, values: Array) -> Array:

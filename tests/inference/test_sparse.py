@@ -9,7 +9,7 @@ from scipy import stats
 
 import exactsar as es
 from exactsar import families
-from exactsar.laws import factory, sparse_engine
+from exactsar.laws import factory
 from exactsar.weights import factor
 
 N = 450
@@ -34,8 +34,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture
 def no_fallback(monkeypatch):
-    monkeypatch.setattr("exactsar.inference.sparse_pivots.DENSE_FALLBACK_UNITS", 0)
-    monkeypatch.setattr(sparse_engine, "DENSE_FALLBACK_UNITS", 0)
+    monkeypatch.setattr("exactsar.laws.sparse_form.DENSE_FALLBACK_UNITS", 0)
 
 
 def both_fits(name, model, lam):
@@ -83,7 +82,7 @@ def test_the_ends_and_the_scalings_agree(name, monkeypatch):
         assert_allclose(W._size("norm"), np.linalg.norm(matrix.toarray(), 2), rtol=1e-11)
 
 
-@pytest.mark.parametrize("lam", [0.0, 0.8])
+@pytest.mark.parametrize("lam", [0.0, 0.8, 0.999])
 @pytest.mark.parametrize("name", ["mutual", "nearest"])
 def test_moran_keeps_the_leading_digits_of_a_small_pvalue(name, lam, no_fallback):
     W, X = DESIGNS[name](), regressors(N, 2)
