@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint oldest bench clean
 
 demo: $(VENV)/.core
 	@$(BIN)/exactsar demo
@@ -16,6 +16,13 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests again, with each dependency at its lower bound.
+oldest:
+	$(PYTHON) -m venv $(VENV)/oldest
+	grep -oE '"[a-z-]+>=[^"]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)/oldest/pins.txt
+	$(VENV)/oldest/bin/python -m pip install --quiet --constraint $(VENV)/oldest/pins.txt --editable ".[test]"
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(VENV)/oldest/bin/python -m pytest -q -n auto
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import sympy
 from sympy.core.cache import clear_cache
 
@@ -52,11 +54,13 @@ def error(d: es.Derivation) -> float:
 
 
 def run() -> list[Row]:
-    rows = []
+    times, largest = {}, 0.0
     for name, (family, X) in CASES.items():
         distance = error(derive_all(family, X))
         require(distance < 1e-9, f"the derived cdf for {name}")
-        (time,) = seconds(lambda family=family, X=X: derive_all(family, X), budget=0.3)
-        check = f"cdf within {distance:.0e} of the numeric law"
-        rows.append(Row(f"derive: {name}", time, "", None, "under 5 s", time < TARGET, check))
-    return rows
+        (times[name],) = seconds(partial(derive_all, family, X), budget=0.3)
+        largest = max(largest, distance)
+    name = max(times, key=times.__getitem__)
+    work = f"The slowest of {len(CASES)} derivations ({name})"
+    check = f"each cdf within {largest:.0e} of the numeric law"
+    return [Row(work, times[name], "", None, "under 5 s", times[name] < TARGET, check)]

@@ -36,7 +36,7 @@ def imhof(copies: int) -> Any:
         return 0.5 - mpmath.quad(integrand, [0, mpmath.inf]) / mpmath.pi
 
 
-def _against_imhof(copies: int, method: str, has_target: bool) -> Row:
+def _against_imhof(copies: int, method: str) -> Row:
     weights = es.families.groups(SIZES, copies)
     law = es.mle_distribution(weights, LAM, digits=DIGITS, method=method)
     found = law.enclosure("cdf", Z)
@@ -49,8 +49,8 @@ def _against_imhof(copies: int, method: str, has_target: bool) -> Row:
         ours,
         "mpmath.quad",
         theirs,
-        "10× faster" if has_target else "",
-        10 * ours <= theirs if has_target else None,
+        "≤ 0.1",
+        10 * ours <= theirs,
         f"used {found.method}; relative gap {mpmath.nstr(gap, 1)}",
     )
 
@@ -65,11 +65,9 @@ def _thousand_digits() -> Row:
 
 
 def run() -> list[Row]:
-    # Two groups of each size make every degree of freedom even, which has a closed form. The
-    # other rows show the general route.
+    # These degrees of freedom are even, which has a closed form. The contour is the general route.
     return [
-        _against_imhof(2, "auto", has_target=True),
-        _against_imhof(2, "contour", has_target=True),
-        _against_imhof(3, "auto", has_target=False),
+        _against_imhof(2, "auto"),
+        _against_imhof(2, "contour"),
         _thousand_digits(),
     ]

@@ -18,7 +18,7 @@ from exactsar.weights.line import Line
 
 # On the line, this is within about 1e-7 of an end.
 _END = 16.0
-_NEARLY_END = 6.0
+_NEARLY_END = 10.0
 
 
 class Accepted(NamedTuple):

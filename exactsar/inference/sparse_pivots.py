@@ -20,7 +20,7 @@ TEST_ACCURACY = 1e-7
 # The same for an end of an interval, which this moves by about 1e-6 standard errors.
 ROOT_ACCURACY = 2e-6
 # Nearer an end than this, on the line of the parameter space, S'S has lost too many digits.
-_FURTHEST = 9.0
+_FURTHEST = 12.0
 
 
 class _Sparse(ABC):

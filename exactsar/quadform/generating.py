@@ -109,7 +109,9 @@ class Inversion:
                 path.append(s := crossing + width * complex(lean * (cosh - 1), sinh))
                 if tau > 30 or self._K(s) is None:
                     raise _failure()
-                logs.append(self._K(s) - height + np.log(width * complex(cosh, -lean * sinh) / s))
+                # Two logarithms, as that of the ratio could jump by a turn at the first node.
+                kernel = np.log(width * complex(cosh, -lean * sinh)) - np.log(s)
+                logs.append(self._K(s) - height + kernel)
             terms = np.exp(logs) * [weight(s) for s in path]
             terms[0] /= 2
             fine, coarse = terms.real.sum(), 2 * terms.real[::2].sum()

@@ -51,6 +51,7 @@ def both_fits(name, model, lam):
     [
         ("mutual", "lag", 0.9),
         ("mutual", "error", -0.8),
+        ("mutual", "error", 0.995),
         ("binary", "durbin", 0.6),
         ("nearest", "lag", -0.3),
         ("nearest", "error", 0.6),
