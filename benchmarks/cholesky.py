@@ -1,5 +1,6 @@
 """One numeric factorisation of S'S by each solver, which is what the exact interval repeats."""
 
+import math
 from unittest import mock
 
 import exactsar as es
@@ -8,13 +9,12 @@ from benchmarks.harness import Row, require, seconds
 from exactsar.weights import factor
 
 
-def job(links, supernodal_from, installed):
+def job(links, *, cholmod=False, superlu=False):
     pencil = es.Weights(links).normalize("row")._determinant.gram
 
     def factorise():
-        with mock.patch.multiple(
-            factor, _SUPERNODAL_UNITS=supernodal_from, find_spec=lambda _: installed
-        ):
+        limits = {"_CHOLMOD_UNITS": 0, "_SUPERLU_WORK": -1 if superlu else math.inf}
+        with mock.patch.multiple(factor, find_spec=lambda _: cholmod, **limits):
             return pencil.factor([1, -0.5, 0.25]).logdet
 
     return factorise
@@ -24,7 +24,7 @@ def run():
     for name, label in (("house", "`house`"), ("500", "500 × 500 lattice")):
         if (found := case(name)) is None:
             continue
-        jobs = job(found[2], 10**9, False), job(found[2], 0, True), job(found[2], 0, False)
+        jobs = job(found[2]), job(found[2], cholmod=True), job(found[2], superlu=True)
         values = [factorise() for factorise in jobs]
         require(max(values) - min(values) < 1e-7, "the solvers' determinants differ")
         simplicial, *others = seconds(*jobs)

@@ -14,8 +14,10 @@ from scipy.sparse.linalg import splu
 
 from exactsar._base.types import Array
 
-# From about this size, a supernodal factorisation beats the simplicial one of qdldl.
-_SUPERNODAL_UNITS = 40_000
+# The multiplications from which CHOLMOD, or failing that SuperLU, is well ahead of qdldl.
+_CHOLMOD_WORK, _SUPERLU_WORK = 2e7, 2e9
+# qdldl counts that work by doing it. From this size CHOLMOD is taken without asking.
+_CHOLMOD_UNITS = 40_000
 # CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
 _WHOLE, _FORWARD = (0,), (7, 4)
 
@@ -51,7 +53,8 @@ class Pencil:
         for row, part in zip(self._values, parts, strict=True):
             part.eliminate_zeros()
             row[np.searchsorted(places, _keys(part))] = part.data
-        self._cholesky: _Simplicial | _Supernodal | None = None
+        self._simplicial = _Simplicial()
+        self._supernodal: _Supernodal | None = None
 
     def factor(self, coefficients: Sequence[complex]) -> Factor | None:
         """Factorise the sum. None says that a real symmetric one is not positive definite.
@@ -65,19 +68,19 @@ class Pencil:
         if np.iscomplexobj(weights):
             return self._without_pivoting(weights)
         upper = self._matrix(weights @ self._values)
-        if self._cholesky is None:
-            if self.n < _SUPERNODAL_UNITS:
-                self._cholesky = _Simplicial()
-            elif find_spec("cvxopt"):
-                self._cholesky = _Supernodal(upper)
-            else:
-                return self._without_pivoting(weights)
-        return self._cholesky.factor(upper)
+        if (self.n >= _CHOLMOD_UNITS or self.work > _CHOLMOD_WORK) and find_spec("cvxopt"):
+            self._simplicial.release()
+            self._supernodal = self._supernodal or _Supernodal(upper)
+            return self._supernodal.factor(upper)
+        if self.work > _SUPERLU_WORK:
+            self._simplicial.release()
+            return self._without_pivoting(weights)
+        return self._simplicial.factor(upper)
 
     @property
     def work(self) -> float:
         """The multiplications in one factorisation, or zero if they have not been counted."""
-        return getattr(self._cholesky, "work", 0.0)
+        return self._simplicial.work
 
     def _without_pivoting(self, weights: Array) -> Factor | None:
         whole = sum(c * A for c, A in zip(weights, self._matrices, strict=True))
@@ -127,6 +130,9 @@ class _Simplicial:
         lower, pivots, _ = self._solver.factors()
         self.work = self.work or float(np.sum(np.diff(lower.indptr).astype(float) ** 2))
         return Factor(np.log(pivots).sum(), self._solve) if pivots.min() > 0 else None
+
+    def release(self) -> None:
+        self._solver = None
 
     def _solve(self, values: Array) -> Array:
         if values.ndim == 1:

@@ -93,7 +93,7 @@ class Weights:
         if self._is_large_and_sparse:
             from exactsar.weights.extremes import parameter_space
 
-            return parameter_space(self._matrix, self._symmetrizer)
+            return parameter_space(self._factorable, self._symmetrizer)
         return self._spectrum.parameter_space
 
     def eigenvalues(self) -> Array:
@@ -180,8 +180,8 @@ class Weights:
             from exactsar.weights.extremes import spectral_norm, spectral_radius
 
             if how == "norm":
-                return spectral_norm(self._matrix)
-            return spectral_radius(self._matrix, self._symmetrizer)
+                return spectral_norm(self._factorable)
+            return spectral_radius(self._factorable, self._symmetrizer)
         return float(np.linalg.norm(self.to_dense(), 2)) if how == "norm" else self._spectrum.radius
 
     @cached_property
@@ -208,6 +208,14 @@ class Weights:
     def _is_large_and_sparse(self) -> bool:
         """Whether sparse factorisations should stand in for the spectrum."""
         return self.n > DENSE_UNITS and self._raw.nnz < 0.04 * self.n**2
+
+    @cached_property
+    def _factorable(self) -> sp.csr_array:
+        """`_matrix`, once its sparse factors are known to fit in memory."""
+        from exactsar.weights.fill import check_fill
+
+        check_fill(self._matrix)
+        return self._matrix
 
     @cached_property
     def _symmetrizer(self) -> Array | None:
@@ -247,7 +255,7 @@ class Weights:
     def _determinant(self) -> SparseDeterminant:
         from exactsar.weights.determinant import SparseDeterminant
 
-        return SparseDeterminant(self._matrix, self._symmetrizer, self.parameter_space)
+        return SparseDeterminant(self._factorable, self._symmetrizer, self.parameter_space)
 
     @cached_property
     def _connectivity(self) -> float:

@@ -107,13 +107,14 @@ def test_the_law_agrees(name, k, monkeypatch, no_fallback):
     assert stats.ks_2samp(sparse.rvs(2000, 0), dense.rvs(2000, 1)).pvalue > 0.01
 
 
-@pytest.mark.parametrize("installed", [True, False])
-def test_every_cholesky_gives_the_same(installed, monkeypatch):
+@pytest.mark.parametrize("limit", ["_CHOLMOD_UNITS", "_CHOLMOD_WORK", "_SUPERLU_WORK"])
+def test_every_cholesky_gives_the_same(limit, monkeypatch):
+    installed = "CHOLMOD" in limit
     if installed:
         pytest.importorskip("cvxopt")
     expected = both_fits("mutual", "lag", 0.5)[0]
     expected = [expected.lam, expected.lam_se, expected.exact_test(0.4).pvalue]
-    monkeypatch.setattr(factor, "_SUPERNODAL_UNITS", 0)
+    monkeypatch.setattr(factor, limit, 0)
     monkeypatch.setattr(factor, "find_spec", lambda name: installed)
     result = both_fits("mutual", "lag", 0.5)[0]
     assert_allclose([result.lam, result.lam_se, result.exact_test(0.4).pvalue], expected, rtol=1e-7)
