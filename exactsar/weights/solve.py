@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 from exactsar._base.checks import affordable
 from exactsar._base.types import Array
 from exactsar.weights.blocks import BlockFamily
+from exactsar.weights.fill import check_fill
 from exactsar.weights.matrix import Weights
 
 _BATCH_ELEMENTS = 1 << 22
@@ -68,6 +69,7 @@ class _Dense:
 
 class _Sparse:
     def __init__(self, matrix: sp.csr_array) -> None:
+        check_fill(sp.csr_array(matrix))
         self._factors = splu(sp.csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
 
     def solve(self, values: Array, transposed: bool) -> Array:
