@@ -20,7 +20,8 @@ from exactsar._base.types import Array
 # The line on which a row starts, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
 
-TEXT = np.dtypes.StringDType()
+# Python strings: indexing numpy's StringDType corrupts long text in many of its releases.
+TEXT = object
 # In order of preference: a comma may be a decimal mark, and a space part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TOTALS = ("total", "totals", "total:", "grand total", "sum", "mean", "average")
@@ -66,7 +67,7 @@ class Grid:
         blocks, lines = [], []
         while chunk := list(islice(body, _CHUNK_CELLS // width + 1)):
             lines.append(np.array([row[0] for row in chunk]))
-            blocks.append(np.strings.strip(np.array([row[1] for row in chunk], dtype=TEXT)))
+            blocks.append(np.array([list(map(str.strip, row[1])) for row in chunk], dtype=TEXT))
         cells = np.concatenate(blocks)
         used = (cells != "").any(axis=0)
         return cls(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -48,35 +49,31 @@ def has_two_readings(text: str) -> bool:
     return _TWO_READINGS.fullmatch(text) is not None
 
 
-def has_mark(cells: Array) -> Array:
-    return (np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0)
+def where(test: Callable[[str], object], cells: Array) -> Array:
+    """A mask of the cells that pass a test."""
+    return np.fromiter(map(test, cells.flat), bool, cells.size).reshape(cells.shape)
+
+
+def has_mark(text: str) -> bool:
+    return "." in text or "," in text
 
 
 def shown_mark(cells: Array) -> str | None:
     """The decimal mark, from the first cell that is a number under only one of the two."""
-    for cell in cells[has_mark(cells)]:
+    for cell in filter(has_mark, cells.flat):
         marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
         if len(marks) == 1:
             return marks[0]
     return None
 
 
-def is_missing(cells: Array) -> Array:
-    mask = np.zeros(cells.shape, dtype=bool)
-    short = np.strings.str_len(cells) <= 4
-    short[short] = ~np.strings.isdigit(np.strings.replace(cells[short], ".", "", 1))
-    mask[short] = [cell in MISSING for cell in cells[short].tolist()]
-    return mask
-
-
 def parse_all(cells: Array, decimal: str) -> Array | None:
     """An array of text as floats, or None if some cell is not a number."""
     odd = ("_",) if decimal == "." else ("_", ".")
-    if not any((np.strings.find(cells, mark) >= 0).any() for mark in odd):
+    if not any(map("".join(cells.flat).__contains__, odd)):
+        plain = cells.flat if decimal == "." else (cell.replace(",", ".") for cell in cells.flat)
         try:
-            with np.errstate(over="ignore"):
-                plain = cells if decimal == "." else np.strings.replace(cells, ",", ".")
-                return plain.astype(float)
+            return np.fromiter(map(float, plain), float, cells.size).reshape(cells.shape)
         except ValueError:
             pass  # The slow way below knows more spellings.
     values = np.empty(cells.size)

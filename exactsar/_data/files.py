@@ -126,7 +126,7 @@ def _frame(grid: Grid, labels: Collection[str], decimal: str | None) -> pd.DataF
 def _doubtful_mark(grid: Grid, k: int, name: str, others: set[str | None]) -> str | None:
     """The decimal mark of a column that does not show it, from the `others` that do."""
     cells = grid.cells[1:, k]
-    marked = np.flatnonzero(numerals.has_mark(cells))
+    marked = np.flatnonzero(numerals.where(numerals.has_mark, cells))
     if marked.size == 0 or not numerals.has_two_readings(cell := cells[marked[0]]):
         return "."
     own = cell[-4]
@@ -146,14 +146,13 @@ def _doubtful_mark(grid: Grid, k: int, name: str, others: set[str | None]) -> st
 
 
 def _values(cells: Array, mark: str | None) -> Any:
-    missing = numerals.is_missing(cells)
+    missing = numerals.where(numerals.MISSING.__contains__, cells)
     present = cells[~missing] if missing.any() else cells
-    zeros = present[np.strings.startswith(present, "0")]
-    is_code = (np.strings.isdecimal(zeros) & (zeros != "0")).any()
+    is_code = any(cell[0] == "0" != cell for cell in filter(str.isdecimal, present))
     numbers = None if mark is None or is_code else numerals.parse_all(present, mark)
     if numbers is None:
         return _labels(cells)
-    if not missing.any() and np.strings.isdecimal(np.strings.lstrip(present, "+-")).all():
+    if not missing.any() and all(cell.lstrip("+-").isdecimal() for cell in present):
         # Long ids would lose their last digits as floats.
         return numbers.astype(np.int64) if abs(numbers).max() < 2**53 else _labels(cells)
     values = np.full(len(cells), np.nan)
@@ -163,7 +162,7 @@ def _values(cells: Array, mark: str | None) -> Any:
 
 def _labels(cells: Array) -> Any:
     """Labels as written. One "NA" among codes may be Namibia, but among numbers it is missing."""
-    codes, texts = pd.factorize(cells.astype(object))
+    codes, texts = pd.factorize(cells)
     absent = [text in numerals.MISSING for text in texts]
     numbers: list[Any] = ids.typed(texts)
     if all(type(number) is int and abs(number) < 2**63 for number in numbers):

@@ -117,9 +117,9 @@ def test_names_stay_text_in_every_format():
     assert "&lt;script&gt;" in result._repr_html_()
     assert r"a\_b\textbackslash{}input\{x\}" in result.to_latex()
     assert result.to_latex().isascii()
-    table = pd.read_csv(io.StringIO(result.to_csv()), index_col=0)
+    table = pd.read_csv(io.StringIO(result.to_csv()), index_col=0, dtype=str).map(float)
     assert list(table.index) == ["'=1+1", *names[1:], "lam_"]
-    assert np.allclose(table, result.to_frame(), rtol=1e-15, atol=0)
+    assert np.array_equal(table, result.to_frame())
     assert list(json.loads(result.to_json())["params"]) == names
 
 

@@ -38,7 +38,7 @@ def read_numbers(
     """A column or a matrix of weights, whose row i was written on `lines[i]`."""
     cells = np.asarray(cells, dtype=TEXT)
     mark = decimal or numerals.shown_mark(cells)
-    if mark is None and (commas := np.strings.find(cells, ",") >= 0).any():
+    if mark is None and (commas := numerals.where(lambda cell: "," in cell, cells)).any():
         place = tuple(np.argwhere(commas)[0])
         if numerals.has_two_readings(cells[place]):
             raise source.error(

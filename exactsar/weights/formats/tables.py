@@ -9,7 +9,7 @@ import numpy as np
 from exactsar._base import ids
 from exactsar._base.errors import listing
 from exactsar._base.grid import Grid
-from exactsar._base.numerals import MISSING, looks_numeric
+from exactsar._base.numerals import MISSING, looks_numeric, where
 from exactsar._base.text import excerpt
 from exactsar._base.types import Array
 from exactsar.weights.formats import fields
@@ -103,8 +103,7 @@ def read_edges(grid: Grid, options: Options) -> Links:
 
 def _refuse_fractions(grid: Grid, labels: Array, lines: Array) -> None:
     """A weight where an id should be means that the columns are not what they seem."""
-    starts = np.strings.startswith(labels, "0.") | np.strings.startswith(labels, "0,")
-    fractions = starts & (np.strings.rstrip(labels, "0.,") != "")
+    fractions = where(re.compile(r"0[.,][0.,]*[^0.,]").match, labels)
     if fractions.any():
         raise grid.source.error(
             lines[fractions.any(axis=1)][0],
