@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {
@@ -11,6 +13,7 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        "×": r"$\times$",
         "\n": " ",
         "\r": " ",
     }
@@ -18,7 +21,8 @@ _LATEX = str.maketrans(
 
 
 def latex_text(text: str) -> str:
-    return text.translate(_LATEX)
+    # Two hyphens would make a dash, and a leading [ or * would extend the previous row's end.
+    return re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", text.translate(_LATEX))
 
 
 def csv_text(text: str) -> str:

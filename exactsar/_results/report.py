@@ -241,5 +241,4 @@ def _latex(text: str) -> str:
 
 
 def _latex_row(cells: list[str]) -> str:
-    # The empty group keeps a name that starts with [ or * from joining the line break before it.
-    return "{}" + " & ".join(map(_latex, cells)) + r" \\"
+    return " & ".join(map(_latex, cells)) + r" \\"

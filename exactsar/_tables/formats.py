@@ -10,6 +10,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TextIO
 
+from exactsar._base.escape import latex_text
+
 JSON_VERSION = 1
 
 _LATEX_HEADS = {
@@ -18,17 +20,6 @@ _LATEX_HEADS = {
     "z": "$z$",
     "q": "$q$",
     "alpha": r"$\alpha$",
-}
-_LATEX_SPECIALS = {
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[]*-"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "×": r"$\times$",
 }
 
 
@@ -108,7 +99,7 @@ class _Latex(_Format):
         return " & ".join(cells) + " \\\\\n"
 
     def name(self, text: str) -> str:
-        return "".join(_LATEX_SPECIALS.get(char, char) for char in super().name(text))
+        return latex_text(super().name(text))
 
     def number(self, text: str) -> str:
         figures, _, power = text.replace("inf", r"\infty").partition("e")

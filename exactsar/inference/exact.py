@@ -13,7 +13,6 @@ from scipy.special import ndtri
 
 from exactsar._base import checks
 from exactsar._base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
-from exactsar._base.types import Array
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
 from exactsar.qml.estimate import Likelihood
@@ -144,10 +143,6 @@ class ExactInference:
 
     def median_unbiased(self, seed: int) -> float:
         return self._curve(seed).accepted(0.0).low
-
-    def pvalues(self, lam0: Array, alternative: str, seed: int) -> Array:
-        tests = [self.test(value, alternative, seed).pvalue for value in np.ravel(lam0)]
-        return np.reshape(tests, np.shape(lam0))
 
     def _describe(self, low: float, high: float, split: bool) -> str:
         if low == high:

@@ -123,6 +123,13 @@ def test_names_stay_text_in_every_format():
     assert list(json.loads(result.to_json())["params"]) == names
 
 
+def test_a_name_cannot_extend_the_latex_row_before_it():
+    columns = pd.DataFrame(regressors(30, 3), columns=["[cm]", "*x", "a--b"])
+    result = es.fit_arrays(np.sin(np.arange(30) ** 2), columns, MATRICES[0].normalize("row"))
+    starts = [line.split(" &")[0].strip() for line in result.to_latex().splitlines()]
+    assert {"{}[cm]", "{}*x", "a-{}-b"} <= set(starts)
+
+
 def test_a_result_is_immutable_and_survives_a_pickle():
     result = fit_dataset("baltimore", "durbin", cov="sandwich")
     params = result.params

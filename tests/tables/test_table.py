@@ -87,7 +87,7 @@ def test_names_stay_text():
     read = [row[0] for row in csv.reader(io.StringIO(table.render("csv")))]
     assert read[1:] == ["'=1+1", "'-2", *names[2:]]
     assert r"a\_b \& 50\% \textbackslash{}input\{x\}\textbar{} c &" in table.render("latex")
-    assert "\n{[}1{]} &" in table.render("latex")
+    assert "\n{}[1] &" in table.render("latex")
     assert [len(re.findall(r"(?<!\\)\|", s)) for s in table.render("markdown").splitlines()] == [
         5
     ] * 7
