@@ -30,3 +30,8 @@ def dask_executor(tmp_path):
         distributed.Client(cluster) as client,
     ):
         yield client.get_executor()
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Files can hold the time of writing, and every worker must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
