@@ -70,7 +70,8 @@ def shown_mark(cells: Array) -> str | None:
 def parse_all(cells: Array, decimal: str) -> Array | None:
     """An array of text as floats, or None if some cell is not a number."""
     odd = ("_",) if decimal == "." else ("_", ".")
-    if not any(map("".join(cells.flat).__contains__, odd)):
+    text = "".join(cells.flat)
+    if not any(mark in text for mark in odd):
         plain = cells.flat if decimal == "." else (cell.replace(",", ".") for cell in cells.flat)
         try:
             return np.fromiter(map(float, plain), float, cells.size).reshape(cells.shape)

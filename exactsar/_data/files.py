@@ -148,7 +148,7 @@ def _doubtful_mark(grid: Grid, k: int, name: str, others: set[str | None]) -> st
 def _values(cells: Array, mark: str | None) -> Any:
     missing = numerals.where(numerals.MISSING.__contains__, cells)
     present = cells[~missing] if missing.any() else cells
-    is_code = any(cell[0] == "0" != cell for cell in filter(str.isdecimal, present))
+    is_code = any(cell.startswith("0") and cell != "0" and cell.isdecimal() for cell in present)
     numbers = None if mark is None or is_code else numerals.parse_all(present, mark)
     if numbers is None:
         return _labels(cells)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from typing import Any
 
 from exactsar._base.types import Exact
@@ -13,8 +14,8 @@ class Estimator(Distribution):
     """The law of an estimator, which knows the true value. With `digits`, all digits are right."""
 
     @property
-    def _truth(self) -> Exact:
-        raise NotImplementedError
+    @abstractmethod
+    def _truth(self) -> Exact: ...
 
     def underestimation(self) -> Any:
         """The probability that the estimate is at most the true value."""

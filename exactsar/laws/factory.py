@@ -72,8 +72,8 @@ def mle_distribution(
     if digits is not None or method in ("zonal", "closed-form"):
         from exactsar.laws.precise import precise_law
 
-        options = {"X": X, "beta": beta, "sigma": sigma}
-        return censored(precise_law(weights, lam, **options, digits=digits, method=method), bounds)
+        free = precise_law(weights, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
+        return censored(free, bounds)
     model = Model.of(weights, lam, X, beta, sigma)
     engine = engine_for(model)
     if method == "simulation":

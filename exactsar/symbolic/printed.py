@@ -20,6 +20,7 @@ class Printed(sympy.Function):
         return not self.free_symbols
 
     def shown(self) -> Expr:
+        """Each subclass gives this. sympy's metaclass would not enforce `abstractmethod`."""
         raise NotImplementedError
 
     def _sympystr(self, printer: Any) -> Any:

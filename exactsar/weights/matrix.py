@@ -211,7 +211,7 @@ class Weights:
 
     @cached_property
     def _factorable(self) -> sp.csr_array:
-        """`_matrix`, once its sparse factors are known to fit in memory."""
+        """`_matrix`, or a refusal if its sparse factors would hold too large a dense block."""
         from exactsar.weights.fill import check_fill
 
         check_fill(self._matrix)

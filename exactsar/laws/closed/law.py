@@ -38,6 +38,7 @@ class Formula(ABC):
     moments_below: float = math.inf
 
     def event(self, ar: Arithmetic, z: Any) -> Event:
+        """Needed unless a law has its own `tails` and `density`, and every `moment`."""
         raise NotImplementedError
 
     def tails(self, ar: Arithmetic, z: Any) -> Any:
