@@ -13,7 +13,15 @@ import sympy
 from sympy import Expr
 
 from exactsar._base.errors import InputError, NotSinglePeakedError, listing
-from exactsar.symbolic import closed, likelihood, limits, regressors, report, substitution
+from exactsar.symbolic import (
+    closed,
+    consistency,
+    likelihood,
+    limits,
+    regressors,
+    report,
+    substitution,
+)
 from exactsar.symbolic.functions import ChiSquare, Probability
 from exactsar.symbolic.grids import IndexedSpectrum
 from exactsar.symbolic.model import exact_weights, free_names, spectrum_of
@@ -163,7 +171,10 @@ class Derivation:
 
     @property
     def sign_pattern(self) -> dict[tuple[Expr, Expr], tuple[int, ...]]:
-        """For each interval between breakpoints, the sign of d_t for each real eigenvalue."""
+        """For each interval between breakpoints, the sign of d_t for each real eigenvalue.
+
+        The d_t of a complex eigenvalue is complex, and has no sign.
+        """
         return self._listed("The sign pattern").sign_pattern()
 
     # The likelihood.
@@ -201,7 +212,14 @@ class Derivation:
 
     @property
     def variance(self) -> Expr:
-        """The large-sample variance of λ̂, which is one over the information."""
+        """The variance of λ̂ as the pattern of W repeats, which is one over the information.
+
+        It is refused where λ̂ is inconsistent, as with fixed effects, or has no normal limit.
+        """
+        consistency.require_repeated(self._weights)
+        if isinstance(self._spectrum, ExactSpectrum):
+            law = self._residual
+            consistency.require_few_regressors(self._X, self._weights, law, self.information)
         return 1 / self.information
 
     # The law.

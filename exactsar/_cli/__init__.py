@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from exactsar import __version__
+from exactsar._base.console import spell_out_on_standard_streams
 from exactsar._base.errors import ExactSarError, ExactSarWarning, WorkerError
 
 _COMMANDS = {
@@ -24,9 +25,10 @@ _COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
-        # A console that cannot show Greek should still show the numbers.
+        # Even UTF-8 cannot encode a file name whose bytes are not text.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    spell_out_on_standard_streams()
     parser = _parser(words[0] if words else None)
     args = parser.parse_args(_attach_negative_values(words))
     try:

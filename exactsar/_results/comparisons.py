@@ -10,11 +10,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from exactsar._base import checks
-from exactsar._base.errors import ExactSarWarning, InputError, listing
+from exactsar._base.errors import BoundaryWarning, ExactSarWarning, InputError, listing, warn
 from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar._results.fitted import Fitted
-from exactsar.qml.estimate import Estimate
+from exactsar.qml.estimate import Estimate, _read_bounds
+
+# Relative differences below this are rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,64 @@ def _test(name: str, statistic: float, df: int) -> ChiSquareTest:
 def against_no_dependence(fit: Fitted) -> ChiSquareTest:
     if not fit.order:
         raise InputError("The SLX model has no λ to test. Give another fit to compare it with.")
+    _require_within_bounds(fit, np.zeros(fit.order))
     null = Estimate(fit.likelihood, np.zeros(fit.order).tolist())
     return _test("likelihood ratio", 2 * (fit.estimate.loglik - null.loglik), fit.order)
 
 
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquareTest:
     small, large = sorted((first, second), key=lambda fit: len(fit.values))
-    if reason := _why_not_nested(small, large):
-        raise InputError(f"These models are not nested: {reason}. Compare them by aic or bic.")
+    _require_nested(small, large)
+    _require_free(small, "the smaller model", "its likelihood is too low for the χ² law")
+    if large.order:
+        _require_within_bounds(large, _lam_within(small, large))
     gain = large.estimate.loglik - small.estimate.loglik
     return _test("likelihood ratio", 2 * gain, len(large.values) - len(small.values))
+
+
+def _require_free(fit: Fitted, name: str, harm: str) -> None:
+    if fit.maximum.on_bound:
+        raise InputError(
+            f"In {name}, λ = {listing(fit.maximum.lam)} lies on a bound, so {harm}. Fit again "
+            f"without bounds={fit.options.bounds}, or with wider ones."
+        )
+
+
+def _require_within_bounds(fit: Fitted, null: Array) -> None:
+    """Refuse a null λ that the search could not reach, and warn if a bound cuts the test short."""
+    low, high = _read_bounds(fit.options.bounds, fit.order).T
+    room = np.minimum(null - low, high - null).min()
+    if room < -_ROUNDING:
+        raise InputError(
+            f"The null has λ = {listing(np.round(null, 6) + 0.0)}, outside "
+            f"bounds={fit.options.bounds}, so the fit does not nest it. Fit again without bounds=, "
+            "or with bounds that hold it."
+        )
+    if room <= _ROUNDING or fit.maximum.on_bound:
+        warn(
+            f"The {'null' if room <= _ROUNDING else 'estimate of'} λ lies on an end of "
+            f"bounds={fit.options.bounds}, so the χ² p-value is too large. Fit again without "
+            "bounds=, or with wider ones.",
+            BoundaryWarning,
+        )
+
+
+def _lam_within(small: Fitted, large: Fitted) -> Array:
+    """The larger model's λ that gives the smaller's filter. Their weights may differ in scale."""
+    if not small.order:
+        return np.zeros(large.order)
+    return np.linalg.lstsq(_probed_lags(large), _probed_lags(small) @ small.estimate.lam)[0]
+
+
+def _probed_lags(fit: Fitted) -> Array:
+    """Each W times one fixed random vector. These columns are related as the matrices are."""
+    vector = probe(len(fit.likelihood.y))
+    return np.column_stack([W._lag(vector) for W in fit.likelihood.weights])
+
+
+def _require_nested(small: Fitted, large: Fitted) -> None:
+    if reason := _why_not_nested(small, large):
+        raise InputError(f"These models are not nested: {reason}. Compare them by aic or bic.")
 
 
 def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
@@ -57,8 +108,7 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
         return "they have the same number of parameters"
     needed = [a.X]
     if a.order:
-        lags = [np.column_stack([W._lag(vector) for W in model.weights]) for model in (a, b)]
-        if not b.order or not _spans(lags[1], lags[0]):
+        if not b.order or not _spans(_probed_lags(large), _probed_lags(small)):
             return "the smaller has weights that the larger lacks"
         if (a.kind, b.kind) == ("lag", "error"):
             return "a lag model is no special case of an error model"
@@ -72,7 +122,7 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
 def _spans(basis: Array, columns: Array) -> bool:
     Q = np.linalg.qr(basis)[0]
     left = np.linalg.norm(columns - Q @ (Q.T @ columns), axis=0)
-    return bool(np.all(left <= 1e-9 * np.linalg.norm(columns, axis=0)))
+    return bool(np.all(left <= _ROUNDING * np.linalg.norm(columns, axis=0)))
 
 
 def wald(fit: Fitted, restrictions: Any, value: Any) -> ChiSquareTest:
@@ -97,6 +147,7 @@ def wald(fit: Fitted, restrictions: Any, value: Any) -> ChiSquareTest:
 def _wald(fit: Fitted, gaps: Array, gradient: Array) -> ChiSquareTest:
     if not len(gaps) or np.linalg.matrix_rank(gradient) < len(gaps):
         raise InputError("The restrictions are empty or repeat each other. Give distinct ones.")
+    _require_free(fit, "this fit", "Wald's test means nothing")
     covariance = gradient @ fit.covariance @ gradient.T
     scales = np.sqrt(covariance.diagonal())
     scaled = gaps / scales
@@ -113,9 +164,9 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
         # The design's own warnings were given with the Durbin fit.
         warnings.simplefilter("ignore", ExactSarWarning)
         error = Fitted(fit.design, replace(fit.options, model="error", lagged=None, cov="normal"))
-    ratio = likelihood_ratio(error, fit)
     if method == "lr":
-        return ratio
+        return likelihood_ratio(error, fit)
+    _require_nested(error, fit)
     sources, identity = fit.regressors.sources, np.eye(len(fit.values))
     gaps, gradient = [], []
     for place, (j, r) in enumerate(sources):

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from exactsar._base import checks
+from exactsar._base.console import printed_width
 from exactsar._base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
 from exactsar._base.escape import csv_text, latex_text
 from exactsar.inference.connectivity import connectivity_warning
@@ -223,10 +224,14 @@ def _lam_row(label: str, estimate: float, interval: Interval, p: str) -> list[st
 
 
 def _aligned(table: Table) -> str:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join(
-        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table
-    )
+    """The first column flush left, and the others flush right."""
+    widths = [max(map(printed_width, column)) for column in zip(*table, strict=True)]
+    lines = []
+    for row in table:
+        gaps = [" " * (w - printed_width(cell)) for cell, w in zip(row, widths, strict=True)]
+        figures = (gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))
+        lines.append("   ".join([row[0] + gaps[0], *figures]))
+    return "\n".join(lines)
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

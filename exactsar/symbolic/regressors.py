@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
 import sympy
-from sympy import ImmutableMatrix
+from sympy import Expr, ImmutableMatrix
 
 from exactsar._base.checks import affordable, choice, column_basis, regressors, whole_number
 from exactsar._base.errors import InputError
@@ -20,6 +20,8 @@ from exactsar.symbolic.structure import Piece, pattern_pieces, require_exact, wh
 from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.matrix import Weights
 
+# None, one of the names, dimensions by eigenvalue, or an exact matrix.
+Regressors: TypeAlias = str | dict[Expr, Expr] | ImmutableMatrix | None
 NAMES = ("intercept", "fixed effects", "individual effects")
 NUMERIC_ROUTE = "The law then depends on β/σ: use mle_distribution(weights, lam, X=X, beta=beta)."
 

@@ -205,6 +205,9 @@ def _coefficients(d: Any) -> Iterator[Line]:
             yield Line("%s = %s ≈ %s", r"%s = %s \approx %s", parts, "breakpoints")
         else:
             yield Line("%s = %s", "%s = %s", (name, point.exact), "breakpoints")
+    if len(d._spectrum.real) < len(d.eigenvalues):
+        yield _sentence("Some coefficients are complex, so they are neither positive nor negative.")
+        return
     edges = [d.parameter_space[0], *names, d.parameter_space[1]]
     for low, high, signs in zip(edges, edges[1:], d.sign_pattern.values(), strict=False):
         parts = (low, high, " ".join(_SIGNS[sign] for sign in signs))

@@ -1,0 +1,74 @@
+"""Whether one over the information is the large-sample variance of λ̂.
+
+A sample grows by repeating the family's pattern, under a fixed number of regressors. The score
+must then be centred, and be the sum of many terms.
+"""
+
+from __future__ import annotations
+
+import sympy
+from sympy import Expr
+
+from exactsar._base.errors import InputError
+from exactsar.symbolic.regressors import Regressors
+from exactsar.symbolic.representation import Representation
+from exactsar.weights.blocks import BlockFamily
+from exactsar.weights.matrix import Weights
+
+# Symbolic sizes are multiplied by this, to stand for a large sample.
+_GROWTH = 10**6
+# The most that one regressor can give for (mean score)²/information, by Cauchy and Schwarz.
+_MOST_SHIFT = 0.5
+# Regressors that take half of the score's variance would double that of λ̂.
+_LEAST_KEPT = 0.5
+_ROUNDING = 1e-9
+_WAY_OUT = (
+    "Use d.law(lam).var() for the exact variance, with numbers for all symbols, or d.limit() for "
+    "the law as a symbolic size grows."
+)
+
+
+def require_repeated(weights: Weights) -> None:
+    """Refuse a family that can grow only within its blocks, such as a star or a complete graph."""
+    if not isinstance(weights, BlockFamily):
+        return
+    patterns = weights._patterns
+    sizes = [sympy.sympify(size) for pattern in patterns for size in pattern.sizes]
+    grows_within = any(size.free_symbols for size in sizes) or (
+        len(patterns) == 1 and max(sizes) > 1
+    )
+    if grows_within and all(pattern.copies == 1 for pattern in patterns):
+        raise InputError(
+            "There is no large-sample variance: each block occurs once, so a few χ² variables "
+            f"decide λ̂ however large the blocks grow, and it has no normal limit. {_WAY_OUT}"
+        )
+
+
+def require_few_regressors(
+    X: Regressors, weights: Weights, law: Representation, information: Expr
+) -> None:
+    """Refuse regressors that grow with the sample, or that weigh on the score as if they did."""
+    if X == "fixed effects":
+        raise InputError(
+            "There is no large-sample variance: fixed effects grow in number with the groups, "
+            f"which makes λ̂ inconsistent. {_WAY_OUT}"
+        )
+    if X is None or X == "intercept":
+        return
+    spectrum = law.spectrum
+    domain, growing = spectrum.domain, getattr(weights, "_symbols", ())
+    sizes = {s: v * _GROWTH if s in growing else sympy.S.One for s, v in domain.witness.items()}
+    ends = (domain.value(end.exact, sizes) for end in spectrum.ends)
+    for lam in (sympy.S.Zero, *(end / 2 for end in ends if end.is_finite)):
+        at = sizes | {spectrum.z: lam, spectrum.lam: lam}
+        # At the true λ the score is Σ (d/2)·χ²(df).
+        terms = [(domain.value(d, at) / 2, domain.value(df, at)) for d, df in law.weights]
+        full = domain.value(information, at)
+        shift = sum(d * df for d, df in terms) ** 2 / full
+        kept = sum(2 * d**2 * df for d, df in terms) / full
+        is_thinned = not isinstance(X, str) and kept < _LEAST_KEPT + _ROUNDING
+        if shift > _MOST_SHIFT + _ROUNDING or is_thinned:
+            raise InputError(
+                "There is no large-sample variance: the regressors take so much of the sample "
+                f"that λ̂ is off centre, or wider than the information says. {_WAY_OUT}"
+            )
