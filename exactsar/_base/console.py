@@ -17,11 +17,11 @@ _HANDLER = "exactsar-"
 # What Python gives its standard streams. Any other handler is the user's own choice.
 _DEFAULT_HANDLERS = ("strict", "surrogateescape", "backslashreplace")
 _SIGNS = {
-    **{"−": "-", "–": "-", "·": "*", "×": "x", "±": "+/-", "⊕": "(+)", "½": "1/2", "√": "sqrt"},
-    **{"≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "∝": "is proportional to", "→": "->"},
-    **{"‖": "||", "′": "'", "’": "'", "…": "...", "∞": "inf", "∂": "d", "∫": "integral"},
-    **{"ḡ": "g_bar", "ā": "a_bar", "\u0302": "_hat", "\u0304": "_bar", "Σ": "sum", "°": " deg"},
-}
+    "−": "-", "–": "-", "·": "*", "×": "x", "±": "+/-", "⊕": "(+)", "½": "1/2", "√": "sqrt",
+    "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "∝": "is proportional to", "→": "->",
+    "‖": "||", "′": "'", "’": "'", "…": "...", "∞": "inf", "∂": "d", "∫": "integral",
+    "ḡ": "g_bar", "ā": "a_bar", "\u0302": "_hat", "\u0304": "_bar", "Σ": "sum", "°": " deg",
+}  # fmt: skip
 _GREEK = "[Α-Ωα-ω]"
 _RAISED = "[⁻⁰¹²³⁴-⁹]+"
 _LOWERED = "[₀-₉]+"

@@ -18,11 +18,28 @@ _LATEX = str.maketrans(
         "\r": " ",
     }
 )
+# A symbol comes before its parts.
+_MATHEMATICS = {
+    "λ̂": r"\hat\lambda",
+    "σ²": r"\sigma^2",
+    "χ²": r"\chi^2",
+    "λ": r"\lambda",
+    "²": "^2",
+    "₀": "_0",
+    "−": "-",
+}
 
 
 def latex_text(text: str) -> str:
     # Two hyphens would make a dash, and a leading [ or * would extend the previous row's end.
     return re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", text.translate(_LATEX))
+
+
+def latex_prose(text: str) -> str:
+    """The same for our own sentences, whose symbols are set as mathematics."""
+    return re.sub(
+        "|".join(_MATHEMATICS), lambda sign: f"${_MATHEMATICS[sign[0]]}$", latex_text(text)
+    )
 
 
 def csv_text(text: str) -> str:

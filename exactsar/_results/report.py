@@ -15,7 +15,7 @@ import pandas as pd
 from exactsar._base import checks
 from exactsar._base.console import printed_width
 from exactsar._base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
-from exactsar._base.escape import csv_text, latex_text
+from exactsar._base.escape import csv_text, latex_prose
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
 
@@ -33,7 +33,6 @@ _ASSUMPTIONS = (
     "Exact results assume Gaussian errors of equal variance, or a scale mixture of them, and fixed "
     "W and X. Standard errors and Wald's results hold in large samples only."
 )
-_LATEX_SYMBOLS = {"λ": r"$\lambda$", "σ²": r"$\sigma^2$", "₀": "$_0$", "−": "$-$"}
 Table = list[list[str]]
 
 
@@ -153,12 +152,14 @@ class Report:
         return "\n".join([*parts, f"<ul>{notes}</ul>"])
 
     def latex(self) -> str:
-        lines = [r"\begin{table}", r"\centering", rf"\caption{{{_latex(self.heading()[0])}}}"]
+        lines = [r"\begin{table}", r"\centering", rf"\caption{{{latex_prose(self.heading()[0])}}}"]
         for header, *rows in self.tables():
             lines += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline"]
             lines += [_latex_row(header), r"\hline", *map(_latex_row, rows), r"\hline"]
             lines += [r"\end{tabular}", r"\par\medskip"]
-        notes = " ".join(map(_latex, [self.heading()[1].replace("   ", ", ") + ".", *self.notes()]))
+        notes = " ".join(
+            map(latex_prose, [self.heading()[1].replace("   ", ", ") + ".", *self.notes()])
+        )
         return "\n".join(
             [*lines, rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}", r"\end{table}"]
         )
@@ -238,12 +239,5 @@ def _html_row(tag: str, cells: list[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def _latex(text: str) -> str:
-    text = latex_text(text)
-    for symbol, command in _LATEX_SYMBOLS.items():
-        text = text.replace(symbol, command)
-    return text
-
-
 def _latex_row(cells: list[str]) -> str:
-    return " & ".join(map(_latex, cells)) + r" \\"
+    return " & ".join(map(latex_prose, cells)) + r" \\"

@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from exactsar._base.errors import InputError, NotSinglePeakedError
-from exactsar._base.escape import latex_text
+from exactsar._base.escape import latex_prose
 from exactsar.symbolic.closed import Branch
 from exactsar.symbolic.functions import ProbabilitySlope
 from exactsar.symbolic.limits import Limit
@@ -38,15 +38,11 @@ class Line:
 
 
 def _heading(words: str) -> Line:
-    return Line(words, rf"\textbf{{{_escaped(words)}}}", is_heading=True)
+    return Line(words, rf"\textbf{{{latex_prose(words)}}}", is_heading=True)
 
 
 def _sentence(words: str) -> Line:
     return Line("%s", "%s", (Words(words),))
-
-
-def _escaped(words: str) -> str:
-    return latex_text(words).replace("²", "$^2$")
 
 
 def title(d: Any) -> str:
@@ -115,7 +111,7 @@ def latex(d: Any, growing: str | None = None) -> str:
 
 def _tex(part: Any) -> str:
     if isinstance(part, Words):
-        return rf"\text{{{_escaped(part)}}}"
+        return rf"\text{{{latex_prose(part)}}}"
     return part.replace("−", "-") if isinstance(part, str) else str(sympy.latex(part))
 
 
