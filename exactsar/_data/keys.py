@@ -113,7 +113,7 @@ def _with_islands(weights: Weights, ids: list[Any], islands: list[Any]) -> Weigh
     return rearranged(weights, np.array([place.get(u, -1) for u in weights.ids]), ids + islands)
 
 
-def mismatch(key: Key, weights: Weights) -> InputError:
+def mismatch(key: Key, weights: Weights, advice: str | None = None) -> InputError:
     ids = named_ids(weights)
     labels = list(dict.fromkeys(key.labels))
     rows, _ = locate(ids, labels)
@@ -129,9 +129,9 @@ def mismatch(key: Key, weights: Weights) -> InputError:
         )
         if found
     ] or [f"{len(labels):,} in the data, but {weights.n:,} in the weights' header"]
-    advice = "Correct them, or name the right column with id= (--id)."
-    if only_weights and not only_data:
+    if advice is None and only_weights and not only_data:
         advice = 'Add those rows, or give id= and missing="drop" to take the units out of W.'
+    advice = advice or "Correct them, or name the right column with id= (--id)."
     return InputError(f"The ids in {key} do not match the weights': {'; '.join(faults)}. {advice}")
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from exactsar._base.errors import InputError, InputWarning, listing, warn
 from exactsar._base.ids import by_value
-from exactsar._data import columns
+from exactsar._data import columns, readings
 from exactsar._data.keys import (
     Key,
     Match,
@@ -22,11 +22,12 @@ from exactsar._data.keys import (
     mismatch,
     named_ids,
 )
+from exactsar.weights.convert import noting_self_links
 from exactsar.weights.listed import first_row_number, rearranged
 from exactsar.weights.matrix import Weights
+from exactsar.weights.numbered import NumberedWeights, may_be_numbered
 
 _ID_LIKE = re.compile(r"(?i:(^|[\W_])id($|[\W_])|fips|code|^(unit|node|geoid|fid))|I[Dd]$")
-_GIVE_ID = "Name the column that holds the units' ids with id= (--id)."
 _BY_POSITION = "Rows were matched to units by position."
 
 
@@ -38,6 +39,7 @@ def match_rows(
     may_lack_rows: bool = False,
 ) -> Match:
     """By `id`; else by the column that the weights name, or by the index; else by position."""
+    weights = noting_self_links(weights)
     if id is not None:
         return _by_id(frame, weights, id, may_lack_rows)
     if weights._ids is None:
@@ -47,9 +49,9 @@ def match_rows(
     counts_rows = index is None or (frame.index.name is None and frame.index.dtype.kind in "iu")
     strong = [key for key in (named, None if counts_rows else index) if key]
     if found := [match for key in strong if (match := match_exactly(key, weights))]:
-        return _agreed(found)
+        return _agreed(frame, found)
     for key in strong:
-        _refuse_partly_shared(key, weights)
+        _refuse_partly_shared(frame, key, weights)
     fallback = _by_row_count(index, weights) if index and counts_rows else None
     others = [
         match for key in _other_keys(frame, weights) if (match := match_exactly(key, weights))
@@ -59,7 +61,9 @@ def match_rows(
 
 def match_array(frame: pd.DataFrame, weights: Weights) -> Match:
     """Plain arrays follow the weights' order, which may not be the one that the user expects."""
-    match = _by_position(len(frame), weights)
+    if len(frame) != weights.n:
+        readings.require_first_number(frame, weights)
+    match = _by_position(len(frame), noting_self_links(weights))
     reason = "" if weights._ids is None else _doubt_in_order(match.weights)
     return _despite(match, reason, "To match by id, pass y as a Series with the ids as its index.")
 
@@ -133,9 +137,10 @@ def _other_keys(frame: pd.DataFrame, weights: Weights) -> Iterator[Key]:
             yield Key(values.tolist(), name)
 
 
-def _refuse_partly_shared(key: Key, weights: Weights) -> None:
+def _refuse_partly_shared(frame: pd.DataFrame, key: Key, weights: Weights) -> None:
     if count_shared(key, weights):
-        raise mismatch(key, weights)
+        for_arrays = "Give the index one row for each id. To match by position, pass plain arrays."
+        raise mismatch(key, weights, for_arrays if frame.columns.empty else None)
 
 
 def _by_row_count(index: Key, weights: Weights) -> Match | None:
@@ -149,10 +154,10 @@ def _by_row_count(index: Key, weights: Weights) -> Match | None:
 def _by_row_number(n: int, weights: Weights) -> Match:
     """Row numbers with gaps, which are the islands."""
     first = first_row_number(weights.ids, n)
-    if first is None or (first == 1 and n not in weights.ids):
+    if first is None:
         raise InputError(
             f"The data have {n:,} rows, but the list of links names {weights.n:,} units, and does "
-            f"not show which rows are islands. {_GIVE_ID}"
+            "not show which rows are islands. Give the rows their ids, in an index or a column."
         )
     numbered = rearranged(weights, np.array(weights.ids) - first, range(first, first + n))
     return Match(numbered, None, f"{_BY_POSITION[:-1]}, with ids as row numbers from {first}.")
@@ -167,12 +172,13 @@ def _same(one: Match, other: Match) -> bool:
     return all(pairs[1].get(unit, row) == row for unit, row in pairs[0].items())
 
 
-def _agreed(matches: list[Match]) -> Match:
+def _agreed(frame: pd.DataFrame, matches: list[Match]) -> Match:
     for match in matches[1:]:
         if not _same(matches[0], match):
             one, other = (Key([], m.column) for m in (matches[0], match))
             raise InputError(
-                f"Both {one} and {other} hold the weights' ids, in different orders. {_GIVE_ID}"
+                f"Both {one} and {other} hold the weights' ids, in different orders. "
+                + readings.how_to_give_ids(frame)
             )
     return matches[0]
 
@@ -189,19 +195,16 @@ def _without_clear_ids(
     may_be_ranks = _could_number_rows(weights, len(frame))
     likely = [m for m in others if not may_be_ranks or _ID_LIKE.search(str(m.column))]
     index_has_ids = by_index is not None and frame.index.max() >= len(frame)
-    if likely and not index_has_ids:
-        match = _agreed(likely)
-        usual = by_index or Match(weights, None, _BY_POSITION)
-        if usual.weights.n == len(frame) and _same(usual, match):
-            return usual
-        if usual.weights.n == len(frame):
-            warn(
-                f"{match.note} It holds the weights' ids, in another order than the rows. Give "
-                f"id={match.column!r} (--id) to confirm this, or remove that column.",
-                InputWarning,
-            )
-        return match
+    if not index_has_ids:
+        readings.require_first_number(frame, weights)
+        if likely:
+            return _by_likely_column(frame, weights, _agreed(frame, likely), by_index)
+        _refuse_unrelated(frame, weights, unrelated)
+    if by_index and _differs_from_row_numbers(frame, weights, by_index):
+        raise readings.labels_or_positions(frame, Key(frame.index.tolist(), None))
     match = by_index or _by_position(len(frame), weights)
+    if not by_index and not any(_same(match, other) for other in others):
+        _require_one_order(frame, weights)
     if others:
         odd = [m.column for m in others if not _same(match, m)]
         reason = f"the column {odd[0]!r} holds the weights' ids in another order" if odd else ""
@@ -211,7 +214,60 @@ def _without_clear_ids(
         reason = "" if index_has_ids else _doubt_in_columns(frame.sort_index(), weights, least=1)
     else:
         reason = _doubt_in_position(frame, weights)
-    return _despite(match, reason, _GIVE_ID)
+    return _despite(match, reason, readings.how_to_give_ids(frame))
+
+
+def _by_likely_column(
+    frame: pd.DataFrame, weights: Weights, match: Match, by_index: Match | None
+) -> Match:
+    """A column that nobody named holds the ids. They may still be only the rows' numbers."""
+    usual = by_index or Match(weights, None, _BY_POSITION)
+    in_doubt = _differs_from_row_numbers(frame, weights, match)
+    if in_doubt and isinstance(weights, NumberedWeights) and not weights._in_file:
+        raise readings.labels_or_positions(frame, Key(frame[match.column].tolist(), match.column))
+    if not in_doubt and usual.weights.n == len(frame) and _same(usual, match):
+        # New data may come in another order, which only the column will show.
+        return replace(usual, column=match.column)
+    if in_doubt or usual.weights.n == len(frame):
+        warn(
+            f"{match.note} It holds the weights' ids, in another order than the rows. Give "
+            f"id={match.column!r} (--id) to confirm this. If the ids are only the rows' "
+            "positions, remove that column.",
+            InputWarning,
+        )
+    return match
+
+
+def _differs_from_row_numbers(frame: pd.DataFrame, weights: Weights, match: Match) -> bool:
+    """Whether the ids could be positions from 0, and would then meet other rows than in `match`."""
+    ids = named_ids(weights)
+    if not may_be_numbered(weights) or first_row_number(ids, len(frame)) != 0:
+        return False
+    # Nodes that come in the rows' own order were taken from those rows.
+    if isinstance(weights, NumberedWeights) and _same(Match(weights, None, ""), match):
+        return False
+    rows = dict(zip(match.weights.ids, np.asarray(match.rows).tolist(), strict=True))
+    return any(rows[unit] != unit for unit in ids)
+
+
+def _require_one_order(frame: pd.DataFrame, weights: Weights) -> None:
+    """Row numbers can meet rows by position only if neither side is out of order."""
+    if not _could_number_rows(weights, len(frame)):
+        return
+    index = frame.index
+    counts_rows = index.name is None and index.dtype.kind in "iu" and index.is_unique
+    if counts_rows and not index.is_monotonic_increasing:
+        raise readings.before_or_after_sorting(frame)
+    if isinstance(weights, NumberedWeights) and _doubt_in_order(weights):
+        raise readings.numbers_or_node_order(frame, weights)
+
+
+def _refuse_unrelated(frame: pd.DataFrame, weights: Weights, keys: list[Key]) -> None:
+    """Only beside mere row numbers can an index hold other ids and the order still be right."""
+    for key in keys:
+        if key.column is not None or not _could_number_rows(weights, len(frame)):
+            way = "reset the index" if key.column is None else "remove or rename that column"
+            raise mismatch(key, weights, f"Correct them. To match by position, {way}.")
 
 
 def _despite(match: Match, reason: str, advice: str) -> Match:
@@ -255,6 +311,8 @@ def _doubt_in_position(frame: pd.DataFrame, weights: Weights) -> str:
 
 
 def _doubt_in_order(weights: Weights) -> str:
+    if readings.lacks_first_number(weights, weights.n):
+        return "the file may number them from 0, with an island first, and was read as from 1"
     if _could_number_rows(weights, weights.n):
         numbers = np.array([by_value(label) for label in weights.ids])
         if (np.diff(numbers) < 0).any():

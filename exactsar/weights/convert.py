@@ -9,9 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from exactsar._base.checks import floats
-from exactsar._base.errors import InputError, listing
+from exactsar._base.errors import InputError, InputWarning, listing, warn
 from exactsar._base.ids import by_value
 from exactsar.weights.matrix import Weights
+from exactsar.weights.numbered import NumberedWeights, counts_from_zero
+
+# How a summary's note on self-links runs, whether they came in a file or in an object.
+SELF_LINKS_NOTE = "self-link(s) on the diagonal of W were"
 
 
 def as_weights(weights: Any) -> Weights:
@@ -23,17 +27,40 @@ def as_weights(weights: Any) -> Weights:
             "The weights must be Weights, a square matrix, a libpysal W or Graph, or a networkx "
             f"graph, not {type(weights).__name__}. To read a file, use read_weights(path)."
         )
+    foreign = _of_other_package(weights)
+    # A bare matrix may be a rotation of W, for a law. Its diagonal is checked where it meets data.
+    return Weights(weights) if foreign is None else noting_self_links(foreign)
+
+
+def noting_self_links(weights: Weights) -> Weights:
+    """The weights with a note and a warning, if they have self-links that nobody has heard of."""
+    # A family's diagonal is part of its definition, and a list of links is checked as it is read.
+    is_checked = type(weights) not in (Weights, NumberedWeights)
+    if is_checked or any(SELF_LINKS_NOTE in note for note in weights._notes):
+        return weights
+    own = np.flatnonzero(weights._raw.diagonal())
+    if not own.size:
+        return weights
+    note = f"{own.size:,} {SELF_LINKS_NOTE} kept."
+    warn(
+        f"The weights make a unit its own neighbour ({listing(weights.ids[i] for i in own)}). "
+        f"{note} Most models have none: set the diagonal to zero before scaling the rows.",
+        InputWarning,
+    )
+    return weights._replace(_notes=(*weights._notes, note))
+
+
+def _of_other_package(weights: Any) -> Weights | None:
     # Asking the class keeps a frame's columns from posing as methods.
     kind = type(weights)
     if hasattr(kind, "is_multigraph"):
         return _of_networkx(weights)
-    if hasattr(kind, "unique_ids"):
-        return Weights(weights.sparse, weights.unique_ids)
-    if hasattr(kind, "id_order"):
-        return Weights(weights.sparse, weights.id_order)
+    if hasattr(kind, "unique_ids") or hasattr(kind, "id_order"):
+        ids = weights.unique_ids if hasattr(kind, "unique_ids") else weights.id_order
+        return (NumberedWeights if counts_from_zero(ids) else Weights)(weights.sparse, ids)
     if hasattr(kind, "iloc") and weights.ndim == 2:
         return _of_frame(weights)
-    return Weights(weights)
+    return None
 
 
 def is_several(weights: Any) -> bool:
@@ -54,7 +81,7 @@ def _of_networkx(graph: Any) -> Weights:
         links += [(j, i, w) for i, j, w in links if i != j]
     rows, columns = (np.array([link[k] for link in links], dtype=int) for k in (0, 1))
     values = floats("The graph's weights", [link[2] for link in links])
-    return Weights(sp.csr_array((values, (rows, columns)), shape=(len(place),) * 2), place)
+    return NumberedWeights(sp.csr_array((values, (rows, columns)), shape=(len(place),) * 2), place)
 
 
 def _of_frame(frame: Any) -> Weights:

@@ -86,9 +86,8 @@ def test_an_edge_list_in_any_order(data, shuffled, W, edges_of, is_right):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.assign(id=d["id"] + 100), "the column 'id' holds other ids"),
         (lambda d: d.set_index(d.pop("id").map("u{}".format)), "the data's index holds other ids"),
-        (lambda d: d.drop(columns="id").sort_values("INC"), "sorted or shuffled"),
+        (lambda d: d.drop(columns="id").set_axis([*range(40), *range(9)]), "sorted or shuffled"),
         (lambda d: d.assign(rank=d["INC"].rank(method="first")).drop(columns="id"), "'rank' holds"),
         (lambda d: d.assign(fips=1000 - d.pop("id")), "the column 'fips' holds ids that are not"),
     ],
@@ -246,7 +245,8 @@ def test_other_packages_objects_bring_their_ids(shuffled, W, is_right):
 def test_networkx_graphs_are_read_as_networkx_reads_them():
     networkx = pytest.importorskip("networkx")
     graph = networkx.MultiGraph([("b", "a"), ("b", "a"), ("a", "a"), ("a", "c", {"weight": 0.5})])
-    design = design_from_arrays([1, 2, 3], None, graph)
+    with pytest.warns(es.InputWarning, match="own neighbour"):
+        design = design_from_arrays([1, 2, 3], None, graph)
     assert design.weights[0].ids == ("b", "a", "c")
     assert_allclose(design.weights[0].to_dense(), networkx.to_numpy_array(graph))
 

@@ -25,12 +25,12 @@ NUMBERED = "".join(f"{i} {row}\n" for i, row in enumerate(ROWS, 1))
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 
 
-def swm(header, fixed=False):
-    parts = [header + b"\n", struct.pack("<2i", 4, 0)]
+def swm(header, fixed=False, integer="i"):
+    parts = [header + b"\n", struct.pack(f"<2{integer}", 4, 0)]
     for i, row in enumerate(np.array(MATRIX), 1):
         ends = np.flatnonzero(row)
         values = [1.0] if fixed else row[ends]
-        layout = f"<{2 + len(ends)}i{len(values) + 1}d"
+        layout = f"<{2 + len(ends)}{integer}{len(values) + 1}d"
         parts.append(struct.pack(layout, i, len(ends), *(ends + 1), *values, row.sum()))
     return b"".join(parts)
 
@@ -71,6 +71,10 @@ VALUED = {
     "mtx.txt": in_memory(lambda f: scipy.io.mmwrite(f, sp.coo_array(MATRIX))),
     "old.swm": swm(b"id;Unknown"),
     "new.swm": swm(b"VERSION@10.1;UNIQUEID@id;FIXEDWEIGHTS@False"),
+    "long.swm": swm(b"VERSION@10.1;UNIQUEID@id;HASID64@True", integer="q"),
+    "short.swm": swm(b"VERSION@10.1;UNIQUEID@id;HASID64@False"),
+    "one.gwt": "1 4 layer id\n" + LINKS,
+    "one.txt": "1 4 layer id\n" + LINKS,
     "ids.npz": in_memory(lambda f: np.savez(f, W=MATRIX, ids=[1, 2, 3, 4])),
 }
 BINARY = {
@@ -83,6 +87,8 @@ BINARY = {
     "spreadsheet.csv": "source,target\n1.0,2\n2,1.0\n2,3\n3,2\n3,4\n4.0,3.0\n",
     "half.mtx": "%%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 2\n4 3\n",
     "triangle.mtx": in_memory(lambda f: scipy.io.mmwrite(f, PATH, symmetry="symmetric")),
+    "unsigned.mtx": in_memory(lambda f: scipy.io.mmwrite(f, sp.coo_array(PATH, dtype="uint32"))),
+    "unsigned_array.mtx": in_memory(lambda f: scipy.io.mmwrite(f, np.array(PATH, "uint64"))),
     "fixed.swm": swm(b"VERSION@10.1;UNIQUEID@id;FIXEDWEIGHTS@True", fixed=True),
 }
 UNLABELLED = {

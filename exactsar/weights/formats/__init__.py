@@ -130,7 +130,7 @@ def _format_of_text(source: Source, text: str) -> str | None:
         return "mtx"
     if not rest or source.suffix in (".csv", ".tsv") or any(w[0][-1] in ",;" for w in rest):
         return None
-    geoda_header = len(first) > 3 and first[0] == "0" and not looks_numeric(first[-1])
+    geoda_header = geoda.is_full_header(first)
     counted = first[0].isdecimal() and (len(first) == 1 or _is_banded(first, rest))
     if counted and str(sum(1 for _ in words_by_line(text)) - 1) == first[0]:
         return "stata"

@@ -48,15 +48,16 @@ def read_swm(source: Source) -> Links:
     parts = header.decode("utf-8", "replace").strip().split(";")
     settings = {key.upper(): value for key, _, value in (f.partition("@") for f in parts)}
     one_weight = settings.get("FIXEDWEIGHTS", "").lower() == "true"
+    integer = "<i8" if settings.get("HASID64", "").lower() == "true" else "<i4"
     cursor = _Cursor(source, len(header) + 1)
-    count = int(cursor.take("<i4", 2)[0])
+    count = int(cursor.take(integer, 2)[0])
     if not 0 < 8 * count <= len(source.content):
         raise cursor.fault(f"the header counts {count:,} units, which the file cannot hold")
     units, lists, values = [], [], [np.empty(0)]
     for _ in range(count):
-        unit, size = cursor.take("<i4", 2).tolist()
+        unit, size = cursor.take(integer, 2).tolist()
         units.append((None, str(unit)))
-        lists.append((None, [str(other) for other in cursor.take("<i4", size).tolist()]))
+        lists.append((None, [str(other) for other in cursor.take(integer, size).tolist()]))
         if size:
             values.append(np.broadcast_to(cursor.take("<f8", 1 if one_weight else size), size))
             cursor.take("<f8", 1)

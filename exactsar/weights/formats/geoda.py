@@ -11,10 +11,12 @@ import numpy as np
 from exactsar._base import ids
 from exactsar._base.errors import InputError, listing
 from exactsar._base.grid import Row
+from exactsar._base.numerals import looks_numeric
 from exactsar._base.text import Source, excerpt
 from exactsar.weights.formats import fields, links
 from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights
+from exactsar.weights.numbered import hides_first_number
 
 # The layer name in the files that we write, whose values are known to be weights.
 _OUR_LAYER = "exactsar_weights"
@@ -83,9 +85,14 @@ def _require_whole_last_id(found: Links, last: Row) -> None:
         )
 
 
+def is_full_header(words: list[str]) -> bool:
+    """Whether a line reads "0 n layer column". Some versions of GeoDa start it with 1."""
+    return len(words) > 3 and words[0] in ("0", "1") and not looks_numeric(words[-1])
+
+
 def _header(source: Source, line: int, words: list[str]) -> tuple[int, str | None]:
     """The count and id column from "n" or "0 n layer column". The layer's name may have spaces."""
-    if len(words) > 1 and words[0] != "0":
+    if len(words) > 1 and words[0] != "0" and not is_full_header(words):
         raise source.error(
             line,
             f'expected a header such as "49" or "0 49 layer id", but found '
@@ -105,7 +112,20 @@ def read_gwt(source: Source, text: str, options: Options) -> Links:
     found.id_column = id_column
     found.may_be_distances = _OUR_LAYER not in words
     _check_for_truncation(found)
+    if id_column is None:
+        _check_first_number(found)
     return found
+
+
+def _check_first_number(found: Links) -> None:
+    linked = np.union1d(found.rows, found.columns)
+    if found.ids and hides_first_number([found.ids[i] for i in linked], n := found.n):
+        found.source.warn(
+            None,
+            f"no link names 0 or {n}, so the units may be numbered from 0 or from 1. They were "
+            f'read as from 1, with an island last. To settle it, add the line "0 0 0" or '
+            f'"{n} {n} 0", or match the data by their ids.',
+        )
 
 
 def read_kwt(source: Source, text: str, options: Options) -> Links:

@@ -12,9 +12,11 @@ from exactsar._base import ids
 from exactsar._base.errors import listing
 from exactsar._base.text import Source, excerpt
 from exactsar._base.types import Array
+from exactsar.weights.convert import SELF_LINKS_NOTE
 from exactsar.weights.formats import fields
 from exactsar.weights.listed import ListedWeights, first_row_number
 from exactsar.weights.matrix import Weights
+from exactsar.weights.numbered import NumberedWeights, counts_from_zero
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,12 @@ class Links:
         self._read_values(options.values)
         self._read_direction(options.directed)
         matrix = sp.csr_array((self.values, (self.rows, self.columns)), shape=(self.n, self.n))
-        kind = Weights if self.listed is None else ListedWeights
-        state = {"_id_column": self.id_column, "_notes": tuple(self.notes), **(self.listed or {})}
-        return kind(matrix, self.ids)._replace(**state)
+        state = {"_id_column": self.id_column, "_notes": tuple(self.notes)}
+        if self.listed is not None:
+            return ListedWeights(matrix, self.ids)._replace(**state, **self.listed)
+        if counts_from_zero(self.ids):
+            return NumberedWeights(matrix, self.ids)._replace(**state, _in_file=True)
+        return Weights(matrix, self.ids)._replace(**state)
 
     def reciprocated(self) -> Array:
         return np.isin(self._codes(self.rows, self.columns), self._codes(self.columns, self.rows))
@@ -137,7 +142,7 @@ class Links:
         real = own & (self.values != 0)
         if real.any():
             fate = "dropped" if how == "drop" else "kept"
-            self.notes.append(f"{real.sum():,} self-link(s) on the diagonal of W were {fate}.")
+            self.notes.append(f"{real.sum():,} {SELF_LINKS_NOTE} {fate}.")
             if how is None:
                 line, link = self._first(real)
                 self.source.warn(

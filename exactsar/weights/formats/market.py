@@ -17,7 +17,7 @@ from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights
 
 _BANNER = re.compile(
-    r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|pattern) "
+    r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|unsigned-integer|pattern) "
     r"(general|symmetric|skew-symmetric)"
 )
 # The format has no ids, so we write ours in a comment that other programs skip.
