@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
-from exactsar._base.errors import InputError
-from exactsar._data.design import build_design, design_from_arrays
+import numpy as np
+
+from exactsar._base.checks import choice
+from exactsar._base.errors import InputError, InputWarning, warn
+from exactsar._data.design import Design, build_design, design_from_arrays
+from exactsar._data.islands import ISLAND_CHOICES, spans
 from exactsar._results.fitted import Fitted, Options
 from exactsar._results.result import FitResult
 from exactsar.inference.moran import MoranTest, moran
@@ -24,6 +29,7 @@ def fit(
     missing: str = "raise",
     bounds: Any = None,
     lagged: Any = None,
+    islands: str = "keep",
 ) -> FitResult:
     """Fit a spatial model by quasi-maximum likelihood.
 
@@ -45,6 +51,10 @@ def fit(
         "raise", or "drop" to take incomplete units out of the data and out of W.
     bounds
         (low, high) for λ. Without them the search covers the whole parameter space.
+    islands
+        Units with no neighbours make the lag model's λ̂ depend on the origin of y. "keep" leaves
+        them in, with a warning. "drop" takes them out of the data and out of W. "intercept" gives
+        them one of their own: the coefficient "island", or with `absorb` one more effect.
 
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
@@ -53,8 +63,11 @@ def fit(
     [0.4038897, 0.1861414, 0.708027]
     """
     options = Options.read(model, cov, bounds, lagged)
-    design = build_design(formula, data, weights, id=id, absorb=absorb, missing=missing)
-    return FitResult(Fitted(design, options))
+    choice("islands", islands, ISLAND_CHOICES)
+    design = build_design(
+        formula, data, weights, id=id, absorb=absorb, missing=missing, islands=islands
+    )
+    return _result(design, options)
 
 
 def fit_arrays(
@@ -68,6 +81,7 @@ def fit_arrays(
     missing: str = "raise",
     bounds: Any = None,
     lagged: Any = None,
+    islands: str = "keep",
 ) -> FitResult:
     """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
 
@@ -80,15 +94,29 @@ def fit_arrays(
     0.625
     """
     options = Options.read(model, cov, bounds, lagged)
-    return FitResult(
-        Fitted(design_from_arrays(y, X, weights, absorb=absorb, missing=missing), options)
-    )
+    choice("missing", missing, ("raise", "drop"))
+    choice("islands", islands, ISLAND_CHOICES)
+    design = design_from_arrays(y, X, weights, absorb=absorb, missing=missing, islands=islands)
+    return _result(design, options)
+
+
+def _result(design: Design, options: Options) -> FitResult:
+    # The islands' dummy has no spatial lag, unless some unit counts an island as its neighbour.
+    unlagged = [
+        design.names[j]
+        for j in range(len(design.given_names), len(design.names))
+        if not any(W._lag(design.X[:, j]).any() for W in design.weights)
+    ]
+    if unlagged and options.lagged is True:
+        options = replace(options, lagged=[name for name in design.names if name not in unlagged])
+    return FitResult(Fitted(design, options))
 
 
 def moran_test(y: Any, X: Any, weights: Any, alternative: str = "greater") -> MoranTest:
     """Moran's test on the least-squares residuals of y on X, with its exact p-value.
 
-    X is used as given, so include a column of ones to test a variable about its mean.
+    X is used as given, so include a column of ones to test a variable about its mean. Without
+    a constant there is a warning.
 
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
@@ -99,4 +127,12 @@ def moran_test(y: Any, X: Any, weights: Any, alternative: str = "greater") -> Mo
     design = design_from_arrays(y, X, weights)
     if len(design.weights) > 1:
         raise InputError("Moran's test covers one weights matrix. Test each in turn.")
-    return moran(design.y, design.X, design.names, design.weights[0], alternative)
+    test = moran(design.y, design.X, design.names, design.weights[0], alternative)
+    if not spans(design.X, np.ones(len(design.y))):
+        warn(
+            "No constant was removed, since X has none. The test takes the errors' mean to be "
+            "zero, and any other mean passes for spatial dependence. For the usual Moran's I, "
+            "give X a column of ones.",
+            InputWarning,
+        )
+    return test

@@ -242,7 +242,8 @@ class _Trial:
                     fitted = Fitted(replace(self.design, y=y), self.options)
                     rows[draw], names = self._row(fitted, draw), fitted.regressors.names
                 except (ConvergenceError, PrecisionError) as error:
-                    failure = str(error)
+                    # The cause alone: the advice after it is for someone who fits one data set.
+                    failure = str(error).split(". ")[0].rstrip(".") + "."
         return _Found(rows, names, failure)
 
     @property

@@ -8,6 +8,7 @@ from functools import partial
 from exactsar._base import checks
 from exactsar._base.errors import InputError
 from exactsar._cli import inputs
+from exactsar._data.islands import ISLAND_CHOICES
 from exactsar._fit import fit
 from exactsar._results.result import FitResult
 from exactsar.qml.simulate import MODELS
@@ -19,6 +20,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--model", choices=MODELS, default="lag", help="(default: lag)")
     add("--lagged", metavar="NAME", action="append", help="a regressor to lag (default: all)")
     add("--absorb", metavar="COLUMN", action="append", help="eliminate this column's effects")
+    add(
+        "--islands",
+        choices=ISLAND_CHOICES,
+        default="keep",
+        help="keep or drop units with no neighbours, or give them an intercept (default: keep)",
+    )
     add("--cov", choices=("normal", "sandwich"), default="normal", help="(default: normal)")
     add("--bounds", metavar="LOW,HIGH", help="keep the search for lambda within these")
     add("--level", default="0.95", help="of the intervals (default: 0.95)")
@@ -45,6 +52,7 @@ def run(args: argparse.Namespace) -> None:
         missing=args.missing,
         bounds=None if args.bounds is None else _pair(args.bounds),
         lagged=args.lagged,
+        islands=args.islands,
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
     print(show(level))

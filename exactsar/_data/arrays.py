@@ -14,7 +14,7 @@ from exactsar._base.errors import InputError, listing
 from exactsar._base.types import Array
 from exactsar._data import columns
 
-_ADVICE = "Correct them, or mark them as missing with NaN."
+_ADVICE = "Correct them."
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def new_regressors(X: Any, names: tuple[str, ...]) -> pd.DataFrame:
 
 def matrix(frame: pd.DataFrame, names: tuple[str, ...]) -> Array:
     values = _numbers("X", frame[list(names)])[0]
-    columns.require_finite(names, values, frame.index, "Correct them.")
+    columns.require_finite(names, values, frame.index, _ADVICE)
     return values
 
 
@@ -117,8 +117,8 @@ def _frame_numbers(what: str, frame: pd.DataFrame) -> Array:
         values = columns.as_variable(values)
         if not columns.is_numeric(values):
             raise InputError(
-                f"Column {name!r} of {what} holds labels, not numbers. Use fit() with a formula, "
-                "which makes dummies of them."
+                f"Column {name!r} of {what} holds labels, not numbers. Make dummies of them, "
+                "as with pandas.get_dummies."
             )
         array[:, j] = values.to_numpy(dtype=float)
     return array
@@ -145,7 +145,7 @@ def _common_index(parts: list[Any]) -> pd.Index | None:
     indexes = [part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)]
     if not all(index.equals(indexes[0]) for index in indexes[1:]):
         raise InputError(
-            "y, X and absorb have different indexes, so their rows may not be the same units. "
+            "The pandas objects have different indexes, so their rows may not be the same units. "
             "Align them, as in X.loc[y.index], or pass plain arrays."
         )
     return indexes[0] if indexes else None

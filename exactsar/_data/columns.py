@@ -22,6 +22,19 @@ FILE_LINE = "line of the file"
 _WITH_UNIT = re.compile(r"-?\d+([.,]\d+ ?| )[^\W\d]\S{0,7}")
 
 
+class UndefinedLabelsError(InputError):
+    """A formula's `term` gives no label in the rows that `mask` marks."""
+
+    def __init__(self, term: str, mask: Array) -> None:
+        super().__init__(f"{term} has no label in some rows. Give each row one.")
+        self.term, self.mask = term, mask
+
+
+def with_gaps(mask: Array, index: pd.Index) -> pd.Series:
+    """A column that is missing in the rows that `mask` marks."""
+    return pd.Series(np.where(mask, np.nan, 0), index)
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         frame = data
@@ -98,17 +111,22 @@ def distinct(values: pd.Series) -> list[Any]:
         ) from None
 
 
-def as_variable(values: pd.Series) -> pd.Series:
-    """A column as a formula may use it without C(): as numbers, or as labels that are words."""
+def as_variable(values: pd.Series, *, offer_labels: bool = False) -> pd.Series:
+    """A column as a formula may use it without C(): as numbers, or as labels that are words.
+
+    Numbers become doubles: in a narrower type, powers and products would overflow or lose digits
+    in silence. With `offer_labels`, the caller can write C() in a formula.
+    """
     if is_numeric(values):
-        return values if isinstance(values.dtype, np.dtype) else values.astype(float)
+        is_flag = values.dtype.kind == "b" and not values.hasnans
+        return values.astype(bool if is_flag else float)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values
     name, levels = values.name, distinct(values)
+    otherwise = f" If the column holds labels, write C({name})." if offer_labels else ""
     if values.dtype.kind in "cmM":
         raise InputError(
-            f"Column {name!r} has the type {values.dtype}. Convert it to real numbers, or write "
-            f"C({name}) for a dummy per value."
+            f"Column {name!r} has the type {values.dtype}. Convert it to real numbers.{otherwise}"
         )
     numeric = [level for level in levels if _is_number(level) or _spells_number(level)]
     if len(numeric) == len(levels) and all(map(_is_number, levels)):
@@ -117,17 +135,50 @@ def as_variable(values: pd.Series) -> pd.Series:
     if not is_word.any():
         raise InputError(
             f"Column {name!r} holds numbers written as text, such as {_example(levels)}. Convert "
-            "them to plain numbers; for a file, give its decimal mark (--decimal). If they are "
-            f"labels, write C({name})."
+            "them to plain numbers, or read the file with its decimal mark (--decimal)."
+            f"{otherwise}"
         )
     if 2 * is_word.sum() <= len(values) or len(numeric) > 2 * (len(levels) - len(numeric)):
         words = [excerpt(word) for word in values[is_word].unique()[:3]]
         raise InputError(
             f"Column {name!r} holds numbers, but has {', '.join(words)} in "
             f"{name_rows(values.index, is_word)}. Correct it, or leave the cell empty if the value "
-            f"is missing. If the column holds labels, write C({name})."
+            f"is missing.{otherwise}"
         )
     return values
+
+
+def like(values: pd.Series, fitted: pd.Series) -> pd.Series:
+    """New values in the type that their column had in the fit, which decides what they mean."""
+    if fitted.dtype.kind in "mM":
+        if values.dtype.kind != fitted.dtype.kind:
+            raise _changed_type(values, fitted, "times")
+        return values
+    if is_numeric(fitted):
+        numbers = values if is_numeric(values) else as_variable(values.astype(object))
+        if not is_numeric(numbers):
+            raise _changed_type(values, fitted, "numbers")
+        numbers = as_variable(numbers) if fitted.dtype.kind == "f" else numbers
+        with np.errstate(invalid="ignore"):
+            same = numbers.to_numpy().astype(fitted.to_numpy().dtype)
+        fits = (same == numbers.to_numpy()).all()
+        return pd.Series(same, values.index, name=values.name) if fits else numbers.astype(float)
+    # As keys, 1, 1.0 and True are one label.
+    known = {label: label for label in distinct(fitted)}
+    unseen = [label for label in distinct(values) if label not in known]
+    if {isinstance(new, str) for new in unseen} - {isinstance(old, str) for old in known}:
+        raise _changed_type(values, fitted, "labels")
+    labels = pd.Series([known.get(v, v) for v in values], values.index, object, values.name)
+    if isinstance(fitted.dtype, pd.CategoricalDtype):
+        return labels.astype(fitted.cat.add_categories(unseen).dtype)
+    return labels
+
+
+def _changed_type(values: pd.Series, fitted: pd.Series, what: str) -> InputError:
+    return InputError(
+        f"Column {values.name!r} held {what} such as {listing(distinct(fitted)[:3])} in the fit, "
+        f"but the new data have {listing(distinct(values)[:3])}. Convert it to the same type."
+    )
 
 
 def _example(levels: list[Any]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from exactsar._base.errors import InputError, listing
 from exactsar._base.types import Array
 from exactsar._data import arrays, columns, matching
 from exactsar._data.formula import Terms
+from exactsar._data.islands import island_dummies
 from exactsar._data.keys import Match, distinct_ids, locate
 from exactsar._data.units import Units, incomplete
 from exactsar.weights.blocks import refuse_symbols
@@ -33,6 +34,8 @@ class _Origin:
     # That column's value for each unit.
     ids: Array | None
     by_index: bool
+    # How many of X's last columns are the islands' intercepts, which no data hold.
+    island_columns: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +57,32 @@ class Design:
     notes: tuple[str, ...]
     _origin: _Origin = field(repr=False)
 
+    @property
+    def given_names(self) -> tuple[str, ...]:
+        """The names of the columns that the user gave, which come first."""
+        return self.names[: len(self.names) - self._origin.island_columns]
+
     def matrix_for(self, new_data: Any) -> Array:
         """X for new data on the same units, given as the first data were."""
-        terms = self._origin.terms
+        given = self._given_columns(new_data)
+        return np.column_stack([given, self.X[:, len(self.given_names) :]])
+
+    def _given_columns(self, new_data: Any) -> Array:
+        terms, names = self._origin.terms, self.given_names
         if terms is None:
-            frame = arrays.new_regressors(new_data, self.names)
-            used: Sequence[Hashable] = self.names
+            frame = arrays.new_regressors(new_data, names)
+            used: Sequence[Hashable] = names
         else:
             frame, used = columns.as_frame(new_data), terms.right
         frame = frame.take(self._rows_in(frame, labelled=not isinstance(new_data, np.ndarray)))
         incomplete({name: columns.column(frame, name) for name in used}, "Fill them in.")
         if terms is None:
-            return arrays.matrix(frame, self.names)
-        return terms.regressors(frame, self._origin.fitted)
+            return arrays.matrix(frame, names)
+        try:
+            return terms.regressors(frame, self._origin.fitted)
+        except columns.UndefinedLabelsError as error:
+            incomplete({error.term: columns.with_gaps(error.mask, frame.index)}, "Fill them in.")
+            raise
 
     def _rows_in(self, frame: pd.DataFrame, *, labelled: bool) -> Array:
         origin, index, rows = self._origin, frame.index, None
@@ -105,8 +121,11 @@ def build_design(
     id: Hashable | None = None,
     absorb: Any = None,
     missing: str = "raise",
+    islands: str | None = None,
 ) -> Design:
     """The design for a formula on a data frame.
+
+    `islands` is None if the function that the user called has no such argument.
 
     >>> from exactsar import datasets
     >>> design = build_design("CRIME ~ INC + log(HOVAL)", *datasets.columbus())
@@ -120,51 +139,90 @@ def build_design(
     matches = [matching.match_rows(frame, W, id, may_lack_rows=lacking) for W in _listed(weights)]
     terms = Terms.read(formula, frame, [matches[0].column, *absorbed])
     used = {name: frame[name] for name in terms.left + terms.right}
-    units = Units.of(matches, {**used, **effects}, missing)
-    complete = frame if units.kept is None else frame.loc[units.kept, list(used)]
-    y, X, names = terms.evaluate(complete)
+    needed = {**used, **effects}
+    while True:
+        units = Units.of(matches, needed, missing, islands)
+        complete = frame if units.kept is None else frame.loc[units.kept, list(used)]
+        try:
+            y, X, names = terms.evaluate(complete)
+            break
+        except columns.UndefinedLabelsError as error:
+            # Labels that the formula leaves undefined are missing values like any other.
+            if error.term in needed:
+                raise
+            gaps = np.zeros(len(frame), bool)
+            gaps[slice(None) if units.kept is None else units.kept] = error.mask
+            needed[error.term] = columns.with_gaps(gaps, frame.index)
     fitted = None if terms.plain is not None else complete[list(terms.right)]
-    return Design(
+    design = Design(
         y=units.ordered(y),
         X=units.ordered(X),
         outcome=terms.outcome,
         names=names,
         several=is_several(weights),
         _origin=_origin(frame, matches[0], units.rows, terms, fitted),
-        **_on_units(units, frame.index, effects),
+        **_on_units(units, frame.index, effects, islands),
     )
+    return _with_island_intercepts(design) if islands == "intercept" else design
 
 
 def design_from_arrays(
-    y: Any, X: Any, weights: Any, *, absorb: Any = None, missing: str = "raise"
+    y: Any,
+    X: Any,
+    weights: Any,
+    *,
+    absorb: Any = None,
+    missing: str | None = None,
+    islands: str | None = None,
 ) -> Design:
     """The design for y and X as given. Arrays follow the weights' order; pandas objects may
-    carry ids in their index."""
-    choice("missing", missing, ("raise", "drop"))
+    carry ids in their index.
+
+    `missing` and `islands` are None if the function that the user called has no such argument, so
+    that no message advises it.
+    """
     given = arrays.Arrays.read(y, X, absorb)
     frame = pd.DataFrame(index=given.index)
     match = matching.match_rows if given.labelled else matching.match_array
     matches = [match(frame, W) for W in _listed(weights)]
-    units = Units.of(matches, given.columns_with_gaps(), missing)
+    units = Units.of(matches, given.columns_with_gaps(), missing, islands)
     y, X = given.complete(units.kept)
-    return Design(
+    design = Design(
         y=units.ordered(y),
         X=units.ordered(X),
         outcome=given.outcome,
         names=given.names,
         several=is_several(weights),
         _origin=_origin(frame, matches[0], units.rows, None, None),
-        **_on_units(units, frame.index, given.effects),
+        **_on_units(units, frame.index, given.effects, islands),
+    )
+    return _with_island_intercepts(design) if islands == "intercept" else design
+
+
+def _with_island_intercepts(design: Design) -> Design:
+    taken = {*design.names, *design.effects}
+    dummies = island_dummies(design.weights, design.X, design.effects.values(), taken)
+    if design.effects:
+        # As a regressor the dummy could vanish, since the effects take their spatial lags along.
+        groups = {name: pd.factorize(dummy)[0] for name, dummy in dummies.items()}
+        return replace(design, effects={**design.effects, **groups})
+    return replace(
+        design,
+        X=np.column_stack([design.X, *dummies.values()]),
+        names=(*design.names, *dummies),
+        _origin=replace(design._origin, island_columns=len(dummies)),
     )
 
 
-def _on_units(units: Units, index: pd.Index, effects: dict[str, pd.Series]) -> dict[str, Any]:
+def _on_units(
+    units: Units, index: pd.Index, effects: dict[str, pd.Series], islands: str | None
+) -> dict[str, Any]:
     return {
         "weights": units.weights,
         "rows": units.rows,
         "index": units.pick(index),
         "effects": {name: pd.factorize(units.pick(e))[0] for name, e in effects.items()},
-        "notes": units.notes,
+        "notes": units.notes + units.island_notes(islands),
     }
 
 

@@ -16,15 +16,13 @@ import numpy as np
 import pandas as pd
 
 from exactsar._base.checks import affordable
-from exactsar._base.errors import ExactSarError, InputError, listing
+from exactsar._base.errors import ExactSarError, InputError, InputWarning, listing, warn
 from exactsar._base.types import Array
 from exactsar._data import columns
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _TERM = rf"(?:{_NAME}|log\({_NAME}\))"
 _PLAIN = re.compile(rf" *({_TERM}) *~ *((?:[01]|{_TERM})(?: *\+ *{_TERM})*)( *- *1)? *")
-# Beside formulaic's own np, log, exp, I, C and the rest.
-_FUNCTIONS = {"sqrt": np.sqrt}
 _IN_FORMULA = " (named in the formula)"
 _DOMAIN = "Correct the data, or check the formula: log needs positive values, for one."
 
@@ -73,33 +71,41 @@ class Terms:
     def regressors(self, frame: pd.DataFrame, fitted: pd.DataFrame) -> Array:
         """X for new data, with the levels and centres that the `fitted` data gave."""
         if self.plain is not None:
-            X, names = _plain_matrix(self.plain, self._variables(frame, self.right)), self.plain
+            new = {name: _numbers(columns.column(frame, name, _IN_FORMULA)) for name in self.right}
+            X, names = _plain_matrix(self.plain, pd.DataFrame(new, frame.index)), self.plain
         else:
-            old, new = self._variables(fitted, self.right), self._variables(frame, self.right)
+            from exactsar._data.evaluation import model_matrix
+            from exactsar._data.grammar import Grammar
+
+            old = self._variables(fitted, self.right)
+            new = {
+                name: columns.like(frame[name], old[name]).reset_index(drop=True)
+                for name in self.right
+            }
             with _explained(self.text):
-                spec = _materialise(_parse(self.text, self.available).rhs, old).model_spec
-                X, names = np.asarray(_materialise(spec, new), dtype=float), spec.column_names
-        columns.require_finite(tuple(names), X, frame.index, _DOMAIN)
+                spec = model_matrix(Grammar(self.available).parse(self.text).rhs, old).model_spec
+                matrix = model_matrix(spec, pd.DataFrame(new, pd.RangeIndex(len(frame))))
+                X, names = np.asarray(matrix, dtype=float), spec.column_names
+        columns.require_finite(tuple(names), X, frame.index, "Correct the new data.")
         return X
 
     def _variables(self, frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
         found = {}
         for name in names:
             values = columns.column(frame, name, _IN_FORMULA)
-            values = values if name in self.labels else columns.as_variable(values)
+            if name not in self.labels:
+                values = columns.as_variable(values, offer_labels=True)
             if isinstance(values.dtype, pd.CategoricalDtype):
                 values = values.cat.remove_unused_categories()
             elif not columns.is_numeric(values):
-                if self.plain is not None:
-                    raise InputError(f"Column {name!r} holds text, but the model needs numbers.")
                 values = values.astype(object)
-            elif values.dtype.kind in "iu" and name not in self.labels:
-                # Powers and products of integers would overflow in silence.
-                values = values.astype(float)
             found[name] = values.reset_index(drop=True)
         return pd.DataFrame(found, index=pd.RangeIndex(len(frame)))
 
     def _evaluate_in_general(self, frame: pd.DataFrame) -> tuple[Array, Array, tuple[str, ...]]:
+        from exactsar._data.evaluation import model_matrix
+        from exactsar._data.grammar import Grammar
+
         data = self._variables(frame, tuple(dict.fromkeys(self.left + self.right)))
         for name in self.left:
             if not columns.is_numeric(data[name]) and name not in self.labels:
@@ -108,17 +114,24 @@ class Terms:
                     "model needs numbers. Choose a numeric column."
                 )
         with _explained(self.text):
-            formula = _parse(self.text, self.available)
+            formula = Grammar(self.available).parse(self.text)
             _require_room(formula.rhs, data)
-            y = np.asarray(_materialise(formula.lhs, data), dtype=float)
+            y = np.asarray(model_matrix(formula.lhs, data), dtype=float)
             if len(formula.rhs) == 0:
                 X, names = np.empty((len(data), 0)), ()
             else:
-                matrix = _materialise(formula.rhs, data)
+                matrix = model_matrix(formula.rhs, data)
                 X, names = np.asarray(matrix, dtype=float), tuple(matrix.model_spec.column_names)
         if y.shape != (len(data), 1):
             raise InputError(f"The outcome {self.outcome!r} must be one column of numbers.")
         return y[:, 0], X, names
+
+
+def _numbers(values: pd.Series) -> Array:
+    numbers = columns.as_variable(values if columns.is_numeric(values) else values.astype(object))
+    if not columns.is_numeric(numbers):
+        raise InputError(f"Column {values.name!r} holds text, but the model needs numbers.")
+    return np.asarray(numbers, dtype=float)
 
 
 def _column_of(term: str) -> str:
@@ -126,7 +139,9 @@ def _column_of(term: str) -> str:
 
 
 def _plain_terms(text: str, frame: pd.DataFrame) -> Terms | None:
-    """Most formulas are simple, and formulaic would take longer over them than the fit does."""
+    """The terms of a sum of numeric columns and their logarithms, or None for another formula."""
+    # In CPU time the Columbus fit takes 2.1 ms this way. Through formulaic it takes 7.4 ms, and
+    # 130 ms more the first time, for the import.
     match = _PLAIN.fullmatch(text)
     if match is None:
         return None
@@ -153,16 +168,36 @@ def _plain_matrix(names: tuple[str, ...], frame: pd.DataFrame) -> Array:
 
 
 def _general_terms(text: str, frame: pd.DataFrame, reserved: Collection[Hashable]) -> Terms:
+    from exactsar._data.grammar import Grammar
+
     available = tuple(c for c in frame.columns if isinstance(c, str) and c not in reserved)
     with _explained(text):
-        formula = _parse(text, available)
+        grammar = Grammar(available)
+        formula = grammar.parse(text)
         sides = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
         if any(side is None or isinstance(side, tuple) for side in sides) or len(formula.lhs) != 1:
             raise InputError(
                 f'The formula {text!r} must have one outcome and one ~, as in "y ~ x1 + x2". '
-                "For a sum as the outcome write I(a + b), and for fixed effects use absorb."
+                "For a sum as the outcome write I(a + b), and to fit fixed effects use absorb."
             )
-        left, right = (list(_uses(side, frame)) for side in sides)
+        left = list(_uses(formula.lhs, frame))
+        if grammar.met_dot:
+            available = tuple(name for name in available if name not in dict(left))
+            grammar = Grammar(available)
+            formula = grammar.parse(text)
+        right = list(_uses(formula.rhs, frame))
+    for power in grammar.idle_powers:
+        warn(
+            f"In a formula, {power} crosses a term with itself, which leaves it as it was. For "
+            f"the power, write I({power}).",
+            InputWarning,
+        )
+    if grammar.met_dot and (unnamed := [c for c in frame.columns if not isinstance(c, str)]):
+        warn(
+            f'The "." leaves out the columns {listing(unnamed)}, whose names are not text. To use '
+            "them, rename them, as with data.rename(columns=str).",
+            InputWarning,
+        )
     as_values = {name for name, is_label in left + right if not is_label}
     left_names, right_names = (tuple(dict(side)) for side in (left, right))
     labels = frozenset(left_names + right_names) - as_values
@@ -172,30 +207,23 @@ def _general_terms(text: str, frame: pd.DataFrame, reserved: Collection[Hashable
     return Terms(text, outcome, left_names, right_names, labels, available)
 
 
-def _parse(text: str, available: tuple[str, ...]) -> Any:
-    from formulaic import Formula
-
-    return Formula(text, _context={"__formulaic_variables_available__": list(available)})
-
-
 def _uses(side: Any, frame: pd.DataFrame) -> Iterator[tuple[str, bool]]:
     """Each column that one side reads, and whether as a label.
 
     formulaic's `required_variables` misses those inside transforms such as center().
     """
-    from formulaic.transforms import TRANSFORMS
+    from exactsar._data.evaluation import FUNCTIONS, syntax_tree
 
     for factor in (factor for term in side for factor in term.factors):
         if factor.eval_method.value == "lookup":
             columns.column(frame, factor.expr, _IN_FORMULA)
             yield factor.expr, False
         elif factor.eval_method.value == "python":
-            code = re.sub("`([^`]*)`", lambda match: f"Q({match[1]!r})", factor.expr)
-            tree = ast.parse(code, mode="eval")
+            tree = syntax_tree(factor.expr, "Q")
             local = {n.arg for n in ast.walk(tree) if isinstance(n, ast.arg)}
             local |= {name for name, _ in _names(tree, False, ast.Store)}
             for name, is_label in _names(tree, False, ast.Load):
-                known = name in TRANSFORMS or name in _FUNCTIONS or hasattr(builtins, name)
+                known = name in FUNCTIONS or hasattr(builtins, name)
                 if name not in local and (name in frame.columns or not known):
                     columns.column(frame, name, _IN_FORMULA)
                     yield name, is_label
@@ -220,6 +248,11 @@ def _names(node: ast.AST, is_label: bool, use: type) -> Iterator[tuple[str, bool
 
 def _require_room(side: Any, data: pd.DataFrame) -> None:
     """Count the dummies before they are built."""
+    if len(side) > len(data):
+        raise InputError(
+            f"The formula has {len(side):,} terms, but {len(data):,} units set the limit at "
+            f"{len(data) - 2:,}. Use fewer regressors or more units."
+        )
     width = 0
     for term in side:
         levels = {}
@@ -237,11 +270,7 @@ def _require_room(side: Any, data: pd.DataFrame) -> None:
                 )
         width += math.prod(levels.values())
         what = f"The {width:,} dummies up to the term {term}"
-        affordable(24.0 * width * len(data), what, "Remove group effects with absorb instead.")
-
-
-def _materialise(spec: Any, data: pd.DataFrame) -> Any:
-    return spec.get_model_matrix(data, context=_FUNCTIONS, output="numpy", na_action="ignore")
+        affordable(24.0 * width * len(data), what, "Use fewer, or fit with absorb instead.")
 
 
 @contextmanager

@@ -1,8 +1,8 @@
-"""The units that stay in the model, once the rows with missing values have left."""
+"""The units that stay in the model, once incomplete rows and unwanted islands have left."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,18 @@ import pandas as pd
 
 from exactsar._base.errors import InputError, IslandWarning, listing, warn
 from exactsar._base.types import Array
-from exactsar._data import columns
+from exactsar._data import columns, islands
 from exactsar._data.keys import Match
 from exactsar.weights.listed import rearranged
 from exactsar.weights.matrix import Weights
+
+# By the value of `missing`. Where they are dropped there is no error, and so no advice.
+_ADVICE_ON_GAPS = {
+    None: "Fill them in, or leave those units out of the data and the weights.",
+    "raise": 'Fill them in, or give missing="drop" (--missing drop) to take those units out of the '
+    "data and W.",
+    "drop": None,
+}
 
 
 @dataclass(frozen=True)
@@ -27,22 +35,43 @@ class Units:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, matches: list[Match], used: dict[Any, pd.Series], missing: str) -> Units:
+    def of(
+        cls,
+        matches: list[Match],
+        used: dict[Any, pd.Series],
+        missing: str | None,
+        on_islands: str | None,
+    ) -> Units:
+        """`missing` and `on_islands` are None if the caller offers no such choice."""
         first = matches[0]
         rows = np.arange(first.weights.n) if first.rows is None else first.rows
         weights = (first.weights, *(_in_order(match, first, rows) for match in matches[1:]))
         notes = [match.note for match in matches] + [n for W in weights for n in W._notes]
         units = cls(weights, rows, None, tuple(dict.fromkeys(notes)))
-        advice = 'Fill them in, or give missing="drop" to take those units out of the data and W.'
-        gaps = incomplete(used, advice if missing == "raise" else None, first)
+        gaps = incomplete(used, _ADVICE_ON_GAPS[missing], first)
         if gaps is not None or (rows < 0).any():
-            units = units._without(np.zeros((rows >= 0).sum(), bool) if gaps is None else gaps)
-        return units._noting_islands()
+            gaps = np.zeros((rows >= 0).sum(), bool) if gaps is None else gaps
+            gone = (rows < 0) | gaps[rows]
+            if gone.all():
+                raise InputError(
+                    "Every row has a missing value. Fill them in, or use other columns."
+                )
+            units = units._without(gone, "missing values")
+        return units._without_islands() if on_islands == "drop" else units
 
-    def _without(self, gaps: Array) -> Units:
-        gone = (self.rows < 0) | gaps[self.rows]
-        if gone.all():
-            raise InputError("Every row has a missing value. Fill them in, or use other columns.")
+    def _without_islands(self) -> Units:
+        units, cause = self, "no neighbours"
+        # Where links run one way, an island can be another unit's only neighbour.
+        while (gone := np.logical_or.reduce([islands.alone(W) for W in units.weights])).any():
+            if gone.all():
+                raise InputError(
+                    "Dropping the islands, and the units that this leaves without neighbours, "
+                    'leaves no unit. Give islands="keep" or islands="intercept" (--islands).'
+                )
+            units, cause = units._without(gone, cause), "no neighbours left"
+        return units
+
+    def _without(self, gone: Array, cause: str) -> Units:
         keep, first = np.flatnonzero(~gone), self.weights[0]
         weights = tuple(W._subset(keep) for W in self.weights)
         scalings = dict.fromkeys(W.scaling for W in weights)
@@ -54,24 +83,31 @@ class Units:
             else f"which was scaled again ({'; '.join(scalings)})"
         )
         note = (
-            f"{gone.sum():,} unit(s) with missing values ({_name_units(first, gone)}) were dropped "
+            f"{gone.sum():,} unit(s) with {cause} ({_name_units(first, gone)}) were dropped "
             f"from the data and from W, {rescaled}."
         )
-        return Units(weights, self.rows[keep], ~gaps, (*self.notes, note))
+        kept = np.zeros((self.rows >= 0).sum() if self.kept is None else len(self.kept), bool)
+        kept[self.rows[keep]] = True
+        return Units(weights, self.rows[keep], kept, (*self.notes, note))
 
-    def _noting_islands(self) -> Units:
+    def island_notes(self, on_islands: str | None) -> tuple[str, ...]:
+        """What became of the islands that stay, with a warning unless they have an intercept."""
         notes = []
         for number, W in enumerate(self.weights, 1):
-            if (alone := W._neighbour_counts == 0).any():
-                which = f" in matrix {number}" * (len(self.weights) > 1)
+            if (alone := islands.alone(W)).any():
+                which = f" in matrix {number}" if len(self.weights) > 1 else ""
+                own = " and an intercept of their own" if on_islands == "intercept" else ""
                 notes.append(
                     f"{alone.sum():,} unit(s) have no neighbours{which} ({_name_units(W, alone)}). "
-                    "These islands stay in the data, with a spatial lag of zero."
+                    f"These islands stay in the data, with a spatial lag of zero{own}."
                 )
+                if on_islands == "keep":
+                    notes[-1] += f" {islands.ADVICE}"
                 # groups_from_labels has warned of its own.
-                if self.kept is not None or getattr(W, "_membership", None) is None:
+                is_news = self.kept is not None or getattr(W, "_membership", None) is None
+                if is_news and on_islands != "intercept":
                     warn(notes[-1], IslandWarning)
-        return replace(self, notes=(*self.notes, *notes))
+        return tuple(notes)
 
     def ordered(self, values: Array) -> Array:
         """Values for the kept rows, moved from the data's order to the units'."""

@@ -43,3 +43,14 @@ def test_power_matches_the_share_of_rejections(model, alternative):
 def test_a_degenerate_statistic_is_reported(weights, X):
     with pytest.raises(es.NotIdentifiedError, match="degenerate"):
         es.moran_test(np.arange(8) ** 2, X, weights)
+
+
+def test_a_missing_constant_gets_a_warning():
+    data, W = es.datasets.columbus()
+    for X in (None, data[["INC"]]):
+        with pytest.warns(es.InputWarning, match="No constant was removed"):
+            es.moran_test(data["CRIME"], X, W)
+    assert round(es.moran_test(data["CRIME"], np.ones(49), W).statistic, 3) == 0.486
+    # Dummies for all the groups hold a constant between them.
+    halves = np.eye(2)[np.arange(49) % 2]
+    assert es.moran_test(data["CRIME"], halves * [1e-9, 1e9], W).pvalue < 1e-5

@@ -1,0 +1,56 @@
+"""Units with no neighbours: who they are, and an intercept of their own.
+
+Under row-standardised weights, adding c to y adds c(1 − λ) to (I − λW)y, but c at an island. One
+intercept cannot take up both, so λ̂ depends on the origin of y unless the islands have their own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from exactsar._base.types import Array
+from exactsar.weights.matrix import Weights
+
+ISLAND_CHOICES = ("keep", "drop", "intercept")
+ADVICE = (
+    "Unless they have an intercept of their own, the lag model's estimate of λ depends on the "
+    'origin of y: it changes if a constant is added to y. Give islands="intercept" or '
+    'islands="drop" (--islands).'
+)
+# A residual this small, relative to the column's length, is rounding in the least squares.
+_IN_SPAN = 1e-9
+
+
+def alone(weights: Weights) -> Array:
+    return np.asarray(weights._neighbour_counts == 0)
+
+
+def island_dummies(
+    weights: Sequence[Weights], X: Array, effects: Collection[Array], taken: Collection[str]
+) -> dict[str, Array]:
+    """The indicator of each matrix's islands, unless the model has it, under a name not `taken`."""
+    found: dict[str, Array] = {}
+    for number, W in enumerate(weights, 1):
+        dummy = alone(W)
+        if not dummy.any() or any(_is_whole_groups(dummy, groups) for groups in effects):
+            continue
+        if not spans(np.column_stack([X, *found.values()]), dummy.astype(float)):
+            name = "island" if len(weights) == 1 else f"island{number}"
+            while name in taken:
+                name += "_"
+            found[name] = dummy
+    return found
+
+
+def spans(X: Array, column: Array) -> bool:
+    """Whether the column is a combination of X's, whatever their units."""
+    lengths = np.linalg.norm(X, axis=0)
+    scaled = X[:, lengths > 0] / lengths[lengths > 0]
+    residual = column - scaled @ np.linalg.lstsq(scaled, column, rcond=None)[0]
+    return bool(np.linalg.norm(residual) <= _IN_SPAN * np.linalg.norm(column))
+
+
+def _is_whole_groups(members: Array, groups: Array) -> bool:
+    return not np.isin(groups[members], groups[~members]).any()
