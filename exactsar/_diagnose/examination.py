@@ -218,6 +218,10 @@ class Examination:
             return {}
         return {"lam": float(fit.lam[0]), "beta": fit.beta, "sigma": math.sqrt(fit.sigma2)}
 
+    def _law(self) -> EstimatorLaw:
+        unneeded = {"beta": None} if self._is_invariant and self.W._rounding else {}
+        return mle_distribution(self.W, **(self.truth | unneeded))
+
     def _support(self) -> None:
         space = self.W.parameter_space
         # The two models are one where W keeps the span of X.
@@ -227,7 +231,7 @@ class Examination:
             if not self._is_invariant:
                 support = space
             elif self._affords(self._costs.law(2 * MEDIAN_POINTS, sparse=False)):
-                support = mle_distribution(self.W, **self.truth).support()
+                support = self._law().support()
             else:
                 self._skip("Support", f"Finding the values that the estimate can take {_TOO_SLOW}")
                 return
@@ -243,7 +247,7 @@ class Examination:
             return
         lam, found, lacking = self.truth["lam"], self._values, ""
         with self._step("Exact bias"):
-            law = mle_distribution(self.W, **self.truth)
+            law = self._law()
             found["probability_below"], self.law = float(law.cdf(lam)), law
             if self.affords_law(MEDIAN_POINTS):
                 with suppress(NotSinglePeakedError):

@@ -68,7 +68,7 @@ def existence(W: Weights, X: Array, basis: Array) -> Finding:
 
 def _unidentified(W: Weights, basis: Array) -> str:
     try:
-        require_identified(W._lag, basis)
+        require_identified(W._lag, basis, rounding=W._rounding)
     except NotIdentifiedError as error:
         return str(error)
     return ""
@@ -76,6 +76,4 @@ def _unidentified(W: Weights, basis: Array) -> str:
 
 def maps_into_itself(W: Weights, basis: Array) -> bool:
     """Whether W keeps the span of X, in which case β and σ have no effect on the estimate of λ."""
-    image = W._lag(basis)
-    leak = np.abs(image - basis @ (basis.T @ image)).max(initial=0)
-    return bool(leak <= 1e-11 * np.abs(image).max(initial=0))
+    return W._keeps_span(basis)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from exactsar._base.checks import choice, finite
-from exactsar._base.errors import InputError, listing
+from exactsar._base.errors import InputError, InputWarning, listing, warn
 from exactsar._base.types import Array
 from exactsar._data.design import Design
 from exactsar.inference.exact import ExactInference
@@ -23,6 +23,10 @@ from exactsar.qml.search import Maximum
 from exactsar.qml.simulate import MODELS
 
 _KINDS = {"lag": "lag", "durbin": "lag", "error": "error", "slx": "none"}
+_FLOORED = (
+    "The errors' estimated kurtosis is below what any distribution with their skewness has, so the "
+    'sandwich uses that least value. Compare its standard errors with those of cov="normal".'
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,13 @@ class Fitted:
         kind = _KINDS[options.model]
         self.likelihood = Likelihood(design.y, X, self.regressors.names, weights, space, kind)
         self.notes = [*design.notes, *self.regressors.notes]
+        if space.beyond_dummies:
+            self.notes.append(
+                f"W does not map the absorbed dummies into their own span, so their spatial lags "
+                f"were removed too: {space.beyond_dummies:,} more dimension(s), which leaves "
+                f"{space.n:,} of {len(X):,}. To keep those, put the dummies among the regressors."
+            )
+            warn(self.notes[-1], InputWarning)
         if kind != "none" and not design.effects:
             self.notes += filter(None, [regressors.warn_of_group_dummies(X, weights[0])])
         self.maximum = maximum or self.likelihood.maximise(options.bounds)
@@ -64,6 +75,8 @@ class Fitted:
         self._normal_variances = self.covariance.diagonal()
         if options.cov == "sandwich":
             self.covariance = self.estimate.sandwich()
+            if self.estimate.floors_kurtosis:
+                self.notes.append(_FLOORED)
         self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
         self.errors = np.sqrt(self.covariance.diagonal())
 

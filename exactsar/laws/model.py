@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -51,13 +51,26 @@ class Model:
         """The score form, and the mean of t/σ in the coordinates of its core."""
         reduction = self.weights._reduce(self.X)
         basis = checks.column_basis(reduction.columns)[0] if self.X.size else reduction.columns
-        require_identified(reduction.core.__matmul__, basis, reduction.spare_spaces)
-        form = ScoreForm.of(reduction, basis).diagonalised()
+        rounding = self.weights._rounding
+        require_identified(reduction.core.__matmul__, basis, reduction.spare_spaces, rounding)
+        form = ScoreForm.of(reduction, basis)
+        if not form.is_invariant and self._is_free_of_signal:
+            frame = form.frame[: form.free]
+            form = replace(form, core=form.core[: form.free, : form.free], frame=frame)
+        form = form.diagonalised()
         if form.is_invariant:
             return form, np.zeros(len(form.core))
         return form, form.frame @ (reduction.columns @ self.require_signal())
 
+    @cached_property
+    def _is_free_of_signal(self) -> bool:
+        """Whether no β was given, and only the rounding of W could make one matter."""
+        W = self.weights
+        return self.signal is None and W._rounding > 0 and W._keeps_span(self.basis)
+
     def require_signal(self) -> Array:
+        if self._is_free_of_signal:
+            return np.zeros(self.X.shape[1])
         if self.signal is None:
             raise InputError(
                 "With these regressors the law depends on beta/sigma, because W does not map "

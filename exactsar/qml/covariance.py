@@ -60,7 +60,7 @@ def sandwich(
     All arrays are in the units' own coordinates, since only there are the errors independent.
     """
     sigma2 = residuals @ residuals / space.n
-    third, excess = error_moments(residuals, sigma2, space)
+    third, excess, _ = error_moments(residuals, space)
     own = space.projector_sums()[0]
     Z = np.column_stack([X, images, np.zeros(len(X))]) @ info.back
     D = np.column_stack([np.zeros_like(X), diagonals, own / (2 * sigma2)])
@@ -69,11 +69,21 @@ def sandwich(
     return np.asarray(info.back @ (inverse + inverse @ omega @ inverse) @ info.back.T)
 
 
-def error_moments(residuals: Array, sigma2: float, space: Space) -> tuple[float, float]:
-    """Eε³ and Eε⁴ − 3σ⁴, allowing for the mixing of errors by the absorbed effects."""
+class Moments(NamedTuple):
+    """Eε³ and Eε⁴ − 3σ⁴, and whether the second was raised to the least that is possible."""
+
+    third: float
+    excess: float
+    is_floored: bool
+
+
+def error_moments(residuals: Array, space: Space) -> Moments:
+    """The errors' moments, allowing for their mixing by the absorbed effects."""
+    sigma2 = residuals @ residuals / space.n
     own, cubes, fourths = space.projector_sums()
     # Where ΣM³ vanishes, as for two periods, so does the term that Eε³ multiplies.
     third = np.sum(residuals**3) / cubes if abs(cubes) > 1e-9 * space.n else 0.0
     excess = (np.sum(residuals**4) - 3 * sigma2**2 * own @ own) / fourths
     # No distribution has less kurtosis than this, and below it the sandwich could be indefinite.
-    return third, max(excess, third**2 / sigma2 - 2 * sigma2**2)
+    floor = third**2 / sigma2 - 2 * sigma2**2
+    return Moments(third, max(excess, floor), bool(excess < floor))

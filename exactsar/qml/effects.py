@@ -17,6 +17,7 @@ from exactsar._base.checks import affordable
 from exactsar._base.errors import InputError
 from exactsar._base.types import Array
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter
+from exactsar.qml.invariant import invariant_span
 from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.matrix import Weights
 from exactsar.weights.reduction import Reduction
@@ -28,6 +29,8 @@ class Space(Protocol):
 
     # The dimension that is left.
     n: int
+    # How many dimensions were removed besides the dummies' own. Zero if W keeps their span.
+    beyond_dummies: int
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
         """A filter for what is left, and the columns in its coordinates."""
@@ -65,6 +68,8 @@ def _is_constant_within(codes: Array, groups: Array) -> bool:
 class Whole:
     """No effects."""
 
+    beyond_dummies = 0
+
     def __init__(self, weights: Sequence[Weights]) -> None:
         self.weights, self.n = weights, weights[0].n
 
@@ -95,6 +100,8 @@ class Whole:
 class WithinGroups:
     """An effect for each group of group weights: time and memory stay linear in n."""
 
+    beyond_dummies = 0
+
     def __init__(self, family: BlockFamily) -> None:
         self.family, self._sizes = family, family._block_sizes
         self.n = _require_data(family.n - len(self._sizes))
@@ -123,17 +130,19 @@ class Eliminated:
 
     def __init__(self, weights: Sequence[Weights], effects: Sequence[Array]) -> None:
         _require_room(weights[0].n, len(weights), "Absorbing effects other than W's own groups")
-        dummies = np.hstack([codes[:, None] == np.arange(codes.max() + 1) for codes in effects])
-        invariant = invariant_span(weights, dummies / np.sqrt(dummies.sum(axis=0)))
+        dummies = dummy_basis(effects)
+        invariant = invariant_span(weights, dummies)
+        self.beyond_dummies = invariant.shape[1] - dummies.shape[1]
         self.n = _require_data(len(invariant) - invariant.shape[1])
         self._F = np.linalg.qr(invariant, mode="complete")[0][:, invariant.shape[1] :]
         self._matrices = [self._F.T @ W._lag(self._F) for W in weights]
+        self._rounding = weights[0]._rounding
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
         rotated = self._F.T @ columns
         if len(self._matrices) > 1:
             return JointFilter(self._matrices), rotated
-        return SpectralFilter(Reduction.whole(self._matrices[0], rotated)), rotated
+        return SpectralFilter(Reduction.whole(self._matrices[0], rotated, self._rounding)), rotated
 
     def project(self, values: Array) -> Array:
         return self._F @ (self._F.T @ values)
@@ -155,19 +164,10 @@ class Eliminated:
         return self._F @ self._F.T
 
 
-def invariant_span(weights: Sequence[Weights], columns: Array) -> Array:
-    """An orthonormal basis of the smallest space that holds the columns and their lags."""
-    sizes = [np.abs(W._matrix).sum(axis=1).max() or 1.0 for W in weights]
-    basis, fresh = np.empty((len(columns), 0)), columns
-    while fresh.shape[1] and basis.shape[1] < len(basis):
-        # Twice, so that what is left is orthogonal to working precision.
-        for _ in range(2):
-            fresh = fresh - basis @ (basis.T @ fresh)
-        Q, R, _ = scipy.linalg.qr(fresh, mode="economic", pivoting=True)
-        added = Q[:, np.abs(np.diag(R)) > 1e-9]
-        basis = np.hstack([basis, added])
-        fresh = np.hstack([W._lag(added) / size for W, size in zip(weights, sizes, strict=True)])
-    return basis
+def dummy_basis(effects: Sequence[Array]) -> Array:
+    """An orthonormal basis of the span of the effects' dummies."""
+    dummies = np.hstack([codes[:, None] == np.arange(codes.max() + 1) for codes in effects])
+    return np.asarray(scipy.linalg.orth(dummies / np.sqrt(dummies.sum(axis=0)), rcond=1e-9))
 
 
 def _require_room(n: int, matrices: int, what: str) -> None:

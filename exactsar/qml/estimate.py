@@ -65,9 +65,9 @@ class Likelihood:
     def _require_identified(self, filter_: Filter) -> None:
         spare = filter_.reduction.spare_spaces if isinstance(filter_, SpectralFilter) else ()
         if self.order > 1:
-            _require_independent(filter_, len(self.basis))
-        for r in range(self.order):
-            require_identified(lambda v, r=r: filter_.lags(v)[r], self.basis, spare)  # type: ignore[misc]
+            _require_independent(filter_, len(self.basis), sum(W._rounding for W in self.weights))
+        for r, W in enumerate(self.weights):
+            require_identified(lambda v, r=r: filter_.lags(v)[r], self.basis, spare, W._rounding)  # type: ignore[misc]
 
     @property
     def determinant(self) -> Spectrum | SparseDeterminant | None:
@@ -152,15 +152,20 @@ class Estimate:
         parts = model.space, X, images, diagonals, self.residuals
         return covariance.sandwich(self.information, *parts)
 
+    @property
+    def floors_kurtosis(self) -> bool:
+        """Whether the sandwich had to raise the estimate of the errors' fourth moment."""
+        return covariance.error_moments(self.residuals, self.likelihood.space).is_floored
+
     def _filter(self, values: Array) -> Array:
         pairs = zip(self.lam, self.likelihood.weights, strict=False)
         return np.asarray(values - sum(lam * W._lag(values) for lam, W in pairs))
 
 
-def _require_independent(filter_: Filter, rows: int) -> None:
+def _require_independent(filter_: Filter, rows: int, rounding: float) -> None:
     images = np.column_stack([image.ravel() for image in filter_.lags(probe(rows, 3))])
     left = np.abs(np.diag(np.linalg.qr(images, mode="r")))
-    dependent = np.flatnonzero(left <= 1e-10 * np.linalg.norm(images, axis=0))
+    dependent = np.flatnonzero(left <= (1e-10 + rounding) * np.linalg.norm(images, axis=0))
     if dependent.size:
         raise InputError(
             f"Weights matrix {dependent[0] + 1} is proportional to an earlier one, or a "

@@ -14,7 +14,11 @@ from exactsar._base.errors import BiasWarning, InputError, InputWarning, listing
 from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar.qml.effects import Space
+from exactsar.qml.invariant import outside
 from exactsar.weights.matrix import Weights
+
+# A lag is collinear when the others leave less than this share of its length.
+_COLLINEAR = 1e-11
 
 
 @dataclass(frozen=True)
@@ -43,15 +47,16 @@ def choose(
     own, notes = list(range(len(names))), []
     if space.n < len(X):
         own = [j for j in own if j not in constants]
-        _require_variation(space.project(X[:, own]), X[:, own], [names[j] for j in own])
+        # The dummies are known exactly, but their lags only as well as W is.
+        doubt = _COLLINEAR + sum(W._rounding for W in weights) if space.beyond_dummies else 0.0
+        _require_variation(space.project(X[:, own]), X[:, own], [names[j] for j in own], doubt)
         if constants:
             notes.append("The intercept is one of the absorbed effects.")
     sources: list[tuple[int, int | None]] = [(j, None) for j in own]
     if lagged is not None:
         wanted = [(j, r) for r in range(len(weights)) for j in _chosen(lagged, names) if j in own]
-        lags = Regressors(tuple(wanted), (), constants, ()).matrix(X, weights)
         basis = column_basis(space.project(X[:, own]), [names[j] for j in own])[0]
-        kept = _adds_something(basis, space.project(lags), np.linalg.norm(lags, axis=0))
+        kept = new_lags(basis, X[:, sorted({j for j, _ in wanted})], weights, space)
         sources += [source for source, keep in zip(wanted, kept, strict=True) if keep]
         lost = [(j, r) for j, r in wanted if (j, r) not in sources and j not in constants]
         if lost:
@@ -87,24 +92,48 @@ def _chosen(lagged: Any, names: Sequence[str]) -> list[int]:
     return sorted({j for columns in found.values() for j in columns})
 
 
-def _adds_something(basis: Array, columns: Array, lengths: Array) -> list[bool]:
-    kept = []
-    for column, length in zip(columns.T, lengths, strict=True):
-        for _ in range(2):
-            column = column - basis @ (basis.T @ column)
-        left = np.linalg.norm(column)
-        kept.append(bool(left > 1e-11 * length))
-        if kept[-1]:
-            basis = np.column_stack([basis, column / left])
-    return kept
+def new_lags(basis: Array, X: Array, weights: Sequence[Weights], space: Space) -> list[bool]:
+    """For each matrix and then each column of X, whether the lag adds to `basis` and those before.
+
+    `basis` is orthonormal and lies in `space`. A lag must add more than the rounding of W could.
+    """
+    adds = []
+    for W in weights:
+        # A large mean would otherwise pass the noise in the row sums for a column's own.
+        has_level = W._rounding > 0 and space.n == len(X) and _keeps_level(W, basis)
+        columns = np.column_stack([np.ones(len(X)), X]) if has_level else X
+        found, earlier = [], X[:, :0]
+        for column in columns.T:
+            lag = W._lag(column)
+            left = outside(basis, space.project(lag))
+            length, floor = np.linalg.norm(left), _COLLINEAR * np.linalg.norm(lag)
+            # Noise in the lags of earlier columns is in the basis, and cannot be left over.
+            own = outside(earlier, space.project(column)) if W._rounding else column
+            found.append(bool(length > floor + np.linalg.norm(W._noise @ own)))
+            if length > floor:
+                basis = np.column_stack([basis, left / length])
+            if W._rounding and np.linalg.norm(own) > _COLLINEAR * np.linalg.norm(column):
+                earlier = np.column_stack([earlier, own / np.linalg.norm(own)])
+        adds += found[int(has_level) :]
+    return adds
 
 
-def _require_variation(within: Array, X: Array, names: Sequence[str]) -> None:
-    gone = np.linalg.norm(within, axis=0) <= 1e-12 * np.linalg.norm(X, axis=0)
+def _keeps_level(W: Weights, basis: Array) -> bool:
+    """Whether the row sums lie in the span of `basis`, to within their rounding."""
+    ones = np.ones(W.n)
+    return bool(np.linalg.norm(outside(basis, W._lag(ones))) <= np.linalg.norm(W._noise @ ones))
+
+
+def _require_variation(within: Array, X: Array, names: Sequence[str], doubt: float) -> None:
+    floor = 1e-12 * np.linalg.norm(X, axis=0)
+    if doubt:
+        floor += doubt * np.linalg.norm(X - X.mean(axis=0), axis=0)
+    gone = np.linalg.norm(within, axis=0) <= floor
     if gone.any():
         raise InputError(
             f"The regressor {listing(compress(names, gone))} is constant within the absorbed "
-            "groups, so the effects leave nothing of it. Remove it."
+            f"groups{', or a spatial lag of their dummies' if doubt else ''}, so the effects leave "
+            "nothing of it. Remove it."
         )
 
 

@@ -123,6 +123,15 @@ class BlockFamily(Weights):
     def _is_large_and_sparse(self) -> bool:
         return False
 
+    @cached_property
+    def _noise(self) -> sp.csr_array:
+        """Empty, since a pattern's links are exact."""
+        return sp.csr_array((self.n, self.n))
+
+    @cached_property
+    def _rounding(self) -> float:
+        return 0.0
+
     def _size(self, how: str) -> float:
         if how == "spectral":
             return self._spectrum.radius

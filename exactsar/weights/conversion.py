@@ -37,14 +37,18 @@ models and no λ converts one to the other. Fit the model again with the other w
     values = floats("lam", lam)
     if np.isnan(values).any():
         raise InputError(f"lam must hold numbers, not {lam!r}.")
-    ours, theirs = _entries(as_weights(source), as_weights(target))
+    source, target = as_weights(source), as_weights(target)
+    ours, theirs = _entries(source, target)
     ratios = ours / theirs if ours.shape == theirs.shape else np.empty(0)
-    if ratios.size == 0 or np.ptp(ratios) > _ROUNDING * abs(ratios[0]):
+    # The largest links have kept the most digits.
+    ratio = np.median(ratios[np.abs(ours) >= np.abs(ours).max() / 2]) if ratios.size else 0.0
+    tolerance = _ROUNDING + source._rounding + target._rounding
+    if not ratio or np.linalg.norm(ours - ratio * theirs) > tolerance * np.linalg.norm(ours):
         raise InputError(
             "The two weights are not proportional, so they are different models and no λ converts "
             "one to the other. Fit the model again with the other weights."
         )
-    converted = values * np.median(ratios)
+    converted = values * ratio
     return converted if converted.ndim else float(converted)
 
 

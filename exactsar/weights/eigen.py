@@ -56,8 +56,11 @@ def _spanning_forest(matrix: sp.csr_array) -> Array:
     return np.asarray(parents)
 
 
-def spectrum_of(matrix: sp.csr_array, scales: Array | None) -> Spectrum:
-    """The spectrum, from each strongly connected part in turn. `scales` is the symmetrizer."""
+def spectrum_of(matrix: sp.csr_array, scales: Array | None, rounding: float = 0.0) -> Spectrum:
+    """The spectrum, from each strongly connected part in turn.
+
+    `scales` is the symmetrizer, and `rounding` is the share of the matrix that may be noise.
+    """
     count, labels = csgraph.connected_components(matrix, connection="strong")
     sizes = np.bincount(labels)
     affordable(
@@ -66,7 +69,7 @@ def spectrum_of(matrix: sp.csr_array, scales: Array | None) -> Spectrum:
         "Use a structured family, or a result that the sparse route gives.",
     )
     if count == 1:
-        return merge(_eigenvalues(matrix.toarray(), scales))
+        return merge(_with_real_ends(_eigenvalues(matrix.toarray(), scales), rounding))
     order = np.argsort(labels, kind="stable")
     ordered, ends = matrix[order][:, order], np.cumsum(sizes)
     parts = [matrix.diagonal()[sizes[labels] == 1]]
@@ -74,15 +77,26 @@ def spectrum_of(matrix: sp.csr_array, scales: Array | None) -> Spectrum:
         block = ordered[start:end, start:end]
         own = symmetrizer(block) if scales is None else scales[order[start:end]]
         parts.append(_eigenvalues(block.toarray(), own))
-    return merge(np.concatenate(parts))
+    return merge(_with_real_ends(np.concatenate(parts), rounding))
 
 
-def dense_spectrum(matrix: Array) -> Spectrum:
+def _with_real_ends(values: Array, rounding: float) -> Array:
+    """Rejoin a repeated extreme eigenvalue that the weights' rounding split into complex pairs.
+
+    Left complex, it would not end the parameter space. The determinant changes only by the square
+    of the rounding.
+    """
+    real = values.real[values.imag == 0]
+    beyond = (values.real < real.min(initial=0)) | (values.real > real.max(initial=0))
+    return np.where(beyond & (np.abs(values.imag) < rounding * np.abs(values)), values.real, values)
+
+
+def dense_spectrum(matrix: Array, rounding: float = 0.0) -> Spectrum:
     """The spectrum of a small dense matrix."""
     if is_symmetric(matrix):
         return merge(np.linalg.eigvalsh(matrix))
     sparse = sp.csr_array(np.where(np.abs(matrix) > 1e-15 * np.abs(matrix).max(), matrix, 0))
-    return spectrum_of(sparse, symmetrizer(sparse))
+    return spectrum_of(sparse, symmetrizer(sparse), rounding)
 
 
 def is_symmetric(matrix: Array, tolerance: float = 0.0) -> bool:

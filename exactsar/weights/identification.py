@@ -10,14 +10,19 @@ from exactsar._base.errors import NotIdentifiedError
 from exactsar._base.random import probe
 from exactsar._base.types import Array
 
+# The share of W that a rotation or a projection in doubles may leave behind.
+_ARITHMETIC = 1e-9
+
 
 def require_identified(
-    lag: Callable[[Array], Array], basis: Array, spare: Iterable[float] = ()
+    lag: Callable[[Array], Array], basis: Array, spare: Iterable[float] = (), rounding: float = 0.0
 ) -> None:
     """Raise if M_X(ωI − W) = 0 for some ω.
 
     `basis` is orthonormal and spans X. `spare` lists eigenvalues on spaces outside `lag`'s reach.
+    `rounding` is the share of W that may be noise.
     """
+    tolerance = max(_ARITHMETIC, rounding)
     probes = probe(len(basis), 2)
     lagged = lag(probes)
     size = np.abs(lagged).max(initial=0)
@@ -25,12 +30,12 @@ def require_identified(
     if len(basis) > basis.shape[1]:
         probes, lagged = (v - basis @ (basis.T @ v) for v in (probes, lagged))
         omega = float(np.vdot(probes, lagged) / np.vdot(probes, probes))
-        if np.abs(lagged - omega * probes).max() > 1e-9 * size:
+        if np.abs(lagged - omega * probes).max() > tolerance * size:
             return
         candidates.append(omega)
     size = max(size, *map(abs, candidates))
-    if np.ptp(candidates) <= 1e-9 * size:
-        refuse(0.0 if abs(candidates[0]) <= 1e-9 * size else candidates[0])
+    if np.ptp(candidates) <= tolerance * size:
+        refuse(0.0 if abs(candidates[0]) <= tolerance * size else candidates[0])
 
 
 def refuse(omega: float) -> None:

@@ -15,8 +15,9 @@ from scipy.sparse import csgraph
 from exactsar._base.checks import affordable, floats
 from exactsar._base.errors import InputError, listing
 from exactsar._base.exact import exact
+from exactsar._base.random import probe
 from exactsar._base.types import Array, Exact
-from exactsar.weights import eigen, scaling
+from exactsar.weights import eigen, rounding, scaling
 from exactsar.weights.reduction import Reduction
 from exactsar.weights.scaling import Scaling
 from exactsar.weights.spectrum import Spectrum
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 # Up to this many units, dense algebra beats sparse factorisations.
 DENSE_UNITS = 400
 _PICKLE_VERSION = 1
+# Arithmetic in doubles moves a span by less than this share of its lag.
+_LEAK = 1e-12
 
 
 class Weights:
@@ -192,6 +195,32 @@ class Weights:
         return scaling.standardise_rows(self._raw, self._ids) if self._scaling.rows else self._raw
 
     @cached_property
+    def _noise(self) -> sp.csr_array:
+        """A stand-in for the rounding errors in `_matrix`. It is empty if they show none."""
+        return rounding.noise(self._raw, self._matrix)
+
+    @cached_property
+    def _rounding(self) -> float:
+        """The size of `_noise` as a share of the size of W."""
+        errors = self._noise.data
+        return (
+            float(np.linalg.norm(errors) / np.linalg.norm(self._matrix.data))
+            if errors.size
+            else 0.0
+        )
+
+    def _keeps_span(self, basis: Array, tolerance: float = _LEAK) -> bool:
+        """Whether W maps the span of orthonormal columns into itself, to within its rounding."""
+        if not basis.size:
+            return True
+        image = self._lag(basis)
+        leak = image - basis @ (basis.T @ image)
+        # A span that W sends to zero is judged against the size of W.
+        size = max(np.linalg.norm(image, 2), np.abs(self._lag(probe(self.n))).max() / 10)
+        allowed = tolerance * size + np.linalg.norm(self._noise @ basis, 2)
+        return bool(np.linalg.norm(leak, 2) <= allowed)
+
+    @cached_property
     def _neighbour_counts(self) -> Array:
         return np.diff(self._raw.indptr)
 
@@ -227,7 +256,7 @@ class Weights:
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        return eigen.spectrum_of(self._matrix, self._symmetrizer)
+        return eigen.spectrum_of(self._matrix, self._symmetrizer, self._rounding)
 
     def _reduce(self, columns: Array) -> Reduction:
         """The smallest dense form of W that holds the given n × c columns."""
@@ -284,7 +313,7 @@ class Weights:
         recipe = self._scaling
         sums = self._raw.sum(axis=1)[self._neighbour_counts > 0]
         # Rows that came summing to one, to the digits of a text file, were standardised elsewhere.
-        if recipe == Scaling() and np.allclose(sums, 1, rtol=0, atol=1e-3):
+        if recipe == Scaling() and np.allclose(sums, 1, rtol=0, atol=max(1e-3, self._rounding)):
             recipe = Scaling(rows=True)
         return subset._replace(_scaling=recipe, _id_column=self._id_column, _notes=self._notes)
 

@@ -29,9 +29,9 @@ class Reduction:
     spare: Array
 
     @classmethod
-    def whole(cls, matrix: Array, columns: Array) -> Reduction:
-        """A dense matrix as it stands."""
-        spectrum = dense_spectrum(matrix)
+    def whole(cls, matrix: Array, columns: Array, rounding: float = 0.0) -> Reduction:
+        """A dense matrix as it stands. `rounding` is the share of it that may be noise."""
+        spectrum = dense_spectrum(matrix, rounding)
         return cls(matrix, columns, spectrum, np.zeros_like(spectrum.counts))
 
     @classmethod

@@ -161,7 +161,8 @@ def test_absorbed_effects_leave_the_likelihood_of_the_complement(order, effects,
 def test_the_invariant_subspace_can_exceed_the_dummies():
     # With binary links, a period's dummy is not an eigenvector, and its lags must go too.
     W = np.kron(np.eye(3), families.star(8, None).to_dense() + families.cycle(8, None).to_dense())
-    result = es.fit_arrays(np.sin(np.arange(N) ** 2), X, W, absorb=PERIODS)
+    with pytest.warns(es.InputWarning, match="lags were removed too"):
+        result = es.fit_arrays(np.sin(np.arange(N) ** 2), X, W, absorb=PERIODS)
     D = np.eye(3)[PERIODS]
     krylov = np.hstack([np.linalg.matrix_power(W / 5, j) @ D for j in range(8)])
     assert result._fit.likelihood.n == N - np.linalg.matrix_rank(krylov) < N - 3
@@ -203,7 +204,7 @@ def test_the_sandwich_is_the_covariance_of_the_score(model, effects, monkeypatch
     )
     bread = np.linalg.inv(result.information)
     monkeypatch.setattr(
-        "exactsar.qml.covariance.error_moments", lambda *_: (1.5 * sigma**3, 0.25 * sigma**4)
+        "exactsar.qml.covariance.error_moments", lambda *_: (1.5 * sigma**3, 0.25 * sigma**4, False)
     )
     expected = bread @ (scores.T * chances) @ scores @ bread
     assert_allclose(result._fit.estimate.sandwich(), expected, rtol=1e-6, atol=1e-9)

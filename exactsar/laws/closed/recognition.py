@@ -31,7 +31,11 @@ def as_balanced(weights: Weights) -> BlockFamily:
             + _WAY_OUT
         )
     family, vector = groups_of(codes).normalize("row"), probe(weights.n)
-    if np.abs(family._lag(vector) - weights._lag(vector)).max() > 1e-12:
+    lagged = family._lag(vector)
+    if (
+        np.abs(lagged - weights._lag(vector)).max()
+        > 1e-12 + weights._rounding * np.abs(lagged).max()
+    ):
         raise InputError(
             f"In balanced groups of {sizes[0]}, each member gives weight 1/{sizes[0] - 1} to every "
             f'other one. These weights do not; normalize("row") may mend that. {_WAY_OUT}'
