@@ -47,7 +47,9 @@ def _by_eigenspaces(W: Weights, scales: Array, basis: Array) -> Array | None:
     Unlike repeated lags, this does not compound the rounding.
     """
     values, vectors = np.linalg.eigh(scales[:, None] * W.to_dense() / scales)
-    noise = (_ARITHMETIC + W._rounding) * np.abs(values).max()
+    # Rounding links of one value only rescales W.
+    rounding = W._rounding if np.ptp(W._matrix.data) else 0.0
+    noise = (_ARITHMETIC + rounding) * np.abs(values).max()
     parts = vectors.T @ np.linalg.qr(scales[:, None] * basis)[0]
     gaps = np.r_[np.inf, np.diff(values), np.inf]
     found = []
@@ -60,7 +62,7 @@ def _by_eigenspaces(W: Weights, scales: Array, basis: Array) -> Array | None:
         found.append(vectors[:, run] @ directions[:, lengths > doubt])
     span = np.linalg.qr(np.hstack(found) / scales[:, None])[0]
     along = span.T @ basis
-    if np.linalg.norm(basis - span @ along, 2) > _NEGLIGIBLE + _TURN * W._rounding:
+    if np.linalg.norm(basis - span @ along, 2) > _NEGLIGIBLE + _TURN * rounding:
         return None
     others = np.linalg.qr(along, mode="complete")[0][:, basis.shape[1] :]
     return np.linalg.qr(np.hstack([basis, span @ others]))[0]

@@ -114,6 +114,13 @@ def test_directed_weights_lose_the_lags_of_their_dummies(store, error):
         es.fit_arrays(*sample(links / 3), store(links / 3), absorb=labels, model="slx")
 
 
+@stored
+def test_rounding_links_of_one_value_leaves_the_span_alone(store, error):
+    with pytest.warns(es.InputWarning, match="leaves 20 of 245"):
+        W = np.kron(np.eye(5), D > 0) / 9
+        es.fit_arrays(*sample(W / 2), store(W), absorb=YEAR, model="slx")
+
+
 def test_a_span_that_rounding_hides_is_refused():
     W = families.lattice(12, 12).to_dense()
     with pytest.raises(es.InputError, match="rounding leaves in doubt"):
