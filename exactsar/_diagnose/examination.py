@@ -219,7 +219,7 @@ class Examination:
         return {"lam": float(fit.lam[0]), "beta": fit.beta, "sigma": math.sqrt(fit.sigma2)}
 
     def _law(self) -> EstimatorLaw:
-        unneeded = {"beta": None} if self._is_invariant and self.W._rounding else {}
+        unneeded: dict[str, Any] = {"beta": None} if self._is_invariant and self.W._rounding else {}
         return mle_distribution(self.W, **(self.truth | unneeded))
 
     def _support(self) -> None:
