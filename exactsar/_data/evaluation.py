@@ -25,6 +25,7 @@ from exactsar._data.columns import UndefinedLabelsError
 _OWN = {"sqrt": np.sqrt, "exp10": lambda x: np.power(10.0, x)}
 FUNCTIONS = {**TRANSFORMS, **_OWN}
 _LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor)
+_SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
 def model_matrix(side: Formula | ModelSpec, data: pd.DataFrame) -> ModelMatrix:
@@ -73,6 +74,10 @@ class _Evaluator(PandasMaterializer):
 
 class _Arithmetic(ast.NodeTransformer):
     """Widens what enters a calculation. To numpy, True + True is True, and exp(True) is 2.719."""
+
+    def visit(self, node: ast.AST) -> Any:
+        # Code with a scope of its own cannot see formulaic's context, where `_widened` lives.
+        return node if isinstance(node, _SCOPES) else super().visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)

@@ -97,7 +97,7 @@ class Terms:
                 values = columns.as_variable(values, offer_labels=True)
             if isinstance(values.dtype, pd.CategoricalDtype):
                 values = values.cat.remove_unused_categories()
-            elif not columns.is_numeric(values):
+            elif not columns.is_numeric(values) and values.dtype.kind not in "mM":
                 values = values.astype(object)
             found[name] = values.reset_index(drop=True)
         return pd.DataFrame(found, index=pd.RangeIndex(len(frame)))

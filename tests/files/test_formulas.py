@@ -51,6 +51,8 @@ def test_small_types_do_not_overflow(data, W, dtype):
         ("I(~a & b)", ~A & B),
         ("I(~(a * b))", ~(A & B)),
         ("I(k.astype('int8') * 100)", 100 * K),
+        ("k.apply(lambda v: v**2 + 1)", K**2 + 1),
+        ("np.array([v + 1 for v in k])", K + 1),
         ("exp10(k)", 10.0**K),
     ],
 )
@@ -79,6 +81,14 @@ def test_a_dot_leaves_out_the_outcome_and_nothing_else(data, W, outcome, name):
 def test_a_dot_names_the_columns_that_it_cannot_use(data, W):
     with pytest.warns(es.InputWarning, match="leaves out the columns 1990"):
         build_design("CRIME ~ .", data.rename(columns={"INC": 1990}), W)
+
+
+def test_dates_give_their_parts(data, W):
+    data["day"] = pd.to_datetime([f"{2020 + k}-06-01" for k in K])
+    for term in ("C(day)", "C(day.dt.year)"):
+        design = build_design(f"CRIME ~ 0 + {term}", data, W)
+        assert_array_equal(design.X, np.eye(3)[K])
+        assert_array_equal(design.matrix_for(data), design.X)
 
 
 def test_names_in_backticks_stay_apart(data, W):
