@@ -29,7 +29,8 @@ class Interval:
     """A confidence interval for λ. It unpacks as (low, high).
 
     `method` is "exact", "simulation" or "wald". `note` says if it reaches an end of the parameter
-    space, or is the hull of several pieces. A simulated one has the `standard_error` of its ends.
+    space, is the hull of several pieces, or leaves out values that could not be tested. A
+    simulated one has the `standard_error` of its ends.
     """
 
     low: float
@@ -111,7 +112,7 @@ class ExactInference:
         checks.choice("alternative", alternative, checks.ALTERNATIVES)
         tested = self._tested
         if tested is None or tested[:2] != (lam0, seed):
-            tested = self._tested = lam0, seed, self._pivot(seed)(lam0)
+            tested = self._tested = lam0, seed, self._pivot(seed)(lam0).within(0, lam0)
         outcome = tested[2]
         log_p = log_pvalue(outcome, alternative)
         known = outcome.statistic, math.exp(log_p), log_p, lam0, alternative
@@ -130,8 +131,14 @@ class ExactInference:
                 f"one at level {level:g}. Use a level of at most 0.999."
             )
         critical = -float(ndtri(tail))
-        low, high, split = self._curve(seed).accepted(critical)
+        low, high, split, unchecked = self._curve(seed).accepted(critical)
         note = self._describe(low, high, split)
+        if unchecked:
+            values = ", ".join(f"{lam:.6g}" for lam in unchecked)
+            note = (
+                f"{note} Double precision cannot test λ = {values}, so accepted values there, "
+                "outside the interval, are not ruled out."
+            ).lstrip()
         if split or low == high:
             warn(note, IntervalWarning)
         if not self.simulated:

@@ -6,19 +6,20 @@ space. Every evaluation is kept, and each root is interpolated through the neare
 
 from __future__ import annotations
 
-import contextlib
 import math
 from itertools import pairwise
 from typing import NamedTuple
 
 from exactsar._base.errors import PrecisionError
-from exactsar.inference.pivots import Pivot
+from exactsar.inference.pivots import Outcome, Pivot
 from exactsar.quadform.distribution import normal_score
 from exactsar.weights.line import Line
 
 # On the line, this is within about 1e-7 of an end.
 _END = 16.0
 _NEARLY_END = 10.0
+# A p-value with this relative error can still say on which side of an end of the interval λ₀ lies.
+_ROUGH = 1e-3
 
 
 class Accepted(NamedTuple):
@@ -27,6 +28,8 @@ class Accepted(NamedTuple):
     low: float
     high: float
     split: bool = False
+    # The values outside the hull at which the scan could not compute the test.
+    unchecked: tuple[float, ...] = ()
 
 
 class Curve:
@@ -43,6 +46,7 @@ class Curve:
             self._centre, self._spread = math.copysign(2, centre), 1.0
         self._end = min(max(_END, abs(self._centre) + 6), 33.0)
         self._scores: dict[float, float] = {}
+        self._outcomes: dict[float, Outcome] = {}
 
     def accepted(self, critical: float) -> Accepted:
         """The λ₀ whose score lies within ±critical. Zero gives the median-unbiased estimate."""
@@ -50,8 +54,11 @@ class Curve:
             for side in (-1, 1):
                 self._score(self._centre + side * max(1.1 * critical, 0.5) * self._spread)
         self._reach(critical)
-        if critical and self._pivot.scan:
-            self._scan()
+        failed = self._scan() if critical and self._pivot.scan else []
+        hull = self._hull(critical)
+        return hull._replace(unchecked=tuple(x for x in failed if not hull.low <= x <= hull.high))
+
+    def _hull(self, critical: float) -> Accepted:
         points = sorted(self._scores)
         states = [self._state(t, critical) for t in points]
         changes = [i for i in range(len(points) - 1) if states[i] != states[i + 1]]
@@ -73,7 +80,8 @@ class Curve:
     def _score(self, t: float) -> float:
         t = max(-self._end, min(self._end, t))
         if t not in self._scores:
-            outcome = self._pivot(float(self._line.to_lam(t)))
+            lam0 = float(self._line.to_lam(t))
+            outcome = self._outcomes[t] = self._pivot(lam0).within(_ROUGH, lam0)
             self._scores[t] = float(normal_score(outcome.log_greater, outcome.log_less))
         return self._scores[t]
 
@@ -103,17 +111,30 @@ class Curve:
                     # Accepted as far as floats can follow, so the interval runs to the end.
                     break
 
-    def _scan(self) -> None:
-        """That the p-value rises with λ₀ is not proved, so look for accepted values further out."""
+    def _scan(self) -> list[float]:
+        """Look for accepted values further out, and return the λ₀ that could not be tested.
+
+        That the p-value rises with λ₀ is not proved.
+        """
+        failed = []
         first, last, places = min(self._scores), max(self._scores), self._pivot.scan
         beside = [self._centre + side * max(8 * self._spread, 1) for side in (-1, 1)]
         for t in (*places, *(t for t in beside if places[0] < t < places[-1])):
             if not first - 0.3 <= t <= last + 0.3:
-                # Too far out in a tail to compute is rejected for sure.
-                with contextlib.suppress(PrecisionError):
+                try:
                     self._score(t)
+                except PrecisionError:
+                    failed.append(float(self._line.to_lam(t)))
+        return sorted(failed)
 
     def _root(self, target: float, left: float, right: float) -> float:
+        """The λ₀ with this score. The p-value that places it must have its full accuracy."""
+        root = self._search(target, left, right)
+        lam0 = float(self._line.to_lam(root))
+        self._outcomes[min(self._outcomes, key=lambda t: abs(t - root))].within(0, lam0)
+        return lam0
+
+    def _search(self, target: float, left: float, right: float) -> float:
         tolerance = self._pivot.tolerance * self._spread
         rising = self._scores[left] < self._scores[right]
         for attempt in range(200):
@@ -122,9 +143,9 @@ class Curve:
                     left, right = (t, right) if (self._scores[t] < target) == rising else (left, t)
             guess, doubt = self._interpolate(target, left, right)
             if left <= guess <= right and doubt < tolerance:
-                return float(self._line.to_lam(guess))
+                return guess
             if right - left < tolerance + 4e-16 * abs(right):
-                return float(self._line.to_lam((left + right) / 2))
+                return (left + right) / 2
             stalled = attempt > 6 and attempt % 2
             self._score(guess if left < guess < right and not stalled else (left + right) / 2)
         raise PrecisionError("The search for an end of the interval did not converge.")

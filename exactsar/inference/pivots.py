@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,16 +15,29 @@ import numpy as np
 from exactsar._base.errors import PrecisionError
 from exactsar._base.random import own_stream
 from exactsar._base.types import Array
+from exactsar.laws import conditioning
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform import contour, sphere
 from exactsar.weights.reduction import Reduction
+
+_WAY_OUT = "Test a value nearer zero, or lower the level of an interval."
+# With an entry of S_λ⁻¹ this large, not three digits are left, and the integral is slow to fail.
+_HOPELESS = 1e13
 
 
 class Outcome(NamedTuple):
     log_less: float
     log_greater: float
     statistic: float
+    # The relative error of the tails, where rounding takes it beyond the stated accuracy.
+    error: float = 0.0
+
+    def within(self, error: float, lam0: float) -> Outcome:
+        """Itself, or a `PrecisionError` if it is less accurate than that."""
+        if self.error > error:
+            raise conditioning.lost_digits(lam0, _WAY_OUT)
+        return self
 
 
 class Pivot(Protocol):
@@ -35,7 +49,7 @@ class Pivot(Protocol):
     def __call__(self, lam0: float) -> Outcome: ...
 
 
-class _OnCore:
+class _OnCore(ABC):
     """The reduction's columns are X, then y."""
 
     tolerance = 1e-10
@@ -47,6 +61,21 @@ class _OnCore:
         self._lagged_y = self.form.core @ self._y
         if reduction.n > 500:
             self.scan = ()
+
+    def __call__(self, lam0: float) -> Outcome:
+        outcome, is_fragile = self._evaluate(self.form, lam0)
+        if not is_fragile:
+            return outcome
+
+        def trial(form: ScoreForm) -> Array:
+            return np.array(self._evaluate(form, lam0)[0][:2])
+
+        error = conditioning.excess_error(self.form, (lam0,), np.array(outcome[:2]), trial)
+        return outcome._replace(error=error)
+
+    @abstractmethod
+    def _evaluate(self, form: ScoreForm, lam0: float) -> tuple[Outcome, bool]:
+        """The outcome, and whether S_λ₀⁻¹ is so large that rounding may show in it."""
 
 
 class LagPivot(_OnCore):
@@ -62,9 +91,12 @@ class LagPivot(_OnCore):
         t = self._y - lam0 * self._lagged_y
         return t[self.form.free :] / np.linalg.norm(t[: self.form.free])
 
-    def __call__(self, lam0: float) -> Outcome:
-        form, z, free = self.form, self.z, self.form.free
+    def _evaluate(self, form: ScoreForm, lam0: float) -> tuple[Outcome, bool]:
+        z, free = self.z, form.free
         of_y, of_lag = form.residual_maps(lam0)
+        is_fragile = conditioning.is_fragile(form, lam0, of_y)
+        if is_fragile and np.abs(of_y).max() > _HOPELESS:
+            raise conditioning.lost_digits(lam0, _WAY_OUT)
         a, vectors = form.eigensystem(z, of_y[:, :free], of_lag[:, :free])
         m = self._fixed_part(lam0)
         alpha, mean_g = form.mix(z)
@@ -73,7 +105,8 @@ class LagPivot(_OnCore):
         b = 2 * (right_m @ left[:, :free] + left_m @ right[:, :free]) @ vectors
         spare = form.spare_terms(z, lam0)
         a = np.concatenate([a, spare]) + 2 * left_m @ right_m
-        return Outcome(*sphere.log_tails(a, np.concatenate([b, 0 * spare]), self._df), z)
+        less, greater = sphere.log_tails(a, np.concatenate([b, 0 * spare]), self._df)
+        return Outcome(less, greater, z), is_fragile
 
 
 class SimulatedPivot(LagPivot):
@@ -108,18 +141,19 @@ class ErrorPivot(_OnCore):
 
     scan: tuple[float, ...] = (-3, -2.25, -1.5, -0.75, 0, 0.75, 1.5, 2.25, 3)
 
-    def __call__(self, lam0: float) -> Outcome:
-        form = self.form
+    def _evaluate(self, form: ScoreForm, lam0: float) -> tuple[Outcome, bool]:
         S = np.eye(len(form.core)) - lam0 * form.core
         k = len(S) - form.free
         F = np.linalg.qr(S[:, form.free :], mode="complete")[0][:, k:] if k else np.eye(len(S))
-        G = F.T @ _solve(S, form.core @ F, lam0)
+        solved = _solve(S, form.core @ F, lam0)
+        G = F.T @ solved
         e = F.T @ (self._y - lam0 * self._lagged_y)
         ratio = float(e @ G @ e / (e @ e))
         spare = form.spare_values / (1 - lam0 * form.spare_values)
         d = np.concatenate([np.linalg.eigvalsh(G + G.T) / 2, spare]) - ratio
         lower, upper = contour.log_tails(d[None], np.concatenate([np.ones(len(G)), form.spare_df]))
-        return Outcome(float(lower[0]), float(upper[0]), ratio)
+        is_fragile = conditioning.is_fragile(form, lam0, F + lam0 * solved)
+        return Outcome(float(lower[0]), float(upper[0]), ratio), is_fragile
 
 
 def _solve(S: Array, right: Array, lam0: float) -> Array:

@@ -11,7 +11,13 @@ import numpy as np
 from exactsar._base.errors import PrecisionError
 from exactsar._base.types import Array
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot
-from exactsar.laws.sparse_form import SparseForm, has_dense_fallback, invert, regressor_span
+from exactsar.laws.sparse_form import (
+    SparseForm,
+    has_dense_fallback,
+    invert,
+    regressor_span,
+    require_conditioned,
+)
 from exactsar.weights.matrix import Weights
 from exactsar.weights.reduction import Reduction
 
@@ -43,6 +49,7 @@ class _Sparse(ABC):
                     f"λ = {lam0:.10g} is too near an end of the parameter space for the sparse "
                     "route, and the model is too large for the dense one. Lower the level."
                 )
+            require_conditioned(self._determinant, lam0, self._accuracy)
             return self._evaluate(lam0)
         except PrecisionError:
             if not has_dense_fallback(self._weights.n):

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from exactsar._base.types import Array
+from exactsar.laws import conditioning
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform import contour
@@ -45,12 +47,23 @@ class Engine(Protocol):
 
 
 class FormEngine:
-    """The law of t'A(z, λ)t as a χ² sum: in closed terms beside the core, numerically on it."""
+    """The law of t'A(z, λ)t as a χ² sum: in closed terms beside the core, numerically on it.
 
-    def __init__(self, form: ScoreForm, lam: float, mean: Array) -> None:
+    A `rough` one gives starting values, and does not check what rounding has done to the form.
+    """
+
+    def __init__(self, form: ScoreForm, lam: float, mean: Array, *, rough: bool = False) -> None:
         self.form, self.lam, self.mean = form, lam, mean
         self.df = np.concatenate([np.ones(len(mean)), form.spare_df])
-        self._maps = form.residual_maps(lam)
+        self._rough = rough
+
+    @cached_property
+    def _maps(self) -> tuple[Array, Array]:
+        return self.form.residual_maps(self.lam)
+
+    @cached_property
+    def _is_fragile(self) -> bool:
+        return not self._rough and conditioning.is_fragile(self.form, self.lam, self._maps[0])
 
     def terms(self, z: Array) -> tuple[Array, Array, list[Array]]:
         """The coefficients and the means of the normal variables by z, and A's eigenvectors."""
@@ -62,15 +75,32 @@ class FormEngine:
         return np.hstack([values, spare]), np.hstack([means, np.zeros_like(spare)]), list(vectors)
 
     def log_tails(self, z: Array) -> tuple[Array, Array]:
-        parts = []
-        for points in self._batches(z):
-            d, means, _ = self.terms(points)
-            parts.append(contour.log_tails(d, self.df, means**2))
-        lower, upper = np.hstack(parts)
+        lower, upper = self._checked(FormEngine._log_tails, z)
         return lower, upper
 
     def log_density(self, z: Array) -> Array:
-        return np.concatenate([self._log_density(points) for points in self._batches(z)])
+        return self._checked(FormEngine._log_density, z)
+
+    def _checked(self, compute: Callable[[FormEngine, Array], Array], z: Array) -> Array:
+        """The logarithms that `compute` gives, unless rounding in the form shows in them."""
+        if not self._is_fragile:
+            return np.hstack([compute(self, points) for points in self._batches(z)])
+        return np.hstack([self._confirmed(compute, point) for point in z[:, None]])
+
+    def _confirmed(self, compute: Callable[[FormEngine, Array], Array], z: Array) -> Array:
+        def trial(form: ScoreForm) -> Array:
+            return compute(FormEngine(form, self.lam, self.mean), z)
+
+        logs = compute(self, z)
+        if conditioning.excess_error(self.form, (self.lam, *z), logs, trial):
+            raise conditioning.lost_digits(
+                self.lam, "Use digits=15, which takes up to 250 linked units, or a λ nearer zero."
+            )
+        return logs
+
+    def _log_tails(self, z: Array) -> Array:
+        d, means, _ = self.terms(z)
+        return np.array(contour.log_tails(d, self.df, means**2))
 
     def _log_density(self, z: Array) -> Array:
         d, means, vectors = self.terms(z)

@@ -95,8 +95,8 @@ def _restore(version: int, request: dict[str, Any]) -> EstimatorLaw:
         return mle_distribution(**request)
 
 
-def engine_for(model: Model) -> Engine:
-    weights, engine = model.weights, _engine(model)
+def engine_for(model: Model, *, rough: bool = False) -> Engine:
+    weights, engine = model.weights, _engine(model, rough=rough)
     centre, spread = engine.bulk() if _goes_sparse(model) else (-math.inf, 0)
     start = engine.single_peak_from(centre - 40 * spread)
     if start > max(weights.parameter_space[0], centre - 40 * spread):
@@ -109,13 +109,13 @@ def engine_for(model: Model) -> Engine:
     return engine
 
 
-def _engine(model: Model) -> Engine:
+def _engine(model: Model, *, rough: bool) -> Engine:
     if _goes_sparse(model):
         from exactsar.laws.sparse_engine import SparseEngine
 
         return SparseEngine(model)
     form, mean = model.reduced
-    return FormEngine(form, model.lam, mean)
+    return FormEngine(form, model.lam, mean, rough=rough)
 
 
 def _goes_sparse(model: Model) -> bool:

@@ -7,14 +7,16 @@ L = F'S_z S_λ⁻¹, R = F'(W − ḡ(z)S_z) S_λ⁻¹, and F spans the compleme
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from operator import itemgetter
 
 import numpy as np
 from scipy.optimize import brentq
 
-from exactsar._base.errors import InputError
+from exactsar._base.errors import InputError, PrecisionError
 from exactsar._base.types import Array
 from exactsar.weights import coefficients
 from exactsar.weights.eigen import is_symmetric
@@ -24,6 +26,12 @@ from exactsar.weights.spectrum import Spectrum
 # W moves a subspace by less than this share of its size only through rounding.
 _INVARIANT = 1e-12
 _MOST_BREAKPOINT_ROWS = 500
+# S_λ⁻¹ is squared in the form, and the square must not overflow.
+_LARGEST_INVERSE = 1e140
+# Within this share of the space from an end of the support, γ_t loses three digits or more.
+_BESIDE_AN_END = 1e-3
+# A family's eigenvalues are ratios of group sizes. Floats identify such fractions up to here.
+_LARGEST_DENOMINATOR = 10**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +101,42 @@ class ScoreForm:
         s = self.spectrum
         function = coefficients.d_slope if slope else coefficients.d
         terms = function(s.values, s.counts, s.factors(z), s.factors(lam), s.anchor(z))
+        if not (slope or len(self.core)):
+            for end, at_end in self._exact_ends:
+                # γ(z) = γ(end) + (z − end)·(g(z)g(end) − its mean), in which nothing cancels.
+                gap, at_z = np.asarray(z)[..., None] - end, s.factors(z)
+                rates = s.values**2 / (at_z * s.factors(end))
+                gammas = at_end + gap * (rates - coefficients.average(rates, s.counts))
+                beside = np.abs(gap * s.values / at_z).max(axis=-1, keepdims=True) < _BESIDE_AN_END
+                terms = np.where(beside, 2 * gammas * (at_z / s.factors(lam)) ** 2, terms)
         return terms[..., self.spare > 0].real
+
+    @cached_property
+    def _exact_ends(self) -> list[tuple[float, Array]]:
+        """Each end of the support inside the space, with γ there, if the spectrum is rational."""
+        s = self.spectrum
+        ends = [end for end in self.support if end not in s.parameter_space]
+        if not (ends and s.is_real):
+            return []
+        omegas = []
+        for value in s.values.tolist():
+            omegas.append(Fraction(value).limit_denominator(_LARGEST_DENOMINATOR))
+            if float(omegas[-1]) != value:
+                return []
+        exact, counts = np.array(omegas), s.counts.astype(object)
+        at_ends = (coefficients.factors(exact, Fraction(end)) for end in ends)
+        gammas = (coefficients.gamma(exact, counts, at_end).astype(float) for at_end in at_ends)
+        return list(zip(ends, gammas, strict=True))
 
     def residual_maps(self, lam: float) -> tuple[Array, Array]:
         """The matrices that take t to the residuals of y and of Wy: F'S_λ⁻¹ and F'WS_λ⁻¹."""
-        inverse = np.linalg.inv(np.eye(len(self.core)) - lam * self.core)
-        return inverse[: self.free], self.core[: self.free] @ inverse
+        with suppress(np.linalg.LinAlgError):
+            inverse = np.linalg.inv(np.eye(len(self.core)) - lam * self.core)
+            if np.abs(inverse).max(initial=0) < _LARGEST_INVERSE:
+                return inverse[: self.free], self.core[: self.free] @ inverse
+        raise PrecisionError(
+            f"I − λW is singular in double precision at λ = {lam:.6g}. Use a value nearer zero."
+        )
 
     def mix(self, z: float, *, slope: bool = False) -> tuple[float, float]:
         """(α, ḡ) with W − ḡS_z = αW − ḡI, or their derivatives in z."""

@@ -16,7 +16,13 @@ from exactsar._base.types import Array
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.model import Model
 from exactsar.laws.sampling import Statistics
-from exactsar.laws.sparse_form import SparseForm, has_dense_fallback, invert, regressor_span
+from exactsar.laws.sparse_form import (
+    SparseForm,
+    has_dense_fallback,
+    invert,
+    regressor_span,
+    require_conditioned,
+)
 from exactsar.quadform.generating import Inversion
 from exactsar.weights.identification import require_identified
 
@@ -55,9 +61,10 @@ class SparseEngine:
     def _each(
         self, z: Array, sparse: Callable[[float], Any], dense: Callable[[Array], Any]
     ) -> Array:
-        values = []
+        determinant, values = self._model.weights._determinant, []
         for point in z.tolist():
             try:
+                require_conditioned(determinant, self._model.lam, self._tolerance)
                 values.append(np.ravel(sparse(point)))
             except PrecisionError:
                 if not has_dense_fallback(self._n):

@@ -10,12 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from exactsar._base.random import probe
 from exactsar._base.types import Array
+from exactsar.laws.conditioning import lost_digits
 from exactsar.quadform.generating import Cumulant, Inversion
 from exactsar.weights.determinant import SparseDeterminant
 
 # The dense route steps in up to this size where the sparse one cannot reach its accuracy.
 DENSE_FALLBACK_UNITS = 4000
+# One probe can understate the norm that it estimates.
+_PROBE_MARGIN = 10
 
 
 def invert(
@@ -29,6 +33,22 @@ def invert(
     inversion = Inversion(K, 2 * guess, 2 * width, tolerance, nodes)
     inversion.series_only = has_dense_fallback(determinant.n) and _dense_beats_the_path(determinant)
     return inversion
+
+
+def require_conditioned(determinant: SparseDeterminant, lam: float, tolerance: float) -> None:
+    """Refuse a λ at which S'S loses digits that the distance to an end does not explain.
+
+    Rounding moves log det S'S by about ε‖S⁻¹‖², in the Frobenius norm, which one probe estimates.
+    """
+    if abs(lam) * abs(determinant.matrix).sum(axis=1).max() < 1:
+        return
+    room = min(1.0, *(1 - lam / end for end in determinant.parameter_space))
+    explained = np.sqrt(determinant.n) / room
+    bearable = np.sqrt(tolerance / np.finfo(float).eps) / _PROBE_MARGIN
+    with np.errstate(all="ignore"):
+        size = np.linalg.norm(determinant.solve(lam, probe(determinant.n)))
+    if not size <= max(explained, bearable):
+        raise lost_digits(lam, "Use a λ nearer zero.")
 
 
 def has_dense_fallback(n: int) -> bool:

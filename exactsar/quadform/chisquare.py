@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from exactsar._base.errors import InputError
 from exactsar._base.types import Array
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import Distribution
+from exactsar.quadform.saddle import CancellationError
 
 _METHODS = ("auto", "contour", "zonal", "closed-form")
 
@@ -31,6 +33,9 @@ class ChiSquareSum(Distribution):
     >>> print(law.sf(4000), f"{law.logsf(4000):.7f}")
     0.0 -1000.4054651
     """
+
+    # The terms before those with equal coefficients are added up, which rounds.
+    _given: tuple[Array, Array, Array] | None = None
 
     def __new__(
         cls,
@@ -72,6 +77,7 @@ class ChiSquareSum(Distribution):
             raise InputError(
                 "The sum is always zero. Give a non-zero coefficient with positive df."
             )
+        self._given = d[present], nu[present], delta[present]
         self._d, which = np.unique(d[present], return_inverse=True)
         self._df, self._delta = np.bincount(which, nu[present]), np.bincount(which, delta[present])
 
@@ -88,13 +94,28 @@ class ChiSquareSum(Distribution):
         return np.broadcast_to(self._d, (len(x), len(self._d))), self._df, self._delta, x
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        return contour.log_tails(*self._batch(x))
+        try:
+            return contour.log_tails(*self._batch(x))
+        except CancellationError:
+            law, points = self._in_balls(), _fractions(x)
+            return law.logcdf(points), law.logsf(points)
 
     def _log_density(self, x: Array) -> Array:
         bounded = (x != 0) | (self._df.sum() > 2)
         values = np.full(len(x), np.inf)
-        values[bounded] = contour.log_density(*self._batch(x[bounded]))
+        try:
+            values[bounded] = contour.log_density(*self._batch(x[bounded]))
+        except CancellationError:
+            values[bounded] = self._in_balls().logpdf(_fractions(x[bounded]))
         return values
+
+    def _in_balls(self) -> ChiSquareSum:
+        """The same law, with results rounded to floats from as many digits as they need."""
+        from exactsar.quadform.precise.chisquare import PreciseChiSquareSum
+
+        return PreciseChiSquareSum(
+            *map(_fractions, self._given or (self._d, self._df, self._delta))
+        )
 
     def _log_pdf(self, x: Any) -> Array:
         values = super()._log_pdf(x)
@@ -126,6 +147,11 @@ class ChiSquareSum(Distribution):
         size = float(np.abs(self._d).max())
         variance = 2 * (self._d / size) ** 2 @ (self._df + 2 * self._delta)
         return self._cumulant(1), size * math.sqrt(variance)
+
+
+def _fractions(values: Array) -> list[Fraction]:
+    """The floats themselves. Balls would read each as the decimal that it prints as."""
+    return [Fraction(value) for value in values.tolist()]
 
 
 def term_values(name: str, values: Any, count: int | None) -> Array:

@@ -15,6 +15,13 @@ import numpy as np
 from exactsar._base.errors import PrecisionError
 from exactsar._base.types import Array
 
+# Terms of the exponent that add up to this size leave a rounding error of about 5e-11 in it.
+_LARGEST_EXPONENT = 4e5
+
+
+class CancellationError(PrecisionError):
+    """Large terms of the exponent cancel, which more digits would cure."""
+
 
 @dataclass(frozen=True)
 class Saddle:
@@ -55,7 +62,15 @@ def locate(d: Array, df: Array, delta: Array, x: Array, place: Array) -> Saddle:
     p, shift, drift = c * sums.ratios / gap, sums.half_delta / gap, c * sums.threshold
     width = _width(p, sums.half_df + 2 * shift)
     log_gap = np.where(gap > 0.5, np.log1p(-c * sums.ratios), np.log(gap))
-    log_height = (sums.half_delta * p - sums.half_df * log_gap).sum(axis=0) - drift
+    parts = sums.half_delta * p - sums.half_df * log_gap
+    log_height = parts.sum(axis=0) - drift
+    # Past underflow, it is the logarithm that keeps its digits.
+    bearable = _LARGEST_EXPONENT * np.maximum(1, np.abs(log_height) / 700)
+    if np.any(np.abs(parts).sum(axis=0) + np.abs(drift) > bearable):
+        raise CancellationError(
+            "The mean of this χ² sum is too large beside its spread for ten digits in double "
+            "precision. Use digits=."
+        )
     log_c = np.log(c) - np.log(2 * scale)
     return Saddle(p * width, shift, gap, drift * width, width, log_height, log_c, place)
 

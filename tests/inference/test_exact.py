@@ -119,7 +119,7 @@ class Wavy:
 
 
 def test_a_split_set_gives_its_hull():
-    low, high, split = Curve(Wavy(), (-1, 1), 0, 0.1).accepted(2)
+    low, high, split, _ = Curve(Wavy(), (-1, 1), 0, 0.1).accepted(2)
     assert split
     assert low == pytest.approx(-0.2)
     assert high > 0.964

@@ -53,7 +53,7 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         self.digits = None if digits is None else balls.check_digits(digits)
         require_tractable(weights, X)
         model = Model.of(weights, _clear_of_ends(lam, weights.parameter_space), X, beta, sigma)
-        self._double = EstimatorLaw(model, engine_for(model))
+        self._double = EstimatorLaw(model, engine_for(model, rough=True))
         super().__init__(
             model, self._double._engine, checks.choice("method", method, routes.METHODS)
         )
