@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr
 
 from exactsar._base.errors import InputError, NotSinglePeakedError, listing
+from exactsar._base.types import Exact
 from exactsar.symbolic import (
     closed,
     consistency,
@@ -24,17 +25,19 @@ from exactsar.symbolic import (
 )
 from exactsar.symbolic.functions import ChiSquare, Probability
 from exactsar.symbolic.grids import IndexedSpectrum
-from exactsar.symbolic.model import exact_weights, free_names, spectrum_of
+from exactsar.symbolic.model import WeightsLike, exact_weights, free_names, spectrum_of
 from exactsar.symbolic.projectors import projectors
+from exactsar.symbolic.regressors import Regressors, RegressorsLike
 from exactsar.symbolic.representation import Representation
 from exactsar.symbolic.spectrum import ExactSpectrum
 from exactsar.weights.blocks import refuse_symbols
 
 if TYPE_CHECKING:
+    from exactsar.laws.law import EstimatorLaw
     from exactsar.weights.matrix import Weights
 
 
-def derive(family: Any, X: Any = None) -> Derivation:
+def derive(family: WeightsLike, X: RegressorsLike = None) -> Derivation:
     """Derive the spectrum, the score and the law of λ̂ from the structure of the weights.
 
     `family` comes from `exactsar.families`, with numbers or sympy symbols for its sizes, or is
@@ -63,13 +66,13 @@ def derive(family: Any, X: Any = None) -> Derivation:
 
 
 class Derivation:
-    """What `derive` returns. Each result is derived when it is first used.
+    """The closed forms of a family, from `derive`. Each is derived when it is first used.
 
     Results are sympy expressions in `z`, `lam` and the family's own symbols. They hold where
     `assumptions` do. Print a derivation to see them all.
     """
 
-    def __init__(self, family: Any, X: Any = None) -> None:
+    def __init__(self, family: WeightsLike, X: RegressorsLike = None) -> None:
         self._weights = exact_weights(family)
         self._X = regressors.read(X, self._weights)
         self._symbols = substitution.symbols_of(self._weights, self._X)
@@ -102,7 +105,7 @@ class Derivation:
         return self._spectrum.n
 
     @property
-    def assumptions(self) -> tuple[Any, ...]:
+    def assumptions(self) -> tuple[sympy.Rel, ...]:
         """What the results take for granted, beyond whole positive sizes and positive links."""
         if isinstance(self._spectrum, ExactSpectrum) and self._symbols and self._is_single_peaked:
             # Deriving the law is what brings its conditions to light.
@@ -124,7 +127,7 @@ class Derivation:
         return {k: (first, last) for k, first, last in getattr(self._spectrum, "ranges", ())}
 
     @cached_property
-    def projectors(self) -> dict[Expr, Any]:
+    def projectors(self) -> dict[Expr, sympy.MatrixExpr]:
         """The matrices P_t with W = Σ ω_t P_t. A family's units are taken block after block."""
         if isinstance(self._spectrum, IndexedSpectrum):
             return {self._spectrum.omega: self._spectrum.projector}
@@ -262,14 +265,14 @@ class Derivation:
         """Pr(λ̂ ≤ z), for every real z."""
         parts = [(b.low, b.high, b.filled(b.cdf)) for b in self._branches]
         parts = parts or [(*self.parameter_space, Probability(self.representation))]
-        return closed.piecewise(self.z, parts, 1, self._out_of_order)
+        return self._piecewise(parts, beyond=1)
 
     @cached_property
     def pdf(self) -> Expr:
         """The density of λ̂ at z."""
         parts = [(b.low, b.high, b.filled(b.pdf)) for b in self._branches]
         parts = parts or [(*self.parameter_space, Probability(self.representation).diff(self.z))]
-        return closed.piecewise(self.z, parts, 0, self._out_of_order)
+        return self._piecewise(parts, beyond=0)
 
     def limit(self, size: Expr | str) -> limits.Limit:
         """The law as one symbol grows: its `cdf`, `pdf`, `support`, `representation` and `point`.
@@ -287,7 +290,7 @@ class Derivation:
     # Numbers and output.
 
     def subs(
-        self, values: Mapping[Any, Any] | None = None, /, *extra: Any, **named: Any
+        self, values: Mapping[Expr | str, Exact] | None = None, /, *extra: Exact, **named: Exact
     ) -> Derivation:
         """Derive again with numbers or expressions for some symbols, given by symbol or by name.
 
@@ -302,7 +305,7 @@ class Derivation:
         pairs = {**(values or {}), **named}
         return Derivation(*substitution.substitute(self._weights, self._X, pairs))
 
-    def law(self, lam: Any, **options: Any) -> Any:
+    def law(self, lam: Exact, **options: Any) -> EstimatorLaw:
         """The numeric law at a true λ. `options` are those of `mle_distribution`."""
         from exactsar.laws.factory import mle_distribution
 
@@ -325,7 +328,7 @@ class Derivation:
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex()}\n$$"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Derivation], tuple[Weights, Regressors]]:
         # The request is stored, not the results, so a pickle outlives their internal form.
         return Derivation, (self._weights, self._X)
 
@@ -341,12 +344,11 @@ class Derivation:
     def _residual(self) -> Representation:
         spectrum = self._listed("The law")
         pieces = regressors.residual_pieces(self._X, list(spectrum.pieces), self._weights)
-        return Representation(spectrum, pieces, self._X if isinstance(self._X, dict) else None)
+        return Representation(spectrum, pieces, self._X)
 
-    @property
-    def _out_of_order(self) -> Any:
+    def _piecewise(self, parts: list[tuple[Expr, Expr, Expr]], beyond: int) -> Expr:
         _ = self.assumptions
-        return self._spectrum.domain.out_of_order
+        return closed.piecewise(self.z, parts, beyond, self._spectrum.domain.out_of_order)
 
     @property
     def _is_single_peaked(self) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-from typing import Any
 
 import sympy
 
@@ -13,6 +12,7 @@ from exactsar._base.errors import InputError
 from exactsar._derive import derive
 from exactsar.symbolic import regressors, report
 from exactsar.weights.formats import read_weights
+from exactsar.weights.matrix import Weights
 
 # Each flag, with what it takes and its help.
 _FAMILIES = {
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
     print((report.latex if args.latex else report.text)(derivation, args.limit))
 
 
-def _weights(args: argparse.Namespace) -> Any:
+def _weights(args: argparse.Namespace) -> Weights:
     normalize = None if args.normalize == "none" else args.normalize
     if args.counts is not None and args.groups is None:
         raise InputError("--counts goes with --groups only. Leave it out.")
@@ -77,7 +77,7 @@ def _weights(args: argparse.Namespace) -> Any:
     return getattr(families, name)(*sizes, normalize)
 
 
-def _sizes(flag: str, text: str) -> list[Any]:
+def _sizes(flag: str, text: str) -> list[int | sympy.Symbol]:
     """Whole numbers and names. The text is matched against patterns and never evaluated."""
     words = [word.strip() for word in text.split(",")]
     for word in words:

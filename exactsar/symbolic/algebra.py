@@ -11,39 +11,44 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
-Factors = tuple[Expr, list[tuple[Expr, int]]]
+# Each base with its exponent.
+Powers: TypeAlias = Sequence[tuple[Expr, Expr | int]]
+Factors: TypeAlias = tuple[Expr, list[tuple[Expr, int]]]
+# A numerator and a denominator.
+_Ratio: TypeAlias = tuple[fmpq_mpoly, fmpq_mpoly]
 # A polynomial of more terms than this is past reading, however it is grouped.
 _MOST_GROUPED = 40
 
 
-def tidy(expression: Any, *variables: Expr) -> Expr:
+def tidy(expression: Expr | int, *variables: Expr) -> Expr:
     """The expression in lowest terms, with each factor arranged in powers of the variables.
 
     >>> z, m = sympy.symbols("z m")
     >>> tidy(1 / (1 - z) + 1 / (z + m - 1), z)
     m/((1 - z)*(m + z - 1))
     """
-    return product(*factors(expression, *variables))
+    constant, powers = factors(expression, *variables)
+    return product(powers, constant)
 
 
-def product(constant: Expr, powers: Sequence[tuple[Expr, Any]]) -> Expr:
+def product(powers: Powers, constant: Expr = sympy.S.One) -> Expr:
     return sympy.Mul(constant, *(base**power for base, power in powers))
 
 
-def factors(expression: Any, *variables: Expr) -> Factors:
+def factors(expression: Expr | int, *variables: Expr) -> Factors:
     """A rational number and the irreducible factors. Those below the line have negative powers."""
     ring = _Ring(sympy.sympify(expression), variables)
-    found = ring.factors()
+    constant, powers = ring.factors()
     if ring.has_radicals:
         # Even powers of a square root have just turned into its radicand, so more may cancel.
-        return _Ring(product(*found), variables).factors()
-    return found
+        return _Ring(product(powers, constant), variables).factors()
+    return constant, powers
 
 
 def coefficients_of(polynomial: Expr, variable: Expr) -> list[Expr]:
@@ -63,7 +68,7 @@ def polynomial_of(coefficients: Sequence[Expr], variable: Expr) -> Expr:
 def numerator(expression: Expr, variable: Expr) -> Expr:
     """The factors above the line that hold the variable."""
     found = factors(expression, variable)[1]
-    return product(sympy.S.One, [(f, k) for f, k in found if k > 0 and f.has(variable)])
+    return product([(f, k) for f, k in found if k > 0 and f.has(variable)])
 
 
 def resultant(first: Expr, second: Expr, variable: Expr) -> Expr:
@@ -86,7 +91,7 @@ def half(count: Expr) -> Expr:
 def square_root(expression: Expr, *variables: Expr) -> Expr:
     """The square root, with its radicand factored if that is shorter."""
     constant, powers = factors(expression, *variables)
-    radicand = product(sympy.sign(constant), powers)
+    radicand = product(powers, sympy.sign(constant))
     if sympy.count_ops(radicand) > sympy.count_ops(expression):
         return sympy.sqrt(expression)
     return sympy.sqrt(abs(constant)) * sympy.sqrt(radicand)
@@ -95,7 +100,7 @@ def square_root(expression: Expr, *variables: Expr) -> Expr:
 class _Ring:
     """The polynomials in all that an expression holds. The variables come first."""
 
-    def __init__(self, expression: Any, variables: Sequence[Expr]) -> None:
+    def __init__(self, expression: sympy.Basic, variables: Sequence[Expr]) -> None:
         self._expression, self._count = expression, len(variables)
         others: set[Expr] = set()
         _gather(expression, others, set())
@@ -106,12 +111,12 @@ class _Ring:
         self._known = {atom: (generator, self._one) for atom, generator in generators}
         self.has_radicals = any(atom.is_Pow for atom in self._atoms)
 
-    def fraction(self, expression: Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+    def fraction(self, expression: Expr) -> _Ratio:
         if expression not in self._known:
             self._known[expression] = self._convert(expression)
         return self._known[expression]
 
-    def _convert(self, expression: Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+    def _convert(self, expression: Expr) -> _Ratio:
         if expression.is_Rational:
             return self._one * fmpq(expression.p, expression.q), self._one
         if expression.is_Pow:
@@ -155,7 +160,7 @@ class _Ring:
         content, found = polynomial.factor()
         signs = [(_usual_sign(factor), factor, int(power)) for factor, power in found]
         constant = _rational(content) * math.prod(sign**power for sign, _, power in signs)
-        return product(constant, [(self._grouped(sign * f), power) for sign, f, power in signs])
+        return product([(self._grouped(sign * f), power) for sign, f, power in signs], constant)
 
     def _grouped(self, polynomial: fmpq_mpoly) -> Expr:
         """An irreducible polynomial, in powers of whichever symbol makes it shortest."""
@@ -174,7 +179,7 @@ class _Ring:
         terms = polynomial.terms()
         return sympy.Add(*(_rational(value) * self._monomial(powers) for powers, value in terms))
 
-    def _monomial(self, powers: Sequence[Any]) -> Expr:
+    def _monomial(self, powers: Sequence[int]) -> Expr:
         return sympy.Mul(*(a ** int(k) for a, k in zip(self._atoms, powers, strict=False) if k))
 
 
@@ -190,7 +195,7 @@ def _usual_sign(polynomial: fmpq_mpoly) -> int:
     return 1 if (value or polynomial.leading_coefficient()) > 0 else -1
 
 
-def _gather(expression: Any, atoms: set[Expr], seen: set[Expr]) -> None:
+def _gather(expression: sympy.Basic, atoms: set[Expr], seen: set[Expr]) -> None:
     if expression in seen or expression.is_Rational:
         return
     seen.add(expression)
@@ -214,18 +219,18 @@ def _root_of(power: Expr) -> Expr:
     return sympy.Pow(power.base, sympy.Rational(1, power.exp.q), evaluate=False)
 
 
-def _add(left: Any, right: Any) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+def _add(left: _Ratio, right: _Ratio) -> _Ratio:
     shared = left[1].gcd(right[1])
     return _cancel(
         left[0] * (right[1] / shared) + right[0] * (left[1] / shared), left[1] / shared * right[1]
     )
 
 
-def _multiply(left: Any, right: Any) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+def _multiply(left: _Ratio, right: _Ratio) -> _Ratio:
     return _cancel(left[0] * right[0], left[1] * right[1])
 
 
-def _cancel(top: fmpq_mpoly, bottom: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+def _cancel(top: fmpq_mpoly, bottom: fmpq_mpoly) -> _Ratio:
     shared = top.gcd(bottom)
     return top / shared, bottom / shared
 

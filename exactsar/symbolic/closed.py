@@ -8,20 +8,20 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
-from exactsar.symbolic.algebra import factors, half, is_rational, product, tidy
+from exactsar.symbolic.algebra import Powers, factors, half, is_rational, product, tidy
 from exactsar.symbolic.functions import AppellProbability, betainc_regularized, power
 from exactsar.symbolic.representation import Representation, Term
-from exactsar.symbolic.roots import Point
 from exactsar.symbolic.spectrum import ExactSpectrum, between
 
-HALF = sympy.S.Half
 # With more degrees of freedom mpmath cannot sum ₂F₁, so the density is left as a derivative.
 _MOST_FOR_HYPERGEOMETRIC = 20_000
+# Above this exponent a density is written in the odds, as exact powers of its factors grow long.
+_MOST_SEPARATE_POWER = 100
 
 
 @dataclass(frozen=True)
@@ -61,26 +61,26 @@ def branches(representation: Representation, names: list[Expr]) -> list[Branch]:
 
 
 def _ratio(term: Term, lone: Term, spectrum: ExactSpectrum) -> Expr:
+    """The term's coefficient once it stands opposite the lone variable."""
     return _tidy_if_rational(-term.coefficient / lone.coefficient, spectrum)
 
 
-def _derivative(ratio: Expr, z: Expr) -> Expr:
-    """Not multiplied out: that would be longer, and lose digits."""
-    constant, moving = ratio.as_independent(z, as_Add=False)
-    return constant * moving.diff(z)
+def _ratios_and_slopes(pair: tuple[Term, Term], lone: Term, spectrum: ExactSpectrum) -> list[Expr]:
+    """a, c, a′ and c′. The slopes are not multiplied out, which would be longer and lose digits."""
+    ratios = [_ratio(term, lone, spectrum) for term in pair]
+    parts = (ratio.as_independent(spectrum.z, as_Add=False) for ratio in ratios)
+    return ratios + [constant * moving.diff(spectrum.z) for constant, moving in parts]
 
 
 def _tidy_if_rational(expression: Expr, spectrum: ExactSpectrum) -> Expr:
-    """Radicals in z are better left as they are than multiplied out."""
+    """The expression in lowest terms, unless that would multiply out radicals in z or λ."""
     radicals = (p for p in expression.atoms(sympy.Pow) if not p.exp.is_Integer)
     if any(radical.has(spectrum.z, spectrum.lam) for radical in radicals):
         return expression
     return tidy(expression, spectrum.z, spectrum.lam)
 
 
-def _positive_powers(
-    expression: Expr, spectrum: ExactSpectrum, z: Expr
-) -> list[tuple[Expr, Any]] | None:
+def _positive_powers(expression: Expr, spectrum: ExactSpectrum, z: Expr) -> Powers | None:
     """A positive rational function as powers of factors that are each positive around z."""
     if not is_rational(expression):
         return None
@@ -99,43 +99,41 @@ def _beta_cdf(positive: Expr, negative: Expr, odds: Expr, spectrum: ExactSpectru
     """Pr(χ²_positive ≤ odds·χ²_negative)."""
     powers = _positive_powers(odds, spectrum, z)
     if positive == negative == 1:
-        root = sympy.sqrt(odds) if powers is None else _raised(powers, HALF)
+        root = sympy.sqrt(odds) if powers is None else _raised(powers, sympy.S.Half)
         return 2 / sympy.pi * sympy.atan(root)
     share = odds / (1 + odds)
     if powers is not None:
-        above, below = (product(sympy.S.One, side) for side in _sides(powers))
+        above, below = map(product, _sides(powers))
         share = above / (above + below)
     return betainc_regularized(half(positive), half(negative), 0, share)
 
 
-def _f_form(
-    positive: Expr, negative: Expr, odds: Expr, spectrum: ExactSpectrum
-) -> tuple[Expr, ...]:
-    if positive == negative == 1:
+def _f_form(above: Expr, below: Expr, odds: Expr, spectrum: ExactSpectrum) -> tuple[Expr, ...]:
+    if above == below == 1:
         return ()
-    return positive, negative, _tidy_if_rational(odds * negative / positive, spectrum)
+    return above, below, _tidy_if_rational(odds * below / above, spectrum)
 
 
-def _sides(powers: list[tuple[Expr, Any]]) -> tuple[list[Any], list[Any]]:
+def _sides(powers: Powers) -> tuple[Powers, Powers]:
     return [(f, k) for f, k in powers if k > 0], [(f, -k) for f, k in powers if k < 0]
 
 
-def _raised(powers: list[tuple[Expr, Any]], exponent: Expr) -> Expr:
-    return product(sympy.S.One, [(f, k * exponent) for f, k in powers])
+def _raised(powers: Powers, exponent: Expr) -> Expr:
+    return product([(f, k * exponent) for f, k in powers])
 
 
 def _two_terms(negative: Term, positive: Term, spectrum: ExactSpectrum) -> Branch:
-    """The odds are a monotone function of λ̂ that has the law of a ratio of two χ² variables."""
+    """The whole law. The odds are monotone in λ̂, and are a ratio of two χ² variables."""
     odds = _ratio(negative, positive, spectrum)
     inside = between(negative.turn.value, positive.turn.value)
     p, q = half(positive.df), half(negative.df)
     rate = _tidy_if_rational(odds.diff(spectrum.z) / odds, spectrum) / sympy.beta(p, q)
     powers = _positive_powers(odds, spectrum, inside)
-    if powers is None or ((p + q).is_number and p + q > 100):
+    if powers is None or ((p + q).is_number and p + q > _MOST_SEPARATE_POWER):
         pdf = rate * power(1 + 1 / odds, -p) * power(1 + odds, -q)
     else:
         above, below = _sides(powers)
-        total = product(sympy.S.One, above) + product(sympy.S.One, below)
+        total = product(above) + product(below)
         pdf = _merged(rate, _raised(above, p), _raised(below, q), total ** half(-2 * (p + q)))
     cdf = _beta_cdf(positive.df, negative.df, odds, spectrum, inside)
     f_form = _f_form(positive.df, negative.df, odds, spectrum)
@@ -148,7 +146,7 @@ def _merged(*parts: Expr) -> Expr:
     for part in sympy.Mul.make_args(sympy.Mul(*parts)):
         base, exponent = part.as_base_exp()
         exponents[base] = exponents.get(base, 0) + exponent
-    return product(sympy.S.One, list(exponents.items()))
+    return product(list(exponents.items()))
 
 
 def _density_at_zero(lone: Expr, terms: list[tuple[Expr, Expr]]) -> Expr:
@@ -181,10 +179,9 @@ def _slope(lone: Expr, terms: list[tuple[Expr, Expr]], slopes: list[Expr]) -> Ex
 def _three_terms(
     lone: Term, far: Term, middle: Term, side: int, spectrum: ExactSpectrum, names: list[Expr]
 ) -> Branch:
-    """`side` is 1 left of the middle term's turn, where the lone term is the negative one."""
+    """The law on one side of the middle turn. `side` is 1 on the left, where `lone` is negative."""
     a, c, *slopes = names
-    ratios = [_ratio(term, lone, spectrum) for term in (far, middle)]
-    ratios += [_derivative(ratio, spectrum.z) for ratio in ratios]
+    ratios = _ratios_and_slopes((far, middle), lone, spectrum)
     pdf = (1 - 2 * side) * _slope(lone.df, [(a, far.df), (c, middle.df)], slopes)
     cdf = AppellProbability(side, lone.df, far.df, middle.df, a, c)
     low, high = (lone.turn, middle.turn) if side else (middle.turn, lone.turn)
@@ -196,10 +193,9 @@ def _three_terms(
 
 
 def _at_the_turn(first: Term, last: Term, middle: Term, spectrum: ExactSpectrum) -> Branch:
-    """At its breakpoint the middle term drops out of the cdf, but not out of its slope."""
-    turn: Point = middle.turn
-    ratios = [_ratio(term, last, spectrum) for term in (first, middle)]
-    ratios += [_derivative(ratio, spectrum.z) for ratio in ratios]
+    """The law at the breakpoint, where the middle term leaves the cdf but not its slope."""
+    turn = middle.turn
+    ratios = _ratios_and_slopes((first, middle), last, spectrum)
     # An irrational breakpoint is shorter under the name z.
     if is_rational(turn.exact):
         ratios = [_tidy_if_rational(r.xreplace({spectrum.z: turn.exact}), spectrum) for r in ratios]
@@ -212,13 +208,13 @@ def _at_the_turn(first: Term, last: Term, middle: Term, spectrum: ExactSpectrum)
 
 
 def piecewise(
-    z: Expr, parts: list[tuple[Expr, Expr, Expr]], beyond: int, invalid: Any = False
+    z: Expr, parts: list[tuple[Expr, Expr, Expr]], beyond: int, invalid: Boolean = sympy.false
 ) -> Expr:
     """One expression for every z, from (low, high, value) on consecutive intervals.
 
     It is nan under the condition `invalid`, so that sizes out of order give no wrong number.
     """
-    pairs = [(sympy.nan, invalid)] if invalid not in (False, sympy.false) else []
+    pairs = [(sympy.nan, invalid)] if invalid != sympy.false else []
     if parts[0][0] != -sympy.oo:
         pairs.append((sympy.S.Zero, sympy.Le(z, parts[0][0])))
     for low, high, value in parts:

@@ -34,9 +34,7 @@ def require_repeated(weights: Weights) -> None:
         return
     patterns = weights._patterns
     sizes = [sympy.sympify(size) for pattern in patterns for size in pattern.sizes]
-    grows_within = any(size.free_symbols for size in sizes) or (
-        len(patterns) == 1 and max(sizes) > 1
-    )
+    grows_within = any(s.free_symbols or (s > 1 and len(patterns) == 1) for s in sizes)
     if grows_within and all(pattern.copies == 1 for pattern in patterns):
         raise InputError(
             "There is no large-sample variance: each block occurs once, so a few χ² variables "

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Rel
+from sympy.logic.boolalg import Boolean
 
 from exactsar._base.errors import InputError, listing
 from exactsar.symbolic.algebra import factors, is_rational, product, tidy
 
 # Numbers only choose between exact alternatives, such as which root is which.
 DIGITS = 120
+# A witness is drawn over a prime, so that nothing cancels, and from ranges of several widths.
+_PRIME, _REACHES, _ATTEMPTS = 1_000_003, (4, 1, 30, 1000), 500
+# A size this many times its witness has passed every other.
+_FAR = 10**9
 
 
 class Domain:
-    """Sizes are whole and positive, and symbolic links are positive. `bound` narrows that.
+    """The values of a family's symbols: whole positive sizes and positive links, within bounds.
 
     Each symbol is written in variables that range freely from zero up. A polynomial in those whose
     coefficients share a sign has that sign everywhere, which proves most signs. Any other sign is
@@ -31,24 +36,24 @@ class Domain:
             symbol: 1 + sympy.Dummy(nonnegative=True) for symbol in sorted(sizes, key=str)
         }
         self._unabsorbed: list[Expr] = []
-        self._bounds: list[Any] = []
-        self._orders: list[Any] = []
-        self._counts: list[Any] = []
+        self._bounds: list[Rel] = []
+        self._orders: list[Rel] = []
+        self._counts: list[Rel] = []
 
     @property
     def symbols(self) -> list[Expr]:
         return list(self._shift)
 
     @property
-    def assumptions(self) -> tuple[Any, ...]:
+    def assumptions(self) -> tuple[Rel, ...]:
         return tuple(dict.fromkeys([*self._bounds, *self._orders, *self._counts]))
 
     @property
-    def out_of_order(self) -> Any:
+    def out_of_order(self) -> Boolean:
         """The condition that some order taken for granted is reversed."""
         return sympy.Or(*(relation.gts < relation.lts for relation in self._orders))
 
-    def bound(self, lesser: Any, greater: Any, *, strict: bool = False) -> None:
+    def bound(self, lesser: Expr | int, greater: Expr, *, strict: bool = False) -> None:
         """Order two whole numbers, unless their order is already known."""
         difference = sympy.sympify(greater - lesser)
         if difference.is_number or self._proved(difference + int(not strict)):
@@ -71,9 +76,9 @@ class Domain:
         draw = random.Random(0)
         free = set().union(*(value.free_symbols for value in self._shift.values()))
         ordered = sorted(free, key=lambda symbol: symbol.dummy_index)
-        for attempt in range(500):
-            reach = (4, 1, 30, 1000)[attempt % 4] * 10**6
-            draws = [sympy.Rational(draw.randrange(1, reach), 1_000_003) for _ in ordered]
+        for attempt in range(_ATTEMPTS):
+            reach = _REACHES[attempt % len(_REACHES)] * 10**6
+            draws = [sympy.Rational(draw.randrange(1, reach), _PRIME) for _ in ordered]
             # Where an order must be assumed, p < q is the less surprising one.
             values = dict(zip(ordered, draws if attempt else sorted(draws), strict=True))
             point = {symbol: value.xreplace(values) for symbol, value in self._shift.items()}
@@ -105,7 +110,7 @@ class Domain:
         constant, powers = factors(count)
         signs = {factor: self._proved(factor) for factor, _ in powers}
         if not all(signs.values()):
-            rest = product(sympy.sign(constant), [(signs[f] or f, power) for f, power in powers])
+            rest = product([(signs[f] or f, power) for f, power in powers], sympy.sign(constant))
             self._counts.append(_relation(sympy.Lt, rest))
 
     def order(self, lesser: Expr, greater: Expr) -> None:
@@ -121,14 +126,11 @@ class Domain:
     def known_sign(self, expression: Expr) -> int:
         """The sign if it is the same throughout the domain for certain, and otherwise zero."""
         constant, powers = factors(expression)
-        sign = int(sympy.sign(constant))
-        for factor, power in powers:
-            sign *= self._proved(factor) ** abs(power)
-        return sign
+        return int(sympy.sign(constant)) * math.prod(self._proved(f) ** abs(k) for f, k in powers)
 
     def require_unbounded(self, symbol: Expr) -> None:
         """Refuse to let a symbol grow past a size that was taken to be larger."""
-        far = self.witness | {symbol: self.witness.get(symbol, 1) * 10**9}
+        far = self.witness | {symbol: self.witness.get(symbol, 1) * _FAR}
         for relation in (*self._bounds, *self._orders):
             if relation.xreplace(far) == sympy.false:
                 raise InputError(
@@ -156,7 +158,7 @@ def _all_positive(expanded: Expr) -> bool:
     return all(term.is_nonnegative for term in terms) and any(term.is_positive for term in terms)
 
 
-def _relation(kind: Any, positive: Expr) -> Any:
+def _relation(kind: type[Rel], positive: Expr) -> Rel:
     """That an expression is positive, with its negative terms moved to the other side."""
     terms = sympy.Add.make_args(positive)
     lesser = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))

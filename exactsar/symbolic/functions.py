@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from typing import Any
+from typing import Literal
 
 import sympy
 from sympy import Expr
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.printer import Printer
 
 from exactsar._base.errors import PrecisionError
 from exactsar.quadform.chisquare import ChiSquareSum
 from exactsar.symbolic.algebra import half
 from exactsar.symbolic.printed import Printed
 
-_GUARD_DIGITS = 15
+# Digits beyond those asked for: for rounding, and in turn for terms that cancel.
+_GUARD_DIGITS, _SPARE_DIGITS = 15, (3, 20, 100)
 # Beyond such parameters, series converge too slowly and exact powers grow too long.
 _MOST_FOR_SERIES = 1000
 
@@ -26,7 +28,7 @@ class ChiSquare(Printed):
     def shown(self) -> Expr:
         return sympy.Function("chi2")(self.args[0])
 
-    def _latex_body(self, printer: Any) -> str:
+    def _latex_body(self, printer: Printer) -> str:
         return rf"\chi^2_{{{printer._print(self.args[0])}}}"
 
 
@@ -40,7 +42,7 @@ class Probability(Printed):
     def shown(self) -> Expr:
         return sympy.Function("Pr")(sympy.Le(self.args[0], 0, evaluate=False))
 
-    def _latex_body(self, printer: Any) -> str:
+    def _latex_body(self, printer: Printer) -> str:
         return rf"\Pr\left({printer._print(self.args[0])} \le 0\right)"
 
     def _eval_derivative(self, variable: Expr) -> Expr:
@@ -61,11 +63,11 @@ class ProbabilitySlope(Printed):
     def shown(self) -> Expr:
         return sympy.Function("dPr")(sympy.Le(self.args[0], 0, evaluate=False))
 
-    def _latex_body(self, printer: Any) -> str:
+    def _latex_body(self, printer: Printer) -> str:
         return rf"\partial\Pr\left({printer._print(self.args[0])} \le 0\right)"
 
     def value(self, digits: int) -> Expr:
-        for spare in (3, 20, 100):
+        for spare in _SPARE_DIGITS:
             parts = self._parts(digits + spare)
             total = sympy.Add(*parts)
             if not total.is_finite or all(abs(part) <= abs(total) * 10**spare for part in parts):
@@ -99,7 +101,7 @@ class betainc_regularized(sympy.betainc_regularized):
             return super().fdiff(argindex)
         return power(x, p - 1) * power(1 - x, q - 1) / sympy.beta(p, q)
 
-    def _mpmathcode(self, printer: Any) -> str:
+    def _mpmathcode(self, printer: Printer) -> str:
         # Left to itself, lambdify drops the regularisation.
         name = printer._module_format("mpmath.betainc")
         return f"{name}({', '.join(map(printer._print, self.args))}, regularized=True)"
@@ -137,18 +139,17 @@ class AppellProbability(Printed):
     precedence = PRECEDENCE["Add"]
 
     def shown(self) -> Expr:
-        """Inverting the moment generating function around the cut of (1 + 2s)^(−γ/2) leaves an
-        Euler integral with four singular points, which is F₁."""
+        """F₁, as Euler's integral of the generating function round the cut of (1 + 2s)^(−γ/2)."""
         side, lone, first, second, a, c = self.args
         p, q, t = half(first), half(second), half(first + second)
         series = sympy.appellf1(half(2 - lone), p, q, t + 1, 1 / (1 + a), 1 / (1 + c))
         upper = power(1 + a, -p) * power(1 + c, -q) * series / (t * sympy.beta(half(lone), t))
         return upper if side else 1 - upper
 
-    def doit(self, **hints: Any) -> Expr:
+    def doit(self, **hints: bool) -> Expr:
         return self.shown()
 
-    def _latex_body(self, printer: Any) -> str:
+    def _latex_body(self, printer: Printer) -> str:
         return str(printer._print(self.shown().replace(sympy.appellf1, sympy.Function("F_1"))))
 
     def _as_probability(self) -> Expr:
@@ -171,8 +172,8 @@ def _numbers(form: Expr, digits: int) -> tuple[Expr, dict[Expr, Expr]]:
     return numbers.pop(None, sympy.S.Zero), numbers
 
 
-def _coefficients(form: Expr) -> dict[Any, Expr]:
-    """By χ² variable, and the constant under None."""
+def _coefficients(form: Expr) -> dict[ChiSquare | None, Expr]:
+    """The coefficient of each χ² variable, and the constant under None."""
     if isinstance(form, ChiSquare):
         return {form: sympy.S.One}
     if not form.has(ChiSquare):
@@ -180,7 +181,7 @@ def _coefficients(form: Expr) -> dict[Any, Expr]:
     if form.is_Mul:
         factor, rest = form.as_independent(ChiSquare)
         return {variable: factor * value for variable, value in _coefficients(rest).items()}
-    total: dict[Any, Expr] = defaultdict(lambda: sympy.S.Zero)
+    total: dict[ChiSquare | None, Expr] = defaultdict(lambda: sympy.S.Zero)
     for part in form.args:
         for variable, value in _coefficients(part).items():
             total[variable] += value
@@ -206,7 +207,9 @@ def _written_out(expression: Expr, digits: int) -> Expr:
     return expression.xreplace({total: add_up(total) for total in expression.atoms(sympy.Sum)})
 
 
-def _evaluate(what: str, x: Expr, terms: list[tuple[Expr, Expr]], digits: int) -> Expr:
+def _evaluate(
+    what: Literal["cdf", "pdf"], x: Expr, terms: list[tuple[Expr, Expr]], digits: int
+) -> Expr:
     terms = [(d, df) for d, df in terms if d and df]
     if not all(value.is_real for value in (x, *(d for d, _ in terms))):
         return sympy.nan

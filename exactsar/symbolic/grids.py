@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy
@@ -35,7 +34,7 @@ class Axis:
     lowest: Expr
     projector: Callable[[Expr, Expr, Expr], Expr]
 
-    def value(self, k: Any) -> Expr:
+    def value(self, k: Expr | int) -> Expr:
         return self.height * cos(k * self.step)
 
     @property
@@ -44,7 +43,7 @@ class Axis:
 
 
 def _ring(n: Expr, height: int) -> Axis:
-    """A wave must repeat after n steps."""
+    """The waves of a cycle, which repeat after n steps."""
     step = 2 * pi / n
 
     def projector(k: Expr, i: Expr, j: Expr) -> Expr:
@@ -54,7 +53,7 @@ def _ring(n: Expr, height: int) -> Axis:
 
 
 def _line(n: Expr) -> Axis:
-    """A wave must vanish one step beyond each end."""
+    """The waves of a path, which vanish one step beyond each end."""
     step = pi / (n + 1)
 
     def projector(k: Expr, i: Expr, j: Expr) -> Expr:
@@ -64,7 +63,7 @@ def _line(n: Expr) -> Axis:
 
 
 def _reflecting_line(n: Expr) -> Axis:
-    """Row-standardised, an end counts its one neighbour twice, so a wave must mirror there."""
+    """The waves of a row-standardised path. They mirror at an end, whose neighbour counts twice."""
     step = pi / (n - 1)
 
     def inner(place: Expr) -> Expr:
@@ -77,7 +76,7 @@ def _reflecting_line(n: Expr) -> Axis:
 
 
 def axes_of(weights: GridFamily) -> list[Axis]:
-    """Nothing, for a row-standardised lattice: its corners and sides break the waves."""
+    """A grid's axes. A row-standardised lattice has none, as its sides break the waves."""
     shape = [sympy.sympify(size) for size in weights._shape if size != 1]
     if weights._kind == "cycle":
         return [_ring(shape[0], 1 if weights._scaling.rows else 2)]
@@ -112,8 +111,9 @@ class IndexedSpectrum:
         self.ranges = [(k, a.first, a.last) for k, a in zip(names, self.axes, strict=False)]
         self._scale = self._divisor(weights._scaling.divisor)
         self.omega = self._at(names)
+        self.multiplicities = {self.omega: sympy.S.One}
 
-    def _at(self, places: list[Any]) -> Expr:
+    def _at(self, places: Sequence[Expr | int]) -> Expr:
         total = sum(axis.value(k) for axis, k in zip(self.axes, places, strict=False))
         return sympy.factor_terms(total / self._scale)
 
@@ -131,16 +131,11 @@ class IndexedSpectrum:
         return sum(axis.value(axis.first) for axis in self.axes)
 
     @cached_property
-    def multiplicities(self) -> dict[Expr, Expr]:
-        return {self.omega: sympy.S.One}
-
-    @cached_property
     def ends(self) -> tuple[Point, Point]:
         highest = self._at([axis.first for axis in self.axes])
         # A path and a lattice are bipartite, so their spectra are symmetric.
         lowest = self._at([self.axes[0].lowest]) if self.is_regular else -highest
-        low, high = (Point(1 / value, self.domain.value(1 / value)) for value in (lowest, highest))
-        return low, high
+        return Point.of(1 / lowest, self.domain), Point.of(1 / highest, self.domain)
 
     def total(self, term: Expr) -> Expr:
         """The sum of a term over the spectrum."""
@@ -159,7 +154,7 @@ class IndexedSpectrum:
         return Coefficients(self.z, self.lam, self.total(g).xreplace(own) / self.n)
 
     @cached_property
-    def projector(self) -> Any:
+    def projector(self) -> sympy.MatrixExpr:
         i, j = sympy.symbols("i j", cls=sympy.Dummy, integer=True)
         parts = [
             sympy.FunctionMatrix(a.size, a.size, sympy.Lambda((i, j), a.projector(k, i, j)))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import sympy
 from sympy import Expr, sqrt
 
-from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, tidy
+from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, product, tidy
 from exactsar.symbolic.roots import Root, X, quadratic_root
 from exactsar.symbolic.spectrum import ExactSpectrum
 from exactsar.symbolic.structure import Piece, over_one_field
@@ -24,13 +24,9 @@ def profile_loglik(n: Expr, determinant: Expr, squares: Expr) -> Expr:
     if isinstance(determinant, sympy.Product):
         logdet = sympy.Sum(sympy.log(determinant.function), *determinant.limits)
     else:
-        logdet = sum(_log_power(part) for part in sympy.Mul.make_args(determinant))
+        powers = (part.as_base_exp() for part in sympy.Mul.make_args(determinant))
+        logdet = sum(exponent * sympy.log(base) for base, exponent in powers)
     return logdet - n / 2 * (sympy.log(2 * sympy.pi * squares / n) + 1)
-
-
-def _log_power(power: Expr) -> Expr:
-    base, exponent = power.as_base_exp()
-    return exponent * sympy.log(base)
 
 
 def score_polynomial(spectrum: ExactSpectrum, statistics: Sequence[Expr]) -> Expr:
@@ -41,7 +37,7 @@ def score_polynomial(spectrum: ExactSpectrum, statistics: Sequence[Expr]) -> Exp
     constant, powers = factors(-squares.diff(lam) / 2 - squares * mean_g, lam)
     # The factors free of the data are those of the determinant, or free of λ too.
     (polynomial,) = (factor for factor, _ in powers if factor.has(*statistics))
-    rest = constant * sympy.Mul(*(f**k for f, k in powers if f is not polynomial))
+    rest = product([(f, k) for f, k in powers if f is not polynomial], constant)
     sign = sympy.sign(spectrum.domain.value(rest, {lam: 0}))
     terms = coefficients_of(sign * polynomial, lam)
     return polynomial_of([_by_statistic(term, statistics) for term in terms], lam)
@@ -90,11 +86,8 @@ def information(spectrum: ExactSpectrum, cores: Sequence[Piece]) -> Expr:
 
     That is 2 tr C², plus half the squared length of G − G′ on the pieces that are not symmetric.
     """
-    total = 2 * spectrum.trace_c2
-    for core in cores:
-        total += core.copies * _asymmetry(core, spectrum.z)
-    at_lam = spectrum.rescaled(total, 2)
-    return at_lam.xreplace({spectrum.z: spectrum.lam})
+    total = 2 * spectrum.trace_c2 + sum(c.copies * _asymmetry(c, spectrum.z) for c in cores)
+    return spectrum.rescaled(total, 2).xreplace({spectrum.z: spectrum.lam})
 
 
 def _asymmetry(core: Piece, z: Expr) -> Expr:
@@ -110,7 +103,6 @@ def _asymmetry(core: Piece, z: Expr) -> Expr:
     total = sympy.S.Zero
     for share, power, flipped in zip(shares, powers, transposed, strict=True):
         traces = (sum(((flipped - power) * other).diagonal()) for other in powers)
-        total += share * sum(
-            s * matrix.domain.to_sympy(t) for s, t in zip(shares, traces, strict=True)
-        )
+        pairs = zip(shares, map(matrix.domain.to_sympy, traces), strict=True)
+        total += share * sum(s * t for s, t in pairs)
     return total / polynomial_of(terms[::-1], z) ** 2

@@ -46,11 +46,8 @@ def limit(representation: Representation, size: Expr) -> Limit:
     order = max(power for _, power in means.values())
     largest = [term for term in terms if means[term][1] == order]
     constant = tidy(sum(means[term][0] for term in largest if term.df.has(size)), z, lam)
-    random = [
-        (tidy(means[term][0] / term.df, z, lam), term.df)
-        for term in largest
-        if not term.df.has(size)
-    ]
+    unsettled = [term for term in largest if not term.df.has(size)]
+    random = [(tidy(means[term][0] / term.df, z, lam), term.df) for term in unsettled]
     turns = [_turn(term, size) for term in largest]
     support, form = (turns[0], turns[-1]), constant + linear_form(random)
     if not random or len(largest) == 1:
@@ -112,7 +109,7 @@ def _point(constant: Expr, representation: Representation, support: tuple[Expr, 
     if tidy(constant.xreplace({z: lam})) == 0:
         return lam
     inner = sympy.Mul(*(f for f, k in factors(constant, z)[1] if k > 0 and f.has(z) and f.has(lam)))
-    low, high = (Point(end, domain.value(end)) for end in support)
+    low, high = (Point.of(end, domain) for end in support)
     # λ stays a symbol. The roots are told apart at λ = 0.
     found = solve(inner, z, domain, (low, high), stand_ins={lam: Point(lam, sympy.S.Zero)})
     return found[0].exact if len(found) == 1 else Root(0, *support, *coefficients_of(inner, z))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 from sympy import Expr
 
 from exactsar._base.errors import InputError
@@ -22,8 +23,11 @@ from exactsar.weights.convert import as_weights
 from exactsar.weights.grids import GridFamily
 from exactsar.weights.matrix import Weights
 
+# Or whatever else `as_weights` takes, such as another library's object.
+WeightsLike: TypeAlias = Weights | ArrayLike | sympy.MatrixBase
 
-def exact_weights(family: Any) -> Weights:
+
+def exact_weights(family: WeightsLike) -> Weights:
     """Weights whose entries are known exactly."""
     if has_symbols(family) and hasattr(family, "tolist"):
         return _with_symbols(family.tolist())
@@ -36,7 +40,7 @@ def exact_weights(family: Any) -> Weights:
 
 
 def _with_symbols(rows: list[list[Expr]]) -> Weights:
-    """A sympy matrix with symbols is a pattern whose blocks have one member each."""
+    """A matrix with symbols, as a pattern whose blocks have one member each."""
     if any(len(row) != len(rows) or row[i] != 0 for i, row in enumerate(rows)):
         raise InputError("A matrix with symbols must be square, with zeros on its diagonal.")
     links = tuple(tuple(exact("A weight", entry) for entry in row) for row in rows)

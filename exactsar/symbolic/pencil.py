@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import TypeAlias
 
 import mpmath
 import sympy
@@ -11,12 +11,17 @@ from sympy import Expr
 
 from exactsar.symbolic.printed import Printed
 
+_Matrix: TypeAlias = sympy.MatrixBase | mpmath.matrix
+_Number: TypeAlias = Expr | mpmath.mpf
 
-def pencil(matrix: Any, gram: Any, identity: Any, z: Any, lam: Any, mean_g: Any) -> tuple[Any, Any]:
+
+def pencil(
+    matrix: _Matrix, gram: _Matrix, identity: _Matrix, z: _Number, lam: _Number, mean_g: _Number
+) -> tuple[_Matrix, _Matrix]:
     """B and G such that the score at z has the sign of y′By, and y has the precision matrix G.
 
     The eigenvalues of G⁻¹B are the coefficients of the χ² variables. If W is symmetric they are
-    the d_t. The matrices are sympy's or mpmath's.
+    the d_t.
     """
     at_z, at_lam = identity - z * matrix, identity - lam * matrix
     half = at_z.T * gram * (matrix - mean_g * at_z)
@@ -45,7 +50,7 @@ class PencilEigenvalue(Printed):
 
 
 @functools.lru_cache(maxsize=8)
-def _pencil_eigenvalues(parts: tuple[Any, ...], digits: int) -> list[list[Expr]]:
+def _pencil_eigenvalues(parts: tuple[sympy.Basic, ...], digits: int) -> list[list[Expr]]:
     """The eigenvalues, then their derivatives in each of z, λ and ḡ."""
     # The extra digits cover the conditioning of G, and an eigenvalue small beside the others.
     working = 2 * digits + 30

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+import sys
 
 import mpmath
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 from sympy import Expr
+from sympy.printing.printer import Printer
 
 
 class Printed(sympy.Function):
@@ -23,16 +25,16 @@ class Printed(sympy.Function):
         """Each subclass gives this. sympy's metaclass would not enforce `abstractmethod`."""
         raise NotImplementedError
 
-    def _sympystr(self, printer: Any) -> Any:
+    def _sympystr(self, printer: Printer) -> object:
         return printer._print(self.shown())
 
     _pretty = _sympystr
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = self._latex_body(printer)
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
-    def _latex_body(self, printer: Any) -> str:
+    def _latex_body(self, printer: Printer) -> str:
         return str(printer._print(self.shown()))
 
     def _eval_evalf(self, precision: int) -> Expr | None:
@@ -44,12 +46,12 @@ class Printed(sympy.Function):
         return None
 
     @classmethod
-    def _imp_(cls, *args: Any) -> Any:
+    def _imp_(cls, *args: ArrayLike) -> ArrayLike:
         """What `lambdify` calls."""
 
-        def at(*values: Any) -> Any:
+        def at(*values: float) -> float | mpmath.mpf | Expr:
             result = cls(*values).evalf(mpmath.mp.dps)
-            number = float if mpmath.mp.dps <= 15 else mpmath.mpf
+            number = float if mpmath.mp.dps <= sys.float_info.dig else mpmath.mpf
             return number(result) if result.is_Number else result
 
         values = np.frompyfunc(at, len(args), 1)(*args)

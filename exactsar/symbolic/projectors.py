@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy
-from sympy import Expr
+from sympy import Expr, Matrix, MatrixExpr
 
 from exactsar._base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, product, tidy
@@ -15,10 +13,11 @@ from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, t
 from exactsar.weights.blocks import BlockFamily, Pattern
 from exactsar.weights.matrix import Weights
 
+# Each projector is a dense matrix of algebraic numbers.
 MOST_PROJECTED_UNITS = 32
 
 
-def projectors(spectrum: ExactSpectrum, weights: Weights) -> dict[Expr, Any]:
+def projectors(spectrum: ExactSpectrum, weights: Weights) -> dict[Expr, MatrixExpr]:
     if not isinstance(weights, BlockFamily):
         too_large("for projectors, the number of units", weights.n, MOST_PROJECTED_UNITS)
         return {e.exact: _of_piece(spectrum, spectrum.pieces[0], e) for e in spectrum.eigenvalues}
@@ -29,14 +28,14 @@ def projectors(spectrum: ExactSpectrum, weights: Weights) -> dict[Expr, Any]:
     return found
 
 
-def _of_piece(spectrum: ExactSpectrum, piece: Piece, eigenvalue: Eigenvalue) -> Any:
-    """h(W)/h(ω), where h is the minimal polynomial without its root ω."""
+def _of_piece(spectrum: ExactSpectrum, piece: Piece, eigenvalue: Eigenvalue) -> MatrixExpr:
+    """The projector h(W)/h(ω), where h is the minimal polynomial without its root ω."""
     present = spectrum.factor_counts([piece])
     if eigenvalue.factor not in present:
         return sympy.ImmutableMatrix.zeros(piece.size)
     raw = eigenvalue.point.exact if eigenvalue.point else eigenvalue.exact * spectrum.scale.exact
     omega = raw if is_rational(raw) else sympy.Dummy()
-    minimal = coefficients_of(product(sympy.S.One, [(factor, 1) for factor in present]), X)
+    minimal = coefficients_of(product([(factor, 1) for factor in present]), X)
     (matrix,) = over_one_field(piece.matrix)
     powers = [(matrix**k).to_Matrix() for k in range(len(minimal) - 1, -1, -1)]
     if any(tidy(entry) != 0 for entry in _combination(minimal, powers)):
@@ -49,12 +48,12 @@ def _of_piece(spectrum: ExactSpectrum, piece: Piece, eigenvalue: Eigenvalue) -> 
     return sympy.ImmutableMatrix(result.applyfunc(tidy).xreplace({omega: raw}))
 
 
-def _combination(shares: list[Expr], matrices: list[Any]) -> Any:
+def _combination(shares: list[Expr], matrices: list[Matrix]) -> Matrix:
     parts = [share * matrix for share, matrix in zip(shares, matrices, strict=True)]
     return sum(parts[1:], parts[0])
 
 
-def _of_pattern(spectrum: ExactSpectrum, pattern: Pattern, eigenvalue: Eigenvalue) -> Any:
+def _of_pattern(spectrum: ExactSpectrum, pattern: Pattern, eigenvalue: Eigenvalue) -> MatrixExpr:
     """The small projector on the block means, spread over the members, plus the contrasts."""
     sizes, means = pattern.sizes, _of_piece(spectrum, pattern_pieces(pattern)[0], eigenvalue)
     rows = []

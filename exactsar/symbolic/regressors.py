@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
 import sympy
+from numpy.typing import ArrayLike
 from sympy import Expr, ImmutableMatrix
 
 from exactsar._base.checks import affordable, choice, column_basis, regressors, whole_number
 from exactsar._base.errors import InputError
 from exactsar._base.exact import exact, has_symbols
-from exactsar._base.types import Array
+from exactsar._base.types import Array, Exact
 from exactsar.symbolic.algebra import tidy
 from exactsar.symbolic.structure import Piece, pattern_pieces, require_exact, whole
 from exactsar.weights.blocks import BlockFamily
@@ -22,12 +23,15 @@ from exactsar.weights.matrix import Weights
 
 # None, one of the names, dimensions by eigenvalue, or an exact matrix.
 Regressors: TypeAlias = str | dict[Expr, Expr] | ImmutableMatrix | None
+RegressorsLike: TypeAlias = Regressors | Mapping[Exact, Exact] | ArrayLike
 NAMES = ("intercept", "fixed effects", "individual effects")
+# An exact eigenvalue leaves singular values of rounding size, far below this.
+_NULL_TOLERANCE = 1e-10
 NUMERIC_ROUTE = "The law then depends on β/σ: use mle_distribution(weights, lam, X=X, beta=beta)."
 
 
-def read(X: Any, weights: Weights) -> Any:
-    """None, one of the names, a dict of dimensions by eigenvalue, or an exact matrix."""
+def read(X: RegressorsLike, weights: Weights) -> Regressors:
+    """The user's regressors, checked and made exact."""
     if X is None:
         return None
     if isinstance(X, str):
@@ -53,11 +57,11 @@ def read(X: Any, weights: Weights) -> Any:
     return ImmutableMatrix([[exact("X", entry) for entry in row] for row in entries])
 
 
-def _dimension(value: Any) -> Any:
+def _dimension(value: Exact) -> Expr:
     return value if has_symbols(value) else sympy.Integer(whole_number("A dimension", value, 0))
 
 
-def residual_pieces(X: Any, pieces: list[Piece], weights: Weights) -> list[Piece]:
+def residual_pieces(X: Regressors, pieces: list[Piece], weights: Weights) -> list[Piece]:
     """W on what the regressors leave. A dict of dimensions is dealt with later, by eigenvalue."""
     if X is None or isinstance(X, dict):
         return pieces
@@ -82,7 +86,7 @@ def residual_pieces(X: Any, pieces: list[Piece], weights: Weights) -> list[Piece
     return [reduced, replace(first, copies=first.copies - 1), *pieces[1:]]
 
 
-def as_matrix(X: Any, weights: Weights) -> Array | None:
+def as_matrix(X: Regressors, weights: Weights) -> Array | None:
     """The regressors as columns, for the numeric law."""
     if X is None or isinstance(X, ImmutableMatrix):
         return None if X is None else np.array(X.tolist(), dtype=object)
@@ -106,11 +110,11 @@ def _places(weights: BlockFamily) -> Array:
     return labels
 
 
-def _eigenvectors(dimensions: dict[Any, Any], weights: Weights) -> Array | None:
+def _eigenvectors(dimensions: dict[Expr, Expr], weights: Weights) -> Array | None:
     affordable(80.0 * weights.n**2, "The eigenvectors", "Evaluate d.cdf instead.")
     matrix, columns = weights.to_dense(), []
     for value, count in dimensions.items():
         shifted = matrix - float(value) * np.eye(weights.n)
-        basis = scipy.linalg.null_space(np.vstack([shifted, shifted.T]), rcond=1e-10)
+        basis = scipy.linalg.null_space(np.vstack([shifted, shifted.T]), rcond=_NULL_TOLERANCE)
         columns += list(basis.T[: int(count)])
     return np.array(columns).T if columns else None

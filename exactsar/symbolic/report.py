@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 from sympy import Expr
@@ -15,8 +15,11 @@ from exactsar.symbolic.closed import Branch
 from exactsar.symbolic.functions import ProbabilitySlope
 from exactsar.symbolic.limits import Limit
 
+# A `Derivation`. Its module imports this one, so the class cannot be named here.
+Derived: TypeAlias = Any
+Part: TypeAlias = sympy.Basic | str
 # A longer formula is left out, with a pointer to the attribute that holds it.
-_LONGEST = 1500
+_LONGEST, _LONGEST_LATEX = 1500, 3000
 _MOST_LISTED = 16
 _N = sympy.Symbol("n")
 _SIGNS = {1: "+", 0: "0", -1: "−"}
@@ -28,13 +31,17 @@ class Words(str):
 
 @dataclass(frozen=True)
 class Line:
-    """`text` and `tex` are templates, with a %s for each of `parts`."""
+    """One line of the report. `text` and `tex` are templates, with a %s for each of `parts`."""
 
     text: str
     tex: str
-    parts: tuple[Any, ...] = ()
+    parts: tuple[Part, ...] = ()
     attribute: str = ""
     is_heading: bool = False
+
+    @property
+    def pointer(self) -> Words:
+        return Words(f"(too long: see d.{self.attribute})")
 
 
 def _heading(words: str) -> Line:
@@ -45,7 +52,19 @@ def _sentence(words: str) -> Line:
     return Line("%s", "%s", (Words(words),))
 
 
-def title(d: Any) -> str:
+def _equation(name: Expr, value: Expr, attribute: str = "") -> Line:
+    return Line("%s = %s", "%s = %s", (name, value), attribute)
+
+
+def _interval(name: str, ends: tuple[Expr, Expr], attribute: str = "") -> Line:
+    return Line(f"{name} (%s, %s)", rf"\text{{{name} }} \left(%s,\ %s\right)", ends, attribute)
+
+
+def _subscript(d: Derived) -> str:
+    return ",".join(map(str, d.indices))
+
+
+def title(d: Derived) -> str:
     described = repr(d.weights).removeprefix("<Weights: ").removesuffix(">")
     if d._X is None:
         return described
@@ -54,44 +73,34 @@ def title(d: Any) -> str:
     return f"{described}; with {d._X if isinstance(d._X, str) else f'{d._X.cols} regressor(s)'}"
 
 
-def text(d: Any, growing: str | None = None) -> str:
-    rows = [title(d)]
+def text(d: Derived, growing: str | None = None) -> str:
+    rows, printer = [title(d)], _Printer(d.lam)
     for line in _lines(d, growing):
-        shown = [_plain(part, d) for part in _abbreviated(line, d)]
-        body = line.text % tuple(
-            _short(part, f"(too long: see d.{line.attribute})") for part in shown
-        )
+        shown = (p if isinstance(p, str) else printer.doprint(p) for p in _abbreviated(line, d))
+        body = line.text % tuple(p if len(p) <= _LONGEST else line.pointer for p in shown)
         rows.append(f"\n{body}" if line.is_heading else f"  {body}")
     return "\n".join(rows)
 
 
-def _abbreviated(line: Line, d: Any) -> list[Any]:
+def _abbreviated(line: Line, d: Derived) -> list[Part]:
     """The parts, with n for the number of units where that is a sum."""
     if not (d.n.is_Add and line.attribute) or "n" in map(str, d._symbols):
         return list(line.parts)
 
-    def short(part: Any) -> Any:
+    def short(part: Part) -> Part:
         return part if isinstance(part, str) else sympy.sympify(part).subs(d.n, _N)
 
-    def short_parameters(upper: Any, lower: Any, argument: Expr) -> Expr:
+    def short_hyper(upper: sympy.Tuple, lower: sympy.Tuple, argument: Expr) -> Expr:
         sides = ([short(sympy.factor_terms(value)) for value in side] for side in (upper, lower))
         return sympy.hyper(*sides, argument)
 
-    parts = (
-        p.replace(sympy.hyper, short_parameters) if isinstance(p, Expr) else p for p in line.parts
-    )
+    parts = (p.replace(sympy.hyper, short_hyper) if isinstance(p, Expr) else p for p in line.parts)
     return [short(part) for part in parts]
 
 
-def _plain(part: Any, d: Any) -> str:
-    if isinstance(part, str):
-        return part
-    return _Printer({"order": None}, d.lam).doprint(part)
-
-
 class _Printer(sympy.printing.str.StrPrinter):
-    def __init__(self, settings: dict[str, Any], lam: Expr) -> None:
-        super().__init__(settings)
+    def __init__(self, lam: Expr) -> None:
+        super().__init__({"order": None})
         self._lam = lam
 
     def _print_Symbol(self, symbol: Expr) -> str:
@@ -99,32 +108,28 @@ class _Printer(sympy.printing.str.StrPrinter):
         return "λ" if symbol == self._lam else {"gbar": "ḡ"}.get(name, name)
 
 
-def latex(d: Any, growing: str | None = None) -> str:
+def latex(d: Derived, growing: str | None = None) -> str:
     rows = []
     for line in _lines(d, growing):
-        shown = [_tex(part) for part in _abbreviated(line, d)]
-        missing = _tex(Words(f"(too long: see d.{line.attribute})"))
-        body = line.tex % tuple(_short(part, missing, 2) for part in shown)
+        shown = map(_tex, _abbreviated(line, d))
+        body = line.tex % tuple(
+            p if len(p) <= _LONGEST_LATEX else _tex(line.pointer) for p in shown
+        )
         rows.append("&" + body if line.is_heading else r"&\quad " + body)
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
-def _tex(part: Any) -> str:
+def _tex(part: Part) -> str:
     if isinstance(part, Words):
         return rf"\text{{{latex_prose(part)}}}"
     return part.replace("−", "-") if isinstance(part, str) else str(sympy.latex(part))
 
 
-def _short(shown: str, instead: str, allowance: int = 1) -> str:
-    return shown if len(shown) <= allowance * _LONGEST else instead
-
-
-def _lines(d: Any, growing: str | None) -> Iterator[Line]:
+def _lines(d: Derived, growing: str | None) -> Iterator[Line]:
     limit = None if growing is None else d.limit(growing)
     if d.assumptions:
         yield _heading("Assumed")
-        for relation in d.assumptions:
-            yield Line("%s", "%s", (relation,))
+        yield from (Line("%s", "%s", (relation,)) for relation in d.assumptions)
     for name, section in (
         ("Spectrum", _spectrum),
         ("Likelihood", _likelihood),
@@ -145,28 +150,27 @@ def _limit(limit: Limit) -> Iterator[Line]:
     if limit.point is not None:
         yield Line("λ̂ → %s", r"\hat\lambda \to %s", (limit.point,), "limit()")
         return
-    yield Line("support (%s, %s)", r"\text{support } \left(%s,\ %s\right)", limit.support)
+    yield _interval("support", limit.support)
     for name in ("cdf", "pdf"):
         inside = getattr(limit, name).args[-2].expr
         if not inside.has(ProbabilitySlope):
             yield Line(f"{name} = %s", rf"\text{{{name}}} = %s", (inside,), "limit()")
 
 
-def _spectrum(d: Any) -> Iterator[Line]:
+def _spectrum(d: Derived) -> Iterator[Line]:
     if d.n != _N:
         yield Line("n = %s", "n = %s", (d.n,))
     for t, pair in enumerate(d.eigenvalues.items(), 1):
-        name = ",".join(map(str, d.indices)) or t
+        name = _subscript(d) or t
         tex = rf"\omega_{{{name}}} = %s, \quad \text{{multiplicity }} %s"
         yield Line(f"ω_{name} = %s, multiplicity %s", tex, pair, "eigenvalues")
     for index, ends in d.indices.items():
         yield Line("%s = %s, …, %s", r"%s = %s, \dots, %s", (index, *ends))
-    tex = r"\text{parameter space } \left(%s,\ %s\right)"
-    yield Line("parameter space (%s, %s)", tex, d.parameter_space, "parameter_space")
+    yield _interval("parameter space", d.parameter_space, "parameter_space")
     yield Line("det(I − λW) = %s", r"\det(I - \lambda W) = %s", (d.determinant,), "determinant")
 
 
-def _likelihood(d: Any) -> Iterator[Line]:
+def _likelihood(d: Derived) -> Iterator[Line]:
     M = "" if d._X is None else "M"
     tex = rf"%s = \|{M}Wy\|^2, \quad %s = y'{M}Wy, \quad %s = \|{M}y\|^2"
     yield Line(f"%s = ‖{M}Wy‖², %s = y′{M}Wy, %s = ‖{M}y‖²", tex, d.statistics)
@@ -181,14 +185,14 @@ def _likelihood(d: Any) -> Iterator[Line]:
         yield Line("large-sample variance = %s", tex, (d.variance,), "variance")
 
 
-def _coefficients(d: Any) -> Iterator[Line]:
+def _coefficients(d: Derived) -> Iterator[Line]:
     if len(d.eigenvalues) > _MOST_LISTED:
         yield _sentence("Too many to list: see d.coefficients, d.breakpoints and d.sign_pattern.")
         return
     if d.indices:
-        name, functions = ",".join(map(str, d.indices)), d._spectrum.functions
+        name, functions = _subscript(d), d._spectrum.functions
         omega, mean = sympy.symbols([f"omega_{name.replace(',', '')}", "gbar"])
-        yield Line("%s = %s", "%s = %s", (mean, functions.mean_g))
+        yield _equation(mean, functions.mean_g)
         coefficient = replace(functions, mean_g=mean).d(omega)
         yield Line(f"d_{name} = %s", f"d_{{{name}}} = %s", (coefficient,))
         return
@@ -200,7 +204,7 @@ def _coefficients(d: Any) -> Iterator[Line]:
             parts = (name, point.exact, f"{float(point.value):.10f}")
             yield Line("%s = %s ≈ %s", r"%s = %s \approx %s", parts, "breakpoints")
         else:
-            yield Line("%s = %s", "%s = %s", (name, point.exact), "breakpoints")
+            yield _equation(name, point.exact, "breakpoints")
     if len(d._spectrum.real) < len(d.eigenvalues):
         yield _sentence("Some coefficients are complex, so they are neither positive nor negative.")
         return
@@ -210,13 +214,13 @@ def _coefficients(d: Any) -> Iterator[Line]:
         yield Line("signs on (%s, %s): %s", r"\text{signs on } (%s,\ %s)\colon\ %s", parts)
 
 
-def _breakpoint_names(d: Any) -> list[Expr]:
+def _breakpoint_names(d: Derived) -> list[Expr]:
     spectrum = d._spectrum
     pairs = [(z.value, t) for t, e in enumerate(spectrum.real, 1) for z in spectrum.zeros(e)]
     return [sympy.Symbol(f"z_{t}") for _, t in sorted(pairs)]
 
 
-def _law(d: Any) -> Iterator[Line]:
+def _law(d: Derived) -> Iterator[Line]:
     if len(d.eigenvalues) > _MOST_LISTED and d._law("The law").count > _MOST_LISTED:
         yield _sentence("No closed form is known: see d.representation.")
         return
@@ -227,15 +231,13 @@ def _law(d: Any) -> Iterator[Line]:
     for branch in d._branches:
         yield from _branch(d, branch)
     if d._X is not None:
-        yield Line(
-            "support (%s, %s)", r"\text{support } \left(%s,\ %s\right)", d.support, "support"
-        )
+        yield _interval("support", d.support, "support")
 
 
-def _representation(d: Any) -> Iterator[Line]:
+def _representation(d: Derived) -> Iterator[Line]:
     left, tex_left = "Pr(λ̂ ≤ %s) = Pr(", r"\Pr(\hat\lambda \le %s) = \Pr\left("
     if d.indices:
-        name = ",".join(map(str, d.indices))
+        name = _subscript(d)
         rest = "" if d._X is None else ", without the first index"
         tex = rf"\sum d_{{{name}}}\,\chi^2_1 \le 0\right)\text{{{rest}}}"
         yield Line(f"{left}Σ d_{name}·χ²(1) ≤ 0){rest}", tex_left + tex, (d.z,))
@@ -244,9 +246,7 @@ def _representation(d: Any) -> Iterator[Line]:
     names = [sympy.Symbol(f"d_{law.spectrum.real.index(e) + 1}") for e in law.df]
     others = [coefficient for coefficient, _ in d.terms[len(names) :]]
     mus = [sympy.Symbol(f"mu_{k}") for k in range(1, len(others) + 1)]
-    parts = [
-        part for name, (_, df) in zip(names + mus, d.terms, strict=True) for part in (name, df)
-    ]
+    parts = [p for name, (_, df) in zip(names + mus, d.terms, strict=True) for p in (name, df)]
     yield Line(
         left + " + ".join(["%s·χ²(%s)"] * len(d.terms)) + " ≤ 0)",
         tex_left + " + ".join([r"%s\,\chi^2_{%s}"] * len(d.terms)) + r" \le 0\right)",
@@ -256,11 +256,10 @@ def _representation(d: Any) -> Iterator[Line]:
     if any(core.size > 2 for core in law.cores):
         yield _sentence("W is not symmetric: each mu is an eigenvalue of the score's matrix.")
     else:
-        for pair in zip(mus, others, strict=True):
-            yield Line("%s = %s", "%s = %s", pair, "terms")
+        yield from (_equation(mu, d_t, "terms") for mu, d_t in zip(mus, others, strict=True))
 
 
-def _branch(d: Any, branch: Branch) -> Iterator[Line]:
+def _branch(d: Derived, branch: Branch) -> Iterator[Line]:
     names = dict(zip(d.breakpoints, _breakpoint_names(d), strict=True))
     low, high = (end if end.is_Atom else names.get(end, end) for end in (branch.low, branch.high))
     if low == high:

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy
@@ -17,12 +16,14 @@ from exactsar._base.errors import InputError, NotIdentifiedError, listing
 from exactsar.symbolic.algebra import coefficients_of, square_root, tidy
 from exactsar.symbolic.functions import ChiSquare
 from exactsar.symbolic.pencil import PencilEigenvalue, pencil
+from exactsar.symbolic.regressors import Regressors
 from exactsar.symbolic.roots import Point, X, solve
 from exactsar.symbolic.spectrum import ExactSpectrum, between
 from exactsar.symbolic.structure import Piece, too_large
 
-MOST_CORE = 32
-MOST_CORE_FOR_SUPPORT = 6
+# The support needs a symbolic determinant, and so a smaller core than the law does.
+MOST_CORE, MOST_CORE_FOR_SUPPORT = 32, 6
+_CORE = "the size of the part of W that is not symmetric"
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,14 @@ class Representation:
     """
 
     def __init__(
-        self,
-        spectrum: ExactSpectrum,
-        pieces: Sequence[Piece],
-        removed: dict[Expr, Expr] | None = None,
+        self, spectrum: ExactSpectrum, pieces: Sequence[Piece], removed: Regressors = None
     ) -> None:
         self.spectrum = spectrum
         parts = [part for piece in pieces if piece.copies != 0 for part in self._split(piece)]
         self._unmerged = [part for part in parts if not part.is_symmetric]
         counts = spectrum.factor_counts([part for part in parts if part.is_symmetric])
         self.df = {e: counts[e.factor] for e in spectrum.real if e.factor in counts}
-        for value, count in (removed or {}).items():
+        for value, count in removed.items() if isinstance(removed, dict) else ():
             self._remove(value, count)
         self.df = {eigenvalue: df for eigenvalue, df in self.df.items() if df != 0}
         for df in [*self.df.values(), *(core.copies for core in self._unmerged)]:
@@ -78,7 +76,6 @@ class Representation:
             yield piece
 
     def _remove(self, value: Expr, count: Expr) -> None:
-        domain = self.spectrum.domain
         same = [e for e in self.df if tidy(e.exact - value) == 0]
         if not same:
             raise InputError(
@@ -87,7 +84,7 @@ class Representation:
                 "X by name or as a matrix."
             )
         left = tidy(self.df[same[0]] - count)
-        if domain.known_sign(left) < 0:
+        if self.spectrum.domain.known_sign(left) < 0:
             raise InputError(
                 f"X takes {count} dimensions from the eigenvalue {value}, which has only "
                 f"{self.df[same[0]]}. Use fewer."
@@ -104,7 +101,7 @@ class Representation:
     def cores(self) -> list[Piece]:
         copies: dict[Piece, Expr] = defaultdict(int)
         for core in self._unmerged:
-            too_large("the size of the part of W that is not symmetric", core.size, MOST_CORE)
+            too_large(_CORE, core.size, MOST_CORE)
             copies[replace(core, copies=1)] += core.copies
         return [replace(core, copies=count) for core, count in copies.items()]
 
@@ -123,7 +120,8 @@ class Representation:
         if core.size > 2:
             return [PencilEigenvalue(k, *point, matrix, core.gram, 0) for k in range(core.size)]
         form, precision = pencil(matrix, core.gram, sympy.eye(2), *point)
-        trace = sum(a * b for a, b in zip(form, _cofactors(precision), strict=True))
+        cofactors = precision[1, 1], -precision[1, 0], -precision[0, 1], precision[0, 0]
+        trace = sum(a * b for a, b in zip(form, cofactors, strict=True))
         size = _determinant(precision)
         centre = tidy(trace / (2 * size), *point[:2])
         radius = square_root(centre**2 - _determinant(form) / size, *point[:2])
@@ -138,10 +136,9 @@ class Representation:
         return sorted(terms, key=lambda term: term.turn.value)
 
     def _core_turns(self, core: Piece) -> list[Point]:
-        """The score of any y changes sign once, so each eigenvalue of B does so at most once."""
+        """Where each eigenvalue of B changes sign. It does so at most once, as any score does."""
         spectrum, z = self.spectrum, self.spectrum.z
-        what = "the size of the part of W that is not symmetric"
-        too_large(f"for the support, {what}", core.size, MOST_CORE_FOR_SUPPORT)
+        too_large(f"for the support, {_CORE}", core.size, MOST_CORE_FOR_SUPPORT)
         form, _ = pencil(core.matrix, core.gram, sympy.eye(core.size), z, 0, spectrum.raw_mean_g)
         zeros = solve(_determinant(form), z, spectrum.domain, spectrum.raw_ends)
         low, high = spectrum.raw_ends
@@ -152,7 +149,7 @@ class Representation:
         return turns + [spectrum.ends[1]] * (core.size - len(turns))
 
     def keep_in_order(self, pairs: list[tuple[Term, Term]]) -> None:
-        """Lemma A.1 orders the turns of the spectrum's terms. Those of a core need a check."""
+        """Assume the order of a core's turns. Lemma A.1 orders those of the spectrum's terms."""
         for first, second in pairs if self.cores else ():
             inside = not {first.turn, second.turn} & set(self.spectrum.ends)
             if inside and not first.turn.meets(second.turn.value):
@@ -160,7 +157,7 @@ class Representation:
 
     @cached_property
     def support(self) -> tuple[Point, Point]:
-        """Where the coefficients have both signs."""
+        """The interval on which the coefficients have both signs."""
         if not self.cores:
             first, *_, last = self.df
             return self.spectrum.turn(first), self.spectrum.turn(last)
@@ -170,19 +167,13 @@ class Representation:
         return first_term.turn, last_term.turn
 
 
-def linear_form(weights: Any) -> Expr:
+def linear_form(weights: Sequence[tuple[Expr, Expr]]) -> Expr:
     return sympy.Add(*(d * ChiSquare(df, t) for t, (d, df) in enumerate(weights, 1)))
 
 
-def _cofactors(matrix: Any) -> list[Expr]:
-    return [matrix[1, 1], -matrix[1, 0], -matrix[0, 1], matrix[0, 0]]
-
-
-def _determinant(matrix: Any) -> Expr:
-    """Left unexpanded, for `tidy` to finish."""
-    names = sympy.Matrix(
-        matrix.rows, matrix.rows, lambda i, j: sympy.Symbol(f"{min(i, j)},{max(i, j)}")
-    )
+def _determinant(matrix: sympy.Matrix) -> Expr:
+    """The determinant of a symmetric matrix, left unexpanded for `tidy` to finish."""
+    names = sympy.Matrix(*matrix.shape, lambda i, j: sympy.Symbol(f"{min(i, j)},{max(i, j)}"))
     generic = DomainMatrix.from_Matrix(names)
     formula = generic.domain.to_sympy(generic.charpoly()[-1]) * (-1) ** matrix.rows
     return formula.xreplace(dict(zip(names, matrix, strict=True)))

@@ -26,6 +26,10 @@ class Point:
     exact: Expr
     value: Expr
 
+    @classmethod
+    def of(cls, exact: Expr, domain: Domain) -> Point:
+        return cls(exact, domain.value(exact))
+
     def meets(self, value: Expr) -> bool:
         if not (self.value.is_finite and value.is_finite):
             return bool(self.value == value)
@@ -58,8 +62,7 @@ class Root(Printed):
         found = _within(real_roots(coefficients), low, high)
         if index >= len(found):
             return sympy.nan
-        polynomial = polynomial_of(coefficients, X)
-        return solve(polynomial, X, Domain(()), near=found[int(index)])[0].exact
+        return solve(polynomial_of(coefficients, X), X, Domain(()), near=found[int(index)])[0].exact
 
     def value(self, digits: int) -> Expr:
         index, low, high, *coefficients = self.args

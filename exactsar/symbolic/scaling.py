@@ -11,14 +11,12 @@ from exactsar._base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, tidy
 from exactsar.symbolic.roots import Point, X, all_roots
 from exactsar.symbolic.spectrum import ExactSpectrum
-from exactsar.symbolic.structure import Piece
 
 
 def divisor(how: str, spectrum: ExactSpectrum) -> Point:
     """The spectral radius, the 2-norm or the minmax of weights not yet divided."""
     if how == "minmax":
-        exact = _minmax(spectrum)
-        return Point(exact, spectrum.domain.value(exact))
+        return Point.of(_minmax(spectrum), spectrum.domain)
     if how == "spectral" or all(piece.is_symmetric for piece in spectrum.pieces):
         return _radius(spectrum)
     squares = [replace(p, matrix=(p.adjoint * p.matrix).applyfunc(tidy)) for p in spectrum.pieces]
@@ -57,7 +55,7 @@ def _minmax(spectrum: ExactSpectrum) -> Expr:
     def row_sums(matrix: sympy.Matrix) -> list[Expr]:
         return [sum(domain.sign(entry) * entry for entry in row) for row in matrix.tolist()]
 
-    whole: list[Piece] = [piece for piece in spectrum.pieces if not piece.within]
+    whole = [piece for piece in spectrum.pieces if not piece.within]
     rows = domain.largest(total for piece in whole for total in row_sums(piece.matrix))
     columns = domain.largest(total for piece in whole for total in row_sums(piece.adjoint))
     return tidy(-domain.largest([-rows, -columns]))

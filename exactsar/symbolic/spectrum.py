@@ -22,6 +22,8 @@ from exactsar.weights import coefficients
 
 # Above this degree a breakpoint is named by its polynomial over the eigenvalue's own field.
 _MOST_RATIONAL_DEGREE = 30
+# Near the middle of an interval, but at no ratio that a breakpoint is likely to have.
+_OFF_CENTRE = sympy.Rational(4999, 10007)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class ExactSpectrum:
     z: Expr
     lam: Expr
     forms: Sequence[Expr] = ()
-    scale: Point = field(default=ONE)
+    scale: Point = ONE
+    _zeros: dict[Eigenvalue, list[Point]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def n(self) -> Expr:
@@ -88,7 +91,7 @@ class ExactSpectrum:
         real, others = [], []
         for factor, count in self.counts.items():
             points = self._real_roots(factor)
-            real += [Eigenvalue(self._scaled(p, factor), count, factor, p) for p in points]
+            real += [Eigenvalue(self._scaled(p), count, factor, p) for p in points]
             for root in _complex_roots(factor, len(points)):
                 others.append(Eigenvalue(root / self.scale.exact, count, factor, None))
         real.sort(key=lambda eigenvalue: _point(eigenvalue).value)
@@ -104,15 +107,14 @@ class ExactSpectrum:
 
     @cached_property
     def _known(self) -> list[Point]:
-        return [Point(form, self.domain.value(form)) for form in self.forms]
+        return [Point.of(form, self.domain) for form in self.forms]
 
-    def _scaled(self, point: Point, factor: Expr) -> Expr:
+    def _scaled(self, point: Point) -> Expr:
         if self.scale is ONE:
             return point.exact
         if self.scale.meets(abs(point.value)):
             return sympy.sign(point.value)
-        ratio = point.exact / self.scale.exact
-        return _without_surds_below(ratio)
+        return _without_surds_below(point.exact / self.scale.exact)
 
     def _keep_apart(self, points: list[tuple[Expr, Point]]) -> None:
         """Make the order at the witness, and the place of zero in it, hold for all sizes."""
@@ -164,7 +166,7 @@ class ExactSpectrum:
     def determinant(self) -> Expr:
         """det(I − zW)."""
         powers = [(self.rescaled(self.pole_factor(f)), count) for f, count in self.counts.items()]
-        return algebra.product(sympy.S.One, powers)
+        return algebra.product(powers)
 
     @cached_property
     def raw_mean_g(self) -> Expr:
@@ -184,7 +186,7 @@ class ExactSpectrum:
 
     @cached_property
     def is_single_peaked(self) -> bool:
-        """The condition of Lemma 2: tr C_z² is nowhere negative in the parameter space."""
+        """Whether tr C_z² is nowhere negative in the parameter space, as Lemma 2 asks."""
         if len(self.real) == len(self.eigenvalues):
             return True
         if any(factor.free_symbols != {X} for factor in self.counts):
@@ -203,10 +205,6 @@ class ExactSpectrum:
             self._zeros[eigenvalue] = [zero.times(self.scale) for zero in found]
         return self._zeros[eigenvalue]
 
-    @cached_property
-    def _zeros(self) -> dict[Eigenvalue, list[Point]]:
-        return {}
-
     def _raw_zeros(self, point: Point, factor: Expr) -> list[Point]:
         raw = Coefficients(self.z, self.lam, self.raw_mean_g)
         if is_rational(point.exact):
@@ -216,13 +214,8 @@ class ExactSpectrum:
         omega = sympy.Dummy()
         # The numerator holds the factor 1 − zω, which shows only once ω is known to be a root.
         lowered = _deflate(top, self.z, factor) if degree <= 3 and not self._surds else top
-        found = solve(
-            lowered.xreplace({X: omega}),
-            self.z,
-            self.domain,
-            self.raw_ends,
-            stand_ins={omega: point},
-        )
+        in_omega = lowered.xreplace({X: omega})
+        found = solve(in_omega, self.z, self.domain, self.raw_ends, stand_ins={omega: point})
         size = degree * (len(coefficients_of(factor, X)) - 1)
         if self.domain.symbols or self._surds or not found or size > _MOST_RATIONAL_DEGREE:
             return found
@@ -260,7 +253,7 @@ def between(low: Expr, high: Expr) -> Expr:
         low = (high if high.is_finite else 0) - 1
     if not high.is_finite:
         high = low + 1
-    return low + (high - low) * sympy.Rational(4999, 10007)
+    return low + (high - low) * _OFF_CENTRE
 
 
 def _point(eigenvalue: Eigenvalue) -> Point:
@@ -278,10 +271,9 @@ def _complex_roots(factor: Expr, real_count: int) -> list[Expr]:
         a, b, c = terms
         width = algebra.square_root(4 * a * c - b**2) / (2 * a)
         return [tidy(-b / (2 * a)) + sign * sympy.I * width for sign in (-1, 1)]
-    if all(term.is_Rational for term in terms):
-        return [sympy.CRootOf(factor, k) for k in range(real_count, degree)]
-    too_large("the degree of a complex eigenvalue with symbols or surds", degree, 2)
-    return []
+    if not all(term.is_Rational for term in terms):
+        too_large("the degree of a complex eigenvalue with symbols or surds", degree, 2)
+    return [sympy.CRootOf(factor, k) for k in range(real_count, degree)]
 
 
 def _deflate(polynomial: Expr, z: Expr, factor: Expr) -> Expr:

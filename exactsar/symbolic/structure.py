@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 from sympy import Expr, ImmutableMatrix
 from sympy.polys.matrices import DomainMatrix
 
@@ -19,6 +19,7 @@ from exactsar.weights.blocks import BlockFamily, Pattern
 from exactsar.weights.grids import GridFamily
 from exactsar.weights.matrix import Weights
 
+# Past these sizes exact algebra takes too long, so a request is refused at once.
 MOST_UNITS = 128
 MOST_BLOCKS = 40
 MOST_SYMBOLS = 8
@@ -85,9 +86,9 @@ class Piece:
         """F′WF, where F spans the orthogonal complement of the columns."""
         matrix, gram, columns = over_one_field(self.matrix, self.gram, basis)
         rows = (columns.transpose() * gram).nullspace()
-        inner = rows * gram * rows.transpose()
         if not rows.shape[0]:
             return replace(self, matrix=ImmutableMatrix(), gram=ImmutableMatrix())
+        inner = rows * gram * rows.transpose()
         reduced = inner.inv() * rows * gram * matrix * rows.transpose()
         return replace(self, matrix=tidy_matrix(reduced), gram=tidy_matrix(inner))
 
@@ -98,7 +99,7 @@ class Piece:
         return tidy_matrix(stacked.nullspace().transpose())
 
 
-def over_one_field(*matrices: Any) -> list[DomainMatrix]:
+def over_one_field(*matrices: sympy.MatrixBase) -> list[DomainMatrix]:
     """The matrices over the smallest field that holds all their entries."""
     first, *rest = (DomainMatrix.from_Matrix(m, fmt="dense", extension=True) for m in matrices)
     return [m.to_field() for m in (first.unify(*rest) if rest else [first])]
@@ -113,9 +114,9 @@ def pieces_of(weights: Weights) -> list[Piece]:
     if not isinstance(weights, BlockFamily):
         return [whole(weights)]
     patterns = weights._patterns
-    too_large("the number of different blocks", sum(len(p.sizes) for p in patterns), MOST_BLOCKS)
+    blocks = sum(len(p.sizes) for p in patterns)
+    too_large("the number of different blocks", blocks, MOST_BLOCKS)
     if weights._symbols:
-        blocks = sum(len(p.sizes) for p in patterns)
         too_large("with symbols, the number of different blocks", blocks, MOST_SYMBOLIC_BLOCKS)
         work = max(len(replace(p, copies=1).symbols()) * len(p.sizes) for p in patterns)
         too_large("in one pattern, the number of symbols times blocks", work, MOST_PATTERN_WORK)
@@ -142,7 +143,7 @@ def whole(weights: Weights) -> Piece:
     return Piece(ImmutableMatrix(entries), ImmutableMatrix(sympy.eye(weights.n)), sympy.S.One)
 
 
-def require_exact(name: str, values: Any) -> None:
+def require_exact(name: str, values: ArrayLike) -> None:
     """Refuse floats that are not whole: 0.333 is not a third, and its eigenvalues differ."""
     inexact = [
         value
@@ -159,20 +160,15 @@ def require_exact(name: str, values: Any) -> None:
         )
 
 
-def is_groups(weights: Weights) -> bool:
-    return isinstance(weights, BlockFamily) and all(
-        pattern.links == ((1,),) for pattern in weights._raw_patterns
-    )
-
-
-def least_sizes(weights: Weights) -> list[tuple[str, Any, int]]:
+def least_sizes(weights: Weights) -> list[tuple[str, Expr | int, int]]:
     """Each whole number that a family is made of: its name, itself and its least value."""
     if isinstance(weights, GridFamily):
         least = {"cycle": 3, "path": 2, "lattice": 1}[weights._kind]
         return [(f"The size of a {weights._kind}", size, least) for size in weights._shape]
     if not isinstance(weights, BlockFamily):
         return []
-    name, least = ("A group size", 2) if is_groups(weights) else ("A block size", 1)
+    is_groups = all(pattern.links == ((1,),) for pattern in weights._raw_patterns)
+    name, least = ("A group size", 2) if is_groups else ("A block size", 1)
     sizes = [(name, size, least) for p in weights._raw_patterns for size in p.sizes]
     return sizes + [("A count", p.copies, 1) for p in weights._raw_patterns]
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import sympy
 from sympy import Expr
@@ -12,20 +11,22 @@ from sympy import Expr
 from exactsar._base.checks import whole_number
 from exactsar._base.errors import InputError, listing
 from exactsar._base.exact import exact, has_symbols
+from exactsar._base.types import Exact
+from exactsar.symbolic.regressors import Regressors
 from exactsar.symbolic.structure import least_sizes
 from exactsar.weights.blocks import BlockFamily, Pattern
 from exactsar.weights.grids import GridFamily
 from exactsar.weights.matrix import Weights
 
 
-def symbols_of(weights: Weights, X: Any) -> set[Expr]:
+def symbols_of(weights: Weights, X: Regressors) -> set[Expr]:
     symbols = set(getattr(weights, "_symbols", ()))
     if isinstance(X, dict):
         symbols = symbols.union(*(count.free_symbols for count in X.values()))
     return symbols
 
 
-def find(key: Any, symbols: Collection[Expr]) -> Expr:
+def find(key: Expr | str, symbols: Collection[Expr]) -> Expr:
     """The symbol with this name, whatever assumptions it carries."""
     for symbol in symbols:
         if str(symbol) == str(key):
@@ -37,16 +38,16 @@ def find(key: Any, symbols: Collection[Expr]) -> Expr:
     )
 
 
-def substitute(weights: Weights, X: Any, pairs: Mapping[Any, Any]) -> tuple[Weights, Any]:
+def substitute(
+    weights: Weights, X: Regressors, pairs: Mapping[Expr | str, Exact]
+) -> tuple[Weights, Regressors]:
     symbols = symbols_of(weights, X)
     values = {find(k, symbols): sympy.sympify(exact(str(k), v)) for k, v in pairs.items()}
 
-    def put(part: Any) -> Any:
-        if not has_symbols(part):
-            return part
-        return exact("A weight", part.xreplace(values))
+    def put(part: Exact) -> Exact:
+        return exact("A weight", part.xreplace(values)) if has_symbols(part) else part
 
-    def count(part: Any) -> Any:
+    def count(part: Exact) -> Expr | int:
         return put(part) if has_symbols(put(part)) else int(put(part))
 
     for name, size, least in least_sizes(weights):
