@@ -20,7 +20,7 @@ from scipy.interpolate import make_interp_spline
 from exactsar._base.errors import PrecisionError
 from exactsar._base.types import Array
 from exactsar.weights.extremes import symmetrised
-from exactsar.weights.factor import Factor, Pencil
+from exactsar.weights.factor import Factor, Pencil, refusing_without_memory
 from exactsar.weights.line import Line
 
 _TILE = 0.5
@@ -33,6 +33,7 @@ _FURTHEST = 28.0
 class SparseDeterminant:
     """What `Spectrum` offers for real λ, and solves. Results are kept, so later fits reuse them."""
 
+    @refusing_without_memory
     def __init__(
         self, matrix: sp.csr_array, scales: Array | None, parameter_space: tuple[float, float]
     ) -> None:
@@ -53,6 +54,7 @@ class SparseDeterminant:
         with self.lock:
             return float(self._factor(lam).logdet) if lam else 0.0
 
+    @refusing_without_memory
     def solve(self, lam: float, values: Array) -> Array:
         """S_λ⁻¹ times a vector."""
         if not (lam and values.any()):
@@ -71,6 +73,7 @@ class SparseDeterminant:
         return self._latest[1]
 
     @cached_property
+    @refusing_without_memory
     def gram(self) -> Pencil:
         """c₀I + c₁(W + W') + c₂W'W, which holds S'S and the sparse part of every score form."""
         W = self.matrix

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -12,6 +14,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from exactsar._base.memory import is_out_of_memory, within_memory
 from exactsar._base.types import Array
 
 # The multiplications from which CHOLMOD, or failing that SuperLU, is well ahead of qdldl.
@@ -20,6 +23,11 @@ _CHOLMOD_WORK, _SUPERLU_WORK = 2e7, 2e9
 _CHOLMOD_UNITS = 40_000
 # CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
 _WHOLE, _FORWARD = (0,), (7, 4)
+_OPTIONS_LOCK = threading.Lock()
+
+FACTORISING = "Factorising these weights"
+LESS_MEMORY = "Allow the process more memory, keep fewer links, or fit parts of the map apart."
+refusing_without_memory = within_memory(FACTORISING, LESS_MEMORY)
 
 
 class Factor(NamedTuple):
@@ -30,6 +38,7 @@ class Factor(NamedTuple):
     # L⁻¹ for a factorisation LL', if the solver offers it.
     half_solve: Callable[[Array], Array] | None = None
 
+    @refusing_without_memory
     def inverse_on(self, span: Array) -> Array:
         """span'A⁻¹span."""
         if self.half_solve is None:
@@ -39,8 +48,13 @@ class Factor(NamedTuple):
 
 
 class Pencil:
-    """Σ c_i A_i for fixed sparse A_i, which are symmetric unless `symmetric` is False."""
+    """Σ c_i A_i for fixed sparse A_i, which are symmetric unless `symmetric` is False.
 
+    Each factorisation overwrites the last. Threads that share a pencil must hold one lock from
+    `factor` until their last solve.
+    """
+
+    @refusing_without_memory
     def __init__(self, matrices: Sequence[sp.sparray], *, symmetric: bool = True) -> None:
         self.symmetric, self.n = symmetric, matrices[0].shape[0]
         self._matrices = matrices
@@ -56,6 +70,7 @@ class Pencil:
         self._simplicial = _Simplicial()
         self._supernodal: _Supernodal | None = None
 
+    @refusing_without_memory
     def factor(self, coefficients: Sequence[complex]) -> Factor | None:
         """Factorise the sum. None says that a real symmetric one is not positive definite.
 
@@ -103,7 +118,9 @@ def _lu(matrix: sp.csc_array, *, pivoting: bool) -> Factor | None:
             diag_pivot_thresh=0.1 if pivoting else 0.0,
             options={"SymmetricMode": True},
         )
-    except RuntimeError:
+    except RuntimeError as error:
+        if is_out_of_memory(error):
+            raise
         return None
     pivots = factors.U.diagonal()
     if not pivoting and np.isrealobj(pivots) and pivots.min() <= 0:
@@ -152,21 +169,34 @@ class _Supernodal:
         links = upper.tocoo()
         rows, columns = (cvxopt.matrix(axis.astype(np.int64)) for axis in (links.row, links.col))
         self._matrix = cvxopt.spmatrix(1.0, rows, columns, upper.shape)
-        self._factor = cholmod.symbolic(self._matrix, uplo="U")
+        with self._default_options():
+            self._factor = cholmod.symbolic(self._matrix, uplo="U")
+
+    @contextmanager
+    def _default_options(self) -> Iterator[None]:
+        """Every call reads the module's options, and the user's could change the factor."""
+        with _OPTIONS_LOCK:
+            theirs, self._cholmod.options = self._cholmod.options, {}
+            try:
+                yield
+            finally:
+                self._cholmod.options = theirs
 
     def factor(self, upper: sp.csc_array) -> Factor | None:
         self._matrix.V = self._cvxopt.matrix(upper.data)
-        try:
-            self._cholmod.numeric(self._matrix, self._factor)
-        except ArithmeticError:
-            return None
-        logdet = 2 * np.log(np.asarray(self._cholmod.diag(self._factor))).sum()
+        with self._default_options():
+            try:
+                self._cholmod.numeric(self._matrix, self._factor)
+            except ArithmeticError:
+                return None
+            logdet = 2 * np.log(np.asarray(self._cholmod.diag(self._factor))).sum()
         return Factor(logdet, partial(self._solve, _WHOLE), partial(self._solve, _FORWARD))
 
     def _solve(self, systems: Sequence[int], values: Array) -> Array:
         if not values.size:
             return values
         solved = self._cvxopt.matrix(values.reshape(len(values), -1))
-        for system in systems:
-            self._cholmod.solve(self._factor, solved, sys=system)
+        with self._default_options():
+            for system in systems:
+                self._cholmod.solve(self._factor, solved, sys=system)
         return np.asarray(solved).reshape(values.shape)

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 from exactsar._base.checks import affordable
 from exactsar._base.types import Array
 from exactsar.weights.blocks import BlockFamily
+from exactsar.weights.factor import refusing_without_memory
 from exactsar.weights.fill import check_fill
 from exactsar.weights.matrix import Weights
 
@@ -21,6 +22,7 @@ _BATCH_ELEMENTS = 1 << 22
 class Solver:
     """The inverse of I − Σ λ_r W_r, factorised once."""
 
+    @refusing_without_memory
     def __init__(self, weights: Sequence[Weights], lams: Sequence[float] | Array) -> None:
         self.n = weights[0].n
         first = weights[0]
@@ -33,6 +35,7 @@ class Solver:
         sparse = all(W._is_large_and_sparse for W in weights)
         self._route = _Sparse(matrix) if sparse else _Dense(matrix)
 
+    @refusing_without_memory
     def __call__(self, values: Array, *, transposed: bool = False) -> Array:
         return self._route.solve(values, transposed)
 
