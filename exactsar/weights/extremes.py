@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
@@ -14,10 +15,19 @@ from exactsar._base.errors import PrecisionError
 from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar.weights import eigen
-from exactsar.weights.factor import Pencil
+from exactsar.weights.factor import Pencil, refusing_without_memory
 
 # Strongly connected parts up to this size are left to the dense solver, which never fails.
 _DENSE_PART = 700
+# Up to this size it also takes the parts on which the sweep fails.
+_DENSE_FALLBACK = 4000
+# A directed torus has complex eigenvalues all along the axis, and takes about √n discs.
+_MOST_DISCS = 600
+# The share of a disc's estimated radius that is trusted, and the powers that estimate it. An
+# eigenvalue within that share would have outgrown the rest by 0.8^−60, which is 650,000.
+_TRUSTED, _POWERS = 0.8, 60
+# Below this share of W's size, the sweep cannot tell an eigenvalue from zero.
+_ZERO = 1e-8
 
 
 def symmetrised(matrix: sp.csr_array, scales: Array) -> sp.csr_array:
@@ -25,12 +35,14 @@ def symmetrised(matrix: sp.csr_array, scales: Array) -> sp.csr_array:
     return sp.csr_array((similar + similar.T) / 2)
 
 
+@refusing_without_memory
 def parameter_space(matrix: sp.csr_array, scales: Array | None) -> tuple[float, float]:
     """The reciprocals of the extreme real eigenvalues. `scales` is the symmetrizer."""
     least, greatest = (_extreme(matrix, scales, sign) for sign in (-1, 1))
     return (1 / least if least < 0 else -math.inf, 1 / greatest if greatest > 0 else math.inf)
 
 
+@refusing_without_memory
 def spectral_radius(matrix: sp.csr_array, scales: Array | None) -> float:
     if matrix.min() >= 0:
         return _extreme(matrix, scales, 1)
@@ -39,6 +51,7 @@ def spectral_radius(matrix: sp.csr_array, scales: Array | None) -> float:
     return eigen.spectrum_of(matrix, None).radius
 
 
+@refusing_without_memory
 def spectral_norm(matrix: sp.csr_array) -> float:
     return math.sqrt(_largest_symmetric(sp.csr_array(matrix.T @ matrix))) if matrix.nnz else 0.0
 
@@ -57,8 +70,7 @@ def _extreme(matrix: sp.csr_array, scales: Array | None, sign: int) -> float:
     small = np.flatnonzero(sizes[labels] <= _DENSE_PART)
     found = [0.0]
     if small.size:
-        values = eigen.spectrum_of(matrix[small][:, small], None).values
-        found.append((sign * values.real[values.imag == 0]).max(initial=0))
+        found.append(_largest_by_spectrum(sign * matrix[small][:, small]))
     for label in np.flatnonzero(sizes > _DENSE_PART):
         part = np.flatnonzero(labels == label)
         found.append(_largest_real(sign * matrix[part][:, part]))
@@ -117,34 +129,70 @@ def _lanczos_top(matrix: sp.csr_array, steps: int = 60) -> float:
     return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, beside[: len(diagonal) - 1])[-1])
 
 
+def _largest_by_spectrum(matrix: sp.csr_array) -> float:
+    values = eigen.spectrum_of(matrix, None).values
+    return float(values.real[values.imag == 0].max(initial=0))
+
+
 def _largest_real(matrix: sp.csr_array) -> float:
-    """Sweep the real axis from the right with discs, each of whose eigenvalues is found."""
+    """The largest real eigenvalue of a strongly connected part, or zero if none is positive."""
+    n = matrix.shape[0]
+    if matrix.nnz == n:
+        # One ring: its eigenvalues are the nth roots of the product of its weights.
+        is_positive = np.count_nonzero(matrix.data < 0) % 2 == 0
+        return float(np.exp(np.log(np.abs(matrix.data)).mean())) if is_positive else 0.0
+    if (found := _sweep(matrix)) is not None:
+        return found
+    if n > _DENSE_FALLBACK:
+        raise _failure()
+    return _largest_by_spectrum(matrix)
+
+
+def _sweep(matrix: sp.csr_array) -> float | None:
+    """Cover the real axis from the right with discs, each empty or with its eigenvalues found."""
     n, size = matrix.shape[0], float(abs(matrix).sum(axis=1).max())
-    shift = size * (1 + 1e-6)
-    for _ in range(60):
-        if shift <= 1e-8 * size:
+    shift, close = size * (1 + 1e-6), 0.02 * size
+    for _ in range(_MOST_DISCS):
+        if shift <= _ZERO * size:
             return 0.0
         factors = splu(sp.csc_array(matrix - shift * sp.eye_array(n)), permc_spec="MMD_AT_PLUS_A")
         inverse = LinearOperator((n, n), matvec=factors.solve, dtype=float)
-        # Far from the spectrum the nearest eigenvalues look alike, so first move close, roughly.
-        rough = _nearest(inverse, 1, 1e-2)
-        if np.abs(rough).min() > 0.02 * size:
-            shift -= 0.85 * np.abs(rough).min()
+        # Far from the spectrum the nearest eigenvalues look alike, so first move close.
+        distance = _distance(inverse)
+        offsets = _nearest(inverse) if distance < close else None
+        if offsets is None:
+            # Where they look alike even from here, they are worth seeking only from closer still.
+            close = distance / 2 if distance < close else close
+            shift -= _TRUSTED * distance
             continue
-        offsets = _nearest(inverse, 10, 1e-12)
         real = offsets.real[np.abs(offsets.imag) < 1e-7 * size]
         if real.size:
-            return max(float(shift + real.max()), 0.0)
+            top = float(shift + real.max())
+            return top if top > _ZERO * size else 0.0
         shift -= 0.99 * np.abs(offsets).max()
-    raise _failure()
+    return None
 
 
-def _nearest(inverse: LinearOperator, count: int, tolerance: float) -> Array:
-    try:
-        start = probe(inverse.shape[0])
-        return 1 / eigs(inverse, count, v0=start, ncv=40, tol=tolerance, maxiter=200)[0]
-    except ArpackError:
-        raise _failure() from None
+def _distance(inverse: LinearOperator) -> float:
+    """Roughly how far the nearest eigenvalue is, from the growth of the inverse's powers.
+
+    Unlike Arnoldi's method, this needs no gap between that eigenvalue and the next.
+    """
+    vector, growth = probe(inverse.shape[0]), []
+    for _ in range(_POWERS):
+        vector = inverse @ vector
+        growth.append(np.linalg.norm(vector))
+        vector /= growth[-1]
+    return float(np.exp(-np.log(growth[-_POWERS // 4 :]).mean()))
+
+
+def _nearest(inverse: LinearOperator) -> Array | None:
+    """The offsets of the ten nearest eigenvalues, or failing that of the nearest, or None."""
+    for count in (10, 1):
+        with suppress(ArpackError):
+            start = probe(inverse.shape[0])
+            return 1 / eigs(inverse, count, v0=start, ncv=40, tol=1e-12, maxiter=20)[0]
+    return None
 
 
 def _failure() -> PrecisionError:
