@@ -28,6 +28,8 @@ Result = TypeVar("Result")
 # Enough to keep a cluster busy, and few enough that a million tasks take no memory.
 LOOK_AHEAD = 512
 MOST_JOBS = 256
+# Python's process pool takes no more on Windows.
+_MOST_JOBS_ON_WINDOWS = 61
 # Dask's errors are known by name, so that Dask need not be installed.
 _DASK_DEATHS = {"KilledWorker", "FutureCancelledError", "CommClosedError"}
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -67,9 +69,13 @@ def workers(jobs: int) -> Iterator[Executor | None]:
 
     An error or Ctrl-C ends the processes at once, without waiting for their tasks.
     """
-    count = whole_number("--jobs", jobs, 0) or os.cpu_count() or 1
-    if count > MOST_JOBS:
-        raise InputError(f"--jobs is limited to {MOST_JOBS}, not {count}. Use one per core.")
+    most = _MOST_JOBS_ON_WINDOWS if sys.platform == "win32" else MOST_JOBS
+    count = whole_number("--jobs", jobs, 0) or min(os.cpu_count() or 1, most)
+    if count > most:
+        raise InputError(
+            f"--jobs is limited to {most} on this system, not {count}. "
+            "Use --jobs 0 for one per core, up to that limit."
+        )
     if count == 1:
         yield None
         return

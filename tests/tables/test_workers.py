@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 
@@ -88,3 +89,15 @@ def test_ctrl_c_keeps_the_rows_and_the_old_file(tmp_path):
     assert (process.returncode, path.read_text()) == (130, "old")
     assert len(errors) == 2 and str(partial) in errors[0] and "interrupted" in errors[1]
     assert all(len(line) > 100 for line in partial.read_text().splitlines()[1:])
+
+
+def test_windows_gets_at_most_61_workers(monkeypatch):
+    pool = mock.Mock()
+    monkeypatch.setattr(parallel, "_QuietPool", pool)
+    monkeypatch.setattr(parallel, "sys", mock.Mock(platform="win32"))
+    monkeypatch.setattr(os, "cpu_count", lambda: 128)
+    for jobs in (0, 61):
+        with parallel.workers(jobs):
+            pool.assert_called_with(61)
+    with pytest.raises(es.InputError, match="limited to 61 .* not 62"), parallel.workers(62):
+        pass
