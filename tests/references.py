@@ -9,6 +9,7 @@ ROOT = Path(__file__).parents[1]
 SMALL_SETS = ("columbus", "eire", "baltimore")
 SPATIALREG = json.loads((ROOT / "tests/data/spatialreg.json").read_text())
 EXACT = json.loads((ROOT / "tests/data/exact.json").read_text())
+LARGE = json.loads((ROOT / "tests/data/large.json").read_text())
 
 
 def shared(relative):

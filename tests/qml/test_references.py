@@ -5,11 +5,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from data import large_design
 from designs import fit_dataset
 from numpy.testing import assert_allclose
-from references import EXACT, SMALL_SETS, SPATIALREG, shared
+from references import EXACT, LARGE, SMALL_SETS, SPATIALREG, shared
 
 import exactsar as es
+from exactsar.weights import factor
 
 MODELS = ["lag", "error", "durbin"]
 
@@ -49,6 +51,24 @@ def test_moran(name):
     for key, value in SPATIALREG[name]["moran"].items():
         assert_allclose(getattr(test, key), value, rtol=1e-8)
     assert_allclose(test.pvalue, EXACT[name]["error"]["p_greater"], rtol=1e-7)
+
+
+@pytest.mark.parametrize("solver", ["qdldl", "cholmod", "superlu"])
+@pytest.mark.parametrize("model", MODELS)
+def test_the_sparse_route_on_a_generated_map(model, solver, monkeypatch):
+    if solver == "cholmod":
+        pytest.importorskip("cvxopt")
+        monkeypatch.setattr(factor, "_CHOLMOD_UNITS", 0)
+    if solver == "superlu":
+        monkeypatch.setattr(factor, "_SUPERLU_WORK", -1)
+    monkeypatch.setattr(es.Weights, "_reduce", lambda *_: pytest.fail("took the dense route"))
+    data, links = large_design.design()
+    result = es.fit(large_design.FORMULA, data, es.Weights(links).normalize("row"), model=model)
+    expected = LARGE["spatialreg"][model]
+    assert_matches_spatialreg(result, expected)
+    assert_allclose(result.lam_se, expected["lam_se"], rtol=1e-5)
+    assert_allclose(result.std_errors, list(expected["std_errors"].values()), rtol=1e-5)
+    assert_matches_exact(result, LARGE["exact"][model], 1e-7)
 
 
 def stored(file, name):
