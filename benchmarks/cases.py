@@ -17,6 +17,7 @@ import pandas as pd
 import exactsar as es
 from benchmarks.peers import large_set
 
+LATTICE_LAM = 0.5
 FORMULAS = {
     "elect80": "log(pc_turnout) ~ log(pc_college) + log(pc_homeownership) + log(pc_income)",
     "house": "log(price) ~ age + log(lotsize) + rooms + log(TLA) + beds",
@@ -30,7 +31,7 @@ def case(name):
         return found and (FORMULAS[name], *found)
     W, rng = es.families.lattice(int(name), int(name)), np.random.default_rng(1)
     X = np.column_stack([np.ones(W.n), rng.normal(size=(W.n, 2))])
-    y = es.simulate(W, 0.5, X=X, beta=[1, 1, -1], seed=2)
+    y = es.simulate(W, LATTICE_LAM, X=X, beta=[1, 1, -1], seed=2)
     return (
         "y ~ a + b",
         pd.DataFrame({"y": y, "a": X[:, 1], "b": X[:, 2]}),

@@ -1,8 +1,8 @@
-"""The Columbus fit against spreg. Our weights are built anew each time, so nothing is cached."""
+"""The Columbus fit against peers. Our weights are built anew each time, so nothing is cached."""
 
 import exactsar as es
 from benchmarks.harness import Row, require, seconds
-from benchmarks.peers import spreg_job
+from benchmarks.peers import has_r, spatialreg, spreg_job
 
 
 def run():
@@ -24,7 +24,7 @@ def run():
     )
     plain, exact, theirs = seconds(fit, interval, peer)
     name = "spreg `ML_Lag`"
-    return [
+    rows = [
         Row(
             "Fit with standard errors, `columbus`",
             plain,
@@ -44,3 +44,8 @@ def run():
             "ends to 1e-7",
         ),
     ]
+    if has_r():
+        time, lam, _ = spatialreg("CRIME ~ INC + HOVAL", data, links, 21, "eigen")
+        require(abs(fit()[0].lam - lam) < 1e-6, "λ differs from spatialreg's")
+        rows.append(Row(rows[1].work, exact, "spatialreg `lagsarlm`", time, "", None, "λ to 1e-6"))
+    return rows

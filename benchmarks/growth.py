@@ -5,23 +5,32 @@ import tracemalloc
 import numpy as np
 
 import exactsar as es
-from benchmarks.cases import measure
-from benchmarks.harness import Row, seconds
+from benchmarks.cases import LATTICE_LAM, measure
+from benchmarks.cdf import COUNT, LAM, SIZES, checked_error
+from benchmarks.harness import Row, require, seconds
 
 # Lattices of about the sizes of columbus, elect80 and house, and each at ten times the units.
 SIDES = [(7, 22), (56, 176), (158, 500), (500, 1581)]
 
 
 def grid(points):
-    law, z = (
-        es.mle_distribution(es.families.groups([5, 10, 15, 20], 2), 0.3),
-        np.linspace(-3.99, 0.99, points),
-    )
+    law = es.mle_distribution(es.families.groups(SIZES, COUNT), LAM)
+    z = np.linspace(-3.99, 0.99, points)
     tracemalloc.start()
-    law.cdf(z)
+    values = law.cdf(z)
     peak = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
+    checked_error(z, values)
     return seconds(lambda: law.cdf(z))[0], peak
+
+
+def checked(side, found):
+    """λ̂ is near the truth, and the exact ends near Wald's: in standard errors, as 1/√n."""
+    lam, se = found["lam"], found["lam_se"]
+    require(abs(lam - LATTICE_LAM) < 4 * se, f"λ on the lattice of side {side}")
+    gap = max(abs(found["low"] - lam + 1.959964 * se), abs(found["high"] - lam - 1.959964 * se))
+    require(gap / se < 4 / side, f"the interval on the lattice of side {side}")
+    return found
 
 
 def run():
@@ -33,11 +42,14 @@ def run():
         small,
         "",
         None,
-        f"{little:.0f} MB to {much:.0f} MB of arrays",
+        f"1e-12 against 20 digits; {little:.0f} MB to {much:.0f} MB of arrays",
     )
-    runs = {side: measure(side) for side in sorted({side for pair in SIDES for side in pair})}
+    sides = sorted({side for pair in SIDES for side in pair})
+    runs = {side: checked(side, measure(side)) for side in sides}
     for before, after in SIDES:
         a, b = runs[before], runs[after]
-        memory = f"{a['megabytes']:.0f} MB to {b['megabytes']:.0f} MB"
+        check = (
+            f"ends within 4/√n s.e. of Wald's; {a['megabytes']:.0f} MB to {b['megabytes']:.0f} MB"
+        )
         work = f"Fit and exact interval, lattice of {after**2:,}"
-        yield Row(work, b["both"], f"lattice of {before**2:,}", a["both"], "", None, memory)
+        yield Row(work, b["both"], f"lattice of {before**2:,}", a["both"], "", None, check)

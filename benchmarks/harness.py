@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Row:
@@ -39,6 +41,15 @@ def require(condition: bool, what: str) -> None:
     """A faster wrong answer does not count."""
     if not condition:
         raise SystemExit(f"Accuracy check failed: {what}")
+
+
+def vector_instructions() -> str:
+    """The processor's extensions that numpy uses. Its exp and log are much faster with AVX-512."""
+    extensions = np.show_config(mode="dicts")["SIMD Extensions"]
+    names = " ".join([*extensions.get("baseline", []), *extensions.get("found", [])])
+    # numpy's name for AVX-512 depends on its version.
+    has_512 = "AVX512" in names or "X86_V4" in names
+    return f"{'with' if has_512 else 'without'} AVX-512 ({names})"
 
 
 def _once(job: Callable[[], object]) -> float:

@@ -36,6 +36,8 @@ def elect80():
     mine, (theirs,) = ours["both"], seconds(peer)
     work = "Fit and exact interval, `elect80`"
     yield Row(work, mine, "spreg `ML_Lag`, LU", theirs, "≤ 0.2", mine <= theirs / 5, "ends to 1e-6")
+    if has_r():
+        yield Row(work, mine, R, against_r("elect80", ours, 5), "", None, "λ to 1e-6")
 
 
 def house():

@@ -25,10 +25,13 @@ _SPATIALREG = """
 suppressMessages({library(spdep); library(spatialreg)}); args <- commandArgs(TRUE)
 data <- read.csv(args[1]); links <- read.csv(args[2])
 nb <- unname(split(links$target, factor(links$source, seq_len(nrow(data)))))
+nb <- lapply(nb, function(row) if (length(row)) row else 0L)
 nb <- structure(nb, class = "nb", region.id = as.character(seq_len(nrow(data))), sym = TRUE)
-weights <- nb2listw(nb)
+weights <- nb2listw(nb, zero.policy = TRUE)
 for (round in seq_len(as.integer(args[4]))) {
-  time <- system.time(fit <- lagsarlm(as.formula(args[3]), data, weights, method = "Matrix"))
+  time <- system.time(
+    fit <- lagsarlm(as.formula(args[3]), data, weights, method = args[5], zero.policy = TRUE)
+  )
   cat(time[["elapsed"]], format(c(fit$rho, fit$rho.se), digits = 12), "\\n")
 }
 """
@@ -63,14 +66,14 @@ def large_set(name):
     return data, sp.csr_array((np.ones(len(links)), (links["source"], links["target"])), shape)
 
 
-def spatialreg(formula, data, links, rounds):
-    """The median seconds of `lagsarlm` with method Matrix, its λ and that one's standard error."""
+def spatialreg(formula, data, links, rounds, method="Matrix"):
+    """The median seconds of `lagsarlm`, its λ and that one's standard error."""
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder) / "data.csv", Path(folder) / "links.csv"
         data.to_csv(files[0], index=False)
         source, target = links.nonzero()
         pd.DataFrame({"source": source + 1, "target": target + 1}).to_csv(files[1], index=False)
-        lines = _r(_SPATIALREG, *files, formula, rounds).splitlines()
+        lines = _r(_SPATIALREG, *files, formula, rounds, method).splitlines()
     return np.median([[float(word) for word in line.split()] for line in lines], axis=0)
 
 
