@@ -95,7 +95,7 @@ class ChiSquareSum(Distribution):
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         try:
-            return contour.log_tails(*self._batch(x))
+            return contour.log_tails(*self._batch(x), strict=True)
         except CancellationError:
             law, points = self._in_balls(), _fractions(x)
             return law.logcdf(points), law.logsf(points)
@@ -104,7 +104,7 @@ class ChiSquareSum(Distribution):
         bounded = (x != 0) | (self._df.sum() > 2)
         values = np.full(len(x), np.inf)
         try:
-            values[bounded] = contour.log_density(*self._batch(x[bounded]))
+            values[bounded] = contour.log_density(*self._batch(x[bounded]), strict=True)
         except CancellationError:
             values[bounded] = self._in_balls().logpdf(_fractions(x[bounded]))
         return values

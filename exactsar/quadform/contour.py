@@ -1,6 +1,7 @@
 """Tails and densities of batches of χ² sums in double precision, by contour integration.
 
 `d` and `delta` hold one row per sum and one column per term; `df` is shared by the batch.
+`strict` is for terms that are exact as given: see `locate`.
 """
 
 from __future__ import annotations
@@ -15,18 +16,18 @@ from exactsar.quadform.saddle import locate
 
 
 def log_tails(
-    d: Array, df: Array, delta: Array | float = 0.0, x: Array | float = 0.0
+    d: Array, df: Array, delta: Array | float = 0.0, x: Array | float = 0.0, *, strict: bool = False
 ) -> tuple[Array, Array]:
     """log Pr(Q ≤ x) and log Pr(Q > x). The smaller tail is the one integrated."""
     d, df, delta, x = _by_term(d, df, delta, x)
     side = _smaller_side(d, df, delta, x)
-    direct = _log_integral(side * d, df, delta, side * x, None)
+    direct = _log_integral(side * d, df, delta, side * x, None, strict=strict)
     # With very few degrees of freedom, the mean is a poor guide to the smaller tail.
     wrong = direct > np.log(0.9)
     if wrong.any():
         side[wrong] *= -1
         mirrored = (side * d)[:, wrong], df, delta[:, wrong], (side * x)[wrong]
-        direct[wrong] = _log_integral(*mirrored, None)
+        direct[wrong] = _log_integral(*mirrored, None, strict=strict)
     other = complement(direct)
     return np.where(side > 0, other, direct), np.where(side > 0, direct, other)
 
@@ -37,6 +38,8 @@ def log_density(
     delta: Array | float = 0.0,
     x: Array | float = 0.0,
     weight: Weight | None = None,
+    *,
+    strict: bool = False,
 ) -> Array:
     """The logarithm of (1/2πi) ∫ exp(K(s) − sx)·weight ds; with no weight, Q's density at x.
 
@@ -45,7 +48,7 @@ def log_density(
     """
     d, df, delta, x = _by_term(d, df, delta, x)
     side = _smaller_side(d, df, delta, x)
-    return _log_integral(side * d, df, delta, side * x, weight or _unit_weight)
+    return _log_integral(side * d, df, delta, side * x, weight or _unit_weight, strict=strict)
 
 
 def _unit_weight(place: Array, resolvent: Array) -> Array:
@@ -64,14 +67,16 @@ def _smaller_side(d: Array, df: Array, delta: Array, x: Array) -> Array:
     return np.where(x >= ((df[:, None] + delta) * d).sum(axis=0), 1.0, -1.0)
 
 
-def _log_integral(d: Array, df: Array, delta: Array, x: Array, weight: Weight | None) -> Array:
+def _log_integral(
+    d: Array, df: Array, delta: Array, x: Array, weight: Weight | None, *, strict: bool
+) -> Array:
     result = np.full(len(x), -np.inf)
     live = np.flatnonzero((d.max(axis=0) > 0) | (x < 0))
     if not live.size:
         return result
     # Branches of np.where that are not taken may overflow. The outcome is checked below.
     with np.errstate(all="ignore"):
-        saddle = locate(d.take(live, 1), df, delta.take(live, 1), x[live], live)
+        saddle = locate(d.take(live, 1), df, delta.take(live, 1), x[live], live, strict=strict)
         value = np.full(len(live), np.nan)
         still = saddle.drift == 0
         value[still] = vertical(saddle[still], df, weight)

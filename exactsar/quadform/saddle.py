@@ -51,8 +51,12 @@ class Saddle:
         return Saddle(*(part.take(places, -1) for part in vars(self).values()))
 
 
-def locate(d: Array, df: Array, delta: Array, x: Array, place: Array) -> Saddle:
-    """Find each saddle. The upper tail must not be empty: some d_j > 0, or x < 0."""
+def locate(d: Array, df: Array, delta: Array, x: Array, place: Array, *, strict: bool) -> Saddle:
+    """Find each saddle. The upper tail must not be empty: some d_j > 0, or x < 0.
+
+    Unless `strict`, a tail k standard deviations out may have k times the usual rounding error.
+    It has that anyway if the d_j were rounded, and searches and moments must be able to go there.
+    """
     top = d.max(axis=0)
     scale = np.where(top > 0, top, np.abs(d).max(axis=0))
     sums = _Sums(d / scale, df[:, None] / 2, delta / 2, x / (2 * scale), top > 0)
@@ -65,7 +69,9 @@ def locate(d: Array, df: Array, delta: Array, x: Array, place: Array) -> Saddle:
     parts = sums.half_delta * p - sums.half_df * log_gap
     log_height = parts.sum(axis=0) - drift
     # Past underflow, it is the logarithm that keeps its digits.
-    bearable = _LARGEST_EXPONENT * np.maximum(1, np.abs(log_height) / 700)
+    depth = np.abs(log_height)
+    slack = np.maximum(depth / 700, 0 if strict else np.sqrt(2 * depth))
+    bearable = _LARGEST_EXPONENT * np.maximum(1, slack)
     if np.any(np.abs(parts).sum(axis=0) + np.abs(drift) > bearable):
         raise CancellationError(
             "The mean of this χ² sum is too large beside its spread for ten digits in double "

@@ -163,3 +163,8 @@ def test_groups_keep_their_digits_beside_the_end_that_fixed_effects_set(sizes):
     points = [Fraction(point) for point in z]
     assert_allclose(law.sf(z), exact.sf(points).astype(float), rtol=1e-10)
     assert_allclose(law.pdf(z), exact.pdf(points).astype(float), rtol=1e-10)
+
+
+def test_a_law_too_narrow_for_doubles_is_refused():
+    with pytest.raises(es.PrecisionError, match="digits="):
+        es.groups.Balanced(6, 10**14).law(0.3).cdf(0.3)
