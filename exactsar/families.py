@@ -88,7 +88,8 @@ def groups_from_labels(labels: Any, normalize: str | None = "row") -> Weights:
     if alone.size:
         warn(
             f"{alone.size:,} group(s) have one member ({listing(names[alone])}). These units are "
-            "islands: they stay in the data, with no peers.",
+            "islands: they stay in the data, with no peers. The estimate of λ then depends on "
+            'the origin of y, unless you call fit(..., islands="intercept") or "drop" (--islands).',
             IslandWarning,
         )
     return groups_of(codes).normalize(normalize)

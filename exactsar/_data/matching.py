@@ -74,7 +74,7 @@ def _by_position(n: int, weights: Weights) -> Match:
     if n != weights.n:
         raise InputError(
             f"The data have {n:,} rows, but the weights have {weights.n:,} units. Give one row "
-            'per unit. To leave a unit out, blank its outcome and give missing="drop".'
+            "per unit: a unit that is left out of the data must leave the weights too."
         )
     return Match(weights, None, _BY_POSITION)
 

@@ -15,6 +15,7 @@ from exactsar._base.random import probe
 from exactsar._base.types import Array
 from exactsar._results.fitted import Fitted
 from exactsar.qml.estimate import Estimate, _read_bounds
+from exactsar.qml.regressors import new_lags
 
 # Relative differences below this are rounding.
 _ROUNDING = 1e-9
@@ -106,15 +107,14 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
         return "they absorb different effects"
     if len(small.values) == len(large.values):
         return "they have the same number of parameters"
-    needed = [a.X]
     if a.order:
         if not b.order or not _spans(_probed_lags(large), _probed_lags(small)):
             return "the smaller has weights that the larger lacks"
         if (a.kind, b.kind) == ("lag", "error"):
             return "a lag model is no special case of an error model"
-        if a.kind != b.kind:
-            needed += [W._lag(a.X) for W in a.weights]
-    if not _spans(b.space.project(b.X), b.space.project(np.hstack(needed))):
+    basis = np.linalg.qr(b.space.project(b.X))[0]
+    lacks_lags = a.order and a.kind != b.kind and any(new_lags(basis, a.X, a.weights, b.space))
+    if lacks_lags or not _spans(basis, b.space.project(a.X)):
         return "the smaller needs regressors that the larger lacks"
     return None
 

@@ -51,6 +51,7 @@ FAULTS = {
     "dates": lambda data, W: (data.assign(INC=pd.Timestamp(2020, 1, 1)), W),
     "collinear": lambda data, W: (data.assign(INC=data["HOVAL"]), W),
     "island": with_island,
+    "short": lambda data, W: (data.drop(columns="id")[:-1], W.to_dense()),
     "lacks an id": lambda data, W: (data.set_index("id")[:-1], W),
     "wrong id": lambda data, W: (data.set_index("id").rename({1: 99}), W),
     "sorted": lambda data, W: (data.drop(columns="id").sort_values("INC"), W),
@@ -96,7 +97,7 @@ def test_the_fitters_do_advise_their_arguments(columbus, function, fault, argume
     assert advised(message) == {argument}
 
 
-@pytest.mark.parametrize("fault", ["gap", "word", "decimal comma", "island"])
+@pytest.mark.parametrize("fault", ["gap", "word", "decimal comma", "island", "short"])
 @pytest.mark.parametrize("command", [["fit"], ["check", "--draws", "0"]], ids=["fit", "check"])
 def test_the_command_line_advises_its_own_flags(columbus, command, fault, tmp_path, capsys):
     data, W = FAULTS[fault](*columbus)

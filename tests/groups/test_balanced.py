@@ -37,6 +37,7 @@ REGRESSORS = {
 ESTIMATORS = ["ml", "median", "mean", "bias-corrected", 1.5]
 
 
+@pytest.mark.filterwarnings("ignore:No constant was removed")
 @pytest.mark.parametrize("name", REGRESSORS)
 def test_the_closed_forms_are_those_of_the_general_fitter_and_law(name):
     X, df = REGRESSORS[name]

@@ -50,6 +50,15 @@ def test_the_durbin_model_has_no_lagged_constant(store, error):
 
 
 @stored
+@pytest.mark.parametrize("method", ["lr", "wald"])
+def test_the_common_factor_test_has_one_restriction_for_each_slope(store, error, method):
+    fits = (es.fit(FORMULA, PLAIN, W, model="durbin") for W in (store(D), D))
+    test, clean = (fit.common_factor_test(method) for fit in fits)
+    assert test.df == 2
+    assert test.pvalue == pytest.approx(clean.pvalue, abs=error)
+
+
+@stored
 def test_dense_weights_keep_true_lags_and_lose_collinear_ones(store, error):
     data = PLAIN.assign(far=1e5 + PLAIN["INC"], side=np.arange(49) % 3)
     with pytest.warns(es.InputWarning, match=r"collinear.*lag.C\(side\)\[2\]"):
