@@ -10,13 +10,17 @@ import numpy as np
 
 from exactsar._base.checks import choice
 from exactsar._base.errors import InputError, InputWarning, warn
+from exactsar._base.memory import within_memory
 from exactsar._data.design import Design, build_design, design_from_arrays
 from exactsar._data.islands import ISLAND_CHOICES, spans
 from exactsar._results.fitted import Fitted, Options
 from exactsar._results.result import FitResult
 from exactsar.inference.moran import MoranTest, moran
 
+_within_memory = within_memory("This fit", "Allow the process more memory.")
 
+
+@_within_memory
 def fit(
     formula: str,
     data: Any,
@@ -70,6 +74,7 @@ def fit(
     return _result(design, options)
 
 
+@_within_memory
 def fit_arrays(
     y: Any,
     X: Any,

@@ -58,9 +58,11 @@ def test_weights_factorised_by_cholmod(monkeypatch):
 @pytest.mark.parametrize("kind", WEIGHTS)
 def test_a_fit(kind):
     def ask(result, lam):
-        return [result.exact_test(lam).pvalue, *result.std_errors]
+        interval = result.exact_interval(lam + 0.6)
+        return [*interval, result.exact_test(lam).pvalue, *result.std_errors]
 
-    assert_shareable(lambda: fit(WEIGHTS[kind]()), ask)
+    # The sparse route finds the ends to 1e-6 standard errors, from wherever it has been before.
+    assert_shareable(lambda: fit(WEIGHTS[kind]()), ask, 1e-6)
 
 
 @pytest.mark.parametrize("kind", WEIGHTS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import sys
 import warnings
@@ -74,7 +75,7 @@ def warn(message: str, category: type[ExactSarWarning]) -> None:
     frame: FrameType | None = sys._getframe()
     while frame is not None and (
         frame.f_code.co_filename.startswith(_PACKAGE)
-        or frame.f_code.co_filename == functools.__file__
+        or frame.f_code.co_filename in (functools.__file__, contextlib.__file__)
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -104,6 +104,13 @@ class Design:
         if rows is not None:
             return np.asarray(rows)
         if len(frame) == origin.row_count:
+            by_label = index.get_indexer(self.index) if labelled and index.is_unique else self.rows
+            if self.index.is_unique and (by_label >= 0).all() and (by_label != self.rows).any():
+                raise InputError(
+                    "The model was fitted by position on reordered rows, so the new data's rows "
+                    "can meet its units by position or by label, and the two differ. Give the new "
+                    "data the fitted data's index, in any order, or fit with id=."
+                )
             return self.rows
         if len(frame) == len(self.rows):
             return np.argsort(np.argsort(self.rows))

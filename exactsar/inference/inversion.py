@@ -7,6 +7,7 @@ space. Every evaluation is kept, and each root is interpolated through the neare
 from __future__ import annotations
 
 import math
+import threading
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,10 +47,16 @@ class Curve:
             self._centre, self._spread = math.copysign(2, centre), 1.0
         self._end = min(max(_END, abs(self._centre) + 6), 33.0)
         self._scores: dict[float, float] = {}
+        # Threads may share a fit, and a search reads the scores while it adds to them.
+        self._lock = threading.Lock()
         self._outcomes: dict[float, Outcome] = {}
 
     def accepted(self, critical: float) -> Accepted:
         """The λ₀ whose score lies within ±critical. Zero gives the median-unbiased estimate."""
+        with self._lock:
+            return self._accepted(critical)
+
+    def _accepted(self, critical: float) -> Accepted:
         if len(self._scores) < 2:
             for side in (-1, 1):
                 self._score(self._centre + side * max(1.1 * critical, 0.5) * self._spread)
@@ -114,7 +121,7 @@ class Curve:
     def _scan(self) -> list[float]:
         """Look for accepted values further out, and return the λ₀ that could not be tested.
 
-        That the p-value rises with λ₀ is not proved.
+        The p-value need not rise with λ₀.
         """
         failed = []
         first, last, places = min(self._scores), max(self._scores), self._pivot.scan

@@ -16,6 +16,7 @@ from exactsar._base.errors import InputError, NotIdentifiedError
 from exactsar._base.types import Array
 from exactsar.inference.exact import log_pvalue
 from exactsar.inference.pivots import ErrorPivot
+from exactsar.laws import conditioning
 from exactsar.laws.model import Model
 from exactsar.laws.score_form import ScoreForm
 from exactsar.qml.profile import require_residual
@@ -132,6 +133,18 @@ def moran_power(
 
 def _ratio_tails(form: ScoreForm, lam: float, signal: Array, cut: float) -> tuple[float, float]:
     """The log tails of e'We/e'e at `cut`, for e the residuals of S_λ⁻¹(signal + ε)."""
+
+    def trial(form: ScoreForm) -> Array:
+        return np.array(_unguarded_tails(form, lam, signal, cut))
+
+    tails = trial(form)
+    is_fragile = conditioning.is_fragile(form, lam, form.residual_maps(lam)[0])
+    if is_fragile and conditioning.excess_error(form, (lam,), tails, trial):
+        raise conditioning.lost_digits(lam, "Use a λ nearer zero.")
+    return float(tails[0]), float(tails[1])
+
+
+def _unguarded_tails(form: ScoreForm, lam: float, signal: Array, cut: float) -> tuple[float, float]:
     of_y, inner = form.residual_maps(lam)[0], form.core[: form.free, : form.free]
     values, vectors = np.linalg.eigh(
         of_y.T @ ((inner + inner.T) / 2 - cut * np.eye(form.free)) @ of_y

@@ -24,6 +24,7 @@ from exactsar.weights.reduction import Reduction
 _WAY_OUT = "Test a value nearer zero, or lower the level of an interval."
 # With an entry of S_λ⁻¹ this large, not three digits are left, and the integral is slow to fail.
 _HOPELESS = 1e13
+_LEFT_HALF = np.arange(-4, 0, 0.5).tolist()
 
 
 class Outcome(NamedTuple):
@@ -85,6 +86,10 @@ class LagPivot(_OnCore):
         super().__init__(reduction)
         self.z = z
         self._df = np.concatenate([np.ones(self.form.free), self.form.spare_df])
+        spectrum = reduction.spectrum
+        if self.scan and not spectrum.is_single_peaked:
+            # Left of J the p-value is known to turn, and can cross the level more than once.
+            self.scan = tuple(sorted({*self.scan, *_LEFT_HALF}))
 
     def _fixed_part(self, lam0: float) -> Array:
         """Q't/‖F't‖."""

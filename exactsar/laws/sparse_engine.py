@@ -36,7 +36,7 @@ class SparseEngine:
     def __init__(self, model: Model) -> None:
         self._model, self._n = model, model.weights.n
         Q, lag = model.basis, model.weights._lag
-        require_identified(lag, Q)
+        require_identified(lag, Q, rounding=model.weights._rounding)
         leak = np.abs(lag(Q) - Q @ (Q.T @ lag(Q))).max(initial=0)
         self._invariant = leak <= 1e-12 * np.abs(lag(Q)).max(initial=0)
         self._mean = np.zeros(self._n) if self._invariant else model.X @ model.require_signal()

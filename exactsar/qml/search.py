@@ -46,7 +46,7 @@ def maximise(
     if isinstance(determinant, Spectrum):
         peaks, ends = _scan(score, determinant, profile.error_model)
     else:
-        peaks, ends = _refine_sketch(score, profile, determinant), {}
+        peaks, ends = _refine_sketch(score, profile, determinant)
     heights = {z: height(ends.get(z, z)) for z in [*peaks, *ends]}
     ranked = tuple(sorted(heights, key=heights.__getitem__, reverse=True))
     allowed = {z: value for z, value in heights.items() if bounds[0] <= z <= bounds[1]}
@@ -82,7 +82,7 @@ def _scan(
 
 def _refine_sketch(
     score: Callable[[Any], Any], profile: Profile, determinant: SparseDeterminant
-) -> list[float]:
+) -> tuple[list[float], dict[float, float]]:
     """Find the peaks of a rough likelihood, and walk from each to the true one nearby."""
     grid, logdet, trace = determinant.sketch()
     rising: Array = np.r_[True, profile.slope(grid[:, None])[:, 0] > trace, False]
@@ -90,6 +90,7 @@ def _refine_sketch(
     starts = grid[cells[np.argsort(-profile.value(grid[cells, None]) - logdet[cells])]]
     has_one_peak = determinant.is_real and not profile.error_model
     peaks: list[float] = []
+    ends: dict[float, float] = {}
     for z in starts[:1] if has_one_peak else starts:
         if peaks and _climbs_to_a_peak(z, peaks, profile, determinant):
             continue
@@ -97,14 +98,15 @@ def _refine_sketch(
         while True:
             beyond = float(determinant.line.to_lam(determinant.line.to_t(z) + direction * step))
             if abs(determinant.line.to_t(beyond)) > 26:
-                raise no_peak(determinant.parameter_space[direction > 0])
+                ends[determinant.parameter_space[direction > 0]] = z
+                break
             if direction * score(beyond) <= 0:
+                peak = _root(score, z, beyond, determinant.radius)
+                if all(abs(peak - other) * determinant.radius > 1e-8 for other in peaks):
+                    peaks.append(peak)
                 break
             z, step = beyond, min(1.5 * step, 0.5)
-        peak = _root(score, z, beyond, determinant.radius)
-        if all(abs(peak - other) * determinant.radius > 1e-8 for other in peaks):
-            peaks.append(peak)
-    return peaks
+    return peaks, ends
 
 
 def _climbs_to_a_peak(

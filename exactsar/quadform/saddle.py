@@ -75,7 +75,7 @@ def locate(d: Array, df: Array, delta: Array, x: Array, place: Array, *, strict:
     if np.any(np.abs(parts).sum(axis=0) + np.abs(drift) > bearable):
         raise CancellationError(
             "The mean of this χ² sum is too large beside its spread for ten digits in double "
-            "precision. Use digits=."
+            "precision. A law with digits= can go further."
         )
     log_c = np.log(c) - np.log(2 * scale)
     return Saddle(p * width, shift, gap, drift * width, width, log_height, log_c, place)
@@ -133,7 +133,7 @@ def _settle(sums: _Sums, found: Array) -> None:
         if not going.all():
             t, below, above, open_ = t[going], below[going], above[going], open_[going]
             sums = sums.only(going)
-    raise PrecisionError("This tail lies beyond the range of double precision. Use digits=.")
+    raise PrecisionError("This tail is beyond double precision. A law with digits= can go further.")
 
 
 def _width(p: Array, bends: Array) -> Array:

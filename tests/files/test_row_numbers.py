@@ -241,3 +241,12 @@ def test_self_links_that_were_confirmed_get_no_warning(plain, tmp_path):
     es.write_weights(row_scaled((nearest(plain) > 0) + np.eye(49)), tmp_path / "w.mtx")
     result = es.fit(FORMULA, plain, es.read_weights(tmp_path / "w.mtx", self_links="keep"))
     assert "self-link" in str(result.summary())
+
+
+def test_new_rows_that_can_meet_the_units_in_two_ways_are_refused(plain, W):
+    order = np.argsort(plain["INC"].to_numpy())
+    ordered = plain.iloc[order]
+    result = es.fit("CRIME ~ INC", ordered, W.to_dense()[order][:, order])
+    np.testing.assert_allclose(result.predict(ordered), result.predict())
+    with pytest.raises(es.InputError, match="by position or by label"):
+        result.predict(plain)

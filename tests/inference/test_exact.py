@@ -157,3 +157,11 @@ def test_an_interval_without_end_stops_short_of_a_singular_filter():
 def test_bad_requests_name_the_cause(ask, cause):
     with pytest.raises(es.InputError, match=cause):
         ask(fit_dataset("columbus"))
+
+
+def test_accepted_values_left_of_the_single_peak_are_found():
+    W = [[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, 1, 0, 0]]
+    result = es.fit_arrays([5, -3, -6, -5], None, W)
+    with pytest.warns(es.IntervalWarning, match="several pieces"):
+        interval = result.exact_interval()
+    assert result.exact_test(-3).pvalue > 0.05 and -3 in interval

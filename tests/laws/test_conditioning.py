@@ -168,3 +168,8 @@ def test_groups_keep_their_digits_beside_the_end_that_fixed_effects_set(sizes):
 def test_a_law_too_narrow_for_doubles_is_refused():
     with pytest.raises(es.PrecisionError, match="digits="):
         es.groups.Balanced(6, 10**14).law(0.3).cdf(0.3)
+
+
+def test_morans_power_is_refused_where_it_has_lost_its_digits():
+    with pytest.raises(es.PrecisionError, match="nearer zero"):
+        es.moran_power(followers(100), -1.5)

@@ -74,9 +74,10 @@ def test_a_failed_sweep_falls_back_on_the_spectrum_or_raises(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
-def test_the_fit_on_an_odd_ring_maximises_its_closed_likelihood():
+@pytest.mark.parametrize("lam", [-0.4, 0.4])
+def test_the_fit_on_an_odd_ring_maximises_its_closed_likelihood(lam):
     W = es.Weights(ring(701))
-    y = es.simulate(W, -0.4, seed=0)
+    y = es.simulate(W, lam, seed=0)
     z = np.linspace(-0.99, 0.99, 19_801)
     squares = (1 + z**2) * (y @ y) - 2 * z * (y @ W.lag(y))
     best = z[np.argmax(np.log1p(-(z**701)) - 701 / 2 * np.log(squares))]
