@@ -2,7 +2,8 @@
 
 import lazy_loader
 
-from exactsar._base import console as _console
+from exactsar.base import console as _console
+from exactsar.base.moved import answer_to_old_names as _answer_to_old_names
 
 __version__ = "0.1.0"
 
@@ -10,3 +11,4 @@ __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 _console.spell_out_on_standard_streams()
+_answer_to_old_names()

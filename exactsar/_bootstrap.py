@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError
-from exactsar._base.random import generator
-from exactsar._base.types import Array, Seed
 from exactsar._results.fitted import Fitted
 from exactsar._results.result import FitResult
+from exactsar.base import checks
+from exactsar.base.errors import InputError
+from exactsar.base.seeds import generator
+from exactsar.base.types import Array, Seed
 from exactsar.laws.censored import censored
 from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.model import Model

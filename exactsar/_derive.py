@@ -12,8 +12,8 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from exactsar._base.errors import InputError, NotSinglePeakedError, listing
-from exactsar._base.types import Exact
+from exactsar.base.errors import InputError, NotSinglePeakedError, listing
+from exactsar.base.types import Exact
 from exactsar.symbolic import (
     closed,
     consistency,

@@ -13,20 +13,20 @@ from warnings import catch_warnings, simplefilter
 import numpy as np
 import pandas as pd
 
-from exactsar._base import checks
-from exactsar._base.errors import (
+from exactsar._data.design import Design, design_from_arrays
+from exactsar._results.fitted import Fitted, Options
+from exactsar._results.result import FitResult
+from exactsar.base import checks
+from exactsar.base.errors import (
     ConvergenceError,
     ExactSarWarning,
     InputError,
     PrecisionError,
     warn,
 )
-from exactsar._base.parallel import ordered_map
-from exactsar._base.random import Sampler, generator, sample
-from exactsar._base.types import Array, Seed
-from exactsar._data.design import Design, design_from_arrays
-from exactsar._results.fitted import Fitted, Options
-from exactsar._results.result import FitResult
+from exactsar.base.parallel import ordered_map
+from exactsar.base.seeds import Sampler, generator, sample
+from exactsar.base.types import Array, Seed
 from exactsar.qml.simulate import simulate
 from exactsar.weights.blocks import refuse_symbols
 from exactsar.weights.convert import as_weights, is_several

@@ -19,9 +19,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from exactsar._base.checks import affordable, choice, finite, number, whole_number
-from exactsar._base.errors import InputError, InputWarning, listing, warn
-from exactsar._base.types import Array
+from exactsar.base.checks import affordable, choice, finite, number, whole_number
+from exactsar.base.errors import InputError, InputWarning, listing, warn
+from exactsar.base.types import Array
 from exactsar.weights.matrix import Weights
 
 __all__ = ["distance_band", "inverse_distance", "nearest_neighbours"]

@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.checks import whole_number
-from exactsar._base.errors import InputError, IslandWarning, listing, warn
-from exactsar._base.exact import exact, has_symbols
-from exactsar._base.types import Exact
+from exactsar.base.checks import whole_number
+from exactsar.base.errors import InputError, IslandWarning, listing, warn
+from exactsar.base.rationals import exact, has_symbols
+from exactsar.base.types import Exact
 from exactsar.weights.blocks import BlockFamily, Pattern, groups_of
 from exactsar.weights.grids import GridFamily
 from exactsar.weights.matrix import Weights

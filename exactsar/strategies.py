@@ -18,9 +18,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from exactsar import families as family
-from exactsar._base.checks import choice, number, whole_number
-from exactsar._base.errors import ExactSarError, InputError, NotIdentifiedError
-from exactsar._base.types import Array, Seed
+from exactsar.base.checks import choice, number, whole_number
+from exactsar.base.errors import ExactSarError, InputError, NotIdentifiedError
+from exactsar.base.types import Array, Seed
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.qml.simulate import simulate

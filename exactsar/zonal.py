@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from exactsar._base.checks import whole_number
-from exactsar._base.errors import InputError
-from exactsar._base.exact import has_symbols
-from exactsar._base.types import Exact
+from exactsar.base.checks import whole_number
+from exactsar.base.errors import InputError
+from exactsar.base.rationals import has_symbols
+from exactsar.base.types import Exact
 from exactsar.quadform.precise import balls, series
 from exactsar.quadform.precise.balls import Found, afford, ball, rational, work
 from exactsar.quadform.precise.distribution import elements, exact_number

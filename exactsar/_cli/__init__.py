@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Sequence
 
 from exactsar import __version__
-from exactsar._base.console import spell_out_on_standard_streams
-from exactsar._base.errors import ExactSarError, ExactSarWarning, WorkerError
+from exactsar.base.console import spell_out_on_standard_streams
+from exactsar.base.errors import ExactSarError, ExactSarWarning, WorkerError
 
 _COMMANDS = {
     "demo": "tour the package: real data, a derivation and a table",

@@ -8,8 +8,8 @@ import re
 import sympy
 
 from exactsar import families
-from exactsar._base.errors import InputError
 from exactsar._derive import derive
+from exactsar.base.errors import InputError
 from exactsar.symbolic import regressors, report
 from exactsar.weights.formats import read_weights
 from exactsar.weights.matrix import Weights

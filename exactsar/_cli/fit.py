@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError
 from exactsar._cli import inputs
 from exactsar._data.islands import ISLAND_CHOICES
 from exactsar._fit import fit
 from exactsar._results.result import FitResult
+from exactsar.base import checks
+from exactsar.base.errors import InputError
 from exactsar.qml.simulate import MODELS
 
 

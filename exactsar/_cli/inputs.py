@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 from exactsar.weights.formats import FORMATS, SELF_LINKS, VALUES, read_weights
 from exactsar.weights.matrix import Weights
 

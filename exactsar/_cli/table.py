@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from exactsar import families
-from exactsar._base.checks import affordable, whole_number
-from exactsar._base.errors import InputError, listing
-from exactsar._base.parallel import workers
 from exactsar._cli import inputs
 from exactsar._tables.files import format_for, write_file
 from exactsar._tables.formats import FORMATS, Writer
 from exactsar._tables.grids import grid
 from exactsar._tables.plan import COLUMNS, TablePlan
 from exactsar._tables.result import DEFAULT_DIGITS
+from exactsar.base.checks import affordable, whole_number
+from exactsar.base.errors import InputError, listing
+from exactsar.base.parallel import workers
 from exactsar.quadform.precise.routes import METHODS
 from exactsar.weights.matrix import Weights
 

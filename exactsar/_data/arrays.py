@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._base.checks import floats
-from exactsar._base.errors import InputError, listing
-from exactsar._base.types import Array
 from exactsar._data import columns
+from exactsar.base.checks import floats
+from exactsar.base.errors import InputError, listing
+from exactsar.base.types import Array
 
 _ADVICE = "Correct them."
 

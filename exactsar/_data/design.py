@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._base.checks import choice
-from exactsar._base.errors import InputError, listing
-from exactsar._base.types import Array
 from exactsar._data import arrays, columns, matching
 from exactsar._data.formula import Terms
 from exactsar._data.islands import island_dummies
 from exactsar._data.keys import Match, distinct_ids, locate
 from exactsar._data.units import Units, incomplete
+from exactsar.base.checks import choice
+from exactsar.base.errors import InputError, listing
+from exactsar.base.types import Array
 from exactsar.weights.blocks import refuse_symbols
 from exactsar.weights.convert import as_weights, is_several
 from exactsar.weights.matrix import Weights

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._base import ids, numerals
-from exactsar._base.atomic import FilePath
-from exactsar._base.checks import choice
-from exactsar._base.errors import listing
-from exactsar._base.grid import Grid
-from exactsar._base.sheets import ZIP, library_reading, read_sheet
-from exactsar._base.text import Source, excerpt
-from exactsar._base.types import Array
 from exactsar._data.columns import FILE_LINE
+from exactsar.base import ids, numerals
+from exactsar.base.atomic import FilePath
+from exactsar.base.checks import choice
+from exactsar.base.errors import listing
+from exactsar.base.grid import Grid
+from exactsar.base.sheets import ZIP, library_reading, read_sheet
+from exactsar.base.text import Source, excerpt
+from exactsar.base.types import Array
 
 _UNREAD = {
     ".xls": "an Excel file from before 2007",

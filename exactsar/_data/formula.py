@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._base.checks import affordable
-from exactsar._base.errors import ExactSarError, InputError, InputWarning, listing, warn
-from exactsar._base.types import Array
 from exactsar._data import columns
+from exactsar.base.checks import affordable
+from exactsar.base.errors import ExactSarError, InputError, InputWarning, listing, warn
+from exactsar.base.types import Array
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _TERM = rf"(?:{_NAME}|log\({_NAME}\))"

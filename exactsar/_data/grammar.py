@@ -14,7 +14,7 @@ from formulaic import Formula
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Factor, Operator, OrderedSet, Term
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 
 # A product of m columns has 2^m − 1 terms. The parser reaches this many within a second.
 MOST_TERMS = 5_000

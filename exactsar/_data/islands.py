@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.weights.matrix import Weights
 
 ISLAND_CHOICES = ("keep", "drop", "intercept")

@@ -9,8 +9,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from exactsar._base.errors import InputError, InputWarning, listing, warn
-from exactsar._base.ids import by_value
 from exactsar._data import columns, readings
 from exactsar._data.keys import (
     Key,
@@ -22,6 +20,8 @@ from exactsar._data.keys import (
     mismatch,
     named_ids,
 )
+from exactsar.base.errors import InputError, InputWarning, listing, warn
+from exactsar.base.ids import by_value
 from exactsar.weights.convert import noting_self_links
 from exactsar.weights.listed import first_row_number, rearranged
 from exactsar.weights.matrix import Weights

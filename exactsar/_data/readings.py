@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from exactsar._base.errors import InputError, listing
 from exactsar._data.keys import Key, is_open, named_ids
+from exactsar.base.errors import InputError, listing
 from exactsar.weights.matrix import Weights
 from exactsar.weights.numbered import hides_first_number, may_be_numbered
 

@@ -12,8 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base import checks
-from exactsar._base.errors import (
+from exactsar._data.design import Design
+from exactsar._diagnose import structure, wording
+from exactsar._diagnose.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
+from exactsar._diagnose.result import Diagnosis, Finding
+from exactsar._results.fitted import Fitted, Options
+from exactsar._studies import MODELS, coverage_study, quietly, read_draws
+from exactsar.base import checks
+from exactsar.base.errors import (
     ConvergenceError,
     ExactSarError,
     InputError,
@@ -22,13 +28,7 @@ from exactsar._base.errors import (
     PrecisionError,
     WorkerError,
 )
-from exactsar._base.random import generator
-from exactsar._data.design import Design
-from exactsar._diagnose import structure, wording
-from exactsar._diagnose.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
-from exactsar._diagnose.result import Diagnosis, Finding
-from exactsar._results.fitted import Fitted, Options
-from exactsar._studies import MODELS, coverage_study, quietly, read_draws
+from exactsar.base.seeds import generator
 from exactsar.laws.factory import _goes_sparse, mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from exactsar._base.errors import NotIdentifiedError, listing
-from exactsar._base.types import Array
 from exactsar._diagnose.result import Finding
+from exactsar.base.errors import NotIdentifiedError, listing
+from exactsar.base.types import Array
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.qml.regressors import warn_of_group_dummies
 from exactsar.weights.identification import require_identified

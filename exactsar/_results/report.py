@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from exactsar._base import checks
-from exactsar._base.console import printed_width
-from exactsar._base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
-from exactsar._base.escape import csv_text, latex_prose
+from exactsar.base import checks
+from exactsar.base.console import printed_width
+from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
+from exactsar.base.escape import csv_text, latex_prose
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from exactsar._base import checks
-from exactsar._base.errors import ExactSarWarning, InputError
 from exactsar._results import comparisons, report
 from exactsar._results.comparisons import ChiSquareTest
 from exactsar._results.fitted import Fitted, Options
+from exactsar.base import checks
+from exactsar.base.errors import ExactSarWarning, InputError
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.qml.search import Maximum
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from flint import fmpz
 
-from exactsar._base.errors import InputError
-from exactsar._base.exact import exact
+from exactsar.base.errors import InputError
+from exactsar.base.rationals import exact
 from exactsar.quadform.precise.distribution import elements
 
 MOST_ROWS = 1_000_000

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.errors import ExactSarError, InputError, listing
-from exactsar._base.parallel import ordered_map
 from exactsar._tables import cells
 from exactsar._tables.formats import Layout
 from exactsar._tables.grids import grid, require_few, written
+from exactsar.base.errors import ExactSarError, InputError, listing
+from exactsar.base.parallel import ordered_map
 from exactsar.laws.factory import mle_distribution
 from exactsar.quadform.precise.balls import check_digits
 from exactsar.weights.convert import as_weights

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError, NotIdentifiedError
+from exactsar.base import checks
+from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.laws.closed import recognition
 from exactsar.laws.closed.arithmetic import (

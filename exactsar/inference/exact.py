@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from exactsar._base import checks
-from exactsar._base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
+from exactsar.base import checks
+from exactsar.base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
 from exactsar.qml.estimate import Likelihood

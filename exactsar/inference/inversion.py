@@ -11,7 +11,7 @@ import threading
 from itertools import pairwise
 from typing import NamedTuple
 
-from exactsar._base.errors import PrecisionError
+from exactsar.base.errors import PrecisionError
 from exactsar.inference.pivots import Outcome, Pivot
 from exactsar.quadform.distribution import normal_score
 from exactsar.weights.line import Line

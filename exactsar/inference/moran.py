@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError, NotIdentifiedError
-from exactsar._base.types import Array
+from exactsar.base import checks
+from exactsar.base.errors import InputError, NotIdentifiedError
+from exactsar.base.types import Array
 from exactsar.inference.exact import log_pvalue
 from exactsar.inference.pivots import ErrorPivot
 from exactsar.laws import conditioning

@@ -12,9 +12,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.random import own_stream
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.seeds import own_stream
+from exactsar.base.types import Array
 from exactsar.laws import conditioning
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot
 from exactsar.laws.sparse_form import (
     SparseForm,

@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from typing import Any
 
-from exactsar._base.types import Exact
+from exactsar.base.types import Exact
 from exactsar.quadform.distribution import Distribution
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.checks import choice
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.checks import choice
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.types import Array
 from exactsar.laws.censored import CensoredLaw
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.law import EstimatorLaw

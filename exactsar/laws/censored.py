@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError
-from exactsar._base.types import Array
+from exactsar.base import checks
+from exactsar.base.errors import InputError
+from exactsar.base.types import Array
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.moments import TailIntegrals
 from exactsar.laws.simulation import SimulatedLaw

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.random import own_stream
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.seeds import own_stream
+from exactsar.base.types import Array
 from exactsar.laws.score_form import ScoreForm
 
 # The relative error allowed in a tail or a density.

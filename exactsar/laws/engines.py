@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.laws import conditioning
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm

@@ -6,10 +6,10 @@ import math
 import warnings
 from typing import Any
 
-from exactsar._base.checks import choice, whole_number
-from exactsar._base.errors import InputError, PeakWarning, warn
-from exactsar._base.random import Sampler, generator
-from exactsar._base.types import Seed
+from exactsar.base.checks import choice, whole_number
+from exactsar.base.errors import InputError, PeakWarning, warn
+from exactsar.base.seeds import Sampler, generator
+from exactsar.base.types import Seed
 from exactsar.laws.approximate import ApproximateLaw
 from exactsar.laws.censored import censored
 from exactsar.laws.engines import Engine, FormEngine

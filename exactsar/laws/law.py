@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.errors import NotSinglePeakedError
-from exactsar._base.types import Array, Exact
+from exactsar.base.errors import NotSinglePeakedError
+from exactsar.base.types import Array, Exact
 from exactsar.laws.accuracy import Estimator
 from exactsar.laws.engines import Engine
 from exactsar.laws.model import Model

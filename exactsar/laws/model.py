@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError
-from exactsar._base.random import Sampler, sample
-from exactsar._base.types import Array
+from exactsar.base import checks
+from exactsar.base.errors import InputError
+from exactsar.base.seeds import Sampler, sample
+from exactsar.base.types import Array
 from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
 from exactsar.weights.identification import require_identified

@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import cubature, tanhsinh
 
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.types import Array
 
 _TOLERANCE = 1e-11
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.laws.score_form import ScoreForm
 from exactsar.weights.spectrum import Spectrum
 

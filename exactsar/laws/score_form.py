@@ -16,8 +16,8 @@ from operator import itemgetter
 import numpy as np
 from scipy.optimize import brentq
 
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.types import Array
 from exactsar.weights import coefficients
 from exactsar.weights.eigen import is_symmetric
 from exactsar.weights.reduction import Reduction

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from exactsar._base.checks import affordable, floats
-from exactsar._base.errors import InputError
-from exactsar._base.random import Sampler
-from exactsar._base.types import Array
+from exactsar.base.checks import affordable, floats
+from exactsar.base.errors import InputError
+from exactsar.base.seeds import Sampler
+from exactsar.base.types import Array
 from exactsar.laws.engines import Engine
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model

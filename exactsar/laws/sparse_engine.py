@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize.elementwise import bracket_root, find_root
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.model import Model
 from exactsar.laws.sampling import Statistics

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 from exactsar.laws.conditioning import lost_digits
 from exactsar.quadform.generating import Cumulant, Inversion
 from exactsar.weights.determinant import SparseDeterminant

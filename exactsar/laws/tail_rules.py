@@ -15,8 +15,8 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import erfcx
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import complement
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from exactsar._base import checks
-from exactsar._base.errors import (
+from exactsar._diagnose.structure import maps_into_itself
+from exactsar._studies import one_matrix, quietly
+from exactsar.base import checks
+from exactsar.base.errors import (
     InputError,
     NotIdentifiedError,
     NotSinglePeakedError,
     PrecisionError,
 )
-from exactsar._base.types import Array
-from exactsar._diagnose.structure import maps_into_itself
-from exactsar._studies import one_matrix, quietly
+from exactsar.base.types import Array
 from exactsar.inference.moran import moran_power
 from exactsar.laws.factory import engine_for
 from exactsar.laws.law import EstimatorLaw

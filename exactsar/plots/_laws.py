@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from exactsar._base.errors import InputError, NotSinglePeakedError
+from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.laws.simulation import SimulatedLaw

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from exactsar._base.errors import NotIdentifiedError
-from exactsar._base.types import Array
+from exactsar.base.errors import NotIdentifiedError
+from exactsar.base.types import Array
 from exactsar.qml.effects import Space
 from exactsar.qml.filter import Spillovers
 

@@ -13,9 +13,9 @@ from typing import Protocol
 import numpy as np
 import scipy.linalg
 
-from exactsar._base.checks import affordable
-from exactsar._base.errors import InputError
-from exactsar._base.types import Array
+from exactsar.base.checks import affordable
+from exactsar.base.errors import InputError
+from exactsar.base.types import Array
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter
 from exactsar.qml.invariant import invariant_span
 from exactsar.weights.blocks import BlockFamily

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.linalg
 
-from exactsar._base import checks
-from exactsar._base.errors import BoundaryWarning, InputError, PeakWarning, listing, warn
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base import checks
+from exactsar.base.errors import BoundaryWarning, InputError, PeakWarning, listing, warn
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 from exactsar.qml import covariance
 from exactsar.qml.effects import Space
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter, Spillovers

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.qml.effects import Whole
 from exactsar.qml.filter import SparseFilter
 from exactsar.weights.matrix import Weights

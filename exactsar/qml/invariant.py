@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from exactsar._base.errors import InputError
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 from exactsar.weights.matrix import Weights
 
 # Rounding in the arithmetic, as a share of the size of W.

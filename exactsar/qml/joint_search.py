@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from exactsar._base.errors import ConvergenceError, PeakWarning, warn
-from exactsar._base.types import Array
+from exactsar.base.errors import ConvergenceError, PeakWarning, warn
+from exactsar.base.types import Array
 from exactsar.qml.filter import JointFilter, first_traces
 from exactsar.qml.profile import Profile
 from exactsar.qml.search import Maximum

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from exactsar._base.errors import InputError
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError
+from exactsar.base.types import Array
 from exactsar.qml.filter import Filter
 
 _PERFECT = 1e-12

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.checks import column_basis
-from exactsar._base.errors import BiasWarning, InputError, InputWarning, listing, warn
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base.checks import column_basis
+from exactsar.base.errors import BiasWarning, InputError, InputWarning, listing, warn
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 from exactsar.qml.effects import Space
 from exactsar.qml.invariant import outside
 from exactsar.weights.matrix import Weights

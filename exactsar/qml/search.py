@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import brentq
 
-from exactsar._base.errors import ConvergenceError
-from exactsar._base.types import Array
+from exactsar.base.errors import ConvergenceError
+from exactsar.base.types import Array
 from exactsar.qml.profile import Profile
 from exactsar.weights.spectrum import Spectrum
 

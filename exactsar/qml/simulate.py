@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError
-from exactsar._base.random import Sampler, generator, sample
-from exactsar._base.types import Array, Seed
+from exactsar.base import checks
+from exactsar.base.errors import InputError
+from exactsar.base.seeds import Sampler, generator, sample
+from exactsar.base.types import Array, Seed
 from exactsar.qml.effects import Whole
 from exactsar.qml.filter import JointFilter
 from exactsar.qml.joint_search import in_region

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.checks import choice, finite
-from exactsar._base.errors import InputError
-from exactsar._base.types import Array
+from exactsar.base.checks import choice, finite
+from exactsar.base.errors import InputError
+from exactsar.base.types import Array
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import Distribution
 from exactsar.quadform.saddle import CancellationError

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
 from exactsar.quadform.distribution import complement
 from exactsar.quadform.paths import Weight, downhill, vertical
 from exactsar.quadform.saddle import locate

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import expit, ndtri, ndtri_exp
 
-from exactsar._base.checks import floats, probability, whole_number
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.random import generator
-from exactsar._base.types import Array, Seed
+from exactsar.base.checks import floats, probability, whole_number
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.seeds import generator
+from exactsar.base.types import Array, Seed
 
 
 def complement(log_p: Array) -> Array:

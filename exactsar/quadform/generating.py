@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
 from exactsar.quadform.paths import MOST_TURN, fastest_turn
 
 # K at a real s or one in the upper half-plane, or None where it has no value.

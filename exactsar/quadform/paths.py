@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.quadform.saddle import Saddle
 
 # From the sums' places in the batch and 1/(1 − 2s·d_j) by term, sum and node, to the weight by

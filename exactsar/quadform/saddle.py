@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
 
 # Terms of the exponent that add up to this size leave a rounding error of about 5e-11 in it.
 _LARGEST_EXPONENT = 4e5

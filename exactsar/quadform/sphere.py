@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.types import Array
 from exactsar.quadform import contour
 from exactsar.quadform.chisquare import term_values
 from exactsar.quadform.distribution import Tails

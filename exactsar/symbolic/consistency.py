@@ -9,7 +9,7 @@ from __future__ import annotations
 import sympy
 from sympy import Expr
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 from exactsar.symbolic.regressors import Regressors
 from exactsar.symbolic.representation import Representation
 from exactsar.weights.blocks import BlockFamily

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, Rel
 from sympy.logic.boolalg import Boolean
 
-from exactsar._base.errors import InputError, listing
+from exactsar.base.errors import InputError, listing
 from exactsar.symbolic.algebra import factors, is_rational, product, tidy
 
 # Numbers only choose between exact alternatives, such as which root is which.

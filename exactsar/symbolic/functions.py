@@ -11,7 +11,7 @@ from sympy import Expr
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
 
-from exactsar._base.errors import PrecisionError
+from exactsar.base.errors import PrecisionError
 from exactsar.quadform.chisquare import ChiSquareSum
 from exactsar.symbolic.algebra import half
 from exactsar.symbolic.printed import Printed

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 from sympy import Expr, cos, pi, sin
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import Point

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, factors, half, is_rational, numerator, tidy
 from exactsar.symbolic.closed import piecewise
 from exactsar.symbolic.functions import Probability

@@ -11,8 +11,8 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from exactsar._base.errors import InputError
-from exactsar._base.exact import exact, has_symbols
+from exactsar.base.errors import InputError
+from exactsar.base.rationals import exact, has_symbols
 from exactsar.symbolic import grids, scaling, structure
 from exactsar.symbolic.algebra import resultant
 from exactsar.symbolic.domain import Domain

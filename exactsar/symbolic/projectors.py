@@ -5,7 +5,7 @@ from __future__ import annotations
 import sympy
 from sympy import Expr, Matrix, MatrixExpr
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, product, tidy
 from exactsar.symbolic.roots import X
 from exactsar.symbolic.spectrum import Eigenvalue, ExactSpectrum

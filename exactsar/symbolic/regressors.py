@@ -12,10 +12,10 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr, ImmutableMatrix
 
-from exactsar._base.checks import affordable, choice, column_basis, regressors, whole_number
-from exactsar._base.errors import InputError
-from exactsar._base.exact import exact, has_symbols
-from exactsar._base.types import Array, Exact
+from exactsar.base.checks import affordable, choice, column_basis, regressors, whole_number
+from exactsar.base.errors import InputError
+from exactsar.base.rationals import exact, has_symbols
+from exactsar.base.types import Array, Exact
 from exactsar.symbolic.algebra import tidy
 from exactsar.symbolic.structure import Piece, pattern_pieces, require_exact, whole
 from exactsar.weights.blocks import BlockFamily

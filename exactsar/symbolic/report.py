@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import sympy
 from sympy import Expr
 
-from exactsar._base.errors import InputError, NotSinglePeakedError
-from exactsar._base.escape import latex_prose
+from exactsar.base.errors import InputError, NotSinglePeakedError
+from exactsar.base.escape import latex_prose
 from exactsar.symbolic.closed import Branch
 from exactsar.symbolic.functions import ProbabilitySlope
 from exactsar.symbolic.limits import Limit

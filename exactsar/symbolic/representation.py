@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr
 from sympy.polys.matrices import DomainMatrix
 
-from exactsar._base.errors import InputError, NotIdentifiedError, listing
+from exactsar.base.errors import InputError, NotIdentifiedError, listing
 from exactsar.symbolic.algebra import coefficients_of, square_root, tidy
 from exactsar.symbolic.functions import ChiSquare
 from exactsar.symbolic.pencil import PencilEigenvalue, pencil

@@ -7,7 +7,7 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, tidy
 from exactsar.symbolic.roots import Point, X, all_roots
 from exactsar.symbolic.spectrum import ExactSpectrum

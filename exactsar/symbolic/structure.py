@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sympy import Expr, ImmutableMatrix
 from sympy.polys.matrices import DomainMatrix
 
-from exactsar._base.errors import InputError, listing
+from exactsar.base.errors import InputError, listing
 from exactsar.symbolic.algebra import polynomial_of, tidy
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import X

@@ -8,10 +8,10 @@ from collections.abc import Collection, Mapping
 import sympy
 from sympy import Expr
 
-from exactsar._base.checks import whole_number
-from exactsar._base.errors import InputError, listing
-from exactsar._base.exact import exact, has_symbols
-from exactsar._base.types import Exact
+from exactsar.base.checks import whole_number
+from exactsar.base.errors import InputError, listing
+from exactsar.base.rationals import exact, has_symbols
+from exactsar.base.types import Exact
 from exactsar.symbolic.regressors import Regressors
 from exactsar.symbolic.structure import least_sizes
 from exactsar.weights.blocks import BlockFamily, Pattern

@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from exactsar._base.checks import affordable
-from exactsar._base.errors import InputError, listing
-from exactsar._base.exact import has_symbols
-from exactsar._base.types import Array, Exact
+from exactsar.base.checks import affordable
+from exactsar.base.errors import InputError, listing
+from exactsar.base.rationals import has_symbols
+from exactsar.base.types import Array, Exact
 from exactsar.weights import eigen
 from exactsar.weights.matrix import Weights
 from exactsar.weights.reduction import Reduction

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 
 
 def factors(omegas: Array, z: Any) -> Array:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.checks import floats
-from exactsar._base.errors import InputError
-from exactsar._base.types import Array
+from exactsar.base.checks import floats
+from exactsar.base.errors import InputError
+from exactsar.base.types import Array
 from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.convert import as_weights
 from exactsar.weights.listed import rearranged
@@ -31,7 +31,7 @@ def convert_lambda(lam: Any, source: Any, target: Any) -> Any:
 
     >>> convert_lambda(0.5, star(5), star(5, normalize=None))
     Traceback (most recent call last):
-    exactsar._base.errors.InputError: The two weights are not proportional, so they are different \
+    exactsar.base.errors.InputError: The two weights are not proportional, so they are different \
 models and no λ converts one to the other. Fit the model again with the other weights.
     """
     values = floats("lam", lam)

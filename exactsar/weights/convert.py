@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base.checks import floats
-from exactsar._base.errors import InputError, InputWarning, listing, warn
-from exactsar._base.ids import by_value
+from exactsar.base.checks import floats
+from exactsar.base.errors import InputError, InputWarning, listing, warn
+from exactsar.base.ids import by_value
 from exactsar.weights.matrix import Weights
 from exactsar.weights.numbered import NumberedWeights, counts_from_zero
 

@@ -17,8 +17,8 @@ import scipy.sparse as sp
 from numpy.polynomial import Chebyshev
 from scipy.interpolate import make_interp_spline
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
 from exactsar.weights.extremes import symmetrised
 from exactsar.weights.factor import Factor, Pencil, refusing_without_memory
 from exactsar.weights.line import Line

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from exactsar._base.checks import affordable
-from exactsar._base.types import Array
+from exactsar.base.checks import affordable
+from exactsar.base.types import Array
 from exactsar.weights.spectrum import Spectrum
 
 # Eigenvalues this close, as a share of the spectral radius, differ by rounding alone.

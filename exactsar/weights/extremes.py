@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh, splu
 
-from exactsar._base.errors import PrecisionError
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base.errors import PrecisionError
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 from exactsar.weights import eigen
 from exactsar.weights.factor import Pencil, refusing_without_memory
 

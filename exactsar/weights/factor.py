@@ -14,8 +14,8 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from exactsar._base.memory import is_out_of_memory, within_memory
-from exactsar._base.types import Array
+from exactsar.base.memory import is_out_of_memory, within_memory
+from exactsar.base.types import Array
 
 # The multiplications from which CHOLMOD, or failing that SuperLU, is well ahead of qdldl.
 _CHOLMOD_WORK, _SUPERLU_WORK = 2e7, 2e9

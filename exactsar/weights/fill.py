@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spilu
 
-from exactsar._base.checks import MEMORY_LIMIT, affordable
-from exactsar._base.memory import require_room, tightest_limit
-from exactsar._base.random import own_stream
+from exactsar.base.checks import MEMORY_LIMIT, affordable
+from exactsar.base.memory import require_room, tightest_limit
+from exactsar.base.seeds import own_stream
 from exactsar.weights.factor import FACTORISING, LESS_MEMORY, refusing_without_memory
 
 # A value and an index for each entry in one triangle of a dense block.

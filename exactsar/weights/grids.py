@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base.checks import affordable
-from exactsar._base.exact import has_symbols
-from exactsar._base.types import Exact
+from exactsar.base.checks import affordable
+from exactsar.base.rationals import has_symbols
+from exactsar.base.types import Exact
 from exactsar.weights.blocks import refuse_symbols
 from exactsar.weights.matrix import Weights
 

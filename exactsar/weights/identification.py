@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from exactsar._base.errors import NotIdentifiedError
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base.errors import NotIdentifiedError
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 
 # The share of W that a rotation or a projection in doubles may leave behind.
 _ARITHMETIC = 1e-9

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 
 
 class Line:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.weights.matrix import Weights
 
 

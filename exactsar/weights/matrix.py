@@ -12,11 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from exactsar._base.checks import affordable, floats
-from exactsar._base.errors import InputError, listing
-from exactsar._base.exact import exact
-from exactsar._base.random import probe
-from exactsar._base.types import Array, Exact
+from exactsar.base.checks import affordable, floats
+from exactsar.base.errors import InputError, listing
+from exactsar.base.rationals import exact
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array, Exact
 from exactsar.weights import eigen, rounding, scaling
 from exactsar.weights.reduction import Reduction
 from exactsar.weights.scaling import Scaling

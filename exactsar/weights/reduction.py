@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.weights.eigen import clusters, dense_spectrum
 from exactsar.weights.spectrum import Spectrum
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 
 _SINGLE = float(np.finfo(np.float32).eps)
 _DOUBLE = float(np.finfo(float).eps)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base.checks import choice
-from exactsar._base.errors import InputError, listing
-from exactsar._base.types import Array
+from exactsar.base.checks import choice
+from exactsar.base.errors import InputError, listing
+from exactsar.base.types import Array
 
 _DIVISORS = {
     "spectral": "divided by its spectral radius",

@@ -9,8 +9,8 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from exactsar._base.checks import affordable
-from exactsar._base.types import Array
+from exactsar.base.checks import affordable
+from exactsar.base.types import Array
 from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.factor import refusing_without_memory
 from exactsar.weights.fill import check_fill

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.weights import coefficients
 
 

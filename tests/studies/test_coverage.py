@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import exactsar as es
-from exactsar._base import parallel
+from exactsar.base import parallel
 
 W = es.families.groups([2, 3, 5, 8], 2)
 DESIGN = {"X": regressors(W.n, 2), "beta": [1, 1]}

@@ -13,7 +13,7 @@ from unittest import mock
 import pytest
 
 import exactsar as es
-from exactsar._base import parallel
+from exactsar.base import parallel
 
 WEIGHTS = {"a": es.families.groups([2, 3, 4]), "b": es.families.path(4)}
 GRID = (WEIGHTS, [0, 0.3], "-0.5:0.5:0.5")

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 import exactsar as es
-from exactsar._base import memory
+from exactsar.base import memory
 from exactsar.weights import factor, solve
 from exactsar.weights.fill import check_fill, factor_entries
 

@@ -12,9 +12,9 @@ from flint import arb, fmpq
 from scipy import special
 from scipy.optimize.elementwise import bracket_root, find_root
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.types import Array
+from exactsar.base import checks
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.types import Array
 from exactsar.quadform import contour
 from exactsar.quadform.precise import balls, routes
 from exactsar.quadform.precise.balls import Found, ball

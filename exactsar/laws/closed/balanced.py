@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx
 
-from exactsar._base.errors import InputError
-from exactsar._base.types import Array, Exact
+from exactsar.base.errors import InputError
+from exactsar.base.types import Array, Exact
 from exactsar.laws.closed.arithmetic import Arithmetic, Balls, Event, Floats
 from exactsar.laws.closed.law import Formula
 from exactsar.quadform.precise.balls import ball, total

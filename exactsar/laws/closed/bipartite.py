@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from exactsar._base.types import Array, Exact
+from exactsar.base.types import Array, Exact
 from exactsar.laws.closed.arithmetic import Arithmetic, Event, exact_inside
 from exactsar.laws.closed.law import Formula, law_of
 from exactsar.quadform.precise.balls import check_digits

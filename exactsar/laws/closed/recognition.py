@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq_mat
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError, listing
-from exactsar._base.random import probe
-from exactsar._base.types import Array
+from exactsar.base import checks
+from exactsar.base.errors import InputError, listing
+from exactsar.base.seeds import probe
+from exactsar.base.types import Array
 from exactsar.laws.closed.balanced import Design
 from exactsar.laws.model import Model
 from exactsar.laws.precise.pieces import Piece, pieces_of

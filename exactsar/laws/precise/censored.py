@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import arb, ctx
 
-from exactsar._base.types import Exact
+from exactsar.base.types import Exact
 from exactsar.laws.censored import CensoredLaw
 from exactsar.laws.precise.moments import TailIntegrals
 from exactsar.quadform.precise import routes

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from flint import arb, arb_mat, ctx, fmpq
 
-from exactsar._base.types import Exact
+from exactsar.base.types import Exact
 from exactsar.laws.precise.pieces import Piece
 from exactsar.laws.precise.spectrum import ExactSpectrum
 from exactsar.quadform.precise import eigen

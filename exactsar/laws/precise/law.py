@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx
 
-from exactsar._base import checks
-from exactsar._base.errors import InputError, NotSinglePeakedError
-from exactsar._base.types import Exact
+from exactsar.base import checks
+from exactsar.base.errors import InputError, NotSinglePeakedError
+from exactsar.base.types import Exact
 from exactsar.laws.factory import engine_for
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model

@@ -14,9 +14,9 @@ import scipy.sparse as sp
 from flint import fmpq, fmpq_mat
 from scipy.sparse import csgraph
 
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.exact import exact
-from exactsar._base.types import Array, Exact
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.rationals import exact
+from exactsar.base.types import Array, Exact
 from exactsar.quadform.precise.balls import rational
 from exactsar.quadform.precise.distribution import elements
 from exactsar.weights.blocks import BlockFamily, Pattern

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import acb, arb, ctx, fmpq, fmpq_poly, fmpz_poly
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 from exactsar.laws.precise.pieces import Piece
 from exactsar.quadform.precise.balls import ball, fraction, precision, rational
 from exactsar.weights.blocks import BlockFamily

@@ -14,10 +14,10 @@ import mpmath
 from flint import arb, ctx, fmpq
 from mpmath import libmp
 
-from exactsar._base.checks import whole_number
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.exact import is_sympy
-from exactsar._base.types import Exact
+from exactsar.base.checks import whole_number
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.rationals import is_sympy
+from exactsar.base.types import Exact
 
 MOST_DIGITS = 10_000
 # The work allowed for one value, in multiplications of short balls. See `work`.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from exactsar._base.errors import InputError
-from exactsar._base.types import Exact
+from exactsar.base.errors import InputError
+from exactsar.base.types import Exact
 from exactsar.quadform.chisquare import ChiSquareSum
 from exactsar.quadform.precise import routes
 from exactsar.quadform.precise.balls import Found, ball, check_digits, rational, total

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx
 
-from exactsar._base.checks import choice, probability, whole_number
-from exactsar._base.errors import InputError, PrecisionError
-from exactsar._base.exact import exact, has_symbols
-from exactsar._base.types import Exact
+from exactsar.base.checks import choice, probability, whole_number
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.rationals import exact, has_symbols
+from exactsar.base.types import Exact
 from exactsar.quadform.distribution import Distribution
 from exactsar.quadform.precise import balls
 from exactsar.quadform.precise.balls import Enclosure, Found, ball, enclose, precision

@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import arb, ctx
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 from exactsar.quadform.precise import closed, contour, series
 from exactsar.quadform.precise.balls import WORK_LIMIT, Found, Undecided, afford, sign, total
 from exactsar.quadform.precise.form import Form, NotApplicable, Plan, Weight, shape_of

@@ -7,13 +7,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from exactsar._base.atomic import FilePath, replacing
-from exactsar._base.checks import choice
-from exactsar._base.errors import InputError
-from exactsar._base.grid import Grid
-from exactsar._base.numerals import looks_numeric
-from exactsar._base.sheets import ZIP, read_sheet
-from exactsar._base.text import Source
+from exactsar.base.atomic import FilePath, replacing
+from exactsar.base.checks import choice
+from exactsar.base.errors import InputError
+from exactsar.base.grid import Grid
+from exactsar.base.numerals import looks_numeric
+from exactsar.base.sheets import ZIP, read_sheet
+from exactsar.base.text import Source
 from exactsar.weights.convert import as_weights
 from exactsar.weights.formats import arcgis, geoda, market, npz, stata, tables
 from exactsar.weights.formats.fields import words_by_line

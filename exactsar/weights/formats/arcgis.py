@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from exactsar._base.text import Source, excerpt
-from exactsar._base.types import Array
+from exactsar.base.text import Source, excerpt
+from exactsar.base.types import Array
 from exactsar.weights.formats import fields, geoda, links
 from exactsar.weights.formats.links import Links, Options
 

@@ -7,11 +7,11 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from exactsar._base import ids, numerals
-from exactsar._base.errors import listing
-from exactsar._base.grid import TEXT, Row
-from exactsar._base.text import Source, excerpt
-from exactsar._base.types import Array
+from exactsar.base import ids, numerals
+from exactsar.base.errors import listing
+from exactsar.base.grid import TEXT, Row
+from exactsar.base.text import Source, excerpt
+from exactsar.base.types import Array
 
 # Ids such as 2A and 101.02 are at home among numbers.
 _CODE = re.compile(r"(?=\D*\d)[\w.-]+")

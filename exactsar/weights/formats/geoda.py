@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactsar._base import ids
-from exactsar._base.errors import InputError, listing
-from exactsar._base.grid import Row
-from exactsar._base.numerals import looks_numeric
-from exactsar._base.text import Source, excerpt
+from exactsar.base import ids
+from exactsar.base.errors import InputError, listing
+from exactsar.base.grid import Row
+from exactsar.base.numerals import looks_numeric
+from exactsar.base.text import Source, excerpt
 from exactsar.weights.formats import fields, links
 from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base import ids
-from exactsar._base.errors import listing
-from exactsar._base.text import Source, excerpt
-from exactsar._base.types import Array
+from exactsar.base import ids
+from exactsar.base.errors import listing
+from exactsar.base.text import Source, excerpt
+from exactsar.base.types import Array
 from exactsar.weights.convert import SELF_LINKS_NOTE
 from exactsar.weights.formats import fields
 from exactsar.weights.listed import ListedWeights, first_row_number

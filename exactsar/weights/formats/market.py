@@ -8,10 +8,10 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from exactsar._base.errors import InputError
-from exactsar._base.grid import Row
-from exactsar._base.text import Source, excerpt
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError
+from exactsar.base.grid import Row
+from exactsar.base.text import Source, excerpt
+from exactsar.base.types import Array
 from exactsar.weights.formats import fields
 from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar._base.errors import listing
-from exactsar._base.sheets import library_reading
-from exactsar._base.text import Source
+from exactsar.base.errors import listing
+from exactsar.base.sheets import library_reading
+from exactsar.base.text import Source
 from exactsar.weights.formats import fields
 from exactsar.weights.formats.links import Links
 

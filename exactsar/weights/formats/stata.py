@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from exactsar._base import ids
-from exactsar._base.grid import TEXT, Row
-from exactsar._base.text import Source
+from exactsar.base import ids
+from exactsar.base.grid import TEXT, Row
+from exactsar.base.text import Source
 from exactsar.weights.formats import fields, links
 from exactsar.weights.formats.links import Links, Options
 

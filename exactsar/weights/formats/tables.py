@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
-from exactsar._base import ids
-from exactsar._base.errors import listing
-from exactsar._base.grid import Grid
-from exactsar._base.numerals import MISSING, looks_numeric, where
-from exactsar._base.text import excerpt
-from exactsar._base.types import Array
+from exactsar.base import ids
+from exactsar.base.errors import listing
+from exactsar.base.grid import Grid
+from exactsar.base.numerals import MISSING, looks_numeric, where
+from exactsar.base.text import excerpt
+from exactsar.base.types import Array
 from exactsar.weights.formats import fields
 from exactsar.weights.formats.links import Links, Options
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from exactsar._base.types import Array
+from exactsar.base.types import Array
 
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 _SPACES = "[ '’\u00a0\u202f\u2009]"

@@ -12,10 +12,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from exactsar._base.errors import InputError
-from exactsar._base.numerals import MISSING, looks_numeric
-from exactsar._base.text import Source, excerpt
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError
+from exactsar.base.numerals import MISSING, looks_numeric
+from exactsar.base.text import Source, excerpt
+from exactsar.base.types import Array
 
 # The line on which a row starts, and its cells.
 Row: TypeAlias = tuple[int, list[str]]

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from exactsar._base.checks import affordable
-from exactsar._base.errors import ExactSarError, ExactSarWarning, listing
-from exactsar._base.grid import Grid, Row
-from exactsar._base.numerals import has_two_readings
-from exactsar._base.text import Source
+from exactsar.base.checks import affordable
+from exactsar.base.errors import ExactSarError, ExactSarWarning, listing
+from exactsar.base.grid import Grid, Row
+from exactsar.base.numerals import has_two_readings
+from exactsar.base.text import Source
 
 ZIP = b"PK\x03\x04"
 _LAST_ROW = 2**20

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.checks import floats
-from exactsar._base.errors import InputError
-from exactsar._base.types import Array
+from exactsar.base.checks import floats
+from exactsar.base.errors import InputError
+from exactsar.base.types import Array
 
 # From a Generator and a shape (draws, n) to an array of errors of that shape.
 Sampler = Callable[[np.random.Generator, tuple[int, int]], Any]

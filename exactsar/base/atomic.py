@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from exactsar._base.errors import InputError
+from exactsar.base.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

@@ -19,8 +19,8 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
-from exactsar._base.checks import whole_number
-from exactsar._base.errors import InputError, WorkerError
+from exactsar.base.checks import whole_number
+from exactsar.base.errors import InputError, WorkerError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -7,8 +7,8 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import Any
 
-from exactsar._base.errors import InputError
-from exactsar._base.types import Exact
+from exactsar.base.errors import InputError
+from exactsar.base.types import Exact
 
 # "1e999999999" would otherwise build an integer of a billion digits.
 _LARGEST_EXPONENT = 100_000

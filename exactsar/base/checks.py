@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._base.errors import InputError, listing
-from exactsar._base.types import Array
+from exactsar.base.errors import InputError, listing
+from exactsar.base.types import Array
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 MEMORY_LIMIT = 4 * 2**30

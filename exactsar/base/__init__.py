@@ -1,0 +1,1 @@
+"""Errors, checks, exact numbers, seeds, parallel work and the stored format."""
