@@ -6,7 +6,7 @@ import numpy as np
 
 import exactsar as es
 from benchmarks.harness import Row, require, seconds, vector_instructions
-from exactsar.weights import coefficients
+from exactsar.linalg import coefficients
 
 SIZES, COUNT, LAM = [5, 10, 15, 20], 2, 0.3
 

@@ -6,7 +6,7 @@ from unittest import mock
 import exactsar as es
 from benchmarks.cases import case
 from benchmarks.harness import Row, require, seconds
-from exactsar.weights import factor
+from exactsar.linalg import factor
 
 
 def job(links, *, cholmod=False, superlu=False):

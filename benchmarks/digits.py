@@ -11,7 +11,7 @@ import numpy as np
 
 import exactsar as es
 from benchmarks.harness import Row, require, seconds
-from exactsar.weights import coefficients
+from exactsar.linalg import coefficients
 
 DIGITS = 50
 LAM, Z = Fraction(3, 10), Fraction(1, 10)

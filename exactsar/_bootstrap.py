@@ -19,8 +19,8 @@ from exactsar.laws.model import Model
 from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
 from exactsar.laws.simulation import SimulatedLaw
+from exactsar.linalg.solve import Solver
 from exactsar.qml.filter import SpectralFilter
-from exactsar.weights.solve import Solver
 
 
 def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Any:

@@ -23,9 +23,9 @@ from exactsar.base.errors import ExactSarError, InputError, NotIdentifiedError
 from exactsar.base.types import Array, Seed
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
+from exactsar.linalg.identification import require_identified
 from exactsar.qml.simulate import simulate
 from exactsar.weights.convert import as_weights
-from exactsar.weights.identification import require_identified
 from exactsar.weights.matrix import Weights
 
 if TYPE_CHECKING:

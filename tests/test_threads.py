@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import exactsar as es
-from exactsar.weights import factor
+from exactsar.linalg import factor
 
 WEIGHTS = {
     "dense": lambda: es.families.lattice(7, 7),

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from exactsar.weights import extremes
+from exactsar.linalg import extremes
 from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.matrix import Weights
 

@@ -8,8 +8,8 @@ from exactsar._diagnose.result import Finding
 from exactsar.base.errors import NotIdentifiedError, listing
 from exactsar.base.types import Array
 from exactsar.inference.connectivity import connectivity_warning
+from exactsar.linalg.identification import require_identified
 from exactsar.qml.regressors import warn_of_group_dummies
-from exactsar.weights.identification import require_identified
 from exactsar.weights.matrix import Weights
 
 

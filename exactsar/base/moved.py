@@ -14,6 +14,7 @@ from types import ModuleType
 # A name under `migrations` stands for a class whose stored state must be converted.
 MOVED = {
     "_base.errors": "base.errors",
+    "weights.spectrum": "linalg.spectrum",
 }
 _PACKAGE = "exactsar."
 MODULES = {_PACKAGE + name.partition(":")[0] for name in MOVED}

@@ -15,11 +15,11 @@ from exactsar.base import checks
 from exactsar.base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
+from exactsar.linalg.reduction import Reduction
+from exactsar.linalg.spectrum import Spectrum
 from exactsar.qml.estimate import Likelihood
 from exactsar.qml.filter import SpectralFilter
 from exactsar.qml.search import Maximum, no_peak
-from exactsar.weights.reduction import Reduction
-from exactsar.weights.spectrum import Spectrum
 
 DRAWS = 9999
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from exactsar.base.errors import PrecisionError
 from exactsar.inference.pivots import Outcome, Pivot
+from exactsar.linalg.line import Line
 from exactsar.quadform.distribution import normal_score
-from exactsar.weights.line import Line
 
 # On the line, this is within about 1e-7 of an end.
 _END = 16.0

@@ -18,8 +18,8 @@ from exactsar.base.types import Array
 from exactsar.laws import conditioning
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
+from exactsar.linalg.reduction import Reduction
 from exactsar.quadform import contour, sphere
-from exactsar.weights.reduction import Reduction
 
 _WAY_OUT = "Test a value nearer zero, or lower the level of an interval."
 # With an entry of S_λ⁻¹ this large, not three digits are left, and the integral is slow to fail.

@@ -18,8 +18,8 @@ from exactsar.laws.sparse_form import (
     regressor_span,
     require_conditioned,
 )
+from exactsar.linalg.reduction import Reduction
 from exactsar.weights.matrix import Weights
-from exactsar.weights.reduction import Reduction
 
 # The relative error allowed in the smaller tail of a test.
 TEST_ACCURACY = 1e-7

@@ -15,9 +15,9 @@ from exactsar.base.seeds import Sampler, sample
 from exactsar.base.types import Array
 from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
-from exactsar.weights.identification import require_identified
+from exactsar.linalg.identification import require_identified
+from exactsar.linalg.solve import Solver
 from exactsar.weights.matrix import Weights
-from exactsar.weights.solve import Solver
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy.optimize.elementwise import find_root
 
 from exactsar.base.types import Array
 from exactsar.laws.score_form import ScoreForm
-from exactsar.weights.spectrum import Spectrum
+from exactsar.linalg.spectrum import Spectrum
 
 _BATCH_ELEMENTS = 1 << 20
 

@@ -18,10 +18,10 @@ from scipy.optimize import brentq
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
-from exactsar.weights import coefficients
-from exactsar.weights.eigen import is_symmetric
-from exactsar.weights.reduction import Reduction
-from exactsar.weights.spectrum import Spectrum
+from exactsar.linalg import coefficients
+from exactsar.linalg.eigen import is_symmetric
+from exactsar.linalg.reduction import Reduction
+from exactsar.linalg.spectrum import Spectrum
 
 # W moves a subspace by less than this share of its size only through rounding.
 _INVARIANT = 1e-12

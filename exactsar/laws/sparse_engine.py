@@ -23,8 +23,8 @@ from exactsar.laws.sparse_form import (
     regressor_span,
     require_conditioned,
 )
+from exactsar.linalg.identification import require_identified
 from exactsar.quadform.generating import Inversion
-from exactsar.weights.identification import require_identified
 
 # The weights of the central difference of order six.
 _STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}

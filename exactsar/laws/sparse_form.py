@@ -13,8 +13,8 @@ import numpy as np
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.laws.conditioning import lost_digits
+from exactsar.linalg.determinant import SparseDeterminant
 from exactsar.quadform.generating import Cumulant, Inversion
-from exactsar.weights.determinant import SparseDeterminant
 
 # The dense route steps in up to this size where the sparse one cannot reach its accuracy.
 DENSE_FALLBACK_UNITS = 4000

@@ -16,12 +16,12 @@ import scipy.linalg
 from exactsar.base.checks import affordable
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array
+from exactsar.linalg.reduction import Reduction
+from exactsar.linalg.solve import Solver
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter
 from exactsar.qml.invariant import invariant_span
 from exactsar.weights.blocks import BlockFamily
 from exactsar.weights.matrix import Weights
-from exactsar.weights.reduction import Reduction
-from exactsar.weights.solve import Solver
 
 
 class Space(Protocol):

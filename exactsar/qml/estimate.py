@@ -14,18 +14,18 @@ from exactsar.base import checks
 from exactsar.base.errors import BoundaryWarning, InputError, PeakWarning, listing, warn
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
+from exactsar.linalg.identification import require_identified
 from exactsar.qml import covariance
 from exactsar.qml.effects import Space
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter, Spillovers
 from exactsar.qml.joint_search import maximise_jointly
 from exactsar.qml.profile import Profile, require_residual
 from exactsar.qml.search import Maximum, maximise
-from exactsar.weights.identification import require_identified
 from exactsar.weights.matrix import Weights
 
 if TYPE_CHECKING:
-    from exactsar.weights.determinant import SparseDeterminant
-    from exactsar.weights.spectrum import Spectrum
+    from exactsar.linalg.determinant import SparseDeterminant
+    from exactsar.linalg.spectrum import Spectrum
 
 
 class Likelihood:

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from exactsar.base.types import Array
+from exactsar.linalg.solve import Solver
 from exactsar.qml.effects import Whole
 from exactsar.qml.filter import SparseFilter
 from exactsar.weights.matrix import Weights
-from exactsar.weights.solve import Solver
 
 
 class Network:

@@ -12,11 +12,11 @@ from scipy.optimize import brentq
 
 from exactsar.base.errors import ConvergenceError
 from exactsar.base.types import Array
+from exactsar.linalg.spectrum import Spectrum
 from exactsar.qml.profile import Profile
-from exactsar.weights.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from exactsar.weights.determinant import SparseDeterminant
+    from exactsar.linalg.determinant import SparseDeterminant
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.types import Array, Seed
+from exactsar.linalg.solve import Solver
 from exactsar.qml.effects import Whole
 from exactsar.qml.filter import JointFilter
 from exactsar.qml.joint_search import in_region
 from exactsar.weights.convert import as_weights, is_several
 from exactsar.weights.matrix import Weights
-from exactsar.weights.solve import Solver
 
 MODELS = ("lag", "error", "durbin", "slx")
 

@@ -9,8 +9,8 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from exactsar.linalg import coefficients
 from exactsar.symbolic.algebra import is_rational, tidy
-from exactsar.weights import coefficients
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import sympy
 from sympy import Expr, cos, pi, sin
 
 from exactsar.base.errors import InputError
+from exactsar.linalg import coefficients
 from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import Point
-from exactsar.weights import coefficients
 from exactsar.weights.grids import GridFamily
 
 

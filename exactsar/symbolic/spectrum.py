@@ -12,13 +12,13 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from exactsar.linalg import coefficients
 from exactsar.symbolic import algebra
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, tidy
 from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import ONE, REAL_LINE, ZERO, Point, X, all_roots, solve
 from exactsar.symbolic.structure import MOST_DEGREE, Piece, too_large
-from exactsar.weights import coefficients
 
 # Above this degree a breakpoint is named by its polynomial over the eigenvalue's own field.
 _MOST_RATIONAL_DEGREE = 30

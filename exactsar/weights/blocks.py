@@ -16,10 +16,10 @@ from exactsar.base.checks import affordable
 from exactsar.base.errors import InputError, listing
 from exactsar.base.rationals import has_symbols
 from exactsar.base.types import Array, Exact
-from exactsar.weights import eigen
+from exactsar.linalg import eigen
+from exactsar.linalg.reduction import Reduction
+from exactsar.linalg.spectrum import Spectrum
 from exactsar.weights.matrix import Weights
-from exactsar.weights.reduction import Reduction
-from exactsar.weights.spectrum import Spectrum
 
 
 @dataclass(frozen=True)

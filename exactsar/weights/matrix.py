@@ -17,13 +17,14 @@ from exactsar.base.errors import InputError, listing
 from exactsar.base.rationals import exact
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array, Exact
-from exactsar.weights import eigen, rounding, scaling
-from exactsar.weights.reduction import Reduction
+from exactsar.linalg import eigen, rounding
+from exactsar.linalg.reduction import Reduction
+from exactsar.linalg.spectrum import Spectrum
+from exactsar.weights import scaling
 from exactsar.weights.scaling import Scaling
-from exactsar.weights.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from exactsar.weights.determinant import SparseDeterminant
+    from exactsar.linalg.determinant import SparseDeterminant
 
 # Up to this many units, dense algebra beats sparse factorisations.
 DENSE_UNITS = 400
@@ -94,7 +95,7 @@ class Weights:
         An end is infinite where W has no real eigenvalue of that sign.
         """
         if self._is_large_and_sparse:
-            from exactsar.weights.extremes import parameter_space
+            from exactsar.linalg.extremes import parameter_space
 
             return parameter_space(self._factorable, self._symmetrizer)
         return self._spectrum.parameter_space
@@ -180,7 +181,7 @@ class Weights:
         if how == "minmax":
             return scaling.minmax(self._matrix)
         if self._is_large_and_sparse:
-            from exactsar.weights.extremes import spectral_norm, spectral_radius
+            from exactsar.linalg.extremes import spectral_norm, spectral_radius
 
             if how == "norm":
                 return spectral_norm(self._factorable)
@@ -241,7 +242,7 @@ class Weights:
     @cached_property
     def _factorable(self) -> sp.csr_array:
         """`_matrix`, or a refusal if its sparse factors would hold too large a dense block."""
-        from exactsar.weights.fill import check_fill
+        from exactsar.linalg.fill import check_fill
 
         check_fill(self._matrix)
         return self._matrix
@@ -282,7 +283,7 @@ class Weights:
 
     @cached_property
     def _determinant(self) -> SparseDeterminant:
-        from exactsar.weights.determinant import SparseDeterminant
+        from exactsar.linalg.determinant import SparseDeterminant
 
         return SparseDeterminant(self._factorable, self._symmetrizer, self.parameter_space)
 

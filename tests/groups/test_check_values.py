@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 import exactsar as es
 from exactsar import families
 from exactsar.groups import Balanced, approximate, bipartite_limit
-from exactsar.weights import coefficients
+from exactsar.linalg import coefficients
 
 A, B = families.groups([6], 5), families.groups([3, 6], [2, 1])
 FOURS, SMALL = families.groups([4], 3), families.groups([2, 3, 4])

@@ -10,7 +10,7 @@ from scipy import stats
 import exactsar as es
 from exactsar import families
 from exactsar.laws import factory
-from exactsar.weights import factor
+from exactsar.linalg import factor
 
 N = 450
 
@@ -74,7 +74,7 @@ def test_fits_and_exact_inference_agree(name, model, lam, no_fallback):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_ends_and_the_scalings_agree(name, monkeypatch):
-    monkeypatch.setattr("exactsar.weights.extremes._DENSE_PART", 50)
+    monkeypatch.setattr("exactsar.linalg.extremes._DENSE_PART", 50)
     A = DESIGNS[name]().to_sparse()
     for matrix in (A, sp.diags_array(np.linspace(1, 3, N)) @ A):
         W, values = es.Weights(matrix), np.linalg.eigvals(matrix.toarray())

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from references import EXACT, LARGE, SMALL_SETS, SPATIALREG, shared
 
 import exactsar as es
-from exactsar.weights import factor
+from exactsar.linalg import factor
 
 MODELS = ["lag", "error", "durbin"]
 

@@ -3,7 +3,7 @@
 import pytest
 
 import exactsar as es
-from exactsar.weights import factor
+from exactsar.linalg import factor
 
 cholmod = pytest.importorskip("cvxopt.cholmod")
 

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import exactsar as es
-from exactsar.weights import extremes
+from exactsar.linalg import extremes
 
 
 @pytest.fixture(autouse=True)

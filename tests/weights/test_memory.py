@@ -10,8 +10,8 @@ from scipy.sparse.linalg import splu
 
 import exactsar as es
 from exactsar.base import memory
-from exactsar.weights import factor, solve
-from exactsar.weights.fill import check_fill, factor_entries
+from exactsar.linalg import factor, solve
+from exactsar.linalg.fill import check_fill, factor_entries
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the limits are Linux's")
 CAPPED = """

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import exactsar as es
 from exactsar import families
-from exactsar.weights.solve import Solver
+from exactsar.linalg.solve import Solver
 
 SCALINGS = [None, "row", "spectral", "minmax", "norm"]
 FAMILIES = {

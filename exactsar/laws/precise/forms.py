@@ -11,10 +11,10 @@ from flint import arb, arb_mat, ctx, fmpq
 from exactsar.base.types import Exact
 from exactsar.laws.precise.pieces import Piece
 from exactsar.laws.precise.spectrum import ExactSpectrum
+from exactsar.linalg import coefficients
 from exactsar.quadform.precise import eigen
 from exactsar.quadform.precise.balls import Undecided, afford, ball, precision, total, work
 from exactsar.quadform.precise.form import Form, Term, Weight
-from exactsar.weights import coefficients
 
 
 class Part(NamedTuple):

@@ -11,9 +11,9 @@ from scipy.sparse.linalg import splu
 
 from exactsar.base.checks import affordable
 from exactsar.base.types import Array
+from exactsar.linalg.factor import refusing_without_memory
+from exactsar.linalg.fill import check_fill
 from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.factor import refusing_without_memory
-from exactsar.weights.fill import check_fill
 from exactsar.weights.matrix import Weights
 
 _BATCH_ELEMENTS = 1 << 22

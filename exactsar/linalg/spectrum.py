@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from exactsar.base.types import Array
-from exactsar.weights import coefficients
+from exactsar.linalg import coefficients
 
 
 @dataclass(frozen=True, eq=False)

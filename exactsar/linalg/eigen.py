@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 
 from exactsar.base.checks import affordable
 from exactsar.base.types import Array
-from exactsar.weights.spectrum import Spectrum
+from exactsar.linalg.spectrum import Spectrum
 
 # Eigenvalues this close, as a share of the spectral radius, differ by rounding alone.
 _SAME = 4e-14

@@ -19,9 +19,9 @@ from scipy.interpolate import make_interp_spline
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
-from exactsar.weights.extremes import symmetrised
-from exactsar.weights.factor import Factor, Pencil, refusing_without_memory
-from exactsar.weights.line import Line
+from exactsar.linalg.extremes import symmetrised
+from exactsar.linalg.factor import Factor, Pencil, refusing_without_memory
+from exactsar.linalg.line import Line
 
 _TILE = 0.5
 _NODES = 10

@@ -14,8 +14,8 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh, splu
 from exactsar.base.errors import PrecisionError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
-from exactsar.weights import eigen
-from exactsar.weights.factor import Pencil, refusing_without_memory
+from exactsar.linalg import eigen
+from exactsar.linalg.factor import Pencil, refusing_without_memory
 
 # Strongly connected parts up to this size are left to the dense solver, which never fails.
 _DENSE_PART = 700

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from exactsar.base.types import Array
-from exactsar.weights.eigen import clusters, dense_spectrum
-from exactsar.weights.spectrum import Spectrum
+from exactsar.linalg.eigen import clusters, dense_spectrum
+from exactsar.linalg.spectrum import Spectrum
 
 
 @dataclass(frozen=True, eq=False)

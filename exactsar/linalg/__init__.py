@@ -1,0 +1,1 @@
+"""Spectra, reductions, sparse factors and log-determinants. This layer knows only matrices."""
