@@ -6,7 +6,6 @@ from . import plots as plots
 from . import strategies as strategies
 from . import zonal as zonal
 from ._bootstrap import bootstrap as bootstrap
-from ._data.files import read_data as read_data
 from ._derive import Derivation as Derivation
 from ._derive import derive as derive
 from ._diagnose import Diagnosis as Diagnosis
@@ -37,14 +36,15 @@ from .inference.exact import ExactTest as ExactTest
 from .inference.exact import Interval as Interval
 from .inference.moran import MoranTest as MoranTest
 from .inference.moran import moran_power as moran_power
+from .io.data_files import read_data as read_data
+from .io.formats import read_weights as read_weights
+from .io.formats import write_weights as write_weights
 from .laws.factory import mle_distribution as mle_distribution
 from .laws.law import EstimatorLaw as EstimatorLaw
 from .qml.simulate import simulate as simulate
 from .quadform.chisquare import ChiSquareSum as ChiSquareSum
 from .quadform.sphere import SphereForm as SphereForm
 from .weights.conversion import convert_lambda as convert_lambda
-from .weights.formats import read_weights as read_weights
-from .weights.formats import write_weights as write_weights
 from .weights.matrix import Weights as Weights
 
 __version__: str

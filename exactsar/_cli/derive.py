@@ -10,8 +10,8 @@ import sympy
 from exactsar import families
 from exactsar._derive import derive
 from exactsar.base.errors import InputError
+from exactsar.io.formats import read_weights
 from exactsar.symbolic import regressors, report
-from exactsar.weights.formats import read_weights
 from exactsar.weights.matrix import Weights
 
 # Each flag, with what it takes and its help.

@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from exactsar.base.errors import InputError
-from exactsar.weights.formats import FORMATS, SELF_LINKS, VALUES, read_weights
+from exactsar.io.formats import FORMATS, SELF_LINKS, VALUES, read_weights
 from exactsar.weights.matrix import Weights
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def load(args: argparse.Namespace) -> tuple[pd.DataFrame | None, Weights | list[
     weights = [_read_weights(path, normalize, args) for path in args.weights or ()]
     frame = None
     if args.data is not None:
-        from exactsar._data.files import read_with_lines
+        from exactsar.io.data_files import read_with_lines
 
         names = (args.id, args.groups, *(W._id_column for W in weights))
         reading = (args.encoding, args.separator, args.decimal, args.sheet)

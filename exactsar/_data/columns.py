@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar.base import numerals
 from exactsar.base.errors import InputError, listing
-from exactsar.base.text import excerpt
 from exactsar.base.types import Array
+from exactsar.io import numerals
+from exactsar.io.decoding import excerpt
 
 # The name of an index that holds each row's line in a file. Those are places, never ids.
 FILE_LINE = "line of the file"

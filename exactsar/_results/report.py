@@ -15,9 +15,9 @@ import pandas as pd
 from exactsar.base import checks
 from exactsar.base.console import printed_width
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
-from exactsar.base.escape import csv_text, latex_prose
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
+from exactsar.io.escape import csv_text, latex_prose
 
 if TYPE_CHECKING:
     from exactsar._results.result import FitResult

@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TextIO
 
-from exactsar.base.escape import latex_text
+from exactsar.io.escape import latex_text
 
 JSON_VERSION = 1
 

@@ -9,7 +9,7 @@ from importlib import resources
 
 import pandas as pd
 
-from exactsar.weights.formats import read_weights
+from exactsar.io.formats import read_weights
 from exactsar.weights.matrix import Weights
 
 __all__ = ["baltimore", "columbus", "eire"]

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from exactsar.base.atomic import replacing
 from exactsar.base.checks import finite
 from exactsar.base.errors import ExactSarError, InputError
 from exactsar.base.types import Array
+from exactsar.io.atomic import replacing
 
 # Exact results are solid and blue, and approximations dashed and orange, so grey print works too.
 BLUE, ORANGE, GREEN, GREY = "#0b5fa5", "#d9620f", "#12876f", "#777777"

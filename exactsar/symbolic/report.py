@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError
-from exactsar.base.escape import latex_prose
+from exactsar.io.escape import latex_prose
 from exactsar.symbolic.closed import Branch
 from exactsar.symbolic.functions import ProbabilitySlope
 from exactsar.symbolic.limits import Limit

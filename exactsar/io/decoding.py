@@ -12,8 +12,8 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from exactsar.base.atomic import FilePath
 from exactsar.base.errors import InputError, InputWarning, warn
+from exactsar.io.atomic import FilePath
 
 _LARGEST_UNPACKED = 2**30
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.

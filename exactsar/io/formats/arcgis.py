@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from exactsar.base.text import Source, excerpt
 from exactsar.base.types import Array
-from exactsar.weights.formats import fields, geoda, links
-from exactsar.weights.formats.links import Links, Options
+from exactsar.io.decoding import Source, excerpt
+from exactsar.io.formats import fields, file_links, geoda
+from exactsar.io.formats.file_links import Links, Options
 
 
 def read_text(source: Source, text: str, options: Options) -> Links:
@@ -63,7 +63,7 @@ def read_swm(source: Source) -> Links:
             cursor.take("<f8", 1)
     if source.content[cursor.offset :].strip():
         raise cursor.fault(f"the file goes on after the {count:,} units that its header counts")
-    found = links.of_neighbours(source, units, lists)
+    found = file_links.of_neighbours(source, units, lists)
     found.values = np.concatenate(values)
     column = settings.get("UNIQUEID", parts[0])
     found.id_column = None if column == geoda.NO_COLUMN else column

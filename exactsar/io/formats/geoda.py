@@ -10,11 +10,11 @@ import numpy as np
 
 from exactsar.base import ids
 from exactsar.base.errors import InputError, listing
-from exactsar.base.grid import Row
-from exactsar.base.numerals import looks_numeric
-from exactsar.base.text import Source, excerpt
-from exactsar.weights.formats import fields, links
-from exactsar.weights.formats.links import Links, Options
+from exactsar.io.cells import Row
+from exactsar.io.decoding import Source, excerpt
+from exactsar.io.formats import fields, file_links
+from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.numerals import looks_numeric
 from exactsar.weights.matrix import Weights
 from exactsar.weights.numbered import hides_first_number
 
@@ -43,7 +43,7 @@ def read_gal(source: Source, text: str, options: Options) -> Links:
             f"the file ends after {len(units):,} of the {count:,} units that its header counts. "
             "It may be truncated: copy it again, or correct the header.",
         )
-    found = links.of_neighbours(source, units, lists)
+    found = file_links.of_neighbours(source, units, lists)
     found.id_column = id_column
     if not text.endswith("\n"):
         _require_whole_last_id(found, lists[-1])

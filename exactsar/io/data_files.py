@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from exactsar._data.columns import FILE_LINE
-from exactsar.base import ids, numerals
-from exactsar.base.atomic import FilePath
+from exactsar.base import ids
 from exactsar.base.checks import choice
 from exactsar.base.errors import listing
-from exactsar.base.grid import Grid
-from exactsar.base.sheets import ZIP, library_reading, read_sheet
-from exactsar.base.text import Source, excerpt
 from exactsar.base.types import Array
+from exactsar.io import numerals
+from exactsar.io.atomic import FilePath
+from exactsar.io.cells import Grid
+from exactsar.io.decoding import Source, excerpt
+from exactsar.io.sheets import ZIP, library_reading, read_sheet
 
 _UNREAD = {
     ".xls": "an Excel file from before 2007",

@@ -8,12 +8,12 @@ import numpy as np
 
 from exactsar.base import ids
 from exactsar.base.errors import listing
-from exactsar.base.grid import Grid
-from exactsar.base.numerals import MISSING, looks_numeric, where
-from exactsar.base.text import excerpt
 from exactsar.base.types import Array
-from exactsar.weights.formats import fields
-from exactsar.weights.formats.links import Links, Options
+from exactsar.io.cells import Grid
+from exactsar.io.decoding import excerpt
+from exactsar.io.formats import fields
+from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.numerals import MISSING, looks_numeric, where
 
 # The usual names of an edge list's two ends, in lower case and without "id" or punctuation.
 _ENDS = (

@@ -13,9 +13,9 @@ from typing import TypeAlias
 import numpy as np
 
 from exactsar.base.errors import InputError
-from exactsar.base.numerals import MISSING, looks_numeric
-from exactsar.base.text import Source, excerpt
 from exactsar.base.types import Array
+from exactsar.io.decoding import Source, excerpt
+from exactsar.io.numerals import MISSING, looks_numeric
 
 # The line on which a row starts, and its cells.
 Row: TypeAlias = tuple[int, list[str]]

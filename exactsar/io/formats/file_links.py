@@ -10,10 +10,10 @@ import scipy.sparse as sp
 
 from exactsar.base import ids
 from exactsar.base.errors import listing
-from exactsar.base.text import Source, excerpt
 from exactsar.base.types import Array
+from exactsar.io.decoding import Source, excerpt
+from exactsar.io.formats import fields
 from exactsar.weights.convert import SELF_LINKS_NOTE
-from exactsar.weights.formats import fields
 from exactsar.weights.listed import ListedWeights, first_row_number
 from exactsar.weights.matrix import Weights
 from exactsar.weights.numbered import NumberedWeights, counts_from_zero

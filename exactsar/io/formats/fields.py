@@ -7,11 +7,12 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from exactsar.base import ids, numerals
+from exactsar.base import ids
 from exactsar.base.errors import listing
-from exactsar.base.grid import TEXT, Row
-from exactsar.base.text import Source, excerpt
 from exactsar.base.types import Array
+from exactsar.io import numerals
+from exactsar.io.cells import TEXT, Row
+from exactsar.io.decoding import Source, excerpt
 
 # Ids such as 2A and 101.02 are at home among numbers.
 _CODE = re.compile(r"(?=\D*\d)[\w.-]+")

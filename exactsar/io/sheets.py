@@ -13,9 +13,9 @@ from typing import Any
 
 from exactsar.base.checks import affordable
 from exactsar.base.errors import ExactSarError, ExactSarWarning, listing
-from exactsar.base.grid import Grid, Row
-from exactsar.base.numerals import has_two_readings
-from exactsar.base.text import Source
+from exactsar.io.cells import Grid, Row
+from exactsar.io.decoding import Source
+from exactsar.io.numerals import has_two_readings
 
 ZIP = b"PK\x03\x04"
 _LAST_ROW = 2**20

@@ -9,11 +9,11 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from exactsar.base.errors import InputError
-from exactsar.base.grid import Row
-from exactsar.base.text import Source, excerpt
 from exactsar.base.types import Array
-from exactsar.weights.formats import fields
-from exactsar.weights.formats.links import Links, Options
+from exactsar.io.cells import Row
+from exactsar.io.decoding import Source, excerpt
+from exactsar.io.formats import fields
+from exactsar.io.formats.file_links import Links, Options
 from exactsar.weights.matrix import Weights
 
 _BANNER = re.compile(

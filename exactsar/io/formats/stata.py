@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from exactsar.base import ids
-from exactsar.base.grid import TEXT, Row
-from exactsar.base.text import Source
-from exactsar.weights.formats import fields, links
-from exactsar.weights.formats.links import Links, Options
+from exactsar.io.cells import TEXT, Row
+from exactsar.io.decoding import Source
+from exactsar.io.formats import fields, file_links
+from exactsar.io.formats.file_links import Links, Options
 
 
 def read(source: Source, text: str, options: Options) -> Links:
@@ -25,7 +25,7 @@ def read(source: Source, text: str, options: Options) -> Links:
     if width == n + 1 or (width == n and _lacks_ids(rows)):
         return _matrix(source, rows, width, options)
     units = [(line, words[0]) for line, words in rows]
-    return links.of_neighbours(source, units, [(line, words[1:]) for line, words in rows])
+    return file_links.of_neighbours(source, units, [(line, words[1:]) for line, words in rows])
 
 
 def _lacks_ids(rows: list[Row]) -> bool:

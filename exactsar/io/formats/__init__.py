@@ -7,17 +7,17 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from exactsar.base.atomic import FilePath, replacing
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError
-from exactsar.base.grid import Grid
-from exactsar.base.numerals import looks_numeric
-from exactsar.base.sheets import ZIP, read_sheet
-from exactsar.base.text import Source
+from exactsar.io.atomic import FilePath, replacing
+from exactsar.io.cells import Grid
+from exactsar.io.decoding import Source
+from exactsar.io.formats import arcgis, delimited, geoda, market, npz, stata
+from exactsar.io.formats.fields import words_by_line
+from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.numerals import looks_numeric
+from exactsar.io.sheets import ZIP, read_sheet
 from exactsar.weights.convert import as_weights
-from exactsar.weights.formats import arcgis, geoda, market, npz, stata, tables
-from exactsar.weights.formats.fields import words_by_line
-from exactsar.weights.formats.links import Links, Options
 from exactsar.weights.matrix import Weights
 
 _TEXT_READERS = {
@@ -29,7 +29,7 @@ _TEXT_READERS = {
     "stata": stata.read,
 }
 _BINARY_READERS = {"swm": arcgis.read_swm, "npz": npz.read}
-_TABLE_READERS = {"edges": tables.read_edges, "matrix": tables.read_matrix}
+_TABLE_READERS = {"edges": delimited.read_edges, "matrix": delimited.read_matrix}
 _WRITERS = {".gal": geoda.gal_lines, ".gwt": geoda.gwt_lines, ".mtx": market.lines}
 FORMATS = (*_TEXT_READERS, *_BINARY_READERS, *_TABLE_READERS)
 VALUES = ("weights", "inverse", "binary")
@@ -113,7 +113,7 @@ def _read_links(source: Source, format: str | None, options: Options) -> Links:
         if format in _TEXT_READERS:
             return _TEXT_READERS[format](source, text, options)
         grid = Grid.of_text(source, text, options.separator)
-    return _TABLE_READERS.get(format or "", tables.read_table)(grid, options)
+    return _TABLE_READERS.get(format or "", delimited.read_table)(grid, options)
 
 
 def _format_of_bytes(source: Source) -> str | None:

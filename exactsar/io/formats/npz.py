@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.errors import listing
-from exactsar.base.sheets import library_reading
-from exactsar.base.text import Source
-from exactsar.weights.formats import fields
-from exactsar.weights.formats.links import Links
+from exactsar.io.decoding import Source
+from exactsar.io.formats import fields
+from exactsar.io.formats.file_links import Links
+from exactsar.io.sheets import library_reading
 
 
 def read(source: Source) -> Links:

@@ -1,0 +1,1 @@
+"""Data and weights files in; text, LaTeX, Markdown, HTML and CSV out."""
