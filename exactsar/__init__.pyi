@@ -44,7 +44,7 @@ from .laws.law import EstimatorLaw as EstimatorLaw
 from .qml.simulate import simulate as simulate
 from .quadform.chisquare import ChiSquareSum as ChiSquareSum
 from .quadform.sphere import SphereForm as SphereForm
-from .weights.conversion import convert_lambda as convert_lambda
-from .weights.matrix import Weights as Weights
+from .weights.links import Weights as Weights
+from .weights.rescaling import convert_lambda as convert_lambda
 
 __version__: str

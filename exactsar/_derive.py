@@ -30,11 +30,11 @@ from exactsar.symbolic.projectors import projectors
 from exactsar.symbolic.regressors import Regressors, RegressorsLike
 from exactsar.symbolic.representation import Representation
 from exactsar.symbolic.spectrum import ExactSpectrum
-from exactsar.weights.blocks import refuse_symbols
+from exactsar.weights.block_links import refuse_symbols
 
 if TYPE_CHECKING:
     from exactsar.laws.law import EstimatorLaw
-    from exactsar.weights.matrix import Weights
+    from exactsar.weights.links import Weights
 
 
 def derive(family: WeightsLike, X: RegressorsLike = None) -> Derivation:

@@ -28,8 +28,8 @@ from exactsar.base.parallel import ordered_map
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.types import Array, Seed
 from exactsar.qml.simulate import simulate
-from exactsar.weights.blocks import refuse_symbols
-from exactsar.weights.convert import as_weights, is_several
+from exactsar.weights.block_links import refuse_symbols
+from exactsar.weights.foreign import as_weights, is_several
 
 MODELS = ("lag", "error", "durbin")
 # A batch's size depends on the design alone, so that its draws do not depend on the workers.

@@ -22,7 +22,7 @@ from scipy.spatial import KDTree
 from exactsar.base.checks import affordable, choice, finite, number, whole_number
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 __all__ = ["distance_band", "inverse_distance", "nearest_neighbours"]
 

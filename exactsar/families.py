@@ -21,9 +21,9 @@ from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning, listing, warn
 from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Exact
-from exactsar.weights.blocks import BlockFamily, Pattern, groups_of
-from exactsar.weights.grids import GridFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily, Pattern, groups_of
+from exactsar.weights.lattices import GridFamily
+from exactsar.weights.links import Weights
 
 __all__ = [
     "blocks",

@@ -25,8 +25,8 @@ from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.linalg.identification import require_identified
 from exactsar.qml.simulate import simulate
-from exactsar.weights.convert import as_weights
-from exactsar.weights.matrix import Weights
+from exactsar.weights.foreign import as_weights
+from exactsar.weights.links import Weights
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy

@@ -12,7 +12,7 @@ from exactsar._derive import derive
 from exactsar.base.errors import InputError
 from exactsar.io.formats import read_weights
 from exactsar.symbolic import regressors, report
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 # Each flag, with what it takes and its help.
 _FAMILIES = {

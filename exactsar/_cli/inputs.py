@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from exactsar.base.errors import InputError
 from exactsar.io.formats import FORMATS, SELF_LINKS, VALUES, read_weights
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 if TYPE_CHECKING:
     import pandas as pd

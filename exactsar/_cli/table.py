@@ -23,7 +23,7 @@ from exactsar.base.checks import affordable, whole_number
 from exactsar.base.errors import InputError, listing
 from exactsar.base.parallel import workers
 from exactsar.quadform.precise.routes import METHODS
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 MOST_FAMILIES = 10_000
 # The families that one number fixes, and those that two do.

@@ -17,9 +17,9 @@ from exactsar._data.units import Units, incomplete
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array
-from exactsar.weights.blocks import refuse_symbols
-from exactsar.weights.convert import as_weights, is_several
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import refuse_symbols
+from exactsar.weights.foreign import as_weights, is_several
+from exactsar.weights.links import Weights
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from exactsar.base.types import Array
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 ISLAND_CHOICES = ("keep", "drop", "intercept")
 ADVICE = (

@@ -13,8 +13,8 @@ from exactsar._data import columns
 from exactsar.base.errors import InputError, listing
 from exactsar.base.ids import by_value
 from exactsar.base.types import Array
-from exactsar.weights.listed import ListedWeights, rearranged
-from exactsar.weights.matrix import Weights
+from exactsar.weights.link_lists import ListedWeights, rearranged
+from exactsar.weights.links import Weights
 
 
 @dataclass(frozen=True)

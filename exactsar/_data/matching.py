@@ -22,9 +22,9 @@ from exactsar._data.keys import (
 )
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.ids import by_value
-from exactsar.weights.convert import noting_self_links
-from exactsar.weights.listed import first_row_number, rearranged
-from exactsar.weights.matrix import Weights
+from exactsar.weights.foreign import noting_self_links
+from exactsar.weights.link_lists import first_row_number, rearranged
+from exactsar.weights.links import Weights
 from exactsar.weights.numbered import NumberedWeights, may_be_numbered
 
 _ID_LIKE = re.compile(r"(?i:(^|[\W_])id($|[\W_])|fips|code|^(unit|node|geoid|fid))|I[Dd]$")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from exactsar._data.keys import Key, is_open, named_ids
 from exactsar.base.errors import InputError, listing
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 from exactsar.weights.numbered import hides_first_number, may_be_numbered
 
 

@@ -12,8 +12,8 @@ from exactsar._data import columns, islands
 from exactsar._data.keys import Match
 from exactsar.base.errors import InputError, IslandWarning, listing, warn
 from exactsar.base.types import Array
-from exactsar.weights.listed import rearranged
-from exactsar.weights.matrix import Weights
+from exactsar.weights.link_lists import rearranged
+from exactsar.weights.links import Weights
 
 # By the value of `missing`. Where they are dropped there is no error, and so no advice.
 _ADVICE_ON_GAPS = {

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from exactsar.linalg import extremes
-from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.links import Weights
 
 # What one step may cost.
 ALLOWANCE = 4.0

@@ -33,9 +33,9 @@ from exactsar.laws.factory import _goes_sparse, mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.qml import regressors
-from exactsar.qml.effects import Whole
+from exactsar.qml.spaces import Whole
 from exactsar.weights import scaling
-from exactsar.weights.blocks import BlockFamily
+from exactsar.weights.block_links import BlockFamily
 
 _DRAWS = (1000, 500, 200)
 _TOO_SLOW = "would take more than a few seconds at this size. Ask with thorough=True (--thorough)."

@@ -10,7 +10,7 @@ from exactsar.base.types import Array
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.linalg.identification import require_identified
 from exactsar.qml.regressors import warn_of_group_dummies
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 
 def links(W: Weights) -> Finding:

@@ -16,11 +16,11 @@ from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
 from exactsar.inference.exact import ExactInference
 from exactsar.qml import regressors
-from exactsar.qml.effects import space_for
 from exactsar.qml.estimate import Estimate, Likelihood
 from exactsar.qml.impacts import Network
 from exactsar.qml.search import Maximum
 from exactsar.qml.simulate import MODELS
+from exactsar.qml.spaces import space_for
 
 _KINDS = {"lag": "lag", "durbin": "lag", "error": "error", "slx": "none"}
 _FLOORED = (

@@ -15,7 +15,7 @@ from exactsar.base.errors import ExactSarError, PeakWarning
 from exactsar.laws.precise.law import PreciseLaw
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 _CRITICAL = {"lower": "ppf", "upper": "isf"}
 

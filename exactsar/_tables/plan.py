@@ -17,8 +17,8 @@ from exactsar.base.errors import ExactSarError, InputError, listing
 from exactsar.base.parallel import ordered_map
 from exactsar.laws.factory import mle_distribution
 from exactsar.quadform.precise.balls import check_digits
-from exactsar.weights.convert import as_weights
-from exactsar.weights.matrix import Weights
+from exactsar.weights.foreign import as_weights
+from exactsar.weights.links import Weights
 
 MOST_CHARACTERS = 500_000_000
 # The columns that each kind of grid can have. None is a table over λ alone.

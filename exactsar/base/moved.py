@@ -14,6 +14,11 @@ from types import ModuleType
 # A name under `migrations` stands for a class whose stored state must be converted.
 MOVED = {
     "_base.errors": "base.errors",
+    "qml.effects": "qml.spaces",
+    "weights.blocks": "weights.block_links",
+    "weights.grids": "weights.lattices",
+    "weights.listed": "weights.link_lists",
+    "weights.matrix": "weights.links",
     "weights.spectrum": "linalg.spectrum",
 }
 _PACKAGE = "exactsar."

@@ -10,7 +10,7 @@ from importlib import resources
 import pandas as pd
 
 from exactsar.io.formats import read_weights
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 __all__ = ["baltimore", "columbus", "eire"]
 

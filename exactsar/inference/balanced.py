@@ -35,8 +35,8 @@ from exactsar.laws.closed.balanced import (
 from exactsar.laws.closed.law import law_of
 from exactsar.quadform.precise.balls import check_digits
 from exactsar.quadform.precise.distribution import elements, exact_number
-from exactsar.weights.blocks import BlockFamily, Pattern
-from exactsar.weights.convert import as_weights
+from exactsar.weights.block_links import BlockFamily, Pattern
+from exactsar.weights.foreign import as_weights
 
 _ESTIMATORS = ("ml", "median", "mean", "bias-corrected")
 _MOST_GROUPS = 10**9

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 # In Smith's tables the error model's estimate is already 0.3 too low at a connectivity of 0.3.
 STRONG = 0.25

@@ -22,8 +22,8 @@ from exactsar.laws.score_form import ScoreForm
 from exactsar.qml.profile import require_residual
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import normal_score
-from exactsar.weights.convert import as_weights
-from exactsar.weights.matrix import Weights
+from exactsar.weights.foreign import as_weights
+from exactsar.weights.links import Weights
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from exactsar.laws.sparse_form import (
     require_conditioned,
 )
 from exactsar.linalg.reduction import Reduction
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 # The relative error allowed in the smaller tail of a test.
 TEST_ACCURACY = 1e-7

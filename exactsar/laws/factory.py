@@ -16,7 +16,7 @@ from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.laws.simulation import SimulatedLaw
-from exactsar.weights.convert import as_weights
+from exactsar.weights.foreign import as_weights
 
 _METHODS = ("auto", "contour", "zonal", "closed-form", "saddlepoint", "simulation")
 _DEFAULT_DRAWS = 100_000

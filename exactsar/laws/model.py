@@ -17,7 +17,7 @@ from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
 from exactsar.linalg.identification import require_identified
 from exactsar.linalg.solve import Solver
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from exactsar.base.checks import affordable
 from exactsar.base.types import Array
 from exactsar.linalg.factor import refusing_without_memory
 from exactsar.linalg.fill import check_fill
-from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.links import Weights
 
 _BATCH_ELEMENTS = 1 << 22
 

@@ -14,7 +14,7 @@ from exactsar._studies import CoverageStudy
 from exactsar.plots import _canvas as canvas
 from exactsar.plots._designs import BIAS_POINTS, bias
 from exactsar.plots._laws import POINTS, density
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 _BARS: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.6, "rwidth": 0.9}
 

@@ -15,7 +15,7 @@ from exactsar.laws.model import Model
 from exactsar.laws.simulation import SimulatedLaw
 from exactsar.plots import _canvas as canvas
 from exactsar.qml.covariance import information
-from exactsar.qml.effects import Whole
+from exactsar.qml.spaces import Whole
 
 POINTS = 200
 # The probability left out on each side of a picture.

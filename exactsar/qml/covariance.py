@@ -9,8 +9,8 @@ import scipy.linalg
 
 from exactsar.base.errors import NotIdentifiedError
 from exactsar.base.types import Array
-from exactsar.qml.effects import Space
 from exactsar.qml.filter import Spillovers
+from exactsar.qml.spaces import Space
 
 
 class Information(NamedTuple):

@@ -16,12 +16,12 @@ from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.linalg.identification import require_identified
 from exactsar.qml import covariance
-from exactsar.qml.effects import Space
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter, Spillovers
 from exactsar.qml.joint_search import maximise_jointly
 from exactsar.qml.profile import Profile, require_residual
 from exactsar.qml.search import Maximum, maximise
-from exactsar.weights.matrix import Weights
+from exactsar.qml.spaces import Space
+from exactsar.weights.links import Weights
 
 if TYPE_CHECKING:
     from exactsar.linalg.determinant import SparseDeterminant

@@ -10,7 +10,7 @@ import numpy as np
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
 from exactsar.linalg.reduction import Reduction
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 
 class Spillovers(NamedTuple):

@@ -13,9 +13,9 @@ import numpy as np
 
 from exactsar.base.types import Array
 from exactsar.linalg.solve import Solver
-from exactsar.qml.effects import Whole
 from exactsar.qml.filter import SparseFilter
-from exactsar.weights.matrix import Weights
+from exactsar.qml.spaces import Whole
+from exactsar.weights.links import Weights
 
 
 class Network:

@@ -9,7 +9,7 @@ import numpy as np
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 # Rounding in the arithmetic, as a share of the size of W.
 _ARITHMETIC = 1e-14

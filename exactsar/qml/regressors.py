@@ -13,9 +13,9 @@ from exactsar.base.checks import column_basis
 from exactsar.base.errors import BiasWarning, InputError, InputWarning, listing, warn
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
-from exactsar.qml.effects import Space
 from exactsar.qml.invariant import outside
-from exactsar.weights.matrix import Weights
+from exactsar.qml.spaces import Space
+from exactsar.weights.links import Weights
 
 # A lag is collinear when the others leave less than this share of its length.
 _COLLINEAR = 1e-11

@@ -11,11 +11,11 @@ from exactsar.base.errors import InputError
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.types import Array, Seed
 from exactsar.linalg.solve import Solver
-from exactsar.qml.effects import Whole
 from exactsar.qml.filter import JointFilter
 from exactsar.qml.joint_search import in_region
-from exactsar.weights.convert import as_weights, is_several
-from exactsar.weights.matrix import Weights
+from exactsar.qml.spaces import Whole
+from exactsar.weights.foreign import as_weights, is_several
+from exactsar.weights.links import Weights
 
 MODELS = ("lag", "error", "durbin", "slx")
 

@@ -12,8 +12,8 @@ from sympy import Expr
 from exactsar.base.errors import InputError
 from exactsar.symbolic.regressors import Regressors
 from exactsar.symbolic.representation import Representation
-from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.links import Weights
 
 # Symbolic sizes are multiplied by this, to stand for a large sample.
 _GROWTH = 10**6

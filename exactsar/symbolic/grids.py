@@ -16,7 +16,7 @@ from exactsar.linalg import coefficients
 from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import Point
-from exactsar.weights.grids import GridFamily
+from exactsar.weights.lattices import GridFamily
 
 
 @dataclass(frozen=True)

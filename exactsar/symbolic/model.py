@@ -18,10 +18,10 @@ from exactsar.symbolic.algebra import resultant
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import X
 from exactsar.symbolic.spectrum import ExactSpectrum
-from exactsar.weights.blocks import BlockFamily, Pattern
-from exactsar.weights.convert import as_weights
-from exactsar.weights.grids import GridFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily, Pattern
+from exactsar.weights.foreign import as_weights
+from exactsar.weights.lattices import GridFamily
+from exactsar.weights.links import Weights
 
 # Or whatever else `as_weights` takes, such as another library's object.
 WeightsLike: TypeAlias = Weights | ArrayLike | sympy.MatrixBase

@@ -10,8 +10,8 @@ from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_o
 from exactsar.symbolic.roots import X
 from exactsar.symbolic.spectrum import Eigenvalue, ExactSpectrum
 from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, too_large
-from exactsar.weights.blocks import BlockFamily, Pattern
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily, Pattern
+from exactsar.weights.links import Weights
 
 # Each projector is a dense matrix of algebraic numbers.
 MOST_PROJECTED_UNITS = 32

@@ -18,8 +18,8 @@ from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Array, Exact
 from exactsar.symbolic.algebra import tidy
 from exactsar.symbolic.structure import Piece, pattern_pieces, require_exact, whole
-from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.links import Weights
 
 # None, one of the names, dimensions by eigenvalue, or an exact matrix.
 Regressors: TypeAlias = str | dict[Expr, Expr] | ImmutableMatrix | None

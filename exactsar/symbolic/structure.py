@@ -15,9 +15,9 @@ from exactsar.base.errors import InputError, listing
 from exactsar.symbolic.algebra import polynomial_of, tidy
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.roots import X
-from exactsar.weights.blocks import BlockFamily, Pattern
-from exactsar.weights.grids import GridFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily, Pattern
+from exactsar.weights.lattices import GridFamily
+from exactsar.weights.links import Weights
 
 # Past these sizes exact algebra takes too long, so a request is refused at once.
 MOST_UNITS = 128

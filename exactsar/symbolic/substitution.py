@@ -14,9 +14,9 @@ from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Exact
 from exactsar.symbolic.regressors import Regressors
 from exactsar.symbolic.structure import least_sizes
-from exactsar.weights.blocks import BlockFamily, Pattern
-from exactsar.weights.grids import GridFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily, Pattern
+from exactsar.weights.lattices import GridFamily
+from exactsar.weights.links import Weights
 
 
 def symbols_of(weights: Weights, X: Regressors) -> set[Expr]:

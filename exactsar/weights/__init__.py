@@ -1,4 +1,1 @@
-"""Weights matrices: their scalings, spectra, structured families and file formats.
-
-Internal: the public names are those of `exactsar.__all__`.
-"""
+"""Weights as a plain value: scalings, block patterns, lattices and other libraries' objects."""

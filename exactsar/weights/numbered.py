@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
-from exactsar.weights.listed import ListedWeights
-from exactsar.weights.matrix import Weights
+from exactsar.weights.link_lists import ListedWeights
+from exactsar.weights.links import Weights
 
 
 class NumberedWeights(Weights):

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 import exactsar as es
 from exactsar.coordinates import distance_band, inverse_distance, nearest_neighbours
-from exactsar.weights.conversion import convert_lambda
+from exactsar.weights.rescaling import convert_lambda
 
 POINTS = np.random.default_rng(0).uniform(-60, 60, (40, 2))
 # Tenths are not floats, so the equal distances on this grid differ in their last digits.

@@ -17,8 +17,8 @@ from exactsar.io.formats.fields import words_by_line
 from exactsar.io.formats.file_links import Links, Options
 from exactsar.io.numerals import looks_numeric
 from exactsar.io.sheets import ZIP, read_sheet
-from exactsar.weights.convert import as_weights
-from exactsar.weights.matrix import Weights
+from exactsar.weights.foreign import as_weights
+from exactsar.weights.links import Weights
 
 _TEXT_READERS = {
     "gal": geoda.read_gal,

@@ -13,9 +13,9 @@ from exactsar.base.errors import listing
 from exactsar.base.types import Array
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields
-from exactsar.weights.convert import SELF_LINKS_NOTE
-from exactsar.weights.listed import ListedWeights, first_row_number
-from exactsar.weights.matrix import Weights
+from exactsar.weights.foreign import SELF_LINKS_NOTE
+from exactsar.weights.link_lists import ListedWeights, first_row_number
+from exactsar.weights.links import Weights
 from exactsar.weights.numbered import NumberedWeights, counts_from_zero
 
 

@@ -15,7 +15,7 @@ from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields, file_links
 from exactsar.io.formats.file_links import Links, Options
 from exactsar.io.numerals import looks_numeric
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 from exactsar.weights.numbered import hides_first_number
 
 # The layer name in the files that we write, whose values are known to be weights.

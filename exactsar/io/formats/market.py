@@ -14,7 +14,7 @@ from exactsar.io.cells import Row
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields
 from exactsar.io.formats.file_links import Links, Options
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 _BANNER = re.compile(
     r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|unsigned-integer|pattern) "

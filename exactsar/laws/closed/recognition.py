@@ -15,8 +15,8 @@ from exactsar.laws.closed.balanced import Design
 from exactsar.laws.model import Model
 from exactsar.laws.precise.pieces import Piece, pieces_of
 from exactsar.quadform.precise.distribution import elements
-from exactsar.weights.blocks import BlockFamily, groups_of
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily, groups_of
+from exactsar.weights.links import Weights
 
 _WAY_OUT = "Use mle_distribution() and fit(), which are exact for any weights and regressors."
 

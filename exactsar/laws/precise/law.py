@@ -24,7 +24,7 @@ from exactsar.quadform.precise import balls, routes
 from exactsar.quadform.precise.balls import Found, ball, fraction, precision, sign
 from exactsar.quadform.precise.distribution import PreciseDistribution, elements, exact_number
 from exactsar.quadform.precise.roots import Axis, increasing_root
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 # Floats cannot tell on which side of an end of the parameter space a value this near lies.
 _NEAR = 1e-13

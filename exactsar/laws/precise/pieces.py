@@ -19,9 +19,9 @@ from exactsar.base.rationals import exact
 from exactsar.base.types import Array, Exact
 from exactsar.quadform.precise.balls import rational
 from exactsar.quadform.precise.distribution import elements
-from exactsar.weights.blocks import BlockFamily, Pattern
-from exactsar.weights.grids import GridFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily, Pattern
+from exactsar.weights.lattices import GridFamily
+from exactsar.weights.links import Weights
 
 # The most rows in one piece. Its characteristic polynomial is found and factored exactly.
 MOST_ROWS = 250

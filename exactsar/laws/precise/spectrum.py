@@ -15,8 +15,8 @@ from flint import acb, arb, ctx, fmpq, fmpq_poly, fmpz_poly
 from exactsar.base.types import Array
 from exactsar.laws.precise.pieces import Piece
 from exactsar.quadform.precise.balls import ball, fraction, precision, rational
-from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.links import Weights
 from exactsar.weights.scaling import Scaling
 
 # The coefficients of a monic irreducible polynomial, from the constant up.

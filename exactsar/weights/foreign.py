@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.ids import by_value
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 from exactsar.weights.numbered import NumberedWeights, counts_from_zero
 
 # How a summary's note on self-links runs, whether they came in a file or in an object.

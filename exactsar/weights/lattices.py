@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from exactsar.base.checks import affordable
 from exactsar.base.rationals import has_symbols
 from exactsar.base.types import Exact
-from exactsar.weights.blocks import refuse_symbols
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import refuse_symbols
+from exactsar.weights.links import Weights
 
 
 class GridFamily(Weights):

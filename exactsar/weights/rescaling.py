@@ -9,10 +9,10 @@ import numpy as np
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array
-from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.convert import as_weights
-from exactsar.weights.listed import rearranged
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.foreign import as_weights
+from exactsar.weights.link_lists import rearranged
+from exactsar.weights.links import Weights
 
 _ROUNDING = 1e-12
 

@@ -20,8 +20,8 @@ from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.solve import Solver
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter
 from exactsar.qml.invariant import invariant_span
-from exactsar.weights.blocks import BlockFamily
-from exactsar.weights.matrix import Weights
+from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.links import Weights
 
 
 class Space(Protocol):

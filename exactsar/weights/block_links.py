@@ -19,7 +19,7 @@ from exactsar.base.types import Array, Exact
 from exactsar.linalg import eigen
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.spectrum import Spectrum
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.types import Array
-from exactsar.weights.matrix import Weights
+from exactsar.weights.links import Weights
 
 
 class ListedWeights(Weights):
