@@ -13,9 +13,6 @@ from warnings import catch_warnings, simplefilter
 import numpy as np
 import pandas as pd
 
-from exactsar._data.design import Design, design_from_arrays
-from exactsar._results.fitted import Fitted, Options
-from exactsar._results.result import FitResult
 from exactsar.base import checks
 from exactsar.base.errors import (
     ConvergenceError,
@@ -27,6 +24,9 @@ from exactsar.base.errors import (
 from exactsar.base.parallel import ordered_map
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.types import Array, Seed
+from exactsar.fitting.data.design import Design, design_from_arrays
+from exactsar.fitting.fitted import Fitted, Options
+from exactsar.fitting.result import FitResult
 from exactsar.qml.simulate import simulate
 from exactsar.weights.block_links import refuse_symbols
 from exactsar.weights.foreign import as_weights, is_several

@@ -6,12 +6,12 @@ import argparse
 from typing import Any
 
 from exactsar._cli import inputs
-from exactsar._data.design import Design, build_design
 from exactsar._diagnose.examination import Examination, Request
 from exactsar._studies import MODELS, design_without_outcome, quietly
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning
 from exactsar.base.parallel import workers
+from exactsar.fitting.data.design import Design, build_design
 from exactsar.plots import _canvas as canvas
 from exactsar.plots._diagnosis import panels
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from exactsar import datasets, families
-from exactsar._fit import fit
+from exactsar.fitting.fitters import fit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,11 +6,11 @@ import argparse
 from functools import partial
 
 from exactsar._cli import inputs
-from exactsar._data.islands import ISLAND_CHOICES
-from exactsar._fit import fit
-from exactsar._results.result import FitResult
 from exactsar.base import checks
 from exactsar.base.errors import InputError
+from exactsar.fitting.data.islands import ISLAND_CHOICES
+from exactsar.fitting.fitters import fit
+from exactsar.fitting.result import FitResult
 from exactsar.qml.simulate import MODELS
 
 

@@ -101,8 +101,8 @@ def _read_weights(path: str, normalize: str | None, args: argparse.Namespace) ->
 
 
 def _groups(frame: pd.DataFrame, name: str, normalize: str | None) -> Weights:
-    from exactsar._data import columns
     from exactsar.families import groups_from_labels
+    from exactsar.fitting.data import columns
 
     labels = columns.column(frame, name, " (given as --groups)")
     if (missing := columns.is_missing(labels)).any():

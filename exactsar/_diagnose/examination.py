@@ -12,11 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._data.design import Design
 from exactsar._diagnose import structure, wording
 from exactsar._diagnose.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
 from exactsar._diagnose.result import Diagnosis, Finding
-from exactsar._results.fitted import Fitted, Options
 from exactsar._studies import MODELS, coverage_study, quietly, read_draws
 from exactsar.base import checks
 from exactsar.base.errors import (
@@ -29,6 +27,8 @@ from exactsar.base.errors import (
     WorkerError,
 )
 from exactsar.base.seeds import generator
+from exactsar.fitting.data.design import Design
+from exactsar.fitting.fitted import Fitted, Options
 from exactsar.laws.factory import _goes_sparse, mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model

@@ -14,6 +14,11 @@ from types import ModuleType
 # A name under `migrations` stands for a class whose stored state must be converted.
 MOVED = {
     "_base.errors": "base.errors",
+    "_bootstrap": "fitting.bootstrap",
+    "_data.design": "fitting.data.design",
+    "_data.formula": "fitting.data.formula",
+    "_results.comparisons": "fitting.nested",
+    "_results.result": "fitting.result",
     "qml.effects": "qml.spaces",
     "weights.blocks": "weights.block_links",
     "weights.grids": "weights.lattices",
@@ -23,7 +28,7 @@ MOVED = {
 }
 _PACKAGE = "exactsar."
 MODULES = {_PACKAGE + name.partition(":")[0] for name in MOVED}
-_PARENTS = {f"{_PACKAGE}{name}" for name in ["_base"]}
+_PARENTS = {f"{_PACKAGE}{name}" for name in ["_base", "_data", "_results"]}
 
 
 def _find(module: str, name: str) -> object:

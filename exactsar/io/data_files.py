@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._data.columns import FILE_LINE
 from exactsar.base import ids
 from exactsar.base.checks import choice
 from exactsar.base.errors import listing
 from exactsar.base.types import Array
+from exactsar.fitting.data.columns import FILE_LINE
 from exactsar.io import numerals
 from exactsar.io.atomic import FilePath
 from exactsar.io.cells import Grid

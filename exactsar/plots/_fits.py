@@ -8,9 +8,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri_exp
 
-from exactsar._results.result import FitResult
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
+from exactsar.fitting.result import FitResult
 from exactsar.plots import _canvas as canvas
 
 # Above this many units a p-value is costly, and its normal score is all but a straight line.

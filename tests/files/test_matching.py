@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from references import shared
 
 import exactsar as es
-from exactsar._data.design import build_design, design_from_arrays
+from exactsar.fitting.data.design import build_design, design_from_arrays
 
 FORMULA = "CRIME ~ INC"
 

@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from exactsar._data import columns, readings
-from exactsar._data.keys import (
+from exactsar.base.errors import InputError, InputWarning, listing, warn
+from exactsar.base.ids import by_value
+from exactsar.fitting.data import columns, readings
+from exactsar.fitting.data.keys import (
     Key,
     Match,
     count_shared,
@@ -20,8 +22,6 @@ from exactsar._data.keys import (
     mismatch,
     named_ids,
 )
-from exactsar.base.errors import InputError, InputWarning, listing, warn
-from exactsar.base.ids import by_value
 from exactsar.weights.foreign import noting_self_links
 from exactsar.weights.link_lists import first_row_number, rearranged
 from exactsar.weights.links import Weights

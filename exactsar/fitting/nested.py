@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from exactsar._results.fitted import Fitted
 from exactsar.base import checks
 from exactsar.base.errors import BoundaryWarning, ExactSarWarning, InputError, listing, warn
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
+from exactsar.fitting.fitted import Fitted
 from exactsar.qml.estimate import Estimate, _read_bounds
 from exactsar.qml.regressors import new_lags
 

@@ -20,7 +20,7 @@ from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.escape import csv_text, latex_prose
 
 if TYPE_CHECKING:
-    from exactsar._results.result import FitResult
+    from exactsar.fitting.result import FitResult
 
 _JSON_VERSION = 1
 _TITLES = {

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._data.design import Design, build_design, design_from_arrays
-from exactsar._data.islands import ISLAND_CHOICES, spans
-from exactsar._results.fitted import Fitted, Options
-from exactsar._results.result import FitResult
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.base.memory import within_memory
+from exactsar.fitting.data.design import Design, build_design, design_from_arrays
+from exactsar.fitting.data.islands import ISLAND_CHOICES, spans
+from exactsar.fitting.fitted import Fitted, Options
+from exactsar.fitting.result import FitResult
 from exactsar.inference.moran import MoranTest, moran
 
 _within_memory = within_memory("This fit", "Allow the process more memory.")

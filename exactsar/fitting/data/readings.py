@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from exactsar._data.keys import Key, is_open, named_ids
 from exactsar.base.errors import InputError, listing
+from exactsar.fitting.data.keys import Key, is_open, named_ids
 from exactsar.weights.links import Weights
 from exactsar.weights.numbered import hides_first_number, may_be_numbered
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._data import columns, islands
-from exactsar._data.keys import Match
 from exactsar.base.errors import InputError, IslandWarning, listing, warn
 from exactsar.base.types import Array
+from exactsar.fitting.data import columns, islands
+from exactsar.fitting.data.keys import Match
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Weights
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._data import arrays, columns, matching
-from exactsar._data.formula import Terms
-from exactsar._data.islands import island_dummies
-from exactsar._data.keys import Match, distinct_ids, locate
-from exactsar._data.units import Units, incomplete
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array
+from exactsar.fitting.data import arrays, columns, matching
+from exactsar.fitting.data.formula import Terms
+from exactsar.fitting.data.islands import island_dummies
+from exactsar.fitting.data.keys import Match, distinct_ids, locate
+from exactsar.fitting.data.units import Units, incomplete
 from exactsar.weights.block_links import refuse_symbols
 from exactsar.weights.foreign import as_weights, is_several
 from exactsar.weights.links import Weights

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._results.fitted import Fitted
-from exactsar._results.result import FitResult
 from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import generator
 from exactsar.base.types import Array, Seed
+from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.result import FitResult
 from exactsar.laws.censored import censored
 from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.model import Model

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._data import columns
 from exactsar.base.checks import affordable
 from exactsar.base.errors import ExactSarError, InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
+from exactsar.fitting.data import columns
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _TERM = rf"(?:{_NAME}|log\({_NAME}\))"
@@ -74,8 +74,8 @@ class Terms:
             new = {name: _numbers(columns.column(frame, name, _IN_FORMULA)) for name in self.right}
             X, names = _plain_matrix(self.plain, pd.DataFrame(new, frame.index)), self.plain
         else:
-            from exactsar._data.evaluation import model_matrix
-            from exactsar._data.grammar import Grammar
+            from exactsar.fitting.data.evaluation import model_matrix
+            from exactsar.fitting.data.grammar import Grammar
 
             old = self._variables(fitted, self.right)
             new = {
@@ -103,8 +103,8 @@ class Terms:
         return pd.DataFrame(found, index=pd.RangeIndex(len(frame)))
 
     def _evaluate_in_general(self, frame: pd.DataFrame) -> tuple[Array, Array, tuple[str, ...]]:
-        from exactsar._data.evaluation import model_matrix
-        from exactsar._data.grammar import Grammar
+        from exactsar.fitting.data.evaluation import model_matrix
+        from exactsar.fitting.data.grammar import Grammar
 
         data = self._variables(frame, tuple(dict.fromkeys(self.left + self.right)))
         for name in self.left:
@@ -168,7 +168,7 @@ def _plain_matrix(names: tuple[str, ...], frame: pd.DataFrame) -> Array:
 
 
 def _general_terms(text: str, frame: pd.DataFrame, reserved: Collection[Hashable]) -> Terms:
-    from exactsar._data.grammar import Grammar
+    from exactsar.fitting.data.grammar import Grammar
 
     available = tuple(c for c in frame.columns if isinstance(c, str) and c not in reserved)
     with _explained(text):
@@ -212,7 +212,7 @@ def _uses(side: Any, frame: pd.DataFrame) -> Iterator[tuple[str, bool]]:
 
     formulaic's `required_variables` misses those inside transforms such as center().
     """
-    from exactsar._data.evaluation import FUNCTIONS, syntax_tree
+    from exactsar.fitting.data.evaluation import FUNCTIONS, syntax_tree
 
     for factor in (factor for term in side for factor in term.factors):
         if factor.eval_method.value == "lookup":

@@ -18,8 +18,8 @@ from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
 
-from exactsar._data.columns import UndefinedLabelsError
 from exactsar.base.errors import InputError, listing
+from exactsar.fitting.data.columns import UndefinedLabelsError
 
 # formulaic lacks the first, and takes the second for x¹⁰.
 _OWN = {"sqrt": np.sqrt, "exp10": lambda x: np.power(10.0, x)}

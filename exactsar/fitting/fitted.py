@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._data.design import Design
 from exactsar.base.checks import choice, finite
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
+from exactsar.fitting.data.design import Design
 from exactsar.inference.exact import ExactInference
 from exactsar.qml import regressors
 from exactsar.qml.estimate import Estimate, Likelihood

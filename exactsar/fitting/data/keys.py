@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._data import columns
 from exactsar.base.errors import InputError, listing
 from exactsar.base.ids import by_value
 from exactsar.base.types import Array
+from exactsar.fitting.data import columns
 from exactsar.weights.link_lists import ListedWeights, rearranged
 from exactsar.weights.links import Weights
 

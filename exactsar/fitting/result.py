@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from exactsar._results import comparisons, report
-from exactsar._results.comparisons import ChiSquareTest
-from exactsar._results.fitted import Fitted, Options
 from exactsar.base import checks
 from exactsar.base.errors import ExactSarWarning, InputError
+from exactsar.fitting import nested, report
+from exactsar.fitting.fitted import Fitted, Options
+from exactsar.fitting.nested import ChiSquareTest
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.qml.search import Maximum
 
@@ -163,21 +163,21 @@ class FitResult:
     def lr_test(self, other: FitResult | None = None) -> ChiSquareTest:
         """The likelihood-ratio test between this fit and a nested one, or else of λ = 0."""
         if other is None:
-            return comparisons.against_no_dependence(self._fit)
+            return nested.against_no_dependence(self._fit)
         if not isinstance(other, FitResult):
             raise InputError(f"lr_test compares two results of fit(), not {type(other).__name__}.")
-        return comparisons.likelihood_ratio(self._fit, other._fit)
+        return nested.likelihood_ratio(self._fit, other._fit)
 
     def wald_test(self, restrictions: Any, value: Any = 0) -> ChiSquareTest:
         """The Wald test that the named parameters equal `value`, or that R·(β, λ, σ²) does.
 
         The names are those of `covariance`, such as ["lag.INC", "lag.HOVAL"] or "lam".
         """
-        return comparisons.wald(self._fit, restrictions, value)
+        return nested.wald(self._fit, restrictions, value)
 
     def common_factor_test(self, method: str = "lr") -> ChiSquareTest:
         """Whether a Durbin model reduces to the error model, γ = −λβ, by "lr" or "wald"."""
-        return comparisons.common_factor(self._fit, method)
+        return nested.common_factor(self._fit, method)
 
     def impacts(self) -> pd.DataFrame:
         """Each regressor's average direct, indirect and total impact, with standard errors."""

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exactsar._data import columns
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array
+from exactsar.fitting.data import columns
 
 _ADVICE = "Correct them."
 

@@ -1,1 +1,0 @@
-"""A fitted model, and the forms in which it is shown and stored."""

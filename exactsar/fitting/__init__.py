@@ -1,0 +1,1 @@
+"""From a formula and ids to a design, its fit, the result and its reports."""

@@ -1,0 +1,1 @@
+"""Everything between a user's data and the fitter's arrays."""
