@@ -7,11 +7,6 @@ from . import strategies as strategies
 from . import zonal as zonal
 from ._derive import Derivation as Derivation
 from ._derive import derive as derive
-from ._diagnose import Diagnosis as Diagnosis
-from ._diagnose import diagnose as diagnose
-from ._studies import coverage_study as coverage_study
-from ._tables import Table as Table
-from ._tables import table as table
 from .base.errors import BiasWarning as BiasWarning
 from .base.errors import BoundaryWarning as BoundaryWarning
 from .base.errors import ConvergenceError as ConvergenceError
@@ -44,6 +39,11 @@ from .laws.law import EstimatorLaw as EstimatorLaw
 from .qml.simulate import simulate as simulate
 from .quadform.chisquare import ChiSquareSum as ChiSquareSum
 from .quadform.sphere import SphereForm as SphereForm
+from .studies.coverage import coverage_study as coverage_study
+from .studies.diagnosis import Diagnosis as Diagnosis
+from .studies.diagnosis import diagnose as diagnose
+from .studies.tables import Table as Table
+from .studies.tables import table as table
 from .weights.links import Weights as Weights
 from .weights.rescaling import convert_lambda as convert_lambda
 

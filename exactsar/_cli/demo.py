@@ -38,7 +38,7 @@ def _derivation() -> None:
 
 
 def _table() -> None:
-    from exactsar._tables import table
+    from exactsar.studies.tables import table
 
     _heading("3. Its distribution for groups of 2, 3 and 4, with every digit right")
     print("$ exactsar table --groups 2,3,4 --lam 0.3 --z -0.5:0.9:0.2 --digits 30\n")

@@ -14,15 +14,15 @@ import numpy as np
 
 from exactsar import families
 from exactsar._cli import inputs
-from exactsar._tables.files import format_for, write_file
-from exactsar._tables.formats import FORMATS, Writer
-from exactsar._tables.grids import grid
-from exactsar._tables.plan import COLUMNS, TablePlan
-from exactsar._tables.result import DEFAULT_DIGITS
 from exactsar.base.checks import affordable, whole_number
 from exactsar.base.errors import InputError, listing
 from exactsar.base.parallel import workers
 from exactsar.quadform.precise.routes import METHODS
+from exactsar.studies.tables.files import format_for, write_file
+from exactsar.studies.tables.formats import FORMATS, Writer
+from exactsar.studies.tables.plan import COLUMNS, TablePlan
+from exactsar.studies.tables.points import grid
+from exactsar.studies.tables.tabulate import DEFAULT_DIGITS
 from exactsar.weights.links import Weights
 
 MOST_FAMILIES = 10_000

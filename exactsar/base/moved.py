@@ -17,8 +17,11 @@ MOVED = {
     "_bootstrap": "fitting.bootstrap",
     "_data.design": "fitting.data.design",
     "_data.formula": "fitting.data.formula",
+    "_diagnose.result": "studies.diagnosis.findings",
     "_results.comparisons": "fitting.nested",
     "_results.result": "fitting.result",
+    "_studies": "studies.coverage",
+    "_tables.result": "studies.tables.tabulate",
     "qml.effects": "qml.spaces",
     "weights.blocks": "weights.block_links",
     "weights.grids": "weights.lattices",
@@ -28,7 +31,7 @@ MOVED = {
 }
 _PACKAGE = "exactsar."
 MODULES = {_PACKAGE + name.partition(":")[0] for name in MOVED}
-_PARENTS = {f"{_PACKAGE}{name}" for name in ["_base", "_data", "_results"]}
+_PARENTS = {f"{_PACKAGE}{name}" for name in ["_base", "_data", "_diagnose", "_results", "_tables"]}
 
 
 def _find(module: str, name: str) -> object:

@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from exactsar._diagnose.structure import maps_into_itself
-from exactsar._studies import one_matrix, quietly
 from exactsar.base import checks
 from exactsar.base.errors import (
     InputError,
@@ -26,6 +24,8 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.plots import _canvas as canvas
 from exactsar.plots._laws import standard_error
+from exactsar.studies.coverage import one_matrix, quietly
+from exactsar.studies.diagnosis.graph import maps_into_itself
 
 BIAS_POINTS = 21
 _TRUE = r"True $\lambda$"

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._diagnose.costs import MEAN_POINTS, MEDIAN_POINTS
-from exactsar._diagnose.examination import Examination
-from exactsar._studies import CoverageStudy
 from exactsar.plots import _canvas as canvas
 from exactsar.plots._designs import BIAS_POINTS, bias
 from exactsar.plots._laws import POINTS, density
+from exactsar.studies.coverage import CoverageStudy
+from exactsar.studies.diagnosis.costs import MEAN_POINTS, MEDIAN_POINTS
+from exactsar.studies.diagnosis.examination import Examination
 from exactsar.weights.links import Weights
 
 _BARS: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.6, "rwidth": 0.9}

@@ -9,9 +9,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TextIO
 
-from exactsar._tables.formats import FORMATS, Layout, Writer
 from exactsar.base.checks import choice
 from exactsar.base.errors import ExactSarError, InputError
+from exactsar.studies.tables.formats import FORMATS, Layout, Writer
 
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex", ".json": "json"}
 

@@ -11,10 +11,10 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from exactsar._tables.files import format_for, write_file
-from exactsar._tables.formats import Layout, Writer
-from exactsar._tables.plan import TablePlan
 from exactsar.base.errors import InputError
+from exactsar.studies.tables.files import format_for, write_file
+from exactsar.studies.tables.formats import Layout, Writer
+from exactsar.studies.tables.plan import TablePlan
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,11 +10,11 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from exactsar._tables.grids import written
 from exactsar.base.errors import ExactSarError, PeakWarning
 from exactsar.laws.precise.law import PreciseLaw
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
+from exactsar.studies.tables.points import written
 from exactsar.weights.links import Weights
 
 _CRITICAL = {"lower": "ppf", "upper": "isf"}

@@ -9,8 +9,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from exactsar._studies import CoverageStudy
 from exactsar.fitting.report import _without_infinities
+from exactsar.studies.coverage import CoverageStudy
 
 _JSON_VERSION = 1
 _TEXT_WIDTH = 96

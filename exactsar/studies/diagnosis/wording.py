@@ -6,8 +6,8 @@ import math
 from itertools import groupby
 from typing import Any
 
-from exactsar._diagnose.result import Finding
-from exactsar._studies import CoverageStudy
+from exactsar.studies.coverage import CoverageStudy
+from exactsar.studies.diagnosis.findings import Finding
 
 Ends = tuple[float, float]
 # The estimate counts as biased if its chance of falling below λ is this far from a half.

@@ -12,10 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._diagnose import structure, wording
-from exactsar._diagnose.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
-from exactsar._diagnose.result import Diagnosis, Finding
-from exactsar._studies import MODELS, coverage_study, quietly, read_draws
 from exactsar.base import checks
 from exactsar.base.errors import (
     ConvergenceError,
@@ -34,6 +30,10 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.qml import regressors
 from exactsar.qml.spaces import Whole
+from exactsar.studies.coverage import MODELS, coverage_study, quietly, read_draws
+from exactsar.studies.diagnosis import graph, wording
+from exactsar.studies.diagnosis.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
+from exactsar.studies.diagnosis.findings import Diagnosis, Finding
 from exactsar.weights import scaling
 from exactsar.weights.block_links import BlockFamily
 
@@ -105,9 +105,9 @@ class Examination:
     def run(self, executor: Executor | None, progress: bool | None) -> Diagnosis:
         W = self.W
         with quietly():
-            steps = structure.links, structure.islands, structure.components, structure.connectivity
+            steps = graph.links, graph.islands, graph.components, graph.connectivity
             self._findings += [step(W) for step in steps]
-            self._findings.append(structure.existence(W, self._X, self._basis))
+            self._findings.append(graph.existence(W, self._X, self._basis))
             identified = self._findings[-1].status != "problem"
             self._parameter_space()
             if "parameter_space" in self._values:
@@ -145,7 +145,7 @@ class Examination:
 
     @cached_property
     def _is_invariant(self) -> bool:
-        return structure.maps_into_itself(self.W, self._basis)
+        return graph.maps_into_itself(self.W, self._basis)
 
     def _skip(self, topic: str, reason: str) -> None:
         self._findings.append(Finding(topic, "skipped", reason))

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from exactsar._tables import cells
-from exactsar._tables.formats import Layout
-from exactsar._tables.grids import grid, require_few, written
 from exactsar.base.errors import ExactSarError, InputError, listing
 from exactsar.base.parallel import ordered_map
 from exactsar.laws.factory import mle_distribution
 from exactsar.quadform.precise.balls import check_digits
+from exactsar.studies.tables import row_values
+from exactsar.studies.tables.formats import Layout
+from exactsar.studies.tables.points import grid, require_few, written
 from exactsar.weights.foreign import as_weights
 from exactsar.weights.links import Weights
 
@@ -62,28 +62,30 @@ class TablePlan:
     def __len__(self) -> int:
         return len(self._families) * len(self._lams) * len(self._points)
 
-    def __iter__(self) -> Iterator[cells.Task]:
+    def __iter__(self) -> Iterator[row_values.Task]:
         run = uuid.uuid4().hex
         for name, weights in self._families.items():
             for lam in self._lams:
-                case = cells.Case(run, name, lam, weights, self._model)
-                yield from (cells.Task(case, point, self._columns) for point in self._points)
+                case = row_values.Case(run, name, lam, weights, self._model)
+                yield from (row_values.Task(case, point, self._columns) for point in self._points)
 
     def rows(
         self, executor: Executor | None, progress: bool | None
     ) -> Generator[tuple[str, ...], None, None]:
-        return ordered_map(cells.row, self, executor=executor, progress=progress, label="Table")
+        return ordered_map(
+            row_values.row, self, executor=executor, progress=progress, label="Table"
+        )
 
     def _check(self, name: str | None, weights: Weights) -> bool:
         """Try the extreme values of λ, and say whether these are balanced groups."""
         try:
             for lam in {min(self._lams), max(self._lams)}:
-                law = mle_distribution(weights, lam, **cells.arguments(weights, self._model))
+                law = mle_distribution(weights, lam, **row_values.arguments(weights, self._model))
         except ExactSarError as error:
             if name is None:
                 raise
             raise type(error)(f"For the weights {name!r}: {error}") from None
-        return self._model["X"] is None and cells.is_balanced(law)
+        return self._model["X"] is None and row_values.is_balanced(law)
 
 
 def _named(weights: Any) -> dict[Any, Weights]:

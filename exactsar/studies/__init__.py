@@ -1,0 +1,1 @@
+"""Tables of the exact law, diagnoses of a design, and coverage studies."""
