@@ -5,8 +5,6 @@ from . import groups as groups
 from . import plots as plots
 from . import strategies as strategies
 from . import zonal as zonal
-from ._derive import Derivation as Derivation
-from ._derive import derive as derive
 from .base.errors import BiasWarning as BiasWarning
 from .base.errors import BoundaryWarning as BoundaryWarning
 from .base.errors import ConvergenceError as ConvergenceError
@@ -44,6 +42,8 @@ from .studies.diagnosis import Diagnosis as Diagnosis
 from .studies.diagnosis import diagnose as diagnose
 from .studies.tables import Table as Table
 from .studies.tables import table as table
+from .symbolic.derivation import Derivation as Derivation
+from .symbolic.derivation import derive as derive
 from .weights.links import Weights as Weights
 from .weights.rescaling import convert_lambda as convert_lambda
 

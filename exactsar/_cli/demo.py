@@ -30,7 +30,7 @@ def _derivation() -> None:
     # sympy loads only now, so that the first part shows at once.
     import sympy
 
-    from exactsar._derive import derive
+    from exactsar.symbolic.derivation import derive
 
     _heading("2. The law of the estimator for r groups of m, derived from the structure")
     print("$ exactsar derive --groups m --counts r\n")

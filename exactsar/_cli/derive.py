@@ -8,10 +8,10 @@ import re
 import sympy
 
 from exactsar import families
-from exactsar._derive import derive
 from exactsar.base.errors import InputError
 from exactsar.io.formats import read_weights
-from exactsar.symbolic import regressors, report
+from exactsar.symbolic import display, invariant_regressors
+from exactsar.symbolic.derivation import derive
 from exactsar.weights.links import Weights
 
 # Each flag, with what it takes and its help.
@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--regressors",
-        choices=[name.replace(" ", "-") for name in regressors.NAMES],
+        choices=[name.replace(" ", "-") for name in invariant_regressors.NAMES],
         help="regressors of the model (default: none)",
     )
     parser.add_argument("--limit", metavar="NAME", help="add the limiting law as this size grows")
@@ -55,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     derivation = derive(_weights(args), args.regressors and args.regressors.replace("-", " "))
-    print((report.latex if args.latex else report.text)(derivation, args.limit))
+    print((display.latex if args.latex else display.text)(derivation, args.limit))
 
 
 def _weights(args: argparse.Namespace) -> Weights:

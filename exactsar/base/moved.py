@@ -17,6 +17,7 @@ MOVED = {
     "_bootstrap": "fitting.bootstrap",
     "_data.design": "fitting.data.design",
     "_data.formula": "fitting.data.formula",
+    "_derive": "symbolic.derivation",
     "_diagnose.result": "studies.diagnosis.findings",
     "_results.comparisons": "fitting.nested",
     "_results.result": "fitting.result",

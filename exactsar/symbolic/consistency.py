@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError
-from exactsar.symbolic.regressors import Regressors
+from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.representation import Representation
 from exactsar.weights.block_links import BlockFamily
 from exactsar.weights.links import Weights

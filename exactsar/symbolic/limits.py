@@ -13,10 +13,10 @@ from sympy import Expr
 
 from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, factors, half, is_rational, numerator, tidy
-from exactsar.symbolic.closed import piecewise
+from exactsar.symbolic.closed_forms import piecewise
 from exactsar.symbolic.functions import Probability
+from exactsar.symbolic.real_roots import Point, Root, solve
 from exactsar.symbolic.representation import Representation, Term, linear_form
-from exactsar.symbolic.roots import Point, Root, solve
 
 
 @dataclass(frozen=True)

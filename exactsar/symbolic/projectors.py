@@ -7,8 +7,8 @@ from sympy import Expr, Matrix, MatrixExpr
 
 from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, product, tidy
-from exactsar.symbolic.roots import X
-from exactsar.symbolic.spectrum import Eigenvalue, ExactSpectrum
+from exactsar.symbolic.exact_spectrum import Eigenvalue, ExactSpectrum
+from exactsar.symbolic.real_roots import X
 from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, too_large
 from exactsar.weights.block_links import BlockFamily, Pattern
 from exactsar.weights.links import Weights

@@ -14,11 +14,11 @@ from sympy.polys.matrices import DomainMatrix
 
 from exactsar.base.errors import InputError, NotIdentifiedError, listing
 from exactsar.symbolic.algebra import coefficients_of, square_root, tidy
+from exactsar.symbolic.asymmetric import PencilEigenvalue, pencil
+from exactsar.symbolic.exact_spectrum import ExactSpectrum, between
 from exactsar.symbolic.functions import ChiSquare
-from exactsar.symbolic.pencil import PencilEigenvalue, pencil
-from exactsar.symbolic.regressors import Regressors
-from exactsar.symbolic.roots import Point, X, solve
-from exactsar.symbolic.spectrum import ExactSpectrum, between
+from exactsar.symbolic.invariant_regressors import Regressors
+from exactsar.symbolic.real_roots import Point, X, solve
 from exactsar.symbolic.structure import Piece, too_large
 
 # The support needs a symbolic determinant, and so a smaller core than the law does.

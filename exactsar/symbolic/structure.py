@@ -14,7 +14,7 @@ from sympy.polys.matrices import DomainMatrix
 from exactsar.base.errors import InputError, listing
 from exactsar.symbolic.algebra import polynomial_of, tidy
 from exactsar.symbolic.domain import Domain
-from exactsar.symbolic.roots import X
+from exactsar.symbolic.real_roots import X
 from exactsar.weights.block_links import BlockFamily, Pattern
 from exactsar.weights.lattices import GridFamily
 from exactsar.weights.links import Weights

@@ -12,7 +12,7 @@ from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, listing
 from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Exact
-from exactsar.symbolic.regressors import Regressors
+from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.structure import least_sizes
 from exactsar.weights.block_links import BlockFamily, Pattern
 from exactsar.weights.lattices import GridFamily

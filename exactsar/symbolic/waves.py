@@ -13,9 +13,9 @@ from sympy import Expr, cos, pi, sin
 
 from exactsar.base.errors import InputError
 from exactsar.linalg import coefficients
-from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
-from exactsar.symbolic.roots import Point
+from exactsar.symbolic.exact_coefficients import Coefficients
+from exactsar.symbolic.real_roots import Point
 from exactsar.weights.lattices import GridFamily
 
 

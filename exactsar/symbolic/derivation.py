@@ -15,21 +15,21 @@ from sympy import Expr
 from exactsar.base.errors import InputError, NotSinglePeakedError, listing
 from exactsar.base.types import Exact
 from exactsar.symbolic import (
-    closed,
+    closed_forms,
     consistency,
-    likelihood,
+    display,
+    invariant_regressors,
     limits,
-    regressors,
-    report,
+    score,
     substitution,
 )
+from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.functions import ChiSquare, Probability
-from exactsar.symbolic.grids import IndexedSpectrum
-from exactsar.symbolic.model import WeightsLike, exact_weights, free_names, spectrum_of
+from exactsar.symbolic.invariant_regressors import Regressors, RegressorsLike
 from exactsar.symbolic.projectors import projectors
-from exactsar.symbolic.regressors import Regressors, RegressorsLike
 from exactsar.symbolic.representation import Representation
-from exactsar.symbolic.spectrum import ExactSpectrum
+from exactsar.symbolic.request import WeightsLike, exact_weights, free_names, spectrum_of
+from exactsar.symbolic.waves import IndexedSpectrum
 from exactsar.weights.block_links import refuse_symbols
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Derivation:
 
     def __init__(self, family: WeightsLike, X: RegressorsLike = None) -> None:
         self._weights = exact_weights(family)
-        self._X = regressors.read(X, self._weights)
+        self._X = invariant_regressors.read(X, self._weights)
         self._symbols = substitution.symbols_of(self._weights, self._X)
         self._z, self._lam = free_names("z lambda", self._symbols)
         self._spectrum = spectrum_of(self._weights, self._symbols, self._z, self._lam)
@@ -190,18 +190,18 @@ class Derivation:
     @property
     def profile_loglik(self) -> Expr:
         """The log-likelihood of λ at the best β and σ², for any regressors."""
-        squares = likelihood.residual_squares(self.statistics, self.lam)
-        return likelihood.profile_loglik(self.n, self.determinant, squares)
+        squares = score.residual_squares(self.statistics, self.lam)
+        return score.profile_loglik(self.n, self.determinant, squares)
 
     @cached_property
     def score_polynomial(self) -> Expr:
         """A polynomial in λ with the sign of the score. Its degree is the number of eigenvalues."""
-        return likelihood.score_polynomial(self._listed("The score polynomial"), self.statistics)
+        return score.score_polynomial(self._listed("The score polynomial"), self.statistics)
 
     @cached_property
     def estimator(self) -> Expr:
         """λ̂ in the statistics: explicit up to degree four, and otherwise as an isolated root."""
-        return likelihood.estimator(self._law("The estimator").spectrum, self.score_polynomial)
+        return score.estimator(self._law("The estimator").spectrum, self.score_polynomial)
 
     @cached_property
     def information(self) -> Expr:
@@ -211,7 +211,7 @@ class Derivation:
             gamma = self.gamma[spectrum.omega].xreplace({self.z: self.lam})
             return 2 * spectrum.total(gamma**2)
         spectrum = self._listed("The information")
-        return likelihood.information(spectrum, Representation(spectrum, spectrum.pieces).cores)
+        return score.information(spectrum, Representation(spectrum, spectrum.pieces).cores)
 
     @property
     def variance(self) -> Expr:
@@ -310,20 +310,20 @@ class Derivation:
         from exactsar.laws.factory import mle_distribution
 
         refuse_symbols(self._symbols)
-        X = regressors.as_matrix(self._X, self._weights)
+        X = invariant_regressors.as_matrix(self._X, self._weights)
         if X is not None:
             options = {"X": X, "beta": np.zeros(X.shape[1]), **options}
         return mle_distribution(self._weights, lam, **options)
 
     def latex(self) -> str:
         """The main results as an `aligned` environment, for use in display mathematics."""
-        return report.latex(self)
+        return display.latex(self)
 
     def __str__(self) -> str:
-        return report.text(self)
+        return display.text(self)
 
     def __repr__(self) -> str:
-        return f"<Derivation: {report.title(self)}>"
+        return f"<Derivation: {display.title(self)}>"
 
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex()}\n$$"
@@ -343,12 +343,12 @@ class Derivation:
     @cached_property
     def _residual(self) -> Representation:
         spectrum = self._listed("The law")
-        pieces = regressors.residual_pieces(self._X, list(spectrum.pieces), self._weights)
+        pieces = invariant_regressors.residual_pieces(self._X, list(spectrum.pieces), self._weights)
         return Representation(spectrum, pieces, self._X)
 
     def _piecewise(self, parts: list[tuple[Expr, Expr, Expr]], beyond: int) -> Expr:
         _ = self.assumptions
-        return closed.piecewise(self.z, parts, beyond, self._spectrum.domain.out_of_order)
+        return closed_forms.piecewise(self.z, parts, beyond, self._spectrum.domain.out_of_order)
 
     @property
     def _is_single_peaked(self) -> bool:
@@ -364,7 +364,7 @@ class Derivation:
         return self._residual
 
     @cached_property
-    def _branches(self) -> list[closed.Branch]:
+    def _branches(self) -> list[closed_forms.Branch]:
         if self.indices or not self._is_single_peaked or self._residual.count > 3:
             return []
-        return closed.branches(self._residual, free_names("u v u' v'", self._symbols))
+        return closed_forms.branches(self._residual, free_names("u v u' v'", self._symbols))

@@ -11,7 +11,7 @@ from sympy import Expr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.io.escape import latex_prose
-from exactsar.symbolic.closed import Branch
+from exactsar.symbolic.closed_forms import Branch
 from exactsar.symbolic.functions import ProbabilitySlope
 from exactsar.symbolic.limits import Limit
 

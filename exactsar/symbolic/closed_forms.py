@@ -14,9 +14,9 @@ from sympy import Expr
 from sympy.logic.boolalg import Boolean
 
 from exactsar.symbolic.algebra import Powers, factors, half, is_rational, product, tidy
+from exactsar.symbolic.exact_spectrum import ExactSpectrum, between
 from exactsar.symbolic.functions import AppellProbability, betainc_regularized, power
 from exactsar.symbolic.representation import Representation, Term
-from exactsar.symbolic.spectrum import ExactSpectrum, between
 
 # With more degrees of freedom mpmath cannot sum ₂F₁, so the density is left as a derivative.
 _MOST_FOR_HYPERGEOMETRIC = 20_000

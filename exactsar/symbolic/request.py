@@ -13,11 +13,11 @@ from sympy import Expr
 
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import exact, has_symbols
-from exactsar.symbolic import grids, scaling, structure
+from exactsar.symbolic import divisor, structure, waves
 from exactsar.symbolic.algebra import resultant
 from exactsar.symbolic.domain import Domain
-from exactsar.symbolic.roots import X
-from exactsar.symbolic.spectrum import ExactSpectrum
+from exactsar.symbolic.exact_spectrum import ExactSpectrum
+from exactsar.symbolic.real_roots import X
 from exactsar.weights.block_links import BlockFamily, Pattern
 from exactsar.weights.foreign import as_weights
 from exactsar.weights.lattices import GridFamily
@@ -60,20 +60,20 @@ def free_names(names: str, taken: Collection[Expr], **assumptions: bool) -> list
 
 def spectrum_of(
     weights: Weights, symbols: set[Expr], z: Expr, lam: Expr
-) -> ExactSpectrum | grids.IndexedSpectrum:
+) -> ExactSpectrum | waves.IndexedSpectrum:
     domain = structure.domain_of(weights, symbols)
     if isinstance(weights, GridFamily) and weights._symbols:
         names = free_names("k l", symbols, integer=True)
-        return grids.IndexedSpectrum(weights, domain, z, lam, names)
+        return waves.IndexedSpectrum(weights, domain, z, lam, names)
     pieces = structure.pieces_of(weights)
-    forms = grids.forms_of(weights) if isinstance(weights, GridFamily) else []
+    forms = waves.forms_of(weights) if isinstance(weights, GridFamily) else []
     spectrum = ExactSpectrum(pieces, domain, z, lam, forms)
     if symbols and isinstance(weights, BlockFamily) and not _is_undirected(weights, domain):
         # Eigenvalues could turn complex, which they do only where a discriminant changes sign.
         for factor in spectrum.counts:
             domain.sign(resultant(factor, factor.diff(X), X))
     how = weights._scaling.divisor
-    return replace(spectrum, scale=scaling.divisor(how, spectrum)) if how else spectrum
+    return replace(spectrum, scale=divisor.divisor(how, spectrum)) if how else spectrum
 
 
 def _is_undirected(weights: BlockFamily, domain: Domain) -> bool:

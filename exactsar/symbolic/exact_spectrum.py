@@ -15,9 +15,9 @@ from sympy import Expr
 from exactsar.linalg import coefficients
 from exactsar.symbolic import algebra
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, tidy
-from exactsar.symbolic.coefficients import Coefficients
 from exactsar.symbolic.domain import Domain
-from exactsar.symbolic.roots import ONE, REAL_LINE, ZERO, Point, X, all_roots, solve
+from exactsar.symbolic.exact_coefficients import Coefficients
+from exactsar.symbolic.real_roots import ONE, REAL_LINE, ZERO, Point, X, all_roots, solve
 from exactsar.symbolic.structure import MOST_DEGREE, Piece, too_large
 
 # Above this degree a breakpoint is named by its polynomial over the eigenvalue's own field.

@@ -9,8 +9,8 @@ from sympy import Expr
 
 from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, tidy
-from exactsar.symbolic.roots import Point, X, all_roots
-from exactsar.symbolic.spectrum import ExactSpectrum
+from exactsar.symbolic.exact_spectrum import ExactSpectrum
+from exactsar.symbolic.real_roots import Point, X, all_roots
 
 
 def divisor(how: str, spectrum: ExactSpectrum) -> Point:

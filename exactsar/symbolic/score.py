@@ -8,8 +8,8 @@ import sympy
 from sympy import Expr, sqrt
 
 from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, product, tidy
-from exactsar.symbolic.roots import Root, X, quadratic_root
-from exactsar.symbolic.spectrum import ExactSpectrum
+from exactsar.symbolic.exact_spectrum import ExactSpectrum
+from exactsar.symbolic.real_roots import Root, X, quadratic_root
 from exactsar.symbolic.structure import Piece, over_one_field
 
 
