@@ -2,7 +2,7 @@
 
 import sys
 
-from exactsar._cli import main
+from exactsar.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -14,6 +14,7 @@ from types import ModuleType
 # A name under `migrations` stands for a class whose stored state must be converted.
 MOVED = {
     "_base.errors": "base.errors",
+    "_cli": "cli",
     "_bootstrap": "fitting.bootstrap",
     "_data.design": "fitting.data.design",
     "_data.formula": "fitting.data.formula",

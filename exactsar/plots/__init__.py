@@ -5,9 +5,9 @@ Each function draws on `ax`, or on a new figure if there is none, and returns th
 
 from __future__ import annotations
 
-from exactsar.plots._designs import bias, confidence_bands, power
-from exactsar.plots._fits import profile_likelihood, pvalue_curve
-from exactsar.plots._laws import cdf, density
+from exactsar.plots.designs import bias, confidence_bands, power
+from exactsar.plots.distributions import cdf, density
+from exactsar.plots.fits import profile_likelihood, pvalue_curve
 
 __all__ = [
     "bias",

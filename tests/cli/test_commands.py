@@ -6,7 +6,7 @@ import pytest
 from designs import fit_dataset
 from references import EXACT, ROOT
 
-from exactsar._cli import main
+from exactsar.cli import main
 
 DATA, WEIGHTS = (str(ROOT / f"exactsar/datasets/columbus.{kind}") for kind in ("csv", "gal"))
 FIT = ["fit", DATA, "--weights", WEIGHTS, "--formula", "CRIME ~ INC + HOVAL"]

@@ -11,8 +11,8 @@ from designs import fit_dataset
 from references import ROOT
 
 import exactsar as es
-from exactsar._cli import main
 from exactsar.base.console import spell_out_on_standard_streams
+from exactsar.cli import main
 
 ENCODINGS = ["ascii", "cp1252", "cp437", "cp932"]
 SCRIPT = """

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import exactsar as es
-from exactsar._cli import main
+from exactsar.cli import main
 
 FORMULA = "CRIME ~ INC + HOVAL"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import exactsar as es
-from exactsar._cli import main
+from exactsar.cli import main
 
 FORMULA = "CRIME ~ INC + HOVAL"
 

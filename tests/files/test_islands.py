@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import exactsar as es
-from exactsar._cli import main
+from exactsar.cli import main
 
 FORMULA = "CRIME ~ INC + HOVAL"
 FIRST = 1.0 * (np.arange(49) == 0)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import exactsar as es
 from exactsar import families
-from exactsar._cli import main
+from exactsar.cli import main
 
 
 def classes(sizes=(2, 3, 5, 8) * 3, seed=0):

@@ -84,7 +84,7 @@ def flags():
     found = {}
     for command in COMMANDS:
         parser = argparse.ArgumentParser()
-        import_module(f"exactsar._cli.{command}").configure(parser)
+        import_module(f"exactsar.cli.{command}").configure(parser)
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
                 found[f"{command} {flag}"] = {

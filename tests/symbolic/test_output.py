@@ -8,7 +8,7 @@ import sympy
 
 import exactsar as es
 from exactsar import families
-from exactsar._cli import main
+from exactsar.cli import main
 
 m, r = sympy.symbols("m r")
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import exactsar as es
-from exactsar._cli import main
+from exactsar.cli import main
 from exactsar.families import complete_bipartite, groups
 
 FIRST = "0.8231640683025517677159245480669966059969247383450307888"

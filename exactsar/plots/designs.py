@@ -22,8 +22,8 @@ from exactsar.inference.moran import moran_power
 from exactsar.laws.factory import engine_for
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
-from exactsar.plots import _canvas as canvas
-from exactsar.plots._laws import standard_error
+from exactsar.plots import canvas as canvas
+from exactsar.plots.distributions import standard_error
 from exactsar.studies.coverage import one_matrix, quietly
 from exactsar.studies.diagnosis.graph import maps_into_itself
 

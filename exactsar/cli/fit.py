@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from exactsar._cli import inputs
 from exactsar.base import checks
 from exactsar.base.errors import InputError
+from exactsar.cli import inputs
 from exactsar.fitting.data.islands import ISLAND_CHOICES
 from exactsar.fitting.fitters import fit
 from exactsar.fitting.result import FitResult
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_plot(args: argparse.Namespace) -> None:
-    from exactsar.plots._canvas import check_target
+    from exactsar.plots.canvas import check_target
 
     if args.model == "slx" or len(args.weights or ()) > 1:
         raise InputError(
@@ -75,7 +75,7 @@ def _check_plot(args: argparse.Namespace) -> None:
 
 def _plot(path: str, result: FitResult, level: float) -> None:
     from exactsar import plots
-    from exactsar.plots._canvas import save
+    from exactsar.plots.canvas import save
 
     curve = partial(plots.pvalue_curve, result, level=level)
     save(path, [curve, partial(plots.profile_likelihood, result)])

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri_exp
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
 from exactsar.fitting.result import FitResult
-from exactsar.plots import _canvas as canvas
+from exactsar.plots import canvas as canvas
 
 # Above this many units a p-value is costly, and its normal score is all but a straight line.
 _FEW_POINTS_UNITS = 400

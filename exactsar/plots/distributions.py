@@ -13,7 +13,7 @@ from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.laws.simulation import SimulatedLaw
-from exactsar.plots import _canvas as canvas
+from exactsar.plots import canvas as canvas
 from exactsar.qml.covariance import information
 from exactsar.qml.spaces import Whole
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from exactsar.plots import _canvas as canvas
-from exactsar.plots._designs import BIAS_POINTS, bias
-from exactsar.plots._laws import POINTS, density
+from exactsar.plots import canvas as canvas
+from exactsar.plots.designs import BIAS_POINTS, bias
+from exactsar.plots.distributions import POINTS, density
 from exactsar.studies.coverage import CoverageStudy
 from exactsar.studies.diagnosis.costs import MEAN_POINTS, MEDIAN_POINTS
 from exactsar.studies.diagnosis.examination import Examination

@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from exactsar._cli import inputs
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning
 from exactsar.base.parallel import workers
+from exactsar.cli import inputs
 from exactsar.fitting.data.design import Design, build_design
-from exactsar.plots import _canvas as canvas
-from exactsar.plots._diagnosis import panels
+from exactsar.plots import canvas as canvas
+from exactsar.plots.panels import panels
 from exactsar.studies.coverage import MODELS, design_without_outcome, quietly
 from exactsar.studies.diagnosis.examination import Examination, Request
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from exactsar import families
-from exactsar._cli import inputs
 from exactsar.base.checks import affordable, whole_number
 from exactsar.base.errors import InputError, listing
 from exactsar.base.parallel import workers
+from exactsar.cli import inputs
 from exactsar.quadform.precise.routes import METHODS
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.formats import FORMATS, Writer
