@@ -7,6 +7,7 @@ import numpy as np
 import exactsar as es
 from benchmarks.harness import Row, require, seconds, vector_instructions
 from exactsar.linalg import coefficients
+from exactsar.weights.value import links_of
 
 SIZES, COUNT, LAM = [5, 10, 15, 20], 2, 0.3
 
@@ -26,7 +27,7 @@ def run():
     from fastlmmclib.quadform import qf
 
     W, z = es.families.groups(SIZES, COUNT), np.linspace(-3.99, 0.99, 2000)
-    spectrum = W._spectrum
+    spectrum = links_of(W).operator.spectrum
     counts, zeros = spectrum.counts.astype("int32"), np.zeros(len(spectrum.counts))
 
     def ours():

@@ -7,13 +7,14 @@ import exactsar as es
 from benchmarks.cases import case
 from benchmarks.harness import Row, require, seconds
 from exactsar.linalg import factor
+from exactsar.weights.value import links_of
 
 
 def job(links, *, cholmod=False, superlu=False):
-    pencil = es.Weights(links).normalize("row")._determinant.gram
+    pencil = links_of(es.Weights(links).normalize("row")).operator.determinant.gram
 
     def factorise():
-        limits = {"_CHOLMOD_UNITS": 0, "_SUPERLU_WORK": -1 if superlu else math.inf}
+        limits = {"CHOLMOD_UNITS": 0, "SUPERLU_WORK": -1 if superlu else math.inf}
         with mock.patch.multiple(factor, find_spec=lambda _: cholmod, **limits):
             return pencil.factor([1, -0.5, 0.25]).logdet
 

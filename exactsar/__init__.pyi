@@ -44,7 +44,7 @@ from .studies.tables import Table as Table
 from .studies.tables import table as table
 from .symbolic.derivation import Derivation as Derivation
 from .symbolic.derivation import derive as derive
-from .weights.links import Weights as Weights
 from .weights.rescaling import convert_lambda as convert_lambda
+from .weights.value import Weights as Weights
 
 __version__: str

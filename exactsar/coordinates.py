@@ -12,7 +12,7 @@ rows by `ids` if given, else by the index of a frame, else by position.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ from scipy.spatial import KDTree
 from exactsar.base.checks import affordable, choice, finite, number, whole_number
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
-from exactsar.weights.links import Weights
+from exactsar.weights.links import MatrixLinks
+from exactsar.weights.scaling import Normalization
+from exactsar.weights.value import Weights, as_public
 
 __all__ = ["distance_band", "inverse_distance", "nearest_neighbours"]
 
@@ -38,7 +40,7 @@ def inverse_distance(
     radius: float | None = None,
     ids: Iterable[Hashable] | None = None,
     metric: str = "euclidean",
-    normalize: str | None = "row",
+    normalize: Normalization | None = "row",
 ) -> Weights:
     """Weights of distance^(−power), between all units or those within `radius`.
 
@@ -75,7 +77,7 @@ def distance_band(
     inner: float | None = None,
     ids: Iterable[Hashable] | None = None,
     metric: str = "euclidean",
-    normalize: str | None = "row",
+    normalize: Normalization | None = "row",
 ) -> Weights:
     """Link the units that are at most `radius` apart, and more than `inner` apart if it is given.
 
@@ -111,7 +113,7 @@ def nearest_neighbours(
     symmetric: bool = False,
     ids: Iterable[Hashable] | None = None,
     metric: str = "euclidean",
-    normalize: str | None = "row",
+    normalize: Normalization | None = "row",
 ) -> Weights:
     """Link each unit to the `k` nearest. `symmetric=True` adds the reverse of each link.
 
@@ -210,11 +212,11 @@ class _Places:
         return [unit if self.ids is None else self.ids[unit] for unit in units.tolist()]
 
     def weights(
-        self, i: Array, j: Array, values: Array, normalize: str | None, note: str = ""
+        self, i: Array, j: Array, values: Array, normalize: Normalization | None, note: str = ""
     ) -> Weights:
         matrix = sp.csr_array((values, (i, j)), shape=(self.tree.n,) * 2)
-        raw = Weights(matrix, self.ids)._replace(_notes=(note,) if note else ())
-        return raw.normalize(normalize)
+        raw = replace(MatrixLinks.read(matrix, self.ids), notes=(note,) if note else ())
+        return as_public(raw.normalize(normalize))
 
     def _chords(self, i: Array, j: Array) -> Array:
         return np.sqrt(sum((axis[i] - axis[j]) ** 2 for axis in self.tree.data.T))

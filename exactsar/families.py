@@ -12,6 +12,7 @@ takes `normalize`, as `Weights.normalize` does; None keeps the raw links.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -21,9 +22,11 @@ from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning, listing, warn
 from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Exact
-from exactsar.weights.block_links import BlockFamily, Pattern, groups_of
-from exactsar.weights.lattices import GridFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks, groups_of
+from exactsar.weights.lattices import LatticeLinks
+from exactsar.weights.patterns import Pattern
+from exactsar.weights.scaling import Normalization
+from exactsar.weights.value import Weights, as_public
 
 __all__ = [
     "blocks",
@@ -41,7 +44,7 @@ __all__ = [
 _ONE_BLOCK = ((Fraction(1),),)
 
 
-def groups(sizes: Any, counts: Any = 1, normalize: str | None = "row") -> Weights:
+def groups(sizes: Any, counts: Any = 1, normalize: Normalization | None = "row") -> Weights:
     """Groups in which everyone is linked to everyone else, in the order given.
 
     `counts` is the number of groups of each size: one number, or one per size.
@@ -56,10 +59,10 @@ def groups(sizes: Any, counts: Any = 1, normalize: str | None = "row") -> Weight
     counts = [_size("A count of groups", count, 1) for count in counts]
     patterns = [Pattern((m,), _ONE_BLOCK, r) for m, r in zip(sizes, counts, strict=True)]
     name = f"groups of {listing(sizes)} with counts {listing(counts)}"
-    return BlockFamily(name, patterns).normalize(normalize)
+    return as_public(BlockLinks(name, tuple(patterns)).normalize(normalize))
 
 
-def groups_from_labels(labels: Any, normalize: str | None = "row") -> Weights:
+def groups_from_labels(labels: Any, normalize: Normalization | None = "row") -> Weights:
     """Groups from each unit's label. Labels may be text and in any order.
 
     A group of one is an island: it stays in the data, with a warning.
@@ -92,11 +95,14 @@ def groups_from_labels(labels: Any, normalize: str | None = "row") -> Weights:
             'the origin of y, unless you call fit(..., islands="intercept") or "drop" (--islands).',
             IslandWarning,
         )
-    return groups_of(codes).normalize(normalize)
+    return as_public(groups_of(codes).normalize(normalize))
 
 
 def blocks(
-    sizes: Any, links: Sequence[Sequence[Any]], copies: Any = 1, normalize: str | None = "row"
+    sizes: Any,
+    links: Sequence[Sequence[Any]],
+    copies: Any = 1,
+    normalize: Normalization | None = "row",
 ) -> Weights:
     """Your own pattern: `links[i][j]` is the weight from each member of block i to block j's.
 
@@ -106,6 +112,10 @@ def blocks(
     >>> blocks([3, 5], [[1, 1], [1, 0]]).eigenvalues().round(4).tolist()
     [-0.7143, -0.1429, -0.1429, 0.0, 0.0, 0.0, 0.0, 1.0]
     """
+    return as_public(_blocks(sizes, links, copies).normalize(normalize))
+
+
+def _blocks(sizes: Any, links: Sequence[Sequence[Any]], copies: Any) -> BlockLinks:
     sizes = tuple(_size("A block size", size, 1) for size in _several("sizes", sizes))
     table = np.array(links, dtype=object)
     if table.shape != (len(sizes), len(sizes)):
@@ -115,50 +125,50 @@ def blocks(
         )
     weights = tuple(tuple(exact("A link", link) for link in row) for row in table)
     pattern = Pattern(sizes, weights, _size("copies", copies, 1))
-    return BlockFamily(f"blocks of {listing(sizes)}", [pattern]).normalize(normalize)
+    return BlockLinks(f"blocks of {listing(sizes)}", (pattern,))
 
 
-def complete_multipartite(sizes: Any, normalize: str | None = "row") -> Weights:
+def complete_multipartite(sizes: Any, normalize: Normalization | None = "row") -> Weights:
     """Everyone is linked to everyone outside their own part."""
     sizes = _several("sizes", sizes)
     if len(sizes) < 2:
         raise InputError("A multipartite graph needs at least two parts. Give two or more sizes.")
     links = [[int(i != j) for j in range(len(sizes))] for i in range(len(sizes))]
     name = f"complete multipartite graph with parts of {listing(sizes)}"
-    return blocks(sizes, links, normalize=normalize)._replace(_name=name)
+    return as_public(replace(_blocks(sizes, links, 1), name=name).normalize(normalize))
 
 
-def complete_bipartite(p: Any, q: Any, normalize: str | None = "row") -> Weights:
+def complete_bipartite(p: Any, q: Any, normalize: Normalization | None = "row") -> Weights:
     """Each of p units is linked to each of q others. "spectral" gives the symmetric scaling."""
     return complete_multipartite([p, q], normalize)
 
 
-def star(n: Any, normalize: str | None = "row") -> Weights:
+def star(n: Any, normalize: Normalization | None = "row") -> Weights:
     """n units in all: the first is linked to the other n − 1."""
     return complete_bipartite(1, _size("n", n, 2) - 1, normalize)
 
 
-def complete(n: Any, normalize: str | None = "row") -> Weights:
+def complete(n: Any, normalize: Normalization | None = "row") -> Weights:
     """One group of n."""
     return groups([n], 1, normalize)
 
 
-def cycle(n: Any, normalize: str | None = "row") -> Weights:
+def cycle(n: Any, normalize: Normalization | None = "row") -> Weights:
     """n units on a ring."""
-    return GridFamily("cycle", (_size("n", n, 3),)).normalize(normalize)
+    return as_public(LatticeLinks("cycle", (_size("n", n, 3),)).normalize(normalize))
 
 
-def path(n: Any, normalize: str | None = "row") -> Weights:
+def path(n: Any, normalize: Normalization | None = "row") -> Weights:
     """n units on a line."""
-    return GridFamily("path", (_size("n", n, 2),)).normalize(normalize)
+    return as_public(LatticeLinks("path", (_size("n", n, 2),)).normalize(normalize))
 
 
-def lattice(rows: Any, cols: Any, normalize: str | None = "row") -> Weights:
+def lattice(rows: Any, cols: Any, normalize: Normalization | None = "row") -> Weights:
     """A grid whose cells are linked across their sides, numbered row by row."""
     shape = (_size("rows", rows, 1), _size("cols", cols, 1))
     if shape == (1, 1):
         raise InputError("A lattice of one cell has no links. Give at least two cells.")
-    return GridFamily("lattice", shape).normalize(normalize)
+    return as_public(LatticeLinks("lattice", shape).normalize(normalize))
 
 
 def _several(name: str, values: Any) -> list[Any]:

@@ -25,8 +25,9 @@ from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.linalg.identification import require_identified
 from exactsar.qml.simulate import simulate
-from exactsar.weights.foreign import as_weights
-from exactsar.weights.links import Weights
+from exactsar.weights.foreign import as_links
+from exactsar.weights.scaling import Normalization
+from exactsar.weights.value import Weights, as_public
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -112,7 +113,7 @@ def graphs(
     islands: bool = False,
     self_links: bool = False,
     values: SearchStrategy[Any] | None = None,
-    normalize: str | None = "row",
+    normalize: Normalization | None = "row",
 ) -> SearchStrategy[Weights]:
     """Any graph with a link between two of its units. It may have several components.
 
@@ -170,7 +171,7 @@ def lambdas(weights: Any, *, margin: float = 0.02) -> SearchStrategy[float]:
     """
     st = _strategies()
     last = _last_step(margin)
-    W = as_weights(weights)
+    W = _as_weights(weights)
     low, high = (
         end if math.isfinite(end) else math.copysign(_REACH / _row_norm(W), end)
         for end in W.parameter_space
@@ -192,7 +193,7 @@ def regressors(
     (5, 3)
     """
     st = _strategies()
-    W = as_weights(weights)
+    W = _as_weights(weights)
     most = min(whole_number("max_columns", max_columns, 1), W.n - 2)
     if most < 1:
         raise InputError(f"{W.n} units leave no room for a regressor. Use at least three.")
@@ -228,7 +229,7 @@ def models(
     if weights is None:
         weights = families() | graphs()
     elif not isinstance(weights, st.SearchStrategy):
-        weights = st.just(as_weights(weights))
+        weights = st.just(_as_weights(weights))
 
     def on(W: Weights) -> Any:
         known = st.just(W), lambdas(W, margin=margin)
@@ -242,7 +243,7 @@ def models(
             return pure
         return pure | regressors(W, max_columns=most, invariant=invariant).flatmap(with_slopes)
 
-    return weights.map(as_weights).flatmap(on)
+    return weights.map(_as_weights).flatmap(on)
 
 
 class _MissingHypothesisError(ExactSarError, ImportError):
@@ -280,7 +281,7 @@ def _row_norm(W: Weights) -> float:
     return float(abs(W.to_sparse()).sum(axis=1).max()) or 1.0
 
 
-def _can_scale(W: Weights, how: str) -> bool:
+def _can_scale(W: Weights, how: Normalization) -> bool:
     try:
         W.normalize(how)
     except InputError:
@@ -304,3 +305,7 @@ def _is_usable(W: Weights, X: Array) -> bool:
     except NotIdentifiedError:
         return False
     return True
+
+
+def _as_weights(weights: Any) -> Weights:
+    return as_public(as_links(weights))

@@ -6,6 +6,8 @@ from references import SPATIALREG
 from scipy.spatial import KDTree
 
 import exactsar as es
+from exactsar.linalg.routes import Route
+from exactsar.weights.value import links_of
 
 
 def fit_dataset(name, model="lag", **options):
@@ -39,5 +41,5 @@ def dummies(sizes):
 def on_dense_route(weights):
     """The same weights, kept off the sparse route whatever their size."""
     copy = es.Weights(weights.to_sparse())
-    vars(copy)["_is_large_and_sparse"] = False
+    links_of(copy).operator.route = Route.DENSE
     return copy

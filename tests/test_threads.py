@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import exactsar as es
-from exactsar.linalg import factor
+from exactsar.linalg import factor, routes
 
 WEIGHTS = {
     "dense": lambda: es.families.lattice(7, 7),
@@ -51,7 +51,7 @@ def test_weights(kind):
 
 def test_weights_factorised_by_cholmod(monkeypatch):
     pytest.importorskip("cvxopt")
-    monkeypatch.setattr(factor, "_CHOLMOD_UNITS", 0)
+    monkeypatch.setattr(routes, "CHOLMOD_UNITS", 0)
     assert_shareable(WEIGHTS["sparse"], estimates)
 
 

@@ -6,7 +6,7 @@ import contextlib
 import functools
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import FrameType
 
@@ -79,6 +79,14 @@ def warn(message: str, category: type[ExactSarWarning]) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def quietly(category: type[ExactSarWarning] = ExactSarWarning) -> Iterator[None]:
+    """Without our own warnings, for work whose design has had them already."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", category)
+        yield
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

@@ -15,25 +15,27 @@ from types import ModuleType
 MOVED = {
     "_base.errors": "base.errors",
     "_cli": "cli",
-    "_bootstrap": "fitting.bootstrap",
-    "_data.design": "fitting.data.design",
+    "_data.design:Design": "migrations:Design",
+    "_data.design:_Origin": "fitting.data.design:Origin",
     "_data.formula": "fitting.data.formula",
     "_derive": "symbolic.derivation",
     "_diagnose.result": "studies.diagnosis.findings",
     "_results.comparisons": "fitting.nested",
-    "_results.result": "fitting.result",
+    "_results.result": "migrations",
     "_studies": "studies.coverage",
     "_tables.result": "studies.tables.tabulate",
-    "qml.effects": "qml.spaces",
-    "weights.blocks": "weights.block_links",
-    "weights.grids": "weights.lattices",
-    "weights.listed": "weights.link_lists",
-    "weights.matrix": "weights.links",
+    "_bootstrap": "fitting.bootstrap",
+    "weights.blocks": "migrations",
+    "weights.blocks:Pattern": "weights.patterns:Pattern",
+    "weights.grids": "migrations",
+    "weights.listed": "migrations",
+    "weights.matrix": "migrations",
     "weights.spectrum": "linalg.spectrum",
+    "qml.effects": "qml.spaces",
 }
 _PACKAGE = "exactsar."
 MODULES = {_PACKAGE + name.partition(":")[0] for name in MOVED}
-_PARENTS = {f"{_PACKAGE}{name}" for name in ["_base", "_data", "_diagnose", "_results", "_tables"]}
+_PARENTS = {f"{_PACKAGE}{name}" for name in ("_base", "_data", "_diagnose", "_results", "_tables")}
 
 
 def _find(module: str, name: str) -> object:

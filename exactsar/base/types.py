@@ -12,3 +12,5 @@ Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 # An int, a Fraction or a sympy expression.
 Exact: TypeAlias = Any
+# The two ends of an interval, such as a parameter space.
+Range: TypeAlias = tuple[float, float]

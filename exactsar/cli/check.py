@@ -6,13 +6,14 @@ import argparse
 from typing import Any
 
 from exactsar.base.checks import whole_number
-from exactsar.base.errors import InputError, IslandWarning
+from exactsar.base.errors import InputError, IslandWarning, quietly
 from exactsar.base.parallel import workers
 from exactsar.cli import inputs
 from exactsar.fitting.data.design import Design, build_design
 from exactsar.plots import canvas as canvas
 from exactsar.plots.panels import panels
-from exactsar.studies.coverage import MODELS, design_without_outcome, quietly
+from exactsar.qml.models import WITH_ONE_LAM
+from exactsar.studies.coverage import design_without_outcome
 from exactsar.studies.diagnosis.examination import Examination, Request
 
 
@@ -20,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 0 whatever is found. In a script, read --json."
     inputs.add_options(parser, data_required=False)
     add = parser.add_argument
-    add("--model", choices=MODELS, default="lag", help="(default: lag)")
+    add("--model", choices=WITH_ONE_LAM, default="lag", help="(default: lag)")
     add("--lam", help="the true lambda (default: the estimate, or half the upper end)")
     add("--level", default="0.95", help="of Wald's interval (default: 0.95)")
     add("--draws", metavar="N", help="for its coverage; 0 for none (default: up to 1000)")

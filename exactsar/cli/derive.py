@@ -12,7 +12,7 @@ from exactsar.base.errors import InputError
 from exactsar.io.formats import read_weights
 from exactsar.symbolic import display, invariant_regressors
 from exactsar.symbolic.derivation import derive
-from exactsar.weights.links import Weights
+from exactsar.weights.value import Weights
 
 # Each flag, with what it takes and its help.
 _FAMILIES = {

@@ -11,7 +11,7 @@ from exactsar.cli import inputs
 from exactsar.fitting.data.islands import ISLAND_CHOICES
 from exactsar.fitting.fitters import fit
 from exactsar.fitting.result import FitResult
-from exactsar.qml.simulate import MODELS
+from exactsar.qml.models import MODELS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
 def _check_plot(args: argparse.Namespace) -> None:
     from exactsar.plots.canvas import check_target
 
-    if args.model == "slx" or len(args.weights or ()) > 1:
+    if MODELS[args.model].pivot is None or len(args.weights or ()) > 1:
         raise InputError(
             "--plot draws inference on one λ, so it goes with neither --model slx nor several "
             "--weights. Leave it out."

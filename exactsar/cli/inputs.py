@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from exactsar.base.errors import InputError
 from exactsar.io.formats import FORMATS, SELF_LINKS, VALUES, read_weights
-from exactsar.weights.links import Weights
+from exactsar.weights.scaling import Normalization
+from exactsar.weights.value import Weights, links_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +76,7 @@ def load(args: argparse.Namespace) -> tuple[pd.DataFrame | None, Weights | list[
     if args.data is not None:
         from exactsar.io.data_files import read_with_lines
 
-        names = (args.id, args.groups, *(W._id_column for W in weights))
+        names = (args.id, args.groups, *(links_of(W).id_column for W in weights))
         reading = (args.encoding, args.separator, args.decimal, args.sheet)
         frame = read_with_lines(args.data, [name for name in names if name], *reading)
         if args.groups is not None:
@@ -85,7 +86,7 @@ def load(args: argparse.Namespace) -> tuple[pd.DataFrame | None, Weights | list[
     return frame, weights[0] if len(weights) == 1 else weights
 
 
-def _read_weights(path: str, normalize: str | None, args: argparse.Namespace) -> Weights:
+def _read_weights(path: str, normalize: Normalization | None, args: argparse.Namespace) -> Weights:
     return read_weights(
         path,
         normalize,
@@ -100,7 +101,7 @@ def _read_weights(path: str, normalize: str | None, args: argparse.Namespace) ->
     )
 
 
-def _groups(frame: pd.DataFrame, name: str, normalize: str | None) -> Weights:
+def _groups(frame: pd.DataFrame, name: str, normalize: Normalization | None) -> Weights:
     from exactsar.families import groups_from_labels
     from exactsar.fitting.data import columns
 

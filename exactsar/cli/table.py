@@ -23,7 +23,7 @@ from exactsar.studies.tables.formats import FORMATS, Writer
 from exactsar.studies.tables.plan import COLUMNS, TablePlan
 from exactsar.studies.tables.points import grid
 from exactsar.studies.tables.tabulate import DEFAULT_DIGITS
-from exactsar.weights.links import Weights
+from exactsar.weights.value import Weights
 
 MOST_FAMILIES = 10_000
 # The families that one number fixes, and those that two do.

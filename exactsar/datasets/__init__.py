@@ -10,7 +10,7 @@ from importlib import resources
 import pandas as pd
 
 from exactsar.io.formats import read_weights
-from exactsar.weights.links import Weights
+from exactsar.weights.value import Weights
 
 __all__ = ["baltimore", "columbus", "eire"]
 

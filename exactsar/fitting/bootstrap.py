@@ -19,7 +19,6 @@ from exactsar.laws.model import Model
 from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
 from exactsar.laws.simulation import SimulatedLaw
-from exactsar.linalg.solve import Solver
 from exactsar.qml.filter import SpectralFilter
 
 
@@ -41,7 +40,7 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Any
         raise InputError(f"bootstrap() takes a result of fit(), not {type(result).__name__}.")
     fit = result._fit
     fit.require_one_lam("bootstrap")
-    if fit.likelihood.kind != "lag":
+    if not fit.model.lags_outcome:
         raise InputError(
             "The bootstrap rests on the quadratic form of the lag and Durbin models. For the error "
             'model, use exact_interval(), or fit with cov="sandwich".'
@@ -56,21 +55,21 @@ class BootstrapLaw(SimulatedLaw):
 
     def __init__(self, fit: Fitted, draws: int, rng: np.random.Generator) -> None:
         likelihood, estimate = fit.likelihood, fit.estimate
-        self._space, self._pool = likelihood.space, _error_pool(fit)
-        X = self._space.project(likelihood.X)
+        self._space, self._pool = fit.sample.space, _error_pool(fit)
+        X = self._space.project(fit.sample.X)
         signal = estimate.beta / math.sqrt(estimate.sigma2)
-        model = Model(likelihood.weights[0], float(estimate.lam[0]), X, signal)
+        model = Model(fit.design.weights[0], float(estimate.lam[0]), X, signal)
         super().__init__(model, _engine(fit, model), draws, rng, None)
-        determinant: Any = likelihood.determinant
+        determinant: Any = likelihood.filter.determinant
         self.method, self.parameter_space = "bootstrap", determinant.parameter_space
 
     def _draw(self, count: int, rng: np.random.Generator) -> Array:
         model, project = self._model, self._space.project
-        W, Q, solve = model.weights, model.basis, Solver([model.weights], [model.lam])
+        W, Q, solve = model.weights, model.basis, model.weights.operator.inverse(model.lam)
         mean, found = model.X @ model.require_signal(), [np.empty(0)]
         for size in batches(count, W.n):
             y = project(solve(project((mean + rng.choice(self._pool, (size, W.n))).T)))
-            p, q = (v - Q @ (Q.T @ v) for v in (y, project(W._lag(y))))
+            p, q = (v - Q @ (Q.T @ v) for v in (y, project(W.operator.lag(y))))
             found.append(self._engine.estimates(Statistics.of(p.T, q.T)))
         return np.concatenate(found)
 
@@ -78,7 +77,7 @@ class BootstrapLaw(SimulatedLaw):
 def _error_pool(fit: Fitted) -> Array:
     """Centred residuals, in units of σ̂, with the variance that the fit took from them put back."""
     likelihood = fit.likelihood
-    kept = likelihood.space.projector_sums()[0]
+    kept = fit.sample.space.projector_sums()[0]
     # An absorbed effect shrinks each residual by its own factor, and leaves an island none.
     informative = kept > 1e-9
     pool = fit.estimate.residuals[informative] / np.sqrt(kept[informative])

@@ -3,82 +3,64 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from exactsar.base.checks import choice, finite
+from exactsar.base.checks import finite
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
 from exactsar.fitting.data.design import Design
+from exactsar.fitting.options import Options
 from exactsar.inference.exact import ExactInference
 from exactsar.qml import regressors
-from exactsar.qml.estimate import Estimate, Likelihood
+from exactsar.qml.covariance import COVARIANCES
+from exactsar.qml.estimate import Estimate
+from exactsar.qml.estimators import ESTIMATORS
 from exactsar.qml.impacts import Network
+from exactsar.qml.likelihood import Sample
+from exactsar.qml.models import MODELS
 from exactsar.qml.search import Maximum
-from exactsar.qml.simulate import MODELS
 from exactsar.qml.spaces import space_for
-
-_KINDS = {"lag": "lag", "durbin": "lag", "error": "error", "slx": "none"}
-_FLOORED = (
-    "The errors' estimated kurtosis is below what any distribution with their skewness has, so the "
-    'sandwich uses that least value. Compare its standard errors with those of cov="normal".'
-)
-
-
-@dataclass(frozen=True)
-class Options:
-    model: str
-    cov: str
-    bounds: Any
-    # None for no lagged regressors, True for all, or their names.
-    lagged: Any
-
-    @classmethod
-    def read(cls, model: str, cov: str, bounds: Any, lagged: Any) -> Options:
-        choice("model", model, MODELS)
-        choice("cov", cov, ("normal", "sandwich"))
-        if model in ("durbin", "slx"):
-            return cls(model, cov, bounds, True if lagged is None else lagged)
-        if lagged is not None:
-            raise InputError('lagged= goes with model="durbin" or model="slx". Choose one of them.')
-        return cls(model, cov, bounds, None)
 
 
 class Fitted:
-    """Given a stored `maximum`, there is no new search."""
+    """A model fitted to a design. `values` is (β, λ, σ²). A stored `maximum` saves the search."""
 
     def __init__(self, design: Design, options: Options, maximum: Maximum | None = None) -> None:
-        self.design, self.options, weights = design, options, design.weights
+        self.design, self.options, self.model = design, options, MODELS[options.model]
+        self.weights = [W.operator for W in design.weights]
+        self.notes = list(design.notes)
+        self.sample = self._sample()
+        self.likelihood = self.model.likelihood(self.sample)
+        self.k, self.order = self.sample.X.shape[1], self.likelihood.order
+        if self.order and not design.effects:
+            caution = regressors.warn_of_group_dummies(self.sample.X, self.weights[0])
+            self.notes += filter(None, [caution])
+        estimator = ESTIMATORS[options.estimator]
+        self.maximum = maximum or estimator.find(self.likelihood, options.bounds)
+        self.estimate = Estimate(self.likelihood, self.maximum.lam)
+        self.covariance, self.covariance_notes = COVARIANCES[options.cov](self.estimate)
+        self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
+        self.errors = np.sqrt(self.covariance.diagonal())
+
+    def _sample(self) -> Sample:
+        design, weights = self.design, self.weights
         space = space_for(weights, list(design.effects.values()))
-        self.regressors = regressors.choose(design.X, design.names, weights, options.lagged, space)
-        X = self.regressors.matrix(design.X, weights)
-        kind = _KINDS[options.model]
-        self.likelihood = Likelihood(design.y, X, self.regressors.names, weights, space, kind)
-        self.notes = [*design.notes, *self.regressors.notes]
+        chosen = regressors.choose(design.X, design.names, weights, self.options.lagged, space)
+        self.regressors = chosen
+        self.notes += chosen.notes
         if space.beyond_dummies:
             self.notes.append(
                 f"W does not map the absorbed dummies into their own span, so their spatial lags "
                 f"were removed too: {space.beyond_dummies:,} more dimension(s), which leaves "
-                f"{space.n:,} of {len(X):,}. To keep those, put the dummies among the regressors."
+                f"{space.n:,} of {len(design.y):,}. To keep those, put the dummies among the "
+                "regressors."
             )
             warn(self.notes[-1], InputWarning)
-        if kind != "none" and not design.effects:
-            self.notes += filter(None, [regressors.warn_of_group_dummies(X, weights[0])])
-        self.maximum = maximum or self.likelihood.maximise(options.bounds)
-        self.estimate = Estimate(self.likelihood, self.maximum.lam)
-        self.k, self.order = X.shape[1], self.likelihood.order
-        self.covariance = self.estimate.information.covariance()
-        self._normal_variances = self.covariance.diagonal()
-        if options.cov == "sandwich":
-            self.covariance = self.estimate.sandwich()
-            if self.estimate.floors_kurtosis:
-                self.notes.append(_FLOORED)
-        self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
-        self.errors = np.sqrt(self.covariance.diagonal())
+        return Sample(design.y, chosen.matrix(design.X, weights), chosen.names, weights, space)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -93,7 +75,9 @@ class Fitted:
 
     def require_one_lam(self, what: str) -> None:
         if self.order == 0:
-            raise InputError(f'The SLX model has no λ, so no {what}. Fit model="durbin" for one.')
+            raise InputError(
+                f'The {self.model.title} has no λ, so no {what}. Fit model="durbin" for one.'
+            )
         if self.order > 1:
             raise InputError(
                 f"The {what} covers one weights matrix only, and this model has {self.order}. "
@@ -103,8 +87,8 @@ class Fitted:
     @cached_property
     def exact(self) -> ExactInference:
         self.require_one_lam("exact inference")
-        spread = math.sqrt(self._normal_variances[self.k])
-        return ExactInference(self.likelihood, self.maximum, spread)
+        spread = math.sqrt(self.estimate.information.covariance()[self.k, self.k])
+        return ExactInference(self.model, self.likelihood, self.maximum, spread)
 
     def by_row(self, values: Array, names: Any) -> Any:
         """Values by unit as a Series, or a frame if there are columns, in the data's own order."""
@@ -134,8 +118,7 @@ class Fitted:
     @cached_property
     def shock_network(self) -> Network:
         """Δ⁻¹ at the estimate, through which errors reach the outcome."""
-        weights = self.design.weights
-        lam = self.estimate.lam if self.order else np.zeros(len(weights))
+        weights, lam = self.weights, self.estimate.on_outcome + self.estimate.on_errors
         if len(weights) == 1 and self.design.effects:
             low, high = weights[0].parameter_space
             if not low < lam[0] < high:
@@ -149,9 +132,9 @@ class Fitted:
     @cached_property
     def network(self) -> Network:
         """The same for the regressors, which spread through λ in the lag and Durbin models only."""
-        if self.likelihood.kind == "lag":
+        if self.model.lags_outcome:
             return self.shock_network
-        return Network(self.design.weights, np.zeros(len(self.design.weights)))
+        return Network(self.weights, self.estimate.on_outcome)
 
     @cached_property
     def selectors(self) -> dict[str, Array]:
@@ -162,8 +145,7 @@ class Fitted:
             pick = np.zeros((1 + 2 * count, len(self.values)))
             for place, (j, r) in enumerate(sources):
                 pick[0 if r is None else 1 + r, place] = j == column
-            if self.likelihood.kind == "lag":
-                pick[1 + count :, self.k : -1] = np.eye(count)
+            pick[1 + count :, self.k : -1] = self.likelihood.placement.outcome
             selectors[self.design.names[column]] = pick
         return selectors
 
@@ -186,9 +168,9 @@ class Fitted:
     def prediction(self, new_data: Any) -> Array:
         design, beta = self.design, self.estimate.beta
         X = design.X if new_data is None else design.matrix_for(new_data)
-        mean = self.regressors.matrix(X, design.weights) @ beta
+        mean = self.regressors.matrix(X, self.weights) @ beta
         if not design.effects:
             return self.network.solve(mean)
         # The effects are whatever the fit leaves between the outcome and its shocks.
         expected = design.y - self.shock_network.solve(self.estimate.residuals)
-        return expected + self.network.solve(mean - self.likelihood.X @ beta)
+        return expected + self.network.solve(mean - self.sample.X @ beta)

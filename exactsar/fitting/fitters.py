@@ -13,7 +13,8 @@ from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.base.memory import within_memory
 from exactsar.fitting.data.design import Design, build_design, design_from_arrays
 from exactsar.fitting.data.islands import ISLAND_CHOICES, spans
-from exactsar.fitting.fitted import Fitted, Options
+from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult
 from exactsar.inference.moran import MoranTest, moran
 
@@ -66,7 +67,7 @@ def fit(
     >>> [round(value, 7) for value in (result.lam, *result.exact_interval())]
     [0.4038897, 0.1861414, 0.708027]
     """
-    options = Options.read(model, cov, bounds, lagged)
+    options = Options(model, cov, bounds, lagged)
     choice("islands", islands, ISLAND_CHOICES)
     design = build_design(
         formula, data, weights, id=id, absorb=absorb, missing=missing, islands=islands
@@ -98,7 +99,7 @@ def fit_arrays(
     >>> round(fit_arrays([2, 1, 3, 1, 5, 7], None, es.families.groups([2], 3)).lam, 10)
     0.625
     """
-    options = Options.read(model, cov, bounds, lagged)
+    options = Options(model, cov, bounds, lagged)
     choice("missing", missing, ("raise", "drop"))
     choice("islands", islands, ISLAND_CHOICES)
     design = design_from_arrays(y, X, weights, absorb=absorb, missing=missing, islands=islands)
@@ -110,7 +111,7 @@ def _result(design: Design, options: Options) -> FitResult:
     unlagged = [
         design.names[j]
         for j in range(len(design.given_names), len(design.names))
-        if not any(W._lag(design.X[:, j]).any() for W in design.weights)
+        if not any(W.operator.lag(design.X[:, j]).any() for W in design.weights)
     ]
     if unlagged and options.lagged is True:
         options = replace(options, lagged=[name for name in design.names if name not in unlagged])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +9,19 @@ import numpy as np
 from scipy.special import chdtrc
 
 from exactsar.base import checks
-from exactsar.base.errors import BoundaryWarning, ExactSarWarning, InputError, listing, warn
+from exactsar.base.errors import (
+    BoundaryWarning,
+    InputError,
+    listing,
+    quietly,
+    warn,
+)
 from exactsar.base.seeds import probe
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.fitting.fitted import Fitted
-from exactsar.qml.estimate import Estimate, _read_bounds
+from exactsar.qml.bounds import read_bounds
+from exactsar.qml.estimate import Estimate
 from exactsar.qml.regressors import new_lags
 
 # Relative differences below this are rounding.
@@ -22,7 +29,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class ChiSquareTest:
+class ChiSquareTest(Stored, kind="chi-square test"):
     """A likelihood-ratio or Wald test. Its p-value is from the χ² law, so not exact."""
 
     name: str
@@ -37,7 +44,9 @@ def _test(name: str, statistic: float, df: int) -> ChiSquareTest:
 
 def against_no_dependence(fit: Fitted) -> ChiSquareTest:
     if not fit.order:
-        raise InputError("The SLX model has no λ to test. Give another fit to compare it with.")
+        raise InputError(
+            f"The {fit.model.title} has no λ to test. Give another fit to compare it with."
+        )
     _require_within_bounds(fit, np.zeros(fit.order))
     null = Estimate(fit.likelihood, np.zeros(fit.order).tolist())
     return _test("likelihood ratio", 2 * (fit.estimate.loglik - null.loglik), fit.order)
@@ -63,7 +72,7 @@ def _require_free(fit: Fitted, name: str, harm: str) -> None:
 
 def _require_within_bounds(fit: Fitted, null: Array) -> None:
     """Refuse a null λ that the search could not reach, and warn if a bound cuts the test short."""
-    low, high = _read_bounds(fit.options.bounds, fit.order).T
+    low, high = read_bounds(fit.options.bounds, fit.order).T
     room = np.minimum(null - low, high - null).min()
     if room < -_ROUNDING:
         raise InputError(
@@ -89,8 +98,8 @@ def _lam_within(small: Fitted, large: Fitted) -> Array:
 
 def _probed_lags(fit: Fitted) -> Array:
     """Each W times one fixed random vector. These columns are related as the matrices are."""
-    vector = probe(len(fit.likelihood.y))
-    return np.column_stack([W._lag(vector) for W in fit.likelihood.weights])
+    vector = probe(len(fit.sample.y))
+    return np.column_stack([W.lag(vector) for W in fit.weights])
 
 
 def _require_nested(small: Fitted, large: Fitted) -> None:
@@ -99,7 +108,7 @@ def _require_nested(small: Fitted, large: Fitted) -> None:
 
 
 def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
-    a, b = small.likelihood, large.likelihood
+    a, b = small.sample, large.sample
     if len(a.y) != len(b.y) or not np.array_equal(a.y, b.y):
         return "they have different outcomes or units"
     vector = probe(len(a.y))
@@ -107,13 +116,17 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
         return "they absorb different effects"
     if len(small.values) == len(large.values):
         return "they have the same number of parameters"
-    if a.order:
-        if not b.order or not _spans(_probed_lags(large), _probed_lags(small)):
+    if small.order:
+        if not large.order or not _spans(_probed_lags(large), _probed_lags(small)):
             return "the smaller has weights that the larger lacks"
-        if (a.kind, b.kind) == ("lag", "error"):
+        if small.model.lags_outcome and not large.model.lags_outcome:
             return "a lag model is no special case of an error model"
     basis = np.linalg.qr(b.space.project(b.X))[0]
-    lacks_lags = a.order and a.kind != b.kind and any(new_lags(basis, a.X, a.weights, b.space))
+    lacks_lags = (
+        small.order
+        and small.model.lags_outcome != large.model.lags_outcome
+        and any(new_lags(basis, a.X, a.weights, b.space))
+    )
     if lacks_lags or not _spans(basis, b.space.project(a.X)):
         return "the smaller needs regressors that the larger lacks"
     return None
@@ -158,11 +171,9 @@ def _wald(fit: Fitted, gaps: Array, gradient: Array) -> ChiSquareTest:
 
 def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
     checks.choice("method", method, ("lr", "wald"))
-    if fit.options.model != "durbin":
+    if not (fit.model.lags_outcome and fit.model.lags_regressors):
         raise InputError('The common-factor test starts from a Durbin model. Fit model="durbin".')
-    with warnings.catch_warnings():
-        # The design's own warnings were given with the Durbin fit.
-        warnings.simplefilter("ignore", ExactSarWarning)
+    with quietly():
         error = Fitted(fit.design, replace(fit.options, model="error", lagged=None, cov="normal"))
     if method == "lr":
         return likelihood_ratio(error, fit)

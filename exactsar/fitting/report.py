@@ -23,12 +23,6 @@ if TYPE_CHECKING:
     from exactsar.fitting.result import FitResult
 
 _JSON_VERSION = 1
-_TITLES = {
-    "lag": "Spatial lag model",
-    "error": "Spatial error model",
-    "durbin": "Spatial Durbin model",
-    "slx": "SLX model",
-}
 _ASSUMPTIONS = (
     "Exact results assume Gaussian errors of equal variance, or a scale mixture of them, and fixed "
     "W and X. Standard errors and Wald's results hold in large samples only."
@@ -62,9 +56,8 @@ class Report:
 
     def heading(self) -> list[str]:
         r = self.result
-        method = "quasi-maximum likelihood" if self.fit.order else "least squares"
         return [
-            f"{_TITLES[r.model]} for {self.fit.design.outcome}, by {method}",
+            f"{self.fit.model.title} for {self.fit.design.outcome}, by {self.fit.model.method}",
             f"n = {r.n:,}   log-likelihood = {r.loglik:.4f}   σ² = {r.sigma2:.6g}   "
             f"AIC = {r.aic:.2f}   BIC = {r.bic:.2f}",
         ]
@@ -103,7 +96,9 @@ class Report:
             name = f"W{number}" if fit.design.several else "W"
             notes.append(f"{name} was {W.scaling}.")
             if fit.order == 1:
-                notes[-1] += " The parameter space is ({:.7g}, {:.7g}).".format(*W.parameter_space)
+                notes[-1] += " The parameter space is ({:.7g}, {:.7g}).".format(
+                    *W.operator.parameter_space
+                )
             if fit.order and (caution := connectivity_warning(W)):
                 warn(caution, BiasWarning)
                 notes.append(caution)
@@ -114,8 +109,7 @@ class Report:
                 f"The effects of {listing(fit.design.effects)} were absorbed, which leaves "
                 f"{fit.likelihood.n:,} of the {self.result.n:,} dimensions."
             )
-        if fit.options.cov == "sandwich":
-            notes.append("Standard errors are the sandwich ones, which allow non-Gaussian errors.")
+        notes += fit.covariance_notes
         return [*notes, *fit.notes, *[_ASSUMPTIONS] * isinstance(self.exact, _Exact)]
 
     def _exact_notes(self) -> list[str]:

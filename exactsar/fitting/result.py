@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import warnings
-from dataclasses import asdict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,27 +11,28 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from exactsar.base import checks
-from exactsar.base.errors import ExactSarWarning, InputError
+from exactsar.base.errors import InputError
+from exactsar.base.stored import Call, stored
 from exactsar.fitting import nested, report
-from exactsar.fitting.fitted import Fitted, Options
+from exactsar.fitting.data.design import Design
+from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.nested import ChiSquareTest
+from exactsar.fitting.options import Options
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.qml.search import Maximum
+from exactsar.weights.value import Weights, as_public
 
-_PICKLE_VERSION = 1
 _IMPACTS = ["direct", "indirect", "total", "direct_se", "indirect_se", "total_se"]
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
     """A fitted model, from `fit` or `fit_arrays`. It is immutable and can be pickled.
 
     Series and frames by unit are labelled and ordered as the data's rows were.
     """
 
-    __slots__ = ("_fit",)
-
-    def __init__(self, fitted: Fitted) -> None:
-        self._fit = fitted
+    _fit: Fitted
 
     @property
     def model(self) -> str:
@@ -45,10 +45,11 @@ class FitResult:
         return len(self._fit.design.y)
 
     @property
-    def weights(self) -> Any:
+    def weights(self) -> Weights | list[Weights]:
         """The weights as used, after any dropped units; a list if a list was given."""
         design = self._fit.design
-        return list(design.weights) if design.several else design.weights[0]
+        used = [as_public(W) for W in design.weights]
+        return used if design.several else used[0]
 
     @property
     def lam(self) -> Any:
@@ -125,15 +126,7 @@ class FitResult:
 
         With several matrices, the last axis of `lam` has one value for each.
         """
-        model, values = self._fit.likelihood, checks.finite("lam", lam)
-        if model.determinant is not None:
-            for value in (values.min(), values.max()):
-                checks.inside("lam", value, model.determinant.parameter_space)
-            return (model.profile.value(values[..., None]) + model.determinant.logdet(values))[()]
-        if model.filter is None or values.shape[-1:] != (model.order,):
-            raise InputError(f"This model has {model.order} λs. Give that many for each point.")
-        logdets = np.apply_along_axis(model.filter.logdet, -1, values)
-        return (model.profile.value(values) + logdets)[()]
+        return self._fit.likelihood.profile_loglik(checks.finite("lam", lam))[()]
 
     def exact_interval(self, level: float = 0.95, *, seed: int = 0) -> Interval:
         """The equal-tailed interval for λ that holds at any sample size.
@@ -207,7 +200,7 @@ class FitResult:
         """
         fit, solve = self._fit, self._fit.shock_network.solve
         if shock is None:
-            return self._square(solve.inverse())
+            return self._square(solve.to_dense())
         return fit.by_row(solve(fit.by_unit("shock", shock)), "change")
 
     def _square(self, matrix: Any) -> pd.DataFrame:
@@ -248,20 +241,10 @@ class FitResult:
         flag = " (on a bound)" * self.on_bound
         return f"<FitResult: {self.model} model, n = {self.n:,}{lam}{flag}>"
 
-    def __getstate__(self) -> tuple[int, dict[str, Any]]:
+    def __reduce__(self) -> Call:
         fit = self._fit
-        state = {
-            "design": fit.design,
-            "options": asdict(fit.options),
-            "maximum": asdict(fit.maximum),
-        }
-        return _PICKLE_VERSION, state
+        return stored("fit", design=fit.design, options=fit.options, maximum=fit.maximum)
 
-    def __setstate__(self, stored: tuple[int, dict[str, Any]]) -> None:
-        version, state = stored
-        if version > _PICKLE_VERSION:
-            raise InputError("This result was saved by a later exactsar. Upgrade to read it.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ExactSarWarning)
-            parts = state["design"], Options(**state["options"]), Maximum(**state["maximum"])
-            self._fit = Fitted(*parts)
+
+def restore_fit(design: Design, options: Options, maximum: Maximum) -> FitResult:
+    return FitResult(Fitted(design, options, maximum))

@@ -35,8 +35,9 @@ from exactsar.laws.closed.balanced import (
 from exactsar.laws.closed.law import law_of
 from exactsar.quadform.precise.balls import check_digits
 from exactsar.quadform.precise.distribution import elements, exact_number
-from exactsar.weights.block_links import BlockFamily, Pattern
-from exactsar.weights.foreign import as_weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.foreign import as_links
+from exactsar.weights.patterns import Pattern
 
 _ESTIMATORS = ("ml", "median", "mean", "bias-corrected")
 _MOST_GROUPS = 10**9
@@ -83,8 +84,10 @@ class Balanced:
         >>> Balanced.of(es.families.groups([4], 3), np.tile(np.eye(4), (3, 1))).df
         (2, 6)
         """
-        family = recognition.as_balanced(as_weights(weights))
-        balanced = cls(int(family._block_sizes[0]), len(family._block_sizes), digits=digits)
+        family = recognition.as_balanced(as_links(weights))
+        balanced = cls(
+            int(family.operator.block_sizes[0]), len(family.operator.block_sizes), digits=digits
+        )
         balanced._design = recognition.design_of(family, X, exactly=digits is not None)
         balanced._data = family, X.copy() if hasattr(X, "copy") else X
         return balanced
@@ -268,13 +271,13 @@ class Balanced:
         m, self._r, between, within, self._digits = state[1]["sizes"]
         self._design = Design(m, between, within)
         if state[1]["data"] is not None:
-            self._data = state[1]["data"]
+            self._data = as_links(state[1]["data"][0]), state[1]["data"][1]
 
     @cached_property
-    def _data(self) -> tuple[BlockFamily, Any]:
+    def _data(self) -> tuple[BlockLinks, Any]:
         """The weights and X, unless `of` was given them."""
         pattern = Pattern((self.m,), ((Fraction(1),),), self.r)
-        family = BlockFamily("balanced groups", [pattern]).normalize("row")
+        family = BlockLinks("balanced groups", (pattern,)).normalize("row")
         return family, np.ones(family.n, dtype=int) if self.df[0] < self.r else None
 
     def _one(self, name: str, value: Any) -> Any:

@@ -13,19 +13,21 @@ from scipy.special import ndtri
 
 from exactsar.base import checks
 from exactsar.base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
+from exactsar.base.stored import Stored
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.spectrum import Spectrum
-from exactsar.qml.estimate import Likelihood
 from exactsar.qml.filter import SpectralFilter
+from exactsar.qml.likelihood import Likelihood
+from exactsar.qml.models.model import Model
 from exactsar.qml.search import Maximum, no_peak
 
 DRAWS = 9999
 
 
 @dataclass(frozen=True)
-class Interval:
+class Interval(Stored, kind="interval"):
     """A confidence interval for λ. It unpacks as (low, high).
 
     `method` is "exact", "simulation" or "wald". `note` says if it reaches an end of the parameter
@@ -48,7 +50,7 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class ExactTest:
+class ExactTest(Stored, kind="exact test"):
     """A test of λ = lam0.
 
     The statistic is the estimate for the lag and Durbin models, and a ratio of quadratic forms in
@@ -76,12 +78,15 @@ def log_pvalue(outcome: Outcome, alternative: str) -> float:
 class ExactInference:
     """For a model with one weights matrix. `spread` is the rough standard error of λ̂."""
 
-    def __init__(self, likelihood: Likelihood, maximum: Maximum, spread: float) -> None:
+    def __init__(
+        self, model: Model, likelihood: Likelihood, maximum: Maximum, spread: float
+    ) -> None:
         self._likelihood, self._spread = likelihood, spread
         # With effects absorbed the fit has a wider space of its own, but λ itself lies in W's.
-        self._space = likelihood.weights[0].parameter_space
+        self._space = likelihood.sample.weights[0].parameter_space
         self.estimate, self.simulated = maximum.peaks[0], False
-        if likelihood.kind == "lag":
+        self._of_estimate = model.pivot == "estimate"
+        if self._of_estimate:
             self._choose_peak(maximum.peaks)
         self._curves: dict[int | None, Curve] = {}
         # A summary asks for both sides of one test.
@@ -89,7 +94,7 @@ class ExactInference:
 
     def _choose_peak(self, peaks: tuple[float, ...]) -> None:
         """T: the peak in J if there is one, and otherwise the highest."""
-        determinant: Any = self._likelihood.determinant
+        determinant: Any = self._likelihood.filter.determinant
         if isinstance(determinant, Spectrum):
             start = determinant.single_peak_from
         else:
@@ -186,7 +191,7 @@ class ExactInference:
         model = self._likelihood
         if isinstance(model.filter, SpectralFilter):
             return model.filter.reduction
-        return model.weights[0]._reduce(np.column_stack([model.basis, model.y]))
+        return model.sample.weights[0].reduce(np.column_stack([model.basis, model.y]))
 
     @property
     def _is_dense(self) -> bool:
@@ -196,7 +201,7 @@ class ExactInference:
     def _exact_pivot(self) -> Pivot:
         if not self._is_dense:
             return self._sparse_pivot(for_roots=False)
-        if self._likelihood.kind == "error":
+        if not self._of_estimate:
             return ErrorPivot(self._reduction)
         return LagPivot(self._reduction, self.estimate)
 
@@ -204,9 +209,11 @@ class ExactInference:
         from exactsar.inference import sparse_pivots as sparse
 
         model = self._likelihood
-        kind = sparse.SparseErrorPivot if model.kind == "error" else sparse.SparseLagPivot
+        kind = sparse.SparseLagPivot if self._of_estimate else sparse.SparseErrorPivot
         accuracy = sparse.ROOT_ACCURACY if for_roots else sparse.TEST_ACCURACY
-        return kind(model.weights[0], model.basis, model.y, self.estimate, self._spread, accuracy)
+        return kind(
+            model.sample.weights[0], model.basis, model.y, self.estimate, self._spread, accuracy
+        )
 
     @cached_property
     def _has_two_eigenvalues(self) -> bool:

@@ -13,21 +13,23 @@ from scipy.special import ndtr
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotIdentifiedError
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.inference.exact import log_pvalue
 from exactsar.inference.pivots import ErrorPivot
 from exactsar.laws import conditioning
 from exactsar.laws.model import Model
 from exactsar.laws.score_form import ScoreForm
+from exactsar.qml.models import model_named
 from exactsar.qml.profile import require_residual
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import normal_score
-from exactsar.weights.foreign import as_weights
-from exactsar.weights.links import Weights
+from exactsar.weights.foreign import as_links
+from exactsar.weights.links import Links
 
 
 @dataclass(frozen=True)
-class MoranTest:
+class MoranTest(Stored, kind="Moran's test"):
     """Moran's I, with its mean and variance under independence and its exact p-value.
 
     `z` is the standardised statistic, and `normal_pvalue` the approximation that others report.
@@ -51,23 +53,23 @@ class MoranTest:
 
 
 def moran(
-    y: Array, X: Array, names: tuple[str, ...], weights: Weights, alternative: str
+    y: Array, X: Array, names: tuple[str, ...], weights: Links, alternative: str
 ) -> MoranTest:
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     checks.enough_units(weights.n, X.shape[1])
     scale = _scale(weights)
-    if weights._is_large_and_sparse:
+    if weights.operator.is_sparse:
         from exactsar.inference.sparse_pivots import TEST_ACCURACY, SparseErrorPivot
 
-        W, Q = weights._matrix, checks.column_basis(X, names)[0]
+        W, Q = weights.operator.matrix, checks.column_basis(X, names)[0]
         e = _residuals(y, Q)
         mean, variance = _moments((W + W.T) / 2, Q, {})
         # The estimate of λ and its standard error, to first order, tell the pivot where to look.
         z = (e @ (W @ e) / (e @ e) - mean) / (weights.n * variance)
         spread = 1 / (weights.n * math.sqrt(variance))
-        outcome = SparseErrorPivot(weights, Q, e, z, spread, TEST_ACCURACY)(0.0)
+        outcome = SparseErrorPivot(weights.operator, Q, e, z, spread, TEST_ACCURACY)(0.0)
     else:
-        reduction = weights._reduce(np.column_stack([X, y]))
+        reduction = weights.operator.reduce(np.column_stack([X, y]))
         Q = checks.column_basis(reduction.columns[:, :-1], names)[0]
         _residuals(reduction.columns[:, -1], Q)
         core = (reduction.core + reduction.core.T) / 2
@@ -100,19 +102,19 @@ def moran_power(
     >>> moran_power(es.families.groups([6], 5), [0, 0.3]).round(10).tolist()
     [0.05, 0.3679316193]
     """
-    checks.choice("model", model, ("lag", "error"))
+    lags_outcome = model_named(model, ("lag", "error")).lags_outcome
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
-    weights = as_weights(weights)
+    weights = as_links(weights)
     _scale(weights)
     lams = checks.finite("lam", lam)
     null = Model.of(weights, 0, X, beta, sigma)
-    reduction = weights._reduce(null.X)
+    reduction = weights.operator.reduce(null.X)
     Q = checks.column_basis(reduction.columns)[0] if null.X.size else reduction.columns
     core = (reduction.core + reduction.core.T) / 2
     mean, variance = _moments(core, Q, dict(reduction.spare_spaces))
     form = ScoreForm.of(reduction, Q)
     signal = np.zeros(len(form.core))
-    if model == "lag" and not form.is_invariant:
+    if lags_outcome and not form.is_invariant:
         signal = form.frame @ reduction.columns @ null.require_signal()
     sides = {"less": [-1], "greater": [1], "two-sided": [-1, 1]}[alternative]
     if critical_z is None:
@@ -123,7 +125,7 @@ def moran_power(
         cuts = [mean + side * reach for side in sides]
     powers = []
     for value in lams.flat:
-        checks.inside("lam", value, weights.parameter_space)
+        checks.inside("lam", value, weights.operator.parameter_space)
         tails = [_ratio_tails(form, value, signal, cut) for cut in cuts]
         powers.append(
             sum(math.exp(pair[side > 0]) for pair, side in zip(tails, sides, strict=True))
@@ -169,9 +171,9 @@ def _critical_ratio(form: ScoreForm, side: int, tail: float) -> float:
     )
 
 
-def _scale(weights: Weights) -> float:
+def _scale(weights: Links) -> float:
     """n over the sum of the weights, the factor that takes e'We/e'e to Moran's I."""
-    total = float(weights._lag(np.ones(weights.n)).sum())
+    total = float(weights.operator.lag(np.ones(weights.n)).sum())
     if not total > 0:
         raise InputError(
             f"Moran's I divides by the sum of the weights, which is {total:g}. Give weights with "

@@ -18,6 +18,7 @@ from exactsar.base.types import Array
 from exactsar.laws import conditioning
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
+from exactsar.linalg import routes
 from exactsar.linalg.reduction import Reduction
 from exactsar.quadform import contour, sphere
 
@@ -60,7 +61,7 @@ class _OnCore(ABC):
         self.form = ScoreForm.of(reduction, reduction.columns[:, :-1])
         self._y = self.form.frame @ reduction.columns[:, -1]
         self._lagged_y = self.form.core @ self._y
-        if reduction.n > 500:
+        if reduction.n > routes.SCANNED_UNITS:
             self.scan = ()
 
     def __call__(self, lam0: float) -> Outcome:

@@ -13,13 +13,13 @@ from exactsar.base.types import Array
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot
 from exactsar.laws.sparse_form import (
     SparseForm,
-    has_dense_fallback,
     invert,
     regressor_span,
     require_conditioned,
 )
+from exactsar.linalg.operator import Operator
 from exactsar.linalg.reduction import Reduction
-from exactsar.weights.links import Weights
+from exactsar.linalg.routes import has_dense_fallback
 
 # The relative error allowed in the smaller tail of a test.
 TEST_ACCURACY = 1e-7
@@ -36,10 +36,10 @@ class _Sparse(ABC):
     scan: tuple[float, ...] = ()
 
     def __init__(
-        self, weights: Weights, Q: Array, y: Array, z: float, spread: float, accuracy: float
+        self, weights: Operator, Q: Array, y: Array, z: float, spread: float, accuracy: float
     ) -> None:
-        self._weights, self._determinant = weights, weights._determinant
-        self._Q, self._y, self._lagged_y = Q, y, weights._lag(y)
+        self._weights, self._determinant = weights, weights.determinant
+        self._Q, self._y, self._lagged_y = Q, y, weights.lag(y)
         self._z, self._spread, self._accuracy = z, spread, accuracy
 
     def __call__(self, lam0: float) -> Outcome:
@@ -58,7 +58,7 @@ class _Sparse(ABC):
 
     @cached_property
     def _dense(self) -> Pivot:
-        return self._dense_twin(self._weights._reduce(np.column_stack([self._Q, self._y])))
+        return self._dense_twin(self._weights.reduce(np.column_stack([self._Q, self._y])))
 
     def _tails(self, K: Any, lam0: float, *, can_lean: bool = True) -> tuple[float, float]:
         inversion = invert(K, self._determinant, self._z - lam0, self._spread, self._accuracy)

@@ -13,13 +13,14 @@ from exactsar.base import ids
 from exactsar.base.checks import choice
 from exactsar.base.errors import listing
 from exactsar.base.types import Array
-from exactsar.fitting.data.columns import FILE_LINE
 from exactsar.io import numerals
 from exactsar.io.atomic import FilePath
 from exactsar.io.cells import Grid
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.sheets import ZIP, library_reading, read_sheet
 
+# The name of an index that holds each row's line in a file. Those are places, never ids.
+FILE_LINE = "line of the file"
 _UNREAD = {
     ".xls": "an Excel file from before 2007",
     ".ods": "an OpenDocument sheet",

@@ -16,7 +16,7 @@ from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.laws.simulation import SimulatedLaw
-from exactsar.weights.foreign import as_weights
+from exactsar.weights.foreign import as_links
 
 _METHODS = ("auto", "contour", "zonal", "closed-form", "saddlepoint", "simulation")
 _DEFAULT_DRAWS = 100_000
@@ -64,7 +64,7 @@ def mle_distribution(
     0.2705985325 0.1
     """
     choice("method", method, _METHODS)
-    weights = as_weights(weights)
+    weights = as_links(weights)
     if method != "simulation" and any(option is not None for option in (errors, draws, seed)):
         raise InputError('errors=, draws= and seed= belong to method="simulation". Add that.')
     if digits is not None and method in ("saddlepoint", "simulation"):
@@ -97,9 +97,9 @@ def _restore(version: int, request: dict[str, Any]) -> EstimatorLaw:
 
 def engine_for(model: Model, *, rough: bool = False) -> Engine:
     weights, engine = model.weights, _engine(model, rough=rough)
-    centre, spread = engine.bulk() if _goes_sparse(model) else (-math.inf, 0)
+    centre, spread = engine.bulk() if model.is_sparse else (-math.inf, 0)
     start = engine.single_peak_from(centre - 40 * spread)
-    if start > max(weights.parameter_space[0], centre - 40 * spread):
+    if start > max(weights.operator.parameter_space[0], centre - 40 * spread):
         warn(
             f"The likelihood for these weights can have several peaks left of λ = {start:.6g}. "
             "This is the law of T: the peak right of that point if there is one, and otherwise "
@@ -110,17 +110,9 @@ def engine_for(model: Model, *, rough: bool = False) -> Engine:
 
 
 def _engine(model: Model, *, rough: bool) -> Engine:
-    if _goes_sparse(model):
+    if model.is_sparse:
         from exactsar.laws.sparse_engine import SparseEngine
 
         return SparseEngine(model)
     form, mean = model.reduced
     return FormEngine(form, model.lam, mean, rough=rough)
-
-
-def _goes_sparse(model: Model) -> bool:
-    """The dense route costs a decomposition for each z, or just one if the spectrum suffices."""
-    weights = model.weights
-    if not weights._is_large_and_sparse:
-        return False
-    return weights.n > (4000 if weights._is_symmetric and not model.X.size else 1000)

@@ -35,7 +35,7 @@ class EstimatorLaw(Estimator):
 
     def __init__(self, model: Model, engine: Engine, method: str = "auto") -> None:
         self._model, self._engine, self.method = model, engine, method
-        self.lam, self.parameter_space = model.lam, model.weights.parameter_space
+        self.lam, self.parameter_space = model.lam, model.weights.operator.parameter_space
         self._lam: Exact = model.lam
 
     def __repr__(self) -> str:

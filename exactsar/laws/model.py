@@ -15,23 +15,23 @@ from exactsar.base.seeds import Sampler, sample
 from exactsar.base.types import Array
 from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
+from exactsar.linalg import routes
 from exactsar.linalg.identification import require_identified
-from exactsar.linalg.solve import Solver
-from exactsar.weights.links import Weights
+from exactsar.weights.links import Links
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """y = λWy + Xβ + σε. `signal` is β/σ, or None where the caller gave no β."""
 
-    weights: Weights
+    weights: Links
     lam: float
     X: Array
     signal: Array | None
 
     @classmethod
-    def of(cls, weights: Weights, lam: Any, X: Any, beta: Any, sigma: Any) -> Model:
-        lam = checks.inside("lam", lam, weights.parameter_space)
+    def of(cls, weights: Links, lam: Any, X: Any, beta: Any, sigma: Any) -> Model:
+        lam = checks.inside("lam", lam, weights.operator.parameter_space)
         X = checks.regressors(X, weights.n)
         checks.enough_units(weights.n, X.shape[1])
         scale = checks.number("sigma", sigma)
@@ -41,6 +41,13 @@ class Model:
             return cls(weights, lam, X, None)
         return cls(weights, lam, X, checks.coefficients("beta", beta, X.shape[1]) / scale)
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether its law takes the sparse route."""
+        W = self.weights.operator
+        is_spectral = W.is_sparse and not self.X.size and W.is_symmetric
+        return routes.for_law(W.route, W.n, is_spectral=is_spectral) is routes.Route.SPARSE
+
     @cached_property
     def basis(self) -> Array:
         """An orthonormal basis of col(X)."""
@@ -49,9 +56,9 @@ class Model:
     @cached_property
     def reduced(self) -> tuple[ScoreForm, Array]:
         """The score form, and the mean of t/σ in the coordinates of its core."""
-        reduction = self.weights._reduce(self.X)
+        reduction = self.weights.operator.reduce(self.X)
         basis = checks.column_basis(reduction.columns)[0] if self.X.size else reduction.columns
-        rounding = self.weights._rounding
+        rounding = self.weights.operator.rounding
         require_identified(reduction.core.__matmul__, basis, reduction.spare_spaces, rounding)
         form = ScoreForm.of(reduction, basis)
         if not form.is_invariant and self._is_free_of_signal:
@@ -66,7 +73,7 @@ class Model:
     def _is_free_of_signal(self) -> bool:
         """Whether no β was given, and only the rounding of W could make one matter."""
         W = self.weights
-        return self.signal is None and W._rounding > 0 and W._keeps_span(self.basis)
+        return self.signal is None and W.operator.rounding > 0 and W.operator.keeps_span(self.basis)
 
     def require_signal(self) -> Array:
         if self._is_free_of_signal:
@@ -82,8 +89,8 @@ class Model:
         self, count: int, rng: np.random.Generator, errors: Sampler | None, mean: Array | float
     ) -> Iterator[Statistics]:
         """Batches of draws, made in the units' own coordinates. `mean` is Xβ/σ."""
-        W, Q, solve = self.weights, self.basis, Solver([self.weights], [self.lam])
+        W, Q, solve = self.weights, self.basis, self.weights.operator.inverse(self.lam)
         for size in batches(count, W.n):
             y = solve((mean + sample(errors, rng, (size, W.n))).T)
-            p, q = (v - Q @ (Q.T @ v) for v in (y, W._lag(y)))
+            p, q = (v - Q @ (Q.T @ v) for v in (y, W.operator.lag(y)))
             yield Statistics.of(p.T, q.T)

@@ -18,12 +18,12 @@ from exactsar.laws.model import Model
 from exactsar.laws.sampling import Statistics
 from exactsar.laws.sparse_form import (
     SparseForm,
-    has_dense_fallback,
     invert,
     regressor_span,
     require_conditioned,
 )
 from exactsar.linalg.identification import require_identified
+from exactsar.linalg.routes import has_dense_fallback
 from exactsar.quadform.generating import Inversion
 
 # The weights of the central difference of order six.
@@ -35,12 +35,12 @@ class SparseEngine:
 
     def __init__(self, model: Model) -> None:
         self._model, self._n = model, model.weights.n
-        Q, lag = model.basis, model.weights._lag
-        require_identified(lag, Q, rounding=model.weights._rounding)
+        Q, lag = model.basis, model.weights.operator.lag
+        require_identified(lag, Q, rounding=model.weights.operator.rounding)
         leak = np.abs(lag(Q) - Q @ (Q.T @ lag(Q))).max(initial=0)
         self._invariant = leak <= 1e-12 * np.abs(lag(Q)).max(initial=0)
         self._mean = np.zeros(self._n) if self._invariant else model.X @ model.require_signal()
-        self._span = regressor_span(model.weights._determinant, Q)
+        self._span = regressor_span(model.weights.operator.determinant, Q)
         # Rounding in a determinant grows with n.
         self._tolerance = max(1e-10, 2e-14 * self._n)
 
@@ -50,18 +50,18 @@ class SparseEngine:
         return FormEngine(form, self._model.lam, mean)
 
     def _form(self, z: float) -> SparseForm:
-        model, determinant = self._model, self._model.weights._determinant
+        model, determinant = self._model, self._model.weights.operator.determinant
         mean_g = float(determinant.trace_g(z)) / self._n
         return SparseForm(determinant, z, mean_g, model.lam, model.basis, self._span, self._mean)
 
     def _inversion(self, z: float) -> Inversion:
         K, (lam, spread) = self._form(z).gaussian_cumulant, self.bulk()
-        return invert(K, self._model.weights._determinant, z - lam, spread, self._tolerance)
+        return invert(K, self._model.weights.operator.determinant, z - lam, spread, self._tolerance)
 
     def _each(
         self, z: Array, sparse: Callable[[float], Any], dense: Callable[[Array], Any]
     ) -> Array:
-        determinant, values = self._model.weights._determinant, []
+        determinant, values = self._model.weights.operator.determinant, []
         for point in z.tolist():
             try:
                 require_conditioned(determinant, self._model.lam, self._tolerance)
@@ -83,7 +83,7 @@ class SparseEngine:
 
     def _log_density(self, z: float) -> float:
         """K, unlike the cdf, varies with z only on the scale of the whole parameter space."""
-        step = 4e-3 / float(self._model.weights._determinant.line.stretch(z)[0])
+        step = 4e-3 / float(self._model.weights.operator.determinant.line.stretch(z)[0])
         forms = {j: self._form(z + j * step) for i in _STENCIL for j in (i, -i)}
 
         def change(s: Any) -> Any:
@@ -99,7 +99,7 @@ class SparseEngine:
         return np.concatenate([np.empty(0), *map(self.estimates, batches)])
 
     def estimates(self, statistics: Statistics) -> Array:
-        determinant, (lam, spread) = self._model.weights._determinant, self.bulk()
+        determinant, (lam, spread) = self._model.weights.operator.determinant, self.bulk()
         line = determinant.line
 
         def score(t: Array, slope: Array, floor: Array) -> Array:
@@ -116,7 +116,7 @@ class SparseEngine:
         return self._dense.estimates(statistics)
 
     def ends(self) -> tuple[float, float]:
-        return self._model.weights.parameter_space
+        return self._model.weights.operator.parameter_space
 
     def support(self) -> tuple[float, float]:
         return self._dense.support() if self._invariant and self._model.X.size else self.ends()
@@ -131,7 +131,7 @@ class SparseEngine:
     def _spread(self) -> float:
         """The large-sample standard deviation, with one random probe for the traces."""
         model, Q = self._model, self._model.basis
-        solve, lag = model.weights._determinant.solve, model.weights._lag
+        solve, lag = model.weights.operator.determinant.solve, model.weights.operator.lag
         noise, signal = (lag(solve(model.lam, v)) for v in (probe(self._n), self._mean))
         signal -= Q @ (Q.T @ signal)
         return 1 / math.sqrt(2 * noise @ noise + signal @ signal)
@@ -140,4 +140,4 @@ class SparseEngine:
         return None
 
     def single_peak_from(self, down_to: float = -math.inf) -> float:
-        return self._model.weights._determinant.single_peak_from(down_to)
+        return self._model.weights.operator.determinant.single_peak_from(down_to)

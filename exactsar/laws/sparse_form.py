@@ -13,11 +13,10 @@ import numpy as np
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.laws.conditioning import lost_digits
+from exactsar.linalg import routes
 from exactsar.linalg.determinant import SparseDeterminant
 from exactsar.quadform.generating import Cumulant, Inversion
 
-# The dense route steps in up to this size where the sparse one cannot reach its accuracy.
-DENSE_FALLBACK_UNITS = 4000
 # One probe can understate the norm that it estimates.
 _PROBE_MARGIN = 10
 
@@ -29,9 +28,12 @@ def invert(
 
     The larger the sample, the nearer K is to a parabola: the error of 7 nodes falls like n^(−5/2).
     """
-    nodes = 7 if 4e3 / determinant.n**2.5 < tolerance else 9
+    n = determinant.n
+    nodes = 7 if 4e3 / n**2.5 < tolerance else 9
     inversion = Inversion(K, 2 * guess, 2 * width, tolerance, nodes)
-    inversion.series_only = has_dense_fallback(determinant.n) and _dense_beats_the_path(determinant)
+    inversion.series_only = routes.has_dense_fallback(n) and routes.dense_beats_the_path(
+        n, determinant.gram.work
+    )
     return inversion
 
 
@@ -49,19 +51,6 @@ def require_conditioned(determinant: SparseDeterminant, lam: float, tolerance: f
         size = np.linalg.norm(determinant.solve(lam, probe(determinant.n)))
     if not size <= max(explained, bearable):
         raise lost_digits(lam, "Use a λ nearer zero.")
-
-
-def has_dense_fallback(n: int) -> bool:
-    return n <= DENSE_FALLBACK_UNITS
-
-
-def _dense_beats_the_path(determinant: SparseDeterminant) -> bool:
-    """Whether one eigendecomposition costs less than a hundred complex factorisations.
-
-    It does for a few hundred units, and for more where hubs make W'W nearly dense.
-    """
-    n = determinant.n
-    return 7e-10 * n**3 < 100 * (4e-9 * determinant.gram.work + 2e-6 * n + 2e-3)
 
 
 def regressor_span(determinant: SparseDeterminant, Q: Array) -> Array:

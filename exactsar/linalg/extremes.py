@@ -14,13 +14,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh, splu
 from exactsar.base.errors import PrecisionError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
-from exactsar.linalg import eigen
+from exactsar.linalg import eigen, routes
 from exactsar.linalg.factor import Pencil, refusing_without_memory
 
-# Strongly connected parts up to this size are left to the dense solver, which never fails.
-_DENSE_PART = 700
-# Up to this size it also takes the parts on which the sweep fails.
-_DENSE_FALLBACK = 4000
 # A directed torus has complex eigenvalues all along the axis, and takes about √n discs.
 _MOST_DISCS = 600
 # The share of a disc's estimated radius that is trusted, and the powers that estimate it. An
@@ -67,11 +63,11 @@ def _extreme(matrix: sp.csr_array, scales: Array | None, sign: int) -> float:
         return sign * _largest_symmetric(sign * symmetrised(matrix, scales))
     _, labels = csgraph.connected_components(matrix, connection="strong")
     sizes = np.bincount(labels)
-    small = np.flatnonzero(sizes[labels] <= _DENSE_PART)
+    small = np.flatnonzero(sizes[labels] <= routes.DENSE_PART)
     found = [0.0]
     if small.size:
         found.append(_largest_by_spectrum(sign * matrix[small][:, small]))
-    for label in np.flatnonzero(sizes > _DENSE_PART):
+    for label in np.flatnonzero(sizes > routes.DENSE_PART):
         part = np.flatnonzero(labels == label)
         found.append(_largest_real(sign * matrix[part][:, part]))
     return sign * float(max(found))
@@ -143,7 +139,7 @@ def _largest_real(matrix: sp.csr_array) -> float:
         return float(np.exp(np.log(np.abs(matrix.data)).mean())) if is_positive else 0.0
     if (found := _sweep(matrix)) is not None:
         return found
-    if n > _DENSE_FALLBACK:
+    if not routes.has_dense_fallback(n):
         raise _failure()
     return _largest_by_spectrum(matrix)
 

@@ -16,11 +16,8 @@ from scipy.sparse.linalg import splu
 
 from exactsar.base.memory import is_out_of_memory, within_memory
 from exactsar.base.types import Array
+from exactsar.linalg import routes
 
-# The multiplications from which CHOLMOD, or failing that SuperLU, is well ahead of qdldl.
-_CHOLMOD_WORK, _SUPERLU_WORK = 2e7, 2e9
-# qdldl counts that work by doing it. From this size CHOLMOD is taken without asking.
-_CHOLMOD_UNITS = 40_000
 # CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
 _WHOLE, _FORWARD = (0,), (7, 4)
 _OPTIONS_LOCK = threading.Lock()
@@ -83,11 +80,13 @@ class Pencil:
         if np.iscomplexobj(weights):
             return self._without_pivoting(weights)
         upper = self._matrix(weights @ self._values)
-        if (self.n >= _CHOLMOD_UNITS or self.work > _CHOLMOD_WORK) and find_spec("cvxopt"):
+        if (self.n >= routes.CHOLMOD_UNITS or self.work > routes.CHOLMOD_WORK) and find_spec(
+            "cvxopt"
+        ):
             self._simplicial.release()
             self._supernodal = self._supernodal or _Supernodal(upper)
             return self._supernodal.factor(upper)
-        if self.work > _SUPERLU_WORK:
+        if self.work > routes.SUPERLU_WORK:
             self._simplicial.release()
             return self._without_pivoting(weights)
         return self._simplicial.factor(upper)

@@ -16,6 +16,7 @@ from exactsar.base.errors import (
     NotIdentifiedError,
     NotSinglePeakedError,
     PrecisionError,
+    quietly,
 )
 from exactsar.base.types import Array
 from exactsar.inference.moran import moran_power
@@ -24,7 +25,7 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.plots import canvas as canvas
 from exactsar.plots.distributions import standard_error
-from exactsar.studies.coverage import one_matrix, quietly
+from exactsar.studies.coverage import one_matrix
 from exactsar.studies.diagnosis.graph import maps_into_itself
 
 BIAS_POINTS = 21

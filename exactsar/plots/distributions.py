@@ -14,7 +14,7 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.laws.simulation import SimulatedLaw
 from exactsar.plots import canvas as canvas
-from exactsar.qml.covariance import information
+from exactsar.qml.information import information
 from exactsar.qml.spaces import Whole
 
 POINTS = 200
@@ -95,7 +95,7 @@ def cdf(
 
 def standard_error(model: Model) -> float:
     """The large-sample standard deviation of the estimator, at the model's true values."""
-    filter_, X = Whole([model.weights]).working(model.X)
+    filter_, X = Whole([model.weights.operator]).working(model.X)
     mean = np.zeros(len(X)) if model.signal is None else X @ model.signal
     spillovers, k = filter_.spillovers(np.array([model.lam]), mean), X.shape[1]
     Q, R = np.linalg.qr(X)
@@ -131,8 +131,8 @@ class _View:
         law, (first, last) = self.law, self._known
         centre, spread = law._bulk()
         # For large weights each quantile would cost a tenth of the picture.
-        reach = (4.5 if law._model.weights._is_large_and_sparse else 8) * spread
-        if not law._model.weights._is_large_and_sparse:
+        reach = (4.5 if law._model.weights.operator.is_sparse else 8) * spread
+        if not law._model.weights.operator.is_sparse:
             with suppress(NotSinglePeakedError):
                 last = law.isf(_TAIL)
                 first = law.ppf(_TAIL)

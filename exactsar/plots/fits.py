@@ -32,7 +32,7 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Any = None) -> A
     _check(result, ax, "p-value curve")
     exact, wald = result.exact_interval(level), result.wald_interval(level)
     label = "Exact" if exact.method == "exact" else "Simulated"
-    median, space = result.median_unbiased(), result._fit.design.weights[0].parameter_space
+    median, space = result.median_unbiased(), result._fit.design.weights[0].operator.parameter_space
     estimate = _estimate(result)
     intervals = {label: (exact, median, canvas.EXACT)}
     if not result.on_bound:
@@ -73,7 +73,7 @@ def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) ->
     """
     _check(result, ax, "profile likelihood")
     estimate, error, fit = _estimate(result), _error(result), result._fit
-    determinant: Any = fit.likelihood.determinant
+    determinant: Any = fit.likelihood.filter.determinant
     space = determinant.parameter_space
     peaks = np.array([z for z in (estimate, *fit.maximum.peaks) if space[0] < z < space[1]])
     if lam is None:
@@ -116,7 +116,7 @@ def _error(result: FitResult) -> float:
 def _around(ends: list[float], result: FitResult) -> tuple[float, float]:
     """A range that holds these ends with room to spare, and is finite even if they are not."""
     estimate, reach = _estimate(result), 15 * _error(result)
-    space = result._fit.design.weights[0].parameter_space
+    space = result._fit.design.weights[0].operator.parameter_space
     centre = np.clip(estimate, *space)
     shown = np.clip(
         [*ends, centre - reach / 15, centre + reach / 15], centre - reach, centre + reach

@@ -14,7 +14,7 @@ from exactsar.plots.distributions import POINTS, density
 from exactsar.studies.coverage import CoverageStudy
 from exactsar.studies.diagnosis.costs import MEAN_POINTS, MEDIAN_POINTS
 from exactsar.studies.diagnosis.examination import Examination
-from exactsar.weights.links import Weights
+from exactsar.weights.links import Links
 
 _BARS: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.6, "rwidth": 0.9}
 
@@ -32,8 +32,8 @@ def panels(examination: Examination, study: CoverageStudy | None) -> list[Callab
     return found
 
 
-def _neighbours(W: Weights, ax: Any) -> None:
-    counts = W._neighbour_counts
+def _neighbours(W: Links, ax: Any) -> None:
+    counts = W.operator.neighbour_counts
     width = 1 + np.ptp(counts) // 50
     ax.hist(counts, np.arange(counts.min(), counts.max() + width + 1, width) - 0.5, **_BARS)
     ax.set_xlim(counts.min() - 1.5 * width, counts.max() + 1.5 * width)

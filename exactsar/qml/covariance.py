@@ -1,72 +1,64 @@
-"""The information matrix and the covariance of the estimates, in the order (β, λ, σ²)."""
+"""The covariances of (β, λ, σ²) by name. A new one is a function, and a line in `COVARIANCES`."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.linalg
 
-from exactsar.base.errors import NotIdentifiedError
 from exactsar.base.types import Array
-from exactsar.qml.filter import Spillovers
+from exactsar.qml.estimate import Estimate
 from exactsar.qml.spaces import Space
 
+CovarianceName: TypeAlias = Literal["normal", "sandwich"]
 
-class Information(NamedTuple):
-    """The information, and the same in coordinates that keep it well conditioned.
+# ΣM_ij³ below this share of n is a rounded zero.
+_VANISHES = 1e-9
+_FLOORED = (
+    "The errors' estimated kurtosis is below what any distribution with their skewness has, so the "
+    'sandwich uses that least value. Compare its standard errors with those of cov="normal".'
+)
 
-    In those coordinates the regressors are orthonormal and orthogonal to the spillovers G_rXβ.
-    `back` takes them to (β, λ, σ²).
-    """
+
+class Covariance(NamedTuple):
+    """The matrix, and what the summary should say of it."""
 
     matrix: Array
-    inverse_in_basis: Array
-    back: Array
-
-    def covariance(self) -> Array:
-        return self.back @ self.inverse_in_basis @ self.back.T
+    notes: tuple[str, ...] = ()
 
 
-def information(Q: Array, R: Array, spill: Spillovers, sigma2: float, n: int) -> Information:
-    """QR is the regressor matrix of the filtered model."""
-    k, order = len(R), len(spill.g)
-    lams = slice(k, k + order)
-    along = Q.T @ spill.images
-    across = spill.images - Q @ along
-    J = np.eye(k + order + 1) / sigma2
-    J[lams, lams] = across.T @ across / sigma2 + spill.gg + spill.gtg
-    J[lams, -1] = J[-1, lams] = spill.g / sigma2
-    J[-1, -1] = n / (2 * sigma2**2)
-    forth = np.eye(len(J))
-    forth[:k, :k], forth[:k, lams] = R, along
-    scales = 1 / np.sqrt(np.diag(J))
-    balanced = J * np.outer(scales, scales)
-    if np.linalg.eigvalsh(balanced[k:, k:])[0] < 1e-13:
-        raise NotIdentifiedError(
-            "The information matrix is singular at the estimate, so the data cannot tell the "
-            "parameters apart. Drop a weights matrix, or use weights with more variety."
-        )
-    inverse = np.linalg.inv(balanced) * np.outer(scales, scales)
-    back = scipy.linalg.solve_triangular(forth, np.eye(len(J)), check_finite=False)
-    return Information(forth.T @ J @ forth, inverse, back)
+def normal(estimate: Estimate) -> Covariance:
+    """J⁻¹, the inverse of the information."""
+    return Covariance(estimate.information.covariance())
 
 
-def sandwich(
-    info: Information, space: Space, X: Array, images: Array, diagonals: Array, residuals: Array
-) -> Array:
-    """J⁻¹(J + Ω)J⁻¹, with the errors' third and fourth moments estimated from the residuals.
+def sandwich(estimate: Estimate) -> Covariance:
+    """J⁻¹(J + Ω)J⁻¹, with Ω = [μ₃(Z'D + D'Z) + κD'D]/σ⁴ (Olejnik and Olejnik).
 
     All arrays are in the units' own coordinates, since only there are the errors independent.
     """
-    sigma2 = residuals @ residuals / space.n
-    third, excess, _ = error_moments(residuals, space)
-    own = space.projector_sums()[0]
+    sample, info, sigma2 = estimate.likelihood.sample, estimate.information, estimate.sigma2
+    X = estimate.whitened(sample.X)
+    images = diagonals = np.empty((len(X), 0))
+    if estimate.lam.size:
+        mean = estimate.spreading(X @ estimate.beta)
+        images, diagonals = sample.space.multiplied(estimate.lam, mean)
+    third, excess, is_floored = error_moments(estimate.residuals, sample.space)
+    own = sample.space.projector_sums()[0]
     Z = np.column_stack([X, images, np.zeros(len(X))]) @ info.back
     D = np.column_stack([np.zeros_like(X), diagonals, own / (2 * sigma2)])
     omega = (third * (Z.T @ D + D.T @ Z) + excess * D.T @ D) / sigma2**2
     inverse = info.inverse_in_basis
-    return np.asarray(info.back @ (inverse + inverse @ omega @ inverse) @ info.back.T)
+    note = "Standard errors are the sandwich ones, which allow non-Gaussian errors."
+    matrix = info.back @ (inverse + inverse @ omega @ inverse) @ info.back.T
+    return Covariance(matrix, (note, _FLOORED) if is_floored else (note,))
+
+
+COVARIANCES: dict[str, Callable[[Estimate], Covariance]] = {
+    "normal": normal,
+    "sandwich": sandwich,
+}
 
 
 class Moments(NamedTuple):
@@ -82,7 +74,7 @@ def error_moments(residuals: Array, space: Space) -> Moments:
     sigma2 = residuals @ residuals / space.n
     own, cubes, fourths = space.projector_sums()
     # Where ΣM³ vanishes, as for two periods, so does the term that Eε³ multiplies.
-    third = np.sum(residuals**3) / cubes if abs(cubes) > 1e-9 * space.n else 0.0
+    third = np.sum(residuals**3) / cubes if abs(cubes) > _VANISHES * space.n else 0.0
     excess = (np.sum(residuals**4) - 3 * sigma2**2 * own @ own) / fourths
     # No distribution has less kurtosis than this, and below it the sandwich could be indefinite.
     floor = third**2 / sigma2 - 2 * sigma2**2

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
+from exactsar.linalg.operator import Operator
 from exactsar.linalg.reduction import Reduction
-from exactsar.weights.links import Weights
+from exactsar.linalg.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from exactsar.linalg.determinant import SparseDeterminant
 
 
 class Spillovers(NamedTuple):
@@ -22,20 +27,44 @@ class Spillovers(NamedTuple):
     images: Array
 
 
-class Filter(Protocol):
-    """`lam` is a vector with one value for each matrix, at which Δ is not singular."""
+class Filter(ABC):
+    """Δ in some orthonormal coordinates. `lam` has one value for each matrix."""
 
     n: int
+    # For one matrix, the source of its log-determinant and of its own parameter space.
+    determinant: Spectrum | SparseDeterminant | None = None
+    # The eigenvalues of W on spaces that these coordinates leave out.
+    spare_values: Collection[float] = ()
 
+    @abstractmethod
     def lags(self, values: Array) -> list[Array]:
         """Each W_r times a vector or a matrix."""
 
+    @abstractmethod
     def logdet(self, lam: Array) -> float: ...
 
+    @abstractmethod
     def spillovers(self, lam: Array, vector: Array) -> Spillovers: ...
 
 
-class JointFilter:
+class NoFilter(Filter):
+    """For a model with no λ."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+
+    def lags(self, values: Array) -> list[Array]:
+        return []
+
+    def logdet(self, lam: Array) -> float:
+        return 0.0
+
+    def spillovers(self, lam: Array, vector: Array) -> Spillovers:
+        none = np.empty((0, 0))
+        return Spillovers(np.empty(0), none, none, np.empty((len(vector), 0)))
+
+
+class JointFilter(Filter):
     """Any number of dense matrices."""
 
     def __init__(self, matrices: Sequence[Array]) -> None:
@@ -71,7 +100,8 @@ class SpectralFilter(JointFilter):
 
     def __init__(self, reduction: Reduction) -> None:
         self.matrices, self.n = reduction.core[None], reduction.n
-        self.reduction, self.spectrum = reduction, reduction.spectrum
+        self.reduction, self.spare_values = reduction, reduction.spare_spaces
+        self.spectrum = self.determinant = reduction.spectrum
 
     def logdet(self, lam: Array) -> float:
         return float(self.spectrum.logdet(lam[0]))
@@ -83,11 +113,13 @@ class SpectralFilter(JointFilter):
         return Spillovers(core.g + first, core.gg + second, core.gtg + second, core.images)
 
 
-class SparseFilter:
+class SparseFilter(Filter):
     """One large sparse matrix. Nothing of size n × n is formed."""
 
-    def __init__(self, weights: Weights) -> None:
-        self.n, self.determinant = weights.n, weights._determinant
+    determinant: SparseDeterminant
+
+    def __init__(self, weights: Operator) -> None:
+        self.n, self.determinant = weights.n, weights.determinant
 
     def lags(self, values: Array) -> list[Array]:
         return [self.determinant.matrix @ values]

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from exactsar.base.types import Array
-from exactsar.linalg.solve import Solver
+from exactsar.linalg.operator import Operator, inverse_of
+from exactsar.linalg.solve import Inverse
 from exactsar.qml.filter import SparseFilter
 from exactsar.qml.spaces import Whole
-from exactsar.weights.links import Weights
 
 
 class Network:
@@ -24,12 +24,12 @@ class Network:
     `slopes` is a regressor's (β, γ_1, …), with zeros for the lags that it does not have.
     """
 
-    def __init__(self, weights: Sequence[Weights], lam: Array) -> None:
+    def __init__(self, weights: Sequence[Operator], lam: Array) -> None:
         self.weights, self.lam, self.n = weights, lam, weights[0].n
 
     @cached_property
-    def solve(self) -> Solver:
-        return Solver(self.weights, self.lam)
+    def solve(self) -> Inverse:
+        return inverse_of(self.weights, self.lam)
 
     def averages(self, slopes: Array) -> tuple[Array, Array]:
         """The direct and total impacts, and the gradient of each in (β, γ, λ)."""
@@ -44,7 +44,7 @@ class Network:
         direct_change = np.vstack([g + self.lam @ gg, gg])
         received = self.solve(self._sources(np.ones(self.n)))
         emitted = self.solve(np.ones(self.n), transposed=True)
-        total_change = np.column_stack([emitted @ W._lag(received) for W in self.weights])
+        total_change = np.column_stack([emitted @ W.lag(received) for W in self.weights])
         return (
             np.array([direct, received.sum(axis=0)]) / self.n,
             np.array([direct_change, total_change]) / self.n,
@@ -58,13 +58,13 @@ class Network:
         return filter_.spillovers(self.lam, np.zeros(len(columns)))[:2]
 
     def _sources(self, values: Array) -> Array:
-        return np.stack([values, *(W._lag(values) for W in self.weights)], axis=-1)
+        return np.stack([values, *(W.lag(values) for W in self.weights)], axis=-1)
 
     def matrix(self, slopes: Array) -> Array:
-        inverse = self.solve.inverse()
+        inverse = self.solve.to_dense()
         pairs = zip(slopes[1:], self.weights, strict=True)
         return np.asarray(
-            slopes[0] * inverse + sum(s * (inverse @ W._matrix) for s, W in pairs if s)
+            slopes[0] * inverse + sum(s * (inverse @ W.matrix) for s, W in pairs if s)
         )
 
     def by_unit(self, slopes: Array) -> tuple[Array, Array, Array]:
@@ -73,5 +73,5 @@ class Network:
         own = slopes[0] * self.solve.diagonal() + sum(s * self.solve.diagonal(W) for s, W in lagged)
         ones = np.ones(self.n)
         reach = self.solve(ones, transposed=True)
-        emitted = slopes[0] * reach + sum(s * W._lag(reach, transposed=True) for s, W in lagged)
+        emitted = slopes[0] * reach + sum(s * W.lag(reach, transposed=True) for s, W in lagged)
         return own, self.solve(self._sources(ones) @ slopes), emitted

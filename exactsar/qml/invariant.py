@@ -9,7 +9,7 @@ import numpy as np
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
-from exactsar.weights.links import Weights
+from exactsar.linalg.operator import Operator
 
 # Rounding in the arithmetic, as a share of the size of W.
 _ARITHMETIC = 1e-14
@@ -21,18 +21,18 @@ _TURN = 100
 _CLEAR = 10
 
 
-def invariant_span(weights: Sequence[Weights], basis: Array) -> Array:
+def invariant_span(weights: Sequence[Operator], basis: Array) -> Array:
     """Orthonormal columns for that subspace, starting with those of `basis`.
 
     It is invariant to within the weights' rounding, and is refused if that leaves it in doubt.
     """
-    if all(W._keeps_span(basis) for W in weights):
+    if all(W.keeps_span(basis) for W in weights):
         return basis
-    scales = weights[0]._symmetrizer if len(weights) == 1 else None
+    scales = weights[0].symmetrizer if len(weights) == 1 else None
     span = (
         _by_lags(weights, basis) if scales is None else _by_eigenspaces(weights[0], scales, basis)
     )
-    if span is None or not all(W._keeps_span(span, _NEGLIGIBLE) for W in weights):
+    if span is None or not all(W.keeps_span(span, _NEGLIGIBLE) for W in weights):
         raise InputError(
             "W links across the absorbed groups, and rounding leaves in doubt how much of the "
             "data their effects reach. Absorb effects that W does not link across, or put the "
@@ -41,14 +41,14 @@ def invariant_span(weights: Sequence[Weights], basis: Array) -> Array:
     return span
 
 
-def _by_eigenspaces(W: Weights, scales: Array, basis: Array) -> Array | None:
+def _by_eigenspaces(W: Operator, scales: Array, basis: Array) -> Array | None:
     """The sum of the columns' parts in each eigenspace, for a W that is similar to a symmetric one.
 
     Unlike repeated lags, this does not compound the rounding.
     """
     values, vectors = np.linalg.eigh(scales[:, None] * W.to_dense() / scales)
     # Rounding links of one value only rescales W.
-    rounding = W._rounding if np.ptp(W._matrix.data) else 0.0
+    rounding = W.rounding if np.ptp(W.matrix.data) else 0.0
     noise = (_ARITHMETIC + rounding) * np.abs(values).max()
     parts = vectors.T @ np.linalg.qr(scales[:, None] * basis)[0]
     gaps = np.r_[np.inf, np.diff(values), np.inf]
@@ -68,15 +68,15 @@ def _by_eigenspaces(W: Weights, scales: Array, basis: Array) -> Array | None:
     return np.linalg.qr(np.hstack([basis, span @ others]))[0]
 
 
-def _by_lags(weights: Sequence[Weights], basis: Array) -> Array:
+def _by_lags(weights: Sequence[Operator], basis: Array) -> Array:
     """Add lags until none is new. A twin run on disturbed weights shows which are only noise."""
-    sizes = [np.abs(W._matrix).sum(axis=1).max() or 1.0 for W in weights]
+    sizes = [np.abs(W.matrix).sum(axis=1).max() or 1.0 for W in weights]
     pairs = list(zip(weights, sizes, strict=True))
     twin = added = twin_added = basis
     while added.shape[1] and basis.shape[1] < len(basis):
-        fresh = outside(basis, np.hstack([W._lag(added) / size for W, size in pairs]))
+        fresh = outside(basis, np.hstack([W.lag(added) / size for W, size in pairs]))
         disturbed = np.hstack(
-            [(W._lag(twin_added) + W._noise @ twin_added) / size for W, size in pairs]
+            [(W.lag(twin_added) + W.noise @ twin_added) / size for W, size in pairs]
         )
         disturbed = outside(twin, disturbed + _ARITHMETIC * probe(*disturbed.shape))
         _, lengths, mixes = np.linalg.svd(fresh, full_matrices=False)

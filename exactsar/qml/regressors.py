@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from exactsar.base.checks import column_basis
 from exactsar.base.errors import BiasWarning, InputError, InputWarning, listing, warn
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
+from exactsar.linalg.operator import Operator
 from exactsar.qml.invariant import outside
 from exactsar.qml.spaces import Space
-from exactsar.weights.links import Weights
 
+# None for no lagged regressors, True for all, or their names.
+Lagged: TypeAlias = str | Sequence[str] | Literal[True] | None
 # A lag is collinear when the others leave less than this share of its length.
 _COLLINEAR = 1e-11
 
@@ -31,15 +33,15 @@ class Regressors:
     constants: frozenset[int]
     notes: tuple[str, ...]
 
-    def matrix(self, X: Array, weights: Sequence[Weights]) -> Array:
+    def matrix(self, X: Array, weights: Sequence[Operator]) -> Array:
         if self.sources == tuple((j, None) for j in range(X.shape[1])):
             return X
-        columns = [X[:, j] if r is None else weights[r]._lag(X[:, j]) for j, r in self.sources]
+        columns = [X[:, j] if r is None else weights[r].lag(X[:, j]) for j, r in self.sources]
         return np.column_stack(columns) if columns else X[:, :0]
 
 
 def choose(
-    X: Array, names: Sequence[str], weights: Sequence[Weights], lagged: Any, space: Space
+    X: Array, names: Sequence[str], weights: Sequence[Operator], lagged: Lagged, space: Space
 ) -> Regressors:
     """`lagged` is None for no lags, True for all, or names."""
     alike = np.flatnonzero((X[:1] == X[-1:]).all(axis=0) & (X[0] != 0)).tolist()
@@ -48,7 +50,7 @@ def choose(
     if space.n < len(X):
         own = [j for j in own if j not in constants]
         # The dummies are known exactly, but their lags only as well as W is.
-        doubt = _COLLINEAR + sum(W._rounding for W in weights) if space.beyond_dummies else 0.0
+        doubt = _COLLINEAR + sum(W.rounding for W in weights) if space.beyond_dummies else 0.0
         _require_variation(space.project(X[:, own]), X[:, own], [names[j] for j in own], doubt)
         if constants:
             notes.append("The intercept is one of the absorbed effects.")
@@ -74,7 +76,7 @@ def _name(names: Sequence[str], column: int, matrix: int | None, order: int) -> 
     return f"{name}.lag" if name in names else name
 
 
-def _chosen(lagged: Any, names: Sequence[str]) -> list[int]:
+def _chosen(lagged: Lagged, names: Sequence[str]) -> list[int]:
     """A name stands for its column, or for all the dummies of its factor."""
     if lagged is True:
         return list(range(len(names)))
@@ -92,7 +94,7 @@ def _chosen(lagged: Any, names: Sequence[str]) -> list[int]:
     return sorted({j for columns in found.values() for j in columns})
 
 
-def new_lags(basis: Array, X: Array, weights: Sequence[Weights], space: Space) -> list[bool]:
+def new_lags(basis: Array, X: Array, weights: Sequence[Operator], space: Space) -> list[bool]:
     """For each matrix and then each column of X, whether the lag adds to `basis` and those before.
 
     `basis` is orthonormal and lies in `space`. A lag must add more than the rounding of W could.
@@ -100,28 +102,28 @@ def new_lags(basis: Array, X: Array, weights: Sequence[Weights], space: Space) -
     adds = []
     for W in weights:
         # A large mean would otherwise pass the noise in the row sums for a column's own.
-        has_level = W._rounding > 0 and space.n == len(X) and _keeps_level(W, basis)
+        has_level = W.rounding > 0 and space.n == len(X) and _keeps_level(W, basis)
         columns = np.column_stack([np.ones(len(X)), X]) if has_level else X
         found, earlier = [], X[:, :0]
         for column in columns.T:
-            lag = W._lag(column)
+            lag = W.lag(column)
             left = outside(basis, space.project(lag))
             length, floor = np.linalg.norm(left), _COLLINEAR * np.linalg.norm(lag)
             # Noise in the lags of earlier columns is in the basis, and cannot be left over.
-            own = outside(earlier, space.project(column)) if W._rounding else column
-            found.append(bool(length > floor + np.linalg.norm(W._noise @ own)))
+            own = outside(earlier, space.project(column)) if W.rounding else column
+            found.append(bool(length > floor + np.linalg.norm(W.noise @ own)))
             if length > floor:
                 basis = np.column_stack([basis, left / length])
-            if W._rounding and np.linalg.norm(own) > _COLLINEAR * np.linalg.norm(column):
+            if W.rounding and np.linalg.norm(own) > _COLLINEAR * np.linalg.norm(column):
                 earlier = np.column_stack([earlier, own / np.linalg.norm(own)])
         adds += found[int(has_level) :]
     return adds
 
 
-def _keeps_level(W: Weights, basis: Array) -> bool:
+def _keeps_level(W: Operator, basis: Array) -> bool:
     """Whether the row sums lie in the span of `basis`, to within their rounding."""
     ones = np.ones(W.n)
-    return bool(np.linalg.norm(outside(basis, W._lag(ones))) <= np.linalg.norm(W._noise @ ones))
+    return bool(np.linalg.norm(outside(basis, W.lag(ones))) <= np.linalg.norm(W.noise @ ones))
 
 
 def _require_variation(within: Array, X: Array, names: Sequence[str], doubt: float) -> None:
@@ -137,12 +139,15 @@ def _require_variation(within: Array, X: Array, names: Sequence[str], doubt: flo
         )
 
 
-def warn_of_group_dummies(X: Array, weights: Weights) -> str | None:
+def warn_of_group_dummies(X: Array, weights: Operator) -> str | None:
     """Dummies for every connected group take the top eigenspace out of the data."""
-    if X.shape[1] < 2 or not 2 <= weights._component_count - len(weights.islands) <= X.shape[1]:
+    if X.shape[1] < 2:
         return None
-    effects = probe(weights._component_count)
-    effects = effects[weights._components] * (weights._neighbour_counts > 0)
+    islands = np.count_nonzero(weights.neighbour_counts == 0)
+    if not 2 <= weights.component_count - islands <= X.shape[1]:
+        return None
+    effects = probe(weights.component_count)
+    effects = effects[weights.components] * (weights.neighbour_counts > 0)
     basis = np.linalg.qr(X)[0]
     if np.linalg.norm(effects - basis @ (basis.T @ effects)) > 1e-9 * np.linalg.norm(effects):
         return None

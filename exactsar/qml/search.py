@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq
 
 from exactsar.base.errors import ConvergenceError
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.linalg.spectrum import Spectrum
 from exactsar.qml.profile import Profile
@@ -19,8 +20,11 @@ if TYPE_CHECKING:
     from exactsar.linalg.determinant import SparseDeterminant
 
 
+Score: TypeAlias = Callable[[float | Array], Array]
+
+
 @dataclass(frozen=True)
-class Maximum:
+class Maximum(Stored, kind="maximum"):
     """The estimate, and for one matrix every peak of the whole parameter space, highest first.
 
     An end of the space counts as a peak if the likelihood rises all the way to it.
@@ -36,7 +40,7 @@ def maximise(
 ) -> Maximum:
     """`bounds` lies within the closure of the parameter space."""
 
-    def score(z: Any) -> Any:
+    def score(z: float | Array) -> Array:
         return profile.slope(np.asarray(z)[..., None])[..., 0] - determinant.trace_g(z)
 
     def height(z: float) -> float:
@@ -44,7 +48,7 @@ def maximise(
 
     low, high = determinant.parameter_space
     if isinstance(determinant, Spectrum):
-        peaks, ends = _scan(score, determinant, profile.error_model)
+        peaks, ends = _scan(score, determinant, profile.is_quadratic)
     else:
         peaks, ends = _refine_sketch(score, profile, determinant)
     heights = {z: height(ends.get(z, z)) for z in [*peaks, *ends]}
@@ -68,11 +72,11 @@ def no_peak(end: float) -> ConvergenceError:
 
 
 def _scan(
-    score: Callable[[Any], Any], spectrum: Spectrum, error_model: bool
+    score: Score, spectrum: Spectrum, is_quadratic: bool
 ) -> tuple[list[float], dict[float, float]]:
     """The peaks, and each end that the likelihood rises to, with a point that stands for it."""
     low, high = spectrum.parameter_space
-    grid = spectrum.grid(200) if error_model else spectrum.peak_grid
+    grid = spectrum.peak_grid if is_quadratic else spectrum.grid(200)
     rising = score(grid) > 0
     cells = np.flatnonzero(rising[:-1] & ~rising[1:])
     peaks = [_root(score, grid[i], grid[i + 1], spectrum.radius) for i in cells]
@@ -81,14 +85,14 @@ def _scan(
 
 
 def _refine_sketch(
-    score: Callable[[Any], Any], profile: Profile, determinant: SparseDeterminant
+    score: Score, profile: Profile, determinant: SparseDeterminant
 ) -> tuple[list[float], dict[float, float]]:
     """Find the peaks of a rough likelihood, and walk from each to the true one nearby."""
     grid, logdet, trace = determinant.sketch()
     rising: Array = np.r_[True, profile.slope(grid[:, None])[:, 0] > trace, False]
     cells = np.flatnonzero(rising[:-1] & ~rising[1:]).clip(max=len(grid) - 1)
     starts = grid[cells[np.argsort(-profile.value(grid[cells, None]) - logdet[cells])]]
-    has_one_peak = determinant.is_real and not profile.error_model
+    has_one_peak = determinant.is_real and profile.is_quadratic
     peaks: list[float] = []
     ends: dict[float, float] = {}
     for z in starts[:1] if has_one_peak else starts:
@@ -132,5 +136,5 @@ def _climbs_to_a_peak(
     return True
 
 
-def _root(score: Callable[[Any], Any], a: float, b: float, radius: float) -> float:
+def _root(score: Score, a: float, b: float, radius: float) -> float:
     return float(brentq(score, a, b, xtol=1e-16 / (radius or 1), maxiter=200))

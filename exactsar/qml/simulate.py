@@ -10,14 +10,13 @@ from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.types import Array, Seed
-from exactsar.linalg.solve import Solver
+from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.qml.filter import JointFilter
 from exactsar.qml.joint_search import in_region
+from exactsar.qml.models import ModelName, model_named, with_lagged_regressors
+from exactsar.qml.models.model import Model
 from exactsar.qml.spaces import Whole
-from exactsar.weights.foreign import as_weights, is_several
-from exactsar.weights.links import Weights
-
-MODELS = ("lag", "error", "durbin", "slx")
+from exactsar.weights.foreign import as_links, is_several
 
 
 def simulate(
@@ -28,7 +27,7 @@ def simulate(
     beta: Any = None,
     gamma: Any = None,
     sigma: Any = 1,
-    model: str = "lag",
+    model: ModelName = "lag",
     errors: Sampler | None = None,
     size: int | None = None,
     seed: Seed = None,
@@ -46,35 +45,37 @@ def simulate(
     >>> simulate(W, 0.5, size=100, seed=1).shape
     (100, 4)
     """
-    checks.choice("model", model, MODELS)
-    matrices = [as_weights(W) for W in (weights if is_several(weights) else [weights])]
+    chosen = model_named(model)
+    matrices = [as_links(W).operator for W in (weights if is_several(weights) else [weights])]
     n = matrices[0].n
     if any(W.n != n for W in matrices):
         raise InputError("The weights differ in their numbers of units. Give matrices of one size.")
-    lams = _read_lam(lam, matrices, model)
-    mean = _mean(checks.regressors(X, n), beta, gamma, matrices, model)
+    lams = _read_lam(lam, matrices, chosen)
+    mean = _mean(checks.regressors(X, n), beta, gamma, matrices, chosen)
     if checks.number("sigma", sigma) < 0:
         raise InputError(f"sigma must not be negative, but is {sigma!r}.")
     count = 1 if size is None else checks.whole_number("size", size, 1)
     checks.affordable(24.0 * count * n, f"{count:,} draws of {n:,} units", "Draw them in batches.")
     noise = checks.number("sigma", sigma) * sample(errors, generator(seed), (count, n))
-    solve = Solver(matrices, lams)
-    y = mean + solve(noise.T).T if model == "error" else solve((mean + noise).T).T
+    on_outcome, on_errors = (part @ lams for part in chosen.placement(len(matrices)))
+    shocks = inverse_of(matrices, on_errors)(noise.T).T if on_errors.any() else noise
+    y = mean + shocks
+    y = inverse_of(matrices, on_outcome)(y.T).T if on_outcome.any() else y
     return np.asarray(y[0] if size is None else y)
 
 
-def _read_lam(lam: Any, matrices: list[Weights], model: str) -> Array:
+def _read_lam(lam: Any, matrices: list[Operator], model: Model) -> Array:
     lams = np.atleast_1d(checks.finite("lam", lam))
-    if model == "slx":
+    if not model.placement(len(matrices)).outcome.size:
         if lams.any():
-            raise InputError('The SLX model has no λ. Give lam=0, or model="durbin".')
-        return np.zeros(len(matrices))
+            raise InputError(f'The {model.title} has no λ. Give lam=0, or model="durbin".')
+        return np.empty(0)
     if lams.shape != (len(matrices),):
         raise InputError(f"lam must hold {len(matrices)} value(s), one for each weights matrix.")
     if len(matrices) == 1:
         checks.inside("lam", lams[0], matrices[0].parameter_space)
         return lams
-    reach = np.abs(lams) @ [abs(W._matrix).sum(axis=1) for W in matrices]
+    reach = np.abs(lams) @ [abs(W.matrix).sum(axis=1) for W in matrices]
     if reach.max() >= 1:
         filter_ = Whole(matrices).working(np.empty((matrices[0].n, 0)))[0]
         if isinstance(filter_, JointFilter) and not in_region(filter_, lams):
@@ -85,12 +86,12 @@ def _read_lam(lam: Any, matrices: list[Weights], model: str) -> Array:
     return lams
 
 
-def _mean(X: Array, beta: Any, gamma: Any, matrices: list[Weights], model: str) -> Array:
+def _mean(X: Array, beta: Any, gamma: Any, matrices: list[Operator], model: Model) -> Array:
     k = X.shape[1]
     mean = X @ checks.coefficients("beta", [] if beta is None else beta, k)
-    if (gamma is None) == (model in ("durbin", "slx")):
-        raise InputError('gamma= goes with model="durbin" or "slx", and they need it.')
+    if (gamma is None) == model.lags_regressors:
+        raise InputError(f"gamma= goes with {with_lagged_regressors()}, and they need it.")
     if gamma is not None:
         slopes = checks.coefficients("gamma", np.ravel(gamma), k * len(matrices)).reshape(-1, k)
-        mean = mean + sum(W._lag(X @ row) for W, row in zip(matrices, slopes, strict=True))
+        mean = mean + sum(W.lag(X @ row) for W, row in zip(matrices, slopes, strict=True))
     return np.asarray(mean)

@@ -16,12 +16,11 @@ import scipy.linalg
 from exactsar.base.checks import affordable
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array
+from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.linalg.reduction import Reduction
-from exactsar.linalg.solve import Solver
 from exactsar.qml.filter import Filter, JointFilter, SparseFilter, SpectralFilter
 from exactsar.qml.invariant import invariant_span
-from exactsar.weights.block_links import BlockFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_operator import BlockOperator
 
 
 class Space(Protocol):
@@ -45,16 +44,16 @@ class Space(Protocol):
         """The diagonal of M, ΣM_ij³ and ΣM_ij⁴."""
 
 
-def space_for(weights: Sequence[Weights], effects: Sequence[Array]) -> Space:
+def space_for(weights: Sequence[Operator], effects: Sequence[Array]) -> Space:
     """`effects` holds each unit's group, as a number from 0 up, for each kind of effect."""
     if not effects:
         return Whole(weights)
     first = weights[0]
-    if len(weights) == 1 and isinstance(first, BlockFamily) and first._is_groups:
+    if len(weights) == 1 and isinstance(first, BlockOperator) and first.is_groups:
         # Effects of unions of groups add nothing to the groups' own.
-        coarser = [codes for codes in effects if _is_constant_within(codes, first._blocks)]
+        coarser = [codes for codes in effects if _is_constant_within(codes, first.blocks)]
         finest = max((codes.max() for codes in coarser), default=-1)
-        if len(coarser) == len(effects) and finest == first._blocks.max():
+        if len(coarser) == len(effects) and finest == first.blocks.max():
             return WithinGroups(first)
     return Eliminated(weights, effects)
 
@@ -70,26 +69,26 @@ class Whole:
 
     beyond_dummies = 0
 
-    def __init__(self, weights: Sequence[Weights]) -> None:
+    def __init__(self, weights: Sequence[Operator]) -> None:
         self.weights, self.n = weights, weights[0].n
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
         if len(self.weights) > 1:
             _require_room(self.n, len(self.weights), "A model with several matrices")
             return JointFilter([W.to_dense() for W in self.weights]), columns
-        if self.weights[0]._is_large_and_sparse:
+        if self.weights[0].is_sparse:
             return SparseFilter(self.weights[0]), columns
-        reduction = self.weights[0]._reduce(columns)
+        reduction = self.weights[0].reduce(columns)
         return SpectralFilter(reduction), reduction.columns
 
     def project(self, values: Array) -> Array:
         return values
 
     def multiplied(self, lam: Array, vector: Array) -> tuple[Array, Array]:
-        solve = Solver(self.weights, lam)
+        solve = inverse_of(self.weights, lam)
         solved = solve(vector)
         return (
-            np.column_stack([W._lag(solved) for W in self.weights]),
+            np.column_stack([W.lag(solved) for W in self.weights]),
             np.column_stack([solve.diagonal(W) for W in self.weights]),
         )
 
@@ -102,41 +101,41 @@ class WithinGroups:
 
     beyond_dummies = 0
 
-    def __init__(self, family: BlockFamily) -> None:
-        self.family, self._sizes = family, family._block_sizes
+    def __init__(self, family: BlockOperator) -> None:
+        self.family, self._sizes = family, family.block_sizes
         self.n = _require_data(family.n - len(self._sizes))
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
-        reduction = self.family._reduce(columns, within_only=True)
+        reduction = self.family.reduce(columns, within_only=True)
         return SpectralFilter(reduction), reduction.columns
 
     def project(self, values: Array) -> Array:
-        means = ((self.family._indicators.T @ values).T / self._sizes).T
-        return np.asarray(values - means[self.family._blocks])
+        means = ((self.family.indicators.T @ values).T / self._sizes).T
+        return np.asarray(values - means[self.family.blocks])
 
     def multiplied(self, lam: Array, vector: Array) -> tuple[Array, Array]:
-        omegas = np.where(self._sizes > 1, -self.family._block_links.diagonal(), 0)
-        g = (omegas / (1 - lam[0] * omegas))[self.family._blocks]
+        omegas = self.family.within_values
+        g = (omegas / (1 - lam[0] * omegas))[self.family.blocks]
         return (g * self.project(vector))[:, None], (g * self.projector_sums()[0])[:, None]
 
     def projector_sums(self) -> tuple[Array, float, float]:
         m = self._sizes.astype(float)
         third, fourth = (m @ ((1 - 1 / m) ** p + (m - 1) * (-1 / m) ** p) for p in (3, 4))
-        return (1 - 1 / m)[self.family._blocks], third, fourth
+        return (1 - 1 / m)[self.family.blocks], third, fourth
 
 
 class Eliminated:
     """Any effects and any matrices, by dense algebra."""
 
-    def __init__(self, weights: Sequence[Weights], effects: Sequence[Array]) -> None:
+    def __init__(self, weights: Sequence[Operator], effects: Sequence[Array]) -> None:
         _require_room(weights[0].n, len(weights), "Absorbing effects other than W's own groups")
         dummies = dummy_basis(effects)
         invariant = invariant_span(weights, dummies)
         self.beyond_dummies = invariant.shape[1] - dummies.shape[1]
         self.n = _require_data(len(invariant) - invariant.shape[1])
         self._F = np.linalg.qr(invariant, mode="complete")[0][:, invariant.shape[1] :]
-        self._matrices = [self._F.T @ W._lag(self._F) for W in weights]
-        self._rounding = weights[0]._rounding
+        self._matrices = [self._F.T @ W.lag(self._F) for W in weights]
+        self._rounding = weights[0].rounding
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
         rotated = self._F.T @ columns

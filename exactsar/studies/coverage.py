@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
-from warnings import catch_warnings, simplefilter
 
 import numpy as np
 import pandas as pd
@@ -19,19 +18,21 @@ from exactsar.base.errors import (
     ExactSarWarning,
     InputError,
     PrecisionError,
+    quietly,
     warn,
 )
 from exactsar.base.parallel import ordered_map
 from exactsar.base.seeds import Sampler, generator, sample
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array, Seed
 from exactsar.fitting.data.design import Design, design_from_arrays
-from exactsar.fitting.fitted import Fitted, Options
+from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult
+from exactsar.qml.models import WITH_ONE_LAM, model_named
 from exactsar.qml.simulate import simulate
-from exactsar.weights.block_links import refuse_symbols
-from exactsar.weights.foreign import as_weights, is_several
+from exactsar.weights.foreign import as_links, is_several
 
-MODELS = ("lag", "error", "durbin")
 # A batch's size depends on the design alone, so that its draws do not depend on the workers.
 _BATCH_DRAWS = 50
 _BATCH_ELEMENTS = 1 << 20
@@ -41,7 +42,7 @@ _EXACT_COLUMNS = {None: [], "test": ["pvalue"], "interval": ["pvalue", "exact_lo
 
 
 @dataclass(frozen=True)
-class Coverage:
+class Coverage(Stored, kind="coverage"):
     """The share of draws whose interval held λ, with its simulation standard error.
 
     `too_low` and `too_high` are the shares whose interval lay wholly below and above λ.
@@ -62,7 +63,7 @@ class Coverage:
 
 
 @dataclass(frozen=True, eq=False)
-class CoverageStudy:
+class CoverageStudy(Stored, kind="coverage study"):
     """The result of `coverage_study`.
 
     `estimates` has a row for each draw, with `lam`, `lam_se`, `sigma2`, Wald's ends, and the exact
@@ -142,15 +143,15 @@ def coverage_study(
     >>> abs(0.3 + study.bias - 0.2091385376) < 3 * study.bias_se
     True
     """
-    checks.choice("model", model, MODELS)
+    model_named(model, WITH_ONE_LAM)
     checks.choice("exact", exact, tuple(_EXACT_COLUMNS))
     draws = read_draws(draws)
     if checks.number("sigma", sigma) <= 0:
         raise InputError(f"sigma must be positive, not {sigma!r}.")
     design = design_without_outcome(weights, X, absorb=absorb)
     truth = {"X": design.X, "beta": beta, "gamma": gamma, "sigma": sigma, "model": model}
-    lam = checks.inside("lam", lam, design.weights[0].parameter_space)
-    options, level = Options.read(model, cov, None, None), checks.probability("level", level)
+    lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
+    options, level = Options(model, cov), checks.probability("level", level)
     trial = _Trial(design, lam, truth, options, level, exact)
     batches = _Batches(draws, len(design.y), generator(seed).integers(2**63), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
@@ -169,25 +170,17 @@ def read_draws(draws: Any) -> int:
 def one_matrix(weights: Any) -> Any:
     if is_several(weights):
         raise InputError("This covers one weights matrix, not a list. Give each in turn.")
-    return as_weights(weights)
+    return as_links(weights)
 
 
 def design_without_outcome(weights: Any, X: Any, *, absorb: Any = None) -> Design:
     """X on the weights' units, matched as `fit_arrays` would match it."""
     W = one_matrix(weights)
-    refuse_symbols(getattr(W, "_symbols", set()))
+    W.require_numbers()
     checks.affordable(64.0 * W.n, f"Data on {W.n:,} units", "Use mle_distribution, or fewer units.")
     if X is not None and not isinstance(X, pd.DataFrame | pd.Series):
         X = checks.regressors(X, W.n)
     return design_from_arrays(np.zeros(W.n if X is None else len(X)), X, W, absorb=absorb)
-
-
-@contextmanager
-def quietly(category: type[ExactSarWarning] = ExactSarWarning) -> Iterator[None]:
-    """Without the warnings that are meant for someone who fits one data set."""
-    with catch_warnings():
-        simplefilter("ignore", category)
-        yield
 
 
 class _Batch(NamedTuple):

@@ -12,8 +12,8 @@ from sympy import Expr
 from exactsar.base.errors import InputError
 from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.representation import Representation
-from exactsar.weights.block_links import BlockFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.links import Links
 
 # Symbolic sizes are multiplied by this, to stand for a large sample.
 _GROWTH = 10**6
@@ -28,11 +28,11 @@ _WAY_OUT = (
 )
 
 
-def require_repeated(weights: Weights) -> None:
+def require_repeated(weights: Links) -> None:
     """Refuse a family that can grow only within its blocks, such as a star or a complete graph."""
-    if not isinstance(weights, BlockFamily):
+    if not isinstance(weights, BlockLinks):
         return
-    patterns = weights._patterns
+    patterns = weights.patterns
     sizes = [sympy.sympify(size) for pattern in patterns for size in pattern.sizes]
     grows_within = any(s.free_symbols or (s > 1 and len(patterns) == 1) for s in sizes)
     if grows_within and all(pattern.copies == 1 for pattern in patterns):
@@ -43,7 +43,7 @@ def require_repeated(weights: Weights) -> None:
 
 
 def require_few_regressors(
-    X: Regressors, weights: Weights, law: Representation, information: Expr
+    X: Regressors, weights: Links, law: Representation, information: Expr
 ) -> None:
     """Refuse regressors that grow with the sample, or that weigh on the score as if they did."""
     if X == "fixed effects":
@@ -54,7 +54,7 @@ def require_few_regressors(
     if X is None or X == "intercept":
         return
     spectrum = law.spectrum
-    domain, growing = spectrum.domain, getattr(weights, "_symbols", ())
+    domain, growing = spectrum.domain, weights.symbols
     sizes = {s: v * _GROWTH if s in growing else sympy.S.One for s, v in domain.witness.items()}
     ends = (domain.value(end.exact, sizes) for end in spectrum.ends)
     for lam in (sympy.S.Zero, *(end / 2 for end in ends if end.is_finite)):

@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError, listing
+from exactsar.base.stored import Call, stored
 from exactsar.base.types import Exact
 from exactsar.symbolic import (
     closed_forms,
@@ -25,16 +26,16 @@ from exactsar.symbolic import (
 )
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.functions import ChiSquare, Probability
-from exactsar.symbolic.invariant_regressors import Regressors, RegressorsLike
+from exactsar.symbolic.invariant_regressors import RegressorsLike
 from exactsar.symbolic.projectors import projectors
 from exactsar.symbolic.representation import Representation
 from exactsar.symbolic.request import WeightsLike, exact_weights, free_names, spectrum_of
 from exactsar.symbolic.waves import IndexedSpectrum
-from exactsar.weights.block_links import refuse_symbols
+from exactsar.weights.links import refuse_symbols
+from exactsar.weights.value import Weights, as_public
 
 if TYPE_CHECKING:
     from exactsar.laws.law import EstimatorLaw
-    from exactsar.weights.links import Weights
 
 
 def derive(family: WeightsLike, X: RegressorsLike = None) -> Derivation:
@@ -87,7 +88,7 @@ class Derivation:
     @property
     def weights(self) -> Weights:
         """The family."""
-        return self._weights
+        return as_public(self._weights)
 
     @property
     def z(self) -> Expr:
@@ -328,9 +329,8 @@ class Derivation:
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex()}\n$$"
 
-    def __reduce__(self) -> tuple[type[Derivation], tuple[Weights, Regressors]]:
-        # The request is stored, not the results, so a pickle outlives their internal form.
-        return Derivation, (self._weights, self._X)
+    def __reduce__(self) -> Call:
+        return stored("derivation", family=self._weights, X=self._X)
 
     def _listed(self, what: str) -> ExactSpectrum:
         if isinstance(self._spectrum, IndexedSpectrum):

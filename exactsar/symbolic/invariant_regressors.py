@@ -18,8 +18,8 @@ from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Array, Exact
 from exactsar.symbolic.algebra import tidy
 from exactsar.symbolic.structure import Piece, pattern_pieces, require_exact, whole
-from exactsar.weights.block_links import BlockFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.links import Links
 
 # None, one of the names, dimensions by eigenvalue, or an exact matrix.
 Regressors: TypeAlias = str | dict[Expr, Expr] | ImmutableMatrix | None
@@ -30,19 +30,19 @@ _NULL_TOLERANCE = 1e-10
 NUMERIC_ROUTE = "The law then depends on β/σ: use mle_distribution(weights, lam, X=X, beta=beta)."
 
 
-def read(X: RegressorsLike, weights: Weights) -> Regressors:
+def read(X: RegressorsLike, weights: Links) -> Regressors:
     """The user's regressors, checked and made exact."""
     if X is None:
         return None
     if isinstance(X, str):
-        if choice("X", X, NAMES) != "intercept" and not isinstance(weights, BlockFamily):
+        if choice("X", X, NAMES) != "intercept" and not isinstance(weights, BlockLinks):
             raise InputError(
                 f'X="{X}" needs a family of groups or blocks. Give the dummies as a matrix.'
             )
         return X
     if isinstance(X, Mapping):
         return {sympy.sympify(exact("An eigenvalue", w)): _dimension(k) for w, k in X.items()}
-    if getattr(weights, "_symbols", None):
+    if weights.symbols:
         raise InputError(
             'With symbolic sizes, X must be "intercept", "fixed effects", "individual effects" '
             "or a dict of dimensions by eigenvalue, such as {1: k}."
@@ -61,7 +61,7 @@ def _dimension(value: Exact) -> Expr:
     return value if has_symbols(value) else sympy.Integer(whole_number("A dimension", value, 0))
 
 
-def residual_pieces(X: Regressors, pieces: list[Piece], weights: Weights) -> list[Piece]:
+def residual_pieces(X: Regressors, pieces: list[Piece], weights: Links) -> list[Piece]:
     """W on what the regressors leave. A dict of dimensions is dealt with later, by eigenvalue."""
     if X is None or isinstance(X, dict):
         return pieces
@@ -72,8 +72,8 @@ def residual_pieces(X: Regressors, pieces: list[Piece], weights: Weights) -> lis
         return [piece.modulo(X)]
     if X == "fixed effects":
         return [piece for piece in pieces if piece.within]
-    if X == "individual effects" and isinstance(weights, BlockFamily):
-        fewer = (replace(pattern, copies=pattern.copies - 1) for pattern in weights._patterns)
+    if X == "individual effects" and isinstance(weights, BlockLinks):
+        fewer = (replace(pattern, copies=pattern.copies - 1) for pattern in weights.patterns)
         return [piece for pattern in fewer for piece in pattern_pieces(pattern)]
     totals = {tidy(sum(row)) for p in pieces if not p.within for row in p.matrix.tolist()}
     if len(totals) > 1:
@@ -86,33 +86,33 @@ def residual_pieces(X: Regressors, pieces: list[Piece], weights: Weights) -> lis
     return [reduced, replace(first, copies=first.copies - 1), *pieces[1:]]
 
 
-def as_matrix(X: Regressors, weights: Weights) -> Array | None:
+def as_matrix(X: Regressors, weights: Links) -> Array | None:
     """The regressors as columns, for the numeric law."""
     if X is None or isinstance(X, ImmutableMatrix):
         return None if X is None else np.array(X.tolist(), dtype=object)
     if isinstance(X, dict):
         return _eigenvectors(X, weights)
-    if X == "intercept" or not isinstance(weights, BlockFamily):
+    if X == "intercept" or not isinstance(weights, BlockLinks):
         return np.ones((weights.n, 1))
-    labels = weights._blocks if X == "fixed effects" else _places(weights)
+    labels = weights.operator.blocks if X == "fixed effects" else _places(weights)
     affordable(8.0 * weights.n * (labels.max() + 1), "The dummies", "Evaluate d.cdf instead.")
     return np.asarray(labels[:, None] == np.arange(labels.max() + 1), dtype=float)
 
 
-def _places(weights: BlockFamily) -> Array:
+def _places(weights: BlockLinks) -> Array:
     """Each unit's place in its pattern, numbered so that the copies share their numbers."""
     places, start = [], 0
-    for pattern in weights._patterns:
+    for pattern in weights.patterns:
         places.append(np.tile(start + np.arange(sum(pattern.sizes)), pattern.copies))
         start += sum(pattern.sizes)
     labels = np.empty(weights.n, dtype=int)
-    labels[np.argsort(weights._blocks, kind="stable")] = np.concatenate(places)
+    labels[np.argsort(weights.operator.blocks, kind="stable")] = np.concatenate(places)
     return labels
 
 
-def _eigenvectors(dimensions: dict[Expr, Expr], weights: Weights) -> Array | None:
+def _eigenvectors(dimensions: dict[Expr, Expr], weights: Links) -> Array | None:
     affordable(80.0 * weights.n**2, "The eigenvectors", "Evaluate d.cdf instead.")
-    matrix, columns = weights.to_dense(), []
+    matrix, columns = weights.operator.dense, []
     for value, count in dimensions.items():
         shifted = matrix - float(value) * np.eye(weights.n)
         basis = scipy.linalg.null_space(np.vstack([shifted, shifted.T]), rcond=_NULL_TOLERANCE)

@@ -10,20 +10,21 @@ from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_o
 from exactsar.symbolic.exact_spectrum import Eigenvalue, ExactSpectrum
 from exactsar.symbolic.real_roots import X
 from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, too_large
-from exactsar.weights.block_links import BlockFamily, Pattern
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.links import Links
+from exactsar.weights.patterns import Pattern
 
 # Each projector is a dense matrix of algebraic numbers.
 MOST_PROJECTED_UNITS = 32
 
 
-def projectors(spectrum: ExactSpectrum, weights: Weights) -> dict[Expr, MatrixExpr]:
-    if not isinstance(weights, BlockFamily):
+def projectors(spectrum: ExactSpectrum, weights: Links) -> dict[Expr, MatrixExpr]:
+    if not isinstance(weights, BlockLinks):
         too_large("for projectors, the number of units", weights.n, MOST_PROJECTED_UNITS)
         return {e.exact: _of_piece(spectrum, spectrum.pieces[0], e) for e in spectrum.eigenvalues}
     found = {}
     for eigenvalue in spectrum.eigenvalues:
-        parts = [_of_pattern(spectrum, pattern, eigenvalue) for pattern in weights._patterns]
+        parts = [_of_pattern(spectrum, pattern, eigenvalue) for pattern in weights.patterns]
         found[eigenvalue.exact] = parts[0] if len(parts) == 1 else sympy.BlockDiagMatrix(*parts)
     return found
 

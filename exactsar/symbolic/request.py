@@ -18,20 +18,21 @@ from exactsar.symbolic.algebra import resultant
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.real_roots import X
-from exactsar.weights.block_links import BlockFamily, Pattern
-from exactsar.weights.foreign import as_weights
-from exactsar.weights.lattices import GridFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.foreign import as_links
+from exactsar.weights.lattices import LatticeLinks
+from exactsar.weights.links import Links
+from exactsar.weights.patterns import Pattern
 
-# Or whatever else `as_weights` takes, such as another library's object.
-WeightsLike: TypeAlias = Weights | ArrayLike | sympy.MatrixBase
+# Or whatever else `as_links` takes, such as another library's object.
+WeightsLike: TypeAlias = Links | ArrayLike | sympy.MatrixBase
 
 
-def exact_weights(family: WeightsLike) -> Weights:
+def exact_weights(family: WeightsLike) -> Links:
     """Weights whose entries are known exactly."""
     if has_symbols(family) and hasattr(family, "tolist"):
         return _with_symbols(family.tolist())
-    weights = as_weights(family)
+    weights = as_links(family)
     if isinstance(family, list | tuple | np.ndarray | sympy.MatrixBase):
         # Among exact entries, a float would otherwise pass as the decimal it prints as.
         structure.too_large("the number of units", weights.n, structure.MOST_UNITS)
@@ -39,13 +40,13 @@ def exact_weights(family: WeightsLike) -> Weights:
     return weights
 
 
-def _with_symbols(rows: list[list[Expr]]) -> Weights:
+def _with_symbols(rows: list[list[Expr]]) -> Links:
     """A matrix with symbols, as a pattern whose blocks have one member each."""
     if any(len(row) != len(rows) or row[i] != 0 for i, row in enumerate(rows)):
         raise InputError("A matrix with symbols must be square, with zeros on its diagonal.")
     links = tuple(tuple(exact("A weight", entry) for entry in row) for row in rows)
     structure.require_exact("weights", rows)
-    return BlockFamily("a matrix with symbols", [Pattern((1,) * len(rows), links)])
+    return BlockLinks("a matrix with symbols", (Pattern((1,) * len(rows), links),))
 
 
 def free_names(names: str, taken: Collection[Expr], **assumptions: bool) -> list[Expr]:
@@ -59,27 +60,27 @@ def free_names(names: str, taken: Collection[Expr], **assumptions: bool) -> list
 
 
 def spectrum_of(
-    weights: Weights, symbols: set[Expr], z: Expr, lam: Expr
+    weights: Links, symbols: set[Expr], z: Expr, lam: Expr
 ) -> ExactSpectrum | waves.IndexedSpectrum:
     domain = structure.domain_of(weights, symbols)
-    if isinstance(weights, GridFamily) and weights._symbols:
+    if isinstance(weights, LatticeLinks) and weights.symbols:
         names = free_names("k l", symbols, integer=True)
         return waves.IndexedSpectrum(weights, domain, z, lam, names)
     pieces = structure.pieces_of(weights)
-    forms = waves.forms_of(weights) if isinstance(weights, GridFamily) else []
+    forms = waves.forms_of(weights) if isinstance(weights, LatticeLinks) else []
     spectrum = ExactSpectrum(pieces, domain, z, lam, forms)
-    if symbols and isinstance(weights, BlockFamily) and not _is_undirected(weights, domain):
+    if symbols and isinstance(weights, BlockLinks) and not _is_undirected(weights, domain):
         # Eigenvalues could turn complex, which they do only where a discriminant changes sign.
         for factor in spectrum.counts:
             domain.sign(resultant(factor, factor.diff(X), X))
-    how = weights._scaling.divisor
+    how = weights.scaling.divisor
     return replace(spectrum, scale=divisor.divisor(how, spectrum)) if how else spectrum
 
 
-def _is_undirected(weights: BlockFamily, domain: Domain) -> bool:
+def _is_undirected(weights: BlockLinks, domain: Domain) -> bool:
     """Whether W is similar to a symmetric matrix, by its construction."""
-    tables = [sympy.Matrix(pattern.links) for pattern in weights._raw_patterns]
+    tables = [sympy.Matrix(pattern.links) for pattern in weights.raw_patterns]
     positive = all(link == 0 or domain.known_sign(link) > 0 for table in tables for link in table)
     if positive and all(table.rows <= 2 for table in tables):
         return True
-    return all(table == table.T for table in tables) and (positive or not weights._scaling.rows)
+    return all(table == table.T for table in tables) and (positive or not weights.scaling.rows)

@@ -15,9 +15,10 @@ from exactsar.base.errors import InputError, listing
 from exactsar.symbolic.algebra import polynomial_of, tidy
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.real_roots import X
-from exactsar.weights.block_links import BlockFamily, Pattern
-from exactsar.weights.lattices import GridFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.lattices import LatticeLinks
+from exactsar.weights.links import Links
+from exactsar.weights.patterns import Pattern
 
 # Past these sizes exact algebra takes too long, so a request is refused at once.
 MOST_UNITS = 128
@@ -109,14 +110,14 @@ def tidy_matrix(matrix: DomainMatrix) -> ImmutableMatrix:
     return ImmutableMatrix(matrix.to_Matrix().applyfunc(tidy))
 
 
-def pieces_of(weights: Weights) -> list[Piece]:
+def pieces_of(weights: Links) -> list[Piece]:
     """The pieces of W before division by its divisor."""
-    if not isinstance(weights, BlockFamily):
+    if not isinstance(weights, BlockLinks):
         return [whole(weights)]
-    patterns = weights._patterns
+    patterns = weights.patterns
     blocks = sum(len(p.sizes) for p in patterns)
     too_large("the number of different blocks", blocks, MOST_BLOCKS)
-    if weights._symbols:
+    if weights.symbols:
         too_large("with symbols, the number of different blocks", blocks, MOST_SYMBOLIC_BLOCKS)
         work = max(len(replace(p, copies=1).symbols()) * len(p.sizes) for p in patterns)
         too_large("in one pattern, the number of symbols times blocks", work, MOST_PATTERN_WORK)
@@ -134,12 +135,12 @@ def pattern_pieces(pattern: Pattern) -> list[Piece]:
     ]
 
 
-def whole(weights: Weights) -> Piece:
+def whole(weights: Links) -> Piece:
     """A matrix without stated structure, as one piece."""
     too_large("the number of units", weights.n, MOST_UNITS)
-    if weights._given is None:
-        require_exact("weights", weights._raw.data)
-    entries = sympy.SparseMatrix(weights.n, weights.n, weights._exact_entries())
+    if weights.given is None:
+        require_exact("weights", weights.raw.data)
+    entries = sympy.SparseMatrix(weights.n, weights.n, weights.exact_entries())
     return Piece(ImmutableMatrix(entries), ImmutableMatrix(sympy.eye(weights.n)), sympy.S.One)
 
 
@@ -160,20 +161,20 @@ def require_exact(name: str, values: ArrayLike) -> None:
         )
 
 
-def least_sizes(weights: Weights) -> list[tuple[str, Expr | int, int]]:
+def least_sizes(weights: Links) -> list[tuple[str, Expr | int, int]]:
     """Each whole number that a family is made of: its name, itself and its least value."""
-    if isinstance(weights, GridFamily):
-        least = {"cycle": 3, "path": 2, "lattice": 1}[weights._kind]
-        return [(f"The size of a {weights._kind}", size, least) for size in weights._shape]
-    if not isinstance(weights, BlockFamily):
+    if isinstance(weights, LatticeLinks):
+        least = {"cycle": 3, "path": 2, "lattice": 1}[weights.family]
+        return [(f"The size of a {weights.family}", size, least) for size in weights.shape]
+    if not isinstance(weights, BlockLinks):
         return []
-    is_groups = all(pattern.links == ((1,),) for pattern in weights._raw_patterns)
+    is_groups = all(pattern.links == ((1,),) for pattern in weights.raw_patterns)
     name, least = ("A group size", 2) if is_groups else ("A block size", 1)
-    sizes = [(name, size, least) for p in weights._raw_patterns for size in p.sizes]
-    return sizes + [("A count", p.copies, 1) for p in weights._raw_patterns]
+    sizes = [(name, size, least) for p in weights.raw_patterns for size in p.sizes]
+    return sizes + [("A count", p.copies, 1) for p in weights.raw_patterns]
 
 
-def domain_of(weights: Weights, symbols: set[Expr]) -> Domain:
+def domain_of(weights: Links, symbols: set[Expr]) -> Domain:
     """The values that the symbols may take. Group sizes ascend in the order given."""
     parts = [(name, sympy.sympify(size), least) for name, size, least in least_sizes(weights)]
     too_large("the number of symbols", len(symbols), MOST_SYMBOLS)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import sympy
 from sympy import Expr
@@ -14,13 +15,14 @@ from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Exact
 from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.structure import least_sizes
-from exactsar.weights.block_links import BlockFamily, Pattern
-from exactsar.weights.lattices import GridFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.lattices import LatticeLinks
+from exactsar.weights.links import Links
+from exactsar.weights.patterns import Pattern
 
 
-def symbols_of(weights: Weights, X: Regressors) -> set[Expr]:
-    symbols = set(getattr(weights, "_symbols", ()))
+def symbols_of(weights: Links, X: Regressors) -> set[Expr]:
+    symbols = set(weights.symbols)
     if isinstance(X, dict):
         symbols = symbols.union(*(count.free_symbols for count in X.values()))
     return symbols
@@ -39,8 +41,8 @@ def find(key: Expr | str, symbols: Collection[Expr]) -> Expr:
 
 
 def substitute(
-    weights: Weights, X: Regressors, pairs: Mapping[Expr | str, Exact]
-) -> tuple[Weights, Regressors]:
+    weights: Links, X: Regressors, pairs: Mapping[Expr | str, Exact]
+) -> tuple[Links, Regressors]:
     symbols = symbols_of(weights, X)
     values = {find(k, symbols): sympy.sympify(exact(str(k), v)) for k, v in pairs.items()}
 
@@ -55,19 +57,19 @@ def substitute(
             whole_number(f"{name}, here {size},", sympy.sympify(put(size)), least)
     if isinstance(X, dict):
         X = {put(value): put(dimension) for value, dimension in X.items()}
-    if isinstance(weights, GridFamily):
-        weights = weights._replace(_shape=tuple(map(count, weights._shape)))
-    elif isinstance(weights, BlockFamily):
+    if isinstance(weights, LatticeLinks):
+        weights = replace(weights, shape=tuple(map(count, weights.shape)))
+    elif isinstance(weights, BlockLinks):
         patterns = tuple(
             Pattern(
                 tuple(map(count, pattern.sizes)),
                 tuple(tuple(map(put, row)) for row in pattern.links),
                 count(pattern.copies),
             )
-            for pattern in weights._raw_patterns
+            for pattern in weights.raw_patterns
         )
-        weights = weights._replace(_raw_patterns=patterns, _name=_renamed(weights._name, values))
-        weights._check_scaling()
+        weights = replace(weights, raw_patterns=patterns, name=_renamed(weights.name, values))
+        weights.check_scaling()
     return weights, X
 
 

@@ -16,7 +16,7 @@ from exactsar.linalg import coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.exact_coefficients import Coefficients
 from exactsar.symbolic.real_roots import Point
-from exactsar.weights.lattices import GridFamily
+from exactsar.weights.lattices import LatticeLinks
 
 
 @dataclass(frozen=True)
@@ -75,17 +75,17 @@ def _reflecting_line(n: Expr) -> Axis:
     return Axis(n, 0, step, 1, n - 1, projector)
 
 
-def axes_of(weights: GridFamily) -> list[Axis]:
+def axes_of(weights: LatticeLinks) -> list[Axis]:
     """A grid's axes. A row-standardised lattice has none, as its sides break the waves."""
-    shape = [sympy.sympify(size) for size in weights._shape if size != 1]
-    if weights._kind == "cycle":
-        return [_ring(shape[0], 1 if weights._scaling.rows else 2)]
-    if not weights._scaling.rows:
+    shape = [sympy.sympify(size) for size in weights.shape if size != 1]
+    if weights.family == "cycle":
+        return [_ring(shape[0], 1 if weights.scaling.rows else 2)]
+    if not weights.scaling.rows:
         return [_line(size) for size in shape]
     return [_reflecting_line(shape[0])] if len(shape) == 1 else []
 
 
-def forms_of(weights: GridFamily) -> list[Expr]:
+def forms_of(weights: LatticeLinks) -> list[Expr]:
     """All the eigenvalues of a grid of known size, before division, simplest first."""
     axes = axes_of(weights)
     values = [[axis.value(k) for k in range(axis.first, axis.last + 1)] for axis in axes]
@@ -97,7 +97,7 @@ class IndexedSpectrum:
     """The spectrum of a grid of symbolic size: one expression in an index for each axis."""
 
     def __init__(
-        self, weights: GridFamily, domain: Domain, z: Expr, lam: Expr, names: list[Expr]
+        self, weights: LatticeLinks, domain: Domain, z: Expr, lam: Expr, names: list[Expr]
     ) -> None:
         self.axes, self.domain, self.z, self.lam = axes_of(weights), domain, z, lam
         if not self.axes:
@@ -106,10 +106,10 @@ class IndexedSpectrum:
                 'sides, or use normalize="spectral", "minmax" or None.'
             )
         self.n = weights.n
-        self.is_symmetric = weights._kind == "cycle" or not weights._scaling.rows
-        self.is_regular = weights._kind == "cycle"
+        self.is_symmetric = weights.family == "cycle" or not weights.scaling.rows
+        self.is_regular = weights.family == "cycle"
         self.ranges = [(k, a.first, a.last) for k, a in zip(names, self.axes, strict=False)]
-        self._scale = self._divisor(weights._scaling.divisor)
+        self._scale = self._divisor(weights.scaling.divisor)
         self.omega = self._at(names)
         self.multiplicities = {self.omega: sympy.S.One}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,20 @@ import scipy.sparse as sp
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.ids import by_value
-from exactsar.weights.links import Weights
-from exactsar.weights.numbered import NumberedWeights, counts_from_zero
+from exactsar.weights.link_lists import NumberedLinks, counts_from_zero
+from exactsar.weights.links import Links, MatrixLinks
+from exactsar.weights.value import Weights, links_of
 
 # How a summary's note on self-links runs, whether they came in a file or in an object.
 SELF_LINKS_NOTE = "self-link(s) on the diagonal of W were"
 
 
-def as_weights(weights: Any) -> Weights:
+def as_links(weights: Any) -> Links:
     """What any `weights` argument stands for, with its values as given and its own ids."""
-    if isinstance(weights, Weights):
+    if isinstance(weights, Links):
         return weights
+    if isinstance(weights, Weights):
+        return links_of(weights)
     if weights is None or isinstance(weights, str | os.PathLike | dict):
         raise InputError(
             "The weights must be Weights, a square matrix, a libpysal W or Graph, or a networkx "
@@ -29,16 +33,16 @@ def as_weights(weights: Any) -> Weights:
         )
     foreign = _of_other_package(weights)
     # A bare matrix may be a rotation of W, for a law. Its diagonal is checked where it meets data.
-    return Weights(weights) if foreign is None else noting_self_links(foreign)
+    return MatrixLinks.read(weights) if foreign is None else noting_self_links(foreign)
 
 
-def noting_self_links(weights: Weights) -> Weights:
+def noting_self_links(weights: Links) -> Links:
     """The weights with a note and a warning, if they have self-links that nobody has heard of."""
     # A family's diagonal is part of its definition, and a list of links is checked as it is read.
-    is_checked = type(weights) not in (Weights, NumberedWeights)
-    if is_checked or any(SELF_LINKS_NOTE in note for note in weights._notes):
+    is_checked = type(weights) not in (MatrixLinks, NumberedLinks)
+    if is_checked or any(SELF_LINKS_NOTE in note for note in weights.notes):
         return weights
-    own = np.flatnonzero(weights._raw.diagonal())
+    own = np.flatnonzero(weights.raw.diagonal())
     if not own.size:
         return weights
     note = f"{own.size:,} {SELF_LINKS_NOTE} kept."
@@ -47,17 +51,17 @@ def noting_self_links(weights: Weights) -> Weights:
         f"{note} Most models have none: set the diagonal to zero before scaling the rows.",
         InputWarning,
     )
-    return weights._replace(_notes=(*weights._notes, note))
+    return replace(weights, notes=(*weights.notes, note))
 
 
-def _of_other_package(weights: Any) -> Weights | None:
+def _of_other_package(weights: Any) -> Links | None:
     # Asking the class keeps a frame's columns from posing as methods.
     kind = type(weights)
     if hasattr(kind, "is_multigraph"):
         return _of_networkx(weights)
     if hasattr(kind, "unique_ids") or hasattr(kind, "id_order"):
         ids = weights.unique_ids if hasattr(kind, "unique_ids") else weights.id_order
-        return (NumberedWeights if counts_from_zero(ids) else Weights)(weights.sparse, ids)
+        return (NumberedLinks if counts_from_zero(ids) else MatrixLinks).read(weights.sparse, ids)
     if hasattr(kind, "iloc") and weights.ndim == 2:
         return _of_frame(weights)
     return None
@@ -73,7 +77,7 @@ def is_several(weights: Any) -> bool:
     return not np.isscalar(first) and getattr(first, "ndim", 2) == 2
 
 
-def _of_networkx(graph: Any) -> Weights:
+def _of_networkx(graph: Any) -> Links:
     """As in networkx's own matrices, an edge weighs 1 by default, and parallel edges add up."""
     place = {node: i for i, node in enumerate(graph)}
     links = [(place[u], place[v], w) for u, v, w in graph.edges(data="weight", default=1)]
@@ -81,21 +85,23 @@ def _of_networkx(graph: Any) -> Weights:
         links += [(j, i, w) for i, j, w in links if i != j]
     rows, columns = (np.array([link[k] for link in links], dtype=int) for k in (0, 1))
     values = floats("The graph's weights", [link[2] for link in links])
-    return NumberedWeights(sp.csr_array((values, (rows, columns)), shape=(len(place),) * 2), place)
+    return NumberedLinks.read(
+        sp.csr_array((values, (rows, columns)), shape=(len(place),) * 2), place
+    )
 
 
-def _of_frame(frame: Any) -> Weights:
+def _of_frame(frame: Any) -> Links:
     """Labels are ids, and columns follow the rows' order. 0, 1, 2, ... are no labels."""
     side, top = frame.index.tolist(), frame.columns.tolist()
     matrix, plain = frame.to_numpy(), list(range(len(side)))
     if len(side) != len(top) or side == top == plain:
-        return Weights(matrix)
+        return MatrixLinks.read(matrix)
     for key in (lambda label: label, by_value):
         place = {key(label): j for j, label in enumerate(top)}
         if len(place) == len(top) and place.keys() == set(map(key, side)):
-            return Weights(matrix[:, [place[key(label)] for label in side]], side)
+            return MatrixLinks.read(matrix[:, [place[key(label)] for label in side]], side)
     if plain in (side, top):
-        return Weights(matrix, top if side == plain else side)
+        return MatrixLinks.read(matrix, top if side == plain else side)
     odd = [label for label in side if label not in top] or side
     raise InputError(
         f"The rows and columns of the weights have different labels, such as {listing(odd)}. "

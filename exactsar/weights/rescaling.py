@@ -9,10 +9,10 @@ import numpy as np
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array
-from exactsar.weights.block_links import BlockFamily
-from exactsar.weights.foreign import as_weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.foreign import as_links
 from exactsar.weights.link_lists import rearranged
-from exactsar.weights.links import Weights
+from exactsar.weights.links import Links
 
 _ROUNDING = 1e-12
 
@@ -37,12 +37,12 @@ models and no λ converts one to the other. Fit the model again with the other w
     values = floats("lam", lam)
     if np.isnan(values).any():
         raise InputError(f"lam must hold numbers, not {lam!r}.")
-    source, target = as_weights(source), as_weights(target)
+    source, target = as_links(source), as_links(target)
     ours, theirs = _entries(source, target)
     ratios = ours / theirs if ours.shape == theirs.shape else np.empty(0)
     # The largest links have kept the most digits.
     ratio = np.median(ratios[np.abs(ours) >= np.abs(ours).max() / 2]) if ratios.size else 0.0
-    tolerance = _ROUNDING + source._rounding + target._rounding
+    tolerance = _ROUNDING + source.operator.rounding + target.operator.rounding
     if not ratio or np.linalg.norm(ours - ratio * theirs) > tolerance * np.linalg.norm(ours):
         raise InputError(
             "The two weights are not proportional, so they are different models and no λ converts "
@@ -52,30 +52,30 @@ models and no λ converts one to the other. Fit the model again with the other w
     return converted if converted.ndim else float(converted)
 
 
-def _entries(source: Weights, target: Weights) -> tuple[Array, Array]:
+def _entries(source: Links, target: Links) -> tuple[Array, Array]:
     """The values of the same links in both, or nothing if the links differ."""
     if source.n != target.n:
         raise InputError(
             f"The two weights have {source.n} and {target.n} units. Give two scalings of one W."
         )
-    if source._ids and target._ids and source._ids != target._ids:
-        place = {label: i for i, label in enumerate(source._ids)}
-        if place.keys() != set(target._ids):
+    if source.labels and target.labels and source.labels != target.labels:
+        place = {label: i for i, label in enumerate(source.labels)}
+        if place.keys() != set(target.labels):
             raise InputError("The two weights have different ids. Give two scalings of one W.")
-        target = rearranged(target, np.array([place[u] for u in target._ids]), source._ids)
+        target = rearranged(target, np.array([place[u] for u in target.labels]), source.labels)
     if (
-        isinstance(source, BlockFamily)
-        and isinstance(target, BlockFamily)
-        and np.array_equal(source._blocks, target._blocks)
+        isinstance(source, BlockLinks)
+        and isinstance(target, BlockLinks)
+        and np.array_equal(source.operator.blocks, target.operator.blocks)
     ):
-        one, other = source._block_links.copy(), target._block_links.copy()
+        one, other = source.operator.block_links.copy(), target.operator.block_links.copy()
         # A block of one has no link within it, whatever its pattern says.
         for matrix in (one, other):
             rows = matrix.tocoo().row
-            matrix.data[(rows == matrix.indices) & (source._block_sizes[rows] == 1)] = 0
+            matrix.data[(rows == matrix.indices) & (source.operator.block_sizes[rows] == 1)] = 0
             matrix.eliminate_zeros()
     else:
-        one, other = source._matrix, target._matrix
+        one, other = source.operator.matrix, target.operator.matrix
     if ((one != 0) != (other != 0)).nnz:
         return np.empty(0), np.empty(0)
     return one.sorted_indices().data, other.sorted_indices().data

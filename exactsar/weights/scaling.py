@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
-from exactsar.base.types import Array
+from exactsar.base.stored import Stored
+
+Normalization: TypeAlias = Literal["row", "spectral", "minmax", "norm"]
 
 _DIVISORS = {
     "spectral": "divided by its spectral radius",
@@ -19,7 +22,7 @@ _DIVISORS = {
 
 
 @dataclass(frozen=True)
-class Scaling:
+class Scaling(Stored, kind="scaling"):
     """How W came from its raw values: rows scaled to sum to one, then all divided by one number.
 
     Keeping the recipe lets exact arithmetic repeat it, so that a row of three links holds thirds.
@@ -28,13 +31,13 @@ class Scaling:
     rows: bool = False
     divisor: str | None = None
 
-    def then(self, how: str | None) -> Scaling:
+    def then(self, how: Normalization | None) -> Scaling:
         if how is None:
             return self
         choice("normalize", how, ("row", *_DIVISORS))
         return Scaling(rows=True) if how == "row" else Scaling(self.rows, how)
 
-    def describe(self) -> str:
+    def __str__(self) -> str:
         steps = ["row-standardised"] * self.rows
         if self.divisor:
             steps.append(_DIVISORS[self.divisor])
@@ -53,11 +56,6 @@ def standardise_rows(matrix: sp.csr_array, ids: tuple[object, ...] | None) -> sp
         )
     data = matrix.data / np.repeat(sums, np.diff(matrix.indptr))
     return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def minmax(matrix: sp.csr_array | Array) -> float:
-    sizes = abs(matrix)
-    return float(min(sizes.sum(axis=0).max(), sizes.sum(axis=1).max()))
 
 
 def nonzero_divisor(value: float, how: str) -> float:

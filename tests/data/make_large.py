@@ -1,6 +1,6 @@
 """Write large.json, with R's spatialreg and with dense algebra. Nothing here uses exactsar.
 
-python tests/data/make_large.py
+In tests/: python -m data.make_large
 """
 
 import json
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from large_design import FORMULA, design
+from data.large_design import FORMULA, design
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import ndtri

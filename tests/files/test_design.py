@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import exactsar as es
 from exactsar.fitting.data.design import build_design, design_from_arrays
+from exactsar.weights.value import as_public
 
 FORMULA = "CRIME ~ INC + HOVAL"
 
@@ -32,7 +33,7 @@ def data(columbus):
 )
 def test_the_design_is_formulaic_s(data, W, formula, plain):
     design, (y, X) = build_design(formula, data, W), formulaic.model_matrix(formula, data)
-    assert (design._origin.terms.plain is not None) == plain
+    assert (design.origin.terms.plain is not None) == plain
     assert (design.outcome, design.names) == (y.columns[0], tuple(X.columns))
     assert_array_equal(design.y, y.iloc[:, 0])
     assert_array_equal(design.X, X.to_numpy(float))
@@ -126,7 +127,7 @@ def test_dropped_units_leave_the_data_and_w(data, W):
     keep = np.flatnonzero(data["INC"].notna())
     links = (W.to_dense() > 0)[np.ix_(keep, keep)]
     design = build_design("CRIME ~ center(INC) + g", data[::-1], W, absorb="g", missing="drop")
-    assert_allclose(design.weights[0].to_dense(), links / links.sum(axis=1, keepdims=True))
+    assert_allclose(design.weights[0].operator.dense, links / links.sum(axis=1, keepdims=True))
     assert_array_equal(design.y, data["CRIME"][keep])
     assert_allclose(design.X[:, 1], (data["INC"] - data["INC"].mean())[keep])
     assert (design.X.shape, list(design.index), list(design.rows)) == (
@@ -148,7 +149,7 @@ def test_dropping_can_make_an_island(data, W):
 def test_groups_need_neither_ids_nor_their_matrix(data):
     W = es.families.groups_from_labels(data["g"])
     design = build_design(FORMULA, data, W, absorb=["g", "flag"])
-    assert design.weights == (W,)
+    assert as_public(*design.weights) is W
     assert not {"ids", "_raw", "_matrix"} & set(vars(W))
     assert list(design.effects) == ["g", "flag"]
 

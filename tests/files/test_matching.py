@@ -1,5 +1,7 @@
 """Rows meet the right units, or the user hears of it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from references import shared
 
 import exactsar as es
 from exactsar.fitting.data.design import build_design, design_from_arrays
+from exactsar.weights.value import links_of
 
 FORMULA = "CRIME ~ INC"
 
@@ -24,7 +27,7 @@ def is_right(data, W):
 
     def check(design, note=""):
         for weights in design.weights:
-            assert_allclose(weights.lag(design.y), [truth[value] for value in design.y])
+            assert_allclose(weights.operator.lag(design.y), [truth[value] for value in design.y])
         assert note in design.notes[0]
 
     return check
@@ -65,7 +68,9 @@ def test_spellings_that_are_two_units_stay_apart(shuffled, W, is_right):
 def test_a_column_of_ids_outranks_an_index_that_counts_the_rows(shuffled, W, is_right):
     shuffled["id"] -= 1
     W = relabelled(W, lambda unit: unit - 1)
-    is_right(build_design(FORMULA, shuffled, W._replace(_id_column="id")), "by the column 'id'")
+    is_right(
+        build_design(FORMULA, shuffled, replace(links_of(W), id_column="id")), "by the column 'id'"
+    )
     with pytest.warns(es.InputWarning, match="Give id='id'"):
         is_right(build_design(FORMULA, shuffled, W), "by the column 'id'")
 
@@ -150,7 +155,9 @@ def test_units_without_rows_can_be_dropped(data, shuffled, W):
     absent = build_design(FORMULA, shuffled[shuffled["id"] != 9], W, id="id", missing="drop")
     blank = build_design(FORMULA, data.assign(INC=data["INC"].drop(8)), W, missing="drop")
     assert absent.notes == blank.notes
-    assert_allclose(absent.weights[0].lag(absent.X), blank.weights[0].lag(blank.X))
+    assert_allclose(
+        absent.weights[0].operator.lag(absent.X), blank.weights[0].operator.lag(blank.X)
+    )
 
 
 def test_an_id_is_not_ignored_when_the_weights_have_none(data, shuffled, W, is_right):
@@ -186,7 +193,7 @@ def test_units_that_a_list_never_mentions_are_islands(saved, name, text, id):
     data = pd.DataFrame({"unit": list("abcd"), "y": [1.0, 2, 3, 4]})
     with pytest.warns(es.IslandWarning, match=r"2 unit\(s\) have no neighbours \('b', 'd'\)"):
         design = build_design("y ~ 0", data, es.read_weights(saved(name, text)), id=id)
-    lags = dict(zip(design.y, design.weights[0].lag(design.y), strict=True))
+    lags = dict(zip(design.y, design.weights[0].operator.lag(design.y), strict=True))
     assert lags == {1: 3, 2: 0, 3: 1, 4: 0}
 
 
@@ -201,7 +208,7 @@ def test_gaps_in_row_numbers_are_islands_only_if_the_first_number_is_clear(saved
     data = {"y": [1.0, 2, 3, 4]}
     with pytest.warns(es.IslandWarning):
         design = build_design("y ~ 0", data, es.read_weights(saved("w.csv", links)))
-    lags = dict(zip(design.y, design.weights[0].lag(design.y), strict=True))
+    lags = dict(zip(design.y, design.weights[0].operator.lag(design.y), strict=True))
     assert lags == {1: 4, 2: 0, 3: 0, 4: 1}
     with pytest.raises(es.InputError, match="does not show which rows are islands"):
         build_design("y ~ 0", data, es.read_weights(saved("w.csv", "from,to\n1,3\n3,1\n")))
@@ -215,7 +222,7 @@ def test_the_counties_islands_come_back_from_an_edge_list(id):
             design = build_design(
                 "pc_turnout ~ 0", data, es.read_weights(shared(f"data/{name}")), id=id
             )
-        lags.append(design.weights[0].lag(design.y)[np.argsort(design.rows)])
+        lags.append(design.weights[0].operator.lag(design.y)[np.argsort(design.rows)])
     assert_allclose(*lags)
 
 
@@ -248,7 +255,7 @@ def test_networkx_graphs_are_read_as_networkx_reads_them():
     with pytest.warns(es.InputWarning, match="own neighbour"):
         design = design_from_arrays([1, 2, 3], None, graph)
     assert design.weights[0].ids == ("b", "a", "c")
-    assert_allclose(design.weights[0].to_dense(), networkx.to_numpy_array(graph))
+    assert_allclose(design.weights[0].operator.to_dense(), networkx.to_numpy_array(graph))
 
 
 @pytest.mark.parametrize(

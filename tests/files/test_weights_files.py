@@ -4,6 +4,7 @@ import json
 import pickle
 import struct
 import warnings
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from references import SMALL_SETS, shared
 
 import exactsar as es
+from exactsar.weights.value import as_public, links_of
 
 MATRIX = [[0, 0.5, 0, 0], [0.25, 0, 2, 0], [0, 1.5, 0, 4], [0, 0, 1, 0]]
 PATH = (np.array(MATRIX) > 0) * 1.0
@@ -110,7 +112,7 @@ def test_every_format_gives_the_same_matrix(saved, files, matrix, ids):
     for name, content in files.items():
         W = es.read_weights(saved(name, content), None, values="weights")
         assert_array_equal(W.to_dense(), matrix, name)
-        assert W._ids == ids, name
+        assert links_of(W).labels == ids, name
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
@@ -143,7 +145,7 @@ def test_the_data_sets_are_the_published_ones(name):
 
 def test_row_standardising_stays_exact(saved):
     W = es.read_weights(saved("w.gal", "4\n1 3\n2 3 4\n2 1\n1\n3 1\n1\n4 1\n1\n"))
-    assert W._exact_entries()[0, 1] == Fraction(1, 3)
+    assert links_of(W).exact_entries()[0, 1] == Fraction(1, 3)
 
 
 @pytest.mark.parametrize(
@@ -159,7 +161,7 @@ def test_row_standardising_stays_exact(saved):
 def test_a_layer_name_may_have_spaces(saved, header, column):
     for name, body in (("w.gal", GAL_BODY), ("w.gwt", LINKS)):
         W = es.read_weights(saved(name, f"{header}\n{body}"), values="binary")
-        assert (W.n, W._id_column) == (4, column)
+        assert (W.n, links_of(W).id_column) == (4, column)
 
 
 def test_codes_stay_text_and_r_numbers_do_not(saved):
@@ -178,7 +180,7 @@ def test_a_gwt_counts_units_that_it_never_mentions(saved):
     assert (W.ids, W.islands) == ((1, 2, 3, 4), (2, 4))
     W = es.read_weights(saved("w.gwt", "0 3 layer id\nb a 1\na b 1\n"))
     assert (W.n, len(W.islands)) == (3, 1)
-    assert pickle.loads(pickle.dumps(W))._unnamed == set(W.islands)
+    assert links_of(pickle.loads(pickle.dumps(W))).unnamed == set(W.islands)
 
 
 FAULTS = [
@@ -294,7 +296,7 @@ def test_units_named_like_the_columns_of_an_edge_list(saved):
 def test_distances_are_inverted_on_request(saved):
     W = es.read_weights(saved("w.gwt", VALUED["w.gwt"] + "1 1 0\n"), None, values="inverse")
     assert_array_equal(W.to_dense() * MATRIX, PATH)
-    assert "inverted" in W._notes[0]
+    assert "inverted" in links_of(W).notes[0]
     with pytest.raises(es.InputError, match="line 8: .* distance of zero"):
         es.read_weights(saved("w.gwt", VALUED["w.gwt"] + "1 4 0\n"), values="inverse")
 
@@ -315,10 +317,11 @@ def test_a_missing_file_is_an_input_error(tmp_path):
 @pytest.mark.parametrize("ids", [["07", "b", "Zürich", "a", "x"], [5, 3, 1, 2, 40]])
 def test_written_weights_read_back_exactly(tmp_path, name, ids):
     values = PATH if name == "w.gal" else np.array(MATRIX) / 7
-    W = es.Weights(np.pad(values, (0, 1)), ids).normalize()._replace(_id_column="area code")
+    W = es.Weights(np.pad(values, (0, 1)), ids).normalize()
+    W = as_public(replace(links_of(W), id_column="area code"))
     es.write_weights(W, tmp_path / name)
     again = es.read_weights(tmp_path / name, "row" if name == "w.gal" else None)
-    assert (again.ids, again._id_column) == (W.ids, "area code")
+    assert (again.ids, links_of(again).id_column) == (W.ids, "area code")
     assert_array_equal(again.to_dense(), W.to_dense())
 
 

@@ -12,6 +12,7 @@ import exactsar as es
 from exactsar import families
 from exactsar.groups import Balanced, approximate, bipartite_limit
 from exactsar.linalg import coefficients
+from exactsar.weights.value import links_of
 
 A, B = families.groups([6], 5), families.groups([3, 6], [2, 1])
 FOURS, SMALL = families.groups([4], 3), families.groups([2, 3, 4])
@@ -157,8 +158,11 @@ def test_the_band_matrix_is_single_peaked_from_its_threshold():
     threshold = brentq(lambda far: math.copysign(1, lower_end(far) + 3), 0.54, 0.55, xtol=1e-12)
     assert agrees(threshold, 0.5451666738)
     assert [round(lower_end(threshold + step), 3) for step in (-1e-9, 1e-9)] == [-5.321, -1.964]
-    assert not band(20, threshold - 1e-6)._spectrum.is_single_peaked
-    assert all(band(20, far)._spectrum.is_single_peaked for far in (threshold + 1e-6, 0.7, 1))
+    assert not links_of(band(20, threshold - 1e-6)).operator.spectrum.is_single_peaked
+    assert all(
+        links_of(band(20, far)).operator.spectrum.is_single_peaked
+        for far in (threshold + 1e-6, 0.7, 1)
+    )
 
 
 def test_the_bipartite_check_value_by_the_f_law():

@@ -11,6 +11,7 @@ import exactsar as es
 from exactsar import families
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import Outcome
+from exactsar.weights.value import links_of
 
 
 @pytest.mark.parametrize(("m", "r", "level"), [(6, 5, 0.95), (2, 1, 0.8), (3, 40, 0.999)])
@@ -49,7 +50,9 @@ def test_pvalues_are_uniform_in_a_tiny_sample_under_a_scale_mixture(model):
 def test_pvalues_stay_uniform_where_the_single_peak_condition_fails(monkeypatch):
     monkeypatch.setattr("exactsar.inference.exact.DRAWS", 199)
     W = band(10)
-    tests = pvalues(W, W._spectrum.single_peak_from, regressors(10, 2), "lag", 250)
+    tests = pvalues(
+        W, links_of(W).operator.spectrum.single_peak_from, regressors(10, 2), "lag", 250
+    )
     assert 50 < sum(test.method == "simulation" for test in tests) < 200
     assert stats.kstest([test.pvalue for test in tests], "uniform").pvalue > 0.01
 
@@ -58,7 +61,7 @@ def test_pvalues_stay_uniform_where_the_single_peak_condition_fails(monkeypatch)
 def test_an_estimate_left_of_j_is_labelled_as_simulated():
     W, X = band(10), regressors(10, 2)
     result = es.fit_arrays(es.simulate(W, -1.2, X=X, beta=[1, 9], seed=0), X, W)
-    assert result.lam < W._spectrum.single_peak_from
+    assert result.lam < links_of(W).operator.spectrum.single_peak_from
     interval = result.exact_interval()
     assert interval.method == "simulation"
     assert -1.2 in interval
@@ -69,11 +72,13 @@ def test_an_estimate_left_of_j_is_labelled_as_simulated():
 
 def test_a_higher_peak_left_of_j_is_reported():
     W, found = band(8, 0.8), 0
-    for y in es.simulate(W, W._spectrum.single_peak_from, size=300, seed=0):
+    for y in es.simulate(W, links_of(W).operator.spectrum.single_peak_from, size=300, seed=0):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             result = es.fit_arrays(y, None, W)
-        if caught and result.lam < W._spectrum.single_peak_from < max(result._fit.maximum.peaks):
+        if caught and result.lam < links_of(W).operator.spectrum.single_peak_from < max(
+            result._fit.maximum.peaks
+        ):
             with pytest.warns(es.PeakWarning, match="rests on the peak"):
                 test = result.exact_test()
             assert (test.method, test.statistic > result.lam) == ("exact", True)

@@ -9,8 +9,8 @@ from scipy import stats
 
 import exactsar as es
 from exactsar import families
-from exactsar.laws import factory
-from exactsar.linalg import factor
+from exactsar.linalg import factor, routes
+from exactsar.weights.value import links_of
 
 N = 450
 
@@ -34,12 +34,12 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture
 def no_fallback(monkeypatch):
-    monkeypatch.setattr("exactsar.laws.sparse_form.DENSE_FALLBACK_UNITS", 0)
+    monkeypatch.setattr("exactsar.linalg.routes.DENSE_FALLBACK_UNITS", 0)
 
 
 def both_fits(name, model, lam):
     W, X = DESIGNS[name](), regressors(N, 3)
-    assert W._is_large_and_sparse
+    assert links_of(W).operator.is_sparse
     y = es.simulate(
         W, lam, X=X, beta=[50, 1, -1], model="error" if model == "error" else "lag", seed=1
     )
@@ -74,13 +74,15 @@ def test_fits_and_exact_inference_agree(name, model, lam, no_fallback):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_ends_and_the_scalings_agree(name, monkeypatch):
-    monkeypatch.setattr("exactsar.linalg.extremes._DENSE_PART", 50)
+    monkeypatch.setattr("exactsar.linalg.routes.DENSE_PART", 50)
     A = DESIGNS[name]().to_sparse()
     for matrix in (A, sp.diags_array(np.linspace(1, 3, N)) @ A):
         W, values = es.Weights(matrix), np.linalg.eigvals(matrix.toarray())
         real = values.real[np.abs(values.imag) < 1e-9]
         assert_allclose(W.parameter_space, (1 / real.min(), 1 / real.max()), rtol=1e-10)
-        assert_allclose(W._size("norm"), np.linalg.norm(matrix.toarray(), 2), rtol=1e-11)
+        assert_allclose(
+            links_of(W).operator.size("norm"), np.linalg.norm(matrix.toarray(), 2), rtol=1e-11
+        )
 
 
 @pytest.mark.parametrize("lam", [0.0, 0.8, 0.999])
@@ -99,7 +101,7 @@ def test_the_law_agrees(name, k, monkeypatch, no_fallback):
     W = DESIGNS[name]()
     model = {"X": regressors(N, k), "beta": [3, 0.5]} if k else {}
     dense = es.mle_distribution(W, 0.5, **model)
-    monkeypatch.setattr(factory, "_goes_sparse", lambda model: True)
+    monkeypatch.setattr(routes, "for_law", lambda *_, **__: routes.Route.SPARSE)
     sparse, z = es.mle_distribution(W, 0.5, **model), np.array([0.05, 0.48, 0.8])
     assert_allclose(sparse.logcdf(z), dense.logcdf(z), rtol=0, atol=1e-10)
     assert_allclose(sparse.logsf(z), dense.logsf(z), rtol=0, atol=1e-10)
@@ -107,14 +109,14 @@ def test_the_law_agrees(name, k, monkeypatch, no_fallback):
     assert stats.ks_2samp(sparse.rvs(2000, 0), dense.rvs(2000, 1)).pvalue > 0.01
 
 
-@pytest.mark.parametrize("limit", ["_CHOLMOD_UNITS", "_CHOLMOD_WORK", "_SUPERLU_WORK"])
+@pytest.mark.parametrize("limit", ["CHOLMOD_UNITS", "CHOLMOD_WORK", "SUPERLU_WORK"])
 def test_every_cholesky_gives_the_same(limit, monkeypatch):
     installed = "CHOLMOD" in limit
     if installed:
         pytest.importorskip("cvxopt")
     expected = both_fits("mutual", "lag", 0.5)[0]
     expected = [expected.lam, expected.lam_se, expected.exact_test(0.4).pvalue]
-    monkeypatch.setattr(factor, limit, 0)
+    monkeypatch.setattr(routes, limit, 0)
     monkeypatch.setattr(factor, "find_spec", lambda name: installed)
     result = both_fits("mutual", "lag", 0.5)[0]
     assert_allclose([result.lam, result.lam_se, result.exact_test(0.4).pvalue], expected, rtol=1e-7)

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import exactsar as es
 from exactsar import families
+from exactsar.weights.value import links_of
 
 DESIGNS = {
     "symmetric": lambda: families.lattice(3, 4, "spectral"),
@@ -138,7 +139,7 @@ def test_several_peaks_limit_the_exact_law():
             es.mle_distribution(W, -0.6, **options)
             for options in ({}, {"method": "simulation", "draws": 20000, "seed": 0})
         )
-    start = W._spectrum.single_peak_from
+    start = links_of(W).operator.spectrum.single_peak_from
     z = np.array([start, -0.5, 0])
     assert np.all(np.abs(law.cdf(z) - simulated.cdf(z)) < 4 * simulated.standard_error(z))
     for ask in (lambda: law.cdf(start - 0.01), lambda: law.ppf(1e-9), law.mean):

@@ -14,6 +14,7 @@ from scipy import optimize
 import exactsar as es
 from exactsar import families
 from exactsar.qml import joint_search
+from exactsar.qml.covariance import sandwich
 
 N = 24
 FIRST, SECOND, X = neighbours(N, 3), neighbours(N, 2, 1, mutual=True), regressors(N, 2)
@@ -207,7 +208,7 @@ def test_the_sandwich_is_the_covariance_of_the_score(model, effects, monkeypatch
         "exactsar.qml.covariance.error_moments", lambda *_: (1.5 * sigma**3, 0.25 * sigma**4, False)
     )
     expected = bread @ (scores.T * chances) @ scores @ bread
-    assert_allclose(result._fit.estimate.sandwich(), expected, rtol=1e-6, atol=1e-9)
+    assert_allclose(sandwich(result._fit.estimate).matrix, expected, rtol=1e-6, atol=1e-9)
 
 
 def test_with_skewed_errors_the_sandwich_matches_simulation():

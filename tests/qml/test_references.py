@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 from references import EXACT, LARGE, SMALL_SETS, SPATIALREG, shared
 
 import exactsar as es
-from exactsar.linalg import factor
+from exactsar.linalg import routes
+from exactsar.linalg.operator import Operator
 
 MODELS = ["lag", "error", "durbin"]
 
@@ -58,10 +59,10 @@ def test_moran(name):
 def test_the_sparse_route_on_a_generated_map(model, solver, monkeypatch):
     if solver == "cholmod":
         pytest.importorskip("cvxopt")
-        monkeypatch.setattr(factor, "_CHOLMOD_UNITS", 0)
+        monkeypatch.setattr(routes, "CHOLMOD_UNITS", 0)
     if solver == "superlu":
-        monkeypatch.setattr(factor, "_SUPERLU_WORK", -1)
-    monkeypatch.setattr(es.Weights, "_reduce", lambda *_: pytest.fail("took the dense route"))
+        monkeypatch.setattr(routes, "SUPERLU_WORK", -1)
+    monkeypatch.setattr(Operator, "reduce", lambda *_: pytest.fail("took the dense route"))
     data, links = large_design.design()
     result = es.fit(large_design.FORMULA, data, es.Weights(links).normalize("row"), model=model)
     expected = LARGE["spatialreg"][model]

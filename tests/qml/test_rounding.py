@@ -7,7 +7,11 @@ from numpy.testing import assert_allclose
 
 import exactsar as es
 from exactsar import families
+from exactsar.weights.foreign import as_links
+from exactsar.weights.value import links_of
 
+# The projected matrices that serve as references have diagonals.
+pytestmark = pytest.mark.filterwarnings("ignore:The weights make a unit its own neighbour")
 DATA, COLUMBUS = es.datasets.columbus()
 PLAIN, D, FORMULA = DATA.drop(columns="id"), COLUMBUS.to_dense(), "CRIME ~ INC + HOVAL"
 UNIT, YEAR = np.tile(np.arange(49), 5), np.repeat(np.arange(5), 49)
@@ -187,14 +191,14 @@ def test_balanced_groups_are_recognised(store, error):
     from exactsar.laws.closed.recognition import as_balanced
 
     W = families.groups([7], 3).to_dense()
-    assert_allclose(as_balanced(es.Weights(store(W))).to_dense(), W)
+    assert_allclose(as_balanced(as_links(store(W))).operator.dense, W)
     with pytest.raises(es.InputError, match="each member gives"):
-        as_balanced(es.Weights(store(0.99 * W)))
+        as_balanced(as_links(store(0.99 * W)))
 
 
 @pytest.mark.parametrize("W", [D, D > 0, (D > 0) / 16, (D > 0) * 0.35, by_distance()])
 def test_unrounded_weights_are_allowed_no_noise(W):
-    assert es.Weights(W)._rounding == 0
+    assert links_of(es.Weights(W)).operator.rounding == 0
 
 
 def test_the_summary_says_when_the_sandwich_floors_the_kurtosis():

@@ -10,6 +10,7 @@ from scipy import stats
 
 import exactsar as es
 from exactsar import plots
+from exactsar.weights.value import links_of
 
 W, CLOSED = es.families.groups([6], 5), es.groups.Balanced(6, 5)
 
@@ -46,7 +47,10 @@ def test_a_simulated_law_is_a_histogram_and_says_so(ax):
 def test_no_exact_curve_is_drawn_where_there_can_be_several_peaks(ax):
     with pytest.warns(es.PeakWarning):
         law = es.mle_distribution(band(10), -0.5)
-    assert curve(plots.cdf(law, ax=ax), "Exact")[0].min() >= band(10)._spectrum.single_peak_from
+    assert (
+        curve(plots.cdf(law, ax=ax), "Exact")[0].min()
+        >= links_of(band(10)).operator.spectrum.single_peak_from
+    )
 
 
 @pytest.mark.parametrize("model", ["lag", "error"])

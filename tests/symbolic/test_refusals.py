@@ -8,6 +8,7 @@ import sympy
 
 import exactsar as es
 from exactsar import families
+from exactsar.weights.value import links_of
 
 m, r, m1, m2, p, q, n = sympy.symbols("m r m1 m2 p q n")
 BALANCED = families.groups(m, r)
@@ -96,7 +97,7 @@ def test_a_score_that_ignores_the_data(family, X):
 def test_several_peaks_leave_the_spectrum_but_no_law():
     rows = [[0, 1, 1, 0, 0], [0, 0, 1, 1, 0], [1, 0, 0, 1, 1], [1, 1, 0, 0, 1], [1, 0, 1, 0, 0]]
     weights = es.Weights(rows).normalize("row")
-    assert not weights._spectrum.is_single_peaked
+    assert not links_of(weights).operator.spectrum.is_single_peaked
     d = es.derive(weights)
     assert sum(d.eigenvalues.values()) == 5
     with pytest.raises(es.NotSinglePeakedError, match=NUMERIC):

@@ -7,12 +7,12 @@ import pytest
 import scipy.sparse as sp
 
 import exactsar as es
-from exactsar.linalg import extremes
+from exactsar.linalg import extremes, routes
 
 
 @pytest.fixture(autouse=True)
 def no_dense_fallback(monkeypatch):
-    monkeypatch.setattr(extremes, "_DENSE_FALLBACK", 0)
+    monkeypatch.setattr(routes, "DENSE_FALLBACK_UNITS", 0)
 
 
 def ring(n, step=1):
@@ -69,7 +69,7 @@ def test_a_failed_sweep_falls_back_on_the_spectrum_or_raises(monkeypatch):
     matrix = sp.kronsum(ring(27), ring(27)) / 2
     with pytest.raises(es.PrecisionError, match="parameter space is not known"):
         _ = es.Weights(matrix).parameter_space
-    monkeypatch.setattr(extremes, "_DENSE_FALLBACK", 729)
+    monkeypatch.setattr(routes, "DENSE_FALLBACK_UNITS", 729)
     assert es.Weights(matrix).parameter_space == pytest.approx((-1 / math.cos(math.pi / 27), 1))
 
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import exactsar as es
 from exactsar import families
-from exactsar.linalg.solve import Solver
+from exactsar.weights.value import links_of
 
 SCALINGS = [None, "row", "spectral", "minmax", "norm"]
 FAMILIES = {
@@ -51,19 +51,19 @@ def test_a_family_agrees_with_its_own_matrix(name, how):
     assert_allclose(W.to_dense(), A, atol=1e-14)
     assert_allclose(W.lag(X), A @ X, atol=1e-13)
     assert_allclose(np.poly(W.eigenvalues()), np.poly(A), atol=1e-9)
-    assert_allclose(W._connectivity, plain._connectivity)
-    assert W._component_count == plain._component_count
-    assert W._exact_entries() == plain._exact_entries()
-    reduced = W._reduce(X)
+    assert_allclose(links_of(W).operator.connectivity, links_of(plain).operator.connectivity)
+    assert links_of(W).operator.component_count == links_of(plain).operator.component_count
+    assert links_of(W).exact_entries() == links_of(plain).exact_entries()
+    reduced = links_of(W).operator.reduce(X)
     assert len(reduced.core) + reduced.spare.sum() == W.n
     images = reduced.core @ reduced.columns
     assert_allclose(reduced.columns.T @ images, X.T @ A @ X, atol=1e-12)
     assert_allclose(images.T @ images, X.T @ A.T @ A @ X, atol=1e-11)
     lam = 0.7 * W.parameter_space[1]
-    solve, inverse = Solver([W], [lam]), np.linalg.inv(np.eye(W.n) - lam * A)
+    solve, inverse = links_of(W).operator.inverse(lam), np.linalg.inv(np.eye(W.n) - lam * A)
     assert_allclose(solve(X), inverse @ X, atol=1e-12)
     assert_allclose(solve(X[:, 0], transposed=True), inverse.T @ X[:, 0], atol=1e-12)
-    assert_allclose(solve.diagonal(W), np.diag(inverse @ A), atol=1e-12)
+    assert_allclose(solve.diagonal(links_of(W).operator), np.diag(inverse @ A), atol=1e-12)
     assert np.array_equal(pickle.loads(pickle.dumps(W)).to_dense(), W.to_dense())
 
 
@@ -107,16 +107,18 @@ def test_a_defective_eigenvalue_in_disguise_is_still_real():
 
 def test_similarity_to_a_symmetric_matrix_is_found_from_the_values_alone():
     W = es.Weights(neighbours(60, 3, mutual=True).to_dense())
-    similar = W._symmetrizer[:, None] * W.to_dense() / W._symmetrizer
+    similar = (
+        links_of(W).operator.symmetrizer[:, None] * W.to_dense() / links_of(W).operator.symmetrizer
+    )
     assert_allclose(similar, similar.T, atol=1e-14)
-    assert es.Weights([[0, 1, 2], [2, 0, 1], [1, 2, 0]])._symmetrizer is None
+    assert links_of(es.Weights([[0, 1, 2], [2, 0, 1], [1, 2, 0]])).operator.symmetrizer is None
 
 
 def test_the_single_peak_threshold_of_example_5():
-    assert band(far=0.5451667)._spectrum.is_single_peaked
-    assert not band(far=0.5451666)._spectrum.is_single_peaked
+    assert links_of(band(far=0.5451667)).operator.spectrum.is_single_peaked
+    assert not links_of(band(far=0.5451666)).operator.spectrum.is_single_peaked
     W = band()
-    start = W._spectrum.single_peak_from
+    start = links_of(W).operator.spectrum.single_peak_from
     G = np.linalg.solve(np.eye(20) - start * W.to_dense(), W.to_dense())
     assert np.trace(G @ G) == pytest.approx(np.trace(G) ** 2 / 20, abs=1e-9)
 
@@ -133,7 +135,7 @@ def test_weights_cannot_be_changed():
 
 def test_exact_entries_survive_scaling():
     W = es.Weights([[0, "1/3", 0.1], [1, 0, 0], [1, 0, 0]]).normalize("row")
-    assert W._exact_entries()[0, 1] == Fraction(10, 13)
+    assert links_of(W).exact_entries()[0, 1] == Fraction(10, 13)
 
 
 @pytest.mark.parametrize(

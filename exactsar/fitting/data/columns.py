@@ -14,10 +14,9 @@ import pandas as pd
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array
 from exactsar.io import numerals
+from exactsar.io.data_files import FILE_LINE
 from exactsar.io.decoding import excerpt
 
-# The name of an index that holds each row's line in a file. Those are places, never ids.
-FILE_LINE = "line of the file"
 # "12 kg" and "1.5km" are quantities, but "5b" is a label.
 _WITH_UNIT = re.compile(r"-?\d+([.,]\d+ ?| )[^\W\d]\S{0,7}")
 

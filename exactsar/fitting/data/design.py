@@ -11,19 +11,19 @@ import pandas as pd
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.fitting.data import arrays, columns, matching
 from exactsar.fitting.data.formula import Terms
 from exactsar.fitting.data.islands import island_dummies
 from exactsar.fitting.data.keys import Match, distinct_ids, locate
 from exactsar.fitting.data.units import Units, incomplete
-from exactsar.weights.block_links import refuse_symbols
-from exactsar.weights.foreign import as_weights, is_several
-from exactsar.weights.links import Weights
+from exactsar.weights.foreign import as_links, is_several
+from exactsar.weights.links import Links
 
 
 @dataclass(frozen=True)
-class _Origin:
+class Origin(Stored, kind="origin"):
     """What it takes to build X again from new data."""
 
     row_count: int
@@ -39,14 +39,14 @@ class _Origin:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(Stored, kind="design"):
     """Row i of `y`, `X` and each of `effects` belongs to unit i of each of `weights`."""
 
     y: Array
     X: Array
     outcome: str
     names: tuple[str, ...]
-    weights: tuple[Weights, ...]
+    weights: tuple[Links, ...]
     # Whether the weights came as a list, even of one.
     several: bool
     # For each unit, the position and the label of its row in the user's data.
@@ -55,12 +55,12 @@ class Design:
     # For each absorbed column, the units' groups as numbers from 0 up.
     effects: dict[str, Array]
     notes: tuple[str, ...]
-    _origin: _Origin = field(repr=False)
+    origin: Origin = field(repr=False)
 
     @property
     def given_names(self) -> tuple[str, ...]:
         """The names of the columns that the user gave, which come first."""
-        return self.names[: len(self.names) - self._origin.island_columns]
+        return self.names[: len(self.names) - self.origin.island_columns]
 
     def matrix_for(self, new_data: Any) -> Array:
         """X for new data on the same units, given as the first data were."""
@@ -68,7 +68,7 @@ class Design:
         return np.column_stack([given, self.X[:, len(self.given_names) :]])
 
     def _given_columns(self, new_data: Any) -> Array:
-        terms, names = self._origin.terms, self.given_names
+        terms, names = self.origin.terms, self.given_names
         if terms is None:
             frame = arrays.new_regressors(new_data, names)
             used: Sequence[Hashable] = names
@@ -79,13 +79,13 @@ class Design:
         if terms is None:
             return arrays.matrix(frame, names)
         try:
-            return terms.regressors(frame, self._origin.fitted)
+            return terms.regressors(frame, self.origin.fitted)
         except columns.UndefinedLabelsError as error:
             incomplete({error.term: columns.with_gaps(error.mask, frame.index)}, "Fill them in.")
             raise
 
     def _rows_in(self, frame: pd.DataFrame, *, labelled: bool) -> Array:
-        origin, index, rows = self._origin, frame.index, None
+        origin, index, rows = self.origin, frame.index, None
         shuffled = not index.equals(pd.RangeIndex(len(frame)))
         if origin.ids is not None and origin.id_column in frame.columns:
             wanted = origin.ids.tolist()
@@ -167,7 +167,7 @@ def build_design(
         outcome=terms.outcome,
         names=names,
         several=is_several(weights),
-        _origin=_origin(frame, matches[0], units.rows, terms, fitted),
+        origin=_origin(frame, matches[0], units.rows, terms, fitted),
         **_on_units(units, frame.index, effects, islands),
     )
     return _with_island_intercepts(design) if islands == "intercept" else design
@@ -200,7 +200,7 @@ def design_from_arrays(
         outcome=given.outcome,
         names=given.names,
         several=is_several(weights),
-        _origin=_origin(frame, matches[0], units.rows, None, None),
+        origin=_origin(frame, matches[0], units.rows, None, None),
         **_on_units(units, frame.index, given.effects, islands),
     )
     return _with_island_intercepts(design) if islands == "intercept" else design
@@ -217,7 +217,7 @@ def _with_island_intercepts(design: Design) -> Design:
         design,
         X=np.column_stack([design.X, *dummies.values()]),
         names=(*design.names, *dummies),
-        _origin=replace(design._origin, island_columns=len(dummies)),
+        origin=replace(design.origin, island_columns=len(dummies)),
     )
 
 
@@ -233,17 +233,17 @@ def _on_units(
     }
 
 
-def _listed(weights: Any) -> list[Weights]:
-    listed = [as_weights(W) for W in (weights if is_several(weights) else [weights])]
+def _listed(weights: Any) -> list[Links]:
+    listed = [as_links(W) for W in (weights if is_several(weights) else [weights])]
     for W in listed:
-        refuse_symbols(getattr(W, "_symbols", set()))
+        W.require_numbers()
     return listed
 
 
 def _origin(
     frame: pd.DataFrame, match: Match, rows: Array, terms: Terms | None, fitted: Any
-) -> _Origin:
+) -> Origin:
     in_column = match.column is not None and match.column in frame.columns
     ids = frame[match.column].to_numpy()[rows] if in_column else None
     by_index = match.by_index or (match.column is not None and not in_column)
-    return _Origin(len(frame), terms, fitted, match.column, ids, by_index)
+    return Origin(len(frame), terms, fitted, match.column, ids, by_index)

@@ -17,6 +17,7 @@ import pandas as pd
 
 from exactsar.base.checks import affordable
 from exactsar.base.errors import ExactSarError, InputError, InputWarning, listing, warn
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.fitting.data import columns
 
@@ -28,7 +29,7 @@ _DOMAIN = "Correct the data, or check the formula: log needs positive values, fo
 
 
 @dataclass(frozen=True)
-class Terms:
+class Terms(Stored, kind="terms"):
     """A formula that fits some data's columns."""
 
     text: str

@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from exactsar.base.types import Array
-from exactsar.weights.links import Weights
+from exactsar.weights.links import Links
 
 ISLAND_CHOICES = ("keep", "drop", "intercept")
 ADVICE = (
@@ -23,12 +23,12 @@ ADVICE = (
 _IN_SPAN = 1e-9
 
 
-def alone(weights: Weights) -> Array:
-    return np.asarray(weights._neighbour_counts == 0)
+def alone(weights: Links) -> Array:
+    return np.asarray(weights.operator.neighbour_counts == 0)
 
 
 def island_dummies(
-    weights: Sequence[Weights], X: Array, effects: Collection[Array], taken: Collection[str]
+    weights: Sequence[Links], X: Array, effects: Collection[Array], taken: Collection[str]
 ) -> dict[str, Array]:
     """The indicator of each matrix's islands, unless the model has it, under a name not `taken`."""
     found: dict[str, Array] = {}

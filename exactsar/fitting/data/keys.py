@@ -13,15 +13,15 @@ from exactsar.base.errors import InputError, listing
 from exactsar.base.ids import by_value
 from exactsar.base.types import Array
 from exactsar.fitting.data import columns
-from exactsar.weights.link_lists import ListedWeights, rearranged
-from exactsar.weights.links import Weights
+from exactsar.weights.link_lists import ListedLinks, rearranged
+from exactsar.weights.links import Links
 
 
 @dataclass(frozen=True)
 class Match:
     """`rows[i]` is the data's row for unit i of `weights`. None means row i, and −1 no row."""
 
-    weights: Weights
+    weights: Links
     rows: Array | None
     note: str
     # The column that holds the ids, if one does.
@@ -74,16 +74,16 @@ def distinct_ids(values: pd.Series) -> list[Any]:
     return list(values.tolist())
 
 
-def is_open(weights: Weights) -> bool:
-    return isinstance(weights, ListedWeights) and not weights._counted
+def is_open(weights: Links) -> bool:
+    return isinstance(weights, ListedLinks) and not weights.counted
 
 
-def named_ids(weights: Weights) -> list[Any]:
-    unnamed = getattr(weights, "_unnamed", None)
+def named_ids(weights: Links) -> list[Any]:
+    unnamed = getattr(weights, "unnamed", None)
     return [label for label in weights.ids if label not in unnamed] if unnamed else [*weights.ids]
 
 
-def match_exactly(key: Key, weights: Weights, may_lack_rows: bool = False) -> Match | None:
+def match_exactly(key: Key, weights: Links, may_lack_rows: bool = False) -> Match | None:
     """The match if `key` holds the weights' ids, and besides them only islands left unnamed."""
     ids, n = named_ids(weights), len(key.labels)
     if len(set(key.labels)) < n:
@@ -108,12 +108,12 @@ def match_exactly(key: Key, weights: Weights, may_lack_rows: bool = False) -> Ma
     return Match(weights, rows, note, key.column, key.column is None)
 
 
-def _with_islands(weights: Weights, ids: list[Any], islands: list[Any]) -> Weights:
+def _with_islands(weights: Links, ids: list[Any], islands: list[Any]) -> Links:
     place = {label: i for i, label in enumerate(ids)}
     return rearranged(weights, np.array([place.get(u, -1) for u in weights.ids]), ids + islands)
 
 
-def mismatch(key: Key, weights: Weights, advice: str | None = None) -> InputError:
+def mismatch(key: Key, weights: Links, advice: str | None = None) -> InputError:
     ids = named_ids(weights)
     labels = list(dict.fromkeys(key.labels))
     rows, _ = locate(ids, labels)
@@ -135,5 +135,5 @@ def mismatch(key: Key, weights: Weights, advice: str | None = None) -> InputErro
     return InputError(f"The ids in {key} do not match the weights': {'; '.join(faults)}. {advice}")
 
 
-def count_shared(key: Key, weights: Weights) -> int:
+def count_shared(key: Key, weights: Links) -> int:
     return int((locate(named_ids(weights), list(dict.fromkeys(key.labels)))[0] >= 0).sum())

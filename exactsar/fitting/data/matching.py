@@ -22,10 +22,11 @@ from exactsar.fitting.data.keys import (
     mismatch,
     named_ids,
 )
+from exactsar.io.data_files import FILE_LINE
+from exactsar.weights.block_links import is_from_labels
 from exactsar.weights.foreign import noting_self_links
-from exactsar.weights.link_lists import first_row_number, rearranged
-from exactsar.weights.links import Weights
-from exactsar.weights.numbered import NumberedWeights, may_be_numbered
+from exactsar.weights.link_lists import NumberedLinks, first_row_number, may_be_numbered, rearranged
+from exactsar.weights.links import Links
 
 _ID_LIKE = re.compile(r"(?i:(^|[\W_])id($|[\W_])|fips|code|^(unit|node|geoid|fid))|I[Dd]$")
 _BY_POSITION = "Rows were matched to units by position."
@@ -33,7 +34,7 @@ _BY_POSITION = "Rows were matched to units by position."
 
 def match_rows(
     frame: pd.DataFrame,
-    weights: Weights,
+    weights: Links,
     id: Hashable | None = None,
     *,
     may_lack_rows: bool = False,
@@ -42,7 +43,7 @@ def match_rows(
     weights = noting_self_links(weights)
     if id is not None:
         return _by_id(frame, weights, id, may_lack_rows)
-    if weights._ids is None:
+    if weights.labels is None:
         return _by_position(len(frame), weights)
     named, index = _named_key(frame, weights), _index_key(frame)
     # An unnamed integer index may only count the rows, so any column of ids outranks it.
@@ -59,16 +60,16 @@ def match_rows(
     return _without_clear_ids(frame, weights, fallback, others, strong)
 
 
-def match_array(frame: pd.DataFrame, weights: Weights) -> Match:
+def match_array(frame: pd.DataFrame, weights: Links) -> Match:
     """Plain arrays follow the weights' order, which may not be the one that the user expects."""
     if len(frame) != weights.n:
         readings.require_first_number(frame, weights)
     match = _by_position(len(frame), noting_self_links(weights))
-    reason = "" if weights._ids is None else _doubt_in_order(match.weights)
+    reason = "" if weights.labels is None else _doubt_in_order(match.weights)
     return _despite(match, reason, "To match by id, pass y as a Series with the ids as its index.")
 
 
-def _by_position(n: int, weights: Weights) -> Match:
+def _by_position(n: int, weights: Links) -> Match:
     if n != weights.n and is_open(weights) and n > weights.n:
         return _by_row_number(n, weights)
     if n != weights.n:
@@ -79,13 +80,13 @@ def _by_position(n: int, weights: Weights) -> Match:
     return Match(weights, None, _BY_POSITION)
 
 
-def _by_id(frame: pd.DataFrame, weights: Weights, id: Hashable, may_lack_rows: bool) -> Match:
+def _by_id(frame: pd.DataFrame, weights: Links, id: Hashable, may_lack_rows: bool) -> Match:
     if isinstance(id, Hashable) and id in frame.index.names and id not in frame.columns:
         values = pd.Series(frame.index.get_level_values(id), index=frame.index)
     else:
         values = columns.column(frame, id, " (given as id)")
     key = Key(distinct_ids(values), id)
-    if weights._ids is None:
+    if weights.labels is None:
         return _id_without_ids(key, weights)
     match = match_exactly(key, weights, may_lack_rows)
     if match is None:
@@ -93,13 +94,13 @@ def _by_id(frame: pd.DataFrame, weights: Weights, id: Hashable, may_lack_rows: b
     return match
 
 
-def _id_without_ids(key: Key, weights: Weights) -> Match:
+def _id_without_ids(key: Key, weights: Links) -> Match:
     n = len(key.labels)
     match = _by_position(n, weights)
     numbers = [by_value(label) for label in key.labels]
     if numbers in (list(range(n)), list(range(1, n + 1))):
         return Match(weights, None, f"{_BY_POSITION[:-1]}, which {key} agrees with.", key.column)
-    if getattr(weights, "_membership", None) is not None:
+    if is_from_labels(weights):
         note = f"{_BY_POSITION} Groups from labels follow the rows, so {key} was not needed."
         warn(note, InputWarning)
         return Match(match.weights, None, note, key.column)
@@ -113,9 +114,9 @@ def _id_without_ids(key: Key, weights: Weights) -> Match:
     )
 
 
-def _named_key(frame: pd.DataFrame, weights: Weights) -> Key | None:
+def _named_key(frame: pd.DataFrame, weights: Links) -> Key | None:
     """The column that the weights file names. Shapefiles change the case of names."""
-    if (name := weights._id_column) is None:
+    if (name := weights.id_column) is None:
         return None
     alike = [c for c in frame.columns if c == name] or [
         c for c in frame.columns if str(c).strip().lower() == name.lower()
@@ -124,10 +125,10 @@ def _named_key(frame: pd.DataFrame, weights: Weights) -> Key | None:
 
 
 def _index_key(frame: pd.DataFrame) -> Key | None:
-    return None if frame.index.name == columns.FILE_LINE else Key(frame.index.tolist(), None)
+    return None if frame.index.name == FILE_LINE else Key(frame.index.tolist(), None)
 
 
-def _other_keys(frame: pd.DataFrame, weights: Weights) -> Iterator[Key]:
+def _other_keys(frame: pd.DataFrame, weights: Links) -> Iterator[Key]:
     """The columns that have a different value in each row, and start with one of the ids."""
     ids = {by_value(label) for label in weights.ids}
     for name, values in frame.items():
@@ -137,13 +138,13 @@ def _other_keys(frame: pd.DataFrame, weights: Weights) -> Iterator[Key]:
             yield Key(values.tolist(), name)
 
 
-def _refuse_partly_shared(frame: pd.DataFrame, key: Key, weights: Weights) -> None:
+def _refuse_partly_shared(frame: pd.DataFrame, key: Key, weights: Links) -> None:
     if count_shared(key, weights):
         for_arrays = "Give the index one row for each id. To match by position, pass plain arrays."
         raise mismatch(key, weights, for_arrays if frame.columns.empty else None)
 
 
-def _by_row_count(index: Key, weights: Weights) -> Match | None:
+def _by_row_count(index: Key, weights: Links) -> Match | None:
     """Ids 1 to n − 1 fit an index from 0, but more likely count from 1 and lack the last unit."""
     ids = named_ids(weights)
     if len(ids) < len(index.labels) and 0 in index.labels and 0 not in map(by_value, ids):
@@ -151,7 +152,7 @@ def _by_row_count(index: Key, weights: Weights) -> Match | None:
     return match_exactly(index, weights)
 
 
-def _by_row_number(n: int, weights: Weights) -> Match:
+def _by_row_number(n: int, weights: Links) -> Match:
     """Row numbers with gaps, which are the islands."""
     first = first_row_number(weights.ids, n)
     if first is None:
@@ -185,7 +186,7 @@ def _agreed(frame: pd.DataFrame, matches: list[Match]) -> Match:
 
 def _without_clear_ids(
     frame: pd.DataFrame,
-    weights: Weights,
+    weights: Links,
     by_index: Match | None,
     others: list[Match],
     unrelated: list[Key],
@@ -218,12 +219,12 @@ def _without_clear_ids(
 
 
 def _by_likely_column(
-    frame: pd.DataFrame, weights: Weights, match: Match, by_index: Match | None
+    frame: pd.DataFrame, weights: Links, match: Match, by_index: Match | None
 ) -> Match:
     """A column that nobody named holds the ids. They may still be only the rows' numbers."""
     usual = by_index or Match(weights, None, _BY_POSITION)
     in_doubt = _differs_from_row_numbers(frame, weights, match)
-    if in_doubt and isinstance(weights, NumberedWeights) and not weights._in_file:
+    if in_doubt and isinstance(weights, NumberedLinks) and not weights.in_file:
         raise readings.labels_or_positions(frame, Key(frame[match.column].tolist(), match.column))
     if not in_doubt and usual.weights.n == len(frame) and _same(usual, match):
         # New data may come in another order, which only the column will show.
@@ -238,19 +239,19 @@ def _by_likely_column(
     return match
 
 
-def _differs_from_row_numbers(frame: pd.DataFrame, weights: Weights, match: Match) -> bool:
+def _differs_from_row_numbers(frame: pd.DataFrame, weights: Links, match: Match) -> bool:
     """Whether the ids could be positions from 0, and would then meet other rows than in `match`."""
     ids = named_ids(weights)
     if not may_be_numbered(weights) or first_row_number(ids, len(frame)) != 0:
         return False
     # Nodes that come in the rows' own order were taken from those rows.
-    if isinstance(weights, NumberedWeights) and _same(Match(weights, None, ""), match):
+    if isinstance(weights, NumberedLinks) and _same(Match(weights, None, ""), match):
         return False
     rows = dict(zip(match.weights.ids, np.asarray(match.rows).tolist(), strict=True))
     return any(rows[unit] != unit for unit in ids)
 
 
-def _require_one_order(frame: pd.DataFrame, weights: Weights) -> None:
+def _require_one_order(frame: pd.DataFrame, weights: Links) -> None:
     """Row numbers can meet rows by position only if neither side is out of order."""
     if not _could_number_rows(weights, len(frame)):
         return
@@ -258,11 +259,11 @@ def _require_one_order(frame: pd.DataFrame, weights: Weights) -> None:
     counts_rows = index.name is None and index.dtype.kind in "iu" and index.is_unique
     if counts_rows and not index.is_monotonic_increasing:
         raise readings.before_or_after_sorting(frame)
-    if isinstance(weights, NumberedWeights) and _doubt_in_order(weights):
+    if isinstance(weights, NumberedLinks) and _doubt_in_order(weights):
         raise readings.numbers_or_node_order(frame, weights)
 
 
-def _refuse_unrelated(frame: pd.DataFrame, weights: Weights, keys: list[Key]) -> None:
+def _refuse_unrelated(frame: pd.DataFrame, weights: Links, keys: list[Key]) -> None:
     """Only beside mere row numbers can an index hold other ids and the order still be right."""
     for key in keys:
         if key.column is not None or not _could_number_rows(weights, len(frame)):
@@ -285,7 +286,7 @@ def _follows_rows(values: pd.Series, shared: int) -> bool:
     return bool(values.is_monotonic_increasing)
 
 
-def _doubt_in_columns(frame: pd.DataFrame, weights: Weights, least: int) -> str:
+def _doubt_in_columns(frame: pd.DataFrame, weights: Links, least: int) -> str:
     """Look for a column that seems to hold ids, at least `least` of them the weights'."""
     counting = _could_number_rows(weights, len(frame))
     for name, values in frame.items():
@@ -297,7 +298,7 @@ def _doubt_in_columns(frame: pd.DataFrame, weights: Weights, least: int) -> str:
     return ""
 
 
-def _doubt_in_position(frame: pd.DataFrame, weights: Weights) -> str:
+def _doubt_in_position(frame: pd.DataFrame, weights: Links) -> str:
     """Why the rows may not be in the units' order, or nothing."""
     if reason := _doubt_in_columns(frame, weights, least=0):
         return reason
@@ -310,17 +311,17 @@ def _doubt_in_position(frame: pd.DataFrame, weights: Weights) -> str:
     return _doubt_in_order(weights) if weights.n == len(frame) else ""
 
 
-def _doubt_in_order(weights: Weights) -> str:
+def _doubt_in_order(weights: Links) -> str:
     if readings.lacks_first_number(weights, weights.n):
         return "the file may number them from 0, with an island first, and was read as from 1"
     if _could_number_rows(weights, weights.n):
         numbers = np.array([by_value(label) for label in weights.ids])
         if (np.diff(numbers) < 0).any():
             return f"the weights list their units in the order {listing(weights.ids[:5])}, ..."
-    elif is_open(weights) or getattr(weights, "_unnamed", None):
+    elif is_open(weights) or getattr(weights, "unnamed", None):
         return "a list of links gives its units no order"
     return ""
 
 
-def _could_number_rows(weights: Weights, n: int) -> bool:
+def _could_number_rows(weights: Links, n: int) -> bool:
     return first_row_number([by_value(label) for label in weights.ids], n) is not None

@@ -6,8 +6,8 @@ import pandas as pd
 
 from exactsar.base.errors import InputError, listing
 from exactsar.fitting.data.keys import Key, is_open, named_ids
-from exactsar.weights.links import Weights
-from exactsar.weights.numbered import hides_first_number, may_be_numbered
+from exactsar.weights.link_lists import hides_first_number, may_be_numbered
+from exactsar.weights.links import Links
 
 
 def how_to_give_ids(frame: pd.DataFrame) -> str:
@@ -17,13 +17,13 @@ def how_to_give_ids(frame: pd.DataFrame) -> str:
     return "Name the column that holds the units' ids with id= (--id)."
 
 
-def lacks_first_number(weights: Weights, n: int) -> bool:
+def lacks_first_number(weights: Links, n: int) -> bool:
     """Whether a list of links could number n rows from 0 or from 1."""
     fits = weights.n == n or (weights.n < n and is_open(weights))
     return fits and may_be_numbered(weights) and hides_first_number(named_ids(weights), n)
 
 
-def require_first_number(frame: pd.DataFrame, weights: Weights) -> None:
+def require_first_number(frame: pd.DataFrame, weights: Links) -> None:
     if lacks_first_number(weights, n := len(frame)):
         raise InputError(
             f"The list of links names neither 0 nor {n}, and so does not show which rows are "
@@ -56,7 +56,7 @@ def before_or_after_sorting(frame: pd.DataFrame) -> InputError:
     )
 
 
-def numbers_or_node_order(frame: pd.DataFrame, weights: Weights) -> InputError:
+def numbers_or_node_order(frame: pd.DataFrame, weights: Links) -> InputError:
     return InputError(
         f"The graph lists its nodes in the order {listing(weights.ids[:5])}, ... The rows may "
         f"follow that order by position, or the nodes' numbers. {how_to_give_ids(frame)}"

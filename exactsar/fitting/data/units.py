@@ -12,8 +12,9 @@ from exactsar.base.errors import InputError, IslandWarning, listing, warn
 from exactsar.base.types import Array
 from exactsar.fitting.data import columns, islands
 from exactsar.fitting.data.keys import Match
+from exactsar.weights.block_links import is_from_labels
 from exactsar.weights.link_lists import rearranged
-from exactsar.weights.links import Weights
+from exactsar.weights.links import Links
 
 # By the value of `missing`. Where they are dropped there is no error, and so no advice.
 _ADVICE_ON_GAPS = {
@@ -28,7 +29,7 @@ _ADVICE_ON_GAPS = {
 class Units:
     """The weights, all in one order, and each unit's row in the data."""
 
-    weights: tuple[Weights, ...]
+    weights: tuple[Links, ...]
     rows: Array
     # Which of the data's rows stay, or None for all.
     kept: Array | None
@@ -46,7 +47,7 @@ class Units:
         first = matches[0]
         rows = np.arange(first.weights.n) if first.rows is None else first.rows
         weights = (first.weights, *(_in_order(match, first, rows) for match in matches[1:]))
-        notes = [match.note for match in matches] + [n for W in weights for n in W._notes]
+        notes = [match.note for match in matches] + [n for W in weights for n in W.notes]
         units = cls(weights, rows, None, tuple(dict.fromkeys(notes)))
         gaps = incomplete(used, _ADVICE_ON_GAPS[missing], first)
         if gaps is not None or (rows < 0).any():
@@ -73,10 +74,10 @@ class Units:
 
     def _without(self, gone: Array, cause: str) -> Units:
         keep, first = np.flatnonzero(~gone), self.weights[0]
-        weights = tuple(W._subset(keep) for W in self.weights)
-        scalings = dict.fromkeys(W.scaling for W in weights)
+        weights = tuple(W.subset(keep) for W in self.weights)
+        scalings = dict.fromkeys(str(W.scaling) for W in weights)
         for W in weights:
-            W._check_scaling()
+            W.check_scaling()
         rescaled = (
             "whose other values are as given"
             if list(scalings) == ["used as given"]
@@ -104,7 +105,7 @@ class Units:
                 if on_islands == "keep":
                     notes[-1] += f" {islands.ADVICE}"
                 # groups_from_labels has warned of its own.
-                is_news = self.kept is not None or getattr(W, "_membership", None) is None
+                is_news = self.kept is not None or not is_from_labels(W)
                 if is_news and on_islands != "intercept":
                     warn(notes[-1], IslandWarning)
         return tuple(notes)
@@ -124,12 +125,12 @@ class Units:
         return bool((self.rows[1:] > self.rows[:-1]).all())
 
 
-def _in_order(match: Match, first: Match, rows: Array) -> Weights:
+def _in_order(match: Match, first: Match, rows: Array) -> Links:
     """A further matrix, with its units in the order of the first one's."""
     own = np.arange(match.weights.n) if match.rows is None else match.rows
     if np.array_equal(own, rows) and ((rows >= 0).all() or match.weights.ids == first.weights.ids):
         return match.weights
-    if (match.weights._ids is None) != (first.weights._ids is None):
+    if (match.weights.labels is None) != (first.weights.labels is None):
         raise InputError(
             "Only some of the weights have ids, and the data's rows are in another order than "
             "those. Give ids to all, as in Weights(matrix, ids=...)."
@@ -142,11 +143,11 @@ def _in_order(match: Match, first: Match, rows: Array) -> Weights:
     return rearranged(match.weights, np.argsort(rows)[own], first.weights.ids)
 
 
-def _name_units(weights: Weights, mask: Array) -> str:
+def _name_units(weights: Links, mask: Array) -> str:
     places = np.flatnonzero(mask).tolist()
-    if weights._ids is None:
+    if weights.labels is None:
         return f"at position {listing(places)}, counting from 0"
-    return listing(weights._ids[i] for i in places)
+    return listing(weights.labels[i] for i in places)
 
 
 def incomplete(

@@ -14,11 +14,12 @@ from exactsar.io.cells import Grid
 from exactsar.io.decoding import Source
 from exactsar.io.formats import arcgis, delimited, geoda, market, npz, stata
 from exactsar.io.formats.fields import words_by_line
-from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.formats.file_links import FileLinks, Options
 from exactsar.io.numerals import looks_numeric
 from exactsar.io.sheets import ZIP, read_sheet
-from exactsar.weights.foreign import as_weights
-from exactsar.weights.links import Weights
+from exactsar.weights.foreign import as_links
+from exactsar.weights.scaling import Normalization
+from exactsar.weights.value import Weights, as_public
 
 _TEXT_READERS = {
     "gal": geoda.read_gal,
@@ -38,7 +39,7 @@ SELF_LINKS = ("keep", "drop")
 
 def read_weights(
     path: FilePath,
-    normalize: str | None = "row",
+    normalize: Normalization | None = "row",
     *,
     format: str | None = None,
     values: str | None = None,
@@ -82,7 +83,8 @@ def read_weights(
         sheet=sheet,
     )
     choice("format", format, (None, *FORMATS))
-    return _read_links(Source.open(path), format, options).weights(options).normalize(normalize)
+    links = _read_links(Source.open(path), format, options).weights(options)
+    return as_public(links.normalize(normalize))
 
 
 def write_weights(weights: Any, path: FilePath) -> None:
@@ -95,13 +97,13 @@ def write_weights(weights: Any, path: FilePath) -> None:
     writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
     if writer is None:
         raise InputError(f"Cannot tell the format of {path}. End its name in .gal, .gwt or .mtx.")
-    lines = writer(as_weights(weights))
+    lines = writer(as_links(weights))
     opener: Any = gzip.open if name.endswith(".gz") else open
     with replacing(path) as scratch, opener(scratch, "wt", encoding="utf-8", newline="") as file:
         file.writelines(f"{line}\n" for line in lines)
 
 
-def _read_links(source: Source, format: str | None, options: Options) -> Links:
+def _read_links(source: Source, format: str | None, options: Options) -> FileLinks:
     format = format or _format_of_bytes(source)
     if format in _BINARY_READERS:
         return _BINARY_READERS[format](source)

@@ -7,10 +7,10 @@ import numpy as np
 from exactsar.base.types import Array
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields, file_links, geoda
-from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.formats.file_links import FileLinks, Options
 
 
-def read_text(source: Source, text: str, options: Options) -> Links:
+def read_text(source: Source, text: str, options: Options) -> FileLinks:
     """The id column's name, then lines of "origin destination weight"."""
     (line, header), *rows = fields.words_by_line(text)
     if len(header) != 1:
@@ -40,7 +40,7 @@ class _Cursor:
         )
 
 
-def read_swm(source: Source) -> Links:
+def read_swm(source: Source) -> FileLinks:
     """A line of settings, the count, then each unit's id, neighbours, weights and their sum."""
     header, newline, _ = source.content.partition(b"\n")
     if not newline or b";" not in header:

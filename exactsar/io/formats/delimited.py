@@ -12,7 +12,7 @@ from exactsar.base.types import Array
 from exactsar.io.cells import Grid
 from exactsar.io.decoding import excerpt
 from exactsar.io.formats import fields
-from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.formats.file_links import FileLinks, Options
 from exactsar.io.numerals import MISSING, looks_numeric, where
 
 # The usual names of an edge list's two ends, in lower case and without "id" or punctuation.
@@ -39,7 +39,7 @@ _WEIGHTS = ("weight", "weights", "w", "wij", "value")
 _DISTANCES = ("distance", "dist", "length")
 
 
-def read_table(grid: Grid, options: Options) -> Links:
+def read_table(grid: Grid, options: Options) -> FileLinks:
     """An edge list or a matrix, whichever the header and the shape show it to be."""
     height, width = grid.cells.shape
     is_square = abs(height - width) <= 1
@@ -68,7 +68,7 @@ def _named_ends(grid: Grid) -> tuple[int, int] | None:
     return None
 
 
-def read_edges(grid: Grid, options: Options) -> Links:
+def read_edges(grid: Grid, options: Options) -> FileLinks:
     source, header = grid.source, grid.cells[0].tolist()
     named = _named_ends(grid)
     has_header = named is not None or _has_header(grid)
@@ -91,7 +91,7 @@ def read_edges(grid: Grid, options: Options) -> Links:
         values[real] = fields.read_numbers(source, cells[real, third], lines[real], options.decimal)
     if not real.all():
         source.warn(lines[np.argmin(real)], "a row with no target was read as a unit with no link.")
-    found = Links.of_pairs(
+    found = FileLinks.of_pairs(
         source, (cells[:, start].tolist(), cells[:, end].tolist()), values, lines
     )
     found.may_be_undirected = True
@@ -185,7 +185,7 @@ def _is_automatic(names: list[str]) -> bool:
     return numbers == [str(k + lettered) for k in range(len(names))]
 
 
-def read_matrix(grid: Grid, options: Options) -> Links:
+def read_matrix(grid: Grid, options: Options) -> FileLinks:
     source, cells, lines = grid.source, grid.cells, grid.lines
     height, width = cells.shape
     has_both = min(height, width) > 1 and not any(map(looks_numeric, (cells[0, 1], cells[1, 0])))
@@ -214,4 +214,4 @@ def read_matrix(grid: Grid, options: Options) -> Links:
             f"{listing(sorted(set(top) ^ set(side)) or top)}. Give both the same ids.",
         )
     matrix = fields.read_numbers(source, body, lines[has_top:], options.decimal)
-    return Links.of_matrix(source, matrix, labels, lines[has_top:])
+    return FileLinks.of_matrix(source, matrix, labels, lines[has_top:])

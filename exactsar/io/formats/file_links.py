@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypedDict
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,9 +15,13 @@ from exactsar.base.types import Array
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields
 from exactsar.weights.foreign import SELF_LINKS_NOTE
-from exactsar.weights.link_lists import ListedWeights, first_row_number
-from exactsar.weights.links import Weights
-from exactsar.weights.numbered import NumberedWeights, counts_from_zero
+from exactsar.weights.link_lists import (
+    ListedLinks,
+    NumberedLinks,
+    counts_from_zero,
+    first_row_number,
+)
+from exactsar.weights.links import Links, MatrixLinks
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,15 @@ class Options:
     sheet: str | None = None
 
 
+class Listed(TypedDict, total=False):
+    """For a list of links, the fields of its `ListedLinks`."""
+
+    counted: bool
+    unnamed: frozenset[Hashable]
+
+
 @dataclass
-class Links:
+class FileLinks:
     """Link k runs from unit `rows[k]` to unit `columns[k]`, and was written on `lines[k]`."""
 
     source: Source
@@ -46,14 +58,13 @@ class Links:
     id_column: str | None = None
     may_be_distances: bool = False
     may_be_undirected: bool = False
-    # For a list of links, the state of its ListedWeights.
-    listed: dict[str, object] | None = None
+    listed: Listed | None = None
     notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of_matrix(
         cls, source: Source, matrix: Array, labels: Sequence[Hashable] | None, lines: Array | None
-    ) -> Links:
+    ) -> FileLinks:
         entries = sp.coo_array(matrix)
         places = None if lines is None else lines[entries.row]
         return cls(source, entries.shape[0], labels, entries.row, entries.col, entries.data, places)
@@ -66,7 +77,7 @@ class Links:
         values: Array,
         lines: Array,
         count: int | None = None,
-    ) -> Links:
+    ) -> FileLinks:
         """Links between named units. An empty name on the right declares a unit with no link."""
         texts = [text for text in dict.fromkeys(pairs[0] + pairs[1]) if text]
         labels = dict(zip(texts, ids.typed(texts), strict=True))
@@ -81,11 +92,11 @@ class Links:
         codes = {text: place[label] for text, label in labels.items()} | {"": -1}
         rows, columns = (np.array([codes[text] for text in side], dtype=int) for side in pairs)
         links = cls(source, len(units), units, rows, columns, values, lines)
-        links.listed = {"_counted": count is not None, "_unnamed": frozenset(unnamed)}
+        links.listed = {"counted": count is not None, "unnamed": frozenset(unnamed)}
         links._keep(columns >= 0)
         return links
 
-    def weights(self, options: Options) -> Weights:
+    def weights(self, options: Options) -> Links:
         if (bad := ~np.isfinite(self.values)).any():
             line, link = self._first(bad)
             raise self.source.error(line, f"{link} has no finite value. Write 0 for no link.")
@@ -94,12 +105,13 @@ class Links:
         self._read_values(options.values)
         self._read_direction(options.directed)
         matrix = sp.csr_array((self.values, (self.rows, self.columns)), shape=(self.n, self.n))
-        state = {"_id_column": self.id_column, "_notes": tuple(self.notes)}
         if self.listed is not None:
-            return ListedWeights(matrix, self.ids)._replace(**state, **self.listed)
-        if counts_from_zero(self.ids):
-            return NumberedWeights(matrix, self.ids)._replace(**state, _in_file=True)
-        return Weights(matrix, self.ids)._replace(**state)
+            links: Links = replace(ListedLinks.read(matrix, self.ids), **self.listed)
+        elif counts_from_zero(self.ids):
+            links = replace(NumberedLinks.read(matrix, self.ids), in_file=True)
+        else:
+            links = MatrixLinks.read(matrix, self.ids)
+        return replace(links, id_column=self.id_column, notes=tuple(self.notes))
 
     def reciprocated(self) -> Array:
         return np.isin(self._codes(self.rows, self.columns), self._codes(self.columns, self.rows))
@@ -218,7 +230,7 @@ def of_neighbours(
     source: Source,
     units: Sequence[tuple[int | None, str]],
     lists: Sequence[tuple[int | None, list[str]]],
-) -> Links:
+) -> FileLinks:
     """Binary links from each unit's line and id, and the line and ids of its neighbours."""
     texts = [text for _, text in units]
     labels = fields.unit_ids(source, texts, [line for line, _ in units])
@@ -241,4 +253,4 @@ def of_neighbours(
     rows = np.repeat(np.arange(len(units)), counts)
     lines = np.repeat(np.array([line for line, _ in lists]), counts)
     ones = np.ones(len(rows))
-    return Links(source, len(units), labels, rows, np.array(columns, dtype=int), ones, lines)
+    return FileLinks(source, len(units), labels, rows, np.array(columns, dtype=int), ones, lines)

@@ -13,10 +13,10 @@ from exactsar.base.errors import InputError, listing
 from exactsar.io.cells import Row
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields, file_links
-from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.formats.file_links import FileLinks, Options
 from exactsar.io.numerals import looks_numeric
-from exactsar.weights.links import Weights
-from exactsar.weights.numbered import hides_first_number
+from exactsar.weights.link_lists import hides_first_number
+from exactsar.weights.links import Links
 
 # The layer name in the files that we write, whose values are known to be weights.
 _OUR_LAYER = "exactsar_weights"
@@ -24,7 +24,7 @@ NO_COLUMN = "Unknown"
 _LINKS_FOR_A_PATTERN = 10
 
 
-def read_gal(source: Source, text: str, options: Options) -> Links:
+def read_gal(source: Source, text: str, options: Options) -> FileLinks:
     rows = fields.words_by_line(text)
     line, words = next(rows)
     count, id_column = _header(source, line, words)
@@ -71,7 +71,7 @@ def _neighbours(source: Source, line: int, words: list[str], rows: Iterator[Row]
     return next_line, names
 
 
-def _require_whole_last_id(found: Links, last: Row) -> None:
+def _require_whole_last_id(found: FileLinks, last: Row) -> None:
     """A file cut inside its last id has every count right, but one link that is not returned."""
     one_way = np.flatnonzero(~found.reciprocated())
     if len(one_way) != 2 or one_way[1] != len(found.rows) - 1 or not found.ids:
@@ -104,7 +104,7 @@ def _header(source: Source, line: int, words: list[str]) -> tuple[int, str | Non
     return count, column if len(words) > 3 and column not in (NO_COLUMN, "NA") else None
 
 
-def read_gwt(source: Source, text: str, options: Options) -> Links:
+def read_gwt(source: Source, text: str, options: Options) -> FileLinks:
     rows = fields.words_by_line(text)
     line, words = next(rows)
     count, id_column = _header(source, line, words)
@@ -117,7 +117,7 @@ def read_gwt(source: Source, text: str, options: Options) -> Links:
     return found
 
 
-def _check_first_number(found: Links) -> None:
+def _check_first_number(found: FileLinks) -> None:
     linked = np.union1d(found.rows, found.columns)
     if found.ids and hides_first_number([found.ids[i] for i in linked], n := found.n):
         found.source.warn(
@@ -128,12 +128,12 @@ def _check_first_number(found: Links) -> None:
         )
 
 
-def read_kwt(source: Source, text: str, options: Options) -> Links:
+def read_kwt(source: Source, text: str, options: Options) -> FileLinks:
     """A GWT whose values are a kernel's, and so are never distances."""
     return replace(read_gwt(source, text, options), may_be_distances=False)
 
 
-def read_triples(source: Source, rows: list[Row], options: Options, count: int | None) -> Links:
+def read_triples(source: Source, rows: list[Row], options: Options, count: int | None) -> FileLinks:
     """Lines of "origin destination value"."""
     if not rows:
         raise source.error(1, "the file lists no links. It may be truncated: copy it again.")
@@ -147,10 +147,10 @@ def read_triples(source: Source, rows: list[Row], options: Options, count: int |
     lines = np.array([line for line, _ in rows])
     origins, ends, values = ([words[k] for _, words in rows] for k in range(3))
     numbers = fields.read_numbers(source, values, lines, options.decimal)
-    return Links.of_pairs(source, (origins, ends), numbers, lines, count)
+    return FileLinks.of_pairs(source, (origins, ends), numbers, lines, count)
 
 
-def _check_for_truncation(found: Links) -> None:
+def _check_for_truncation(found: FileLinks) -> None:
     """A GWT has no end mark. But a band is symmetric, and nearest neighbours come k to a unit."""
     counts = np.bincount(found.rows, minlength=found.n)
     lost, last = counts[found.columns] == 0, found.rows[-1]
@@ -176,8 +176,8 @@ def _check_for_truncation(found: Links) -> None:
         )
 
 
-def gal_lines(weights: Weights) -> Iterator[str]:
-    matrix, names = weights._matrix, _names(weights)
+def gal_lines(weights: Links) -> Iterator[str]:
+    matrix, names = weights.operator.matrix, _names(weights)
     counts = np.diff(matrix.indptr)
     shares = matrix.data * np.repeat(counts, counts)
     if np.unique(matrix.data).size > 1 and not np.allclose(shares, 1, rtol=1e-12, atol=0):
@@ -191,8 +191,8 @@ def gal_lines(weights: Weights) -> Iterator[str]:
         yield " ".join(names[j] for j in row)
 
 
-def gwt_lines(weights: Weights) -> Iterator[str]:
-    matrix, names = weights._matrix, _names(weights)
+def gwt_lines(weights: Links) -> Iterator[str]:
+    matrix, names = weights.operator.matrix, _names(weights)
     yield _header_line(weights)
     for i, name in enumerate(names):
         row = slice(*matrix.indptr[i : i + 2])
@@ -201,12 +201,12 @@ def gwt_lines(weights: Weights) -> Iterator[str]:
         yield from (f"{name} {names[j]} {value!r}" for j, value in entries)
 
 
-def _header_line(weights: Weights) -> str:
-    column = weights._id_column or NO_COLUMN
+def _header_line(weights: Links) -> str:
+    column = weights.id_column or NO_COLUMN
     return f"0 {weights.n} {_OUR_LAYER} " + (f'"{column}"' if " " in column else column)
 
 
-def _names(weights: Weights) -> list[str]:
+def _names(weights: Links) -> list[str]:
     names = [str(label) for label in weights.ids]
     if spaced := [name for name in names if name.split() != [name]]:
         raise InputError(

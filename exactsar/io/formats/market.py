@@ -13,8 +13,8 @@ from exactsar.base.types import Array
 from exactsar.io.cells import Row
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields
-from exactsar.io.formats.file_links import Links, Options
-from exactsar.weights.links import Weights
+from exactsar.io.formats.file_links import FileLinks, Options
+from exactsar.weights.links import Links
 
 _BANNER = re.compile(
     r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|unsigned-integer|pattern) "
@@ -25,7 +25,7 @@ _OURS = "%exactsar"
 _VERSION = 1
 
 
-def read(source: Source, text: str, options: Options) -> Links:
+def read(source: Source, text: str, options: Options) -> FileLinks:
     (line, words), *rest = fields.words_by_line(text)
     banner = _BANNER.fullmatch(" ".join(words).lower())
     rows = [row for row in rest if not row[1][0].startswith("%")]
@@ -52,7 +52,7 @@ def read(source: Source, text: str, options: Options) -> Links:
         i, j = np.r_[i, j[off]], np.r_[j, i[off]]
         values, lines = np.r_[values, sign * values[off]], np.r_[lines, lines[off]]
     labels, id_column = _our_ids(source, text, n)
-    return Links(source, n, labels, i, j, values, lines, id_column)
+    return FileLinks(source, n, labels, i, j, values, lines, id_column)
 
 
 def _entries(
@@ -113,12 +113,12 @@ def _our_ids(source: Source, text: str, n: int) -> tuple[list[Hashable], str | N
     return labels, column
 
 
-def lines(weights: Weights) -> Iterator[str]:
-    entries = weights._matrix.tocoo()
+def lines(weights: Links) -> Iterator[str]:
+    entries = weights.operator.matrix.tocoo()
     yield "%%MatrixMarket matrix coordinate real general"
-    if weights._ids is not None:
-        labels = [u if isinstance(u, int | float | str) else str(u) for u in weights._ids]
-        saved = {"version": _VERSION, "id_column": weights._id_column, "ids": labels}
+    if weights.labels is not None:
+        labels = [u if isinstance(u, int | float | str) else str(u) for u in weights.labels]
+        saved = {"version": _VERSION, "id_column": weights.id_column, "ids": labels}
         yield f"{_OURS} {json.dumps(saved)}"
     yield f"{weights.n} {weights.n} {entries.nnz}"
     parts = (entries.row.tolist(), entries.col.tolist(), entries.data.tolist())

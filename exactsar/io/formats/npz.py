@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from exactsar.base.errors import listing
 from exactsar.io.decoding import Source
 from exactsar.io.formats import fields
-from exactsar.io.formats.file_links import Links
+from exactsar.io.formats.file_links import FileLinks
 from exactsar.io.sheets import library_reading
 
 
-def read(source: Source) -> Links:
+def read(source: Source) -> FileLinks:
     with library_reading(source, "a numpy or scipy file"):
         saved = np.load(io.BytesIO(source.content), allow_pickle=False)
         arrays = {"matrix": saved} if isinstance(saved, np.ndarray) else dict(saved)
@@ -28,7 +28,7 @@ def read(source: Source) -> Links:
             )
         if labels is not None and not len(set(labels)) == len(labels) == shape[0]:
             raise source.error(None, f"the array 'ids' must hold {shape[0]:,} distinct ids.")
-        return Links.of_matrix(source, matrix.astype(float), labels, None)
+        return FileLinks.of_matrix(source, matrix.astype(float), labels, None)
 
 
 def _sparse(source: Source, arrays: dict[str, Any]) -> Any:

@@ -8,10 +8,10 @@ from exactsar.base import ids
 from exactsar.io.cells import TEXT, Row
 from exactsar.io.decoding import Source
 from exactsar.io.formats import fields, file_links
-from exactsar.io.formats.file_links import Links, Options
+from exactsar.io.formats.file_links import FileLinks, Options
 
 
-def read(source: Source, text: str, options: Options) -> Links:
+def read(source: Source, text: str, options: Options) -> FileLinks:
     """The count, then for each unit its row of the matrix or its neighbours, after its id."""
     (line, header), *rows = fields.words_by_line(text)
     n = fields.read_count(source, line, header[0], "the number of units", 1)
@@ -33,7 +33,7 @@ def _lacks_ids(rows: list[Row]) -> bool:
     return all(ids.by_value(words[i]) == 0 for i, (_, words) in enumerate(rows) if i < len(words))
 
 
-def _matrix(source: Source, rows: list[Row], width: int, options: Options) -> Links:
+def _matrix(source: Source, rows: list[Row], width: int, options: Options) -> FileLinks:
     for line, words in rows:
         if len(words) != width:
             raise source.error(
@@ -45,4 +45,4 @@ def _matrix(source: Source, rows: list[Row], width: int, options: Options) -> Li
     lines, n = np.array([line for line, _ in rows]), len(rows)
     labels = fields.unit_ids(source, cells[:, 0].tolist(), lines) if width > n else None
     matrix = fields.read_numbers(source, cells[:, -n:], lines, options.decimal)
-    return Links.of_matrix(source, matrix, labels, lines)
+    return FileLinks.of_matrix(source, matrix, labels, lines)

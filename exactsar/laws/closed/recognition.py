@@ -15,15 +15,15 @@ from exactsar.laws.closed.balanced import Design
 from exactsar.laws.model import Model
 from exactsar.laws.precise.pieces import Piece, pieces_of
 from exactsar.quadform.precise.distribution import elements
-from exactsar.weights.block_links import BlockFamily, groups_of
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks, groups_of
+from exactsar.weights.links import Links
 
 _WAY_OUT = "Use mle_distribution() and fit(), which are exact for any weights and regressors."
 
 
-def as_balanced(weights: Weights) -> BlockFamily:
+def as_balanced(weights: Links) -> BlockLinks:
     """The family that equals these weights, if they are row-standardised groups of one size."""
-    codes = weights._components
+    codes = weights.operator.components
     sizes = np.unique(np.bincount(codes))
     if len(sizes) > 1 or sizes[0] == 1:
         raise InputError(
@@ -31,10 +31,10 @@ def as_balanced(weights: Weights) -> BlockFamily:
             + _WAY_OUT
         )
     family, vector = groups_of(codes).normalize("row"), probe(weights.n)
-    lagged = family._lag(vector)
+    lagged = family.operator.lag(vector)
     if (
-        np.abs(lagged - weights._lag(vector)).max()
-        > 1e-12 + weights._rounding * np.abs(lagged).max()
+        np.abs(lagged - weights.operator.lag(vector)).max()
+        > 1e-12 + weights.operator.rounding * np.abs(lagged).max()
     ):
         raise InputError(
             f"In balanced groups of {sizes[0]}, each member gives weight 1/{sizes[0] - 1} to every "
@@ -43,7 +43,7 @@ def as_balanced(weights: Weights) -> BlockFamily:
     return family
 
 
-def design_of(family: BlockFamily, X: Any, *, exactly: bool) -> Design:
+def design_of(family: BlockLinks, X: Any, *, exactly: bool) -> Design:
     """Proposition 3.8: X must be spanned by group-level columns and by contrasts within groups."""
     k = checks.regressors(X, family.n).shape[1]
     form = Model.of(family, 0, X, np.zeros(k), 1).reduced[0]
@@ -54,7 +54,7 @@ def design_of(family: BlockFamily, X: Any, *, exactly: bool) -> Design:
             f"that sum to zero within groups, or any column together with its lag. {_WAY_OUT}"
         )
     within, between = form.spare.tolist()
-    return Design(int(family._block_sizes[0]), between, within)
+    return Design(int(family.operator.block_sizes[0]), between, within)
 
 
 def outcomes(y: Any, n: int) -> Array:
@@ -67,20 +67,20 @@ def outcomes(y: Any, n: int) -> Array:
     return values
 
 
-def theta_hat(family: BlockFamily, X: Any, y: Array) -> Array:
+def theta_hat(family: BlockLinks, X: Any, y: Array) -> Array:
     """From the sums of squares between and within groups, for y or for each of its rows."""
-    m, residuals = int(family._block_sizes[0]), np.atleast_2d(y).T
+    m, residuals = int(family.operator.block_sizes[0]), np.atleast_2d(y).T
     if X is not None and np.size(X):
         Q = checks.column_basis(checks.regressors(X, family.n))[0]
         residuals = residuals - Q @ (Q.T @ residuals)
-    means = family._indicators.T @ residuals / m
+    means = family.operator.indicators.T @ residuals / m
     between = np.sqrt(m) * np.linalg.norm(means, axis=0)
-    within = np.linalg.norm(residuals - means[family._blocks], axis=0)
+    within = np.linalg.norm(residuals - means[family.operator.blocks], axis=0)
     _require_variation(np.all(np.minimum(between, within) > 1e-14 * np.linalg.norm(y, axis=-1)))
     return np.reshape((m - 1) ** 1.5 * between / within, y.shape[:-1])
 
 
-def exact_theta_hat(family: BlockFamily, X: Any, y: Any) -> Any:
+def exact_theta_hat(family: BlockLinks, X: Any, y: Any) -> Any:
     """The same for one sample in rational arithmetic, as a function that gives a ball."""
     given = [] if X is None else _exact_columns(X, family.n)
     core = pieces_of(family, np.array([*given, list(elements(y))], dtype=object).T)[-1]
@@ -93,7 +93,7 @@ def exact_theta_hat(family: BlockFamily, X: Any, y: Any) -> Any:
     squares = [(core.W[i, i] > 0, core.metric[i] * residuals[i, 0] ** 2) for i in range(core.size)]
     within, between = (sum(s for is_mean, s in squares if is_mean == side) for side in (0, 1))
     _require_variation(within != 0 and between != 0)
-    square = (int(family._block_sizes[0]) - 1) ** 3 * between / within
+    square = (int(family.operator.block_sizes[0]) - 1) ** 3 * between / within
     return lambda: arb(square).sqrt()
 
 

@@ -24,7 +24,8 @@ from exactsar.quadform.precise import balls, routes
 from exactsar.quadform.precise.balls import Found, ball, fraction, precision, sign
 from exactsar.quadform.precise.distribution import PreciseDistribution, elements, exact_number
 from exactsar.quadform.precise.roots import Axis, increasing_root
-from exactsar.weights.links import Weights
+from exactsar.weights.foreign import as_links
+from exactsar.weights.links import Links
 
 # Floats cannot tell on which side of an end of the parameter space a value this near lies.
 _NEAR = 1e-13
@@ -41,7 +42,7 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
 
     def __init__(
         self,
-        weights: Weights,
+        weights: Links,
         lam: Any,
         *,
         X: Any = None,
@@ -51,13 +52,16 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         method: str = "auto",
     ) -> None:
         self.digits = None if digits is None else balls.check_digits(digits)
+        weights = as_links(weights)
         require_tractable(weights, X)
-        model = Model.of(weights, _clear_of_ends(lam, weights.parameter_space), X, beta, sigma)
+        model = Model.of(
+            weights, _clear_of_ends(lam, weights.operator.parameter_space), X, beta, sigma
+        )
         self._double = EstimatorLaw(model, engine_for(model, rough=True))
         super().__init__(
             model, self._double._engine, checks.choice("method", method, routes.METHODS)
         )
-        start = weights._spectrum.single_peak_from
+        start = weights.operator.spectrum.single_peak_from
         # Left of this point, if there is one, the likelihood can have several peaks.
         self._start = start if start > self.parameter_space[0] else None
         self._lam, self.lam = exact_number("lam", lam), checks.number("lam", lam)

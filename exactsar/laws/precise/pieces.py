@@ -19,9 +19,10 @@ from exactsar.base.rationals import exact
 from exactsar.base.types import Array, Exact
 from exactsar.quadform.precise.balls import rational
 from exactsar.quadform.precise.distribution import elements
-from exactsar.weights.block_links import BlockFamily, Pattern
-from exactsar.weights.lattices import GridFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.lattices import LatticeLinks
+from exactsar.weights.links import Links
+from exactsar.weights.patterns import Pattern
 
 # The most rows in one piece. Its characteristic polynomial is found and factored exactly.
 MOST_ROWS = 250
@@ -99,20 +100,20 @@ class _Space(NamedTuple):
     gram: Array
 
 
-def pieces_of(weights: Weights, X: Any) -> list[Piece]:
+def pieces_of(weights: Links, X: Any) -> list[Piece]:
     """The pieces, before division by the weights' divisor."""
     if _is_plain_cycle(weights, X):
         return []
-    if isinstance(weights, BlockFamily):
+    if isinstance(weights, BlockLinks):
         return _family_pieces(weights, *_whole_columns(X, weights.n))
     labels = np.zeros(weights.n, dtype=int)
     if not np.size(X if X is not None else ()):
-        X, labels = None, csgraph.connected_components(weights._raw, directed=False)[1]
+        X, labels = None, csgraph.connected_components(weights.raw, directed=False)[1]
     _require_small(int(np.bincount(labels).max()))
     members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     places = {unit: place for units in members for place, unit in enumerate(units.tolist())}
     matrices = [fmpq_mat(len(units), len(units)) for units in members]
-    for (i, j), value in weights._exact_entries().items():
+    for (i, j), value in weights.exact_entries().items():
         matrices[labels[i]][places[i], places[j]] = _entry("A weight", value)
     if X is None:
         return [Piece(W, [fmpq(1)] * W.nrows()) for W in matrices]
@@ -120,17 +121,17 @@ def pieces_of(weights: Weights, X: Any) -> list[Piece]:
     return [Piece(matrices[0], [fmpq(1)] * weights.n, 1, _matrix(columns * scales))]
 
 
-def require_tractable(weights: Weights, X: Any) -> None:
+def require_tractable(weights: Links, X: Any) -> None:
     """Refuse a large matrix before anything is computed from it."""
-    if isinstance(weights, BlockFamily) or weights.n <= MOST_ROWS or _is_plain_cycle(weights, X):
+    if isinstance(weights, BlockLinks) or weights.n <= MOST_ROWS or _is_plain_cycle(weights, X):
         return
     if X is not None or weights.n > 4 * MOST_ROWS:
         _require_small(weights.n)
-    _require_small(np.bincount(csgraph.connected_components(weights._raw, False)[1]).max())
+    _require_small(np.bincount(csgraph.connected_components(weights.raw, False)[1]).max())
 
 
-def _is_plain_cycle(weights: Weights, X: Any) -> bool:
-    is_cycle = isinstance(weights, GridFamily) and weights._kind == "cycle"
+def _is_plain_cycle(weights: Links, X: Any) -> bool:
+    is_cycle = isinstance(weights, LatticeLinks) and weights.family == "cycle"
     return is_cycle and X is None and weights.n <= MOST_IN_CYCLE
 
 
@@ -178,7 +179,7 @@ def _whole_columns(X: Any, n: int) -> tuple[Array, Array]:
     return columns, np.array(scales, dtype=object)
 
 
-def _family_pieces(family: BlockFamily, columns: Array, scales: Array) -> list[Piece]:
+def _family_pieces(family: BlockLinks, columns: Array, scales: Array) -> list[Piece]:
     """Only as many copies of each pattern as the regressors reach go into the core."""
     pieces, core = [], []
     for piece, gram in _pooled(_spaces(family, columns)):
@@ -192,13 +193,13 @@ def _family_pieces(family: BlockFamily, columns: Array, scales: Array) -> list[P
     return [*pieces, _joined(core)] if core else pieces
 
 
-def _spaces(family: BlockFamily, columns: Array) -> Iterator[_Space]:
+def _spaces(family: BlockLinks, columns: Array) -> Iterator[_Space]:
     """For each pattern, the contrasts within each of its blocks, and then the block means."""
     width = columns.shape[1]
     if width:
-        columns = columns[np.argsort(family._blocks, kind="stable")]
+        columns = columns[np.argsort(family.operator.blocks, kind="stable")]
     start = 0
-    for pattern in family._patterns:
+    for pattern in family.patterns:
         stop = start + pattern.copies * sum(pattern.sizes)
         yield from _pattern_spaces(pattern, columns[start:stop] if width else None)
         start = stop

@@ -15,8 +15,8 @@ from flint import acb, arb, ctx, fmpq, fmpq_poly, fmpz_poly
 from exactsar.base.types import Array
 from exactsar.laws.precise.pieces import Piece
 from exactsar.quadform.precise.balls import ball, fraction, precision, rational
-from exactsar.weights.block_links import BlockFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.links import Links
 from exactsar.weights.scaling import Scaling
 
 # The coefficients of a monic irreducible polynomial, from the constant up.
@@ -42,8 +42,8 @@ class Eigenvalues(NamedTuple):
 class ExactSpectrum:
     """`counts` are the multiplicities n_t, and `spare` those of the terms that need no matrix."""
 
-    def __init__(self, weights: Weights, pieces: Sequence[Piece]) -> None:
-        self._weights, self._pieces, self._how = weights, pieces, weights._scaling.divisor
+    def __init__(self, weights: Links, pieces: Sequence[Piece]) -> None:
+        self._weights, self._pieces, self._how = weights, pieces, weights.scaling.divisor
         self.counts: Counter[Factor] = Counter()
         self.spare: Counter[Factor] = Counter()
         for piece in pieces:
@@ -130,9 +130,9 @@ class ExactSpectrum:
 class _CycleSpectrum(ExactSpectrum):
     """The eigenvalues 2cos(2πk/n), grouped by the denominator of k/n. Any scaling halves them."""
 
-    def __init__(self, weights: Weights) -> None:
+    def __init__(self, weights: Links) -> None:
         super().__init__(weights, [])
-        self._how, self._scale = None, fmpq(1, 1 if weights._scaling == Scaling() else 2)
+        self._how, self._scale = None, fmpq(1, 1 if weights.scaling == Scaling() else 2)
         self._periods = {}
         for period in (d for d in range(1, weights.n + 1) if weights.n % d == 0):
             factor = _monic(
@@ -149,21 +149,21 @@ class _CycleSpectrum(ExactSpectrum):
         return [Root(factor, 2 * self._scale * arb.cos_pi_fmpq(angle)) for angle in angles]
 
 
-def spectrum_of(weights: Weights, pieces: Sequence[Piece]) -> ExactSpectrum:
+def spectrum_of(weights: Links, pieces: Sequence[Piece]) -> ExactSpectrum:
     return ExactSpectrum(weights, pieces) if pieces else _CycleSpectrum(weights)
 
 
-def _minmax(weights: Weights) -> Fraction:
+def _minmax(weights: Links) -> Fraction:
     """The smaller of the largest absolute row sum and the largest absolute column sum."""
     rows: Counter[Any] = Counter()
     columns: Counter[Any] = Counter()
-    if isinstance(weights, BlockFamily):
-        for number, pattern in enumerate(weights._patterns):
+    if isinstance(weights, BlockLinks):
+        for number, pattern in enumerate(weights.patterns):
             for i, j in np.ndindex(len(pattern.sizes), len(pattern.sizes)):
                 rows[number, i] += abs(pattern.links[i][j]) * (pattern.sizes[j] - (i == j))
                 columns[number, j] += abs(pattern.links[i][j]) * (pattern.sizes[i] - (i == j))
     else:
-        for (i, j), value in weights._exact_entries().items():
+        for (i, j), value in weights.exact_entries().items():
             rows[i] += abs(value)
             columns[j] += abs(value)
     return Fraction(min(max(rows.values()), max(columns.values())))

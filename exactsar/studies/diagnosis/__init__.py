@@ -5,10 +5,10 @@ from __future__ import annotations
 from concurrent.futures import Executor
 from typing import Any
 
-from exactsar.base.errors import IslandWarning
+from exactsar.base.errors import IslandWarning, quietly
 from exactsar.base.types import Seed
 from exactsar.fitting.data.design import design_from_arrays
-from exactsar.studies.coverage import design_without_outcome, one_matrix, quietly
+from exactsar.studies.coverage import design_without_outcome, one_matrix
 from exactsar.studies.diagnosis.examination import Examination, Request
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
 

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from exactsar.linalg import extremes
-from exactsar.weights.block_links import BlockFamily
-from exactsar.weights.links import Weights
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.links import Links
 
 # What one step may cost.
 ALLOWANCE = 4.0
@@ -24,23 +24,23 @@ MEDIAN_POINTS, MEAN_POINTS = 12, 150
 class Costs:
     """For these weights with k regressors."""
 
-    def __init__(self, weights: Weights, k: int) -> None:
+    def __init__(self, weights: Links, k: int) -> None:
         self._W, self._k = weights, k
-        self._in_blocks = isinstance(weights, BlockFamily)
+        self._in_blocks = isinstance(weights, BlockLinks)
 
     @cached_property
     def spectrum(self) -> float:
         if self._in_blocks:
             return 0.0
-        sizes = np.bincount(self._W._components).astype(float)
-        rate = 1.5e-9 if self._W._symmetrizer is None else 1.5e-10
+        sizes = np.bincount(self._W.operator.components).astype(float)
+        rate = 1.5e-9 if self._W.operator.symmetrizer is None else 1.5e-10
         return float(np.sum(rate * sizes**3 + 5e-4 * (sizes > 1)))
 
     @cached_property
     def parameter_space(self) -> float:
-        if not self._W._is_large_and_sparse:
+        if not self._W.operator.is_sparse:
             return self.spectrum
-        matrix, is_real = self._W._matrix, self._W._symmetrizer is not None
+        matrix, is_real = self._W.operator.matrix, self._W.operator.symmetrizer is not None
         if not matrix.nnz:
             return 0.0
         if is_real and extremes._common_row_sum(matrix) and extremes._has_bipartite_part(matrix):
@@ -53,7 +53,7 @@ class Costs:
 
     @property
     def first_fit(self) -> float:
-        if self._W._is_large_and_sparse:
+        if self._W.operator.is_sparse:
             return 30 * self._factorisation + self.fit
         return self.spectrum + self.fit
 
@@ -61,7 +61,7 @@ class Costs:
     def fit(self) -> float:
         """One more fit, with what the first one left in the weights' caches."""
         passes = 1.5e-3 + 1e-7 * self._W.n * (self._k + 1)
-        if self._W._is_large_and_sparse:
+        if self._W.operator.is_sparse:
             return passes + 8e-3 + self._gram_factorisation
         return passes + self._eigenspaces + 1.5e-10 * self._core(self._k + 1) ** 3
 
@@ -70,34 +70,36 @@ class Costs:
         if sparse:
             return 10 * self._factorisation + points * (0.4 + 5 * self._gram_factorisation)
         core = self._core(self._k)
-        terms = len(self._W._spectrum.values) if self._in_blocks else self._W.n
+        terms = len(self._W.operator.spectrum.values) if self._in_blocks else self._W.n
         point = 7e-10 * core**3 + 1e-5 * terms
         return self.spectrum + 1e-7 * self._W.n * self._k + (points + 1) * point
 
     def _core(self, columns: int) -> int:
         """The size of the dense matrix that is left of W."""
         if self._in_blocks:
-            return min(self._W.n, len(self._W._spectrum.values) * columns)
-        return 0 if self._W._is_symmetric and not columns else self._W.n
+            return min(self._W.n, len(self._W.operator.spectrum.values) * columns)
+        return 0 if self._W.operator.is_symmetric and not columns else self._W.n
 
     @property
     def _eigenspaces(self) -> float:
         if self._in_blocks:
-            return 1e-4 * len(self._W._spectrum.values)
-        return 3e-5 * self._W.n * self._W._is_symmetric
+            return 1e-4 * len(self._W.operator.spectrum.values)
+        return 3e-5 * self._W.n * self._W.operator.is_symmetric
 
     @cached_property
     def _factorisation(self) -> float:
         """Judged by the envelope of a banded ordering, which a real factorisation beats."""
-        n, links = self._W.n, abs(self._W._matrix)
+        n, links = self._W.n, abs(self._W.operator.matrix)
         pattern = sp.csr_array(links + links.T + sp.eye_array(n))
         place = np.empty(n, dtype=np.int64)
         place[csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)] = np.arange(n)
         first = np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
         fronts = np.cumsum(np.bincount(first, minlength=n) - 1.0)
-        return float(1e-6 * n + 3e-10 * fronts @ fronts) * (1 + (self._W._symmetrizer is None))
+        return float(1e-6 * n + 3e-10 * fronts @ fronts) * (
+            1 + (self._W.operator.symmetrizer is None)
+        )
 
     @cached_property
     def _gram_factorisation(self) -> float:
         """In W'W each unit's neighbours are all linked, so one hub can make it dense."""
-        return 5 * self._factorisation + 3e-10 * float(self._W._neighbour_counts.max()) ** 3
+        return 5 * self._factorisation + 3e-10 * float(self._W.operator.neighbour_counts.max()) ** 3

@@ -21,21 +21,23 @@ from exactsar.base.errors import (
     NotSinglePeakedError,
     PrecisionError,
     WorkerError,
+    quietly,
 )
 from exactsar.base.seeds import generator
 from exactsar.fitting.data.design import Design
-from exactsar.fitting.fitted import Fitted, Options
-from exactsar.laws.factory import _goes_sparse, mle_distribution
+from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.options import Options
+from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.model import Model
 from exactsar.qml import regressors
+from exactsar.qml.models import WITH_ONE_LAM, model_named
 from exactsar.qml.spaces import Whole
-from exactsar.studies.coverage import MODELS, coverage_study, quietly, read_draws
+from exactsar.studies.coverage import coverage_study, read_draws
 from exactsar.studies.diagnosis import graph, wording
 from exactsar.studies.diagnosis.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
-from exactsar.weights import scaling
-from exactsar.weights.block_links import BlockFamily
+from exactsar.weights.block_links import BlockLinks
 
 _DRAWS = (1000, 500, 200)
 _TOO_SLOW = "would take more than a few seconds at this size. Ask with thorough=True (--thorough)."
@@ -69,7 +71,7 @@ class Request:
         if draws is not None:
             draws = checks.whole_number("draws", draws, 0) and read_draws(draws)
         return cls(
-            checks.choice("model", model, MODELS),
+            checks.choice("model", model, WITH_ONE_LAM),
             None if lam is None else checks.number("lam", lam),
             beta,
             None if sigma is None else checks.number("sigma", sigma),
@@ -85,12 +87,14 @@ class Examination:
 
     def __init__(self, design: Design, has_outcome: bool, request: Request) -> None:
         self.W, self._has_outcome, self._request = design.weights[0], has_outcome, request
-        lagged = True if request.model == "durbin" else None
-        chosen = regressors.choose(design.X, design.names, [self.W], lagged, Whole([self.W]))
-        self._X = chosen.matrix(design.X, [self.W])
+        model, operators = model_named(request.model), [self.W.operator]
+        lagged = Options(request.model).lagged
+        chosen = regressors.choose(design.X, design.names, operators, lagged, Whole(operators))
+        self._X = chosen.matrix(design.X, operators)
         # The Durbin model is the lag model with more regressors.
         self._design = replace(design, X=self._X, names=chosen.names)
-        self._kind = "error" if request.model == "error" else "lag"
+        self._is_lag = model.lags_outcome
+        self._kind = "lag" if self._is_lag else "error"
         k = self._X.shape[1]
         checks.enough_units(self.W.n, k)
         self._basis = checks.column_basis(self._X, chosen.names)[0] if k else self._X
@@ -123,10 +127,10 @@ class Examination:
         return Diagnosis(
             model=self._request.model,
             n=W.n,
-            links=int(W._neighbour_counts.sum()),
+            links=int(W.operator.neighbour_counts.sum()),
             islands=W.islands,
-            components=W._component_count,
-            connectivity=W._connectivity,
+            components=W.operator.component_count,
+            connectivity=W.operator.connectivity,
             findings=tuple(self._findings),
             identified=identified,
             **self._values,
@@ -141,7 +145,7 @@ class Examination:
 
     @cached_property
     def _law_is_sparse(self) -> bool:
-        return _goes_sparse(Model(self.W, 0.0, self._X, None))
+        return Model(self.W, 0.0, self._X, None).is_sparse
 
     @cached_property
     def _is_invariant(self) -> bool:
@@ -161,31 +165,31 @@ class Examination:
 
     def _parameter_space(self) -> None:
         if not self._affords(self._costs.parameter_space):
-            reach = 1 / scaling.minmax(self.W._matrix)
+            reach = 1 / self.W.operator.size("minmax")
             inner = wording.interval((-reach, reach))
             self._skip("Parameter space", f"It holds {inner}. Finding its ends {_TOO_SLOW}")
             return
         with self._step("Parameter space"):
-            self._values["parameter_space"] = self.W.parameter_space
-            self._findings.append(wording.parameter_space(self.W.parameter_space))
+            self._values["parameter_space"] = self.W.operator.parameter_space
+            self._findings.append(wording.parameter_space(self.W.operator.parameter_space))
         if self._request.lam is not None and "parameter_space" in self._values:
-            checks.inside("lam", self._request.lam, self.W.parameter_space)
+            checks.inside("lam", self._request.lam, self.W.operator.parameter_space)
 
     def _single_peak(self) -> None:
-        W, space = self.W, self.W.parameter_space
-        if self._kind == "error":
+        W, space = self.W, self.W.operator.parameter_space
+        if not self._is_lag:
             text = "No condition is known for the error model. The fit compares all its peaks."
             self._findings.append(Finding("Single peak", "note", text))
             return
         with self._step("Single peak"):
-            if not isinstance(W, BlockFamily) and W._symmetrizer is not None:
+            if not isinstance(W, BlockLinks) and W.operator.symmetrizer is not None:
                 start = space[0]
-            elif not W._is_large_and_sparse or self._affords(self._costs.spectrum):
-                start = W._spectrum.single_peak_from
+            elif not W.operator.is_sparse or self._affords(self._costs.spectrum):
+                start = W.operator.spectrum.single_peak_from
             elif self._affords(self._costs.sparse_peak_search):
-                start = W._determinant.single_peak_from(-math.inf)
+                start = W.operator.determinant.single_peak_from(-math.inf)
                 # That search stops just short of the lower end, so it can only find a failure.
-                if start == space[0] or W._determinant.line.to_t(start) < -6.99:
+                if start == space[0] or W.operator.determinant.line.to_t(start) < -6.99:
                     self._findings.append(wording.single_peak_nearly(start))
                     return
             else:
@@ -196,36 +200,38 @@ class Examination:
 
     def _assume(self) -> None:
         """Settle the true λ, β and σ at which the bias and the coverage are found."""
-        asked, high = self._request, self.W.parameter_space[1]
+        asked, high = self._request, self.W.operator.parameter_space[1]
         lam = 0.5 * high if math.isfinite(high) else 0.0
         values: dict[str, Any] = {"lam": lam, "beta": np.zeros(self._X.shape[1]), "sigma": 1.0}
         given = {name: value for name in values if (value := getattr(asked, name)) is not None}
         estimates = self._estimates() if self._has_outcome and len(given) < 3 else {}
         self.truth = {"X": self._X} | values | estimates | given
         self._values["lam"] = self.truth["lam"]
-        matters = self._kind == "lag" and not self._is_invariant
+        matters = self._is_lag and not self._is_invariant
         self._findings.append(wording.assumed(self.truth, set(given), bool(estimates), matters))
 
     def _estimates(self) -> dict[str, Any]:
         # Reading the data took as long as the passes over them that a fit of groups makes.
-        if not (isinstance(self.W, BlockFamily) or self._affords(self._costs.first_fit)):
+        if not (isinstance(self.W, BlockLinks) or self._affords(self._costs.first_fit)):
             self._skip("Estimate", f"Fitting the data {_TOO_SLOW}")
             return {}
         try:
-            fit = Fitted(self._design, Options.read(self._kind, "normal", None, None)).estimate
+            fit = Fitted(self._design, Options(self._kind)).estimate
         except (ConvergenceError, InputError, NotIdentifiedError, PrecisionError) as error:
             self._findings.append(Finding("Estimate", "problem", str(error)))
             return {}
         return {"lam": float(fit.lam[0]), "beta": fit.beta, "sigma": math.sqrt(fit.sigma2)}
 
     def _law(self) -> EstimatorLaw:
-        unneeded: dict[str, Any] = {"beta": None} if self._is_invariant and self.W._rounding else {}
+        unneeded: dict[str, Any] = (
+            {"beta": None} if self._is_invariant and self.W.operator.rounding else {}
+        )
         return mle_distribution(self.W, **(self.truth | unneeded))
 
     def _support(self) -> None:
-        space = self.W.parameter_space
+        space = self.W.operator.parameter_space
         # The two models are one where W keeps the span of X.
-        if self._kind == "error" and not self._is_invariant:
+        if not self._is_lag and not self._is_invariant:
             return
         with self._step("Support"):
             if not self._is_invariant:
@@ -239,7 +245,7 @@ class Examination:
             self._findings.append(wording.support(support, space, self.truth["lam"]))
 
     def _exact_bias(self) -> None:
-        if self._kind == "error" and not self._is_invariant:
+        if not self._is_lag and not self._is_invariant:
             self._skip("Exact bias", "The estimate has no exact law in the error model.")
             return
         if not self.affords_law(1):

@@ -9,6 +9,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from exactsar.base.stored import Stored
 from exactsar.fitting.report import _without_infinities
 from exactsar.studies.coverage import CoverageStudy
 
@@ -25,7 +26,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis:
+class Diagnosis(Stored, kind="diagnosis"):
     """The result of `diagnose`. Print it to read the `findings`.
 
     A value is None where it does not exist or was left out, and a finding then says why. `bias`,

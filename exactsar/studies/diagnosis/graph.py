@@ -10,18 +10,18 @@ from exactsar.inference.connectivity import connectivity_warning
 from exactsar.linalg.identification import require_identified
 from exactsar.qml.regressors import warn_of_group_dummies
 from exactsar.studies.diagnosis.findings import Finding
-from exactsar.weights.links import Weights
+from exactsar.weights.links import Links
 
 
-def links(W: Weights) -> Finding:
-    counts = W._neighbour_counts
+def links(W: Links) -> Finding:
+    counts = W.operator.neighbour_counts
     fewest, most = counts.min(), counts.max()
     span = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     text = f"{counts.sum():,} links, or {span} for each unit. W was {W.scaling}."
-    return Finding("Links", "note", " ".join([text, *W._notes]))
+    return Finding("Links", "note", " ".join([text, *W.notes]))
 
 
-def islands(W: Weights) -> Finding:
+def islands(W: Links) -> Finding:
     if not W.islands:
         return Finding("Islands", "ok", "Every unit has a neighbour.")
     return Finding(
@@ -32,32 +32,33 @@ def islands(W: Weights) -> Finding:
     )
 
 
-def components(W: Weights) -> Finding:
-    if W._component_count == 1:
+def components(W: Links) -> Finding:
+    sizes = np.bincount(W.operator.components)
+    if len(sizes) == 1:
         return Finding("Components", "ok", "All units are connected.")
     return Finding(
         "Components",
         "note",
-        f"The units form {W._component_count:,} parts with no link between them; the largest has "
-        f"{np.bincount(W._components).max():,}. That is usual for groups. On a map it can mean "
-        "that links are missing.",
+        f"The units form {len(sizes):,} parts with no link between them; the largest has "
+        f"{sizes.max():,}. That is usual for groups. On a map it can mean that links are missing.",
     )
 
 
-def connectivity(W: Weights) -> Finding:
+def connectivity(W: Links) -> Finding:
     if caution := connectivity_warning(W):
         return Finding("Connectivity", "caution", caution)
-    text = f"Smith's connectivity is {W._connectivity:.2g}, where 1 links everyone to everyone."
+    share = W.operator.connectivity
+    text = f"Smith's connectivity is {share:.2g}, where 1 links everyone to everyone."
     return Finding("Connectivity", "ok", text)
 
 
-def existence(W: Weights, X: Array, basis: Array) -> Finding:
+def existence(W: Links, X: Array, basis: Array) -> Finding:
     """Its status is "problem" exactly when λ is not identified."""
-    if not W._neighbour_counts.any():
+    if not W.operator.neighbour_counts.any():
         return Finding("Existence", "problem", "W has no links, so there is no λ to estimate.")
     if reason := _unidentified(W, basis):
         return Finding("Existence", "problem", reason)
-    if caution := warn_of_group_dummies(X, W):
+    if caution := warn_of_group_dummies(X, W.operator):
         return Finding("Existence", "caution", f"λ is identified, but barely. {caution}")
     if not X.size and _unidentified(W, np.full((W.n, 1), W.n**-0.5)):
         text = "λ is identified with no regressors, but would not be with an intercept."
@@ -66,14 +67,14 @@ def existence(W: Weights, X: Array, basis: Array) -> Finding:
     return Finding("Existence", "ok", f"λ is identified with {which}.")
 
 
-def _unidentified(W: Weights, basis: Array) -> str:
+def _unidentified(W: Links, basis: Array) -> str:
     try:
-        require_identified(W._lag, basis, rounding=W._rounding)
+        require_identified(W.operator.lag, basis, rounding=W.operator.rounding)
     except NotIdentifiedError as error:
         return str(error)
     return ""
 
 
-def maps_into_itself(W: Weights, basis: Array) -> bool:
+def maps_into_itself(W: Links, basis: Array) -> bool:
     """Whether W keeps the span of X, in which case β and σ have no effect on the estimate of λ."""
-    return W._keeps_span(basis)
+    return W.operator.keeps_span(basis)

@@ -17,8 +17,9 @@ from exactsar.quadform.precise.balls import check_digits
 from exactsar.studies.tables import row_values
 from exactsar.studies.tables.formats import Layout
 from exactsar.studies.tables.points import grid, require_few, written
-from exactsar.weights.foreign import as_weights
-from exactsar.weights.links import Weights
+from exactsar.weights.foreign import as_links
+from exactsar.weights.links import Links
+from exactsar.weights.value import Weights
 
 MOST_CHARACTERS = 500_000_000
 # The columns that each kind of grid can have. None is a table over λ alone.
@@ -76,7 +77,7 @@ class TablePlan:
             row_values.row, self, executor=executor, progress=progress, label="Table"
         )
 
-    def _check(self, name: str | None, weights: Weights) -> bool:
+    def _check(self, name: str | None, weights: Links) -> bool:
         """Try the extreme values of λ, and say whether these are balanced groups."""
         try:
             for lam in {min(self._lams), max(self._lams)}:
@@ -88,7 +89,7 @@ class TablePlan:
         return self._model["X"] is None and row_values.is_balanced(law)
 
 
-def _named(weights: Any) -> dict[Any, Weights]:
+def _named(weights: Any) -> dict[Any, Links]:
     """The weights by name. A single one has the name None."""
     if isinstance(weights, list | tuple) and any(isinstance(w, Weights) for w in weights):
         names = [getattr(w, "_name", f"W{i}") for i, w in enumerate(weights, 1)]
@@ -96,8 +97,8 @@ def _named(weights: Any) -> dict[Any, Weights]:
             names = [f"W{i}" for i in range(1, len(names) + 1)]
         weights = dict(zip(names, weights, strict=True))
     if not isinstance(weights, dict):
-        return {None: as_weights(weights)}
-    named = {str(name): as_weights(family) for name, family in weights.items()}
+        return {None: as_links(weights)}
+    named = {str(name): as_links(family) for name, family in weights.items()}
     if not named or len(named) < len(weights):
         raise InputError("Give at least one set of weights, each under a name of its own.")
     return named

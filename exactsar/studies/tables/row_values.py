@@ -15,7 +15,7 @@ from exactsar.laws.precise.law import PreciseLaw
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
 from exactsar.studies.tables.points import written
-from exactsar.weights.links import Weights
+from exactsar.weights.links import Links
 
 _CRITICAL = {"lower": "ppf", "upper": "isf"}
 
@@ -27,7 +27,7 @@ class Case:
     run: str
     name: str | None
     lam: Fraction
-    weights: Weights = field(compare=False)
+    weights: Links = field(compare=False)
     model: Mapping[str, Any] = field(compare=False)
 
 
@@ -48,7 +48,7 @@ def row(task: Task) -> tuple[str, ...]:
         raise type(error)(f"In the row ({', '.join(keys)}): {error}") from None
 
 
-def arguments(weights: Weights, model: Mapping[str, Any]) -> dict[str, Any]:
+def arguments(weights: Links, model: Mapping[str, Any]) -> dict[str, Any]:
     """The law's keywords. X may be a function of the weights, since their sizes can differ."""
     return {**model, "X": model["X"](weights) if callable(model["X"]) else model["X"]}
 
@@ -62,7 +62,7 @@ def is_balanced(law: Any) -> bool:
 @lru_cache(maxsize=4)
 def _law(case: Case) -> PreciseLaw:
     with ExitStack() as stack:
-        if not case.weights._spectrum.is_single_peaked:
+        if not case.weights.operator.spectrum.is_single_peaked:
             # The plan has given this warning already, once.
             stack.enter_context(warnings.catch_warnings(action="ignore", category=PeakWarning))
         return PreciseLaw(case.weights, case.lam, **arguments(case.weights, case.model))

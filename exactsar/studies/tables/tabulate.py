@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from exactsar.base.errors import InputError
+from exactsar.base.stored import Stored
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.formats import Layout, Writer
 from exactsar.studies.tables.plan import TablePlan
@@ -24,7 +25,7 @@ _KEYS = ("weights", "lam", "z", "q", "alpha")
 
 
 @dataclass(frozen=True, repr=False)
-class Table:
+class Table(Stored, kind="table"):
     """`rows` of strings under `columns`. Each result is rounded to `digits` significant digits."""
 
     columns: tuple[str, ...]

@@ -1,0 +1,33 @@
+"""The choices of a fit that do not concern its data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from exactsar.base.checks import choice
+from exactsar.base.errors import InputError
+from exactsar.base.stored import Stored
+from exactsar.qml.bounds import Bounds
+from exactsar.qml.covariance import COVARIANCES
+from exactsar.qml.estimators import ESTIMATORS
+from exactsar.qml.models import model_named, with_lagged_regressors
+from exactsar.qml.regressors import Lagged
+
+
+@dataclass(frozen=True)
+class Options(Stored, kind="options"):
+    """The arguments of `fit` by those names, checked."""
+
+    model: str = "lag"
+    cov: str = "normal"
+    bounds: Bounds | None = None
+    lagged: Lagged = None
+    estimator: str = "ml"
+
+    def __post_init__(self) -> None:
+        choice("cov", self.cov, COVARIANCES)
+        choice("estimator", self.estimator, ESTIMATORS)
+        if not model_named(self.model).lags_regressors and self.lagged is not None:
+            raise InputError(f"lagged= goes with {with_lagged_regressors()}. Choose one of them.")
+        if model_named(self.model).lags_regressors and self.lagged is None:
+            object.__setattr__(self, "lagged", True)

@@ -1,0 +1,30 @@
+"""The models by name. A new one is a file beside this one, and a line here."""
+
+from __future__ import annotations
+
+from typing import Literal, TypeAlias
+
+from exactsar.base.checks import choice
+from exactsar.qml.models.error import ErrorModel
+from exactsar.qml.models.lag import LagModel
+from exactsar.qml.models.model import Model
+
+ModelName: TypeAlias = Literal["lag", "error", "durbin", "slx"]
+
+_ALL = (
+    LagModel("lag", "Spatial lag model"),
+    ErrorModel("error", "Spatial error model"),
+    LagModel("durbin", "Spatial Durbin model", lags_regressors=True),
+    Model("slx", "SLX model", lags_regressors=True),
+)
+MODELS = {model.name: model for model in _ALL}
+WITH_ONE_LAM = tuple(model.name for model in _ALL if model.pivot)
+
+
+def model_named(name: str, among: tuple[str, ...] = tuple(MODELS)) -> Model:
+    return MODELS[choice("model", name, among)]
+
+
+def with_lagged_regressors() -> str:
+    """The choices, for a message: 'model="durbin" or model="slx"'."""
+    return " or ".join(f'model="{model.name}"' for model in _ALL if model.lags_regressors)

@@ -1,0 +1,67 @@
+"""An arrangement of blocks whose members are alike, in exact numbers or symbols."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactsar.base.errors import InputError
+from exactsar.base.rationals import has_symbols
+from exactsar.base.stored import Stored
+from exactsar.base.types import Array, Exact
+
+if TYPE_CHECKING:
+    from sympy import Symbol
+
+
+@dataclass(frozen=True)
+class Pattern(Stored, kind="pattern"):
+    """Unconnected `copies` of one arrangement of blocks.
+
+    `links[i][j]` is the weight from a member of block i to each other member of block j. So W is
+    −links[i][i] on the contrasts within block i, and the quotient matrix on the block means.
+    Sizes are ints or sympy expressions; links are Fractions or sympy expressions.
+    """
+
+    sizes: tuple[Exact, ...]
+    links: tuple[tuple[Exact, ...], ...]
+    copies: Exact = 1
+
+    def quotient(self) -> list[list[Exact]]:
+        """The total weight from one member of block i to block j."""
+        return [
+            [link * (self.sizes[j] - int(i == j)) for j, link in enumerate(row)]
+            for i, row in enumerate(self.links)
+        ]
+
+    def row_standardised(self) -> Pattern:
+        links = []
+        for row, totals in zip(self.links, self.quotient(), strict=True):
+            total = sum(totals)
+            if total == 0 and any(part != 0 for part in totals):
+                raise InputError(
+                    "A row of the pattern sums to zero, so it cannot be scaled to one. "
+                    'Use normalize="spectral" or "minmax".'
+                )
+            links.append(tuple(link / total if total != 0 else Fraction(0) for link in row))
+        return replace(self, links=tuple(links))
+
+    def orthonormal_quotient(self) -> Array:
+        """The quotient matrix in floats, acting on block indicators of unit length."""
+        roots = np.sqrt(np.array(self.sizes, dtype=float))
+        return roots[:, None] * np.array(self.quotient(), dtype=float) / roots
+
+    def symbols(self) -> set[Symbol]:
+        parts = [*self.sizes, self.copies, *(link for row in self.links for link in row)]
+        return {symbol for part in parts if has_symbols(part) for symbol in part.free_symbols}
+
+    def within(self) -> list[tuple[Exact, int]]:
+        """The eigenvalues on the contrasts within blocks, with their multiplicities."""
+        return [
+            (-self.links[i][i], (size - 1) * self.copies)
+            for i, size in enumerate(self.sizes)
+            if size > 1
+        ]

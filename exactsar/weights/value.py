@@ -1,0 +1,133 @@
+"""`Weights`: the face that `Links` show to users."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
+
+import numpy as np
+import scipy.sparse as sp
+
+from exactsar.base.checks import floats
+from exactsar.base.errors import InputError
+from exactsar.base.stored import Call, stored
+from exactsar.base.types import Array, Range
+from exactsar.weights.links import Links, MatrixLinks
+from exactsar.weights.scaling import Normalization
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class Weights:
+    """An immutable n × n weights matrix with the ids of its units.
+
+    `matrix` is a numpy or scipy.sparse array, or rows of numbers. Its values are used as given.
+    Fractions, strings such as "1/3" and sympy numbers stay exact for `digits=` and `derive`.
+
+    >>> W = Weights([[0, 1, 1], [1, 0, 1], [1, 1, 0]], ids=["a", "b", "c"])
+    >>> [round(end, 10) for end in W.parameter_space]
+    [-1.0, 0.5]
+
+    The parameter space comes from the spectrum, so it is not (−1, 1) even after scaling:
+
+    >>> [round(end, 10) for end in W.normalize("row").parameter_space]
+    [-2.0, 1.0]
+    """
+
+    _links: Links
+
+    def __init__(
+        self, matrix: ArrayLike | sp.sparray | Weights, ids: Iterable[Hashable] | None = None
+    ) -> None:
+        values = matrix.to_sparse() if isinstance(matrix, Weights) else matrix
+        self._show(MatrixLinks.read(values, ids))
+
+    def _show(self, links: Links) -> Weights:
+        vars(self)["_links"] = links
+        _FACES[links] = self
+        return self
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return self._links.n
+
+    @property
+    def ids(self) -> tuple[Hashable, ...]:
+        """The units' ids in the order of the rows; 0 to n − 1 if none were given."""
+        return self._links.ids
+
+    @property
+    def islands(self) -> tuple[Hashable, ...]:
+        """The ids of the units that have no neighbours."""
+        return self._links.islands
+
+    @property
+    def scaling(self) -> str:
+        """How the values were scaled, in words."""
+        return str(self._links.scaling)
+
+    @property
+    def parameter_space(self) -> Range:
+        """(low, high): the widest interval around zero on which I − λW is not singular.
+
+        An end is infinite where W has no real eigenvalue of that sign.
+        """
+        return self._links.operator.parameter_space
+
+    def eigenvalues(self) -> Array:
+        """All n eigenvalues in ascending order, complex only if some are."""
+        spectrum = self._links.operator.spectrum
+        return np.repeat(spectrum.values, spectrum.counts)
+
+    def normalize(self, how: Normalization | None = "row") -> Weights:
+        """New weights, scaled in one of four ways.
+
+        "row" makes each row sum to one, leaving islands at zero. The others divide by one number:
+        the "spectral" radius, the "minmax" of the row and column sums, or the 2-"norm".
+        """
+        return as_public(self._links.normalize(how))
+
+    def to_sparse(self) -> sp.csr_array:
+        """A copy of the matrix as a scipy CSR array."""
+        return self._links.operator.matrix.copy()
+
+    def to_dense(self) -> Array:
+        """A copy of the matrix as a numpy array."""
+        return self._links.operator.to_dense()
+
+    def lag(self, values: ArrayLike) -> Array:
+        """W times a vector or a matrix with one row per unit."""
+        array = floats("values", values)
+        if array.ndim not in (1, 2) or len(array) != self.n:
+            raise InputError(
+                f"The values have shape {array.shape}, but the weights have {self.n:,} units. "
+                "Give one row per unit."
+            )
+        return self._links.operator.lag(array)
+
+    def __repr__(self) -> str:
+        return f"<Weights: {self._links.describe()}; {self.scaling}>"
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("Weights are immutable. normalize() returns new ones.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> Call:
+        return stored("weights", links=self._links)
+
+
+# So that users get back the very object that they gave.
+_FACES: WeakValueDictionary[Links, Weights] = WeakValueDictionary()
+
+
+def as_public(links: Links) -> Weights:
+    return _FACES.get(links) or object.__new__(Weights)._show(links)
+
+
+def links_of(weights: Weights) -> Links:
+    return weights._links
