@@ -19,8 +19,8 @@ from exactsar.base.errors import InputError
 from exactsar.base.rationals import has_symbols
 from exactsar.base.types import Exact
 from exactsar.quadform.precise import balls, series
+from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import Found, afford, ball, rational, work
-from exactsar.quadform.precise.distribution import elements, exact_number
 from exactsar.quadform.precise.form import Term
 
 __all__ = ["hyp1f1", "mixture_weights", "polynomial"]

@@ -17,7 +17,7 @@ from exactsar.base.checks import affordable, whole_number
 from exactsar.base.errors import InputError, listing
 from exactsar.base.parallel import workers
 from exactsar.cli import inputs
-from exactsar.quadform.precise.routes import METHODS
+from exactsar.quadform.precise.methods import METHODS
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.formats import FORMATS, Writer
 from exactsar.studies.tables.plan import COLUMNS, TablePlan

@@ -15,7 +15,7 @@ from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.result import FitResult
 from exactsar.laws.censored import censored
 from exactsar.laws.engines import Engine, FormEngine
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
 from exactsar.laws.simulation import SimulatedLaw

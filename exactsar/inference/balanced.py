@@ -23,7 +23,7 @@ from exactsar.laws.closed.arithmetic import (
     exact_inside,
     exact_probability,
 )
-from exactsar.laws.closed.balanced import (
+from exactsar.laws.closed.balanced_groups import (
     BiasCorrected,
     Design,
     EstimatorFormula,
@@ -32,9 +32,9 @@ from exactsar.laws.closed.balanced import (
     Scaled,
     ThetaFormula,
 )
-from exactsar.laws.closed.law import law_of
+from exactsar.laws.closed.closed_law import law_of
+from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import check_digits
-from exactsar.quadform.precise.distribution import elements, exact_number
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.foreign import as_links
 from exactsar.weights.patterns import Pattern

@@ -18,7 +18,7 @@ from exactsar.base.types import Array
 from exactsar.inference.exact import log_pvalue
 from exactsar.inference.pivots import ErrorPivot
 from exactsar.laws import conditioning
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.laws.score_form import ScoreForm
 from exactsar.qml.models import model_named
 from exactsar.qml.profile import require_residual

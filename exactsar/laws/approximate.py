@@ -12,7 +12,7 @@ from exactsar.base.types import Array
 from exactsar.laws.censored import CensoredLaw
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.laws.tail_rules import CUMULANTS, RULES, matched
 from exactsar.quadform.chisquare import ChiSquareSum
 from exactsar.quadform.distribution import Distribution

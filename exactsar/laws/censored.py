@@ -22,7 +22,7 @@ def censored(law: EstimatorLaw, bounds: Any) -> EstimatorLaw:
     if bounds is None:
         return law
     if law._in_balls:
-        from exactsar.laws.precise.censored import PreciseCensoredLaw
+        from exactsar.laws.precise.ball_censored import PreciseCensoredLaw
 
         return PreciseCensoredLaw(law, bounds)
     return (CensoredSimulation if isinstance(law, SimulatedLaw) else CensoredLaw)(law, bounds)

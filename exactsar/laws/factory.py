@@ -14,7 +14,7 @@ from exactsar.laws.approximate import ApproximateLaw
 from exactsar.laws.censored import censored
 from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.laws.simulation import SimulatedLaw
 from exactsar.weights.foreign import as_links
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from exactsar.base.errors import NotSinglePeakedError
 from exactsar.base.types import Array, Exact
-from exactsar.laws.accuracy import Estimator
+from exactsar.laws.bias import Estimator
 from exactsar.laws.engines import Engine
-from exactsar.laws.model import Model
 from exactsar.laws.moments import TailIntegrals
+from exactsar.laws.process import Model
 from exactsar.quadform.distribution import normal_score
 
 

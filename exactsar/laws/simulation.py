@@ -14,7 +14,7 @@ from exactsar.base.seeds import Sampler
 from exactsar.base.types import Array
 from exactsar.laws.engines import Engine
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 
 
 class SimulatedLaw(EstimatorLaw):

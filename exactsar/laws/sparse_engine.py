@@ -14,7 +14,7 @@ from exactsar.base.errors import PrecisionError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.laws.engines import FormEngine
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.laws.sampling import Statistics
 from exactsar.laws.sparse_form import (
     SparseForm,

@@ -22,7 +22,7 @@ from exactsar.base.types import Array
 from exactsar.inference.moran import moran_power
 from exactsar.laws.factory import engine_for
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.plots import canvas as canvas
 from exactsar.plots.distributions import standard_error
 from exactsar.studies.coverage import one_matrix

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.laws.simulation import SimulatedLaw
 from exactsar.plots import canvas as canvas
 from exactsar.qml.information import information

@@ -47,7 +47,7 @@ class ChiSquareSum(Distribution):
         method: str = "auto",
     ) -> ChiSquareSum:
         if cls is ChiSquareSum and (digits is not None or method in ("zonal", "closed-form")):
-            from exactsar.quadform.precise.chisquare import PreciseChiSquareSum
+            from exactsar.quadform.precise.ball_sum import PreciseChiSquareSum
 
             return super().__new__(PreciseChiSquareSum)
         return super().__new__(cls)
@@ -111,7 +111,7 @@ class ChiSquareSum(Distribution):
 
     def _in_balls(self) -> ChiSquareSum:
         """The same law, with results rounded to floats from as many digits as they need."""
-        from exactsar.quadform.precise.chisquare import PreciseChiSquareSum
+        from exactsar.quadform.precise.ball_sum import PreciseChiSquareSum
 
         return PreciseChiSquareSum(
             *map(_fractions, self._given or (self._d, self._df, self._delta))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import exactsar as es
 from exactsar import families
-from exactsar.quadform.precise import balls, eigen, routes
+from exactsar.quadform.precise import ball_eigen, balls, methods
 
 sizes = st.lists(st.integers(2, 9), min_size=1, max_size=4, unique=True)
 points = st.fractions(Fraction(-19, 20), Fraction(19, 20), max_denominator=40)
@@ -62,8 +62,8 @@ def test_a_coarse_ball_holds_the_true_value(terms, shift, x, bits):
         for working in (bits, 170):
             with balls.precision(working):
                 form, at = law._form(), balls.ball(Fraction(point))
-                tail = routes.small_tail(form, at, "contour")[0]
-                results.append((tail.ball, routes.density(form, at, "contour").ball))
+                tail = methods.small_tail(form, at, "contour")[0]
+                results.append((tail.ball, methods.density(form, at, "contour").ball))
         assert all(coarse.contains(fine) for coarse, fine in zip(*results, strict=True))
 
 
@@ -242,9 +242,9 @@ def test_eigenvalues_that_are_equal_or_close(gap):
     values = [Fraction(-2), Fraction(1), 1 + gap, 1 + 3 * gap, Fraction(5)]
     with balls.precision(300):
         v = arb_mat([[1], [2], [-3], [4], [1]])
-        reflection = eigen.identity(5) - v * v.transpose() * (arb(2) / 31)
+        reflection = ball_eigen.identity(5) - v * v.transpose() * (arb(2) / 31)
         diagonal = arb_mat(np.diag(np.array([balls.ball(value) for value in values])).tolist())
-        spaces, _ = eigen.eigenspaces(reflection * diagonal * reflection)
+        spaces, _ = ball_eigen.eigenspaces(reflection * diagonal * reflection)
         found = [space.value for space in spaces for _ in space.columns]
         assert all(b.overlaps(balls.ball(value)) for b, value in zip(found, values, strict=True))
     assert len(spaces) == len(set(values))

@@ -9,7 +9,7 @@ from flint import arb, fmpq
 
 import exactsar as es
 from exactsar.families import complete_bipartite, groups
-from exactsar.quadform.precise import balls, routes
+from exactsar.quadform.precise import balls, methods
 from exactsar.quadform.precise.form import Form, Term, Weight
 
 FIRST = "0.8231640683025517677159245480669966059969247383450307888"
@@ -109,7 +109,7 @@ def test_the_derivative_of_lemma_a3(method):
     """The derivative of Pr(χ²₅ ≤ aχ²₃ + cχ²₄) at a = 2, c = ½, with a′ = 1 and c′ = 3."""
     with balls.precision(100):
         form = Form((Term(arb(2), fmpq(3, 2)), Term(arb(0.5), fmpq(2)), Term(arb(-1), fmpq(5, 2))))
-        found = routes.density(form, arb(0), method, Weight(arb(0), [arb(3), arb(12), arb(0)]))
+        found = methods.density(form, arb(0), method, Weight(arb(0), [arb(3), arb(12), arb(0)]))
     assert float(found.ball) == pytest.approx(0.9181567354, abs=5e-11)
 
 

@@ -16,9 +16,9 @@ from exactsar.base import checks
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
 from exactsar.quadform import contour
-from exactsar.quadform.precise import balls, routes
+from exactsar.quadform.precise import balls, methods
+from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import Found, ball
-from exactsar.quadform.precise.distribution import elements, exact_number
 from exactsar.quadform.precise.fisher import f_quantile
 from exactsar.quadform.precise.form import Form, Term, Weight
 from exactsar.quadform.precise.roots import Axis, increasing_root
@@ -140,7 +140,7 @@ class Balls:
 
     @staticmethod
     def tails(event: Event) -> tuple[Found, bool]:
-        return routes.small_tail(_form(event), ball(event.x), "auto")
+        return methods.small_tail(_form(event), ball(event.x), "auto")
 
     @classmethod
     def log_probabilities(cls, event: Event) -> tuple[Any, Any]:
@@ -152,7 +152,7 @@ class Balls:
     def density(event: Event) -> Found:
         pulls = [-ball(slope) * df for slope, df in zip(event.d_slopes, event.df, strict=True)]
         weight = Weight(ball(event.x_slope), pulls, [arb(0)] * len(pulls))
-        return routes.density(_form(event), ball(event.x), "auto", weight)
+        return methods.density(_form(event), ball(event.x), "auto", weight)
 
     @staticmethod
     def normal_tails(score: Any) -> tuple[Found, bool]:

@@ -9,7 +9,7 @@ from scipy.optimize.elementwise import find_root
 
 from exactsar.base.types import Array, Exact
 from exactsar.laws.closed.arithmetic import Arithmetic, Event, exact_inside
-from exactsar.laws.closed.law import Formula, law_of
+from exactsar.laws.closed.closed_law import Formula, law_of
 from exactsar.quadform.precise.balls import check_digits
 
 

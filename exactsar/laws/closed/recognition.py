@@ -11,10 +11,10 @@ from exactsar.base import checks
 from exactsar.base.errors import InputError, listing
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
-from exactsar.laws.closed.balanced import Design
-from exactsar.laws.model import Model
+from exactsar.laws.closed.balanced_groups import Design
 from exactsar.laws.precise.pieces import Piece, pieces_of
-from exactsar.quadform.precise.distribution import elements
+from exactsar.laws.process import Model
+from exactsar.quadform.precise.ball_law import elements
 from exactsar.weights.block_links import BlockLinks, groups_of
 from exactsar.weights.links import Links
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from flint import arb, arb_mat, ctx, fmpq
 
 from exactsar.base.types import Exact
+from exactsar.laws.precise.exact_roots import ExactSpectrum
 from exactsar.laws.precise.pieces import Piece
-from exactsar.laws.precise.spectrum import ExactSpectrum
 from exactsar.linalg import coefficients
-from exactsar.quadform.precise import eigen
+from exactsar.quadform.precise import ball_eigen
 from exactsar.quadform.precise.balls import Undecided, afford, ball, precision, total, work
 from exactsar.quadform.precise.form import Form, Term, Weight
 
@@ -35,7 +35,7 @@ class Forms:
     def cost(self) -> float:
         """The work to set up one form."""
         diagonal = work(30 * len(self._spectrum.eigenvalues().roots))
-        return diagonal + sum(eigen.cost(matrix.piece.size) for matrix in self._matrices)
+        return diagonal + sum(ball_eigen.cost(matrix.piece.size) for matrix in self._matrices)
 
     def at(self, z: Exact) -> Form:
         parts = self._parts(z, with_slope=False)
@@ -96,7 +96,7 @@ class _Matrix:
 
     def levels(self, z: Exact) -> list[Any]:
         """The eigenvalues in ascending order, without those that are zero for every z."""
-        spaces, _ = eigen.eigenspaces(self._matrix(z, slope=False))
+        spaces, _ = ball_eigen.eigenspaces(self._matrix(z, slope=False))
         levels = [space.value for space in spaces for _ in space.columns]
         zeros = [i for i, level in enumerate(levels) if level.contains(0)]
         if len(zeros) > self._nullity and self._exact_nullity(z) == len(zeros):
@@ -104,7 +104,7 @@ class _Matrix:
         return [level for i, level in enumerate(levels) if i not in zeros[: self._nullity]]
 
     def parts(self, z: Exact, with_slope: bool) -> list[Part]:
-        spaces, vectors = eigen.eigenspaces(self._matrix(z, slope=False))
+        spaces, vectors = ball_eigen.eigenspaces(self._matrix(z, slope=False))
         values = [self._settled(space, z) for space in spaces]
         mean = (vectors.transpose() * self._setting()[1]).entries()
         shapes = [fmpq(len(space.columns) * self.piece.copies, 2) for space in spaces]
@@ -121,7 +121,7 @@ class _Matrix:
         ]
 
     def _with_slopes(
-        self, parts: list[Part], spaces: list[eigen.Eigenspace], slope: Any, mean: list[Any]
+        self, parts: list[Part], spaces: list[ball_eigen.Eigenspace], slope: Any, mean: list[Any]
     ) -> list[Part]:
         """tr(RA′) + μ'RA′Rμ, with R = (I − 2sA)⁻¹, in partial fractions."""
         means = arb_mat(len(mean), len(spaces))
@@ -139,7 +139,7 @@ class _Matrix:
             result.append(Part(part.term, first, cross[i][i]))
         return result
 
-    def _settled(self, space: eigen.Eigenspace, z: Exact) -> Any:
+    def _settled(self, space: ball_eigen.Eigenspace, z: Exact) -> Any:
         """The eigenvalue, as an exact zero if it is one."""
         if not space.value.contains(0):
             return space.value
@@ -179,7 +179,7 @@ class _Matrix:
                 up[i, i], down[i, i] = arb(length).sqrt(), arb(length).rsqrt()
             W = up * arb_mat(piece.W) * down * (1 / ball(self._spectrum.eigenvalues().divisor))
             try:
-                inverse = (eigen.identity(size) - W * ball(self._lam)).inv()
+                inverse = (ball_eigen.identity(size) - W * ball(self._lam)).inv()
             except ZeroDivisionError:
                 raise Undecided("I − λW cannot be told from a singular matrix") from None
             of_y = up * arb_mat(piece.residual) * down * inverse

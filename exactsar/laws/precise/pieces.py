@@ -17,8 +17,8 @@ from scipy.sparse import csgraph
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.rationals import exact
 from exactsar.base.types import Array, Exact
+from exactsar.quadform.precise.ball_law import elements
 from exactsar.quadform.precise.balls import rational
-from exactsar.quadform.precise.distribution import elements
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links

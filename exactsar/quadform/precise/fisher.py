@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import arb, ctx, fmpq
 
-from exactsar.quadform.precise import routes
+from exactsar.quadform.precise import methods
 from exactsar.quadform.precise.balls import ball, precision
 from exactsar.quadform.precise.form import Form, Term
 from exactsar.quadform.precise.roots import Axis, increasing_root
@@ -16,7 +16,7 @@ from exactsar.quadform.precise.roots import Axis, increasing_root
 def f_tail(df1: int, df2: int, x: Any, *, is_upper: bool) -> Any:
     """One tail of F(df1, df2) at the positive ball x."""
     form = Form((Term(1 / arb(df1), fmpq(df1, 2)), Term(-x / df2, fmpq(df2, 2))))
-    found, upper = routes.small_tail(form, arb(0), "auto")
+    found, upper = methods.small_tail(form, arb(0), "auto")
     return found.ball if upper == is_upper else 1 - found.ball
 
 

@@ -29,7 +29,7 @@ from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.model import Model
+from exactsar.laws.process import Model
 from exactsar.qml import regressors
 from exactsar.qml.models import WITH_ONE_LAM, model_named
 from exactsar.qml.spaces import Whole

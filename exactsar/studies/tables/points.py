@@ -9,7 +9,7 @@ from flint import fmpz
 
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import exact
-from exactsar.quadform.precise.distribution import elements
+from exactsar.quadform.precise.ball_law import elements
 
 MOST_ROWS = 1_000_000
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from exactsar.base.errors import ExactSarError, PeakWarning
-from exactsar.laws.precise.law import PreciseLaw
+from exactsar.laws.precise.ball_engine import PreciseLaw
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
 from exactsar.studies.tables.points import written

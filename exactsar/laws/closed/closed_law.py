@@ -13,13 +13,13 @@ from flint import arb, ctx
 
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array, Exact
-from exactsar.laws.accuracy import Estimator
+from exactsar.laws.bias import Estimator
 from exactsar.laws.closed.arithmetic import Arithmetic, Balls, Event, Floats
 from exactsar.laws.moments import TailIntegrals
-from exactsar.laws.precise import moments
+from exactsar.laws.precise import tanh_sinh
 from exactsar.quadform.precise import balls
+from exactsar.quadform.precise.ball_law import PreciseDistribution
 from exactsar.quadform.precise.balls import Found, ball, precision
-from exactsar.quadform.precise.distribution import PreciseDistribution
 
 
 class Formula(ABC):
@@ -133,7 +133,7 @@ class PreciseClosedLaw(PreciseDistribution, ClosedLaw):
         ClosedLaw.__init__(self, formula)
         self.digits, self._arguments = digits, {"formula": formula, "digits": digits}
         self._double = ClosedLaw(formula)
-        self._tail_integrals: dict[int, moments.TailIntegrals] = {}
+        self._tail_integrals: dict[int, tanh_sinh.TailIntegrals] = {}
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, digits = {self.digits}>"
@@ -173,10 +173,10 @@ class PreciseClosedLaw(PreciseDistribution, ClosedLaw):
             self._tail_integrals[ctx.prec] = self._new_integrals()
         return Found(self._tail_integrals[ctx.prec].about(centre, order), "tanh-sinh", proved=False)
 
-    def _new_integrals(self) -> moments.TailIntegrals:
+    def _new_integrals(self) -> tanh_sinh.TailIntegrals:
         kinks = [arb(z) for z in self._formula.kinks]
         cost, ends = balls.work(1e3), self._support_balls()
-        return moments.TailIntegrals(
+        return tanh_sinh.TailIntegrals(
             self._rough_tail, cost, ends, self._bulk(), lambda: kinks, len(kinks)
         )
 

@@ -48,6 +48,6 @@ class Estimator(Distribution):
         return hasattr(self, "enclosure")
 
     def _precisely(self, quantity: str) -> Any:
-        from exactsar.laws.precise.accuracy import error_measure
+        from exactsar.laws.precise.ball_bias import error_measure
 
         return error_measure(self, quantity)

@@ -11,10 +11,10 @@ from flint import arb, ctx
 
 from exactsar.base.types import Exact
 from exactsar.laws.censored import CensoredLaw
-from exactsar.laws.precise.moments import TailIntegrals
-from exactsar.quadform.precise import routes
+from exactsar.laws.precise.tanh_sinh import TailIntegrals
+from exactsar.quadform.precise import methods
+from exactsar.quadform.precise.ball_law import PreciseDistribution, exact_number
 from exactsar.quadform.precise.balls import Found, ball, fraction
-from exactsar.quadform.precise.distribution import PreciseDistribution, exact_number
 
 
 class PreciseCensoredLaw(PreciseDistribution, CensoredLaw):
@@ -92,7 +92,7 @@ class PreciseCensoredLaw(PreciseDistribution, CensoredLaw):
         margin = min(spread, (high - low) / 3)
         middle = min(max(centre, low + margin), high - margin)
         form = free._forms.at(fraction(arb(middle + margin / 7)))
-        cost = free._forms.cost() + routes.least_cost(form)
+        cost = free._forms.cost() + methods.least_cost(form)
         ends, bulk = self._support_balls(), (middle, spread)
         kinks = free._breakpoint_balls, len(self._double.breakpoints())
         return TailIntegrals(free._rough_tail, cost, ends, bulk, *kinks)

@@ -13,9 +13,9 @@ from flint import arb
 from exactsar.base.errors import InputError
 from exactsar.base.types import Exact
 from exactsar.quadform.chisquare import ChiSquareSum
-from exactsar.quadform.precise import routes
+from exactsar.quadform.precise import methods
+from exactsar.quadform.precise.ball_law import PreciseDistribution, elements, exact_number
 from exactsar.quadform.precise.balls import Found, ball, check_digits, rational, total
-from exactsar.quadform.precise.distribution import PreciseDistribution, elements, exact_number
 from exactsar.quadform.precise.form import Form, Term, shape_of
 from exactsar.quadform.precise.roots import Axis
 
@@ -62,13 +62,13 @@ class PreciseChiSquareSum(PreciseDistribution, ChiSquareSum):
         return Form(tuple(Term(ball(d), rational(nu / 2), ball(nc)) for d, (nu, nc) in terms))
 
     def _small_tail(self, x: Exact) -> tuple[Found, bool]:
-        return routes.small_tail(self._form(), ball(x), self.method)
+        return methods.small_tail(self._form(), ball(x), self.method)
 
     def _density_ball(self, x: Exact) -> Found:
         form = self._form()
         shape = shape_of(form.terms)
         if x != 0 or all(form.sides) or shape > 1:
-            return routes.density(form, ball(x), self.method)
+            return methods.density(form, ball(x), self.method)
         # At the end of its support a one-sided sum has the density's limit, as scipy's χ² has.
         logs = total(t.shape * abs(2 * t.d).log() + t.noncentrality / 2 for t in form.terms)
         return Found((-logs).exp() if shape == 1 else arb.pos_inf())

@@ -15,14 +15,14 @@ from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.base.types import Exact
 from exactsar.laws.factory import engine_for
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.model import Model
+from exactsar.laws.precise.exact_roots import spectrum_of
 from exactsar.laws.precise.forms import Forms
-from exactsar.laws.precise.moments import TailIntegrals
 from exactsar.laws.precise.pieces import pieces_of, require_tractable
-from exactsar.laws.precise.spectrum import spectrum_of
-from exactsar.quadform.precise import balls, routes
+from exactsar.laws.precise.tanh_sinh import TailIntegrals
+from exactsar.laws.process import Model
+from exactsar.quadform.precise import balls, methods
+from exactsar.quadform.precise.ball_law import PreciseDistribution, elements, exact_number
 from exactsar.quadform.precise.balls import Found, ball, fraction, precision, sign
-from exactsar.quadform.precise.distribution import PreciseDistribution, elements, exact_number
 from exactsar.quadform.precise.roots import Axis, increasing_root
 from exactsar.weights.foreign import as_links
 from exactsar.weights.links import Links
@@ -59,7 +59,7 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         )
         self._double = EstimatorLaw(model, engine_for(model, rough=True))
         super().__init__(
-            model, self._double._engine, checks.choice("method", method, routes.METHODS)
+            model, self._double._engine, checks.choice("method", method, methods.METHODS)
         )
         start = weights.operator.spectrum.single_peak_from
         # Left of this point, if there is one, the likelihood can have several peaks.
@@ -121,14 +121,14 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         if side := self._side(x):
             return Found(arb(0)), side > 0
         self._require_exact_law(x)
-        return routes.small_tail(self._forms.at(x), arb(0), self.method)
+        return methods.small_tail(self._forms.at(x), arb(0), self.method)
 
     def _density_ball(self, x: Exact) -> Found:
         if self._side(x):
             return Found(arb(0))
         self._require_exact_law(x)
         form, weight = self._forms.with_weight(x)
-        return routes.density(form, arb(0), self.method, weight)
+        return methods.density(form, arb(0), self.method, weight)
 
     def _support_balls(self) -> tuple[Any, Any]:
         """An end of the support is an end of the space, or else the outermost breakpoint."""
@@ -199,7 +199,7 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
     def _new_integrals(self) -> TailIntegrals:
         low, middle, high = self._double.ppf([0.16, 0.5, 0.84])
         form = self._forms.at(fraction(arb(middle + (high - low) / 7)))
-        cost = self._forms.cost() + routes.least_cost(form)
+        cost = self._forms.cost() + methods.least_cost(form)
         bulk = float(middle), float(high - low) / 2
         kinks = self._breakpoint_balls, len(self._double.breakpoints())
         return TailIntegrals(self._rough_tail, cost, self._support_balls(), bulk, *kinks)
@@ -211,9 +211,9 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
                 return arb(int((side < 0) == is_upper))
         form = self._forms.at(z)
         with precision(bits):
-            found, upper = routes.small_tail(form, arb(0), "auto")
+            found, upper = methods.small_tail(form, arb(0), "auto")
             if found.ball.rel_accuracy_bits() < balls.target_bits() - 4:
-                found, upper = routes.small_tail(form, arb(0), "contour")
+                found, upper = methods.small_tail(form, arb(0), "contour")
         return found.ball if upper == is_upper else 1 - found.ball
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from flint import arb, ctx
 
 from exactsar.base.errors import InputError
-from exactsar.quadform.precise import closed, contour, series
+from exactsar.quadform.precise import closed, proved_contour, series
 from exactsar.quadform.precise.balls import WORK_LIMIT, Found, Undecided, afford, sign, total
 from exactsar.quadform.precise.form import Form, NotApplicable, Plan, Weight, shape_of
 
@@ -22,7 +22,7 @@ def small_tail(form: Form, x: Any, method: str) -> tuple[Found, bool]:
     form, x, is_upper = _oriented(form, x)
     if not form.sides[0] and sign(x, "x") >= 0:
         return Found(arb(0)), is_upper
-    modules = {"closed-form": closed, "zonal": series, "contour": contour}
+    modules = {"closed-form": closed, "zonal": series, "contour": proved_contour}
     planners = {name: partial(module.tail, form, x) for name, module in modules.items()}
     return _follow(planners, form, method), is_upper
 
@@ -37,7 +37,7 @@ def density(form: Form, x: Any, method: str, weight: Weight = _PLAIN) -> Found:
     planners = {
         "closed-form": partial(_weighted, closed.density, form, x, weight),
         "zonal": partial(_weighted, series.density, form, x, weight),
-        "contour": partial(contour.density, form, x, weight),
+        "contour": partial(proved_contour.density, form, x, weight),
     }
     return _follow(planners, form, method)
 
@@ -76,7 +76,7 @@ def _cheapest(planners: Mapping[str, Callable[[], Plan]], form: Form) -> Found:
     plans = {name: _plan(planners[name]) for name in ("closed-form", "zonal")}
     integral = None
     for name, plan in sorted(plans.items(), key=lambda item: item[1].cost):
-        if plan.cost > contour.least_cost(form):
+        if plan.cost > proved_contour.least_cost(form):
             integral = integral or planners["contour"]()
         if plan.cost <= min(WORK_LIMIT, integral.cost if integral else WORK_LIMIT):
             value = plan.run()
@@ -107,4 +107,6 @@ def least_cost(form: Form) -> float:
     form, x, _ = _oriented(form, arb(0))
     if not all(form.sides):
         return 0.0
-    return min(_plan(partial(module.tail, form, x)).cost for module in (closed, series, contour))
+    return min(
+        _plan(partial(module.tail, form, x)).cost for module in (closed, series, proved_contour)
+    )

@@ -19,7 +19,7 @@ from flint import arb, ctx
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array, Exact
 from exactsar.laws.closed.arithmetic import Arithmetic, Balls, Event, Floats
-from exactsar.laws.closed.law import Formula
+from exactsar.laws.closed.closed_law import Formula
 from exactsar.quadform.precise.balls import ball, total
 
 
