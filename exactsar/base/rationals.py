@@ -5,10 +5,12 @@ from __future__ import annotations
 import numbers
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from exactsar.base.errors import InputError
-from exactsar.base.types import Exact
+
+if TYPE_CHECKING:
+    import sympy
 
 # "1e999999999" would otherwise build an integer of a billion digits.
 _LARGEST_EXPONENT = 100_000
@@ -18,11 +20,11 @@ def is_sympy(value: object) -> bool:
     return hasattr(value, "free_symbols")
 
 
-def has_symbols(value: object) -> bool:
+def has_symbols(value: object) -> TypeGuard[sympy.Expr]:
     return bool(getattr(value, "free_symbols", None))
 
 
-def exact(name: str, value: Any) -> Exact:
+def exact(name: str, value: Any) -> Fraction | sympy.Expr:
     """A Fraction, or the sympy expression itself if it is not rational.
 
     A float means the decimal it prints as.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,15 +12,34 @@ import scipy.sparse as sp
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.ids import by_value
+from exactsar.base.types import ArrayLike
 from exactsar.weights.link_lists import NumberedLinks, counts_from_zero
 from exactsar.weights.links import Links, MatrixLinks
 from exactsar.weights.value import Weights, links_of
+
+if TYPE_CHECKING:
+    import libpysal
+    import networkx
+    import sympy
+
+# Whatever a `weights` argument may be.
+WeightsLike: TypeAlias = Union[
+    Weights,
+    Links,
+    ArrayLike,
+    sp.sparray,
+    sp.spmatrix,
+    "sympy.MatrixBase",
+    "libpysal.weights.W",
+    "libpysal.graph.Graph",
+    "networkx.Graph",
+]
 
 # How a summary's note on self-links runs, whether they came in a file or in an object.
 SELF_LINKS_NOTE = "self-link(s) on the diagonal of W were"
 
 
-def as_links(weights: Any) -> Links:
+def as_links(weights: WeightsLike) -> Links:
     """What any `weights` argument stands for, with its values as given and its own ids."""
     if isinstance(weights, Links):
         return weights
@@ -67,7 +86,7 @@ def _of_other_package(weights: Any) -> Links | None:
     return None
 
 
-def is_several(weights: Any) -> bool:
+def is_several(weights: object) -> bool:
     """Whether this is a list of matrices, and not one matrix written as a list of rows."""
     if not isinstance(weights, list | tuple) or not weights:
         return False
@@ -77,7 +96,7 @@ def is_several(weights: Any) -> bool:
     return not np.isscalar(first) and getattr(first, "ndim", 2) == 2
 
 
-def _of_networkx(graph: Any) -> Links:
+def _of_networkx(graph: networkx.Graph) -> Links:
     """As in networkx's own matrices, an edge weighs 1 by default, and parallel edges add up."""
     place = {node: i for i, node in enumerate(graph)}
     links = [(place[u], place[v], w) for u, v, w in graph.edges(data="weight", default=1)]

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from exactsar.base.checks import affordable
 from exactsar.base.rationals import has_symbols
-from exactsar.base.types import Exact
+from exactsar.base.types import Size
 from exactsar.weights.links import Links
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class LatticeLinks(Links, kind="lattice"):
     """A cycle or path of shape (n,), or a rook lattice of shape (rows, cols)."""
 
     family: Literal["cycle", "path", "lattice"]
-    shape: tuple[Exact, ...]
+    shape: tuple[Size, ...]
     given = None
 
     @property

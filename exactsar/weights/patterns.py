@@ -11,7 +11,7 @@ import numpy as np
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import has_symbols
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array, Exact
+from exactsar.base.types import Array, Exact, Size
 
 if TYPE_CHECKING:
     from sympy import Symbol
@@ -26,9 +26,9 @@ class Pattern(Stored, kind="pattern"):
     Sizes are ints or sympy expressions; links are Fractions or sympy expressions.
     """
 
-    sizes: tuple[Exact, ...]
+    sizes: tuple[Size, ...]
     links: tuple[tuple[Exact, ...], ...]
-    copies: Exact = 1
+    copies: Size = 1
 
     def quotient(self) -> list[list[Exact]]:
         """The total weight from one member of block i to block j."""
