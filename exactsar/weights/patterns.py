@@ -14,7 +14,7 @@ from exactsar.base.stored import Stored
 from exactsar.base.types import Array, Exact, Size
 
 if TYPE_CHECKING:
-    from sympy import Symbol
+    from sympy import Expr, Symbol
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Pattern(Stored, kind="pattern"):
     """
 
     sizes: tuple[Size, ...]
-    links: tuple[tuple[Exact, ...], ...]
+    links: tuple[tuple[Fraction | Expr, ...], ...]
     copies: Size = 1
 
     def quotient(self) -> list[list[Exact]]:
