@@ -29,8 +29,9 @@ from exactsar.symbolic.functions import ChiSquare, Probability
 from exactsar.symbolic.invariant_regressors import RegressorsLike
 from exactsar.symbolic.projectors import projectors
 from exactsar.symbolic.representation import Representation
-from exactsar.symbolic.request import WeightsLike, exact_weights, free_names, spectrum_of
+from exactsar.symbolic.request import exact_weights, free_names, spectrum_of
 from exactsar.symbolic.waves import IndexedSpectrum
+from exactsar.weights.foreign import WeightsLike
 from exactsar.weights.links import refuse_symbols
 from exactsar.weights.value import Weights, as_public
 

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike
 from sympy import Expr
 
 from exactsar.base.errors import InputError
@@ -19,13 +17,10 @@ from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.real_roots import X
 from exactsar.weights.block_links import BlockLinks
-from exactsar.weights.foreign import as_links
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
-
-# Or whatever else `as_links` takes, such as another library's object.
-WeightsLike: TypeAlias = Links | ArrayLike | sympy.MatrixBase
 
 
 def exact_weights(family: WeightsLike) -> Links:
