@@ -14,9 +14,11 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from exactsar.base.errors import PrecisionError
 from exactsar.base.memory import is_out_of_memory, within_memory
 from exactsar.base.types import Array
 from exactsar.linalg import routes
+from exactsar.linalg.multifrontal import Multifrontal
 
 # CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
 _WHOLE, _FORWARD = (0,), (7, 4)
@@ -47,12 +49,19 @@ class Factor(NamedTuple):
 class Pencil:
     """Σ c_i A_i for fixed sparse A_i, which are symmetric unless `symmetric` is False.
 
+    A symmetric sum should be positive definite, or else have `negative` negative eigenvalues, as a
+    saddle-point matrix does. The log-determinant is then that of the absolute value.
+
     Each factorisation overwrites the last. Threads that share a pencil must hold one lock from
     `factor` until their last solve.
     """
 
     @refusing_without_memory
-    def __init__(self, matrices: Sequence[sp.sparray], *, symmetric: bool = True) -> None:
+    def __init__(
+        self, matrices: Sequence[sp.sparray], *, symmetric: bool = True, negative: int = 0
+    ) -> None:
+        self._negative = negative
+        self._multifrontal: Multifrontal | None = None
         self.symmetric, self.n = symmetric, matrices[0].shape[0]
         self._matrices = matrices
         parts = [sp.csc_array(sp.triu(A) if symmetric else A) for A in matrices]
@@ -68,8 +77,8 @@ class Pencil:
         self._supernodal: _Supernodal | None = None
 
     @refusing_without_memory
-    def factor(self, coefficients: Sequence[complex]) -> Factor | None:
-        """Factorise the sum. None says that a real symmetric one is not positive definite.
+    def factor(self, coefficients: Sequence[complex], negative: int | None = None) -> Factor | None:
+        """Factorise the sum. None says that a real symmetric one has eigenvalues of other signs.
 
         A complex sum must have a positive definite real part. Its pivots then stay in the right
         half-plane, and their logarithms add up to the branch that is continuous from the real axis.
@@ -77,6 +86,14 @@ class Pencil:
         weights = np.asarray(coefficients)
         if not self.symmetric:
             return _lu(self._matrix(weights @ self._values), pivoting=True)
+        negative = self._negative if negative is None else negative
+        if negative or self._negative:
+            if np.iscomplexobj(weights):
+                raise PrecisionError("An indefinite matrix is factorised only in real numbers.")
+            upper = self._matrix(weights @ self._values)
+            self._multifrontal = self._multifrontal or Multifrontal(upper)
+            logdet = self._multifrontal.logdet(upper, negative)
+            return None if logdet is None else Factor(logdet, self._multifrontal.solve)
         if np.iscomplexobj(weights):
             return self._without_pivoting(weights)
         upper = self._matrix(weights @ self._values)
