@@ -11,6 +11,8 @@ from exactsar.cli import inputs
 from exactsar.fitting.data.islands import ISLAND_CHOICES
 from exactsar.fitting.fitters import fit
 from exactsar.fitting.result import FitResult
+from exactsar.io.render import Text
+from exactsar.io.tabular import Tabular
 from exactsar.qml.models import MODELS
 
 
@@ -57,9 +59,18 @@ def run(args: argparse.Namespace) -> None:
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
     print(show(level))
     if args.impacts:
-        print(f"\nAverage impacts\n{result.impacts().to_string()}")
+        print(f"\nAverage impacts\n{Text(_impacts(result))}", end="")
     if args.plot is not None:
         _plot(args.plot, result, level)
+
+
+def _impacts(result: FitResult) -> Tabular:
+    frame = result.impacts()
+    # pandas rounds each column as a whole. Every cell and head then gets room for a sign.
+    columns = ([head, *frame[head].to_string(index=False).split()] for head in frame)
+    signed = ([text if text[0] == "-" else f" {text}" for text in texts] for texts in columns)
+    heads, *rows = zip(["", *frame.index], *signed, strict=False)
+    return Tabular.labelled(heads, rows, gap=1)
 
 
 def _check_plot(args: argparse.Namespace) -> None:

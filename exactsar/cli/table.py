@@ -19,7 +19,7 @@ from exactsar.base.parallel import workers
 from exactsar.cli import inputs
 from exactsar.quadform.precise.methods import METHODS
 from exactsar.studies.tables.files import format_for, write_file
-from exactsar.studies.tables.formats import FORMATS, Writer
+from exactsar.studies.tables.layout import FORMATS
 from exactsar.studies.tables.plan import COLUMNS, TablePlan
 from exactsar.studies.tables.points import grid
 from exactsar.studies.tables.tabulate import DEFAULT_DIGITS
@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> None:
     try:
         with workers(args.jobs) as executor, closing(plan.rows(executor, progress)) as rows:
             if args.output is None:
-                Writer(plan.layout, format).write(rows, sys.stdout)
+                plan.layout.writer(format).write(rows, sys.stdout)
             else:
                 write_file(args.output, format, plan.layout, rows)
     except (KeyboardInterrupt, OSError) as stop:

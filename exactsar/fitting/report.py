@@ -1,33 +1,24 @@
-"""A result as text, HTML, LaTeX and JSON. All four show the same content."""
+"""What the summary of a fit says. A new section is a function here, and its name in `_SECTIONS`."""
 
 from __future__ import annotations
 
-import html
-import json
 import math
-import textwrap
+from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from typing import NamedTuple, TypeAlias
 
 from exactsar.base import checks
-from exactsar.base.console import printed_width
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
+from exactsar.fitting import large_sample
+from exactsar.fitting.fitted import Fitted
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
-from exactsar.io.escape import csv_text, latex_prose
+from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
 
-if TYPE_CHECKING:
-    from exactsar.fitting.result import FitResult
-
-_JSON_VERSION = 1
-_ASSUMPTIONS = (
-    "Exact results assume Gaussian errors of equal variance, or a scale mixture of them, and fixed "
-    "W and X. Standard errors and Wald's results hold in large samples only."
-)
-Table = list[list[str]]
+# A section gives tables and notes. The tables of all the sections are shown first.
+Section: TypeAlias = Iterator[Tabular | str]
+# That of `exact_interval` and its kin by default, so that the summary agrees with them.
+_SEED = 0
 
 
 class _Exact(NamedTuple):
@@ -38,200 +29,145 @@ class _Exact(NamedTuple):
 
 
 class Report:
-    def __init__(self, result: FitResult, level: float) -> None:
-        self.result, self.fit = result, result._fit
-        self.level = checks.probability("level", level)
+    """A fit and a confidence level, with the results that several sections need."""
+
+    def __init__(self, fit: Fitted, level: float) -> None:
+        self.fit, self.level = fit, checks.probability("level", level)
 
     @cached_property
     def exact(self) -> _Exact | str:
         """The exact results, or why there are none."""
-        result = self.result
         if self.fit.order != 1:
             return "Exact inference covers models with one λ, so there is none here."
         try:
-            interval, median = result.exact_interval(self.level), result.median_unbiased()
-            return _Exact(interval, median, result.exact_test(), result.exact_test(0, "greater"))
+            exact = self.fit.exact
+            interval, median = exact.interval(self.level, _SEED), exact.median_unbiased(_SEED)
+            two_sided = exact.test(0.0, "two-sided", _SEED)
+            return _Exact(interval, median, two_sided, exact.test(0.0, "greater", _SEED))
         except (PrecisionError, ConvergenceError) as error:
             return f"There are no exact results. {error}"
 
-    def heading(self) -> list[str]:
-        r = self.result
-        return [
-            f"{self.fit.model.title} for {self.fit.design.outcome}, by {self.fit.model.method}",
-            f"n = {r.n:,}   log-likelihood = {r.loglik:.4f}   σ² = {r.sigma2:.6g}   "
-            f"AIC = {r.aic:.2f}   BIC = {r.bic:.2f}",
-        ]
+    def document(self) -> Document:
+        fit, parts = self.fit, [part for section in _SECTIONS for part in section(self)]
+        return Document(
+            title=f"{fit.model.title} for {fit.design.outcome}, by {fit.model.method}",
+            figures=[
+                f"n = {len(fit.design.y):,}",
+                f"log-likelihood = {fit.estimate.loglik:.4f}",
+                f"σ² = {fit.estimate.sigma2:.6g}",
+                f"AIC = {large_sample.aic(fit):.2f}",
+                f"BIC = {large_sample.bic(fit):.2f}",
+            ],
+            tables=[part for part in parts if isinstance(part, Tabular)],
+            notes=[part for part in parts if isinstance(part, str)],
+        )
 
-    def tables(self) -> list[Table]:
-        frame = self.result.to_frame()
-        k = self.fit.k
-        names = [
-            *frame.index[:k],
-            *(name.rstrip("_").replace("lam", "λ") for name in frame.index[k:]),
-        ]
-        estimates = [["", "estimate", "std. error", "z", "p-value"]] + [
-            [name, f"{value:#.7g}", f"{error:#.7g}", f"{z:.2f}", _pvalue(p)]
-            for name, (value, error, z, p) in zip(names, frame.to_numpy(), strict=True)
-        ]
-        if self.fit.order != 1:
-            return [estimates]
-        lam = [["Inference on λ", "estimate", f"{100 * self.level:.6g}% interval", "p for λ = 0"]]
-        if isinstance(self.exact, _Exact):
-            interval, median, test, _ = self.exact
-            label = "Exact" if interval.method == "exact" else "Simulated"
-            lam.append(_lam_row(label, median, interval, _pvalue(test.pvalue, test.log_pvalue)))
-        if not self.result.on_bound:
-            value, _, _, p = frame.to_numpy()[-1]
-            lam.append(_lam_row("Wald", value, self.result.wald_interval(self.level), _pvalue(p)))
-        return [estimates, lam]
-
-    def notes(self) -> list[str]:
-        fit, notes = self.fit, self._exact_notes()
-        if fit.maximum.on_bound:
-            notes.insert(0, "λ lies on a bound that you set, so its standard error means nothing.")
-        if len(fit.maximum.peaks) > 1:
-            peaks = listing(round(z, 6) for z in fit.maximum.peaks)
-            notes.append(f"The likelihood has several peaks, at λ = {peaks}.")
-        for number, W in enumerate(fit.design.weights, 1):
-            name = f"W{number}" if fit.design.several else "W"
-            notes.append(f"{name} was {W.scaling}.")
-            if fit.order == 1:
-                notes[-1] += " The parameter space is ({:.7g}, {:.7g}).".format(
-                    *W.operator.parameter_space
-                )
-            if fit.order and (caution := connectivity_warning(W)):
-                warn(caution, BiasWarning)
-                notes.append(caution)
-        if fit.options.bounds is not None:
-            notes.append(f"The search kept to bounds={fit.options.bounds}; exact results do not.")
-        if fit.design.effects:
-            notes.append(
-                f"The effects of {listing(fit.design.effects)} were absorbed, which leaves "
-                f"{fit.likelihood.n:,} of the {self.result.n:,} dimensions."
-            )
-        notes += fit.covariance_notes
-        return [*notes, *fit.notes, *[_ASSUMPTIONS] * isinstance(self.exact, _Exact)]
-
-    def _exact_notes(self) -> list[str]:
+    def exact_record(self) -> dict[str, float | str] | None:
         if isinstance(self.exact, str):
-            return [self.exact]
-        interval, _, _, greater = self.exact
-        p = _pvalue(greater.pvalue, greater.log_pvalue, 7)
-        best = " No invariant test has more power (it is UMPI)." * greater.umpi
-        if interval.method == "exact":
-            first = f"The exact row's estimate is median-unbiased. Against λ > 0, p = {p}.{best}"
-        else:
-            first = (
-                "The estimate lies where the likelihood can have several peaks, so the interval "
-                "and the median-unbiased estimate are simulated, with a standard error near "
-                f"{interval.standard_error:.2g}. Against λ > 0, p = {p}."
-            )
-        return [first, *filter(None, [interval.note])]
-
-    def text(self) -> str:
-        notes = [
-            textwrap.fill(note, 80, initial_indent="- ", subsequent_indent="  ")
-            for note in self.notes()
-        ]
-        blocks = ["\n".join(self.heading()), *map(_aligned, self.tables()), "\n".join(notes)]
-        return "\n\n".join(blocks)
-
-    def html(self) -> str:
-        title, figures = map(html.escape, self.heading())
-        parts = [f"<p><b>{title}</b><br>{figures}</p>"]
-        for header, *rows in self.tables():
-            lines = [_html_row("th", header), *(_html_row("td", row) for row in rows)]
-            parts.append(f"<table>{''.join(lines)}</table>")
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes())
-        return "\n".join([*parts, f"<ul>{notes}</ul>"])
-
-    def latex(self) -> str:
-        lines = [r"\begin{table}", r"\centering", rf"\caption{{{latex_prose(self.heading()[0])}}}"]
-        for header, *rows in self.tables():
-            lines += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline"]
-            lines += [_latex_row(header), r"\hline", *map(_latex_row, rows), r"\hline"]
-            lines += [r"\end{tabular}", r"\par\medskip"]
-        notes = " ".join(
-            map(latex_prose, [self.heading()[1].replace("   ", ", ") + ".", *self.notes()])
-        )
-        return "\n".join(
-            [*lines, rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}", r"\end{table}"]
-        )
-
-    def record(self) -> dict[str, Any]:
-        r, exact = self.result, None
-        if isinstance(self.exact, _Exact):
-            interval, median, test, greater = self.exact
-            exact = {
-                "level": self.level,
-                "low": interval.low,
-                "high": interval.high,
-                "median_unbiased": median,
-                "pvalue": test.pvalue,
-                "pvalue_greater": greater.pvalue,
-                "method": interval.method,
-            }
+            return None
+        interval, median, test, greater = self.exact
         return {
-            "version": _JSON_VERSION,
-            "n": r.n,
-            "model": r.model,
-            "lam": np.asarray(r.lam).tolist(),
-            "lam_se": np.asarray(r.lam_se).tolist(),
-            "on_bound": r.on_bound,
-            "params": r.params.to_dict(),
-            "std_errors": r.std_errors.to_dict(),
-            "sigma2": r.sigma2,
-            "loglik": r.loglik,
-            "aic": r.aic,
-            "bic": r.bic,
-            "exact": exact,
-            "notes": self.notes(),
+            "level": self.level,
+            "low": interval.low,
+            "high": interval.high,
+            "median_unbiased": median,
+            "pvalue": test.pvalue,
+            "pvalue_greater": greater.pvalue,
+            "method": interval.method,
         }
 
-    def json(self) -> str:
-        return json.dumps(_without_infinities(self.record()), indent=2, allow_nan=False)
+
+def unrounded_estimates(fit: Fitted) -> Tabular:
+    frame = large_sample.z_tests(fit)
+    rows = [
+        [name, *("" if math.isnan(value) else repr(value) for value in values)]
+        for name, *values in frame.itertuples()
+    ]
+    return Tabular([Column("parameter"), *(Column(head, "number") for head in frame)], rows)
 
 
-def csv(frame: pd.DataFrame) -> str:
-    return str(frame.rename(index=csv_text).to_csv(index_label="parameter", lineterminator="\n"))
+def _estimates(report: Report) -> Section:
+    frame, k = large_sample.z_tests(report.fit), report.fit.k
+    names = [*frame.index[:k], *(name.rstrip("_").replace("lam", "λ") for name in frame.index[k:])]
+    rows = [
+        [name, f"{value:#.7g}", f"{error:#.7g}", f"{z:.2f}", pvalue_text(p)]
+        for name, (value, error, z, p) in zip(names, frame.to_numpy(), strict=True)
+    ]
+    yield Tabular.labelled(["", "estimate", "std. error", "z", "p-value"], rows)
+    if report.fit.maximum.on_bound:
+        yield "λ lies on a bound that you set, so its standard error means nothing."
 
 
-def _without_infinities(value: Any) -> Any:
-    """JSON has no infinity or NaN, so an unbounded end or an absent error is null."""
-    if isinstance(value, dict):
-        return {key: _without_infinities(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_without_infinities(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _intervals_for_lam(report: Report) -> Section:
+    def row(label: str, estimate: float, interval: Interval, p: str) -> Row:
+        return [label, f"{estimate:#.7g}", f"({interval.low:#.7g}, {interval.high:#.7g})", p]
+
+    fit, level, rows = report.fit, report.level, []
+    if fit.order != 1:
+        return
+    if isinstance(report.exact, _Exact):
+        interval, median, test, _ = report.exact
+        label = "Exact" if interval.method == "exact" else "Simulated"
+        rows.append(row(label, median, interval, pvalue_text(test.pvalue, test.log_pvalue)))
+    if not fit.maximum.on_bound:
+        lam, _, _, p = large_sample.z_tests(fit).iloc[fit.k]
+        rows.append(row("Wald", lam, large_sample.wald_interval(fit, level), pvalue_text(p)))
+    heads = ["Inference on λ", "estimate", f"{100 * level:.6g}% interval", "p for λ = 0"]
+    yield Tabular.labelled(heads, rows)
 
 
-def _pvalue(p: float, log_p: float | None = None, digits: int = 3) -> str:
-    if p > 1e-300:
-        return f"{p:#.{digits}g}"
-    if log_p is None or math.isinf(log_p):
-        return "< 1e-300"
-    exponent, fraction = divmod(log_p / math.log(10), 1)
-    return f"{10**fraction:.2f}e{exponent:.0f}"
+def _exactness(report: Report) -> Section:
+    if isinstance(report.exact, str):
+        yield report.exact
+        return
+    interval, _, _, greater = report.exact
+    against = f"Against λ > 0, p = {pvalue_text(greater.pvalue, greater.log_pvalue, 7)}."
+    if interval.method == "exact":
+        best = " No invariant test has more power (it is UMPI)." if greater.umpi else ""
+        yield f"The exact row's estimate is median-unbiased. {against}{best}"
+    else:
+        yield (
+            "The estimate lies where the likelihood can have several peaks, so the interval "
+            "and the median-unbiased estimate are simulated, with a standard error near "
+            f"{interval.standard_error:.2g}. {against}"
+        )
+    if interval.note:
+        yield interval.note
 
 
-def _lam_row(label: str, estimate: float, interval: Interval, p: str) -> list[str]:
-    return [label, f"{estimate:#.7g}", f"({interval.low:#.7g}, {interval.high:#.7g})", p]
+def _peaks(report: Report) -> Section:
+    if len(peaks := report.fit.maximum.peaks) > 1:
+        yield f"The likelihood has several peaks, at λ = {listing(round(z, 6) for z in peaks)}."
 
 
-def _aligned(table: Table) -> str:
-    """The first column flush left, and the others flush right."""
-    widths = [max(map(printed_width, column)) for column in zip(*table, strict=True)]
-    lines = []
-    for row in table:
-        gaps = [" " * (w - printed_width(cell)) for cell, w in zip(row, widths, strict=True)]
-        figures = (gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))
-        lines.append("   ".join([row[0] + gaps[0], *figures]))
-    return "\n".join(lines)
+def _weights(report: Report) -> Section:
+    fit = report.fit
+    for number, W in enumerate(fit.design.weights, 1):
+        note = f"W{number if fit.design.several else ''} was {W.scaling}."
+        if fit.order == 1:
+            note += " The parameter space is ({:.7g}, {:.7g}).".format(*W.operator.parameter_space)
+        yield note
+        if fit.order and (caution := connectivity_warning(W)):
+            warn(caution, BiasWarning)
+            yield caution
 
 
-def _html_row(tag: str, cells: list[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _assumptions(report: Report) -> Section:
+    fit = report.fit
+    if fit.options.bounds is not None:
+        yield f"The search kept to bounds={fit.options.bounds}; exact results do not."
+    if fit.design.effects:
+        yield (
+            f"The effects of {listing(fit.design.effects)} were absorbed, which leaves "
+            f"{fit.likelihood.n:,} of the {len(fit.design.y):,} dimensions."
+        )
+    yield from fit.covariance_notes
+    yield from fit.notes
+    if isinstance(report.exact, _Exact):
+        yield (
+            "Exact results assume Gaussian errors of equal variance, or a scale mixture of them, "
+            "and fixed W and X. Standard errors and Wald's results hold in large samples only."
+        )
 
 
-def _latex_row(cells: list[str]) -> str:
-    return " & ".join(map(latex_prose, cells)) + r" \\"
+_SECTIONS = (_estimates, _intervals_for_lam, _exactness, _peaks, _weights, _assumptions)

@@ -8,20 +8,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
-from exactsar.fitting import nested, report
+from exactsar.fitting import large_sample, nested
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.nested import ChiSquareTest
 from exactsar.fitting.options import Options
+from exactsar.fitting.report import Report, unrounded_estimates
 from exactsar.inference.exact import ExactTest, Interval
+from exactsar.io.records import json_text
+from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.qml.search import Maximum
 from exactsar.weights.value import Weights, as_public
 
+_JSON_VERSION = 1
 _IMPACTS = ["direct", "indirect", "total", "direct_se", "indirect_se", "total_se"]
 
 
@@ -94,11 +97,11 @@ class FitResult:
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting β, λ and σ²."""
-        return 2 * len(self._fit.values) - 2 * self.loglik
+        return large_sample.aic(self._fit)
 
     @property
     def bic(self) -> float:
-        return math.log(self._fit.likelihood.n) * len(self._fit.values) - 2 * self.loglik
+        return large_sample.bic(self._fit)
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -148,10 +151,7 @@ class FitResult:
 
     def wald_interval(self, level: float = 0.95) -> Interval:
         """The usual large-sample interval for λ."""
-        self._fit.require_one_lam("interval for λ")
-        level, place = checks.probability("level", level), self._fit.k
-        lam, reach = self._fit.values[place], ndtri((1 + level) / 2) * self._fit.errors[place]
-        return Interval(float(lam - reach), float(lam + reach), level, "wald")
+        return large_sample.wald_interval(self._fit, level)
 
     def lr_test(self, other: FitResult | None = None) -> ChiSquareTest:
         """The likelihood-ratio test between this fit and a nested one, or else of λ = 0."""
@@ -209,41 +209,58 @@ class FitResult:
 
     def summary(self, level: float = 0.95) -> str:
         """The table of estimates, the exact interval beside Wald's, and what was assumed."""
-        return report.Report(self, level).text()
+        return Text.document(Report(self._fit, level).document())
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates of β and λ, with large-sample standard errors, z and p-values."""
-        fit = self._fit
-        values, errors = fit.values[:-1], fit.errors[:-1]
-        z = values / errors
-        columns = {"estimate": values, "std_error": errors, "z": z, "pvalue": 2 * ndtr(-np.abs(z))}
-        return pd.DataFrame(columns, fit.labels[:-1], copy=True)
+        return large_sample.z_tests(self._fit)
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
         """The results as plain numbers and text. "exact" is None unless there is one λ."""
-        return report.Report(self, level).record()
+        report = Report(self._fit, level)
+        return {
+            "version": _JSON_VERSION,
+            "n": self.n,
+            "model": self.model,
+            "lam": np.asarray(self.lam).tolist(),
+            "lam_se": np.asarray(self.lam_se).tolist(),
+            "on_bound": self.on_bound,
+            "params": self.params.to_dict(),
+            "std_errors": self.std_errors.to_dict(),
+            "sigma2": self.sigma2,
+            "loglik": self.loglik,
+            "aic": self.aic,
+            "bic": self.bic,
+            "exact": report.exact_record(),
+            "notes": report.document().notes,
+        }
 
     def to_json(self, level: float = 0.95) -> str:
-        return report.Report(self, level).json()
+        return json_text(self.to_dict(level))
 
     def to_csv(self) -> str:
         """`to_frame` as CSV text, in which no name can pass for a spreadsheet formula."""
-        return report.csv(self.to_frame())
+        return str(Csv(unrounded_estimates(self._fit)))
 
     def to_latex(self, level: float = 0.95) -> str:
-        return report.Report(self, level).latex()
+        return Latex.document(Report(self._fit, level).document())
 
     def _repr_html_(self) -> str:
-        return report.Report(self, 0.95).html()
+        return Html.document(Report(self._fit, 0.95).document())
 
     def __repr__(self) -> str:
         lam = f", λ = {np.round(self.lam, 6)}" if self._fit.order else ""
-        flag = " (on a bound)" * self.on_bound
+        flag = " (on a bound)" if self.on_bound else ""
         return f"<FitResult: {self.model} model, n = {self.n:,}{lam}{flag}>"
 
     def __reduce__(self) -> Call:
         fit = self._fit
         return stored("fit", design=fit.design, options=fit.options, maximum=fit.maximum)
+
+
+def fitted_of(result: FitResult) -> Fitted:
+    """The work behind a result, for the rest of the package."""
+    return result._fit
 
 
 def restore_fit(design: Design, options: Options, maximum: Maximum) -> FitResult:

@@ -42,6 +42,19 @@ def latex_prose(text: str) -> str:
     )
 
 
-def csv_text(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula. An apostrophe stops that."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+def one_line(text: str) -> str:
+    """A line break or a control character would break the row that holds it."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|~$&]", r"\\\g<0>", one_line(text))
+
+
+def csv_text(text: str, *, always_quote: bool) -> str:
+    # A spreadsheet would run a cell that starts like a formula, even in quotes.
+    if re.match(r"\s*[=+\-@]|[\t\r]", text):
+        text = f"'{text}"
+    if always_quote or re.search(r'[",\r\n]', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -29,6 +29,8 @@ from exactsar.fitting.data.design import Design, design_from_arrays
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult
+from exactsar.io.render import Text
+from exactsar.io.tabular import Column, Document, Tabular
 from exactsar.qml.models import WITH_ONE_LAM, model_named
 from exactsar.qml.simulate import simulate
 from exactsar.weights.foreign import as_links, is_several
@@ -39,6 +41,11 @@ _BATCH_ELEMENTS = 1 << 20
 _MOST_DRAWS = 10_000_000
 # What `exact=` adds to each draw's results.
 _EXACT_COLUMNS = {None: [], "test": ["pvalue"], "interval": ["pvalue", "exact_low", "exact_high"]}
+# The printed columns of a `Coverage`, each with room for 100.00%.
+_SHARES = [
+    Column(head, width=width)
+    for head, width in {"covers": 7, "s.e.": 7, "too low": 9, "too high": 9}.items()
+]
 
 
 @dataclass(frozen=True)
@@ -89,18 +96,17 @@ class CoverageStudy(Stored, kind="coverage study"):
         return pd.DataFrame({name: vars(row) for name, row in rows.items() if row}).T
 
     def __str__(self) -> str:
-        failed = f", of which {self.failed:,} failed and are left out" * bool(self.failed)
-        lines = [
-            f"{self.draws:,} draws at λ = {self.lam:.6g}{failed}",
-            f"Bias of the estimate {self.bias:.4f} (s.e. {self.bias_se:.4f}), "
-            f"root mean square error {self.rmse:.4f}",
-            "",
-            f"{f'{100 * self.level:.6g}% interval':<16}{'covers':>7}{'s.e.':>8}"
-            f"{'too low':>10}{'too high':>10}",
+        title = f"{self.draws:,} draws at λ = {self.lam:.6g}"
+        if self.failed:
+            title += f", of which {self.failed:,} failed and are left out"
+        bias = f"Bias of the estimate {self.bias:.4f} (s.e. {self.bias_se:.4f})"
+        columns = [Column(f"{100 * self.level:.6g}% interval", align="left", width=15), *_SHARES]
+        rows = [
+            [name.title(), *(f"{share:.2%}" for share in shares)]
+            for name, *shares in self.to_frame().itertuples()
         ]
-        for name, (rate, error, low, high) in self.to_frame().iterrows():
-            lines.append(f"{name.title():<16}{rate:7.2%}{error:8.2%}{low:10.2%}{high:10.2%}")
-        return "\n".join(lines)
+        figures = [f"{bias}, root mean square error {self.rmse:.4f}"]
+        return Text.document(Document(title, figures, [Tabular(columns, rows, gap=1)]))
 
 
 def coverage_study(

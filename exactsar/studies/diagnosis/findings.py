@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-import html
-import json
-import textwrap
-from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields
+from typing import Literal, NamedTuple
 
 from exactsar.base.stored import Stored
-from exactsar.fitting.report import _without_infinities
+from exactsar.base.types import Range
+from exactsar.io.records import json_text
+from exactsar.io.render import Html, Text
+from exactsar.io.tabular import Column, Document, Row, Tabular
+from exactsar.qml.models import MODELS, ModelName
 from exactsar.studies.coverage import CoverageStudy
 
 _JSON_VERSION = 1
 _TEXT_WIDTH = 96
+# Room for the longest status and the longest topic, so that all diagnoses line up alike.
+_COLUMNS = [Column(align="left", width=width) for width in (7, 15, 0)]
+_ALARMS = ("problem", "caution")
 
 
 class Finding(NamedTuple):
-    """`status` is "ok", "note", "caution", "problem" or "skipped"."""
+    """The outcome of one check. `status` is "ok", "note", "caution", "problem" or "skipped"."""
 
     topic: str
-    status: str
+    status: Literal["ok", "note", "caution", "problem", "skipped"]
     text: str
 
 
@@ -34,7 +38,7 @@ class Diagnosis(Stored, kind="diagnosis"):
     `study` is the simulation behind `wald_coverage`.
     """
 
-    model: str
+    model: ModelName
     n: int
     links: int
     islands: tuple[Hashable, ...]
@@ -42,36 +46,28 @@ class Diagnosis(Stored, kind="diagnosis"):
     connectivity: float
     findings: tuple[Finding, ...]
     identified: bool
-    parameter_space: tuple[float, float] | None = None
+    parameter_space: Range | None = None
     single_peaked: bool | None = None
-    support: tuple[float, float] | None = None
+    support: Range | None = None
     lam: float | None = None
     bias: float | None = None
     median_bias: float | None = None
     probability_below: float | None = None
     wald_coverage: float | None = None
     wald_coverage_se: float | None = None
-    study: CoverageStudy | None = field(default=None)
+    study: CoverageStudy | None = None
 
     def summary(self) -> str:
         """The findings as text."""
-        lines = [self._heading(), ""]
-        for topic, status, text in self.findings:
-            start = (
-                f"{status.upper() if status in ('caution', 'problem') else status:<9}{topic:<17}"
-            )
-            lines += textwrap.wrap(
-                text,
-                _TEXT_WIDTH,
-                initial_indent=start,
-                subsequent_indent=" " * len(start),
-                break_on_hyphens=False,
-            )
-        return "\n".join(lines)
+        rows = [
+            (status.upper() if status in _ALARMS else status, topic, text)
+            for topic, status, text in self.findings
+        ]
+        return Text.document(self._document(rows))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Everything but the study's draws, as plain numbers and text."""
-        record: dict[str, Any] = {"version": _JSON_VERSION}
+        record: dict[str, object] = {"version": _JSON_VERSION}
         for name in (part.name for part in fields(self) if part.name not in ("findings", "study")):
             value = getattr(self, name)
             record[name] = list(value) if isinstance(value, tuple) else value
@@ -83,28 +79,26 @@ class Diagnosis(Stored, kind="diagnosis"):
 
     def to_json(self) -> str:
         """`to_dict` as JSON, in which an unbounded end is null."""
-        return json.dumps(_without_infinities(self.to_dict()), indent=2, default=str)
+        return json_text(self.to_dict())
 
     def _heading(self) -> str:
         statuses = [finding.status for finding in self.findings]
         counts = [
-            f"{count} {name}{'s' * (count > 1)}"
-            for name in ("problem", "caution")
+            f"{count} {name}{'s' if count > 1 else ''}"
+            for name in _ALARMS
             if (count := statuses.count(name))
         ]
-        skipped = f"; {statuses.count('skipped')} check(s) left out" * ("skipped" in statuses)
-        model = "Durbin" if self.model == "durbin" else self.model
         verdict = " and ".join(counts) or "no cause for concern"
-        return f"The {model} model on {self.n:,} units: {verdict}{skipped}"
+        if skipped := statuses.count("skipped"):
+            verdict += f"; {skipped} check(s) left out"
+        model = MODELS[self.model].title.removeprefix("Spatial ")
+        return f"The {model} on {self.n:,} units: {verdict}"
+
+    def _document(self, rows: Sequence[Row]) -> Document:
+        return Document(self._heading(), tables=[Tabular(_COLUMNS, rows, gap=2, wrap=_TEXT_WIDTH)])
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            "<tr>"
-            + "".join(f'<td style="text-align:left">{html.escape(cell)}</td>' for cell in finding)
-            + "</tr>"
-            for finding in self.findings
-        )
-        return f"<p><b>{self._heading()}</b></p>\n<table>{rows}</table>"
+        return Html.document(self._document(self.findings))
 
     def __str__(self) -> str:
         return self.summary()

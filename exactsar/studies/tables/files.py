@@ -4,29 +4,36 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import ExactSarError, InputError
-from exactsar.studies.tables.formats import FORMATS, Layout, Writer
+from exactsar.io.atomic import FilePath
+from exactsar.io.tabular import Row
+from exactsar.studies.tables.layout import FORMATS, FormatName, Layout
 
-_SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex", ".json": "json"}
+_SUFFIXES: dict[str, FormatName] = {
+    ".csv": "csv",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".json": "json",
+}
 
 
-def format_for(path: Any, format: str | None) -> str:
+def format_for(path: FilePath | None, format: FormatName | None) -> FormatName:
     """The format asked for, or else the one that the file's suffix stands for, or else text."""
     if format is None:
         return "text" if path is None else _SUFFIXES.get(_path(path).suffix.lower(), "text")
-    return str(choice("format", format, FORMATS))
+    return choice("format", format, FORMATS)
 
 
 def write_file(
-    path: Any, format: str | None, layout: Layout, rows: Iterable[Sequence[str]]
+    path: FilePath, format: FormatName | None, layout: Layout, rows: Iterable[Row]
 ) -> None:
-    writer, target = Writer(layout, format_for(path, format)), _path(path)
+    writer, target = layout.writer(format_for(path, format)), _path(path)
     if target.is_dir() or (target.exists() and not os.access(target, os.W_OK)):
         raise InputError(f"Cannot write to {target}: it is a folder or read-only. Choose another.")
     if target.exists() and not target.is_file():
@@ -52,7 +59,7 @@ def write_file(
         raise
 
 
-def _path(path: Any) -> Path:
+def _path(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The output must be the path of a file, not {path!r}.")
     return Path(path)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Any
@@ -15,7 +15,7 @@ from exactsar.base.parallel import ordered_map
 from exactsar.laws.factory import mle_distribution
 from exactsar.quadform.precise.balls import check_digits
 from exactsar.studies.tables import row_values
-from exactsar.studies.tables.formats import Layout
+from exactsar.studies.tables.layout import Layout
 from exactsar.studies.tables.points import grid, require_few, written
 from exactsar.weights.foreign import as_links
 from exactsar.weights.links import Links
@@ -54,11 +54,13 @@ class TablePlan:
                 f"This table would hold more than {MOST_CHARACTERS:,} digits, which is the limit. "
                 "Use a coarser grid or fewer digits."
             )
-        keys = {"lam": self._lams, **({argument: self._points} if argument else {})}
-        widths = {key: max(len(written(v)) for v in values) for key, values in keys.items()}
+        keys: dict[str, Iterable[str]] = {}
         if None not in self._families:
-            widths = {"weights": max(len(str(name)) for name in self._families), **widths}
-        self.layout = Layout(widths, self._columns, self._model["digits"])
+            keys["weights"] = map(str, self._families)
+        keys["lam"] = map(written, self._lams)
+        if argument:
+            keys[argument] = map(written, self._points)
+        self.layout = Layout(keys, self._columns, self._model["digits"])
 
     def __len__(self) -> int:
         return len(self._families) * len(self._lams) * len(self._points)

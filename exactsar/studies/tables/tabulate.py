@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Stored
+from exactsar.io.atomic import FilePath
 from exactsar.studies.tables.files import format_for, write_file
-from exactsar.studies.tables.formats import Layout, Writer
+from exactsar.studies.tables.layout import KEYS, FormatName, Layout
 from exactsar.studies.tables.plan import TablePlan
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_DIGITS = 10
-_KEYS = ("weights", "lam", "z", "q", "alpha")
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,13 +41,13 @@ class Table(Stored, kind="table"):
     def _repr_markdown_(self) -> str:
         return self.render("markdown")
 
-    def render(self, format: str = "text") -> str:
+    def render(self, format: FormatName = "text") -> str:
         """The table as "text", "csv", "markdown", "latex" or "json"."""
         stream = io.StringIO()
-        Writer(self._layout(), format_for(None, format)).write(self.rows, stream)
+        self._layout().writer(format_for(None, format)).write(self.rows, stream)
         return stream.getvalue()
 
-    def save(self, path: Any, format: str | None = None) -> None:
+    def save(self, path: FilePath, format: FormatName | None = None) -> None:
         """Write a file, by default in the format of its suffix: .csv, .md, .tex or .json."""
         write_file(path, format, self._layout(), self.rows)
 
@@ -60,9 +60,9 @@ class Table(Stored, kind="table"):
         return pd.DataFrame(records, columns=list(self.columns))
 
     def _layout(self) -> Layout:
-        keys = [column for column in self.columns if column in _KEYS]
-        widths = {key: max(len(row[i]) for row in self.rows) for i, key in enumerate(keys)}
-        return Layout(widths, self.columns[len(keys) :], self.digits)
+        cells = zip(self.columns, *self.rows, strict=True)
+        keys = {column: texts for column, *texts in cells if column in KEYS}
+        return Layout(keys, self.columns[len(keys) :], self.digits)
 
 
 def table(
@@ -78,8 +78,8 @@ def table(
     X: Any = None,
     beta: Any = None,
     sigma: Any = 1,
-    output: Any = None,
-    format: str | None = None,
+    output: FilePath | None = None,
+    format: FormatName | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Table:
@@ -121,7 +121,7 @@ def table(
     return Table(plan.layout.columns, tuple(finished), plan.layout.digits)
 
 
-def _number(text: str) -> Any:
+def _number(text: str) -> Fraction | Decimal | str:
     try:
         return Fraction(text) if "/" in text else Decimal(text)
     except InvalidOperation:
