@@ -12,7 +12,7 @@ from exactsar.base.errors import InputError
 from exactsar.base.seeds import generator
 from exactsar.base.types import Array, Seed
 from exactsar.fitting.fitted import Fitted
-from exactsar.fitting.result import FitResult
+from exactsar.fitting.result import FitResult, fitted_of
 from exactsar.laws.censored import censored
 from exactsar.laws.engines import Engine, FormEngine
 from exactsar.laws.process import Model
@@ -38,7 +38,7 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Any
     """
     if not isinstance(result, FitResult):
         raise InputError(f"bootstrap() takes a result of fit(), not {type(result).__name__}.")
-    fit = result._fit
+    fit = fitted_of(result)
     fit.require_one_lam("bootstrap")
     if not fit.model.lags_outcome:
         raise InputError(

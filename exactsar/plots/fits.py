@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri_exp
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
-from exactsar.fitting.result import FitResult
+from exactsar.fitting.result import FitResult, fitted_of
 from exactsar.plots import canvas as canvas
 
 # Above this many units a p-value is costly, and its normal score is all but a straight line.
@@ -32,7 +32,10 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Any = None) -> A
     _check(result, ax, "p-value curve")
     exact, wald = result.exact_interval(level), result.wald_interval(level)
     label = "Exact" if exact.method == "exact" else "Simulated"
-    median, space = result.median_unbiased(), result._fit.design.weights[0].operator.parameter_space
+    median, space = (
+        result.median_unbiased(),
+        fitted_of(result).design.weights[0].operator.parameter_space,
+    )
     estimate = _estimate(result)
     intervals = {label: (exact, median, canvas.EXACT)}
     if not result.on_bound:
@@ -55,7 +58,7 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Any = None) -> A
     for end in (end for end in space if low < end < high):
         ax.axvline(end, color=canvas.GREY, linewidth=0.8, label="End of the space")
     ax.set(xlim=(low, high), ylim=(-0.17, 1.04), yticks=np.linspace(0, 1, 6))
-    title = f"{result._fit.design.outcome}: p-values and {100 * exact.level:.6g}% intervals"
+    title = f"{fitted_of(result).design.outcome}: p-values and {100 * exact.level:.6g}% intervals"
     return canvas.finish(ax, r"Hypothesis $\lambda_0$", "Two-sided p-value", title)
 
 
@@ -72,7 +75,7 @@ def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) ->
     -183.1683
     """
     _check(result, ax, "profile likelihood")
-    estimate, error, fit = _estimate(result), _error(result), result._fit
+    estimate, error, fit = _estimate(result), _error(result), fitted_of(result)
     determinant: Any = fit.likelihood.filter.determinant
     space = determinant.parameter_space
     peaks = np.array([z for z in (estimate, *fit.maximum.peaks) if space[0] < z < space[1]])
@@ -101,7 +104,7 @@ def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) ->
 def _check(result: Any, ax: Any, what: str) -> None:
     if not isinstance(result, FitResult):
         raise InputError(f"This draws a result of fit(), not {type(result).__name__}.")
-    result._fit.require_one_lam(what)
+    fitted_of(result).require_one_lam(what)
     canvas.check_axes(ax)
 
 
@@ -116,7 +119,7 @@ def _error(result: FitResult) -> float:
 def _around(ends: list[float], result: FitResult) -> tuple[float, float]:
     """A range that holds these ends with room to spare, and is finite even if they are not."""
     estimate, reach = _estimate(result), 15 * _error(result)
-    space = result._fit.design.weights[0].operator.parameter_space
+    space = fitted_of(result).design.weights[0].operator.parameter_space
     centre = np.clip(estimate, *space)
     shown = np.clip(
         [*ends, centre - reach / 15, centre + reach / 15], centre - reach, centre + reach

@@ -9,6 +9,7 @@ from scipy import stats
 
 import exactsar as es
 from exactsar import families
+from exactsar.fitting.result import fitted_of
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import Outcome
 from exactsar.weights.value import links_of
@@ -77,7 +78,7 @@ def test_a_higher_peak_left_of_j_is_reported():
             warnings.simplefilter("always")
             result = es.fit_arrays(y, None, W)
         if caught and result.lam < links_of(W).operator.spectrum.single_peak_from < max(
-            result._fit.maximum.peaks
+            fitted_of(result).maximum.peaks
         ):
             with pytest.warns(es.PeakWarning, match="rests on the peak"):
                 test = result.exact_test()

@@ -13,6 +13,7 @@ from scipy import optimize
 
 import exactsar as es
 from exactsar import families
+from exactsar.fitting.result import fitted_of
 from exactsar.qml import joint_search
 from exactsar.qml.covariance import sandwich
 
@@ -149,7 +150,7 @@ def test_absorbed_effects_leave_the_likelihood_of_the_complement(order, effects,
     result = es.fit_arrays(y, X, matrices, absorb=effects)
     D = np.hstack([np.eye(codes.max() + 1)[codes] for codes in effects])
     F = scipy.linalg.null_space(D.T)
-    assert F.shape[1] == left == result._fit.likelihood.n
+    assert F.shape[1] == left == fitted_of(result).likelihood.n
     theta = estimates(result)
     assert_allclose(loglik(theta, y, slope, matrices, "lag", F), result.loglik, rtol=1e-12)
     assert_allclose(
@@ -166,7 +167,7 @@ def test_the_invariant_subspace_can_exceed_the_dummies():
         result = es.fit_arrays(np.sin(np.arange(N) ** 2), X, W, absorb=PERIODS)
     D = np.eye(3)[PERIODS]
     krylov = np.hstack([np.linalg.matrix_power(W / 5, j) @ D for j in range(8)])
-    assert result._fit.likelihood.n == N - np.linalg.matrix_rank(krylov) < N - 3
+    assert fitted_of(result).likelihood.n == N - np.linalg.matrix_rank(krylov) < N - 3
 
 
 @pytest.mark.parametrize("model", ["lag", "error", "durbin"])
@@ -208,7 +209,7 @@ def test_the_sandwich_is_the_covariance_of_the_score(model, effects, monkeypatch
         "exactsar.qml.covariance.error_moments", lambda *_: (1.5 * sigma**3, 0.25 * sigma**4, False)
     )
     expected = bread @ (scores.T * chances) @ scores @ bread
-    assert_allclose(sandwich(result._fit.estimate).matrix, expected, rtol=1e-6, atol=1e-9)
+    assert_allclose(sandwich(fitted_of(result).estimate).matrix, expected, rtol=1e-6, atol=1e-9)
 
 
 def test_with_skewed_errors_the_sandwich_matches_simulation():

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from references import EXACT, LARGE, SMALL_SETS, SPATIALREG, shared
 
 import exactsar as es
+from exactsar.fitting.result import fitted_of
 from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator
 
@@ -47,7 +48,7 @@ def test_small_sets(name, model):
 
 @pytest.mark.parametrize("name", SMALL_SETS)
 def test_moran(name):
-    design, W = fit_dataset(name)._fit.design, getattr(es.datasets, name)()[1]
+    design, W = fitted_of(fit_dataset(name)).design, getattr(es.datasets, name)()[1]
     test = es.moran_test(design.y, design.X, W)
     for key, value in SPATIALREG[name]["moran"].items():
         assert_allclose(getattr(test, key), value, rtol=1e-8)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import exactsar as es
 from exactsar import families
+from exactsar.fitting.result import fitted_of
 from exactsar.weights.foreign import as_links
 from exactsar.weights.value import links_of
 
@@ -86,7 +87,7 @@ def test_a_panel_loses_only_its_dummies(store, error):
     # Contrasts among years and among units, written down without any search for a span.
     years, units = (np.linalg.svd(np.ones((m, 1)))[0][:, 1:] for m in (5, 49))
     F = np.kron(years, units)
-    assert result._fit.likelihood.n == 192
+    assert fitted_of(result).likelihood.n == 192
     assert result.lam == pytest.approx(es.fit_arrays(F.T @ y, F.T @ x, F.T @ W @ F).lam, abs=error)
 
 
