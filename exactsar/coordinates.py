@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,25 +21,33 @@ from scipy.spatial import KDTree
 
 from exactsar.base.checks import affordable, choice, finite, number, whole_number
 from exactsar.base.errors import InputError, InputWarning, listing, warn
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike
+from exactsar.weights.link_lists import counts_from_zero
 from exactsar.weights.links import MatrixLinks
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, as_public
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 __all__ = ["distance_band", "inverse_distance", "nearest_neighbours"]
+
+Metric: TypeAlias = Literal["euclidean", "great-circle"]
 
 # The Earth's mean radius in kilometres.
 _EARTH = 6371.0088
 _BYTES_PER_LINK = 64.0
+# Coordinates up to this size, and down to its inverse, can be squared in floats.
+_LARGEST = 1e100
 
 
 def inverse_distance(
-    points: Any,
+    points: ArrayLike,
     power: float = 1.0,
     *,
     radius: float | None = None,
     ids: Iterable[Hashable] | None = None,
-    metric: str = "euclidean",
+    metric: Metric = "euclidean",
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Weights of distance^(−power), between all units or those within `radius`.
@@ -71,12 +79,12 @@ def inverse_distance(
 
 
 def distance_band(
-    points: Any,
+    points: ArrayLike,
     radius: float | None = None,
     *,
     inner: float | None = None,
     ids: Iterable[Hashable] | None = None,
-    metric: str = "euclidean",
+    metric: Metric = "euclidean",
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Link the units that are at most `radius` apart, and more than `inner` apart if it is given.
@@ -101,18 +109,19 @@ def distance_band(
             f"No two units lie in this band. Check the unit of length: a radius of {enough:.6g} "
             "gives each unit a neighbour."
         )
-    note = f"Units up to {radius:.6g}{' km' * places.on_sphere} apart are linked."
+    unit = " km" if places.on_sphere else ""
+    note = f"Units up to {radius:.6g}{unit} apart are linked."
     return places.weights(np.r_[i, j], np.r_[j, i], np.ones(2 * len(i)), normalize, note)
 
 
 def nearest_neighbours(
-    points: Any,
+    points: ArrayLike,
     k: int,
     *,
-    ties: str | None = None,
+    ties: Literal["first", "all"] | None = None,
     symmetric: bool = False,
     ids: Iterable[Hashable] | None = None,
-    metric: str = "euclidean",
+    metric: Metric = "euclidean",
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Link each unit to the `k` nearest. `symmetric=True` adds the reverse of each link.
@@ -160,12 +169,10 @@ class _Places:
     rounding: float
 
     @classmethod
-    def read(cls, points: Any, ids: Iterable[Hashable] | None, metric: str) -> _Places:
-        on_sphere = choice("metric", metric, ("euclidean", "great-circle")) == "great-circle"
+    def read(cls, points: ArrayLike, ids: Iterable[Hashable] | None, metric: Metric) -> _Places:
+        on_sphere = choice("metric", metric, get_args(Metric)) == "great-circle"
         if ids is None and hasattr(points, "iloc"):
-            index = points.index
-            counts_rows = index.name is None and index.tolist() == list(range(len(index)))
-            ids = None if counts_rows or not index.is_unique else index
+            ids = _ids_in_index(points)
         array = finite("points", _coordinates(points, on_sphere))
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or len(array) < 2 or array.size == 0:
@@ -177,11 +184,11 @@ class _Places:
             raise InputError(f"There are {len(labels):,} ids for {len(array):,} points.")
         array = _on_globe(array) if on_sphere else array
         size = float(np.abs(array).max())
-        if size and not 1e-100 < size < 1e100:
+        if size and not 1 / _LARGEST < size < _LARGEST:
             raise InputError(f"The coordinates reach {size:g}. Use another unit of length.")
         return cls(KDTree(array), labels, on_sphere, 16 * float(np.finfo(float).eps) * size)
 
-    def to_distance(self, chords: Any) -> Any:
+    def to_distance(self, chords: Array) -> Array:
         if not self.on_sphere:
             return chords
         return 2 * _EARTH * np.arcsin(np.minimum(chords / (2 * _EARTH), 1))
@@ -225,13 +232,18 @@ class _Places:
         affordable(_BYTES_PER_LINK * links, f"Weights with {links:,} links", advice)
 
 
-def _radius(radius: Any) -> float:
+def _ids_in_index(frame: pd.DataFrame) -> pd.Index | None:
+    counts_rows = frame.index.name is None and counts_from_zero(frame.index)
+    return None if counts_rows or not frame.index.is_unique else frame.index
+
+
+def _radius(radius: float) -> float:
     if number("radius", radius) <= 0:
         raise InputError(f"radius must be positive, not {radius!r}.")
     return number("radius", radius)
 
 
-def _coordinates(points: Any, on_sphere: bool) -> Any:
+def _coordinates(points: pd.DataFrame, on_sphere: bool) -> ArrayLike:
     if hasattr(type(points), "geom_type"):
         if not (points.geom_type == "Point").all():
             raise InputError("The geometry must be points. For areas, give their .centroid.")

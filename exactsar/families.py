@@ -11,17 +11,16 @@ takes `normalize`, as `Weights.normalize` does; None keeps the raw links.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning, listing, warn
 from exactsar.base.rationals import exact, has_symbols
-from exactsar.base.types import Exact
+from exactsar.base.types import Real, Size
 from exactsar.weights.block_links import BlockLinks, groups_of
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.patterns import Pattern
@@ -44,7 +43,11 @@ __all__ = [
 _ONE_BLOCK = ((Fraction(1),),)
 
 
-def groups(sizes: Any, counts: Any = 1, normalize: Normalization | None = "row") -> Weights:
+def groups(
+    sizes: Real | Iterable[Real],
+    counts: Real | Iterable[Real] = 1,
+    normalize: Normalization | None = "row",
+) -> Weights:
     """Groups in which everyone is linked to everyone else, in the order given.
 
     `counts` is the number of groups of each size: one number, or one per size.
@@ -62,7 +65,9 @@ def groups(sizes: Any, counts: Any = 1, normalize: Normalization | None = "row")
     return as_public(BlockLinks(name, tuple(patterns)).normalize(normalize))
 
 
-def groups_from_labels(labels: Any, normalize: Normalization | None = "row") -> Weights:
+def groups_from_labels(
+    labels: Iterable[Hashable], normalize: Normalization | None = "row"
+) -> Weights:
     """Groups from each unit's label. Labels may be text and in any order.
 
     A group of one is an island: it stays in the data, with a warning.
@@ -99,9 +104,9 @@ def groups_from_labels(labels: Any, normalize: Normalization | None = "row") -> 
 
 
 def blocks(
-    sizes: Any,
-    links: Sequence[Sequence[Any]],
-    copies: Any = 1,
+    sizes: Iterable[Real],
+    links: Sequence[Sequence[Real]],
+    copies: Real = 1,
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Your own pattern: `links[i][j]` is the weight from each member of block i to block j's.
@@ -115,7 +120,7 @@ def blocks(
     return as_public(_blocks(sizes, links, copies).normalize(normalize))
 
 
-def _blocks(sizes: Any, links: Sequence[Sequence[Any]], copies: Any) -> BlockLinks:
+def _blocks(sizes: Iterable[Real], links: Sequence[Sequence[Real]], copies: Real) -> BlockLinks:
     sizes = tuple(_size("A block size", size, 1) for size in _several("sizes", sizes))
     table = np.array(links, dtype=object)
     if table.shape != (len(sizes), len(sizes)):
@@ -128,7 +133,9 @@ def _blocks(sizes: Any, links: Sequence[Sequence[Any]], copies: Any) -> BlockLin
     return BlockLinks(f"blocks of {listing(sizes)}", (pattern,))
 
 
-def complete_multipartite(sizes: Any, normalize: Normalization | None = "row") -> Weights:
+def complete_multipartite(
+    sizes: Iterable[Real], normalize: Normalization | None = "row"
+) -> Weights:
     """Everyone is linked to everyone outside their own part."""
     sizes = _several("sizes", sizes)
     if len(sizes) < 2:
@@ -138,32 +145,32 @@ def complete_multipartite(sizes: Any, normalize: Normalization | None = "row") -
     return as_public(replace(_blocks(sizes, links, 1), name=name).normalize(normalize))
 
 
-def complete_bipartite(p: Any, q: Any, normalize: Normalization | None = "row") -> Weights:
+def complete_bipartite(p: Real, q: Real, normalize: Normalization | None = "row") -> Weights:
     """Each of p units is linked to each of q others. "spectral" gives the symmetric scaling."""
     return complete_multipartite([p, q], normalize)
 
 
-def star(n: Any, normalize: Normalization | None = "row") -> Weights:
+def star(n: Real, normalize: Normalization | None = "row") -> Weights:
     """n units in all: the first is linked to the other n − 1."""
     return complete_bipartite(1, _size("n", n, 2) - 1, normalize)
 
 
-def complete(n: Any, normalize: Normalization | None = "row") -> Weights:
+def complete(n: Real, normalize: Normalization | None = "row") -> Weights:
     """One group of n."""
     return groups([n], 1, normalize)
 
 
-def cycle(n: Any, normalize: Normalization | None = "row") -> Weights:
+def cycle(n: Real, normalize: Normalization | None = "row") -> Weights:
     """n units on a ring."""
     return as_public(LatticeLinks("cycle", (_size("n", n, 3),)).normalize(normalize))
 
 
-def path(n: Any, normalize: Normalization | None = "row") -> Weights:
+def path(n: Real, normalize: Normalization | None = "row") -> Weights:
     """n units on a line."""
     return as_public(LatticeLinks("path", (_size("n", n, 2),)).normalize(normalize))
 
 
-def lattice(rows: Any, cols: Any, normalize: Normalization | None = "row") -> Weights:
+def lattice(rows: Real, cols: Real, normalize: Normalization | None = "row") -> Weights:
     """A grid whose cells are linked across their sides, numbered row by row."""
     shape = (_size("rows", rows, 1), _size("cols", cols, 1))
     if shape == (1, 1):
@@ -171,18 +178,18 @@ def lattice(rows: Any, cols: Any, normalize: Normalization | None = "row") -> We
     return as_public(LatticeLinks("lattice", shape).normalize(normalize))
 
 
-def _several(name: str, values: Any) -> list[Any]:
+def _several(name: str, values: Real | Iterable[Real]) -> list[Size]:
     listed = list(values) if isinstance(values, Iterable) and np.iterable(values) else [values]
     if isinstance(values, str) or not listed:
         raise InputError(f"{name} must be a list of numbers such as [2, 3, 4], not {values!r}.")
     return listed
 
 
-def _size(name: str, value: Any, least: int) -> Exact:
+def _size(name: str, value: Real, least: int) -> Size:
     return value if has_symbols(value) else whole_number(name, value, least)
 
 
-def _group_size(value: Any) -> Exact:
+def _group_size(value: Real) -> Size:
     if value == 1:
         raise InputError(
             "A group of size 1 has no peers: sizes must be at least 2. For data with such "

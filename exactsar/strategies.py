@@ -12,25 +12,27 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from operator import itemgetter
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from scipy.linalg import null_space
 
 from exactsar import families as family
 from exactsar.base.checks import choice, number, whole_number
-from exactsar.base.errors import ExactSarError, InputError, NotIdentifiedError
-from exactsar.base.types import Array, Seed
+from exactsar.base.errors import InputError, NotIdentifiedError, import_extra
+from exactsar.base.types import Array, Real, Seed
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.linalg.identification import require_identified
 from exactsar.qml.simulate import simulate
-from exactsar.weights.foreign import as_links
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, as_public
 
 if TYPE_CHECKING:
-    from hypothesis.strategies import SearchStrategy
+    from hypothesis.strategies import DrawFn, SearchStrategy
 
 __all__ = ["Model", "families", "graphs", "group_sizes", "lambdas", "models", "regressors"]
 
@@ -38,6 +40,8 @@ __all__ = ["Model", "families", "graphs", "group_sizes", "lambdas", "models", "r
 _STEPS = 1000
 # An infinite end of the parameter space is cut at this many times one over the size of W.
 _REACH = 5
+# Singular values below these shares of the largest are zero: for an eigenspace, and for X.
+_NULL, _COLLINEAR = 1e-13, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +56,15 @@ class Model:
 
     def law(self, **options: Any) -> EstimatorLaw:
         """The law of λ̂. `options` are those of `mle_distribution`, such as `digits`."""
-        return mle_distribution(self.weights, self.lam, **self._parameters(), **options)
+        return mle_distribution(
+            self.weights, self.lam, X=self.X, beta=self.beta, sigma=self.sigma, **options
+        )
 
     def simulate(self, seed: Seed = None, **options: Any) -> Array:
         """A draw of y. `options` are those of `simulate`, such as `size` and `errors`."""
-        return simulate(self.weights, self.lam, seed=seed, **self._parameters(), **options)
-
-    def _parameters(self) -> dict[str, Any]:
-        return {"X": self.X, "beta": self.beta, "sigma": self.sigma}
+        return simulate(
+            self.weights, self.lam, X=self.X, beta=self.beta, sigma=self.sigma, seed=seed, **options
+        )
 
 
 def group_sizes(
@@ -76,7 +81,7 @@ def group_sizes(
     most = whole_number("max_distinct", max_distinct, least)
     size = st.integers(2, whole_number("max_size", max_size, least + 1))
     count = st.integers(1, whole_number("max_count", max_count, 1))
-    pairs = st.lists(st.tuples(size, count), min_size=least, max_size=most, unique_by=_first)
+    pairs = st.lists(st.tuples(size, count), min_size=least, max_size=most, unique_by=itemgetter(0))
     return pairs.map(sorted).map(lambda found: ([m for m, _ in found], [r for _, r in found]))
 
 
@@ -112,7 +117,7 @@ def graphs(
     directed: bool = False,
     islands: bool = False,
     self_links: bool = False,
-    values: SearchStrategy[Any] | None = None,
+    values: SearchStrategy[Real] | None = None,
     normalize: Normalization | None = "row",
 ) -> SearchStrategy[Weights]:
     """Any graph with a link between two of its units. It may have several components.
@@ -129,15 +134,17 @@ def graphs(
     st = _strategies()
     least = whole_number("min_units", min_units, 2)
     sizes = st.integers(least, whole_number("max_units", max_units, least))
-    choice("normalize", normalize, ("row", "spectral", "minmax", "norm", None))
-    value = st.just(1) if values is None else _require_strategy("values", values)
+    choice("normalize", normalize, (*get_args(Normalization), None))
+    value = st.just(1) if values is None else values
+    if not isinstance(value, st.SearchStrategy):
+        raise InputError(f"values must be a strategy, such as st.integers(1, 5), not {value!r}.")
 
     @st.composite
-    def rows(draw: Any) -> list[list[Any]]:
+    def rows(draw: DrawFn) -> list[list[Real]]:
         n = draw(sizes)
-        matrix = [[0] * n for _ in range(n)]
+        matrix: list[list[Real]] = [[0] * n for _ in range(n)]
 
-        def link(i: int, j: int, weight: Any) -> None:
+        def link(i: int, j: int, weight: Real) -> None:
             matrix[i][j] = weight
             if not directed:
                 matrix[j][i] = weight
@@ -159,7 +166,7 @@ def graphs(
     return st.builds(Weights.normalize, scalable, st.just(normalize))
 
 
-def lambdas(weights: Any, *, margin: float = 0.02) -> SearchStrategy[float]:
+def lambdas(weights: WeightsLike, *, margin: float = 0.02) -> SearchStrategy[float]:
     """Values inside the parameter space, for the true λ or for a point z of the law.
 
     They stay `margin` of the way from each end to zero. An infinite end is cut at five over the
@@ -181,7 +188,7 @@ def lambdas(weights: Any, *, margin: float = 0.02) -> SearchStrategy[float]:
 
 
 def regressors(
-    weights: Any, *, max_columns: int = 3, invariant: bool = False
+    weights: WeightsLike, *, max_columns: int = 3, invariant: bool = False
 ) -> SearchStrategy[Array]:
     """X of full rank, with n > k + 1, for which the estimator exists and depends on the data.
 
@@ -212,7 +219,11 @@ def regressors(
 
 
 def models(
-    weights: Any = None, *, max_columns: int = 2, invariant: bool = False, margin: float = 0.02
+    weights: WeightsLike | SearchStrategy[Weights] | None = None,
+    *,
+    max_columns: int = 2,
+    invariant: bool = False,
+    margin: float = 0.02,
 ) -> SearchStrategy[Model]:
     """Lag models, with and without regressors; `max_columns=0` gives pure ones only.
 
@@ -231,10 +242,10 @@ def models(
     elif not isinstance(weights, st.SearchStrategy):
         weights = st.just(_as_weights(weights))
 
-    def on(W: Weights) -> Any:
+    def on(W: Weights) -> SearchStrategy[Model]:
         known = st.just(W), lambdas(W, margin=margin)
 
-        def with_slopes(X: Array) -> Any:
+        def with_slopes(X: Array) -> SearchStrategy[Model]:
             beta = st.tuples(*[st.integers(-3, 3).map(float)] * X.shape[1]).map(np.array)
             return st.builds(Model, *known, st.just(X), beta, st.sampled_from([1.0, 0.5, 2.0]))
 
@@ -246,35 +257,15 @@ def models(
     return weights.map(_as_weights).flatmap(on)
 
 
-class _MissingHypothesisError(ExactSarError, ImportError):
-    pass
-
-
-def _strategies() -> Any:
-    """Hypothesis loads on first use, so that this module imports without it."""
-    try:
-        from hypothesis import strategies
-    except ImportError:
-        raise _MissingHypothesisError(
-            "exactsar.strategies needs Hypothesis. Install it with: pip install hypothesis"
-        ) from None
-    return strategies
-
-
-def _require_strategy(name: str, value: Any) -> Any:
-    if not isinstance(value, _strategies().SearchStrategy):
-        raise InputError(f"{name} must be a strategy, such as st.integers(1, 5), not {value!r}.")
-    return value
+def _strategies() -> ModuleType:
+    advice = "exactsar.strategies needs Hypothesis. Install it with: pip install hypothesis"
+    return import_extra("hypothesis.strategies", advice)
 
 
 def _last_step(margin: float) -> int:
     if not 0 < number("margin", margin) < 1:
         raise InputError(f"margin must lie strictly between 0 and 1, such as 0.02; got {margin!r}.")
     return min(math.floor((1 - float(margin)) * _STEPS), _STEPS - 1)
-
-
-def _first(pair: tuple[int, int]) -> int:
-    return pair[0]
 
 
 def _row_norm(W: Weights) -> float:
@@ -293,12 +284,12 @@ def _real_eigenvectors(W: Weights) -> list[Array]:
     """A basis of each real eigenspace, from the largest eigenvalue down."""
     dense, values = W.to_dense(), W.eigenvalues()
     real = np.unique(values.real[values.imag == 0])[::-1]
-    return [v for omega in real for v in null_space(dense - omega * np.eye(W.n), 1e-13).T]
+    return [v for omega in real for v in null_space(dense - omega * np.eye(W.n), _NULL).T]
 
 
 def _is_usable(W: Weights, X: Array) -> bool:
     basis, lengths, _ = np.linalg.svd(X, full_matrices=False)
-    if lengths[-1] <= 1e-6 * lengths[0]:
+    if lengths[-1] <= _COLLINEAR * lengths[0]:
         return False
     try:
         require_identified(W.lag, basis)
@@ -307,5 +298,5 @@ def _is_usable(W: Weights, X: Array) -> bool:
     return True
 
 
-def _as_weights(weights: Any) -> Weights:
+def _as_weights(weights: WeightsLike) -> Weights:
     return as_public(as_links(weights))

@@ -8,8 +8,9 @@ prints as.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import arb
@@ -17,21 +18,26 @@ from flint import arb
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import has_symbols
-from exactsar.base.types import Exact
+from exactsar.base.types import Array, ArrayLike, Exact, Real
 from exactsar.quadform.precise import balls, series
 from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import Found, afford, ball, rational, work
 from exactsar.quadform.precise.form import Term
 
+if TYPE_CHECKING:
+    import mpmath
+    import sympy
+
 __all__ = ["hyp1f1", "mixture_weights", "polynomial"]
 
-_MOST_SYMBOLIC_ORDER = 30
+# Beyond these, sympy's polynomials and exact fractions grow too long to wait for.
+_MOST_SYMBOLIC_ORDER, _MOST_SYMBOLIC_TERMS, _MOST_EXACT_ORDER = 30, 20_000, 2000
 _FEWER = "Ask for fewer terms or fewer digits."
 
 
 def polynomial(
-    order: int, eigenvalues: Any, multiplicities: Any = 1, *, digits: int | None = None
-) -> Any:
+    order: int, eigenvalues: ArrayLike, multiplicities: ArrayLike = 1, *, digits: int | None = None
+) -> float | mpmath.mpf | sympy.Expr:
     """C_k(A), the zonal polynomial of the one-part partition (k), scaled so that C_1 = tr A.
 
     The cost is the order times the number of eigenvalues given, whatever their multiplicities.
@@ -54,7 +60,11 @@ def polynomial(
     def compute() -> Found:
         afford(work(3 * k * (len(values) + 1)), f"A zonal polynomial of order {k:,}", _FEWER)
         value = series.coefficients(_balls(values), _balls(shapes), k + 1, arb(1))[k]
-        if value.contains(0) and k <= 2000 and all(isinstance(v, Fraction) for v in values):
+        if (
+            value.contains(0)
+            and k <= _MOST_EXACT_ORDER
+            and all(isinstance(v, Fraction) for v in values)
+        ):
             # Only exact arithmetic can show that terms of both signs cancel completely.
             exactly = [[rational(v) for v in column] for column in (values, shapes, [Fraction(1)])]
             value = arb(series.coefficients(exactly[0], exactly[1], k + 1, exactly[2][0])[k])
@@ -64,8 +74,13 @@ def polynomial(
 
 
 def mixture_weights(
-    coefficients: Any, df: Any = 1, *, count: int, phi: Any = None, digits: int | None = None
-) -> Any:
+    coefficients: ArrayLike,
+    df: ArrayLike = 1,
+    *,
+    count: int,
+    phi: Real | None = None,
+    digits: int | None = None,
+) -> Array:
     """The first `count` weights p_j with which φ·Σ a_t χ²(df_t) is a mixture of χ²(Σ df_t + 2j).
 
     p_j = |φA|^(−1/2) (1/2)_j C_j(I − (φA)⁻¹)/j!. The coefficients are positive, and `phi` is at
@@ -84,7 +99,7 @@ def mixture_weights(
     if scale * least < 1:
         raise InputError(f"phi must be at least 1/min(coefficients) = {1 / least}, not {phi}.")
 
-    def compute() -> list[Any]:
+    def compute() -> list[arb]:
         afford(work(3 * count * (len(values) + 100)), f"{count:,} weights", _FEWER)
         terms = [Term(ball(v * scale), rational(s)) for v, s in zip(values, shapes, strict=True)]
         return series.Mixture(terms, arb(1)).weights(count)
@@ -94,7 +109,9 @@ def mixture_weights(
     return np.array(weights, dtype=object if digits else float)
 
 
-def hyp1f1(c: Any, eigenvalues: Any, multiplicities: Any = 1, *, digits: int | None = None) -> Any:
+def hyp1f1(
+    c: Real, eigenvalues: ArrayLike, multiplicities: ArrayLike = 1, *, digits: int | None = None
+) -> float | mpmath.mpf:
     """₁F₁(1/2; c; A) of a matrix argument, for c > 0.
 
     With 1/2 as its first parameter the series holds top-order polynomials only. With c = n/2 it is
@@ -115,7 +132,7 @@ def hyp1f1(c: Any, eigenvalues: Any, multiplicities: Any = 1, *, digits: int | N
 
 
 def _spectrum(
-    name: str, values: Any, count_name: str, counts: Any, allow_symbols: bool
+    name: str, values: ArrayLike, count_name: str, counts: ArrayLike, allow_symbols: bool
 ) -> tuple[list[Exact], list[Exact]]:
     """The values, and half of each one's multiplicity."""
     given, repeats = np.atleast_1d(elements(values)), np.atleast_1d(elements(counts))
@@ -127,7 +144,7 @@ def _spectrum(
     if repeats.shape not in ((1,), given.shape):
         raise InputError(f"{count_name} must be one number or a list of {len(given)}.")
 
-    def read(label: str, value: Any) -> Exact:
+    def read(label: str, value: Real) -> Exact:
         return value if allow_symbols and has_symbols(value) else exact_number(label, value)
 
     shapes = [read(count_name, value) / 2 for value in np.broadcast_to(repeats, given.shape)]
@@ -136,23 +153,23 @@ def _spectrum(
     return [read(name, value) for value in given], shapes
 
 
-def _balls(values: list[Exact]) -> list[Any]:
+def _balls(values: list[Exact]) -> list[arb]:
     return [ball(value) for value in values]
 
 
-def _result(compute: Any, digits: int | None, what: str) -> Any:
+def _result(compute: Callable[[], Found], digits: int | None, what: str) -> float | mpmath.mpf:
     digits = None if digits is None else balls.check_digits(digits)
     return balls.to_result(balls.enclose(compute, digits or balls.FLOAT_DIGITS, what).ball, digits)
 
 
-def _symbolic_polynomial(k: int, values: list[Exact], shapes: list[Exact]) -> Any:
+def _symbolic_polynomial(k: int, values: list[Exact], shapes: list[Exact]) -> sympy.Expr:
     import sympy
 
     ring, parts = sympy.sring([sympy.sympify(v) for v in values + shapes], field=True)
-    if k > _MOST_SYMBOLIC_ORDER or math.comb(k + ring.ngens - 1, k) > 20_000:
+    if k > _MOST_SYMBOLIC_ORDER or math.comb(k + ring.ngens - 1, k) > _MOST_SYMBOLIC_TERMS:
         raise InputError(
             f"With symbols the order is limited to {_MOST_SYMBOLIC_ORDER} and the polynomial to "
-            "20,000 terms. Give numbers, or a lower order."
+            f"{_MOST_SYMBOLIC_TERMS:,} terms. Give numbers, or a lower order."
         )
     value = series.coefficients(parts[: len(values)], parts[len(values) :], k + 1, ring.one)[k]
     return (value * 4**k / math.comb(2 * k, k)).as_expr()

@@ -5,26 +5,31 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
 from exactsar.base.errors import InputError, listing
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike, Range, Real
 
-ALTERNATIVES = ("two-sided", "greater", "less")
+Option = TypeVar("Option")
+Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
+ALTERNATIVES = get_args(Alternative)
 MEMORY_LIMIT = 4 * 2**30
 # A column is collinear when the others leave less than this share of its length.
 _COLLINEAR = 1e-12
+# The message names the columns that make up more than this share of the collinear one.
+_INVOLVED = 1e-8
 
 
-def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:
+def choice(name: str, value: Option, allowed: Collection[object]) -> Option:
+    """The value, if it is one of those allowed. True does not pass for 1."""
     if not any(type(value) is type(option) and value == option for option in allowed):
         raise InputError(f"{name}={value!r} is not known. Choose one of {listing(allowed, 12)}.")
     return value
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: Real) -> float:
     """A finite float from a number, or from text such as "0.3" or "1/3"."""
     try:
         result = _text_to_float(value) if isinstance(value, str) else float(value)
@@ -39,7 +44,7 @@ def _text_to_float(text: str) -> float:
     return float(Fraction(text)) if "/" in text else float(text)
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: Real, least: int) -> int:
     if isinstance(value, bool) or not number(name, value).is_integer():
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     result = int(number(name, value))
@@ -48,14 +53,14 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return result
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: Real) -> float:
     result = number(name, value)
     if not 0 < result < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, such as 0.95; got {value!r}.")
     return result
 
 
-def inside(name: str, value: Any, space: tuple[float, float]) -> float:
+def inside(name: str, value: Real, space: Range) -> float:
     """A value of λ inside the open parameter space."""
     result = number(name, value)
     if not space[0] < result < space[1]:
@@ -66,7 +71,7 @@ def inside(name: str, value: Any, space: tuple[float, float]) -> float:
     return result
 
 
-def floats(name: str, values: Any) -> Array:
+def floats(name: str, values: ArrayLike) -> Array:
     """A float array from numbers of any type, which may be infinite or NaN."""
     try:
         array = np.asarray(values)
@@ -80,10 +85,11 @@ def floats(name: str, values: Any) -> Array:
         raise InputError(f"{name} must hold real numbers only ({error}).") from None
 
 
-def finite(name: str, values: Any) -> Array:
+def finite(name: str, values: ArrayLike) -> Array:
     array = floats(name, values)
     if not np.isfinite(array).all():
-        places = [p[0] if len(p) == 1 else tuple(p) for p in _places(~np.isfinite(array))]
+        found = np.argwhere(~np.isfinite(np.atleast_1d(array))).tolist()
+        places = [p[0] if len(p) == 1 else tuple(p) for p in found]
         raise InputError(
             f"{name} has missing or infinite values at position {listing(places)} "
             "(counting from 0). Correct or remove them."
@@ -91,11 +97,7 @@ def finite(name: str, values: Any) -> Array:
     return array
 
 
-def _places(mask: Array) -> list[list[int]]:
-    return list(np.argwhere(np.atleast_1d(mask)).tolist())
-
-
-def regressors(X: Any, n: int) -> Array:
+def regressors(X: ArrayLike | None, n: int) -> Array:
     """X as an n × k float matrix. None is the pure model, with k = 0."""
     if X is None:
         return np.empty((n, 0))
@@ -109,7 +111,7 @@ def regressors(X: Any, n: int) -> Array:
     return array
 
 
-def coefficients(name: str, values: Any, count: int) -> Array:
+def coefficients(name: str, values: ArrayLike, count: int) -> Array:
     array = np.atleast_1d(finite(name, values))
     if array.shape != (count,):
         raise InputError(
@@ -131,7 +133,7 @@ def column_basis(X: Array, names: Sequence[str] | None = None) -> tuple[Array, A
         labels = names if names is not None else range(X.shape[1])
         shares = np.linalg.solve(R[:first, :first], R[:first, first]) * lengths[:first]
         others = [
-            labels[j] for j in np.flatnonzero(np.abs(shares) > 1e-8 * lengths[first]).tolist()
+            labels[j] for j in np.flatnonzero(np.abs(shares) > _INVOLVED * lengths[first]).tolist()
         ]
         cause = f"a combination of {listing(others)}" if others else "all zeros"
         raise InputError(

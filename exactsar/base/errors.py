@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import importlib
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from types import FrameType
+from types import FrameType, ModuleType
 
-_PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class ExactSarError(Exception):
@@ -39,6 +41,10 @@ class ConvergenceError(ExactSarError):
 
 class WorkerError(ExactSarError):
     """A worker process died before it finished its share of the work."""
+
+
+class MissingExtraError(ExactSarError, ImportError):
+    """An optional package is not installed."""
 
 
 class ExactSarWarning(UserWarning):
@@ -87,6 +93,14 @@ def quietly(category: type[ExactSarWarning] = ExactSarWarning) -> Iterator[None]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", category)
         yield
+
+
+def import_extra(module: str, advice: str) -> ModuleType:
+    """An optional package's module, loaded on first use."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(advice) from error
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal
 
 # A whole number as programs write it: 7, 7.0 from a spreadsheet, 1e+05 from R.
@@ -42,3 +42,12 @@ def by_value(label: Hashable) -> Hashable:
         return text
     value = Decimal(text)
     return int(value) if value == int(value) else value
+
+
+def column_order(
+    side: Sequence[Hashable], top: Sequence[Hashable], key: Callable[[Hashable], Hashable]
+) -> list[int]:
+    """For each row's id, the column with the same `key`, or nothing if the two sets differ."""
+    place = {key(label): j for j, label in enumerate(top)}
+    is_same = len(place) == len(side) and place.keys() == set(map(key, side))
+    return [place[key(label)] for label in side] if is_same else []

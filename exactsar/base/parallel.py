@@ -17,7 +17,7 @@ from concurrent.futures import (
 )
 from contextlib import closing, contextmanager
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, WorkerError
@@ -101,7 +101,9 @@ class _QuietPool(ProcessPoolExecutor):
         context = multiprocessing.get_context("spawn")
         super().__init__(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
 
-    def submit(self, function: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Any]:
+    def submit(
+        self, function: Callable[..., Result], /, *args: object, **kwargs: object
+    ) -> Future[Result]:
         if not hasattr(signal, "pthread_sigmask"):
             return super().submit(function, *args, **kwargs)
         # A process started here inherits the mask, which covers it until its initializer runs.

@@ -5,18 +5,20 @@ from __future__ import annotations
 import numbers
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 from exactsar.base.errors import InputError
+from exactsar.base.types import Real
 
 if TYPE_CHECKING:
+    import mpmath
     import sympy
 
 # "1e999999999" would otherwise build an integer of a billion digits.
 _LARGEST_EXPONENT = 100_000
 
 
-def is_sympy(value: object) -> bool:
+def is_sympy(value: object) -> TypeGuard[sympy.Expr]:
     return hasattr(value, "free_symbols")
 
 
@@ -24,7 +26,7 @@ def has_symbols(value: object) -> TypeGuard[sympy.Expr]:
     return bool(getattr(value, "free_symbols", None))
 
 
-def exact(name: str, value: Any) -> Fraction | sympy.Expr:
+def exact(name: str, value: Real) -> Fraction | sympy.Expr:
     """A Fraction, or the sympy expression itself if it is not rational.
 
     A float means the decimal it prints as.
@@ -51,7 +53,7 @@ def exact(name: str, value: Any) -> Fraction | sympy.Expr:
         ) from None
 
 
-def _from_binary(value: Any) -> Fraction:
+def _from_binary(value: mpmath.mpf) -> Fraction:
     """An mpmath number is a binary fraction, and stands for itself."""
     sign, mantissa, exponent, _ = value._mpf_
     if (not mantissa and exponent) or abs(exponent) > 4 * _LARGEST_EXPONENT:

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike, Seed
 
 # From a Generator and a shape (draws, n) to an array of errors of that shape.
-Sampler = Callable[[np.random.Generator, tuple[int, int]], Any]
+Sampler = Callable[[np.random.Generator, tuple[int, int]], ArrayLike]
 _SALT = int.from_bytes(b"exactsar")
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed | np.random.RandomState) -> np.random.Generator:
     """A numpy Generator from a seed, a Generator or a legacy RandomState."""
     if isinstance(seed, np.random.RandomState):
-        seed = seed.randint(2**32, size=4)
+        return np.random.default_rng(seed.randint(2**32, size=4))
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.inference.exact import log_pvalue
 from exactsar.inference.pivots import ErrorPivot
 from exactsar.laws import conditioning
@@ -24,8 +24,11 @@ from exactsar.qml.models import model_named
 from exactsar.qml.profile import require_residual
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import normal_score
-from exactsar.weights.foreign import as_links
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.links import Links
+
+# A spread of the eigenvalues of M·sym(W) below this share of their squares is rounding.
+_DEGENERATE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class MoranTest(Stored, kind="Moran's test"):
 def moran(
     y: Array, X: Array, names: tuple[str, ...], weights: Links, alternative: str
 ) -> MoranTest:
+    """Moran's test on the residuals e of y on X: I = (n/Σw)·e'We/e'e."""
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     checks.enough_units(weights.n, X.shape[1])
     scale = _scale(weights)
@@ -63,7 +67,7 @@ def moran(
 
         W, Q = weights.operator.matrix, checks.column_basis(X, names)[0]
         e = _residuals(y, Q)
-        mean, variance = _moments((W + W.T) / 2, Q, {})
+        mean, variance = _moments(W, Q, {})
         # The estimate of λ and its standard error, to first order, tell the pivot where to look.
         z = (e @ (W @ e) / (e @ e) - mean) / (weights.n * variance)
         spread = 1 / (weights.n * math.sqrt(variance))
@@ -72,8 +76,7 @@ def moran(
         reduction = weights.operator.reduce(np.column_stack([X, y]))
         Q = checks.column_basis(reduction.columns[:, :-1], names)[0]
         _residuals(reduction.columns[:, -1], Q)
-        core = (reduction.core + reduction.core.T) / 2
-        mean, variance = _moments(core, Q, dict(reduction.spare_spaces))
+        mean, variance = _moments(reduction.core, Q, dict(reduction.spare_spaces))
         outcome = ErrorPivot(reduction)(0.0)
     log_p = log_pvalue(outcome, alternative)
     moments = scale * outcome.statistic, scale * mean, scale**2 * variance
@@ -81,17 +84,17 @@ def moran(
 
 
 def moran_power(
-    weights: Any,
-    lam: Any,
+    weights: WeightsLike,
+    lam: ArrayLike,
     *,
-    X: Any = None,
-    beta: Any = None,
-    sigma: Any = 1,
-    model: str = "lag",
-    size: Any = 0.05,
-    alternative: str = "greater",
-    critical_z: Any = None,
-) -> Any:
+    X: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    sigma: Real = 1,
+    model: Literal["lag", "error"] = "lag",
+    size: Real = 0.05,
+    alternative: checks.Alternative = "greater",
+    critical_z: Real | None = None,
+) -> float | Array:
     """The exact probability that Moran's test rejects, when the data follow `model` with `lam`.
 
     The test is the exact one of the given `size`. With `critical_z`, it is instead the usual one
@@ -110,8 +113,7 @@ def moran_power(
     null = Model.of(weights, 0, X, beta, sigma)
     reduction = weights.operator.reduce(null.X)
     Q = checks.column_basis(reduction.columns)[0] if null.X.size else reduction.columns
-    core = (reduction.core + reduction.core.T) / 2
-    mean, variance = _moments(core, Q, dict(reduction.spare_spaces))
+    mean, variance = _moments(reduction.core, Q, dict(reduction.spare_spaces))
     form = ScoreForm.of(reduction, Q)
     signal = np.zeros(len(form.core))
     if lags_outcome and not form.is_invariant:
@@ -188,15 +190,15 @@ def _residuals(y: Array, Q: Array) -> Array:
     return np.asarray(e)
 
 
-def _moments(
-    symmetric: Array | sp.csr_array, Q: Array, spare: dict[float, int]
-) -> tuple[float, float]:
+def _moments(W: Array | sp.csr_array, Q: Array, spare: dict[float, int]) -> tuple[float, float]:
     """The mean and variance of e'We/e'e, from the traces of M·sym(W) and of its square."""
-    image, N = symmetric @ Q, len(Q) - Q.shape[1] + sum(spare.values())
+    symmetric = (W + W.T) / 2
+    image = symmetric @ Q
+    N = len(Q) - Q.shape[1] + sum(spare.values())
     whole = (symmetric * symmetric).sum() + sum(n * omega**2 for omega, n in spare.items())
     first = symmetric.trace() - np.vdot(Q, image) + sum(n * omega for omega, n in spare.items())
     second = whole - 2 * np.vdot(image, image) + np.sum((Q.T @ image) ** 2)
-    if second - first**2 / N <= 1e-12 * whole:
+    if second - first**2 / N <= _DEGENERATE * whole:
         raise NotIdentifiedError(
             "Moran's statistic is degenerate for these weights and regressors: it takes the same "
             "value for every outcome, so it can detect nothing. This happens when everyone is "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Collection
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ def read_data(
     labels: str | Collection[str] = (),
     encoding: str | None = None,
     separator: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
     """Read a table from delimited text, Excel (.xlsx), Stata (.dta) or Parquet.
@@ -147,7 +147,7 @@ def _doubtful_mark(grid: Grid, k: int, name: str, others: set[str | None]) -> st
     return mark
 
 
-def _values(cells: Array, mark: str | None) -> Any:
+def _values(cells: Array, mark: str | None) -> Array:
     missing = numerals.where(numerals.MISSING.__contains__, cells)
     present = cells[~missing] if missing.any() else cells
     is_code = any(cell.startswith("0") and cell != "0" and cell.isdecimal() for cell in present)
@@ -162,13 +162,13 @@ def _values(cells: Array, mark: str | None) -> Any:
     return values
 
 
-def _labels(cells: Array) -> Any:
+def _labels(cells: Array) -> Array:
     """Labels as written. One "NA" among codes may be Namibia, but among numbers it is missing."""
     codes, texts = pd.factorize(cells)
     absent = [text in numerals.MISSING for text in texts]
-    numbers: list[Any] = ids.typed(texts)
+    numbers = ids.typed(texts)
     if all(type(number) is int and abs(number) < 2**63 for number in numbers):
         return np.array(numbers, dtype=np.int64)[codes]
     if len(texts) == len(cells) and not any(map(numerals.looks_numeric, texts)):
         absent = [not text for text in texts]
-    return np.where(absent, None, texts)[codes]
+    return np.where(absent, np.array(None), texts)[codes]

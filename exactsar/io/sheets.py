@@ -9,13 +9,16 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from exactsar.base.checks import affordable
 from exactsar.base.errors import ExactSarError, ExactSarWarning, listing
 from exactsar.io.cells import Grid, Row
 from exactsar.io.decoding import Source
 from exactsar.io.numerals import has_two_readings
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 ZIP = b"PK\x03\x04"
 _LAST_ROW = 2**20
@@ -59,7 +62,7 @@ def read_sheet(source: Source, sheet: str | None) -> Grid:
     return Grid.of_rows(source, ((n, cells + [""] * (width - len(cells))) for n, cells in rows))
 
 
-def _choose(source: Source, sheets: list[Any], name: str | None) -> Any:
+def _choose(source: Source, sheets: list[Worksheet], name: str | None) -> Worksheet:
     titles = [sheet.title for sheet in sheets]
     if name is not None:
         if name not in titles:
@@ -75,11 +78,11 @@ def _choose(source: Source, sheets: list[Any], name: str | None) -> Any:
     return tables[0]
 
 
-def _holds_table(sheet: Any) -> bool:
+def _holds_table(sheet: Worksheet) -> bool:
     return any(sum(map(bool, cells)) > 1 for _, cells in _rows(sheet))
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Worksheet) -> Iterator[Row]:
     # Some programs state the sheet's size wrongly, which would cut it short.
     sheet.reset_dimensions()
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):

@@ -11,12 +11,15 @@ digits of floats near an end of the parameter space.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from exactsar.base.types import Array
 
+# A number of the arrays' own type, or an array of them. Balls and expressions have no types.
+Scalar: TypeAlias = Any
 
-def factors(omegas: Array, z: Any) -> Array:
+
+def factors(omegas: Array, z: Scalar) -> Array:
     """1 − zω_t, the eigenvalues of S_z = I − zW."""
     return 1 - omegas * z
 
@@ -31,18 +34,18 @@ def g(omegas: Array, at_z: Array) -> Array:
     return omegas / at_z
 
 
-def contrast(omegas: Array, counts: Array, weights: Array, anchor: Any = 0) -> Array:
+def contrast(omegas: Array, counts: Array, weights: Array, anchor: Scalar = 0) -> Array:
     """The mean over s of weights_s·(ω_t − ω_s), for each t."""
     shifted = omegas - anchor
     return shifted * average(weights, counts) - average(weights * shifted, counts)
 
 
-def gamma(omegas: Array, counts: Array, at_z: Array, anchor: Any = 0) -> Array:
+def gamma(omegas: Array, counts: Array, at_z: Array, anchor: Scalar = 0) -> Array:
     """γ_t = g_t − ḡ, the eigenvalues of C_z."""
     return contrast(omegas, counts, 1 / at_z, anchor) / at_z
 
 
-def d(omegas: Array, counts: Array, at_z: Array, at_lam: Array, anchor: Any = 0) -> Array:
+def d(omegas: Array, counts: Array, at_z: Array, at_lam: Array, anchor: Scalar = 0) -> Array:
     """d_t = 2γ_t((1 − zω_t)/(1 − λω_t))², so that Pr(λ̂ ≤ z) = Pr(Σ d_t χ²(n_t) ≤ 0).
 
     >>> from fractions import Fraction
@@ -55,7 +58,7 @@ def d(omegas: Array, counts: Array, at_z: Array, at_lam: Array, anchor: Any = 0)
     return 2 * gamma(omegas, counts, at_z, anchor) * (at_z / at_lam) ** 2
 
 
-def d_slope(omegas: Array, counts: Array, at_z: Array, at_lam: Array, anchor: Any = 0) -> Array:
+def d_slope(omegas: Array, counts: Array, at_z: Array, at_lam: Array, anchor: Scalar = 0) -> Array:
     """The derivative of d_t in z."""
     level = contrast(omegas, counts, 1 / at_z, anchor)
     slope = contrast(omegas, counts, omegas / at_z**2, anchor)

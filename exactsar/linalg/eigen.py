@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +14,12 @@ from exactsar.linalg.spectrum import Spectrum
 
 # Eigenvalues this close, as a share of the spectral radius, differ by rounding alone.
 _SAME = 4e-14
+# The rounding, as a share: of an entry, of a sum of logarithms along a path, and of a power sum.
+_ENTRY, _PATH, _POWER_SUM = 1e-14, 1e-12, 1e-13
+# Scales whose logarithms span more than this would overflow.
+_WIDEST_LOGS = 600
+# No ring that rounding makes of a Jordan block has a wider gap, as a share of the radius.
+_WIDEST_GAP = 0.1
 
 
 def symmetrizer(matrix: sp.csr_array) -> Array | None:
@@ -27,7 +32,7 @@ def symmetrizer(matrix: sp.csr_array) -> Array | None:
         return None
     n = matrix.shape[0]
     ratios = transposed.data / matrix.data
-    if np.all(np.abs(ratios - 1) < 1e-14):
+    if np.all(np.abs(ratios - 1) < _ENTRY):
         return np.ones(n)
     if np.any(ratios <= 0):
         return None
@@ -40,7 +45,10 @@ def symmetrizer(matrix: sp.csr_array) -> Array | None:
     logs[rows[to_parent]] = steps[to_parent]
     while np.any(parents != parents[parents]):
         logs, parents = logs + logs[parents], parents[parents]
-    if np.abs(logs[rows] - logs[matrix.indices] - steps).max() > 1e-12 or np.ptp(logs) > 600:
+    if (
+        np.abs(logs[rows] - logs[matrix.indices] - steps).max() > _PATH
+        or np.ptp(logs) > _WIDEST_LOGS
+    ):
         return None
     return np.exp(logs - logs.mean())
 
@@ -100,7 +108,7 @@ def dense_spectrum(matrix: Array, rounding: float = 0.0) -> Spectrum:
 
 
 def is_symmetric(matrix: Array, tolerance: float = 0.0) -> bool:
-    tolerance = max(tolerance, 1e-14 * np.abs(matrix).max(initial=0))
+    tolerance = max(tolerance, _ENTRY * np.abs(matrix).max(initial=0))
     return bool(np.abs(matrix - matrix.T).max(initial=0) <= tolerance)
 
 
@@ -127,12 +135,12 @@ def _join_split_values(values: Array) -> Array:
     members = {i: [i] for i in range(n)}
     joined = values.astype(complex)
     for step, (left, right, gap, _) in enumerate(linkage(gaps, "single")):
-        if gap > 0.1:
+        if gap > _WIDEST_GAP:
             break
         cluster = members[n + step] = members.pop(int(left)) + members.pop(int(right))
         centred = scaled[cluster] - scaled[cluster].mean()
         powers = range(2, len(cluster) + 1)
-        if all(abs(np.sum(centred**power)) < 1e-13 for power in powers):
+        if all(abs(np.sum(centred**power)) < _POWER_SUM for power in powers):
             joined[cluster] = values[cluster].mean()
     return joined
 
@@ -147,7 +155,7 @@ def merge(values: Array) -> Spectrum:
     """The spectrum from all n computed eigenvalues."""
     radius = float(np.abs(values).max())
     is_real = np.abs(values.imag) <= _SAME * radius
-    counts: Counter[Any] = Counter(complex(value) for value in values[~is_real])
+    counts: Counter[complex] = Counter(complex(value) for value in values[~is_real])
     real = np.sort(values.real[is_real])
     for run in clusters(real, radius) if real.size else []:
         value = float(real[run[0]] if len(run) == 1 else real[run].mean())

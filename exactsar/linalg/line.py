@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from exactsar.base.types import Array
+from exactsar.base.types import Array, Range
 
 
 class Line:
@@ -15,21 +13,21 @@ class Line:
     If both ends are infinite it is asinh(λ·scale).
     """
 
-    def __init__(self, space: tuple[float, float], scale: float = 1.0) -> None:
+    def __init__(self, space: Range, scale: float = 1.0) -> None:
         self._least, self._greatest, self._scale = 1 / space[0], 1 / space[1], scale
         self.unbounded = self._least == self._greatest
 
-    def to_t(self, lam: Any) -> Array:
+    def to_t(self, lam: Array | float) -> Array:
         if self.unbounded:
             return np.arcsinh(np.asarray(lam) * self._scale)
         return np.log1p(-lam * self._least) - np.log1p(-lam * self._greatest)
 
-    def to_lam(self, t: Any) -> Array:
+    def to_lam(self, t: Array | float) -> Array:
         if self.unbounded:
             return np.sinh(t) / self._scale
         return np.expm1(t) / (np.exp(t) * self._greatest - self._least)
 
-    def stretch(self, lam: Any) -> tuple[Array, Array]:
+    def stretch(self, lam: Array | float) -> tuple[Array | float, Array | float]:
         """dt/dλ and its derivative."""
         if self.unbounded:
             first = self._scale / np.hypot(1, self._scale * lam)

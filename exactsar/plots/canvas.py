@@ -2,57 +2,64 @@
 
 from __future__ import annotations
 
-import importlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from exactsar.base.checks import finite
-from exactsar.base.errors import ExactSarError, InputError
-from exactsar.base.types import Array
+from exactsar.base.errors import InputError, import_extra
+from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.io.atomic import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Point = TypeVar("Point")
+# Keyword arguments of an artist, which matplotlib leaves untyped.
+Style: TypeAlias = dict[str, Any]
 
 # Exact results are solid and blue, and approximations dashed and orange, so grey print works too.
 BLUE, ORANGE, GREEN, GREY = "#0b5fa5", "#d9620f", "#12876f", "#777777"
-EXACT: dict[str, Any] = {"color": BLUE, "linewidth": 2}
-SECOND: dict[str, Any] = {"color": GREEN, "linewidth": 1.6, "linestyle": "-."}
-APPROXIMATE: dict[str, Any] = {"color": ORANGE, "linewidth": 1.5, "linestyle": "--"}
-GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
+EXACT: Style = {"color": BLUE, "linewidth": 2}
+SECOND: Style = {"color": GREEN, "linewidth": 1.6, "linestyle": "-."}
+APPROXIMATE: Style = {"color": ORANGE, "linewidth": 1.5, "linestyle": "--"}
+GUIDE: Style = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
 ESTIMATE = r"Estimate $\hat\lambda$"
 PANEL = (5.2, 3.7)
+# A smooth curve that costs nothing is drawn through this many points.
+FINE_POINTS = 400
+# The share of a range that is left out at an open end.
+_GAP = 1e-3
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
-class MissingExtraError(ExactSarError, ImportError):
-    """matplotlib is not installed."""
+def matplotlib(part: str) -> ModuleType:
+    return import_extra(
+        f"matplotlib.{part}",
+        "Pictures need matplotlib. Install it with `pip install matplotlib`, or install "
+        "exactsar with its `plot` extra.",
+    )
 
 
-def matplotlib(part: str) -> Any:
-    try:
-        return importlib.import_module(f"matplotlib.{part}")
-    except ImportError as error:
-        raise MissingExtraError(
-            "Pictures need matplotlib. Install it with `pip install matplotlib`, or install "
-            "exactsar with its `plot` extra."
-        ) from error
-
-
-def check_axes(ax: Any) -> None:
+def check_axes(ax: object) -> None:
     """Refuse before the work starts what could not be drawn on."""
     if not isinstance(ax, matplotlib("axes").Axes | None):
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Axes:
     if ax is None:
         return matplotlib("pyplot").subplots(figsize=PANEL, layout="constrained")[1]
     return ax
 
 
-def finish(ax: Any, x: str, y: str, title: str, *, legend: str = "best") -> Any:
+def finish(
+    ax: Axes, x: str, y: str, title: str, *, legend: Literal["best", "upper left"] = "best"
+) -> Axes:
     ax.set(xlabel=x, ylabel=y)
     # A title can hold a user's name, in which $ and \ are just characters.
     ax.set_title(title, loc="left", fontsize="medium", parse_math=False, usetex=False)
@@ -63,21 +70,23 @@ def finish(ax: Any, x: str, y: str, title: str, *, legend: str = "best") -> Any:
     return ax
 
 
-def read_points(name: str, values: Any) -> Array:
+def read_points(name: str, values: ArrayLike) -> Array:
     points = np.unique(finite(name, values))
     if len(points) < 2:
         raise InputError(f"{name} must hold at least two different values to draw a curve.")
     return points
 
 
-def within(low: float, high: float, space: tuple[float, float], count: int) -> Array:
+def within(low: float, high: float, space: Range, count: int) -> Array:
     """Even points from low to high, cut to just inside the open parameter space."""
     low, high = max(low, space[0]), min(high, space[1])
-    gap = 1e-3 * (high - low)
+    gap = _GAP * (high - low)
     return np.linspace(low + gap * (low == space[0]), high - gap * (high == space[1]), count)
 
 
-def where_known(function: Callable[[Any], Any], points: Any, *errors: type[Exception]) -> Array:
+def where_known(
+    function: Callable[[Point], float], points: Collection[Point], *errors: type[Exception]
+) -> Array:
     """The function at each point, with a gap where it raises one of these errors."""
     values = np.full(len(points), np.nan)
     for place, point in enumerate(points):
@@ -101,7 +110,7 @@ def check_target(path: str) -> None:
     matplotlib("figure")
 
 
-def save(path: str, panels: list[Callable[..., Any]]) -> None:
+def save(path: str, panels: list[Callable[..., object]]) -> None:
     """Draw each panel, a function of `ax`, side by side. No window or backend is involved."""
     size = PANEL[0] * len(panels), PANEL[1]
     figure = matplotlib("figure").Figure(figsize=size, layout="constrained")

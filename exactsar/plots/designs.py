@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,30 +18,35 @@ from exactsar.base.errors import (
     PrecisionError,
     quietly,
 )
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.inference.moran import moran_power
 from exactsar.laws.factory import engine_for
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import Model
-from exactsar.plots import canvas as canvas
+from exactsar.plots import canvas
 from exactsar.plots.distributions import standard_error
 from exactsar.studies.coverage import one_matrix
 from exactsar.studies.diagnosis.graph import maps_into_itself
+from exactsar.weights.foreign import WeightsLike
 
-BIAS_POINTS = 21
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The costlier a point, the fewer of them: a mean, three quantiles, two probabilities.
+BIAS_POINTS, _BAND_POINTS, _POWER_POINTS = 21, 41, 61
 _TRUE = r"True $\lambda$"
 
 
 def bias(
-    weights: Any,
+    weights: WeightsLike,
     *,
-    X: Any = None,
-    beta: Any = None,
-    sigma: Any = 1,
-    lam: Any = None,
+    X: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    sigma: Real = 1,
+    lam: ArrayLike | None = None,
     mean: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """The exact bias of the estimator, in the median and in the mean, against the true λ.
 
     The design is given as to `mle_distribution`. `lam` gives the points, which by default run from
@@ -54,7 +59,8 @@ def bias(
     >>> [round(float(0.3 + line.get_ydata()[0]), 10) for line in ax.lines[:2]]
     [0.2091385376, 0.2646962486]
     """
-    laws = _Laws(weights, X, beta, sigma, lam, BIAS_POINTS, ax)
+    canvas.check_axes(ax)
+    laws = _Laws(weights, X, beta, sigma, lam, BIAS_POINTS)
     curves = {"Median": (laws.each(EstimatorLaw.median), canvas.SECOND)}
     if mean:
         curves = {"Mean": (laws.each(EstimatorLaw.mean, InputError), canvas.EXACT)} | curves
@@ -66,15 +72,15 @@ def bias(
 
 
 def confidence_bands(
-    weights: Any,
+    weights: WeightsLike,
     *,
-    X: Any = None,
-    beta: Any = None,
-    sigma: Any = 1,
+    X: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    sigma: Real = 1,
     level: float = 0.95,
-    lam: Any = None,
-    ax: Any = None,
-) -> Any:
+    lam: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The interval for λ that goes with each estimate, exact and Wald's. Read it upward.
 
     If W maps the span of X into itself, as in the pure model, the band is that of
@@ -88,7 +94,8 @@ def confidence_bands(
     (0.3, 0.3)
     """
     tail = (1 - checks.probability("level", level)) / 2
-    laws = _Laws(weights, X, beta, sigma, lam, 41, ax)
+    canvas.check_axes(ax)
+    laws = _Laws(weights, X, beta, sigma, lam, _BAND_POINTS)
     left, right = laws.each(lambda law: law.ppf(tail)), laws.each(lambda law: law.isf(tail))
     medians = laws.each(EstimatorLaw.median)
     reach = -ndtri(tail) * laws.each(lambda law: standard_error(law._model))
@@ -106,16 +113,16 @@ def confidence_bands(
 
 
 def power(
-    weights: Any,
+    weights: WeightsLike,
     *,
-    X: Any = None,
-    beta: Any = None,
-    sigma: Any = 1,
+    X: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    sigma: Real = 1,
     size: float = 0.05,
-    alternative: str = "two-sided",
-    lam: Any = None,
-    ax: Any = None,
-) -> Any:
+    alternative: checks.Alternative = "two-sided",
+    lam: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The exact power against λ = 0 of the test on the estimate, and of Moran's test.
 
     If W maps the span of X into itself, as in the pure model, the first is `exact_test`.
@@ -130,14 +137,22 @@ def power(
     """
     size = checks.probability("size", size)
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
-    laws = _Laws(weights, X, beta, sigma, lam, 61, ax)
+    canvas.check_axes(ax)
+    laws = _Laws(weights, X, beta, sigma, lam, _POWER_POINTS)
     tail = size / 2 if alternative == "two-sided" else size
     low = -math.inf if alternative == "greater" else laws.null.ppf(tail)
     high = math.inf if alternative == "less" else laws.null.isf(tail)
     rejects = laws.each(lambda law: law.cdf(low) + law.sf(high))
-    design = {"X": X, "beta": beta, "sigma": sigma, "size": size, "alternative": alternative}
     try:
-        moran = moran_power(laws.model.weights, laws.lam, **design)
+        moran = moran_power(
+            laws.model.weights,
+            laws.lam,
+            X=X,
+            beta=beta,
+            sigma=sigma,
+            size=size,
+            alternative=alternative,
+        )
     except (InputError, NotIdentifiedError):
         moran = np.nan * laws.lam
     ax = canvas.axes(ax)
@@ -155,9 +170,14 @@ class _Laws:
     """One design's law at each of several true values."""
 
     def __init__(
-        self, weights: Any, X: Any, beta: Any, sigma: Any, lam: Any, count: int, ax: Any
+        self,
+        weights: WeightsLike,
+        X: ArrayLike | None,
+        beta: ArrayLike | None,
+        sigma: Real,
+        lam: ArrayLike | None,
+        count: int,
     ) -> None:
-        canvas.check_axes(ax)
         self.model = Model.of(one_matrix(weights), 0, X, beta, sigma)
         # This one gives the design's errors and warnings, once.
         self.null = EstimatorLaw(self.model, engine_for(self.model))
@@ -175,7 +195,7 @@ class _Laws:
         with quietly():
             self._laws = [EstimatorLaw(model, engine_for(model)) for model in models]
 
-    def each(self, function: Callable[[EstimatorLaw], Any], *errors: type[Exception]) -> Array:
+    def each(self, function: Callable[[EstimatorLaw], float], *errors: type[Exception]) -> Array:
         gaps = NotSinglePeakedError, NotIdentifiedError, PrecisionError
         return canvas.where_known(function, self._laws, *gaps, *errors)
 
@@ -183,6 +203,8 @@ class _Laws:
         return f"{subject}, n = {self.model.weights.n:,}"
 
 
-def _noting_gaps(name: str, values: Array) -> str:
+def _noting_gaps(name: str, values: Array | float) -> str:
     gaps = np.isnan(values)
-    return name + (" (not available)" if gaps.all() else " (where available)" * bool(gaps.any()))
+    if not gaps.any():
+        return name
+    return f"{name} ({'not' if gaps.all() else 'where'} available)"

@@ -4,35 +4,48 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError
+from exactsar.base.types import ArrayLike, Range
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import Model
 from exactsar.laws.simulation import SimulatedLaw
-from exactsar.plots import canvas as canvas
+from exactsar.plots import canvas
 from exactsar.qml.information import information
 from exactsar.qml.spaces import Whole
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 POINTS = 200
 # The probability left out on each side of a picture.
 _TAIL = 1e-3
 # With more terms than this, the law is too smooth at its many breakpoints for them to show.
 _MOST_TERMS = 100
+# Fewer breakpoints than this each get points of their own.
+_FEW_BREAKS = 12
+_MARKS: canvas.Style = {
+    "marker": 2,
+    "color": "black",
+    "linestyle": "",
+    "markersize": 7,
+    "zorder": 3,
+}
 _NORMAL = "Normal approximation"
 
 
 def density(
     law: EstimatorLaw,
     *,
-    z: Any = None,
+    z: ArrayLike | None = None,
     normal: bool = True,
     breakpoints: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """The density of a law from `mle_distribution`. A simulated law is drawn as a histogram.
 
     `z` gives the points, which by default span the bulk of the law. `normal` adds the large-sample
@@ -70,11 +83,11 @@ def density(
 def cdf(
     law: EstimatorLaw,
     *,
-    z: Any = None,
+    z: ArrayLike | None = None,
     normal: bool = True,
     breakpoints: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """The distribution function of a law from `mle_distribution`, with the options of `density`.
 
     >>> import exactsar as es
@@ -105,7 +118,9 @@ def standard_error(model: Model) -> float:
 class _View:
     """The law in floats, the `points` to draw it at, and those `across` the whole picture."""
 
-    def __init__(self, law: Any, z: Any, normal: bool, breakpoints: bool, ax: Any) -> None:
+    def __init__(
+        self, law: EstimatorLaw, z: ArrayLike | None, normal: bool, breakpoints: bool, ax: object
+    ) -> None:
         if not isinstance(law, EstimatorLaw):
             raise InputError(f"This draws a law from mle_distribution(), not {type(law).__name__}.")
         canvas.check_axes(ax)
@@ -118,16 +133,16 @@ class _View:
         else:
             self.points = canvas.read_points("z", z)
             first, last = self.points[[0, -1]]
-        self.across = np.linspace(first, last, 400)
+        self.across = np.linspace(first, last, canvas.FINE_POINTS)
         breaks = np.array(_breakpoints(self.law) if breakpoints else ())
         self._breaks = breaks[(self.points[0] < breaks) & (breaks < self.points[-1])]
-        if z is None and len(self._breaks) < 12:
+        if z is None and len(self._breaks) < _FEW_BREAKS:
             # A cusp or a pole needs points close on both sides of it.
             offsets = np.outer([-1, 1], [0.4, 0.1, 0.01]).ravel() * (last - first) / POINTS
             near = self._breaks[:, None] + offsets
             self.points = np.union1d(self.points, near[near > self.points[0]])
 
-    def _range(self) -> tuple[float, float]:
+    def _range(self) -> Range:
         law, (first, last) = self.law, self._known
         centre, spread = law._bulk()
         # For large weights each quantile would cost a tenth of the picture.
@@ -152,12 +167,11 @@ class _View:
             return f"Simulated, {self.law.draws:,} draws"
         return "Exact" if self.law.exact else f"Approximate ({self.law.method})"
 
-    def finish(self, ax: Any, quantity: str) -> Any:
+    def finish(self, ax: Axes, quantity: str) -> Axes:
         law, start = self.law, self._known[0]
         ax.axvline(law.lam, **canvas.GUIDE, label="True λ")
         if self._breaks.size:
-            marks = {"marker": 2, "color": "black", "linestyle": "", "markersize": 7, "zorder": 3}
-            ax.plot(self._breaks, 0 * self._breaks, **marks, clip_on=False, label="Breakpoints")
+            ax.plot(self._breaks, 0 * self._breaks, **_MARKS, clip_on=False, label="Breakpoints")
         if start > max(self.across[0], law._ends()[0]):
             ax.axvspan(self.across[0], start, color="0.92", zorder=0, label="Several peaks")
         ax.margins(x=0)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri_exp
 
 from exactsar.base.errors import InputError, PrecisionError
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.fitting.result import FitResult, fitted_of
-from exactsar.plots import canvas as canvas
+from exactsar.plots import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Above this many units a p-value is costly, and its normal score is all but a straight line.
 _FEW_POINTS_UNITS = 400
 
 
-def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Any = None) -> Any:
+def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The two-sided p-value of each λ₀, exact and Wald's, with both intervals below.
 
     Each curve peaks at its estimate, and crosses 1 − level at the ends of its interval.
@@ -47,7 +50,7 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Any = None) -> A
     ax = canvas.axes(ax)
     ax.plot(lam0, pvalues, **canvas.EXACT, label=label)
     if not result.on_bound:
-        across = np.union1d(np.linspace(low, high, 400), estimate)
+        across = np.union1d(np.linspace(low, high, canvas.FINE_POINTS), estimate)
         normal = 2 * ndtr(-np.abs(across - estimate) / _error(result))
         ax.plot(across, normal, **canvas.APPROXIMATE, label="Wald")
     ax.axhline(1 - exact.level, **canvas.GUIDE)
@@ -62,7 +65,9 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Any = None) -> A
     return canvas.finish(ax, r"Hypothesis $\lambda_0$", "Two-sided p-value", title)
 
 
-def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) -> Any:
+def profile_likelihood(
+    result: FitResult, *, lam: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
     """The log-likelihood at its greatest over β and σ², beside the parabola that Wald assumes.
 
     `lam` gives the points, which by default reach four standard errors beyond every peak.
@@ -76,11 +81,12 @@ def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) ->
     """
     _check(result, ax, "profile likelihood")
     estimate, error, fit = _estimate(result), _error(result), fitted_of(result)
-    determinant: Any = fit.likelihood.filter.determinant
-    space = determinant.parameter_space
+    space = fit.likelihood.filter.determinant.parameter_space  # type: ignore[union-attr]
     peaks = np.array([z for z in (estimate, *fit.maximum.peaks) if space[0] < z < space[1]])
     if lam is None:
-        reach = canvas.within(peaks.min() - 4 * error, peaks.max() + 4 * error, space, 400)
+        reach = canvas.within(
+            peaks.min() - 4 * error, peaks.max() + 4 * error, space, canvas.FINE_POINTS
+        )
         points = np.union1d(reach, peaks)
     else:
         points = canvas.read_points("lam", lam)
@@ -92,16 +98,15 @@ def profile_likelihood(result: FitResult, *, lam: Any = None, ax: Any = None) ->
     if not result.on_bound:
         parabola = result.loglik - ((points - estimate) / error) ** 2 / 2
         ax.plot(points, parabola, **canvas.APPROXIMATE, label="Wald's parabola")
-    marker = {"color": canvas.BLUE, "markerfacecolor": "white", "zorder": 3}
-    ax.plot(
-        estimate, result.loglik, "o", **marker, label="Estimate" + " (on a bound)" * result.on_bound
-    )
+    marker: canvas.Style = {"color": canvas.BLUE, "markerfacecolor": "white", "zorder": 3}
+    label = "Estimate (on a bound)" if result.on_bound else "Estimate"
+    ax.plot(estimate, result.loglik, "o", **marker, label=label)
     ax.set(xlim=(points[0], points[-1]), ylim=(top - 1.1 * drop, top + 0.08 * drop))
     ax.ticklabel_format(axis="y", useOffset=False)
     return canvas.finish(ax, r"$\lambda$", "Log-likelihood", f"{fit.design.outcome}: likelihood")
 
 
-def _check(result: Any, ax: Any, what: str) -> None:
+def _check(result: FitResult, ax: object, what: str) -> None:
     if not isinstance(result, FitResult):
         raise InputError(f"This draws a result of fit(), not {type(result).__name__}.")
     fitted_of(result).require_one_lam(what)
@@ -116,7 +121,7 @@ def _error(result: FitResult) -> float:
     return float(np.ravel(result.lam_se)[0])
 
 
-def _around(ends: list[float], result: FitResult) -> tuple[float, float]:
+def _around(ends: list[float], result: FitResult) -> Range:
     """A range that holds these ends with room to spare, and is finite even if they are not."""
     estimate, reach = _estimate(result), 15 * _error(result)
     space = fitted_of(result).design.weights[0].operator.parameter_space
@@ -142,5 +147,5 @@ def _exact_curve(result: FitResult, nodes: Array, median: float) -> tuple[Array,
     nodes, scores = nodes[~np.isnan(scores)], scores[~np.isnan(scores)]
     if len(nodes) < 2:
         raise PrecisionError("Too few exact p-values could be computed to draw their curve.")
-    points = np.union1d(np.linspace(nodes[0], nodes[-1], 400), nodes)
+    points = np.union1d(np.linspace(nodes[0], nodes[-1], canvas.FINE_POINTS), nodes)
     return points, 2 * ndtr(-np.abs(PchipInterpolator(nodes, scores)(points)))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, InputWarning, listing, warn
-from exactsar.base.ids import by_value
+from exactsar.base.ids import by_value, column_order
 from exactsar.base.types import ArrayLike
 from exactsar.weights.link_lists import NumberedLinks, counts_from_zero
 from exactsar.weights.links import Links, MatrixLinks
@@ -20,6 +20,7 @@ from exactsar.weights.value import Weights, links_of
 if TYPE_CHECKING:
     import libpysal
     import networkx
+    import pandas as pd
     import sympy
 
 # Whatever a `weights` argument may be.
@@ -73,7 +74,7 @@ def noting_self_links(weights: Links) -> Links:
     return replace(weights, notes=(*weights.notes, note))
 
 
-def _of_other_package(weights: Any) -> Links | None:
+def _of_other_package(weights: libpysal.weights.W | networkx.Graph | pd.DataFrame) -> Links | None:
     # Asking the class keeps a frame's columns from posing as methods.
     kind = type(weights)
     if hasattr(kind, "is_multigraph"):
@@ -109,16 +110,15 @@ def _of_networkx(graph: networkx.Graph) -> Links:
     )
 
 
-def _of_frame(frame: Any) -> Links:
+def _of_frame(frame: pd.DataFrame) -> Links:
     """Labels are ids, and columns follow the rows' order. 0, 1, 2, ... are no labels."""
     side, top = frame.index.tolist(), frame.columns.tolist()
     matrix, plain = frame.to_numpy(), list(range(len(side)))
     if len(side) != len(top) or side == top == plain:
         return MatrixLinks.read(matrix)
     for key in (lambda label: label, by_value):
-        place = {key(label): j for j, label in enumerate(top)}
-        if len(place) == len(top) and place.keys() == set(map(key, side)):
-            return MatrixLinks.read(matrix[:, [place[key(label)] for label in side]], side)
+        if order := column_order(side, top, key):
+            return MatrixLinks.read(matrix[:, order], side)
     if plain in (side, top):
         return MatrixLinks.read(matrix, top if side == plain else side)
     odd = [label for label in side if label not in top] or side

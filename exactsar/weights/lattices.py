@@ -18,6 +18,8 @@ from exactsar.weights.links import Links
 if TYPE_CHECKING:
     from sympy import Symbol
 
+_BYTES_PER_UNIT = 200.0
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LatticeLinks(Links, kind="lattice"):
@@ -44,7 +46,9 @@ class LatticeLinks(Links, kind="lattice"):
     @cached_property
     def raw(self) -> sp.csr_array:
         self.require_numbers()
-        affordable(200.0 * self.n, f"A {self.family} of {self.n:,} units", "Use a smaller one.")
+        affordable(
+            _BYTES_PER_UNIT * self.n, f"A {self.family} of {self.n:,} units", "Use a smaller one."
+        )
         units = np.arange(self.n).reshape(-1, self.shape[-1])
         pairs = [(units[:, :-1], units[:, 1:]), (units[:-1], units[1:])]
         if self.family == "cycle":

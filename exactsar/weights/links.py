@@ -14,20 +14,19 @@ import scipy.sparse as sp
 
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, listing
-from exactsar.base.rationals import exact
+from exactsar.base.rationals import exact, is_sympy
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array, Exact
+from exactsar.base.types import Array, ArrayLike, Exact
 from exactsar.linalg.operator import Operator
 from exactsar.weights.scaling import Normalization, Scaling, nonzero_divisor, standardise_rows
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
     from sympy import Symbol
 
 # Non-zero entries by row and column.
 Entries: TypeAlias = dict[tuple[int, int], Exact]
 # Rows of a text file that sum to one within this were standardised before they were written.
-_WRITTEN_ROUNDING = 1e-3
+WRITTEN_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -127,7 +126,7 @@ class Links(Stored):
         subset = MatrixLinks.read(self.raw[keep][:, keep], [self.ids[i] for i in keep])
         recipe = self.scaling
         sums = self.raw.sum(axis=1)[self.operator.neighbour_counts > 0]
-        tolerance = max(_WRITTEN_ROUNDING, self.operator.rounding)
+        tolerance = max(WRITTEN_ROUNDING, self.operator.rounding)
         if recipe == Scaling() and np.allclose(sums, 1, rtol=0, atol=tolerance):
             recipe = Scaling(rows=True)
         return replace(subset, scaling=recipe, id_column=self.id_column, notes=self.notes)
@@ -179,9 +178,8 @@ def _read_matrix(matrix: ArrayLike | sp.sparray) -> tuple[sp.csr_array, Entries 
 
 
 def _as_array(rows: object) -> Array:
-    is_symbolic = hasattr(rows, "free_symbols") and hasattr(rows, "tolist")
     try:
-        return np.asarray(rows.tolist() if is_symbolic else rows)  # type: ignore[attr-defined]
+        return np.asarray(rows.tolist() if is_sympy(rows) and hasattr(rows, "tolist") else rows)
     except ValueError:
         raise InputError("The rows of the weights differ in length. Give n rows of n.") from None
 

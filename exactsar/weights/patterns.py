@@ -58,7 +58,7 @@ class Pattern(Stored, kind="pattern"):
         parts = [*self.sizes, self.copies, *(link for row in self.links for link in row)]
         return {symbol for part in parts if has_symbols(part) for symbol in part.free_symbols}
 
-    def within(self) -> list[tuple[Exact, int]]:
+    def within(self) -> list[tuple[Fraction | Expr, int]]:
         """The eigenvalues on the contrasts within blocks, with their multiplicities."""
         return [
             (-self.links[i][i], (size - 1) * self.copies)

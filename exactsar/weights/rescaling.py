@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike
 from exactsar.weights.block_links import BlockLinks
-from exactsar.weights.foreign import as_links
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
 
+# The share by which scaling in doubles may move two proportional matrices apart.
 _ROUNDING = 1e-12
 
 
-def convert_lambda(lam: Any, source: Any, target: Any) -> Any:
+def convert_lambda(lam: ArrayLike, source: WeightsLike, target: WeightsLike) -> float | Array:
     """The λ that gives with `target` the same model as `lam` gives with `source`.
 
     `lam` may be an array, such as the ends of an interval or a standard error.

@@ -14,6 +14,8 @@ from exactsar.base.stored import Stored
 
 Normalization: TypeAlias = Literal["row", "spectral", "minmax", "norm"]
 
+# A row's sum is zero if it is less than this share of its entries.
+_CANCELLED = 1e-14
 _DIVISORS = {
     "spectral": "divided by its spectral radius",
     "minmax": "divided by the smaller of its largest row sum and largest column sum",
@@ -38,7 +40,7 @@ class Scaling(Stored, kind="scaling"):
         return Scaling(rows=True) if how == "row" else Scaling(self.rows, how)
 
     def __str__(self) -> str:
-        steps = ["row-standardised"] * self.rows
+        steps = ["row-standardised"] if self.rows else []
         if self.divisor:
             steps.append(_DIVISORS[self.divisor])
         return ", then ".join(steps) or "used as given"
@@ -47,7 +49,7 @@ class Scaling(Stored, kind="scaling"):
 def standardise_rows(matrix: sp.csr_array, ids: tuple[object, ...] | None) -> sp.csr_array:
     """Scale each row to sum to one. An island keeps its row of zeros."""
     sums, sizes = matrix.sum(axis=1), abs(matrix).sum(axis=1)
-    cancelled = np.flatnonzero((sizes > 0) & (np.abs(sums) <= 1e-14 * sizes))
+    cancelled = np.flatnonzero((sizes > 0) & (np.abs(sums) <= _CANCELLED * sizes))
     if cancelled.size:
         units = cancelled if ids is None else [ids[i] for i in cancelled]
         raise InputError(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -12,12 +11,9 @@ import scipy.sparse as sp
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
-from exactsar.base.types import Array, Range
+from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.weights.links import Links, MatrixLinks
 from exactsar.weights.scaling import Normalization
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 
 class Weights:

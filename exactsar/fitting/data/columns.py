@@ -6,16 +6,19 @@ import difflib
 import numbers
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from exactsar.base.errors import InputError, listing
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike
 from exactsar.io import numerals
 from exactsar.io.data_files import FILE_LINE
 from exactsar.io.decoding import excerpt
+
+# A frame, named columns, a structured array, or another library's table with `to_pandas`.
+DataLike: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | np.ndarray
 
 # "12 kg" and "1.5km" are quantities, but "5b" is a label.
 _WITH_UNIT = re.compile(r"-?\d+([.,]\d+ ?| )[^\W\d]\S{0,7}")
@@ -34,7 +37,7 @@ def with_gaps(mask: Array, index: pd.Index) -> pd.Series:
     return pd.Series(np.where(mask, np.nan, 0), index)
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: DataLike) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         frame = data
     elif hasattr(data, "to_pandas"):
@@ -54,7 +57,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     return frame
 
 
-def column(frame: pd.DataFrame, name: Any, role: str = "") -> pd.Series:
+def column(frame: pd.DataFrame, name: object, role: str = "") -> pd.Series:
     """One column by name. `role` says where the name came from, as in " (given as id)"."""
     if not isinstance(name, Hashable):
         raise InputError(f"Expected the name of a column{role}, not a {type(name).__name__}.")
@@ -101,7 +104,7 @@ def is_missing(values: pd.Series) -> Array:
     return mask
 
 
-def distinct(values: pd.Series) -> list[Any]:
+def distinct(values: pd.Series) -> list[Hashable]:
     try:
         return list(values.dropna().unique())
     except TypeError:
@@ -180,7 +183,7 @@ def _changed_type(values: pd.Series, fitted: pd.Series, what: str) -> InputError
     )
 
 
-def _example(levels: list[Any]) -> str:
+def _example(levels: list[Hashable]) -> str:
     texts = [level for level in levels if isinstance(level, str)]
     return excerpt(max(texts[:1000], key=lambda text: numerals.parse(text, ".") is None))
 

@@ -9,7 +9,6 @@ import ast
 import re
 from collections import UserString
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +42,7 @@ def syntax_tree(code: str, lookup: str) -> ast.Expression:
 class _Evaluator(PandasMaterializer):
     INTERFACE_EXPLICIT_OVERRIDES = False
 
-    def _evaluate(self, expr: str, metadata: Any, spec: ModelSpec) -> Any:
+    def _evaluate(self, expr: str, metadata: object, spec: ModelSpec) -> object:
         # formulaic would spell `a b` and `a.b` alike, and give both the centre of the first.
         code = ast.unparse(_Arithmetic().visit(syntax_tree(expr, "_column")))
         return super()._evaluate(code, metadata, spec)
@@ -64,7 +63,7 @@ class _Evaluator(PandasMaterializer):
                 "as text. Convert the column to one type."
             )
 
-    def _flatten_encoded_evaled_factor(self, name: str, values: FactorValues) -> Any:
+    def _flatten_encoded_evaled_factor(self, name: str, values: FactorValues) -> dict[str, object]:
         """formulaic takes a string such as "__other__" for its own, and omits that dummy."""
         if isinstance(values, Mapping) and hasattr(values, "__formulaic_metadata__"):
             shown = {UserString(k) if isinstance(k, str) else k: v for k, v in values.items()}
@@ -75,7 +74,7 @@ class _Evaluator(PandasMaterializer):
 class _Arithmetic(ast.NodeTransformer):
     """Widens what enters a calculation. To numpy, True + True is True, and exp(True) is 2.719."""
 
-    def visit(self, node: ast.AST) -> Any:
+    def visit(self, node: ast.AST) -> ast.AST:
         # Code with a scope of its own cannot see formulaic's context, where `_widened` lives.
         return node if isinstance(node, _SCOPES) else super().visit(node)
 
@@ -111,7 +110,7 @@ def _widen(node: ast.expr, to_real: bool = False) -> ast.expr:
     return ast.Call(ast.Name("_widened", ast.Load()), [node, ast.Constant(to_real)], [])
 
 
-def _widened(value: Any, to_real: bool) -> Any:
+def _widened(value: pd.Series, to_real: bool) -> pd.Series:
     """Numbers in 64 bits. Whole numbers stay whole, since they may go on to name dummies."""
     dtype = getattr(value, "dtype", None)
     if not isinstance(dtype, np.dtype) or dtype.kind not in "fiub":

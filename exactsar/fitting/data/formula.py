@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,9 @@ from exactsar.base.errors import ExactSarError, InputError, InputWarning, listin
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.fitting.data import columns
+
+if TYPE_CHECKING:
+    from formulaic import Formula
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _TERM = rf"(?:{_NAME}|log\({_NAME}\))"
@@ -45,7 +48,7 @@ class Terms(Stored, kind="terms"):
     plain: tuple[str, ...] | None = None
 
     @classmethod
-    def read(cls, text: Any, frame: pd.DataFrame, reserved: Collection[Hashable] = ()) -> Terms:
+    def read(cls, text: str, frame: pd.DataFrame, reserved: Collection[Hashable] = ()) -> Terms:
         """`reserved` columns hold ids or effects, so that "." leaves them out."""
         if not isinstance(text, str) or "~" not in text:
             raise InputError(
@@ -208,7 +211,7 @@ def _general_terms(text: str, frame: pd.DataFrame, reserved: Collection[Hashable
     return Terms(text, outcome, left_names, right_names, labels, available)
 
 
-def _uses(side: Any, frame: pd.DataFrame) -> Iterator[tuple[str, bool]]:
+def _uses(side: Formula, frame: pd.DataFrame) -> Iterator[tuple[str, bool]]:
     """Each column that one side reads, and whether as a label.
 
     formulaic's `required_variables` misses those inside transforms such as center().
@@ -247,7 +250,7 @@ def _names(node: ast.AST, is_label: bool, use: type) -> Iterator[tuple[str, bool
         yield from _names(child, is_label, use)
 
 
-def _require_room(side: Any, data: pd.DataFrame) -> None:
+def _require_room(side: Formula, data: pd.DataFrame) -> None:
     """Count the dummies before they are built."""
     if len(side) > len(data):
         raise InputError(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,14 +32,16 @@ class Match:
 class Key:
     """Values that may be the rows' ids: a column, or the index if `column` is None."""
 
-    labels: list[Any]
+    labels: list[Hashable]
     column: Hashable | None
 
     def __str__(self) -> str:
         return "the data's index" if self.column is None else f"the column {self.column!r}"
 
 
-def locate(ids: list[Any], labels: list[Any]) -> tuple[Array, tuple[Any, Any] | None]:
+def locate(
+    ids: list[Hashable], labels: list[Hashable]
+) -> tuple[Array, tuple[Hashable, Hashable] | None]:
     """Each id's place among distinct `labels`, or −1, and an example of two spellings if any."""
     place = dict(zip(labels, range(len(labels)), strict=True))
     rows = np.array([place.get(label, -1) for label in ids], dtype=np.intp)
@@ -58,7 +59,7 @@ def locate(ids: list[Any], labels: list[Any]) -> tuple[Array, tuple[Any, Any] | 
     return rows, next((pair for pair in pairs if str(pair[0]) != str(pair[1])), None)
 
 
-def distinct_ids(values: pd.Series) -> list[Any]:
+def distinct_ids(values: pd.Series) -> list[Hashable]:
     """A column of ids, which must name each row once."""
     name = f"The id column {values.name!r}"
     if (missing := columns.is_missing(values)).any():
@@ -78,7 +79,7 @@ def is_open(weights: Links) -> bool:
     return isinstance(weights, ListedLinks) and not weights.counted
 
 
-def named_ids(weights: Links) -> list[Any]:
+def named_ids(weights: Links) -> list[Hashable]:
     unnamed = getattr(weights, "unnamed", None)
     return [label for label in weights.ids if label not in unnamed] if unnamed else [*weights.ids]
 
@@ -108,7 +109,7 @@ def match_exactly(key: Key, weights: Links, may_lack_rows: bool = False) -> Matc
     return Match(weights, rows, note, key.column, key.column is None)
 
 
-def _with_islands(weights: Links, ids: list[Any], islands: list[Any]) -> Links:
+def _with_islands(weights: Links, ids: list[Hashable], islands: list[Hashable]) -> Links:
     place = {label: i for i, label in enumerate(ids)}
     return rearranged(weights, np.array([place.get(u, -1) for u in weights.ids]), ids + islands)
 

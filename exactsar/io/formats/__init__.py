@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import gzip
+from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Literal, TypeAlias, get_args
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError
@@ -14,12 +15,16 @@ from exactsar.io.cells import Grid
 from exactsar.io.decoding import Source
 from exactsar.io.formats import arcgis, delimited, geoda, market, npz, stata
 from exactsar.io.formats.fields import words_by_line
-from exactsar.io.formats.file_links import FileLinks, Options
+from exactsar.io.formats.file_links import FileLinks, Options, SelfLinks, Values
 from exactsar.io.numerals import looks_numeric
 from exactsar.io.sheets import ZIP, read_sheet
-from exactsar.weights.foreign import as_links
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, as_public
+
+Format: TypeAlias = Literal[
+    "gal", "gwt", "kwt", "mtx", "arcgis", "stata", "swm", "npz", "edges", "matrix"
+]
 
 _TEXT_READERS = {
     "gal": geoda.read_gal,
@@ -33,21 +38,21 @@ _BINARY_READERS = {"swm": arcgis.read_swm, "npz": npz.read}
 _TABLE_READERS = {"edges": delimited.read_edges, "matrix": delimited.read_matrix}
 _WRITERS = {".gal": geoda.gal_lines, ".gwt": geoda.gwt_lines, ".mtx": market.lines}
 FORMATS = (*_TEXT_READERS, *_BINARY_READERS, *_TABLE_READERS)
-VALUES = ("weights", "inverse", "binary")
-SELF_LINKS = ("keep", "drop")
+VALUES = get_args(Values)
+SELF_LINKS = get_args(SelfLinks)
 
 
 def read_weights(
     path: FilePath,
     normalize: Normalization | None = "row",
     *,
-    format: str | None = None,
-    values: str | None = None,
+    format: Format | None = None,
+    values: Values | None = None,
     directed: bool | None = None,
-    self_links: str | None = None,
+    self_links: SelfLinks | None = None,
     encoding: str | None = None,
     separator: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> Weights:
     """Read weights with their ids, and scale them. `normalize=None` keeps the file's values.
@@ -87,7 +92,7 @@ def read_weights(
     return as_public(links.normalize(normalize))
 
 
-def write_weights(weights: Any, path: FilePath) -> None:
+def write_weights(weights: WeightsLike, path: FilePath) -> None:
     """Write weights, as scaled, to a .gal, .gwt or .mtx file. Add .gz to compress it.
 
     GWT and MatrixMarket keep every digit. GAL holds only the links, so it refuses weights that
@@ -98,7 +103,7 @@ def write_weights(weights: Any, path: FilePath) -> None:
     if writer is None:
         raise InputError(f"Cannot tell the format of {path}. End its name in .gal, .gwt or .mtx.")
     lines = writer(as_links(weights))
-    opener: Any = gzip.open if name.endswith(".gz") else open
+    opener: Callable[..., IO[str]] = gzip.open if name.endswith(".gz") else open
     with replacing(path) as scratch, opener(scratch, "wt", encoding="utf-8", newline="") as file:
         file.writelines(f"{line}\n" for line in lines)
 

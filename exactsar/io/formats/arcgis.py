@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from exactsar.base.types import Array
-from exactsar.io.decoding import Source, excerpt
+from exactsar.io.decoding import Source
 from exactsar.io.formats import fields, file_links, geoda
+from exactsar.io.formats.fields import unexpected
 from exactsar.io.formats.file_links import FileLinks, Options
 
 
@@ -14,9 +15,7 @@ def read_text(source: Source, text: str, options: Options) -> FileLinks:
     """The id column's name, then lines of "origin destination weight"."""
     (line, header), *rows = fields.words_by_line(text)
     if len(header) != 1:
-        raise source.error(
-            line, f"expected the id column's name, but found {excerpt(' '.join(header))}."
-        )
+        raise unexpected(source, (line, header), "the id column's name")
     found = geoda.read_triples(source, rows, options, None)
     found.id_column = header[0]
     return found

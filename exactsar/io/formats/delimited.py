@@ -172,9 +172,8 @@ def _column_order(side: list[str], top: list[str]) -> list[int]:
     # R puts X before a name that starts with a digit.
     bare = [re.sub(r"^X(?=\d)", "", name) for name in top]
     for names, key in ((top, str), (top, ids.by_value), (bare, ids.by_value)):
-        place = {key(name): k for k, name in enumerate(names)}
-        if len(place) == len(side) and place.keys() == set(map(key, side)):
-            return [place[key(name)] for name in side]
+        if order := ids.column_order(side, names, key):
+            return order
     return []
 
 

@@ -16,6 +16,8 @@ from exactsar.io.decoding import Source, excerpt
 
 # Ids such as 2A and 101.02 are at home among numbers.
 _CODE = re.compile(r"(?=\D*\d)[\w.-]+")
+# A header may count this many units, most of them islands, before it is taken for damaged.
+_FREE_UNITS, _UNITS_PER_ENTRY = 10_000, 10
 
 
 def words_by_line(text: str) -> Iterator[Row]:
@@ -24,12 +26,16 @@ def words_by_line(text: str) -> Iterator[Row]:
     return ((number, words) for number, line in lines if (words := line[0].split()))
 
 
+def unexpected(source: Source, row: Row, what: str, advice: str = "") -> Exception:
+    """The error for a line that holds something else than `what`."""
+    found = excerpt(" ".join(row[1]))
+    return source.error(row[0], f"expected {what}, but found {found}. {advice}".rstrip())
+
+
 def read_count(source: Source, line: int, text: str, what: str, least: int = 0) -> int:
     count = ids.whole(text)
     if count is None or count < least:
-        raise source.error(
-            line, f"expected {what}, a whole number from {least} up, but found {excerpt(text)}."
-        )
+        raise unexpected(source, (line, [text]), f"{what}, a whole number from {least} up")
     return count
 
 
@@ -76,7 +82,7 @@ def unit_ids(
 
 def require_plausible(source: Source, line: int | None, count: int, evidence: int) -> None:
     """Refuse a header that would have us allocate far more than the file holds."""
-    if count > 10_000 + 10 * evidence:
+    if count > _FREE_UNITS + _UNITS_PER_ENTRY * evidence:
         raise source.error(
             line,
             f"the header counts {count:,} units, far more than the file holds. Correct it, or "

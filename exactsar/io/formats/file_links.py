@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypedDict
+from typing import Literal, TypeAlias, TypedDict
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,16 +21,19 @@ from exactsar.weights.link_lists import (
     counts_from_zero,
     first_row_number,
 )
-from exactsar.weights.links import Links, MatrixLinks
+from exactsar.weights.links import WRITTEN_ROUNDING, Links, MatrixLinks
+
+Values: TypeAlias = Literal["weights", "inverse", "binary"]
+SelfLinks: TypeAlias = Literal["keep", "drop"]
 
 
 @dataclass(frozen=True)
 class Options:
     """The user's answers to what a file leaves open. None means that there was no answer."""
 
-    values: str | None = None
+    values: Values | None = None
     directed: bool | None = None
-    self_links: str | None = None
+    self_links: SelfLinks | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -148,7 +151,7 @@ class FileLinks:
             self.source.warn(line, f"{link} is repeated. {self.notes[-1]}")
         self._keep(~repeated)
 
-    def _read_self_links(self, how: str | None) -> None:
+    def _read_self_links(self, how: SelfLinks | None) -> None:
         own = self.rows == self.columns
         # A self-link of zero only names a unit.
         real = own & (self.values != 0)
@@ -164,7 +167,7 @@ class FileLinks:
                 )
         self._keep(~own if how == "drop" else ~own | real)
 
-    def _read_values(self, how: str | None) -> None:
+    def _read_values(self, how: Values | None) -> None:
         if how == "binary":
             if not self.may_be_distances:
                 self._keep(self.values != 0)
@@ -185,7 +188,9 @@ class FileLinks:
 
     def _say_read_as_weights(self, *, warn: bool) -> None:
         sums = np.bincount(self.rows, self.values)[self.rows]
-        in_doubt = len(np.unique(self.values)) > 1 and not np.allclose(sums, 1, atol=1e-3)
+        in_doubt = len(np.unique(self.values)) > 1 and not np.allclose(
+            sums, 1, atol=WRITTEN_ROUNDING
+        )
         note = "The file's third column was read as weights."
         if warn and in_doubt:
             note += (

@@ -13,6 +13,7 @@ from exactsar.base.errors import InputError, listing
 from exactsar.io.cells import Row
 from exactsar.io.decoding import Source, excerpt
 from exactsar.io.formats import fields, file_links
+from exactsar.io.formats.fields import unexpected
 from exactsar.io.formats.file_links import FileLinks, Options
 from exactsar.io.numerals import looks_numeric
 from exactsar.weights.link_lists import hides_first_number
@@ -52,11 +53,8 @@ def read_gal(source: Source, text: str, options: Options) -> FileLinks:
 
 def _neighbours(source: Source, line: int, words: list[str], rows: Iterator[Row]) -> Row:
     if len(words) != 2:
-        raise source.error(
-            line,
-            f"expected a unit's id and its number of neighbours, but found "
-            f"{excerpt(' '.join(words))}. Check the count of the unit before it.",
-        )
+        what = "a unit's id and its number of neighbours"
+        raise unexpected(source, (line, words), what, "Check the count of the unit before it.")
     count = fields.read_count(source, line, words[1], "the number of neighbours")
     if count == 0:
         return line, []
@@ -93,11 +91,8 @@ def is_full_header(words: list[str]) -> bool:
 def _header(source: Source, line: int, words: list[str]) -> tuple[int, str | None]:
     """The count and id column from "n" or "0 n layer column". The layer's name may have spaces."""
     if len(words) > 1 and words[0] != "0" and not is_full_header(words):
-        raise source.error(
-            line,
-            f'expected a header such as "49" or "0 49 layer id", but found '
-            f"{excerpt(' '.join(words))}. Add one, or give the file's format.",
-        )
+        what = 'a header such as "49" or "0 49 layer id"'
+        raise unexpected(source, (line, words), what, "Add one, or give the file's format.")
     count = fields.read_count(source, line, words[len(words) > 1], "the number of units", 1)
     quoted = re.search(r'"([^"]+)"$', " ".join(words[3:]))
     column = quoted[1] if quoted else words[-1]
@@ -139,11 +134,8 @@ def read_triples(source: Source, rows: list[Row], options: Options, count: int |
         raise source.error(1, "the file lists no links. It may be truncated: copy it again.")
     for line, words in rows:
         if len(words) != 3:
-            raise source.error(
-                line,
-                f"expected two ids and a value, but found {excerpt(' '.join(words))}. Correct "
-                "the line, or copy the file again if it is truncated.",
-            )
+            advice = "Correct the line, or copy the file again if it is truncated."
+            raise unexpected(source, (line, words), "two ids and a value", advice)
     lines = np.array([line for line, _ in rows])
     origins, ends, values = ([words[k] for _, words in rows] for k in range(3))
     numbers = fields.read_numbers(source, values, lines, options.decimal)

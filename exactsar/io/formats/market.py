@@ -11,8 +11,9 @@ import numpy as np
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array
 from exactsar.io.cells import Row
-from exactsar.io.decoding import Source, excerpt
+from exactsar.io.decoding import Source
 from exactsar.io.formats import fields
+from exactsar.io.formats.fields import unexpected
 from exactsar.io.formats.file_links import FileLinks, Options
 from exactsar.weights.links import Links
 
@@ -30,11 +31,8 @@ def read(source: Source, text: str, options: Options) -> FileLinks:
     banner = _BANNER.fullmatch(" ".join(words).lower())
     rows = [row for row in rest if not row[1][0].startswith("%")]
     if banner is None or not rows or banner.groups()[:2] == ("array", "pattern"):
-        raise source.error(
-            line,
-            'expected "%%MatrixMarket matrix coordinate real general" or the like, and then the '
-            f"sizes, but found {excerpt(' '.join(words))}. Weights must be real numbers.",
-        )
+        what = '"%%MatrixMarket matrix coordinate real general" or the like, and then the sizes'
+        raise unexpected(source, (line, words), what, "Weights must be real numbers.")
     layout, field, symmetry = banner.groups()
     n, entries = _entries(source, rows, layout, field, symmetry)
     lines = np.array([line for line, _ in entries], dtype=int)
@@ -61,9 +59,7 @@ def _entries(
     (line, words), *entries = rows
     sizes = [fields.read_count(source, line, word, "a size") for word in words]
     if len(sizes) != 2 + (layout == "coordinate") or not 0 < sizes[0] == sizes[1]:
-        raise source.error(
-            line, f"expected the sizes of a square matrix, but found {excerpt(' '.join(words))}."
-        )
+        raise unexpected(source, (line, words), "the sizes of a square matrix")
     n = sizes[0]
     fields.require_plausible(source, line, n, len(entries))
     stored = {"general": n * n, "symmetric": n * (n + 1) // 2}.get(symmetry, n * (n - 1) // 2)
@@ -76,9 +72,7 @@ def _entries(
         )
     for line, words in entries:
         if len(words) != width:
-            raise source.error(
-                line, f"expected {width} number(s), but found {excerpt(' '.join(words))}."
-            )
+            raise unexpected(source, (line, words), f"{width} number(s)")
     return n, entries
 
 

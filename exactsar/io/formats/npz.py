@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import io
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.errors import listing
+from exactsar.base.types import Array
 from exactsar.io.decoding import Source
 from exactsar.io.formats import fields
 from exactsar.io.formats.file_links import FileLinks
@@ -31,7 +31,7 @@ def read(source: Source) -> FileLinks:
         return FileLinks.of_matrix(source, matrix.astype(float), labels, None)
 
 
-def _sparse(source: Source, arrays: dict[str, Any]) -> Any:
+def _sparse(source: Source, arrays: dict[str, Array]) -> sp.sparray:
     fields.require_plausible(source, None, int(arrays["shape"].max()), arrays["data"].size)
     matrix = sp.load_npz(io.BytesIO(source.content))
     if hasattr(matrix, "check_format"):
@@ -40,7 +40,7 @@ def _sparse(source: Source, arrays: dict[str, Any]) -> Any:
     return matrix
 
 
-def _only(source: Source, arrays: dict[str, Any]) -> Any:
+def _only(source: Source, arrays: dict[str, Array]) -> Array:
     if len(arrays) != 1:
         raise source.error(
             None, f"it holds the arrays {listing(arrays)}. Save one matrix, and perhaps 'ids'."
