@@ -73,6 +73,13 @@ def _extreme(matrix: sp.csr_array, scales: Array | None, sign: int) -> float:
     return sign * float(max(found))
 
 
+def are_read_off(matrix: sp.csr_array, *, is_real: bool) -> bool:
+    """Whether both extreme eigenvalues follow from the links, with no search."""
+    if not matrix.nnz:
+        return True
+    return bool(is_real and _common_row_sum(matrix) and _has_bipartite_part(matrix))
+
+
 def _common_row_sum(matrix: sp.csr_array) -> float | None:
     """The spectral radius of a non-negative W whose rows, islands aside, have one sum."""
     sums = matrix.sum(axis=1)

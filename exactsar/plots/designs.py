@@ -26,7 +26,6 @@ from exactsar.laws.process import Model
 from exactsar.plots import canvas
 from exactsar.plots.distributions import standard_error
 from exactsar.studies.coverage import one_matrix
-from exactsar.studies.diagnosis.graph import maps_into_itself
 from exactsar.weights.foreign import WeightsLike
 
 if TYPE_CHECKING:
@@ -181,7 +180,7 @@ class _Laws:
         self.model = Model.of(one_matrix(weights), 0, X, beta, sigma)
         # This one gives the design's errors and warnings, once.
         self.null = EstimatorLaw(self.model, engine_for(self.model))
-        self.is_invariant = maps_into_itself(self.model.weights, self.model.basis)
+        self.is_invariant = self.model.weights.operator.keeps_span(self.model.basis)
         space = self.null.parameter_space
         if lam is None:
             reach = next((abs(end) for end in space[::-1] if math.isfinite(end)), 1.0)

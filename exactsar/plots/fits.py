@@ -35,10 +35,7 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Axes | None = No
     _check(result, ax, "p-value curve")
     exact, wald = result.exact_interval(level), result.wald_interval(level)
     label = "Exact" if exact.method == "exact" else "Simulated"
-    median, space = (
-        result.median_unbiased(),
-        fitted_of(result).design.weights[0].operator.parameter_space,
-    )
+    median, space = result.median_unbiased(), fitted_of(result).weights[0].parameter_space
     estimate = _estimate(result)
     intervals = {label: (exact, median, canvas.EXACT)}
     if not result.on_bound:

@@ -28,3 +28,8 @@ def model_named(name: str, among: tuple[str, ...] = tuple(MODELS)) -> Model:
 def with_lagged_regressors() -> str:
     """The choices, for a message: 'model="durbin" or model="slx"'."""
     return " or ".join(f'model="{model.name}"' for model in _ALL if model.lags_regressors)
+
+
+def on_given_regressors(model: Model) -> Model:
+    """The model that this one is once WX has joined X: the lag model for the Durbin model."""
+    return next(m for m in _ALL if type(m) is type(model) and not m.lags_regressors)

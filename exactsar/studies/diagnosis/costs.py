@@ -41,9 +41,7 @@ class Costs:
         if not self._W.operator.is_sparse:
             return self.spectrum
         matrix, is_real = self._W.operator.matrix, self._W.operator.symmetrizer is not None
-        if not matrix.nnz:
-            return 0.0
-        if is_real and extremes._common_row_sum(matrix) and extremes._has_bipartite_part(matrix):
+        if extremes.are_read_off(matrix, is_real=is_real):
             return 0.0
         return (2 if is_real else 10) * self._factorisation
 
