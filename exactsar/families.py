@@ -13,7 +13,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Real, Size
 from exactsar.weights.block_links import BlockLinks, groups_of
 from exactsar.weights.lattices import LatticeLinks
-from exactsar.weights.patterns import Pattern
+from exactsar.weights.patterns import GROUP, Pattern
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, as_public
 
@@ -39,8 +38,6 @@ __all__ = [
     "path",
     "star",
 ]
-
-_ONE_BLOCK = ((Fraction(1),),)
 
 
 def groups(
@@ -60,7 +57,7 @@ def groups(
             "Give one count, or one per size."
         )
     counts = [_size("A count of groups", count, 1) for count in counts]
-    patterns = [Pattern((m,), _ONE_BLOCK, r) for m, r in zip(sizes, counts, strict=True)]
+    patterns = [Pattern((m,), GROUP, r) for m, r in zip(sizes, counts, strict=True)]
     name = f"groups of {listing(sizes)} with counts {listing(counts)}"
     return as_public(BlockLinks(name, tuple(patterns)).normalize(normalize))
 

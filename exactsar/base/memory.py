@@ -58,7 +58,7 @@ def within_memory(what: str, alternative: str) -> Iterator[None]:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """SuperLU reports some failed allocations as a RuntimeError."""
+    """Whether an allocation failed. SuperLU reports some as a RuntimeError."""
     return isinstance(error, MemoryError) or "malloc" in str(error).lower()
 
 

@@ -45,7 +45,7 @@ def parse(text: str, decimal: str) -> float | None:
 
 
 def has_two_readings(text: str) -> bool:
-    """ "1,234" is a little over one in Paris, and over a thousand in London."""
+    """Whether it is like "1,234": a little over one in Paris, and over a thousand in London."""
     return _TWO_READINGS.fullmatch(text) is not None
 
 

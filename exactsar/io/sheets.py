@@ -26,7 +26,7 @@ _LAST_ROW = 2**20
 
 @contextmanager
 def library_reading(source: Source, kind: str, package: str | None = None) -> Iterator[None]:
-    """Another library's reader may fail in any way on a damaged file."""
+    """Run another library's reader, which may fail in any way on a damaged file."""
     try:
         if package:
             importlib.import_module(package)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,7 @@ import scipy.sparse as sp
 from exactsar.base.types import Array
 from exactsar.weights.block_operator import BlockOperator
 from exactsar.weights.links import Entries, Links
-from exactsar.weights.patterns import Pattern
+from exactsar.weights.patterns import GROUP, Pattern
 
 if TYPE_CHECKING:
     from sympy import Symbol
@@ -29,7 +28,7 @@ class BlockLinks(Links, kind="blocks"):
 
     @cached_property
     def n(self) -> int:
-        return sum(pattern.copies * sum(pattern.sizes) for pattern in self.raw_patterns)
+        return sum(pattern.units for pattern in self.raw_patterns)
 
     def describe(self) -> str:
         return f"{self.name}; {self.n} units"
@@ -77,7 +76,7 @@ class BlockLinks(Links, kind="blocks"):
 
     @property
     def is_groups(self) -> bool:
-        return all(p.links == ((1,),) for p in self.raw_patterns)
+        return all(p.links == GROUP for p in self.raw_patterns)
 
     def subset(self, keep: Array) -> Links:
         if not self.is_groups:
@@ -98,9 +97,6 @@ def groups_of(codes: Array) -> BlockLinks:
     blocks = np.empty_like(sizes)
     blocks[np.argsort(sizes, kind="stable")] = np.arange(len(sizes))
     distinct, counts = (part.tolist() for part in np.unique(sizes, return_counts=True))
-    patterns = [
-        Pattern((size,), ((Fraction(1),),), count)
-        for size, count in zip(distinct, counts, strict=True)
-    ]
+    patterns = [Pattern((m,), GROUP, r) for m, r in zip(distinct, counts, strict=True)]
     span = distinct[0] if len(distinct) == 1 else f"{distinct[0]} to {distinct[-1]}"
     return BlockLinks(f"{len(sizes):,} groups of {span}", tuple(patterns), blocks[codes])

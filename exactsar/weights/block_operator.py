@@ -23,6 +23,7 @@ from exactsar.weights.patterns import Pattern
 
 # A computed eigenvalue this near an exact one, as a share of the spectral radius, is that one.
 _SAME = 1e-14
+_BYTES_PER_LINK, _BYTES_PER_CORE_ENTRY = 36.0, 80.0
 
 
 class BlockOperator(Operator):
@@ -36,7 +37,7 @@ class BlockOperator(Operator):
 
     def __init__(self, patterns: tuple[Pattern, ...], membership: Array | None) -> None:
         self.patterns, self._membership = patterns, membership
-        self.n = sum(pattern.copies * sum(pattern.sizes) for pattern in patterns)
+        self.n = sum(pattern.units for pattern in patterns)
 
     @property
     def is_groups(self) -> bool:
@@ -50,7 +51,7 @@ class BlockOperator(Operator):
     def matrix(self) -> sp.csr_array:
         links = int(self.neighbour_counts.sum())
         affordable(
-            36.0 * links,
+            _BYTES_PER_LINK * links,
             f"The matrix of this family, with {links:,} links,",
             "Pass the family itself: fits and laws do not need its matrix.",
         )
@@ -177,7 +178,8 @@ class BlockOperator(Operator):
                 rotated = vectors.T @ rows
                 spaces += [(value, copies, rotated[:, i]) for i, value in enumerate(values)]
             else:
-                affordable(80.0 * (count * copies) ** 2, "This pattern", "Use fewer copies.")
+                size = _BYTES_PER_CORE_ENTRY * (count * copies) ** 2
+                affordable(size, "This pattern", "Use fewer copies.")
                 rows = rows.reshape(copies * count, width)
                 rest.append((np.kron(np.eye(copies), quotient), rows))
         return Reduction.from_eigenspaces(self.spectrum, spaces, columns, rest)

@@ -98,7 +98,7 @@ def is_several(weights: object) -> bool:
 
 
 def _of_networkx(graph: networkx.Graph) -> Links:
-    """As in networkx's own matrices, an edge weighs 1 by default, and parallel edges add up."""
+    """A graph's links. As in networkx, an edge weighs 1 by default, and parallel edges add up."""
     place = {node: i for i, node in enumerate(graph)}
     links = [(place[u], place[v], w) for u, v, w in graph.edges(data="weight", default=1)]
     if not graph.is_directed():
@@ -111,7 +111,7 @@ def _of_networkx(graph: networkx.Graph) -> Links:
 
 
 def _of_frame(frame: pd.DataFrame) -> Links:
-    """Labels are ids, and columns follow the rows' order. 0, 1, 2, ... are no labels."""
+    """A frame's links, with its labels as ids. 0, 1, 2, ... are no labels."""
     side, top = frame.index.tolist(), frame.columns.tolist()
     matrix, plain = frame.to_numpy(), list(range(len(side)))
     if len(side) != len(top) or side == top == plain:

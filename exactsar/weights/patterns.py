@@ -16,6 +16,9 @@ from exactsar.base.types import Array, Exact, Size
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
 
+# The links of a group: one block, with everyone linked to everyone.
+GROUP = ((Fraction(1),),)
+
 
 @dataclass(frozen=True)
 class Pattern(Stored, kind="pattern"):
@@ -29,6 +32,10 @@ class Pattern(Stored, kind="pattern"):
     sizes: tuple[Size, ...]
     links: tuple[tuple[Fraction | Expr, ...], ...]
     copies: Size = 1
+
+    @property
+    def units(self) -> Size:
+        return self.copies * sum(self.sizes)
 
     def quotient(self) -> list[list[Exact]]:
         """The total weight from one member of block i to block j."""

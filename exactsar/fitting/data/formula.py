@@ -49,7 +49,7 @@ class Terms(Stored, kind="terms"):
 
     @classmethod
     def read(cls, text: str, frame: pd.DataFrame, reserved: Collection[Hashable] = ()) -> Terms:
-        """`reserved` columns hold ids or effects, so that "." leaves them out."""
+        """The terms of a formula. "." leaves out the `reserved` columns of ids and effects."""
         if not isinstance(text, str) or "~" not in text:
             raise InputError(
                 f'The formula must be text such as "y ~ x1 + x2", with the outcome before the ~, '

@@ -18,7 +18,7 @@ from exactsar.weights.links import Links
 
 @dataclass(frozen=True)
 class Match:
-    """`rows[i]` is the data's row for unit i of `weights`. None means row i, and −1 no row."""
+    """How the data's rows meet the units: unit i has `rows[i]`, −1 for none. None means row i."""
 
     weights: Links
     rows: Array | None

@@ -11,7 +11,7 @@ from exactsar.weights.links import Links
 
 
 def how_to_give_ids(frame: pd.DataFrame) -> str:
-    """Functions of arrays take no `id`, and their frame is an index with no columns."""
+    """Advice that suits the caller. Functions of arrays take no `id`, and have no columns."""
     if frame.columns.empty:
         return 'Pass y and X as pandas objects indexed by the ids, with .rename_axis("id").'
     return "Name the column that holds the units' ids with id= (--id)."

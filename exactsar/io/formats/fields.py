@@ -93,7 +93,7 @@ def require_plausible(source: Source, line: int | None, count: int, evidence: in
 def check_names(
     source: Source, texts: list[str], pairs: tuple[list[str], list[str]], lines: Array
 ) -> None:
-    """In a list of links any text makes a unit, so a slip would pass for one more."""
+    """Warn of slips among ids. In a list of links, any text would pass for one more unit."""
 
     def line_of(text: str) -> int:
         return int(lines[min(side.index(text) for side in pairs if text in side)])

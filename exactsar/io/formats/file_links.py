@@ -49,7 +49,7 @@ class Listed(TypedDict, total=False):
 
 @dataclass
 class FileLinks:
-    """Link k runs from unit `rows[k]` to unit `columns[k]`, and was written on `lines[k]`."""
+    """The links in a file. Link k runs from `rows[k]` to `columns[k]`, and is on `lines[k]`."""
 
     source: Source
     n: int

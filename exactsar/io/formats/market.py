@@ -27,6 +27,7 @@ _VERSION = 1
 
 
 def read(source: Source, text: str, options: Options) -> FileLinks:
+    """A banner, comments, the sizes, then the entries by position or column after column."""
     (line, words), *rest = fields.words_by_line(text)
     banner = _BANNER.fullmatch(" ".join(words).lower())
     rows = [row for row in rest if not row[1][0].startswith("%")]
