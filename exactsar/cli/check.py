@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
 
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning, quietly
 from exactsar.base.parallel import workers
 from exactsar.cli import inputs
 from exactsar.fitting.data.design import Design, build_design
-from exactsar.plots import canvas as canvas
+from exactsar.plots import canvas
 from exactsar.plots.panels import panels
 from exactsar.qml.models import WITH_ONE_LAM
 from exactsar.studies.coverage import design_without_outcome
@@ -34,16 +33,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     seed = whole_number("--seed", args.seed, 0)
-    request = Request.read(
-        args.model, args.lam, None, None, args.level, args.draws, args.thorough, seed
-    )
+    request = Request(args.model, args.lam, None, None, args.level, args.draws, args.thorough, seed)
     if len(args.weights or ()) > 1:
         raise InputError("check covers one weights matrix. Give each --weights in turn.")
     if args.plot is not None:
         canvas.check_target(args.plot)
     with workers(args.jobs) as executor:
         with quietly(IslandWarning):
-            design = _design(args, *inputs.load(args))
+            design = _design(args)
         examination = Examination(design, args.formula is not None, request)
         found = examination.run(executor, None)
     print(found.to_json() if args.json else found.summary())
@@ -52,7 +49,8 @@ def run(args: argparse.Namespace) -> None:
             canvas.save(args.plot, panels(examination, found.study))
 
 
-def _design(args: argparse.Namespace, data: Any, weights: Any) -> Design:
+def _design(args: argparse.Namespace) -> Design:
+    data, weights = inputs.load(args)
     if args.formula is not None:
         return build_design(args.formula, data, weights, id=args.id, missing=args.missing)
     if data is not None and args.groups is None:

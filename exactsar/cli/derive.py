@@ -9,6 +9,7 @@ import sympy
 
 from exactsar import families
 from exactsar.base.errors import InputError
+from exactsar.cli import inputs
 from exactsar.io.formats import read_weights
 from exactsar.symbolic import display, invariant_regressors
 from exactsar.symbolic.derivation import derive
@@ -38,12 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         family.add_argument(f"--{name}", metavar=takes, help=meaning)
     family.add_argument("--weights", metavar="FILE", help="a small weights file of whole numbers")
     parser.add_argument("--counts", help="how many groups of each size (default: 1)")
-    parser.add_argument(
-        "--normalize",
-        default="row",
-        choices=("row", "spectral", "minmax", "norm", "none"),
-        help="how to scale the weights (default: row)",
-    )
+    inputs.add_normalize(parser)
     parser.add_argument(
         "--regressors",
         choices=[name.replace(" ", "-") for name in invariant_regressors.NAMES],
@@ -59,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _weights(args: argparse.Namespace) -> Weights:
-    normalize = None if args.normalize == "none" else args.normalize
+    normalize = inputs.normalization(args)
     if args.counts is not None and args.groups is None:
         raise InputError("--counts goes with --groups only. Leave it out.")
     if args.weights is not None:

@@ -13,6 +13,7 @@ from exactsar.fitting.fitters import fit
 from exactsar.fitting.result import FitResult
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
+from exactsar.qml.covariance import COVARIANCES
 from exactsar.qml.models import MODELS
 
 
@@ -28,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="keep",
         help="keep or drop units with no neighbours, or give them an intercept (default: keep)",
     )
-    add("--cov", choices=("normal", "sandwich"), default="normal", help="(default: normal)")
+    add("--cov", choices=COVARIANCES, default="normal", help="(default: normal)")
     add("--bounds", metavar="LOW,HIGH", help="keep the search for lambda within these")
     add("--level", default="0.95", help="of the intervals (default: 0.95)")
     add("--plot", metavar="FILE", help="draw the p-values and the likelihood: .png, .pdf or .svg")

@@ -1,9 +1,9 @@
-"""The options that name the data and the weights, shared by `fit` and `check`."""
+"""The options that name the data and the weights, which the commands share."""
 
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 from exactsar.base.errors import InputError
 from exactsar.io.formats import FORMATS, SELF_LINKS, VALUES, read_weights
@@ -33,22 +33,28 @@ def add_options(parser: argparse.ArgumentParser, *, data_required: bool) -> None
         "--groups", metavar="COLUMN", help="link the rows that share a label in this column"
     )
     parser.add_argument("--id", metavar="COLUMN", help="the column that holds the weights' ids")
-    parser.add_argument(
-        "--normalize",
-        choices=("row", "spectral", "minmax", "norm", "none"),
-        default="row",
-        help="how to scale W (default: row)",
-    )
+    add_normalize(parser)
     parser.add_argument(
         "--missing",
         choices=("raise", "drop"),
         default="raise",
         help="stop at missing values, or drop those units from the data and W (default: raise)",
     )
-    _add_reading_options(parser)
+    add_reading_options(parser)
 
 
-def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+def add_normalize(parser: argparse._ActionsContainer) -> None:
+    choices = (*get_args(Normalization), "none")
+    parser.add_argument(
+        "--normalize", choices=choices, default="row", help="how to scale W (default: row)"
+    )
+
+
+def normalization(args: argparse.Namespace) -> Normalization | None:
+    return None if args.normalize == "none" else args.normalize
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "ambiguous files", "These are detected. A message says when one is needed."
     ).add_argument
@@ -70,8 +76,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def load(args: argparse.Namespace) -> tuple[pd.DataFrame | None, Weights | list[Weights]]:
     """The data, indexed by line for messages, and the weights: a list if there are several."""
-    normalize = None if args.normalize == "none" else args.normalize
-    weights = [_read_weights(path, normalize, args) for path in args.weights or ()]
+    weights = [weights_file(path, args) for path in args.weights or ()]
     frame = None
     if args.data is not None:
         from exactsar.io.data_files import read_with_lines
@@ -80,16 +85,16 @@ def load(args: argparse.Namespace) -> tuple[pd.DataFrame | None, Weights | list[
         reading = (args.encoding, args.separator, args.decimal, args.sheet)
         frame = read_with_lines(args.data, [name for name in names if name], *reading)
         if args.groups is not None:
-            return frame, _groups(frame, args.groups, normalize)
+            return frame, _groups(frame, args.groups, normalization(args))
     elif needs := [f"--{o}" for o in ("formula", "groups", "id") if getattr(args, o) is not None]:
         raise InputError(f"{needs[0]} refers to the data. Name the data file too.")
     return frame, weights[0] if len(weights) == 1 else weights
 
 
-def _read_weights(path: str, normalize: Normalization | None, args: argparse.Namespace) -> Weights:
+def weights_file(path: str, args: argparse.Namespace) -> Weights:
     return read_weights(
         path,
-        normalize,
+        normalization(args),
         format=args.weights_format,
         values=args.values,
         directed=args.directed,

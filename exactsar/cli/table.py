@@ -8,7 +8,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -16,16 +15,19 @@ from exactsar import families
 from exactsar.base.checks import affordable, whole_number
 from exactsar.base.errors import InputError, listing
 from exactsar.base.parallel import workers
+from exactsar.base.types import Array
 from exactsar.cli import inputs
 from exactsar.quadform.precise.methods import METHODS
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.layout import FORMATS
 from exactsar.studies.tables.plan import COLUMNS, TablePlan
 from exactsar.studies.tables.points import grid
+from exactsar.studies.tables.row_values import LawOptions
 from exactsar.studies.tables.tabulate import DEFAULT_DIGITS
 from exactsar.weights.value import Weights
 
 MOST_FAMILIES = 10_000
+_BYTES_PER_EXACT_NUMBER = 100.0
 # The families that one number fixes, and those that two do.
 _BY_SIZE = {name: getattr(families, name) for name in ("complete", "star", "cycle", "path")}
 _BY_PAIR = {"bipartite": families.complete_bipartite, "lattice": families.lattice}
@@ -56,11 +58,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="show progress on standard error (default: on a terminal)",
     )
-    inputs._add_reading_options(parser)
+    inputs.add_reading_options(parser)
 
 
 def _add_weights_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("weights", "Give one or more, and repeat any.").add_argument
+    group = parser.add_argument_group("weights", "Give one or more, and repeat any.")
+    add = group.add_argument
     add("--groups", action="append", metavar="SIZES", help="groups of these sizes, such as 2,3,4")
     add("--balanced", action="append", metavar="GRID", help="groups of one size, for each size")
     add(
@@ -73,12 +76,7 @@ def _add_weights_options(parser: argparse.ArgumentParser) -> None:
     add("--bipartite", action="append", metavar="P,Q", help="the complete bipartite graph")
     add("--lattice", action="append", metavar="ROWS,COLS", help="a lattice with rook links")
     add("--weights", action="append", metavar="FILE", help="a weights file")
-    add(
-        "--normalize",
-        choices=("row", "spectral", "minmax", "norm", "none"),
-        default="row",
-        help="how to scale W (default: row)",
-    )
+    inputs.add_normalize(group)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -106,22 +104,23 @@ def _plan(args: argparse.Namespace) -> TablePlan:
             raise InputError(f"A table is limited to {MOST_FAMILIES:,} sets of weights.")
     if not named:
         raise InputError("Say which weights to use, such as --groups 2,3,4 or --weights FILE.")
-    model: dict[str, Any] = {"X": None, "beta": None, "sigma": 1}
+    model = LawOptions(args.digits, args.method)
     if args.intercept is not None:
-        model.update(X=_intercept, beta=[args.intercept])
+        model = model._replace(X=_intercept, beta=[args.intercept])
     weights = named if len(named) > 1 else next(iter(named.values()))
     grids = {"z": args.z, "q": args.quantiles, "alpha": args.critical}
-    model.update(digits=args.digits, method=args.method)
     return TablePlan(weights, args.lam, grids, args.columns, model)
 
 
-def _intercept(weights: Weights) -> Any:
-    affordable(100.0 * weights.n, f"An intercept for {weights.n:,} units", "Use fewer.")
+def _intercept(weights: Weights) -> Array:
+    affordable(
+        _BYTES_PER_EXACT_NUMBER * weights.n, f"An intercept for {weights.n:,} units", "Use fewer."
+    )
     return np.ones(weights.n, dtype=int)
 
 
 def _families(args: argparse.Namespace) -> Iterator[tuple[str, Weights]]:
-    normalize = None if args.normalize == "none" else args.normalize
+    normalize = inputs.normalization(args)
     if args.counts is not None and not (args.groups or args.balanced):
         raise InputError("--counts goes with --groups or --balanced. Add one, or leave it out.")
     counts = _sizes("counts", ["1" if args.counts is None else args.counts])
@@ -141,14 +140,14 @@ def _families(args: argparse.Namespace) -> Iterator[tuple[str, Weights]]:
                 raise InputError(f"--{option} takes two sizes, such as 2,5, not {listing(pair)}.")
             yield f"{option} {_joined(pair)}", of_pair(pair[0], pair[1], normalize)
     for path in args.weights or ():
-        yield path, _read(path, normalize, args)
+        yield path, _read(path, args)
 
 
-def _read(path: str, normalize: str | None, args: argparse.Namespace) -> Weights:
+def _read(path: str, args: argparse.Namespace) -> Weights:
     # There is no data file, so its options can only mean the weights file.
     for option in ("separator", "decimal", "sheet"):
         vars(args)[f"weights_{option}"] = vars(args)[f"weights_{option}"] or vars(args)[option]
-    weights = inputs._read_weights(path, normalize, args)
+    weights = inputs.weights_file(path, args)
     if args.output and os.path.exists(args.output) and os.path.samefile(args.output, path):
         raise InputError(f"--output would replace the weights file {path}. Choose another name.")
     return weights

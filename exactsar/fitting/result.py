@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
+from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting import large_sample, nested
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
@@ -55,16 +57,16 @@ class FitResult:
         return used if design.several else used[0]
 
     @property
-    def lam(self) -> Any:
+    def lam(self) -> float | Array:
         """The estimate of λ: an array if the weights were a list, and zero for the SLX model."""
         return self._lam_part(self._fit.values, 0.0)
 
     @property
-    def lam_se(self) -> Any:
+    def lam_se(self) -> float | Array:
         """The large-sample standard error of `lam`; NaN for the SLX model."""
         return self._lam_part(self._fit.errors, math.nan)
 
-    def _lam_part(self, values: Any, absent: float) -> Any:
+    def _lam_part(self, values: Array, absent: float) -> float | Array:
         fit = self._fit
         part = values[fit.k : -1].copy() if fit.order else np.full(len(fit.design.weights), absent)
         return part if fit.design.several else float(part[0])
@@ -82,6 +84,7 @@ class FitResult:
 
     @property
     def std_errors(self) -> pd.Series:
+        """The large-sample standard errors of `params`."""
         fit = self._fit
         return pd.Series(fit.errors[: fit.k], fit.labels[: fit.k], name="std_error", copy=True)
 
@@ -92,6 +95,7 @@ class FitResult:
 
     @property
     def loglik(self) -> float:
+        """The Gaussian log-likelihood at the estimate."""
         return self._fit.estimate.loglik
 
     @property
@@ -101,6 +105,7 @@ class FitResult:
 
     @property
     def bic(self) -> float:
+        """Schwarz's criterion, with n less the dimension of absorbed effects."""
         return large_sample.bic(self._fit)
 
     @property
@@ -120,11 +125,11 @@ class FitResult:
         """The estimated errors ε."""
         return self._fit.by_row(self._fit.estimate.residuals, "residual")
 
-    def predict(self, new_data: Any = None) -> pd.Series:
+    def predict(self, new_data: ArrayLike | None = None) -> pd.Series:
         """The expected outcome from the reduced form, for these or for new regressors."""
         return self._fit.by_row(self._fit.prediction(new_data), self._fit.design.outcome)
 
-    def profile_loglik(self, lam: Any) -> Any:
+    def profile_loglik(self, lam: ArrayLike) -> float | Array:
         """The log-likelihood at its greatest over β and σ², for each λ given.
 
         With several matrices, the last axis of `lam` has one value for each.
@@ -140,7 +145,11 @@ class FitResult:
         return self._fit.exact.interval(level, seed)
 
     def exact_test(
-        self, lam0: float = 0.0, alternative: str = "two-sided", *, seed: int = 0
+        self,
+        lam0: float = 0.0,
+        alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+        *,
+        seed: int = 0,
     ) -> ExactTest:
         """The exact test of λ = lam0 against "two-sided", "greater" or "less"."""
         return self._fit.exact.test(lam0, alternative, seed)
@@ -161,14 +170,16 @@ class FitResult:
             raise InputError(f"lr_test compares two results of fit(), not {type(other).__name__}.")
         return nested.likelihood_ratio(self._fit, other._fit)
 
-    def wald_test(self, restrictions: Any, value: Any = 0) -> ChiSquareTest:
+    def wald_test(
+        self, restrictions: Sequence[str] | ArrayLike, value: ArrayLike = 0
+    ) -> ChiSquareTest:
         """The Wald test that the named parameters equal `value`, or that R·(β, λ, σ²) does.
 
         The names are those of `covariance`, such as ["lag.INC", "lag.HOVAL"] or "lam".
         """
         return nested.wald(self._fit, restrictions, value)
 
-    def common_factor_test(self, method: str = "lr") -> ChiSquareTest:
+    def common_factor_test(self, method: Literal["lr", "wald"] = "lr") -> ChiSquareTest:
         """Whether a Durbin model reduces to the error model, γ = −λβ, by "lr" or "wald"."""
         return nested.common_factor(self._fit, method)
 
@@ -192,7 +203,9 @@ class FitResult:
         values = np.column_stack([own, own - slopes[0], received, emitted])
         return self._fit.by_row(values, ["direct", "feedback", "received", "emitted"])
 
-    def diffusion(self, shock: Any = None) -> Any:
+    def diffusion(
+        self, shock: ArrayLike | Mapping[Hashable, float] | None = None
+    ) -> pd.Series | pd.DataFrame:
         """The change in every outcome after a shock to the errors.
 
         `shock` has a value for each row, or is a dict or Series by row label with the others
@@ -203,7 +216,7 @@ class FitResult:
             return self._square(solve.to_dense())
         return fit.by_row(solve(fit.by_unit("shock", shock)), "change")
 
-    def _square(self, matrix: Any) -> pd.DataFrame:
+    def _square(self, matrix: Array) -> pd.DataFrame:
         order = np.argsort(self._fit.design.rows, kind="stable")
         return self._fit.by_row(matrix[:, order], self._fit.design.index[order])
 
@@ -215,7 +228,7 @@ class FitResult:
         """The estimates of β and λ, with large-sample standard errors, z and p-values."""
         return large_sample.z_tests(self._fit)
 
-    def to_dict(self, level: float = 0.95) -> dict[str, Any]:
+    def to_dict(self, level: float = 0.95) -> dict[str, object]:
         """The results as plain numbers and text. "exact" is None unless there is one λ."""
         report = Report(self._fit, level)
         return {
@@ -236,6 +249,7 @@ class FitResult:
         }
 
     def to_json(self, level: float = 0.95) -> str:
+        """`to_dict` as JSON, in which an unbounded end or an absent error is null."""
         return json_text(self.to_dict(level))
 
     def to_csv(self) -> str:
@@ -243,6 +257,7 @@ class FitResult:
         return str(Csv(unrounded_estimates(self._fit)))
 
     def to_latex(self, level: float = 0.95) -> str:
+        """`summary` as a LaTeX table that needs no packages."""
         return Latex.document(Report(self._fit, level).document())
 
     def _repr_html_(self) -> str:

@@ -51,6 +51,11 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|~$&]", r"\\\g<0>", one_line(text))
 
 
+def markdown_prose(text: str) -> str:
+    """The same, but an underscore within a word stays bare, since it cannot mark emphasis."""
+    return re.sub(r"(?<=[^\W_])\\_(?=[^\W_])", "_", markdown_text(text))
+
+
 def csv_text(text: str, *, always_quote: bool) -> str:
     # A spreadsheet would run a cell that starts like a formula, even in quotes.
     if re.match(r"\s*[=+\-@]|[\t\r]", text):

@@ -78,7 +78,7 @@ class Markdown(Format):
         return super().head() + self.line(["---"] * len(self.columns))
 
     def cell(self, text: str, column: Column) -> str:
-        return escape.markdown_text(text)
+        return escape.markdown_text(text) if column.holds == "name" else escape.markdown_prose(text)
 
     def line(self, cells: Row) -> str:
         return f"| {' | '.join(cells)} |\n"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,21 +25,26 @@ from exactsar.base.errors import (
 from exactsar.base.parallel import ordered_map
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array, Seed
+from exactsar.base.types import Array, ArrayLike, Real, Seed
 from exactsar.fitting.data.design import Design, design_from_arrays
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult
 from exactsar.io.render import Text
 from exactsar.io.tabular import Column, Document, Tabular
-from exactsar.qml.models import WITH_ONE_LAM, model_named
+from exactsar.qml.covariance import CovarianceName
+from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named
 from exactsar.qml.simulate import simulate
-from exactsar.weights.foreign import as_links, is_several
+from exactsar.weights.foreign import WeightsLike, as_links, is_several
+from exactsar.weights.links import Links
 
 # A batch's size depends on the design alone, so that its draws do not depend on the workers.
 _BATCH_DRAWS = 50
 _BATCH_ELEMENTS = 1 << 20
 _MOST_DRAWS = 10_000_000
+# The floats that a draw holds for each unit, at 8 bytes each.
+_BYTES_PER_UNIT = 64.0
+ExactChoice: TypeAlias = Literal["test", "interval"] | None
 # What `exact=` adds to each draw's results.
 _EXACT_COLUMNS = {None: [], "test": ["pvalue"], "interval": ["pvalue", "exact_low", "exact_high"]}
 # The printed columns of a `Coverage`, each with room for 100.00%.
@@ -59,14 +65,6 @@ class Coverage(Stored, kind="coverage"):
     standard_error: float
     too_low: float
     too_high: float
-
-    @classmethod
-    def _of(cls, below: Any, above: Any) -> Coverage:
-        rate, count = float(np.mean(~(below | above))), len(below)
-        # Half a draw on each side keeps a perfect score from claiming certainty.
-        share = (rate * count + 0.5) / (count + 1)
-        error = math.sqrt(share * (1 - share) / count)
-        return cls(rate, error, float(np.mean(below)), float(np.mean(above)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,20 +108,20 @@ class CoverageStudy(Stored, kind="coverage study"):
 
 
 def coverage_study(
-    weights: Any,
-    lam: Any,
+    weights: WeightsLike,
+    lam: Real,
     *,
-    X: Any = None,
-    beta: Any = None,
-    gamma: Any = None,
-    sigma: Any = 1,
-    model: str = "lag",
+    X: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    gamma: ArrayLike | None = None,
+    sigma: Real = 1,
+    model: ModelName = "lag",
     errors: Sampler | None = None,
-    absorb: Any = None,
-    cov: str = "normal",
+    absorb: ArrayLike | None = None,
+    cov: CovarianceName = "normal",
     draws: int = 1000,
     level: float = 0.95,
-    exact: str | None = "test",
+    exact: ExactChoice = "test",
     seed: Seed = 0,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -152,38 +150,56 @@ def coverage_study(
     model_named(model, WITH_ONE_LAM)
     checks.choice("exact", exact, tuple(_EXACT_COLUMNS))
     draws = read_draws(draws)
-    if checks.number("sigma", sigma) <= 0:
-        raise InputError(f"sigma must be positive, not {sigma!r}.")
+    read_sigma(sigma)
     design = design_without_outcome(weights, X, absorb=absorb)
-    truth = {"X": design.X, "beta": beta, "gamma": gamma, "sigma": sigma, "model": model}
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
     options, level = Options(model, cov), checks.probability("level", level)
-    trial = _Trial(design, lam, truth, options, level, exact)
-    batches = _Batches(draws, len(design.y), generator(seed).integers(2**63), errors)
+    draw = partial(
+        simulate,
+        design.weights[0],
+        lam,
+        X=design.X,
+        beta=beta,
+        gamma=gamma,
+        sigma=sigma,
+        model=model,
+    )
+    trial = _Trial(design, lam, draw, options, level, exact)
+    batches = _Batches(draws, len(design.y), int(generator(seed).integers(2**63)), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
     with quietly(), closing(results):
         found = list(results)
     return _summarise(trial, draws, found)
 
 
-def read_draws(draws: Any) -> int:
+def read_draws(draws: Real) -> int:
     count = checks.whole_number("draws", draws, 2)
     if count > _MOST_DRAWS:
         raise InputError(f"draws is limited to {_MOST_DRAWS:,}, not {count:,}. Ask for fewer.")
     return count
 
 
-def one_matrix(weights: Any) -> Any:
+def read_sigma(sigma: Real) -> float:
+    if (value := checks.number("sigma", sigma)) <= 0:
+        raise InputError(f"sigma must be positive, not {sigma!r}.")
+    return value
+
+
+def one_matrix(weights: WeightsLike) -> Links:
     if is_several(weights):
         raise InputError("This covers one weights matrix, not a list. Give each in turn.")
     return as_links(weights)
 
 
-def design_without_outcome(weights: Any, X: Any, *, absorb: Any = None) -> Design:
+def design_without_outcome(
+    weights: WeightsLike, X: ArrayLike | None, *, absorb: ArrayLike | None = None
+) -> Design:
     """X on the weights' units, matched as `fit_arrays` would match it."""
     W = one_matrix(weights)
     W.require_numbers()
-    checks.affordable(64.0 * W.n, f"Data on {W.n:,} units", "Use mle_distribution, or fewer units.")
+    checks.affordable(
+        _BYTES_PER_UNIT * W.n, f"Data on {W.n:,} units", "Use mle_distribution, or fewer units."
+    )
     if X is not None and not isinstance(X, pd.DataFrame | pd.Series):
         X = checks.regressors(X, W.n)
     return design_from_arrays(np.zeros(W.n if X is None else len(X)), X, W, absorb=absorb)
@@ -197,9 +213,11 @@ class _Batch(NamedTuple):
 
 
 class _Batches:
-    def __init__(self, draws: int, n: int, entropy: Any, errors: Sampler | None) -> None:
+    """The draws in batches, each with a seed of its own."""
+
+    def __init__(self, draws: int, n: int, entropy: int, errors: Sampler | None) -> None:
         self._starts = range(0, draws, max(1, min(_BATCH_DRAWS, _BATCH_ELEMENTS // n)))
-        self._n, self._entropy, self._errors = n, int(entropy), errors
+        self._n, self._entropy, self._errors = n, entropy, errors
 
     def __len__(self) -> int:
         return len(self._starts)
@@ -222,18 +240,20 @@ class _Found(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
+    """What a worker runs: it draws one batch and fits each draw."""
+
     design: Design
     lam: float
-    truth: dict[str, Any]
+    # `simulate`, given the design and the true values.
+    draw: Callable[..., Array]
     options: Options
     level: float
-    exact: str | None
+    exact: ExactChoice
 
     def __call__(self, batch: _Batch) -> _Found:
-        how: dict[str, Any] = {"size": len(batch.draws), "seed": batch.seed}
-        if batch.noise is not None:
-            how["errors"] = lambda rng, shape: batch.noise
-        outcomes = simulate(self.design.weights[0], self.lam, **self.truth, **how)
+        noise = batch.noise
+        errors = None if noise is None else lambda rng, shape: noise
+        outcomes = self.draw(size=len(batch.draws), seed=batch.seed, errors=errors)
         rows, names, failure = {}, tuple[str, ...](), ""
         with quietly():
             for draw, y in zip(batch.draws, outcomes, strict=True):
@@ -251,7 +271,8 @@ class _Trial:
 
     def _row(self, fitted: Fitted, draw: int) -> list[float]:
         result = FitResult(fitted)
-        row = [result.lam, result.lam_se, result.sigma2, *result.wald_interval(self.level)]
+        row: list[float] = [fitted.values[fitted.k], fitted.errors[fitted.k], result.sigma2]
+        row += result.wald_interval(self.level)
         if self.exact is not None:
             row.append(result.exact_test(self.lam, "greater", seed=draw).pvalue)
         if self.exact == "interval":
@@ -273,9 +294,9 @@ def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
     names = max((batch.names for batch in found), key=len)
     exact, tail = None, (1 - trial.level) / 2
     if trial.exact == "interval":
-        exact = Coverage._of(frame["exact_high"] < lam, frame["exact_low"] > lam)
+        exact = _coverage(frame["exact_high"] < lam, frame["exact_low"] > lam)
     elif trial.exact == "test":
-        exact = Coverage._of(frame["pvalue"] > 1 - tail, frame["pvalue"] < tail)
+        exact = _coverage(frame["pvalue"] > 1 - tail, frame["pvalue"] < tail)
     misses = frame["lam"] - lam
     return CoverageStudy(
         lam=lam,
@@ -286,7 +307,15 @@ def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
         bias_se=float(misses.sem()),
         rmse=math.sqrt((misses**2).mean()),
         exact=exact,
-        wald=Coverage._of(frame["wald_high"] < lam, frame["wald_low"] > lam),
+        wald=_coverage(frame["wald_high"] < lam, frame["wald_low"] > lam),
         estimates=frame,
         params=pd.DataFrame(values[:, width:], index, list(names)),
     )
+
+
+def _coverage(below: pd.Series, above: pd.Series) -> Coverage:
+    rate, count = float(np.mean(~(below | above))), len(below)
+    # Half a draw on each side keeps a perfect score from claiming certainty.
+    share = (rate * count + 0.5) / (count + 1)
+    error = math.sqrt(share * (1 - share) / count)
+    return Coverage(rate, error, float(np.mean(below)), float(np.mean(above)))

@@ -91,3 +91,15 @@ def test_files_stay_utf_8(printed, tmp_path):
     table = es.Table(("weights", "cdf"), (("λ × Омск", "0.5"),), 1)
     printed("cp1252", lambda: table.save(tmp_path / "table.csv"))
     assert "λ × Омск" in (tmp_path / "table.csv").read_text(encoding="utf-8")
+
+
+def test_impacts_and_tables_of_the_law_keep_their_columns(printed, tmp_path):
+    data, _ = es.datasets.columbus()
+    data = data.rename(columns={"INC": "доход", "HOVAL": "β"}).assign(g=data.index % 5)
+    data.to_csv(tmp_path / "d.csv")
+    words = ["fit", str(tmp_path / "d.csv"), "--groups", "g", "--formula", "CRIME ~ доход + β"]
+    impacts = printed("ascii", lambda: main([*words, "--impacts"])).split("Average impacts\n")[1]
+    assert len({len(line) for line in impacts.splitlines()}) == 1
+    table = es.Table(("weights", "cdf"), (("λ × Омск", "0.5"), ("plain", "0.7")), 1)
+    lines = printed("ascii", lambda: print(table)).splitlines()
+    assert len({len(line) for line in lines}) == 1

@@ -170,3 +170,26 @@ def test_bad_input_exits_2_before_any_output(words, message, capsys):
     code, out, err = command(capsys, words)
     assert (code, out) == (2, "")
     assert message in err
+
+
+def test_a_list_of_families_is_named_after_them():
+    table = es.table([SMALL, es.families.star(4), es.families.path(3)], 0, 0)
+    assert [row[0] for row in table.rows] == [
+        "groups of 2, 3, 4 with counts 1, 1, 1",
+        "complete multipartite graph with parts of 1, 3",
+        "W3",
+    ]
+
+
+def test_a_function_for_x_is_given_the_public_weights():
+    def intercept(W):
+        assert isinstance(W, es.Weights)
+        return [1] * W.n
+
+    assert es.table(complete_bipartite(2, 5), 0.3, -0.4, X=intercept).rows[0][2] == "0.2082247617"
+
+
+def test_markdown_keeps_the_heads_as_they_are_typed():
+    table = es.table({"a_b": groups([6], 5)}, 0, critical=0.05, columns="umpi_lower")
+    head, _, row = table.render("markdown").splitlines()
+    assert (head, row.split()[1]) == ("| weights | lam | alpha | umpi_lower |", r"a\_b")

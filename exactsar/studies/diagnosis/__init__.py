@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from typing import Any
 
 from exactsar.base.errors import IslandWarning, quietly
-from exactsar.base.types import Seed
+from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.fitting.data.design import design_from_arrays
+from exactsar.qml.models import ModelName
 from exactsar.studies.coverage import design_without_outcome, one_matrix
 from exactsar.studies.diagnosis.examination import Examination, Request
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
+from exactsar.weights.foreign import WeightsLike
 
 __all__ = ["Diagnosis", "Finding", "diagnose"]
 
 
 def diagnose(
-    weights: Any,
-    X: Any = None,
+    weights: WeightsLike,
+    X: ArrayLike | None = None,
     *,
-    y: Any = None,
-    lam: Any = None,
-    beta: Any = None,
-    sigma: Any = None,
-    model: str = "lag",
+    y: ArrayLike | None = None,
+    lam: Real | None = None,
+    beta: ArrayLike | None = None,
+    sigma: Real | None = None,
+    model: ModelName = "lag",
     level: float = 0.95,
     draws: int | None = None,
     thorough: bool = False,
@@ -57,7 +58,7 @@ def diagnose(
     >>> diagnose(es.families.complete(8), X=[1] * 8).identified
     False
     """
-    request = Request.read(model, lam, beta, sigma, level, draws, thorough, seed)
+    request = Request(model, lam, beta, sigma, level, draws, thorough, seed)
     with quietly(IslandWarning):
         if y is None:
             design = design_without_outcome(weights, X)

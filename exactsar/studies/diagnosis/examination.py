@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from exactsar.base.errors import (
     quietly,
 )
 from exactsar.base.seeds import generator
+from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
@@ -31,70 +32,57 @@ from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import Model
 from exactsar.qml import regressors
-from exactsar.qml.models import WITH_ONE_LAM, model_named
+from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
 from exactsar.qml.spaces import Whole
-from exactsar.studies.coverage import coverage_study, read_draws
+from exactsar.studies.coverage import coverage_study, read_draws, read_sigma
 from exactsar.studies.diagnosis import graph, wording
 from exactsar.studies.diagnosis.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
+from exactsar.studies.diagnosis.wording import Truth
 from exactsar.weights.block_links import BlockLinks
 
+# The most of these that the allowance covers are drawn.
 _DRAWS = (1000, 500, 200)
+# On the determinant's line, the sparse search for several peaks goes no further left than this.
+_END_OF_SEARCH = -6.99
 _TOO_SLOW = "would take more than a few seconds at this size. Ask with thorough=True (--thorough)."
 
 
-@dataclass(frozen=True)
 class Request:
-    model: str
-    lam: float | None
-    beta: Any
-    sigma: float | None
-    level: float
-    draws: int | None
-    thorough: bool
-    rng: np.random.Generator
+    """The arguments of `diagnose` by those names, checked."""
 
-    @classmethod
-    def read(
-        cls,
-        model: str,
-        lam: Any,
-        beta: Any,
-        sigma: Any,
-        level: Any,
-        draws: Any,
+    def __init__(
+        self,
+        model: ModelName,
+        lam: Real | None,
+        beta: ArrayLike | None,
+        sigma: Real | None,
+        level: Real,
+        draws: Real | None,
         thorough: bool,
-        seed: Any,
-    ) -> Request:
-        if sigma is not None and checks.number("sigma", sigma) <= 0:
-            raise InputError(f"sigma must be positive, not {sigma!r}.")
+        seed: Seed,
+    ) -> None:
+        self.model, self.beta, self.thorough = model_named(model, WITH_ONE_LAM), beta, thorough
+        self.lam = None if lam is None else checks.number("lam", lam)
+        self.sigma = None if sigma is None else read_sigma(sigma)
+        self.level, self.rng = checks.probability("level", level), generator(seed)
+        self.draws = None
         if draws is not None:
-            draws = checks.whole_number("draws", draws, 0) and read_draws(draws)
-        return cls(
-            checks.choice("model", model, WITH_ONE_LAM),
-            None if lam is None else checks.number("lam", lam),
-            beta,
-            None if sigma is None else checks.number("sigma", sigma),
-            checks.probability("level", level),
-            draws,
-            bool(thorough),
-            generator(seed),
-        )
+            self.draws = checks.whole_number("draws", draws, 0) and read_draws(draws)
 
 
 class Examination:
-    """After `run`, `truth` holds the values assumed and `law` the law at them, if there are any."""
+    """One diagnosis. After `run`, `truth` has the values assumed, and `law` any law at them."""
 
     def __init__(self, design: Design, has_outcome: bool, request: Request) -> None:
         self.W, self._has_outcome, self._request = design.weights[0], has_outcome, request
-        model, operators = model_named(request.model), [self.W.operator]
-        lagged = Options(request.model).lagged
+        operators, lagged = [self.W.operator], Options(request.model.name).lagged
         chosen = regressors.choose(design.X, design.names, operators, lagged, Whole(operators))
         self._X = chosen.matrix(design.X, operators)
         # The Durbin model is the lag model with more regressors.
         self._design = replace(design, X=self._X, names=chosen.names)
-        self._is_lag = model.lags_outcome
-        self._kind = "lag" if self._is_lag else "error"
+        self._model = on_given_regressors(request.model)
+        self._is_lag = self._model.lags_outcome
         k = self._X.shape[1]
         checks.enough_units(self.W.n, k)
         self._basis = checks.column_basis(self._X, chosen.names)[0] if k else self._X
@@ -102,8 +90,7 @@ class Examination:
             checks.coefficients("beta", request.beta, k)
         self._costs = Costs(self.W, k)
         self._findings: list[Finding] = []
-        self._values: dict[str, Any] = {}
-        self.truth: dict[str, Any] = {}
+        self.truth: Truth = {"X": self._X, "lam": 0.0, "beta": np.zeros(k), "sigma": 1.0}
         self.law: EstimatorLaw | None = None
 
     def run(self, executor: Executor | None, progress: bool | None) -> Diagnosis:
@@ -113,10 +100,20 @@ class Examination:
             self._findings += [step(W) for step in steps]
             self._findings.append(graph.existence(W, self._X, self._basis))
             identified = self._findings[-1].status != "problem"
+            self._found = Diagnosis(
+                model=self._request.model.name,
+                n=W.n,
+                links=int(W.operator.neighbour_counts.sum()),
+                islands=W.islands,
+                components=W.operator.component_count,
+                connectivity=W.operator.connectivity,
+                findings=(),
+                identified=identified,
+            )
             self._parameter_space()
-            if "parameter_space" in self._values:
+            if self._found.parameter_space:
                 self._single_peak()
-            if identified and "parameter_space" in self._values:
+            if identified and self._found.parameter_space:
                 self._assume()
                 self._support()
                 self._exact_bias()
@@ -124,17 +121,7 @@ class Examination:
             else:
                 need = "the parameter space" if identified else "λ to be identified"
                 self._skip("Bias", f"The support, the bias and Wald's coverage need {need}.")
-        return Diagnosis(
-            model=self._request.model,
-            n=W.n,
-            links=int(W.operator.neighbour_counts.sum()),
-            islands=W.islands,
-            components=W.operator.component_count,
-            connectivity=W.operator.connectivity,
-            findings=tuple(self._findings),
-            identified=identified,
-            **self._values,
-        )
+        return replace(self._found, findings=tuple(self._findings))
 
     def affords_law(self, points: int) -> bool:
         """Whether this many values of the exact cdf are within the allowance."""
@@ -149,7 +136,7 @@ class Examination:
 
     @cached_property
     def _is_invariant(self) -> bool:
-        return graph.maps_into_itself(self.W, self._basis)
+        return self.W.operator.keeps_span(self._basis)
 
     def _skip(self, topic: str, reason: str) -> None:
         self._findings.append(Finding(topic, "skipped", reason))
@@ -170,9 +157,9 @@ class Examination:
             self._skip("Parameter space", f"It holds {inner}. Finding its ends {_TOO_SLOW}")
             return
         with self._step("Parameter space"):
-            self._values["parameter_space"] = self.W.operator.parameter_space
+            self._found = replace(self._found, parameter_space=self.W.operator.parameter_space)
             self._findings.append(wording.parameter_space(self.W.operator.parameter_space))
-        if self._request.lam is not None and "parameter_space" in self._values:
+        if self._request.lam is not None and self._found.parameter_space:
             checks.inside("lam", self._request.lam, self.W.operator.parameter_space)
 
     def _single_peak(self) -> None:
@@ -189,44 +176,50 @@ class Examination:
             elif self._affords(self._costs.sparse_peak_search):
                 start = W.operator.determinant.single_peak_from(-math.inf)
                 # That search stops just short of the lower end, so it can only find a failure.
-                if start == space[0] or W.operator.determinant.line.to_t(start) < -6.99:
+                if start == space[0] or W.operator.determinant.line.to_t(start) < _END_OF_SEARCH:
                     self._findings.append(wording.single_peak_nearly(start))
                     return
             else:
                 self._skip("Single peak", f"W may have complex eigenvalues. The check {_TOO_SLOW}")
                 return
-            self._values["single_peaked"] = bool(start == space[0])
+            self._found = replace(self._found, single_peaked=bool(start == space[0]))
             self._findings.append(wording.single_peak(start, space))
 
     def _assume(self) -> None:
         """Settle the true λ, β and σ at which the bias and the coverage are found."""
         asked, high = self._request, self.W.operator.parameter_space[1]
-        lam = 0.5 * high if math.isfinite(high) else 0.0
-        values: dict[str, Any] = {"lam": lam, "beta": np.zeros(self._X.shape[1]), "sigma": 1.0}
-        given = {name: value for name in values if (value := getattr(asked, name)) is not None}
-        estimates = self._estimates() if self._has_outcome and len(given) < 3 else {}
-        self.truth = {"X": self._X} | values | estimates | given
-        self._values["lam"] = self.truth["lam"]
+        self.truth["lam"] = 0.5 * high if math.isfinite(high) else 0.0
+        given: Truth = {}
+        if asked.lam is not None:
+            given["lam"] = asked.lam
+        if asked.beta is not None:
+            given["beta"] = asked.beta
+        if asked.sigma is not None:
+            given["sigma"] = asked.sigma
+        is_open = any(name not in given for name in ("lam", "beta", "sigma"))
+        estimates = self._estimates() if self._has_outcome and is_open else {}
+        self.truth |= estimates | given
+        self._found = replace(self._found, lam=self.truth["lam"])
         matters = self._is_lag and not self._is_invariant
         self._findings.append(wording.assumed(self.truth, set(given), bool(estimates), matters))
 
-    def _estimates(self) -> dict[str, Any]:
+    def _estimates(self) -> Truth:
         # Reading the data took as long as the passes over them that a fit of groups makes.
         if not (isinstance(self.W, BlockLinks) or self._affords(self._costs.first_fit)):
             self._skip("Estimate", f"Fitting the data {_TOO_SLOW}")
             return {}
         try:
-            fit = Fitted(self._design, Options(self._kind)).estimate
+            fit = Fitted(self._design, Options(self._model.name)).estimate
         except (ConvergenceError, InputError, NotIdentifiedError, PrecisionError) as error:
             self._findings.append(Finding("Estimate", "problem", str(error)))
             return {}
         return {"lam": float(fit.lam[0]), "beta": fit.beta, "sigma": math.sqrt(fit.sigma2)}
 
     def _law(self) -> EstimatorLaw:
-        unneeded: dict[str, Any] = (
-            {"beta": None} if self._is_invariant and self.W.operator.rounding else {}
-        )
-        return mle_distribution(self.W, **(self.truth | unneeded))
+        if self._is_invariant and self.W.operator.rounding:
+            # Rounded weights keep the span only nearly, and β would make the law feel that.
+            return mle_distribution(self.W, self.truth["lam"], X=self._X, sigma=self.truth["sigma"])
+        return mle_distribution(self.W, **self.truth)
 
     def _support(self) -> None:
         space = self.W.operator.parameter_space
@@ -241,7 +234,7 @@ class Examination:
             else:
                 self._skip("Support", f"Finding the values that the estimate can take {_TOO_SLOW}")
                 return
-            self._values["support"] = support
+            self._found = replace(self._found, support=support)
             self._findings.append(wording.support(support, space, self.truth["lam"]))
 
     def _exact_bias(self) -> None:
@@ -251,23 +244,24 @@ class Examination:
         if not self.affords_law(1):
             self._skip("Exact bias", f"The exact law {_TOO_SLOW}")
             return
-        lam, found, lacking = self.truth["lam"], self._values, ""
+        lam, lacking = self.truth["lam"], ""
         with self._step("Exact bias"):
             law = self._law()
-            found["probability_below"], self.law = float(law.cdf(lam)), law
+            below, self.law = float(law.cdf(lam)), law
+            self._found = replace(self._found, probability_below=below)
             if self.affords_law(MEDIAN_POINTS):
                 with suppress(NotSinglePeakedError):
-                    found["median_bias"] = float(law.median()) - lam
+                    self._found = replace(self._found, median_bias=float(law.median()) - lam)
             if not self.affords_law(MEAN_POINTS):
                 lacking = f"Its exact mean {_TOO_SLOW}"
             else:
                 try:
-                    found["bias"] = float(law.mean()) - lam
+                    self._found = replace(self._found, bias=float(law.mean()) - lam)
                 except NotSinglePeakedError:
                     lacking = "Its mean has no exact value, as it can fall among several peaks."
                 except (InputError, PrecisionError) as error:
                     lacking = str(error)
-            self._findings.append(wording.exact_bias(found, lacking))
+            self._findings.append(wording.exact_bias(below, self._found, lacking))
 
     def _wald_coverage(self, executor: Executor | None, progress: bool | None) -> None:
         asked, costs, draws = self._request, self._costs, self._request.draws
@@ -282,7 +276,7 @@ class Examination:
             study = coverage_study(
                 self.W,
                 **self.truth,
-                model=self._kind,
+                model=cast(ModelName, self._model.name),
                 draws=draws,
                 level=asked.level,
                 exact=None,
@@ -291,5 +285,7 @@ class Examination:
                 progress=progress,
             )
             rate, error = study.wald.rate, study.wald.standard_error
-            self._values.update(study=study, wald_coverage=rate, wald_coverage_se=error)
-            self._findings.append(wording.wald(study, with_bias="bias" not in self._values))
+            self._found = replace(
+                self._found, study=study, wald_coverage=rate, wald_coverage_se=error
+            )
+            self._findings.append(wording.wald(study, with_bias=self._found.bias is None))

@@ -11,7 +11,7 @@ from exactsar.base.types import Range
 from exactsar.io.records import json_text
 from exactsar.io.render import Html, Text
 from exactsar.io.tabular import Column, Document, Row, Tabular
-from exactsar.qml.models import MODELS, ModelName
+from exactsar.qml.models import MODELS
 from exactsar.studies.coverage import CoverageStudy
 
 _JSON_VERSION = 1
@@ -38,7 +38,7 @@ class Diagnosis(Stored, kind="diagnosis"):
     `study` is the simulation behind `wald_coverage`.
     """
 
-    model: ModelName
+    model: str
     n: int
     links: int
     islands: tuple[Hashable, ...]
@@ -82,7 +82,7 @@ class Diagnosis(Stored, kind="diagnosis"):
         return json_text(self.to_dict())
 
     def _heading(self) -> str:
-        statuses = [finding.status for finding in self.findings]
+        statuses: list[str] = [finding.status for finding in self.findings]
         counts = [
             f"{count} {name}{'s' if count > 1 else ''}"
             for name in _ALARMS

@@ -73,8 +73,3 @@ def _unidentified(W: Links, basis: Array) -> str:
     except NotIdentifiedError as error:
         return str(error)
     return ""
-
-
-def maps_into_itself(W: Links, basis: Array) -> bool:
-    """Whether W keeps the span of X, in which case β and σ have no effect on the estimate of λ."""
-    return W.operator.keeps_span(basis)

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from exactsar.laws.factory import mle_distribution
 from exactsar.quadform.precise.balls import check_digits
 from exactsar.studies.tables import row_values
 from exactsar.studies.tables.layout import Layout
-from exactsar.studies.tables.points import grid, require_few, written
-from exactsar.weights.foreign import as_links
+from exactsar.studies.tables.points import Grid, grid, require_few, written
+from exactsar.weights.block_links import BlockLinks
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.links import Links
 from exactsar.weights.value import Weights
 
+Families: TypeAlias = WeightsLike | Sequence[WeightsLike] | dict[str, WeightsLike]
 MOST_CHARACTERS = 500_000_000
 # The columns that each kind of grid can have. None is a table over λ alone.
 COLUMNS: dict[str | None, tuple[str, ...]] = {
@@ -33,23 +35,23 @@ _GRID_NAMES = {"z": "z", "q": "quantiles", "alpha": "critical"}
 
 
 class TablePlan:
-    """`grids` holds z, q and alpha, of which at most one is given. `model` goes to the law."""
+    """The rows to compute and their layout. Of the `grids` z, q and alpha, at most one is given."""
 
     def __init__(
         self,
-        weights: Any,
-        lam: Any,
-        grids: Mapping[str, Any],
-        columns: Any,
-        model: Mapping[str, Any],
+        weights: Families,
+        lam: Grid,
+        grids: Mapping[str, Grid | None],
+        columns: str | Sequence[str] | None,
+        model: row_values.LawOptions,
     ) -> None:
-        self._model = {**model, "digits": check_digits(model["digits"])}
+        self._model = model._replace(digits=check_digits(model.digits))
         self._families, self._lams = _named(weights), grid("lam", lam)
         argument, self._points = _points(grids)
         require_few(len(self), "This table")
         balanced = [self._check(name, family) for name, family in self._families.items()]
         self._columns = _columns(argument, columns, all(balanced))
-        if len(self) * len(self._columns) * self._model["digits"] > MOST_CHARACTERS:
+        if len(self) * len(self._columns) * self._model.digits > MOST_CHARACTERS:
             raise InputError(
                 f"This table would hold more than {MOST_CHARACTERS:,} digits, which is the limit. "
                 "Use a coarser grid or fewer digits."
@@ -59,8 +61,8 @@ class TablePlan:
             keys["weights"] = map(str, self._families)
         keys["lam"] = map(written, self._lams)
         if argument:
-            keys[argument] = map(written, self._points)
-        self.layout = Layout(keys, self._columns, self._model["digits"])
+            keys[argument] = (written(point) for point in self._points if point is not None)
+        self.layout = Layout(keys, self._columns, self._model.digits)
 
     def __len__(self) -> int:
         return len(self._families) * len(self._lams) * len(self._points)
@@ -88,26 +90,29 @@ class TablePlan:
             if name is None:
                 raise
             raise type(error)(f"For the weights {name!r}: {error}") from None
-        return self._model["X"] is None and row_values.is_balanced(law)
+        return self._model.X is None and row_values.is_balanced(law)
 
 
-def _named(weights: Any) -> dict[Any, Links]:
+def _named(weights: Families) -> dict[str | None, Links]:
     """The weights by name. A single one has the name None."""
     if isinstance(weights, list | tuple) and any(isinstance(w, Weights) for w in weights):
-        names = [getattr(w, "_name", f"W{i}") for i, w in enumerate(weights, 1)]
+        sets = [as_links(w) for w in weights]
+        names = [w.name if isinstance(w, BlockLinks) else f"W{i}" for i, w in enumerate(sets, 1)]
         if len(set(names)) < len(names):
             names = [f"W{i}" for i in range(1, len(names) + 1)]
-        weights = dict(zip(names, weights, strict=True))
+        return dict(zip(names, sets, strict=True))
     if not isinstance(weights, dict):
         return {None: as_links(weights)}
-    named = {str(name): as_links(family) for name, family in weights.items()}
+    named: dict[str | None, Links] = {
+        str(name): as_links(family) for name, family in weights.items()
+    }
     if not named or len(named) < len(weights):
         raise InputError("Give at least one set of weights, each under a name of its own.")
     return named
 
 
-def _points(grids: Mapping[str, Any]) -> tuple[str | None, Sequence[Any]]:
-    given = [key for key, values in grids.items() if values is not None]
+def _points(grids: Mapping[str, Grid | None]) -> tuple[str | None, Sequence[Fraction | None]]:
+    given = {key: values for key, values in grids.items() if values is not None}
     if len(given) > 1:
         raise InputError(
             f"A table has one grid, but {listing(_GRID_NAMES[key] for key in given)} were all "
@@ -115,17 +120,20 @@ def _points(grids: Mapping[str, Any]) -> tuple[str | None, Sequence[Any]]:
         )
     if not given:
         return None, [None]
-    name = _GRID_NAMES[given[0]]
-    points: list[Fraction] = grid(name, grids[given[0]])
-    if given[0] != "z":
-        is_closed = given[0] == "q"
+    ((key, values),) = given.items()
+    name = _GRID_NAMES[key]
+    points = grid(name, values)
+    if key != "z":
+        is_closed = key == "q"
         outside = [written(p) for p in points if not (0 < p < 1 or (is_closed and p in (0, 1)))]
         if outside:
             raise InputError(f"{name} takes probabilities such as 0.05, not {listing(outside)}.")
-    return given[0], points
+    return key, points
 
 
-def _columns(argument: str | None, asked: Any, is_balanced: bool) -> tuple[str, ...]:
+def _columns(
+    argument: str | None, asked: str | Sequence[str] | None, is_balanced: bool
+) -> tuple[str, ...]:
     allowed = COLUMNS[argument]
     if asked is None:
         if argument is None:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 from flint import fmpz
 
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import exact
+from exactsar.base.types import ArrayLike, Real
 from exactsar.quadform.precise.ball_law import elements
 
+Grid: TypeAlias = Real | Sequence[Real] | ArrayLike
 MOST_ROWS = 1_000_000
 
 
-def grid(name: str, values: Any) -> list[Fraction]:
+def grid(name: str, values: Grid) -> list[Fraction]:
     """The values in the order given. A range start:stop:step includes its stop.
 
     >>> [written(value) for value in grid("z", "-0.2:0.1:0.1, 1/3")]
@@ -52,10 +55,10 @@ def written(value: Fraction) -> str:
     if text.startswith("0.000000"):
         kept = text.lstrip("0.")
         text = f"{kept[0]}.{kept[1:]}".removesuffix(".") + f"e-{len(text) - len(kept) - 1}"
-    return "-" * (top < 0) + text
+    return f"-{text}" if top < 0 else text
 
 
-def _number(name: str, value: Any) -> Fraction:
+def _number(name: str, value: Real) -> Fraction:
     number = exact(name, value)
     if not isinstance(number, Fraction):
         raise InputError(f"{name} must be a decimal or a fraction in a table, not {value!r}.")

@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from exactsar.base.errors import ExactSarError, PeakWarning
+from exactsar.base.types import ArrayLike, Real
 from exactsar.laws.precise.ball_engine import PreciseLaw
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
 from exactsar.studies.tables.points import written
 from exactsar.weights.links import Links
+from exactsar.weights.value import Weights, as_public
 
+Method: TypeAlias = Literal["auto", "contour", "zonal", "closed-form"]
 _CRITICAL = {"lower": "ppf", "upper": "isf"}
+
+
+class LawOptions(NamedTuple):
+    """What `table` passes to each law. X may be a function, as the weights can differ in size."""
+
+    digits: int
+    method: Method
+    X: ArrayLike | Callable[[Weights], ArrayLike] | None = None
+    beta: ArrayLike | None = None
+    sigma: Real = 1
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,7 @@ class Case:
     name: str | None
     lam: Fraction
     weights: Links = field(compare=False)
-    model: Mapping[str, Any] = field(compare=False)
+    model: LawOptions = field(compare=False)
 
 
 class Task(NamedTuple):
@@ -48,9 +61,9 @@ def row(task: Task) -> tuple[str, ...]:
         raise type(error)(f"In the row ({', '.join(keys)}): {error}") from None
 
 
-def arguments(weights: Links, model: Mapping[str, Any]) -> dict[str, Any]:
-    """The law's keywords. X may be a function of the weights, since their sizes can differ."""
-    return {**model, "X": model["X"](weights) if callable(model["X"]) else model["X"]}
+def arguments(weights: Links, model: LawOptions) -> dict[str, Any]:
+    """The keywords of the law for these weights."""
+    return model._asdict() | {"X": model.X(as_public(weights)) if callable(model.X) else model.X}
 
 
 def is_balanced(law: Any) -> bool:

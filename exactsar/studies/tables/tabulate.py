@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Stored
+from exactsar.base.types import ArrayLike, Real
 from exactsar.io.atomic import FilePath
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.layout import KEYS, FormatName, Layout
-from exactsar.studies.tables.plan import TablePlan
+from exactsar.studies.tables.plan import Families, TablePlan
+from exactsar.studies.tables.points import Grid
+from exactsar.studies.tables.row_values import LawOptions, Method
+from exactsar.weights.value import Weights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +30,7 @@ DEFAULT_DIGITS = 10
 
 @dataclass(frozen=True, repr=False)
 class Table(Stored, kind="table"):
-    """`rows` of strings under `columns`. Each result is rounded to `digits` significant digits."""
+    """A table of the law: `rows` of strings under `columns`, to `digits` significant digits."""
 
     columns: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
@@ -66,18 +70,18 @@ class Table(Stored, kind="table"):
 
 
 def table(
-    weights: Any,
-    lam: Any,
-    z: Any = None,
+    weights: Families,
+    lam: Grid,
+    z: Grid | None = None,
     *,
-    quantiles: Any = None,
-    critical: Any = None,
+    quantiles: Grid | None = None,
+    critical: Grid | None = None,
     columns: str | Sequence[str] | None = None,
     digits: int = DEFAULT_DIGITS,
-    method: str = "auto",
-    X: Any = None,
-    beta: Any = None,
-    sigma: Any = 1,
+    method: Method = "auto",
+    X: ArrayLike | Callable[[Weights], ArrayLike] | None = None,
+    beta: ArrayLike | None = None,
+    sigma: Real = 1,
     output: FilePath | None = None,
     format: FormatName | None = None,
     executor: Executor | None = None,
@@ -104,8 +108,7 @@ def table(
     if output is None and format is not None:
         raise InputError("format= goes with output=. For a string, use table(...).render(format).")
     grids = {"z": z, "q": quantiles, "alpha": critical}
-    model = {"X": X, "beta": beta, "sigma": sigma, "digits": digits, "method": method}
-    plan = TablePlan(weights, lam, grids, columns, model)
+    plan = TablePlan(weights, lam, grids, columns, LawOptions(digits, method, X, beta, sigma))
     finished: list[tuple[str, ...]] = []
 
     def kept(rows: Iterator[tuple[str, ...]]) -> Iterator[tuple[str, ...]]:
