@@ -89,7 +89,7 @@ def profile_likelihood(
         points = canvas.read_points("lam", lam)
     heights, ax = result.profile_loglik(points), canvas.axes(ax)
     ax.plot(points, heights, **canvas.EXACT, label="Profile likelihood")
-    top = heights.max()
+    top = np.max(heights)
     # The likelihood plunges at the ends of the space, which must not flatten the peaks.
     drop = top - np.quantile(heights, 0.03)
     if not result.on_bound:

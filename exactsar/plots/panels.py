@@ -31,8 +31,10 @@ def panels(examination: Examination, study: CoverageStudy | None) -> list[Callab
     elif study is not None:
         found.append(partial(_estimates, study))
     if law is not None and affords(BIAS_POINTS * MEDIAN_POINTS):
-        design = {name: examination.truth[name] for name in ("X", "beta", "sigma")}
-        found.append(partial(bias, W, **design, mean=affords(BIAS_POINTS * MEAN_POINTS)))
+        truth, mean = examination.truth, affords(BIAS_POINTS * MEAN_POINTS)
+        found.append(
+            partial(bias, W, X=truth["X"], beta=truth["beta"], sigma=truth["sigma"], mean=mean)
+        )
     return found
 
 
