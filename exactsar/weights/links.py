@@ -16,15 +16,15 @@ from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, listing
 from exactsar.base.rationals import exact, is_sympy
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array, ArrayLike, Exact
+from exactsar.base.types import Array, ArrayLike
 from exactsar.linalg.operator import Operator
 from exactsar.weights.scaling import Normalization, Scaling, nonzero_divisor, standardise_rows
 
 if TYPE_CHECKING:
-    from sympy import Symbol
+    from sympy import Expr, Symbol
 
 # Non-zero entries by row and column.
-Entries: TypeAlias = dict[tuple[int, int], Exact]
+Entries: TypeAlias = dict[tuple[int, int], "Fraction | Expr"]
 # Rows of a text file that sum to one within this were standardised before they were written.
 WRITTEN_ROUNDING = 1e-3
 
@@ -116,7 +116,7 @@ class Links(Stored):
             entries = {p: exact("W", v) for p, v in zip(places, raw.data.tolist(), strict=True)}
         if not self.scaling.rows:
             return dict(entries)
-        sums: dict[int, Exact] = {}
+        sums: dict[int, Fraction | Expr] = {}
         for (i, _), value in entries.items():
             sums[i] = sums.get(i, Fraction(0)) + value
         return {(i, j): value / sums[i] for (i, j), value in entries.items()}

@@ -160,9 +160,8 @@ def _minmax(weights: Links) -> Fraction:
     if isinstance(weights, BlockLinks):
         for number, pattern in enumerate(weights.patterns):
             for i, j in np.ndindex(len(pattern.sizes), len(pattern.sizes)):
-                link: Fraction = abs(pattern.links[i][j])
-                rows[number, i] += link * (pattern.sizes[j] - (i == j))
-                columns[number, j] += link * (pattern.sizes[i] - (i == j))
+                rows[number, i] += abs(pattern.links[i][j]) * (pattern.sizes[j] - (i == j))
+                columns[number, j] += abs(pattern.links[i][j]) * (pattern.sizes[i] - (i == j))
     else:
         for (i, j), value in weights.exact_entries().items():
             rows[i] += abs(value)
