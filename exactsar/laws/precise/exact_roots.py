@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -155,8 +155,8 @@ def spectrum_of(weights: Links, pieces: Sequence[Piece]) -> ExactSpectrum:
 
 def _minmax(weights: Links) -> Fraction:
     """The smaller of the largest absolute row sum and the largest absolute column sum."""
-    rows: Counter[Any] = Counter()
-    columns: Counter[Any] = Counter()
+    rows: dict[object, Fraction] = defaultdict(Fraction)
+    columns: dict[object, Fraction] = defaultdict(Fraction)
     if isinstance(weights, BlockLinks):
         for number, pattern in enumerate(weights.patterns):
             for i, j in np.ndindex(len(pattern.sizes), len(pattern.sizes)):
