@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
-from exactsar.base.checks import finite
+from exactsar.base.checks import finite, probability
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.options import Options
-from exactsar.inference.exact import ExactInference
+from exactsar.inference.exact import ExactInference, Interval
 from exactsar.qml import regressors
 from exactsar.qml.covariance import COVARIANCES
 from exactsar.qml.estimate import Estimate
@@ -72,6 +73,26 @@ class Fitted:
                 label += "_"
             labels.append(label)
         return labels
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.values) - 2 * self.estimate.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.likelihood.n) * len(self.values) - 2 * self.estimate.loglik
+
+    def z_tests(self) -> pd.DataFrame:
+        values, errors = self.values[:-1], self.errors[:-1]
+        z = values / errors
+        columns = {"estimate": values, "std_error": errors, "z": z, "pvalue": 2 * ndtr(-np.abs(z))}
+        return pd.DataFrame(columns, self.labels[:-1], copy=True)
+
+    def wald_interval(self, level: float) -> Interval:
+        self.require_one_lam("interval for λ")
+        level = probability("level", level)
+        lam, reach = self.values[self.k], ndtri((1 + level) / 2) * self.errors[self.k]
+        return Interval(float(lam - reach), float(lam + reach), level, "wald")
 
     def require_one_lam(self, what: str) -> None:
         if self.order == 0:

@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeAlias
 
 from exactsar.base import checks
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
-from exactsar.fitting import large_sample
 from exactsar.fitting.fitted import Fitted
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
@@ -55,8 +54,8 @@ class Report:
                 f"n = {len(fit.design.y):,}",
                 f"log-likelihood = {fit.estimate.loglik:.4f}",
                 f"σ² = {fit.estimate.sigma2:.6g}",
-                f"AIC = {large_sample.aic(fit):.2f}",
-                f"BIC = {large_sample.bic(fit):.2f}",
+                f"AIC = {fit.aic:.2f}",
+                f"BIC = {fit.bic:.2f}",
             ],
             tables=[part for part in parts if isinstance(part, Tabular)],
             notes=[part for part in parts if isinstance(part, str)],
@@ -78,7 +77,7 @@ class Report:
 
 
 def unrounded_estimates(fit: Fitted) -> Tabular:
-    frame = large_sample.z_tests(fit)
+    frame = fit.z_tests()
     rows = [
         [name, *("" if math.isnan(value) else repr(value) for value in values)]
         for name, *values in frame.itertuples()
@@ -87,7 +86,7 @@ def unrounded_estimates(fit: Fitted) -> Tabular:
 
 
 def _estimates(report: Report) -> Section:
-    frame, k = large_sample.z_tests(report.fit), report.fit.k
+    frame, k = report.fit.z_tests(), report.fit.k
     names = [*frame.index[:k], *(name.rstrip("_").replace("lam", "λ") for name in frame.index[k:])]
     rows = [
         [name, f"{value:#.7g}", f"{error:#.7g}", f"{z:.2f}", pvalue_text(p)]
@@ -110,8 +109,8 @@ def _intervals_for_lam(report: Report) -> Section:
         label = "Exact" if interval.method == "exact" else "Simulated"
         rows.append(row(label, median, interval, pvalue_text(test.pvalue, test.log_pvalue)))
     if not fit.maximum.on_bound:
-        lam, _, _, p = large_sample.z_tests(fit).iloc[fit.k]
-        rows.append(row("Wald", lam, large_sample.wald_interval(fit, level), pvalue_text(p)))
+        lam, _, _, p = fit.z_tests().iloc[fit.k]
+        rows.append(row("Wald", lam, fit.wald_interval(level), pvalue_text(p)))
     heads = ["Inference on λ", "estimate", f"{100 * level:.6g}% interval", "p for λ = 0"]
     yield Tabular.labelled(heads, rows)
 

@@ -14,7 +14,7 @@ from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array, ArrayLike
-from exactsar.fitting import large_sample, nested
+from exactsar.fitting import nested
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.nested import ChiSquareTest
@@ -101,12 +101,12 @@ class FitResult:
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting β, λ and σ²."""
-        return large_sample.aic(self._fit)
+        return self._fit.aic
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with n less the dimension of absorbed effects."""
-        return large_sample.bic(self._fit)
+        return self._fit.bic
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -160,7 +160,7 @@ class FitResult:
 
     def wald_interval(self, level: float = 0.95) -> Interval:
         """The usual large-sample interval for λ."""
-        return large_sample.wald_interval(self._fit, level)
+        return self._fit.wald_interval(level)
 
     def lr_test(self, other: FitResult | None = None) -> ChiSquareTest:
         """The likelihood-ratio test between this fit and a nested one, or else of λ = 0."""
@@ -226,7 +226,7 @@ class FitResult:
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates of β and λ, with large-sample standard errors, z and p-values."""
-        return large_sample.z_tests(self._fit)
+        return self._fit.z_tests()
 
     def to_dict(self, level: float = 0.95) -> dict[str, object]:
         """The results as plain numbers and text. "exact" is None unless there is one λ."""

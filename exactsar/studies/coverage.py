@@ -154,17 +154,8 @@ def coverage_study(
     design = design_without_outcome(weights, X, absorb=absorb)
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
     options, level = Options(model, cov), checks.probability("level", level)
-    draw = partial(
-        simulate,
-        design.weights[0],
-        lam,
-        X=design.X,
-        beta=beta,
-        gamma=gamma,
-        sigma=sigma,
-        model=model,
-    )
-    trial = _Trial(design, lam, draw, options, level, exact)
+    truth = partial(simulate, X=design.X, beta=beta, gamma=gamma, sigma=sigma, model=model)
+    trial = _Trial(design, lam, truth, options, level, exact)
     batches = _Batches(draws, len(design.y), int(generator(seed).integers(2**63)), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
     with quietly(), closing(results):
@@ -244,16 +235,16 @@ class _Trial:
 
     design: Design
     lam: float
-    # `simulate`, given the design and the true values.
-    draw: Callable[..., Array]
+    # `simulate`, given the regressors and the other true values.
+    simulate: Callable[..., Array]
     options: Options
     level: float
     exact: ExactChoice
 
     def __call__(self, batch: _Batch) -> _Found:
-        noise = batch.noise
+        W, noise = self.design.weights[0], batch.noise
         errors = None if noise is None else lambda rng, shape: noise
-        outcomes = self.draw(size=len(batch.draws), seed=batch.seed, errors=errors)
+        outcomes = self.simulate(W, self.lam, size=len(batch.draws), seed=batch.seed, errors=errors)
         rows, names, failure = {}, tuple[str, ...](), ""
         with quietly():
             for draw, y in zip(batch.draws, outcomes, strict=True):
@@ -271,8 +262,8 @@ class _Trial:
 
     def _row(self, fitted: Fitted, draw: int) -> list[float]:
         result = FitResult(fitted)
-        row: list[float] = [fitted.values[fitted.k], fitted.errors[fitted.k], result.sigma2]
-        row += result.wald_interval(self.level)
+        lam, error = float(result.lam), float(result.lam_se)
+        row = [lam, error, result.sigma2, *result.wald_interval(self.level)]
         if self.exact is not None:
             row.append(result.exact_test(self.lam, "greater", seed=draw).pvalue)
         if self.exact == "interval":

@@ -189,15 +189,9 @@ class Examination:
         """Settle the true λ, β and σ at which the bias and the coverage are found."""
         asked, high = self._request, self.W.operator.parameter_space[1]
         self.truth["lam"] = 0.5 * high if math.isfinite(high) else 0.0
-        given: Truth = {}
-        if asked.lam is not None:
-            given["lam"] = asked.lam
-        if asked.beta is not None:
-            given["beta"] = asked.beta
-        if asked.sigma is not None:
-            given["sigma"] = asked.sigma
-        is_open = any(name not in given for name in ("lam", "beta", "sigma"))
-        estimates = self._estimates() if self._has_outcome and is_open else {}
+        values = {"lam": asked.lam, "beta": asked.beta, "sigma": asked.sigma}
+        given = cast(Truth, {name: value for name, value in values.items() if value is not None})
+        estimates = self._estimates() if self._has_outcome and len(given) < len(values) else {}
         self.truth |= estimates | given
         self._found = replace(self._found, lam=self.truth["lam"])
         matters = self._is_lag and not self._is_invariant
