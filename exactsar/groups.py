@@ -6,7 +6,7 @@ For real grouped data, give `families.groups_from_labels` to `fit`.
 """
 
 from exactsar.inference.balanced import Balanced, groups_needed
-from exactsar.laws.approximate import approximate
+from exactsar.laws.approximation import approximate
 from exactsar.laws.closed.bipartite import bipartite_limit
 
 __all__ = ["Balanced", "approximate", "bipartite_limit", "groups_needed"]

@@ -9,9 +9,17 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from exactsar.base.errors import quietly
+from exactsar.base.stored import restore
+from exactsar.fitting.bootstrap import resampled_law
 from exactsar.fitting.data import design
 from exactsar.fitting.options import Options
 from exactsar.fitting.result import restore_fit
+from exactsar.laws.approximation import approximate
+from exactsar.laws.censoring import censored
+from exactsar.laws.closed.closed_law import law_of
+from exactsar.laws.factory import exact_law
+from exactsar.laws.process import Process
+from exactsar.laws.simulated import simulate_law
 from exactsar.qml.search import Maximum
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.foreign import as_links
@@ -26,6 +34,9 @@ State: TypeAlias = dict[str, Any]
 
 def _stand_in(convert: Callable[[State], object]) -> type:
     class StandIn:
+        # An old law that had found a moment holds this method of itself, which is not needed.
+        _both_tails = None
+
         def __setstate__(self, state: State | tuple[int, State]) -> None:
             with quietly():
                 new = convert(state[1] if isinstance(state, tuple) else state)
@@ -53,9 +64,44 @@ def _fit(state: State) -> object:
     return restore_fit(state["design"], Options(**state["options"]), Maximum(**state["maximum"]))
 
 
+def _from_inputs(kind: str) -> type:
+    """For a class whose state was already the inputs of this kind."""
+    return _stand_in(lambda state: restore(1, kind, state))
+
+
+def _bootstrap(state: State) -> object:
+    space = state["_space"]
+    absorbed = space._F @ space._F.T if hasattr(space, "_F") else space.absorbed
+    form = state["_engine"].form
+    return resampled_law(state["_model"], form, absorbed, state["_pool"], state["_sorted"])
+
+
+class Whole:
+    absorbed = "nothing"
+
+
+class WithinGroups:
+    absorbed = "group means"
+
+
+class Eliminated:
+    """Its `_F` is a basis of what the effects leave."""
+
+
 Weights = _weights(MatrixLinks)
 ListedWeights = _weights(ListedLinks)
 BlockFamily = _weights(BlockLinks)
 GridFamily = _weights(LatticeLinks)
 Design = _stand_in(_design)
 FitResult = _stand_in(_fit)
+Model = _stand_in(lambda s: Process(as_links(s["weights"]), s["lam"], s["X"], s["signal"]))
+PreciseLaw = _from_inputs("law")
+PreciseClosedLaw = _from_inputs("closed law")
+PreciseChiSquareSum = _from_inputs("chi-square sum")
+PreciseCensoredLaw = _stand_in(lambda s: censored(s["free"], s["bounds"]))
+CensoredSimulation = _stand_in(lambda s: censored(s["_free"], s["_given"]))
+SimulatedLaw = _stand_in(lambda s: simulate_law(s["_model"], s["_errors"], s["_sorted"]))
+BootstrapLaw = _stand_in(_bootstrap)
+ApproximateLaw = _stand_in(lambda s: approximate(exact_law(s["_model"]), s["method"]))
+MatchedChiSquare = _stand_in(lambda s: approximate(s["_reference"], s["method"]))
+ClosedLaw = _stand_in(lambda s: law_of(s["_formula"], None))

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError
-from exactsar.base.seeds import generator
+from exactsar.base.stored import stored
 from exactsar.base.types import Array, Seed
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.result import FitResult, fitted_of
-from exactsar.laws.censored import censored
-from exactsar.laws.engines import Engine, FormEngine
-from exactsar.laws.process import Model
-from exactsar.laws.sampling import Statistics, batches
+from exactsar.laws.censoring import censored
+from exactsar.laws.engines import FormEngine
+from exactsar.laws.process import Process
 from exactsar.laws.score_form import ScoreForm
-from exactsar.laws.simulation import SimulatedLaw
+from exactsar.laws.simulated import Empirical, SimulatedLaw
+from exactsar.laws.sparse_engine import SparseEngine
 from exactsar.qml.filter import SpectralFilter
+from exactsar.qml.spaces import Whole, WithinGroups
+from exactsar.weights.block_operator import BlockOperator
+
+# What absorbed effects take out of the data: nothing, the means of W's own groups, or all that this
+# projector does not keep.
+Absorbed: TypeAlias = Literal["nothing", "group means"] | Array
 
 
-def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Any:
+def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> SimulatedLaw:
     """The law of λ̂ when the fit is the truth and its residuals, resampled, are the errors.
 
     It is an approximation that needs no Gaussian errors, only independent ones of one variance.
@@ -45,33 +52,60 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Any
             "The bootstrap rests on the quadratic form of the lag and Durbin models. For the error "
             'model, use exact_interval(), or fit with cov="sandwich".'
         )
-    law = BootstrapLaw(fit, checks.whole_number("draws", draws, 2), generator(seed))
+    count, space, estimate = checks.whole_number("draws", draws, 2), fit.sample.space, fit.estimate
+    weights, signal = fit.design.weights[0], estimate.beta / math.sqrt(estimate.sigma2)
+    process = Process(weights, float(estimate.lam[0]), space.project(fit.sample.X), signal)
+    filter_, form = fit.likelihood.filter, None
+    if isinstance(filter_, SpectralFilter):
+        form = ScoreForm.of(filter_.reduction, fit.likelihood.basis)
+    absorbed: Absorbed = "nothing" if isinstance(space, Whole) else "group means"
+    if not isinstance(space, Whole | WithinGroups):
+        absorbed = space.project(np.eye(weights.n))
+    law = resampled_law(process, form, absorbed, _error_pool(fit), count, seed)
     bounds = fit.options.bounds
     return law if bounds is None else censored(law, np.ravel(np.array(bounds, dtype=object)))
 
 
-class BootstrapLaw(SimulatedLaw):
-    """`lam` is the estimate, which is the true value in the world of the bootstrap."""
+def resampled_law(
+    process: Process,
+    form: ScoreForm | None,
+    absorbed: Absorbed,
+    pool: Array,
+    values: Array | int,
+    seed: Seed = None,
+) -> SimulatedLaw:
+    """The law of the estimates in `values`, or of that many with errors drawn from `pool`.
 
-    def __init__(self, fit: Fitted, draws: int, rng: np.random.Generator) -> None:
-        likelihood, estimate = fit.likelihood, fit.estimate
-        self._space, self._pool = fit.sample.space, _error_pool(fit)
-        X = self._space.project(fit.sample.X)
-        signal = estimate.beta / math.sqrt(estimate.sigma2)
-        model = Model(fit.design.weights[0], float(estimate.lam[0]), X, signal)
-        super().__init__(model, _engine(fit, model), draws, rng, None)
-        determinant: Any = likelihood.filter.determinant
-        self.method, self.parameter_space = "bootstrap", determinant.parameter_space
+    `form` is None on the sparse route. The law's `lam` is the estimate, which is the true value in
+    the world of the bootstrap.
+    """
+    inner = (
+        FormEngine(form, process.lam, np.zeros(len(form.core))) if form else SparseEngine(process)
+    )
+    project: Callable[[Array], Array] = np.asarray
+    if not isinstance(absorbed, str):
+        project = absorbed.dot
+    elif absorbed == "group means":
+        project = WithinGroups(cast("BlockOperator", process.W)).project
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        model, project = self._model, self._space.project
-        W, Q, solve = model.weights, model.basis, model.weights.operator.inverse(model.lam)
-        mean, found = model.X @ model.require_signal(), [np.empty(0)]
-        for size in batches(count, W.n):
-            y = project(solve(project((mean + rng.choice(self._pool, (size, W.n))).T)))
-            p, q = (v - Q @ (Q.T @ v) for v in (y, project(W.operator.lag(y))))
-            found.append(self._engine.estimates(Statistics.of(p.T, q.T)))
-        return np.concatenate(found)
+    def draw(count: int, rng: np.random.Generator) -> Array:
+        mean = process.X @ process.require_signal()
+        batches = process.simulated_statistics(
+            count, rng, lambda source, shape: source.choice(pool, shape), mean, project
+        )
+        return np.concatenate([np.empty(0), *map(inner.estimates, batches)])
+
+    engine = Empirical(inner, draw, values, seed)
+    inputs = {"process": process, "form": form, "absorbed": absorbed, "pool": pool}
+    return SimulatedLaw(
+        process=process,
+        engine=engine,
+        truth=process.lam,
+        parameter_space=(form.spectrum if form else process.W).parameter_space,
+        method="bootstrap",
+        draws=len(engine.values),
+        recipe=stored("bootstrap", **inputs, values=engine.values),
+    )
 
 
 def _error_pool(fit: Fitted) -> Array:
@@ -83,13 +117,3 @@ def _error_pool(fit: Fitted) -> Array:
     pool = fit.estimate.residuals[informative] / np.sqrt(kept[informative])
     pool -= pool.mean()
     return np.asarray(pool / pool.std() * math.sqrt(likelihood.n / (likelihood.n - fit.k)))
-
-
-def _engine(fit: Fitted, model: Model) -> Engine:
-    filter_ = fit.likelihood.filter
-    if isinstance(filter_, SpectralFilter):
-        form = ScoreForm.of(filter_.reduction, fit.likelihood.basis)
-        return FormEngine(form, model.lam, np.zeros(len(form.core)))
-    from exactsar.laws.sparse_engine import SparseEngine
-
-    return SparseEngine(model)

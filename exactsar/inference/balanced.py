@@ -5,19 +5,24 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from copy import deepcopy
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
 from exactsar.base import checks
+from exactsar.base.checks import Alternative
 from exactsar.base.errors import InputError, NotIdentifiedError
+from exactsar.base.stored import Call, stored
+from exactsar.base.types import ArrayLike, Exact, Real
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.laws.closed import recognition
 from exactsar.laws.closed.arithmetic import (
     Arithmetic,
     Event,
+    Number,
     constant,
     evaluate,
     exact_inside,
@@ -33,15 +38,19 @@ from exactsar.laws.closed.balanced_groups import (
     ThetaFormula,
 )
 from exactsar.laws.closed.closed_law import law_of
+from exactsar.laws.law import Estimator
+from exactsar.quadform.distribution import Result
 from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import check_digits
 from exactsar.weights.block_links import BlockLinks
-from exactsar.weights.foreign import as_links
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.patterns import Pattern
 
-_ESTIMATORS = ("ml", "median", "mean", "bias-corrected")
+_Named: TypeAlias = Literal["ml", "median", "mean", "bias-corrected"]
+# A name, or the positive number φ that divides θ̂.
+Correction: TypeAlias = _Named | Real
+_ESTIMATORS = get_args(_Named)
 _MOST_GROUPS = 10**9
-_PICKLE_VERSION = 1
 
 
 class Balanced:
@@ -74,7 +83,9 @@ class Balanced:
         self._digits = None if digits is None else check_digits(digits)
 
     @classmethod
-    def of(cls, weights: Any, X: Any = None, *, digits: int | None = None) -> Balanced:
+    def of(
+        cls, weights: WeightsLike, X: ArrayLike | None = None, *, digits: int | None = None
+    ) -> Balanced:
         """Recognise balanced groups in any weights, and regressors that keep the closed forms.
 
         They are kept if W maps the span of X into itself: a constant mean, individual effects,
@@ -85,11 +96,10 @@ class Balanced:
         (2, 6)
         """
         family = recognition.as_balanced(as_links(weights))
-        balanced = cls(
-            int(family.operator.block_sizes[0]), len(family.operator.block_sizes), digits=digits
-        )
+        sizes = family.operator.block_sizes
+        balanced = cls(int(sizes[0]), len(sizes), digits=digits)
         balanced._design = recognition.design_of(family, X, exactly=digits is not None)
-        balanced._data = family, X.copy() if hasattr(X, "copy") else X
+        balanced._data = family, deepcopy(X)
         return balanced
 
     @property
@@ -114,10 +124,10 @@ class Balanced:
         return self._design.space
 
     def __repr__(self) -> str:
-        digits = f", digits = {self.digits}" * (self.digits is not None)
+        digits = "" if self.digits is None else f", digits = {self.digits}"
         return f"<Balanced: {self.r:,} group(s) of {self.m:,}, df = {self.df}{digits}>"
 
-    def estimate(self, y: Any) -> Any:
+    def estimate(self, y: ArrayLike) -> Result:
         """λ̂ from the outcomes, in the order of the units; or from a row of them for each sample."""
         family, X = self._data
         values = recognition.outcomes(y, family.n)
@@ -128,65 +138,72 @@ class Balanced:
         theta = recognition.exact_theta_hat(family, X, y)
         return constant(lambda ar: self._design.lam(theta()), self.digits)
 
-    def theta(self, lam: Any) -> Any:
+    def theta(self, lam: ArrayLike | Real) -> Result:
         """θ = (λ + m − 1)/(1 − λ), which maps the parameter space onto (0, ∞)."""
         return self._each("lam", lam, lambda ar, z: self._design.theta(z))
 
-    def corrected(self, lam_hat: Any, estimator: Any = "median") -> Any:
+    def corrected(self, lam_hat: ArrayLike | Real, estimator: Correction = "median") -> Result:
         """The value of another estimator, given λ̂."""
         rule, theta = self._rule(estimator), self._design.theta
         return self._each("lam_hat", lam_hat, lambda ar, z: rule.estimate(ar, theta(z)))
 
-    def interval(self, lam_hat: Any, level: Any = 0.95) -> Interval:
+    def interval(self, lam_hat: ArrayLike | Real, level: Real = 0.95) -> Interval:
         """The exact interval with equal tails."""
         design, tail = self._design, (1 - exact_probability("level", level)) / 2
 
-        def end(ar: Arithmetic, z: Any, side: int) -> Any:
+        def end(ar: Arithmetic, z: Number, side: int) -> Number:
             quantile = ar.f_quantile(self.df, tail, is_upper=side < 0)
             return design.lam(design.theta(z) / ar.sqrt(quantile * ar.number(design.drift)))
 
         return Interval(*self._both_sides(lam_hat, end), float(1 - 2 * tail))
 
-    def large_r_interval(self, lam_hat: Any, level: Any = 0.95) -> Interval:
+    def large_r_interval(self, lam_hat: ArrayLike | Real, level: Real = 0.95) -> Interval:
         """The approximate interval from the normal law for many groups."""
         design, share = self._design, exact_probability("level", level)
 
-        def end(ar: Arithmetic, z: Any, side: int) -> Any:
+        def end(ar: Arithmetic, z: Number, side: int) -> Number:
             centre = design.lam(design.theta(z) / ar.sqrt(ar.number(design.drift)))
             return centre + side * ar.normal_critical_value(share) * design.large_r_sd(ar, centre)
 
         return Interval(*self._both_sides(lam_hat, end), float(share), "wald")
 
-    def law(self, lam: Any, estimator: Any = "ml") -> Any:
+    def law(self, lam: Real, estimator: Correction = "ml") -> Estimator:
         """The exact law of an estimator, with its `bias()`, `median_bias()` and `rmse()`."""
         rule = self._rule(estimator)
         if isinstance(rule, BiasCorrected):
             rule.require_increasing()
         name = f'"{estimator}"' if estimator in _ESTIMATORS else f"φ = {estimator}"
-        return law_of(EstimatorFormula(rule, self._one("lam", lam), name), self.digits)
+        truth = self._one("lam", lam)
+        title = f"the {name} estimator of λ = {float(truth):.10g}"
+        return law_of(EstimatorFormula(rule, truth, title), self.digits)
 
-    def theta_law(self, lam: Any) -> Any:
+    def theta_law(self, lam: Real) -> Estimator:
         """The exact law of θ̂. Its moments exist only below the order `df[1]`."""
-        return law_of(ThetaFormula(self._design, self._one("lam", lam)), self.digits)
+        theta = self._design.theta(self._one("lam", lam))
+        return law_of(ThetaFormula(self._design, theta), self.digits)
 
-    def large_r_law(self, lam: Any) -> Any:
+    def large_r_law(self, lam: Real) -> Estimator:
         """The normal law that λ̂ approaches as the groups become many."""
         return law_of(ManyGroupsFormula(self._design, self._one("lam", lam)), self.digits)
 
-    def large_m_law(self, lam: Any) -> Any:
+    def large_m_law(self, lam: Real) -> Estimator:
         """The law that λ̂ approaches as the groups grow. It does not shrink to λ."""
-        return law_of(LargeGroupsFormula(self._design, self._one("lam", lam)), self.digits)
+        (between, within), truth = self.df, self._one("lam", lam)
+        scale = (1 - truth) ** 2 * Fraction(within, self.m - 1)
+        return law_of(LargeGroupsFormula(between, scale, truth), self.digits)
 
-    def approximate_mean(self, lam: Any, estimator: Any = "ml", *, order: int = 3) -> Any:
+    def approximate_mean(
+        self, lam: ArrayLike | Real, estimator: Correction = "ml", *, order: int = 3
+    ) -> Result:
         """The mean of an estimator from its Taylor series in θ̂, up to order 2 or 3."""
         checks.choice("order", order, (2, 3))
 
-        def mean(alpha: Any, mu: Callable[[int], Any]) -> Any:
+        def mean(alpha: Number, mu: Callable[[int], Number]) -> Number:
             return 1 - alpha * (1 + mu(2) - (mu(3) if order == 3 else 0))
 
         return self._expanded(lam, estimator, mean)
 
-    def approximate_var(self, lam: Any, estimator: Any = "ml") -> Any:
+    def approximate_var(self, lam: ArrayLike | Real, estimator: Correction = "ml") -> Result:
         """The variance of an estimator from its Taylor series in θ̂, up to order 4."""
         return self._expanded(
             lam,
@@ -194,11 +211,11 @@ class Balanced:
             lambda alpha, mu: alpha**2 * (mu(2) - 2 * mu(3) + 3 * mu(4) - mu(2) ** 2),
         )
 
-    def worst_median_bias(self) -> tuple[Any, Any]:
+    def worst_median_bias(self) -> tuple[Result, Result]:
         """The λ at which the median bias of λ̂ is largest in size, and that bias."""
         design, rule = self._design, Scaled(self._design, "median")
 
-        def zeta(ar: Arithmetic) -> Any:
+        def zeta(ar: Arithmetic) -> Number:
             return ar.sqrt(rule.divisor(ar))
 
         return (
@@ -206,7 +223,9 @@ class Balanced:
             constant(lambda ar: self.m * (zeta(ar) - 1) / (zeta(ar) + 1), self.digits),
         )
 
-    def test(self, lam_hat: Any, lam0: Any = 0, alternative: str = "two-sided") -> ExactTest:
+    def test(
+        self, lam_hat: Real, lam0: Real = 0, alternative: Alternative = "two-sided"
+    ) -> ExactTest:
         """The F test of λ = lam0, which against one side is the most powerful invariant test.
 
         Its statistic has the F law with `df`. At lam0 = 0 it is the F of the analysis of variance
@@ -216,7 +235,7 @@ class Balanced:
         design, null = self._design, self._one("lam0", lam0)
         ratio = (design.theta(self._one("lam_hat", lam_hat)) / design.theta(null)) ** 2
 
-        def log_p(ar: Arithmetic) -> Any:
+        def log_p(ar: Arithmetic) -> Number:
             less, greater = ar.log_probabilities(self._f_below(ar.number(ratio / design.drift)))
             if alternative != "two-sided":
                 return greater if alternative == "greater" else less
@@ -229,17 +248,19 @@ class Balanced:
         umpi = alternative != "two-sided"
         return ExactTest(statistic, pvalue, log, float(null), alternative, umpi)
 
-    def moran(self, lam_hat: Any) -> Any:
+    def moran(self, lam_hat: ArrayLike | Real) -> Result:
         """Moran's I of the residuals, which is an increasing function of λ̂."""
         m = self.m
 
-        def statistic(ar: Arithmetic, z: Any) -> Any:
+        def statistic(ar: Arithmetic, z: Number) -> Number:
             rise = m * z * (2 * (m - 1) - (m - 2) * z)
             return rise / (rise + m * ((m - 1) * (1 - z)) ** 2)
 
         return self._each("lam_hat", lam_hat, statistic)
 
-    def critical_values(self, size: Any = 0.05, alternative: str = "greater") -> tuple[Any, Any]:
+    def critical_values(
+        self, size: Real = 0.05, alternative: Alternative = "greater"
+    ) -> tuple[Result, Result]:
         """The test rejects when its statistic is below the first or above the second."""
         low, high = (
             constant(lambda ar, a=a, b=b: self._critical(ar, a, b), self.digits)  # type: ignore[misc]
@@ -248,50 +269,67 @@ class Balanced:
         return low, high
 
     def power(
-        self, lam: Any, *, lam0: Any = 0, size: Any = 0.05, alternative: str = "greater"
-    ) -> Any:
+        self,
+        lam: ArrayLike | Real,
+        *,
+        lam0: Real = 0,
+        size: Real = 0.05,
+        alternative: Alternative = "greater",
+    ) -> Result:
         """The exact probability that the test rejects λ = lam0 when the truth is `lam`."""
         null = self._design.theta(self._one("lam0", lam0))
         tails = [(share, side) for share, side in _tail_sizes(size, alternative) if share]
 
-        def power(ar: Arithmetic, z: Any) -> Any:
+        def power(ar: Arithmetic, z: Number) -> Number:
             shrink = (ar.number(null) / self._design.theta(z)) ** 2
             events = [(self._f_below(self._critical(ar, *t) * shrink), t[1]) for t in tails]
             return sum(ar.exp(ar.log_probabilities(event)[side]) for event, side in events)
 
         return self._each("lam", lam, power)
 
-    def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        data = vars(self).get("_data")
-        return _PICKLE_VERSION, {"sizes": (self.m, self.r, *self.df, self.digits), "data": data}
+    def __reduce__(self) -> Call:
+        sizes = (self.m, self.r, *self.df, self.digits)
+        return stored("balanced groups", sizes=sizes, data=vars(self).get("_data"))
 
-    def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
-        if state[0] > _PICKLE_VERSION:
-            raise InputError("This design was saved by a later exactsar. Upgrade to read it.")
-        m, self._r, between, within, self._digits = state[1]["sizes"]
-        self._design = Design(m, between, within)
-        if state[1]["data"] is not None:
-            self._data = as_links(state[1]["data"][0]), state[1]["data"][1]
+    def __setstate__(self, old: tuple[int, dict[str, Result]]) -> None:
+        """Version 1 pickles name this class, and hold the same inputs."""
+        vars(self).update(vars(self.restored(**old[1])))
+
+    @classmethod
+    def restored(
+        cls, sizes: tuple[int, int, int, int, int | None], data: tuple[BlockLinks, ArrayLike] | None
+    ) -> Balanced:
+        """From what `__reduce__` stores."""
+        m, r, between, within, digits = sizes
+        balanced = cls(m, r, digits=digits)
+        balanced._design = Design(m, between, within)
+        if data is not None:
+            balanced._data = cast("BlockLinks", as_links(data[0])), data[1]
+        return balanced
 
     @cached_property
-    def _data(self) -> tuple[BlockLinks, Any]:
+    def _data(self) -> tuple[BlockLinks, ArrayLike | None]:
         """The weights and X, unless `of` was given them."""
         pattern = Pattern((self.m,), ((Fraction(1),),), self.r)
         family = BlockLinks("balanced groups", (pattern,)).normalize("row")
         return family, np.ones(family.n, dtype=int) if self.df[0] < self.r else None
 
-    def _one(self, name: str, value: Any) -> Any:
+    def _one(self, name: str, value: Real) -> Exact:
         return exact_inside(name, value, self.parameter_space)
 
-    def _each(self, name: str, values: Any, formula: Callable[[Arithmetic, Any], Any]) -> Any:
+    def _each(
+        self, name: str, values: ArrayLike | Real, formula: Callable[[Arithmetic, Number], Number]
+    ) -> Number:
         return evaluate(formula, name, values, self.parameter_space, self.digits)
 
-    def _both_sides(self, lam_hat: Any, end: Callable[..., Any]) -> tuple[Any, Any]:
+    def _both_sides(
+        self, lam_hat: ArrayLike | Real, end: Callable[..., Number]
+    ) -> tuple[Number, Number]:
         low = self._each("lam_hat", lam_hat, lambda ar, z: end(ar, z, -1))
         high = self._each("lam_hat", lam_hat, lambda ar, z: end(ar, z, 1))
         return (float(low), float(high)) if isinstance(low, float) else (low, high)
 
-    def _rule(self, estimator: Any) -> Scaled | BiasCorrected:
+    def _rule(self, estimator: Correction) -> Scaled | BiasCorrected:
         if isinstance(estimator, str) and not estimator[:1].isdigit():
             if checks.choice("estimator", estimator, _ESTIMATORS) == "bias-corrected":
                 self._design.ratio_moment(2)
@@ -304,29 +342,31 @@ class Balanced:
             )
         return Scaled(self._design, exact_number("estimator", estimator))
 
-    def _expanded(self, lam: Any, estimator: Any, combine: Callable[..., Any]) -> Any:
+    def _expanded(
+        self, lam: ArrayLike | Real, estimator: Correction, combine: Callable[..., Number]
+    ) -> Number:
         rule = self._rule(estimator)
         if isinstance(rule, BiasCorrected):
             raise InputError(
                 'The series does not cover "bias-corrected". Use law(lam, "bias-corrected").'
             )
 
-        def formula(ar: Arithmetic, z: Any) -> Any:
+        def formula(ar: Arithmetic, z: Number) -> Number:
             alpha, share = rule.expansion(ar, z)
             return combine(alpha, lambda k: self._design.central_moment(ar, k) * share**k)
 
         return self._each("lam", lam, formula)
 
-    def _f_below(self, value: Any) -> Event:
+    def _f_below(self, value: Number) -> Event:
         return Event(self.df, (1, -value * self.df[0] / self.df[1]))
 
-    def _critical(self, ar: Arithmetic, share: Fraction, is_upper: bool) -> Any:
+    def _critical(self, ar: Arithmetic, share: Fraction, is_upper: bool) -> Number:
         if not share:
             return ar.number(math.inf if is_upper else 0)
         return ar.f_quantile(self.df, share, is_upper=is_upper)
 
 
-def _tail_sizes(size: Any, alternative: str) -> list[tuple[Fraction, bool]]:
+def _tail_sizes(size: Real, alternative: Alternative) -> list[tuple[Fraction, bool]]:
     """The probability of rejection in each tail, and whether that is the upper one."""
     share = exact_probability("size", size)
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
@@ -336,12 +376,12 @@ def _tail_sizes(size: Any, alternative: str) -> list[tuple[Fraction, bool]]:
 
 def groups_needed(
     m: int,
-    lam: Any,
-    power: Any = 0.8,
+    lam: Real,
+    power: Real = 0.8,
     *,
-    lam0: Any = 0,
-    size: Any = 0.05,
-    alternative: str = "greater",
+    lam0: Real = 0,
+    size: Real = 0.05,
+    alternative: Alternative = "greater",
     intercept: bool = False,
 ) -> int:
     """The fewest groups of m with which the exact test of λ = lam0 has this power at `lam`.

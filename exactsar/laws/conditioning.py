@@ -33,7 +33,8 @@ def is_fragile(form: ScoreForm, lam: float, solved: Array) -> bool:
     A normal matrix has the Frobenius norm of its eigenvalues (Henrici's departure from normality).
     """
     spectrum = form.spectrum
-    explained = math.sqrt(np.abs(spectrum.factors(lam)) ** -2 @ spectrum.counts)
+    # A centred spectrum may count an eigenvalue less than once, though W still has it.
+    explained = math.sqrt(np.abs(spectrum.factors(lam)) ** -2 @ np.maximum(spectrum.counts, 1))
     return bool(np.linalg.norm(solved) > _HARMLESS_GROWTH * explained)
 
 

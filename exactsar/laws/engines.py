@@ -5,57 +5,40 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from exactsar.base.types import Array
+from exactsar.base.types import Array, Range
 from exactsar.laws import conditioning
+from exactsar.laws.engine_base import EstimatorEngine
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform import contour
+from exactsar.quadform.distribution import BULK_QUANTILES, LogTails
 
 _BATCH_ELEMENTS = 1 << 21
+# Enough to place the bulk for a search.
+_BULK_DRAWS = 101
+# With a larger core or more terms than these, quadrature does not notice the breakpoints.
+_KINKED_CORE, _KINKED_TERMS = 16, 40
 
 
-class Engine(Protocol):
-    """What a law needs. Every z is a vector of points inside the support and inside J."""
-
-    def log_tails(self, z: Array) -> tuple[Array, Array]: ...
-
-    def log_density(self, z: Array) -> Array: ...
-
-    def draw(self, count: int, rng: np.random.Generator) -> Array: ...
-
-    def estimates(self, statistics: Statistics) -> Array: ...
-
-    def support(self) -> tuple[float, float]: ...
-
-    def ends(self) -> tuple[float, float]:
-        """The support, or a wider interval if the support is costly to find."""
-
-    def breakpoints(self) -> Array: ...
-
-    def bulk(self) -> tuple[float, float]:
-        """A rough centre and spread."""
-
-    def kinks(self) -> Array | None:
-        """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""
-
-    def single_peak_from(self, down_to: float = -math.inf) -> float:
-        """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
-
-
-class FormEngine:
+class FormEngine(EstimatorEngine):
     """The law of t'A(z, λ)t as a χ² sum: in closed terms beside the core, numerically on it.
 
     A `rough` one gives starting values, and does not check what rounding has done to the form.
     """
 
+    form: ScoreForm
+
     def __init__(self, form: ScoreForm, lam: float, mean: Array, *, rough: bool = False) -> None:
         self.form, self.lam, self.mean = form, lam, mean
         self.df = np.concatenate([np.ones(len(mean)), form.spare_df])
         self._rough = rough
+        # With two eigenspaces that are alike, as for pairs, Pr(λ̂ ≤ λ) = Pr(F(v, v) ≤ 1).
+        are_alike = len(form.spare) == 2 and not np.ptp(form.spare)
+        is_plain = form.spectrum.is_plain and not np.ptp(form.spectrum.counts)
+        self.is_median_unbiased = are_alike and is_plain and not len(form.core)
 
     @cached_property
     def _maps(self) -> tuple[Array, Array]:
@@ -74,7 +57,7 @@ class FormEngine:
         means = np.array([self.mean @ V for V in vectors])
         return np.hstack([values, spare]), np.hstack([means, np.zeros_like(spare)]), list(vectors)
 
-    def log_tails(self, z: Array) -> tuple[Array, Array]:
+    def log_tails(self, z: Array) -> LogTails:
         lower, upper = self._checked(FormEngine._log_tails, z)
         return lower, upper
 
@@ -84,7 +67,7 @@ class FormEngine:
     def _checked(self, compute: Callable[[FormEngine, Array], Array], z: Array) -> Array:
         """The logarithms that `compute` gives, unless rounding in the form shows in them."""
         if not self._is_fragile:
-            return np.hstack([compute(self, points) for points in self._batches(z)])
+            return np.hstack([compute(self, points) for points in self.in_batches(z)])
         return np.hstack([self._confirmed(compute, point) for point in z[:, None]])
 
     def _confirmed(self, compute: Callable[[FormEngine, Array], Array], z: Array) -> Array:
@@ -129,7 +112,7 @@ class FormEngine:
         values[bounded] = contour.log_density(d[bounded], self.df, means[bounded] ** 2, 0, weight)
         return values
 
-    def _batches(self, z: Array) -> list[Array]:
+    def in_batches(self, z: Array) -> list[Array]:
         width = len(self.mean) ** 2 + len(self.form.spare)
         return np.array_split(z, min(len(z), 1 + len(z) * width // _BATCH_ELEMENTS))
 
@@ -144,29 +127,27 @@ class FormEngine:
     def estimates(self, statistics: Statistics) -> Array:
         return estimates(self.form.spectrum, statistics)
 
-    def ends(self) -> tuple[float, float]:
+    def ends(self) -> Range:
         return self.form.support
 
-    def support(self) -> tuple[float, float]:
-        return self.form.support
-
-    def breakpoints(self) -> Array:
-        return self.form.breakpoints
+    def breakpoints(self) -> tuple[float, ...]:
+        return tuple(self.form.breakpoints.tolist())
 
     def bulk(self) -> tuple[float, float]:
         return self._bulk
 
     @cached_property
     def _bulk(self) -> tuple[float, float]:
-        draws = self.draw(101, np.random.default_rng(0))
+        draws = self.draw(_BULK_DRAWS, np.random.default_rng(0))
         reach = 1e3 / (self.form.spectrum.radius or 1)
         first, centre, third = np.quantile(
-            np.nan_to_num(draws, posinf=reach, neginf=-reach), [0.16, 0.5, 0.84]
+            np.nan_to_num(draws, posinf=reach, neginf=-reach), BULK_QUANTILES
         )
         return float(centre), float(third - first) / 2 or reach
 
     def kinks(self) -> Array | None:
-        return self.breakpoints() if len(self.mean) <= 16 and len(self.df) <= 40 else None
+        is_kinked = len(self.mean) <= _KINKED_CORE and len(self.df) <= _KINKED_TERMS
+        return self.form.breakpoints if is_kinked else None
 
     def single_peak_from(self, down_to: float = -math.inf) -> float:
         return self.form.spectrum.single_peak_from

@@ -1,38 +1,37 @@
-"""`mle_distribution`: the choice of a route to the law."""
+"""`mle_distribution`: the exact law, and what is wrapped around it."""
 
 from __future__ import annotations
 
-import math
-import warnings
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 from exactsar.base.checks import choice, whole_number
-from exactsar.base.errors import InputError, PeakWarning, warn
-from exactsar.base.seeds import Sampler, generator
-from exactsar.base.types import Seed
-from exactsar.laws.approximate import ApproximateLaw
-from exactsar.laws.censored import censored
-from exactsar.laws.engines import Engine, FormEngine
+from exactsar.base.errors import InputError
+from exactsar.base.seeds import Sampler
+from exactsar.base.stored import restore, stored
+from exactsar.base.types import ArrayLike, Real, Seed
+from exactsar.laws.approximation import approximate_law
+from exactsar.laws.censoring import Bounds, censored
+from exactsar.laws.choice import engine_for
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import Model
-from exactsar.laws.simulation import SimulatedLaw
-from exactsar.weights.foreign import as_links
+from exactsar.laws.process import Process
+from exactsar.laws.simulated import simulate_law
+from exactsar.quadform.chisquare import ONLY_IN_BALLS, ExactMethod
+from exactsar.weights.foreign import WeightsLike, as_links
 
-_METHODS = ("auto", "contour", "zonal", "closed-form", "saddlepoint", "simulation")
+Method: TypeAlias = Literal[ExactMethod, "saddlepoint", "simulation"]
 _DEFAULT_DRAWS = 100_000
-_PICKLE_VERSION = 1
 
 
 def mle_distribution(
-    weights: Any,
-    lam: Any,
+    weights: WeightsLike,
+    lam: Real,
     *,
-    X: Any = None,
-    beta: Any = None,
-    sigma: Any = 1,
+    X: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    sigma: Real = 1,
     digits: int | None = None,
-    method: str = "auto",
-    bounds: Any = None,
+    method: Method = "auto",
+    bounds: Bounds | None = None,
     errors: Sampler | None = None,
     draws: int | None = None,
     seed: Seed = None,
@@ -52,6 +51,11 @@ def mle_distribution(
     >>> print(f"{law.cdf(0.1):.10f} {law.median():.10f} {law.mean():.10f}")
     0.2705985325 0.2646962486 0.2091385376
 
+    >>> import mpmath
+    >>> law = mle_distribution(es.families.groups([2, 3, 4]), "0.3", digits=30)
+    >>> mpmath.nstr(law.cdf("0.5"), 30)
+    '0.823164068302551767715924548067'
+
     Regressors can cut the support short of the true value. Here λ̂ is never positive:
 
     >>> mle_distribution(es.families.complete_bipartite(2, 5), 0.3, X=[1] * 7).support()
@@ -63,56 +67,49 @@ def mle_distribution(
     >>> print(f"{law.point_masses()[0]:.10f} {law.ppf(0.2)}")
     0.2705985325 0.1
     """
-    choice("method", method, _METHODS)
-    weights = as_links(weights)
+    choice("method", method, get_args(Method))
+    links = as_links(weights)
     if method != "simulation" and any(option is not None for option in (errors, draws, seed)):
         raise InputError('errors=, draws= and seed= belong to method="simulation". Add that.')
     if digits is not None and method in ("saddlepoint", "simulation"):
         raise InputError(f'method="{method}" is approximate, so it takes no digits. Use "auto".')
-    if digits is not None or method in ("zonal", "closed-form"):
-        from exactsar.laws.precise import precise_law
+    if digits is not None or method in ONLY_IN_BALLS:
+        from exactsar.laws.precise.ball_engine import FormBalls
 
-        free = precise_law(weights, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
-        return censored(free, bounds)
-    model = Model.of(weights, lam, X, beta, sigma)
-    engine = engine_for(model)
+        balls = FormBalls(links, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
+        law = EstimatorLaw(
+            process=balls.process,
+            engine=balls.doubles,
+            balls=balls,
+            truth=balls.lam,
+            parameter_space=balls.process.W.parameter_space,
+            method=method,
+            recipe=stored("law", **balls.inputs),
+        )
+        return censored(law, bounds)
+    process = Process.of(links, lam, X, beta, sigma)
     if method == "simulation":
         count = _DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1)
-        return censored(SimulatedLaw(model, engine, count, generator(seed), errors), bounds)
-    is_exact = method != "saddlepoint"
-    law = EstimatorLaw(model, engine, method) if is_exact else ApproximateLaw(model, method)
-    law = censored(law, bounds)
-    request = {"weights": weights, "lam": model.lam, "X": model.X, "beta": model.signal}
-    law._recipe = _restore, (_PICKLE_VERSION, request | {"method": method, "bounds": law.bounds})
-    return law
+        law = simulate_law(process, errors, count, seed)
+    elif method == "saddlepoint":
+        law = approximate_law(exact_law(process), method)
+    else:
+        law = exact_law(process, method)
+    return censored(law, bounds)
 
 
-def _restore(version: int, request: dict[str, Any]) -> EstimatorLaw:
-    if version > _PICKLE_VERSION:
-        raise InputError("This law was saved by a later exactsar. Upgrade to read it.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PeakWarning)
-        return mle_distribution(**request)
+def exact_law(process: Process, method: ExactMethod = "auto") -> EstimatorLaw:
+    """The exact law in doubles."""
+    return EstimatorLaw(
+        process=process,
+        engine=engine_for(process),
+        truth=process.lam,
+        parameter_space=process.W.parameter_space,
+        method=method,
+        recipe=stored("law of a process", process=process, method=method),
+    )
 
 
-def engine_for(model: Model, *, rough: bool = False) -> Engine:
-    weights, engine = model.weights, _engine(model, rough=rough)
-    centre, spread = engine.bulk() if model.is_sparse else (-math.inf, 0)
-    start = engine.single_peak_from(centre - 40 * spread)
-    if start > max(weights.operator.parameter_space[0], centre - 40 * spread):
-        warn(
-            f"The likelihood for these weights can have several peaks left of λ = {start:.6g}. "
-            "This is the law of T: the peak right of that point if there is one, and otherwise "
-            "the highest. T is λ̂ unless a higher peak lies to the left.",
-            PeakWarning,
-        )
-    return engine
-
-
-def _engine(model: Model, *, rough: bool) -> Engine:
-    if model.is_sparse:
-        from exactsar.laws.sparse_engine import SparseEngine
-
-        return SparseEngine(model)
-    form, mean = model.reduced
-    return FormEngine(form, model.lam, mean, rough=rough)
+def _restore(version: int, request: dict[str, object]) -> object:
+    """Version 1 pickles name this function."""
+    return restore(version, "law", request)

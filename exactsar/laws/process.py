@@ -1,27 +1,28 @@
-"""A lag model with known parameters, checked and ready for its law."""
+"""The process that makes the data, with known parameters, checked and ready for its law."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import Sampler, sample
-from exactsar.base.types import Array
+from exactsar.base.stored import Stored
+from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.laws.sampling import Statistics, batches
 from exactsar.laws.score_form import ScoreForm
 from exactsar.linalg import routes
 from exactsar.linalg.identification import require_identified
+from exactsar.linalg.operator import Operator
 from exactsar.weights.links import Links
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Process(Stored, kind="process"):
     """y = λWy + Xβ + σε. `signal` is β/σ, or None where the caller gave no β."""
 
     weights: Links
@@ -30,21 +31,28 @@ class Model:
     signal: Array | None
 
     @classmethod
-    def of(cls, weights: Links, lam: Any, X: Any, beta: Any, sigma: Any) -> Model:
-        lam = checks.inside("lam", lam, weights.operator.parameter_space)
-        X = checks.regressors(X, weights.n)
-        checks.enough_units(weights.n, X.shape[1])
+    def of(
+        cls, weights: Links, lam: Real, X: ArrayLike | None, beta: ArrayLike | None, sigma: Real
+    ) -> Process:
+        value = checks.inside("lam", lam, weights.operator.parameter_space)
+        columns = checks.regressors(X, weights.n)
+        checks.enough_units(weights.n, columns.shape[1])
         scale = checks.number("sigma", sigma)
         if scale <= 0:
             raise InputError(f"sigma must be positive, not {sigma!r}.")
         if beta is None:
-            return cls(weights, lam, X, None)
-        return cls(weights, lam, X, checks.coefficients("beta", beta, X.shape[1]) / scale)
+            return cls(weights, value, columns, None)
+        signal = checks.coefficients("beta", beta, columns.shape[1]) / scale
+        return cls(weights, value, columns, signal)
+
+    @property
+    def W(self) -> Operator:
+        return self.weights.operator
 
     @property
     def is_sparse(self) -> bool:
         """Whether its law takes the sparse route."""
-        W = self.weights.operator
+        W = self.W
         is_spectral = W.is_sparse and not self.X.size and W.is_symmetric
         return routes.for_law(W.route, W.n, is_spectral=is_spectral) is routes.Route.SPARSE
 
@@ -56,10 +64,11 @@ class Model:
     @cached_property
     def reduced(self) -> tuple[ScoreForm, Array]:
         """The score form, and the mean of t/σ in the coordinates of its core."""
-        reduction = self.weights.operator.reduce(self.X)
+        reduction = self.W.reduce(self.X)
         basis = checks.column_basis(reduction.columns)[0] if self.X.size else reduction.columns
-        rounding = self.weights.operator.rounding
-        require_identified(reduction.core.__matmul__, basis, reduction.spare_spaces, rounding)
+        require_identified(
+            reduction.core.__matmul__, basis, reduction.spare_spaces, self.W.rounding
+        )
         form = ScoreForm.of(reduction, basis)
         if not form.is_invariant and self._is_free_of_signal:
             frame = form.frame[: form.free]
@@ -72,8 +81,7 @@ class Model:
     @cached_property
     def _is_free_of_signal(self) -> bool:
         """Whether no β was given, and only the rounding of W could make one matter."""
-        W = self.weights
-        return self.signal is None and W.operator.rounding > 0 and W.operator.keeps_span(self.basis)
+        return self.signal is None and self.W.rounding > 0 and self.W.keeps_span(self.basis)
 
     def require_signal(self) -> Array:
         if self._is_free_of_signal:
@@ -86,11 +94,19 @@ class Model:
         return self.signal
 
     def simulated_statistics(
-        self, count: int, rng: np.random.Generator, errors: Sampler | None, mean: Array | float
+        self,
+        count: int,
+        rng: np.random.Generator,
+        errors: Sampler | None,
+        mean: Array | float,
+        project: Callable[[Array], Array] = np.asarray,
     ) -> Iterator[Statistics]:
-        """Batches of draws, made in the units' own coordinates. `mean` is Xβ/σ."""
-        W, Q, solve = self.weights, self.basis, self.weights.operator.inverse(self.lam)
+        """Batches of draws, made in the units' own coordinates. `mean` is Xβ/σ.
+
+        `project` takes absorbed effects out of each column.
+        """
+        W, Q, solve = self.W, self.basis, self.W.inverse(self.lam)
         for size in batches(count, W.n):
-            y = solve((mean + sample(errors, rng, (size, W.n))).T)
-            p, q = (v - Q @ (Q.T @ v) for v in (y, W.operator.lag(y)))
+            y = project(solve(project((mean + sample(errors, rng, (size, W.n))).T)))
+            p, q = (v - Q @ (Q.T @ v) for v in (y, project(W.lag(y))))
             yield Statistics.of(p.T, q.T)

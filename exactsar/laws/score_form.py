@@ -1,7 +1,8 @@
 """The quadratic form whose sign says on which side of z the estimate lies (Theorem 1).
 
 With t = S_λy, the estimate exceeds z exactly when t'A(z, λ)t > 0, where A = L'R + R'L,
-L = F'S_z S_λ⁻¹, R = F'(W − ḡ(z)S_z) S_λ⁻¹, and F spans the complement of X.
+L = F'S_z S_λ⁻¹, R = F'(W − ḡ(z)S_z) S_λ⁻¹, and F spans the complement of X. The centring ḡ(z) is
+passed in: as a `Centring` to the functions, and as the spectrum's `centring` to a `ScoreForm`.
 """
 
 from __future__ import annotations
@@ -12,11 +13,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from operator import itemgetter
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq
 
 from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.linalg import coefficients
 from exactsar.linalg.eigen import is_symmetric
@@ -24,7 +27,7 @@ from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.spectrum import Spectrum
 
 # W moves a subspace by less than this share of its size only through rounding.
-_INVARIANT = 1e-12
+INVARIANT = 1e-12
 _MOST_BREAKPOINT_ROWS = 500
 # S_λ⁻¹ is squared in the form, and the square must not overflow.
 _LARGEST_INVERSE = 1e140
@@ -32,10 +35,43 @@ _LARGEST_INVERSE = 1e140
 _BESIDE_AN_END = 1e-3
 # A family's eigenvalues are ratios of group sizes. Floats identify such fractions up to here.
 _LARGEST_DENOMINATOR = 10**7
+# Eigenvalues below this share of the largest are found again in their own subspace.
+_SMALL = 1e-3
+
+# A matrix of floats, fractions or balls, and one such number.
+Matrix: TypeAlias = Any
+Scalar: TypeAlias = Any
+# (α, ḡ) with α = 1 + zḡ, so that W − ḡS_z = αW − ḡI; or the derivatives of both in z.
+Centring: TypeAlias = tuple[Scalar, Scalar]
+
+
+def sides(of_y: Matrix, of_lag: Matrix, z: Scalar, centring: Centring) -> tuple[Matrix, Matrix]:
+    """L and R, from the maps that take t to the residuals of y and of Wy."""
+    alpha, mean_g = centring
+    return of_y - of_lag * z, of_lag * alpha - of_y * mean_g
+
+
+def score_matrix(of_y: Matrix, of_lag: Matrix, z: Scalar, centring: Centring) -> Matrix:
+    """A = L'R + R'L."""
+    return _symmetric_product(*sides(of_y, of_lag, z, centring))
+
+
+def score_slope(
+    of_y: Matrix, of_lag: Matrix, z: Scalar, centring: Centring, slopes: Centring
+) -> Matrix:
+    """The derivative of A in z."""
+    right = sides(of_y, of_lag, z, centring)[1]
+    return score_matrix(of_y, of_lag, z, slopes) - _symmetric_product(of_lag, right)
+
+
+def _symmetric_product(left: Matrix, right: Matrix) -> Matrix:
+    # flint writes the matrix product as *.
+    half = left.T @ right if isinstance(left, np.ndarray) else left.transpose() * right
+    return half + half.transpose()
 
 
 @dataclass(frozen=True, eq=False)
-class ScoreForm:
+class ScoreForm(Stored, kind="score form"):
     """W and X in the fewest coordinates that the form depends on.
 
     The part of col(X) that W maps into itself has no effect on the form, and is gone. The first
@@ -56,7 +92,7 @@ class ScoreForm:
         W, k = reduction.core, X.shape[1]
         basis = np.linalg.qr(X, mode="complete")[0] if k else np.eye(len(W))
         frame, kept = basis[:, k:], basis[:, :k]
-        floor = _INVARIANT * np.abs(W).sum(axis=1).max(initial=0)
+        floor = INVARIANT * np.abs(W).sum(axis=1).max(initial=0)
         # Take back the directions of X that W moves into the frame, until the rest is invariant.
         while kept.shape[1] and frame.shape[1]:
             _, leaks, directions = np.linalg.svd(frame.T @ (W @ kept))
@@ -99,8 +135,9 @@ class ScoreForm:
         if not self.spare_df.size:
             return np.empty((*np.shape(z), 0))
         s = self.spectrum
-        function = coefficients.d_slope if slope else coefficients.d
-        terms = function(s.values, s.counts, s.factors(z), s.factors(lam), s.anchor(z))
+        terms = (
+            s.d_slopes(z, lam) if slope else 2 * s.gammas(z) * (s.factors(z) / s.factors(lam)) ** 2
+        )
         if not (slope or len(self.core)):
             for end, at_end in self._exact_ends:
                 # γ(z) = γ(end) + (z − end)·(g(z)g(end) − its mean), in which nothing cancels.
@@ -116,7 +153,7 @@ class ScoreForm:
         """Each end of the support inside the space, with γ there, if the spectrum is rational."""
         s = self.spectrum
         ends = [end for end in self.support if end not in s.parameter_space]
-        if not (ends and s.is_real):
+        if not (ends and s.is_real and s.is_plain):
             return []
         omegas = []
         for value in s.values.tolist():
@@ -138,27 +175,29 @@ class ScoreForm:
             f"I − λW is singular in double precision at λ = {lam:.6g}. Use a value nearer zero."
         )
 
-    def mix(self, z: float, *, slope: bool = False) -> tuple[float, float]:
-        """(α, ḡ) with W − ḡS_z = αW − ḡI, or their derivatives in z."""
-        s = self.spectrum
-        inverse = 1 / s.factors(z)
-        weights = s.values * inverse**2 if slope else inverse
-        return float((weights @ s.counts).real / s.n), float(
-            (weights * s.values @ s.counts).real / s.n
-        )
-
     def matrix(self, z: float, of_y: Array, of_lag: Array) -> Array:
         """A on the core, from `residual_maps` or from those maps times some columns."""
-        alpha, mean_g = self.mix(z)
-        half = (of_y - z * of_lag).T @ (alpha * of_lag - mean_g * of_y)
-        return np.asarray(half + half.T)
+        return np.asarray(score_matrix(of_y, of_lag, z, self.spectrum.centring(z)))
 
     def matrix_slope(self, z: float, of_y: Array, of_lag: Array) -> Array:
         """The derivative of `matrix` in z."""
-        (alpha, mean_g), (alpha_slope, mean_slope) = self.mix(z), self.mix(z, slope=True)
-        half = (of_y - z * of_lag).T @ (alpha_slope * of_lag - mean_slope * of_y)
-        half -= of_lag.T @ (alpha * of_lag - mean_g * of_y)
-        return np.asarray(half + half.T)
+        centring, slopes = self.spectrum.centring(z), self.spectrum.centring(z, slope=True)
+        return np.asarray(score_slope(of_y, of_lag, z, centring, slopes))
+
+    def on_sphere(
+        self, z: float, lam: float, of_y: Array, of_lag: Array, fixed: Array
+    ) -> tuple[Array, Array]:
+        """(a, b) with t'At = Σ a_j u_j² + b_j u_j, when F't = u is a unit vector and Q't = `fixed`.
+
+        The terms of the core come first, and then one for each spare eigenspace.
+        """
+        free = self.free
+        a, vectors = self.eigensystem(z, of_y[:, :free], of_lag[:, :free])
+        left, right = sides(of_y, of_lag, z, self.spectrum.centring(z))
+        left_m, right_m = left[:, free:] @ fixed, right[:, free:] @ fixed
+        b = 2 * (right_m @ left[:, :free] + left_m @ right[:, :free]) @ vectors
+        spare = self.spare_terms(z, lam)
+        return np.concatenate([a, spare]) + 2 * left_m @ right_m, np.concatenate([b, 0 * spare])
 
     def eigensystem(self, z: float, of_y: Array, of_lag: Array) -> tuple[Array, Array]:
         """The eigenvalues and vectors of `matrix`, with the digits of the small ones that matter.
@@ -168,8 +207,8 @@ class ScoreForm:
         """
         values, vectors = np.linalg.eigh(self.matrix(z, of_y, of_lag))
         size = np.abs(values).max(initial=0)
-        if size and min(-values[0], values[-1]) < 1e-3 * size:
-            small = np.abs(values) < 1e-3 * size
+        if size and min(-values[0], values[-1]) < _SMALL * size:
+            small = np.abs(values) < _SMALL * size
             span = vectors[:, small]
             values[small], turned = self.eigensystem(z, of_y @ span, of_lag @ span)
             vectors[:, small] = span @ turned
@@ -223,16 +262,13 @@ class ScoreForm:
 
     def _levels(self, z: float) -> Array:
         """Numbers with the signs of those eigenvalues of A that can change sign."""
-        s, (alpha, mean_g) = self.spectrum, self.mix(z)
+        s = self.spectrum
         spare = s.gammas(z)[self.spare > 0].real
-        identity = np.eye(len(self.core))
-        C = np.linalg.solve(identity - z * self.core, alpha * self.core - mean_g * identity)
+        C = np.linalg.solve(*sides(np.eye(len(self.core)), self.core, z, s.centring(z)))
         inner, leak = C[: self.free, : self.free], C[: self.free, self.free :]
         if leak.size:
             # Each direction into which W moves X gives one eigenvalue of each sign, for every z.
-            moved = np.linalg.matrix_rank(
-                self.core[: self.free, self.free :], _INVARIANT * s.radius
-            )
+            moved = np.linalg.matrix_rank(self.core[: self.free, self.free :], INVARIANT * s.radius)
             rest = np.linalg.svd(leak)[0][:, moved:]
             inner = rest.T @ inner @ rest
         return np.concatenate([np.linalg.eigvalsh(inner + inner.T) / 2, spare])

@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.optimize.elementwise import bracket_root, find_root
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.seeds import probe
-from exactsar.base.types import Array
+from exactsar.base.types import Array, Range
+from exactsar.laws.engine_base import EstimatorEngine
 from exactsar.laws.engines import FormEngine
-from exactsar.laws.process import Model
+from exactsar.laws.process import Process
 from exactsar.laws.sampling import Statistics
+from exactsar.laws.score_form import INVARIANT
 from exactsar.laws.sparse_form import (
     SparseForm,
     invert,
@@ -24,55 +25,60 @@ from exactsar.laws.sparse_form import (
 )
 from exactsar.linalg.identification import require_identified
 from exactsar.linalg.routes import has_dense_fallback
+from exactsar.quadform.distribution import LogTails
 from exactsar.quadform.generating import Inversion
 
 # The weights of the central difference of order six.
 _STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
+# Its step, along the line of the parameter space.
+_STEP = 4e-3
 
 
-class SparseEngine:
+class SparseEngine(EstimatorEngine):
     """Each z costs a few sparse factorisations. What needs every eigenvalue goes the dense way."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._n = model, model.weights.n
-        Q, lag = model.basis, model.weights.operator.lag
-        require_identified(lag, Q, rounding=model.weights.operator.rounding)
+    def __init__(self, process: Process) -> None:
+        self._process, self._n, self._determinant = process, process.W.n, process.W.determinant
+        Q, lag = process.basis, process.W.lag
+        require_identified(lag, Q, rounding=process.W.rounding)
         leak = np.abs(lag(Q) - Q @ (Q.T @ lag(Q))).max(initial=0)
-        self._invariant = leak <= 1e-12 * np.abs(lag(Q)).max(initial=0)
-        self._mean = np.zeros(self._n) if self._invariant else model.X @ model.require_signal()
-        self._span = regressor_span(model.weights.operator.determinant, Q)
+        self._invariant = leak <= INVARIANT * np.abs(lag(Q)).max(initial=0)
+        self._mean = np.zeros(self._n) if self._invariant else process.X @ process.require_signal()
+        self._span = regressor_span(self._determinant, Q)
         # Rounding in a determinant grows with n.
         self._tolerance = max(1e-10, 2e-14 * self._n)
 
     @cached_property
     def _dense(self) -> FormEngine:
-        form, mean = self._model.reduced
-        return FormEngine(form, self._model.lam, mean)
+        form, mean = self._process.reduced
+        return FormEngine(form, self._process.lam, mean)
 
     def _form(self, z: float) -> SparseForm:
-        model, determinant = self._model, self._model.weights.operator.determinant
+        process, determinant = self._process, self._determinant
         mean_g = float(determinant.trace_g(z)) / self._n
-        return SparseForm(determinant, z, mean_g, model.lam, model.basis, self._span, self._mean)
+        return SparseForm(
+            determinant, z, mean_g, process.lam, process.basis, self._span, self._mean
+        )
 
     def _inversion(self, z: float) -> Inversion:
         K, (lam, spread) = self._form(z).gaussian_cumulant, self.bulk()
-        return invert(K, self._model.weights.operator.determinant, z - lam, spread, self._tolerance)
+        return invert(K, self._determinant, z - lam, spread, self._tolerance)
 
     def _each(
-        self, z: Array, sparse: Callable[[float], Any], dense: Callable[[Array], Any]
+        self, z: Array, sparse: Callable[[float], object], dense: Callable[[Array], object]
     ) -> Array:
-        determinant, values = self._model.weights.operator.determinant, []
+        determinant, values = self._determinant, []
         for point in z.tolist():
             try:
-                require_conditioned(determinant, self._model.lam, self._tolerance)
-                values.append(np.ravel(sparse(point)))
+                require_conditioned(determinant, self._process.lam, self._tolerance)
+                values.append(np.array(sparse(point)).ravel())
             except PrecisionError:
                 if not has_dense_fallback(self._n):
                     raise
-                values.append(np.ravel(dense(np.array([point]))))
+                values.append(np.array(dense(np.array([point]))).ravel())
         return np.array(values).T
 
-    def log_tails(self, z: Array) -> tuple[Array, Array]:
+    def log_tails(self, z: Array) -> LogTails:
         lower, upper = self._each(
             z, lambda x: self._inversion(x).log_tails(), lambda x: self._dense.log_tails(x)
         )
@@ -83,10 +89,10 @@ class SparseEngine:
 
     def _log_density(self, z: float) -> float:
         """K, unlike the cdf, varies with z only on the scale of the whole parameter space."""
-        step = 4e-3 / float(self._model.weights.operator.determinant.line.stretch(z)[0])
+        step = _STEP / float(self._determinant.line.stretch(z)[0])
         forms = {j: self._form(z + j * step) for i in _STENCIL for j in (i, -i)}
 
-        def change(s: Any) -> Any:
+        def change(s: complex) -> complex:
             values = {j: form.gaussian_cumulant(s) for j, form in forms.items()}
             if None in values.values():
                 raise PrecisionError(f"z = {z:.10g} is too far out for the sparse density.")
@@ -95,11 +101,11 @@ class SparseEngine:
         return self._inversion(z).log_slope(change)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        batches = self._model.simulated_statistics(count, rng, None, self._mean)
+        batches = self._process.simulated_statistics(count, rng, None, self._mean)
         return np.concatenate([np.empty(0), *map(self.estimates, batches)])
 
     def estimates(self, statistics: Statistics) -> Array:
-        determinant, (lam, spread) = self._model.weights.operator.determinant, self.bulk()
+        determinant, (lam, spread) = self._determinant, self.bulk()
         line = determinant.line
 
         def score(t: Array, slope: Array, floor: Array) -> Array:
@@ -115,29 +121,26 @@ class SparseEngine:
             return peaks
         return self._dense.estimates(statistics)
 
-    def ends(self) -> tuple[float, float]:
-        return self._model.weights.operator.parameter_space
+    def ends(self) -> Range:
+        return self._process.W.parameter_space
 
-    def support(self) -> tuple[float, float]:
-        return self._dense.support() if self._invariant and self._model.X.size else self.ends()
+    def support(self) -> Range:
+        return self._dense.support() if self._invariant and self._process.X.size else self.ends()
 
-    def breakpoints(self) -> Array:
+    def breakpoints(self) -> tuple[float, ...]:
         return self._dense.breakpoints()
 
     def bulk(self) -> tuple[float, float]:
-        return self._model.lam, self._spread
+        return self._process.lam, self._spread
 
     @cached_property
     def _spread(self) -> float:
         """The large-sample standard deviation, with one random probe for the traces."""
-        model, Q = self._model, self._model.basis
-        solve, lag = model.weights.operator.determinant.solve, model.weights.operator.lag
-        noise, signal = (lag(solve(model.lam, v)) for v in (probe(self._n), self._mean))
+        process, Q = self._process, self._process.basis
+        solve, lag = self._determinant.solve, process.W.lag
+        noise, signal = (lag(solve(process.lam, v)) for v in (probe(self._n), self._mean))
         signal -= Q @ (Q.T @ signal)
         return 1 / math.sqrt(2 * noise @ noise + signal @ signal)
 
-    def kinks(self) -> None:
-        return None
-
     def single_peak_from(self, down_to: float = -math.inf) -> float:
-        return self._model.weights.operator.determinant.single_peak_from(down_to)
+        return self._determinant.single_peak_from(down_to)

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from exactsar.base.checks import choice, finite
 from exactsar.base.errors import InputError
-from exactsar.base.types import Array
+from exactsar.base.stored import stored
+from exactsar.base.types import Array, ArrayLike, Range, Real
 from exactsar.quadform import contour
-from exactsar.quadform.distribution import Distribution
+from exactsar.quadform.distribution import Engine, LogTails, Result, moment_from
+from exactsar.quadform.frozen import Distribution
 from exactsar.quadform.saddle import CancellationError
 
-_METHODS = ("auto", "contour", "zonal", "closed-form")
+if TYPE_CHECKING:
+    from exactsar.quadform.precise.ball_sum import SumBalls
+
+ExactMethod: TypeAlias = Literal["auto", "contour", "zonal", "closed-form"]
+# These methods run in balls even without `digits`.
+ONLY_IN_BALLS = ("zonal", "closed-form")
 
 
 class ChiSquareSum(Distribution):
@@ -32,41 +39,57 @@ class ChiSquareSum(Distribution):
 
     >>> print(law.sf(4000), f"{law.logsf(4000):.7f}")
     0.0 -1000.4054651
+
+    >>> import mpmath
+    >>> mpmath.nstr(ChiSquareSum([2, -1], df=2, digits=30).sf(0), 30)
+    '0.666666666666666666666666666667'
     """
 
-    # The terms before those with equal coefficients are added up, which rounds.
-    _given: tuple[Array, Array, Array] | None = None
-
-    def __new__(
-        cls,
-        coefficients: Any = (),
-        df: Any = 1,
-        noncentrality: Any = 0,
-        *,
-        digits: int | None = None,
-        method: str = "auto",
-    ) -> ChiSquareSum:
-        if cls is ChiSquareSum and (digits is not None or method in ("zonal", "closed-form")):
-            from exactsar.quadform.precise.ball_sum import PreciseChiSquareSum
-
-            return super().__new__(PreciseChiSquareSum)
-        return super().__new__(cls)
+    engine: SumEngine
 
     def __init__(
         self,
-        coefficients: Any,
-        df: Any = 1,
-        noncentrality: Any = 0,
+        coefficients: ArrayLike | Real = (),
+        df: ArrayLike | Real = 1,
+        noncentrality: ArrayLike | Real = 0,
         *,
         digits: int | None = None,
-        method: str = "auto",
+        method: ExactMethod = "auto",
     ) -> None:
-        self.method, self.digits = choice("method", method, _METHODS), digits
+        choice("method", method, get_args(ExactMethod))
+        engine, balls = SumEngine(coefficients, df, noncentrality), None
+        columns: Result = [column.tolist() for column in engine.given]
+        if digits is not None or method in ONLY_IN_BALLS:
+            from exactsar.quadform.precise.ball_sum import SumBalls
+
+            balls = SumBalls(engine, [coefficients, df, noncentrality], digits, method)
+            columns = balls.columns
+        terms = dict(zip(("coefficients", "df", "noncentrality"), columns, strict=True))
+        recipe = stored("chi-square sum", **terms, digits=digits, method=method)
+        super().__init__(engine=engine, balls=balls, recipe=recipe, method=method)
+
+    def __repr__(self) -> str:
+        terms = self.engine
+        text = f"{terms.d.tolist()}, df={terms.df.tolist()}, noncentrality={terms.delta.tolist()}"
+        if self.balls:
+            text += f", digits={self.digits}, method={self.method!r}"
+        return f"ChiSquareSum({text})"
+
+    def __setstate__(self, old: dict[str, Result]) -> None:
+        """Version 1 pickles name this class, and hold its attributes."""
+        terms = old.get("_given") or (old["_d"], old["_df"], old["_delta"])
+        vars(self).update(vars(ChiSquareSum(*terms, method=old["method"])))
+
+
+class SumEngine(Engine):
+    """Σ d_j χ²(df_j, delta_j) in doubles, with each d_j distinct and in ascending order."""
+
+    def __init__(
+        self, coefficients: ArrayLike | Real, df: ArrayLike | Real, noncentrality: ArrayLike | Real
+    ) -> None:
         d = term_values("coefficients", coefficients, None)
-        nu, delta = (
-            term_values("df", df, len(d)),
-            term_values("noncentrality", noncentrality, len(d)),
-        )
+        nu = term_values("df", df, len(d))
+        delta = term_values("noncentrality", noncentrality, len(d))
         if np.any(nu < 0) or np.any(delta < 0) or np.any((nu == 0) & (delta > 0)):
             raise InputError(
                 "df must be positive and noncentrality must not be negative, but "
@@ -77,75 +100,63 @@ class ChiSquareSum(Distribution):
             raise InputError(
                 "The sum is always zero. Give a non-zero coefficient with positive df."
             )
-        self._given = d[present], nu[present], delta[present]
-        self._d, which = np.unique(d[present], return_inverse=True)
-        self._df, self._delta = np.bincount(which, nu[present]), np.bincount(which, delta[present])
+        # The terms before those with equal coefficients are added up, which rounds.
+        self.given = d[present], nu[present], delta[present]
+        self.d, which = np.unique(d[present], return_inverse=True)
+        self.df, self.delta = np.bincount(which, nu[present]), np.bincount(which, delta[present])
 
-    def __repr__(self) -> str:
-        return (
-            f"ChiSquareSum({self._d.tolist()}, df={self._df.tolist()}, "
-            f"noncentrality={self._delta.tolist()})"
-        )
-
-    def support(self) -> tuple[Any, Any]:
-        return (-math.inf if self._d[0] < 0 else 0.0, math.inf if self._d[-1] > 0 else 0.0)
+    def ends(self) -> Range:
+        return (-math.inf if self.d[0] < 0 else 0.0, math.inf if self.d[-1] > 0 else 0.0)
 
     def _batch(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        return np.broadcast_to(self._d, (len(x), len(self._d))), self._df, self._delta, x
+        return np.broadcast_to(self.d, (len(x), len(self.d))), self.df, self.delta, x
 
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+    def log_tails(self, x: Array) -> LogTails:
         try:
             return contour.log_tails(*self._batch(x), strict=True)
         except CancellationError:
             law, points = self._in_balls(), _fractions(x)
-            return law.logcdf(points), law.logsf(points)
+            return law.at("logcdf", points), law.at("logsf", points)
 
-    def _log_density(self, x: Array) -> Array:
-        bounded = (x != 0) | (self._df.sum() > 2)
+    def log_density(self, x: Array) -> Array:
+        bounded = (x != 0) | (self.df.sum() > 2)
         values = np.full(len(x), np.inf)
         try:
             values[bounded] = contour.log_density(*self._batch(x[bounded]), strict=True)
         except CancellationError:
-            values[bounded] = self._in_balls().logpdf(_fractions(x[bounded]))
+            values[bounded] = self._in_balls().at("logpdf", _fractions(x[bounded]))
         return values
 
-    def _in_balls(self) -> ChiSquareSum:
+    def _in_balls(self) -> SumBalls:
         """The same law, with results rounded to floats from as many digits as they need."""
-        from exactsar.quadform.precise.ball_sum import PreciseChiSquareSum
+        from exactsar.quadform.precise.ball_sum import SumBalls
 
-        return PreciseChiSquareSum(
-            *map(_fractions, self._given or (self._d, self._df, self._delta))
-        )
+        return SumBalls(self, [_fractions(column) for column in self.given], None, "auto")
 
-    def _log_pdf(self, x: Any) -> Array:
-        values = super()._log_pdf(x)
-        total = self._df.sum()
-        if 0 in self._ends() and total <= 2:
+    def log_pdf(self, x: ArrayLike) -> Array:
+        values = super().log_pdf(x)
+        total = self.df.sum()
+        if 0 in self.ends() and total <= 2:
             # At the end of its support a one-sided sum has the density's limit, as scipy's χ² has.
-            limit = -(self._df @ np.log(2 * np.abs(self._d)) + self._delta.sum()) / 2
+            limit = -(self.df @ np.log(2 * np.abs(self.d)) + self.delta.sum()) / 2
             values[np.asarray(x) == 0] = limit if total == 2 else np.inf
         return values
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        terms = zip(self._d, self._df, self._delta, strict=True)
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        terms = zip(self.d, self.df, self.delta, strict=True)
         return np.asarray(sum(d * rng.noncentral_chisquare(nu, nc, count) for d, nu, nc in terms))
 
     def _cumulant(self, order: int) -> float:
-        powers = self._d**order @ (self._df + order * self._delta)
+        powers = self.d**order @ (self.df + order * self.delta)
         return float(2 ** (order - 1) * math.factorial(order - 1) * powers)
 
-    def _moment_about(self, centre: float, order: int) -> float:
+    def moment_about(self, centre: float, order: int) -> float:
         cumulants = [self._cumulant(1) - centre, *map(self._cumulant, range(2, order + 1))]
-        moments = [1.0]
-        for k in range(order):
-            moments.append(
-                sum(math.comb(k, j) * cumulants[j] * moments[k - j] for j in range(k + 1))
-            )
-        return moments[-1]
+        return float(moment_from(cumulants))
 
-    def _bulk(self) -> tuple[float, float]:
-        size = float(np.abs(self._d).max())
-        variance = 2 * (self._d / size) ** 2 @ (self._df + 2 * self._delta)
+    def bulk(self) -> tuple[float, float]:
+        size = float(np.abs(self.d).max())
+        variance = 2 * (self.d / size) ** 2 @ (self.df + 2 * self.delta)
         return self._cumulant(1), size * math.sqrt(variance)
 
 
@@ -154,7 +165,7 @@ def _fractions(values: Array) -> list[Fraction]:
     return [Fraction(value) for value in values.tolist()]
 
 
-def term_values(name: str, values: Any, count: int | None) -> Array:
+def term_values(name: str, values: ArrayLike | Real, count: int | None) -> Array:
     """One finite number for each of `count` terms, or any number of them if `count` is None."""
     array = np.atleast_1d(finite(name, values))
     if array.ndim != 1 or not array.size or (count and len(array) not in (1, count)):

@@ -1,19 +1,34 @@
-"""The interface that every distribution shares, built on its two log tails and its density."""
+"""A law in double precision: all that follows from its two log tails and its density."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import expit, ndtri, ndtri_exp
 
-from exactsar.base.checks import floats, probability, whole_number
+from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, PrecisionError
-from exactsar.base.seeds import generator
-from exactsar.base.types import Array, Seed
+from exactsar.base.types import Array, ArrayLike, Range
+
+Tail: TypeAlias = Literal["cdf", "sf", "logcdf", "logsf"]
+Pointwise: TypeAlias = Literal[Tail, "pdf", "logpdf", "ppf", "isf"]
+ErrorMeasure: TypeAlias = Literal["bias", "median bias", "RMSE"]
+# A float, or with `digits` an mpmath number; an array of them where the argument is one.
+Result: TypeAlias = Any
+# logcdf and logsf.
+LogTails: TypeAlias = tuple[Array, Array]
+
+# Stands for an infinite normal score, which a root finder could not interpolate.
+_LARGEST_SCORE = 1e9
+# A step this long on a `_Line` has passed every float.
+_LONGEST_STEP = 1e4
+# The quantiles of a normal law at its mean, and one standard deviation to each side.
+BULK_QUANTILES = (0.16, 0.5, 0.84)
 
 
 def complement(log_p: Array) -> Array:
@@ -22,157 +37,138 @@ def complement(log_p: Array) -> Array:
         return np.where(log_p < -math.log(2), np.log1p(-np.exp(log_p)), np.log(-np.expm1(log_p)))
 
 
-def normal_score(log_lower: Any, log_upper: Any) -> Array:
+def normal_score(log_lower: Array | float, log_upper: Array | float) -> Array:
     """Φ⁻¹ of the lower tail, from the smaller tail. It is nearly linear, so roots come fast."""
     score = np.where(log_lower < log_upper, ndtri_exp(log_lower), -ndtri_exp(log_upper))
-    return np.nan_to_num(score, posinf=1e9, neginf=-1e9, nan=np.nan)
+    return np.nan_to_num(score, posinf=_LARGEST_SCORE, neginf=-_LARGEST_SCORE, nan=np.nan)
 
 
-class Tails(ABC):
-    """Both tails of a continuous law and their logarithms, each with relative accuracy."""
-
-    @abstractmethod
-    def support(self) -> tuple[Any, Any]:
-        """The ends of the interval that holds all the probability."""
-
-    @abstractmethod
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        """(logcdf, logsf) at a vector of points strictly inside the support."""
-
-    def cdf(self, x: Any) -> Any:
-        """The probability of a value at most x."""
-        return np.exp(self._both_tails(x)[0])
-
-    def sf(self, x: Any) -> Any:
-        """The probability of a value above x. Use it for small upper tails, not 1 − cdf."""
-        return np.exp(self._both_tails(x)[1])
-
-    def logcdf(self, x: Any) -> Any:
-        """The logarithm of `cdf`, which stays finite where `cdf` underflows."""
-        return self._both_tails(x)[0][()]
-
-    def logsf(self, x: Any) -> Any:
-        """The logarithm of `sf`, which stays finite where `sf` underflows."""
-        return self._both_tails(x)[1][()]
-
-    def _both_tails(self, x: Any) -> tuple[Array, Array]:
-        points = floats("x", x)
-        low, high = self._ends()
-        lower = np.where(points >= high, 0.0, np.where(points <= low, -np.inf, np.nan))
-        upper = np.where(points >= high, -np.inf, np.where(points <= low, 0.0, np.nan))
-        inside = (points > low) & (points < high)
-        if inside.any():
-            lower[inside], upper[inside] = self._log_tails(points[inside])
-        return lower, upper
-
-    def _ends(self) -> tuple[float, float]:
-        low, high = self.support()
-        return float(low), float(high)
+def tails_anywhere(x: ArrayLike, ends: Range, log_tails: Callable[[Array], LogTails]) -> LogTails:
+    """Both log tails at any points, from a function for a vector strictly inside `ends`."""
+    points, (low, high) = floats("x", x), ends
+    lower = np.where(points >= high, 0.0, np.where(points <= low, -np.inf, np.nan))
+    upper = np.where(points >= high, -np.inf, np.where(points <= low, 0.0, np.nan))
+    inside = (points > low) & (points < high)
+    if inside.any():
+        lower[inside], upper[inside] = log_tails(points[inside])
+    return lower, upper
 
 
-class Distribution(Tails):
-    """A frozen distribution in the manner of scipy.stats. Every method broadcasts.
+def pick_tail(quantity: Tail, logs: LogTails) -> Result:
+    log = logs[quantity.endswith("sf")]
+    return log[()] if quantity.startswith("log") else np.exp(log)
 
-    `method` is the method asked for, `digits` the number of digits (None for floats), and `exact`
-    is False for a simulation or an approximation.
-    """
 
-    method: str = "auto"
-    digits: int | None = None
-    exact: bool = True
+def moment_from(cumulants: Sequence[Result]) -> Result:
+    """The moment whose order is the number of cumulants, in their own arithmetic."""
+    moments: list[Result] = [1]
+    for k in range(len(cumulants)):
+        moments.append(sum(math.comb(k, j) * cumulants[j] * moments[k - j] for j in range(k + 1)))
+    return moments[-1]
+
+
+class Engine(ABC):
+    """What computes a law in doubles. `BallEngine` answers the same questions to any digits."""
+
+    # Whether the median is known to be the true value, which no rounded number can show.
+    is_median_unbiased = False
 
     @abstractmethod
-    def _log_density(self, x: Array) -> Array:
-        """The log density at a vector of points strictly inside the support."""
+    def ends(self) -> Range:
+        """The support, or a wider interval if the support is costly to find."""
 
     @abstractmethod
-    def _draw(self, count: int, rng: np.random.Generator) -> Array: ...
+    def log_tails(self, x: Array) -> LogTails:
+        """At a vector of points strictly inside the ends."""
 
     @abstractmethod
-    def _moment_about(self, centre: float, order: int) -> float:
+    def log_density(self, x: Array) -> Array:
+        """At a vector of points strictly inside the ends."""
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> Array: ...
+
+    @abstractmethod
+    def moment_about(self, centre: float, order: int) -> float:
         """E (X − centre)^order."""
 
     @abstractmethod
-    def _bulk(self) -> tuple[float, float]:
+    def bulk(self) -> tuple[float, float]:
         """A rough centre inside the support and a rough spread, for searches to start from."""
 
-    def pdf(self, x: Any) -> Any:
-        """The density, which is infinite where it is unbounded."""
-        return np.exp(self._log_pdf(x))
+    def support(self) -> Range:
+        return self.ends()
 
-    def logpdf(self, x: Any) -> Any:
-        """The logarithm of `pdf`."""
-        return self._log_pdf(x)[()]
+    def breakpoints(self) -> tuple[float, ...]:
+        return ()
 
-    def ppf(self, q: Any) -> Any:
-        """The inverse of `cdf`."""
-        return self._quantiles(ndtri(_probabilities(q)))[()]
+    def require_known(self, x: Array) -> None:  # noqa: B027
+        """Raise if the law does not hold at all of these points."""
 
-    def isf(self, q: Any) -> Any:
-        """The inverse of `sf`."""
-        return self._quantiles(-ndtri(_probabilities(q)))[()]
+    def at(self, quantity: Pointwise, x: ArrayLike) -> Result:
+        if quantity == "ppf" or quantity == "isf":
+            return self._quantiles(ndtri(_probabilities(x)) * (1 if quantity == "ppf" else -1))[()]
+        if quantity == "pdf" or quantity == "logpdf":
+            return np.exp(self.log_pdf(x)) if quantity == "pdf" else self.log_pdf(x)[()]
+        return pick_tail(quantity, self.both_tails(x))
 
-    def median(self) -> Any:
-        return self.ppf(0.5)
+    def moment(self, order: int) -> float:
+        return self.moment_about(0.0, order) if order else 1.0
 
-    def interval(self, confidence: Any = 0.95) -> tuple[Any, Any]:
-        """The interval with equal tails that holds this much probability."""
-        tail = (1 - probability("confidence", confidence)) / 2
-        return self.ppf(tail), self.isf(tail)
+    def var(self) -> float:
+        return self.moment_about(self.moment(1), 2)
 
-    def mean(self) -> Any:
-        return self.moment(1)
-
-    def var(self) -> Any:
-        return self._moment_about(self._moment_about(0.0, 1), 2)
-
-    def std(self) -> Any:
+    def std(self) -> float:
         return math.sqrt(self.var())
 
-    def moment(self, order: int) -> Any:
-        """The moment about zero of the given order."""
-        order = whole_number("order", order, 0)
-        return self._moment_about(0.0, order) if order else 1.0
+    def error_measure(self, quantity: ErrorMeasure, truth: Result) -> float:
+        if quantity == "bias":
+            return self.moment_about(float(truth), 1)
+        if quantity == "RMSE":
+            return math.sqrt(self.moment_about(float(truth), 2))
+        return 0.0 if self.is_median_unbiased else float(self.at("ppf", 0.5)) - float(truth)
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Any:
-        """Random draws in floats. `random_state` is a seed or a numpy Generator."""
-        sizes: Any = () if size is None else size if np.iterable(size) else (size,)
-        shape = tuple(whole_number("size", length, 0) for length in sizes)
-        return self._draw(math.prod(shape), generator(random_state)).reshape(shape)[()]
+    def both_tails(self, x: ArrayLike) -> LogTails:
+        def log_tails(inside: Array) -> LogTails:
+            self.require_known(inside)
+            return self.log_tails(inside)
 
-    def _log_pdf(self, x: Any) -> Array:
-        points = floats("x", x)
-        low, high = self._ends()
+        return tails_anywhere(x, self.ends(), log_tails)
+
+    def log_pdf(self, x: ArrayLike) -> Array:
+        points, (low, high) = floats("x", x), self.ends()
         values = np.where(np.isnan(points), np.nan, -np.inf)
         inside = (points > low) & (points < high)
         if inside.any():
-            values[inside] = self._log_density(points[inside])
+            self.require_known(points[inside])
+            values[inside] = self.log_density(points[inside])
         return values
 
-    def _search_range(self, scores: Array) -> tuple[float, float]:
+    def _search_range(self, scores: Array) -> Range:
         """An interval that holds the quantiles with these normal scores."""
-        return self._ends()
+        return self.ends()
 
     def _quantiles(self, scores: Array) -> Array:
-        low, high = self._ends()
+        low, high = self.ends()
         result = np.where(scores > 0, high, np.where(np.isnan(scores), np.nan, low))
         inner = np.isfinite(scores)
         if inner.any():
-            result[inner] = self._solve(scores[inner])
+            result[inner] = self.solve(scores[inner])
         return result
 
-    def _solve(self, targets: Array) -> Array:
-        line = _Line(*self._search_range(targets), *self._bulk())
+    def solve(self, targets: Array) -> Array:
+        """The quantiles that have these finite normal scores."""
+        line = _Line(*self._search_range(targets), *self.bulk())
 
         def excess(t: Array, target: Array) -> Array:
-            return normal_score(*self._both_tails(line(t))) - target
+            return normal_score(*self.both_tails(line(t))) - target
 
         # Walk outward from the centre in doubling steps until each target is passed.
         near, far = np.zeros_like(targets), np.zeros_like(targets)
         direction = np.where(excess(np.zeros(1), targets) > 0, -1.0, 1.0)
         open_ = np.arange(len(targets))
         step = line.first_step
-        while open_.size and step < 1e4:
+        while open_.size and step < _LONGEST_STEP:
             near[open_] = far[open_]
             far[open_] += direction[open_] * step
             open_ = open_[direction[open_] * excess(far[open_], targets[open_]) < 0]
@@ -209,7 +205,7 @@ class _Line:
         return np.where(t < 0, low + (high - low) * expit(t), high - (high - low) * expit(-t))
 
 
-def _probabilities(q: Any) -> Array:
+def _probabilities(q: ArrayLike) -> Array:
     values = floats("q", q)
     outside = (values < 0) | (values > 1)
     if outside.any():

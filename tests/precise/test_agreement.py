@@ -61,7 +61,7 @@ def test_a_coarse_ball_holds_the_true_value(terms, shift, x, bits):
         results = []
         for working in (bits, 170):
             with balls.precision(working):
-                form, at = law._form(), balls.ball(Fraction(point))
+                form, at = law.balls.form(), balls.ball(Fraction(point))
                 tail = methods.small_tail(form, at, "contour")[0]
                 results.append((tail.ball, methods.density(form, at, "contour").ball))
         assert all(coarse.contains(fine) for coarse, fine in zip(*results, strict=True))

@@ -68,6 +68,6 @@ def test_every_kind_of_law_survives_a_pickle(options):
 def test_a_pickle_from_a_later_release_says_so(monkeypatch):
     law = es.mle_distribution(es.families.star(6), 0.3)
     stored = pickle.dumps(law)
-    monkeypatch.setattr("exactsar.laws.factory._PICKLE_VERSION", 0)
+    monkeypatch.setattr("exactsar.base.stored.VERSION", 0)
     with pytest.raises(es.InputError, match="later exactsar"):
         pickle.loads(stored)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from flint import arb, fmpq
@@ -14,8 +14,9 @@ from scipy.optimize.elementwise import bracket_root, find_root
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, PrecisionError
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike, Exact, Range, Real
 from exactsar.quadform import contour
+from exactsar.quadform.distribution import Result
 from exactsar.quadform.precise import balls, methods
 from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import Found, ball
@@ -23,41 +24,46 @@ from exactsar.quadform.precise.fisher import f_quantile
 from exactsar.quadform.precise.form import Form, Term, Weight
 from exactsar.quadform.precise.roots import Axis, increasing_root
 
+# `Floats` or `Balls`. Their operations take and give different types, so it cannot be a Protocol.
+Arithmetic: TypeAlias = Any
+# What an arithmetic works on: a float or an array of them, or one ball.
+Number: TypeAlias = Any
+
 
 class Event(NamedTuple):
     """Σ d_j χ²(df_j) ≤ x, with the derivatives of d and of x in the point that it stands for."""
 
     df: Sequence[int]
-    d: Sequence[Any]
-    x: Any = 0
-    d_slopes: Sequence[Any] = ()
-    x_slope: Any = 0
+    d: Sequence[Number]
+    x: Number = 0
+    d_slopes: Sequence[Number] = ()
+    x_slope: Number = 0
 
 
 class Floats:
-    """`tails` gives both log tails and `density` its logarithm, as `Distribution` wants them."""
+    """`tails` gives both log tails and `density` its logarithm, as `Engine` wants them."""
 
     number = staticmethod(float)
     sqrt = staticmethod(np.sqrt)
 
     @staticmethod
-    def constant(compute: Callable[[], Any]) -> Any:
+    def constant(compute: Callable[[], Number]) -> Number:
         """A number whose formula cancels too much for floats, so it is always found in balls."""
         return balls.results(lambda: [compute()], None, "A constant")[0]
 
     @staticmethod
-    def f_quantile(df: tuple[int, int], q: Fraction, *, is_upper: bool = False) -> Any:
+    def f_quantile(df: tuple[int, int], q: Fraction, *, is_upper: bool = False) -> Number:
         inverses = special.betaincinv, special.betainccinv
         share = inverses[is_upper](df[0] / 2, df[1] / 2, float(q))
         rest = inverses[not is_upper](df[1] / 2, df[0] / 2, float(q))
         return share / rest * df[1] / df[0]
 
     @staticmethod
-    def normal_critical_value(level: Fraction) -> Any:
+    def normal_critical_value(level: Fraction) -> Number:
         return -special.ndtri(float((1 - level) / 2))
 
     @staticmethod
-    def positive_root(function: Callable[[Any], Any], target: Any) -> Any:
+    def positive_root(function: Callable[[Number], Number], target: Number) -> Number:
         """Where an increasing map of (0, ∞) onto itself reaches the target."""
 
         def excess(t: Array, goal: Array) -> Array:
@@ -76,7 +82,7 @@ class Floats:
         return contour.log_tails(np.column_stack(d), np.array(event.df), 0.0, x)
 
     @classmethod
-    def log_probabilities(cls, event: Event) -> tuple[Any, Any]:
+    def log_probabilities(cls, event: Event) -> tuple[Number, Number]:
         """The logarithms of the event's probability and of its complement's."""
         shape = np.broadcast(*event.d, event.x).shape
         lower, upper = cls.tails(event) if math.prod(shape) else np.empty((2, 0))
@@ -111,30 +117,30 @@ class Floats:
 
 
 class Balls:
-    """`tails` gives the small tail and `density` its value, as `PreciseDistribution` wants them."""
+    """`tails` gives the small tail and `density` its value, as `BallEngine` wants them."""
 
     number = staticmethod(ball)
 
     @staticmethod
-    def sqrt(value: Any) -> Any:
+    def sqrt(value: arb) -> arb:
         return ball(value).sqrt()
 
     @staticmethod
-    def constant(compute: Callable[[], Any]) -> Any:
+    def constant(compute: Callable[[], arb]) -> arb:
         return compute()
 
     @staticmethod
-    def f_quantile(df: tuple[int, int], q: Fraction, *, is_upper: bool = False) -> Any:
+    def f_quantile(df: tuple[int, int], q: Fraction, *, is_upper: bool = False) -> arb:
         if df[0] == df[1] and 2 * q == 1:
             return arb(1)
         return f_quantile(*df, q, is_upper=is_upper)
 
     @staticmethod
-    def normal_critical_value(level: Fraction) -> Any:
+    def normal_critical_value(level: Fraction) -> arb:
         return ball(1 - level).erfcinv() * arb(2).sqrt()
 
     @staticmethod
-    def positive_root(function: Callable[[Any], Any], target: Any) -> Any:
+    def positive_root(function: Callable[[arb], arb], target: arb) -> arb:
         axis = Axis(arb(0), arb.pos_inf())
         return increasing_root(lambda t: (function(t) / target).log(), axis, float(target))
 
@@ -143,7 +149,7 @@ class Balls:
         return methods.small_tail(_form(event), ball(event.x), "auto")
 
     @classmethod
-    def log_probabilities(cls, event: Event) -> tuple[Any, Any]:
+    def log_probabilities(cls, event: Event) -> tuple[arb, arb]:
         found, is_upper = cls.tails(event)
         small, large = found.ball.log(), (-found.ball).log1p()
         return (large, small) if is_upper else (small, large)
@@ -155,12 +161,12 @@ class Balls:
         return methods.density(_form(event), ball(event.x), "auto", weight)
 
     @staticmethod
-    def normal_tails(score: Any) -> tuple[Found, bool]:
+    def normal_tails(score: arb) -> tuple[Found, bool]:
         is_upper = score.mid() > 0
         return Found(((score if is_upper else -score) / arb(2).sqrt()).erfc() / 2), is_upper
 
     @staticmethod
-    def normal_density(score: Any, sd: Any) -> Found:
+    def normal_density(score: arb, sd: arb) -> Found:
         return Found((-score * score / 2).exp() / (sd * (2 * arb.pi()).sqrt()))
 
     exp = staticmethod(arb.exp)
@@ -168,17 +174,13 @@ class Balls:
     least = staticmethod(arb.min)
 
 
-# Floats or Balls. Their operations take and give different types, so it cannot be a Protocol.
-Arithmetic = Any
-
-
 def evaluate(
-    formula: Callable[[Arithmetic, Any], Any],
+    formula: Callable[[Arithmetic, Number], Number],
     name: str,
-    values: Any,
+    values: ArrayLike | Real,
     space: tuple[int, int],
     digits: int | None,
-) -> Any:
+) -> Result:
     """`formula(arithmetic, value)` for each of the values, which must lie inside `space`."""
     if digits is None:
         points = checks.finite(name, values)
@@ -191,14 +193,14 @@ def evaluate(
     return np.array(found, dtype=object).reshape(given.shape)[()]
 
 
-def constant(formula: Callable[[Arithmetic], Any], digits: int | None) -> Any:
+def constant(formula: Callable[[Arithmetic], Number], digits: int | None) -> Result:
     """A float, or an mpmath number with all its digits right."""
     if digits is None:
         return float(formula(Floats))
     return balls.results(lambda: [formula(Balls)], digits, "The result")[0]
 
 
-def exact_inside(name: str, value: Any, space: tuple[float, float]) -> Any:
+def exact_inside(name: str, value: Real, space: Range) -> Exact:
     """One exact number inside the open interval `space`."""
     checks.number(name, value)
     number = exact_number(name, value)
@@ -206,7 +208,7 @@ def exact_inside(name: str, value: Any, space: tuple[float, float]) -> Any:
     return number
 
 
-def exact_probability(name: str, value: Any) -> Fraction:
+def exact_probability(name: str, value: Real) -> Fraction:
     checks.number(name, value)
     number = exact_number(name, value)
     if not (isinstance(number, Fraction) and 0 < number < 1):
@@ -223,7 +225,7 @@ def _require_inside(name: str, points: Array, space: tuple[float, float]) -> Non
         )
 
 
-def _columns(*values: Any) -> list[Array]:
+def _columns(*values: Number) -> list[Array]:
     return [column.ravel().astype(float) for column in np.broadcast_arrays(*values)]
 
 

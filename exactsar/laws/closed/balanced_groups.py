@@ -11,20 +11,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from flint import arb, ctx
 
 from exactsar.base.errors import InputError
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array, Exact
-from exactsar.laws.closed.arithmetic import Arithmetic, Balls, Event, Floats
+from exactsar.laws.closed.arithmetic import Arithmetic, Balls, Event, Floats, Number
 from exactsar.laws.closed.closed_law import Formula
 from exactsar.quadform.precise.balls import ball, total
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(Stored, kind="balanced design"):
     """The size of the groups, and the degrees of freedom that X leaves between and within them."""
 
     m: int
@@ -44,18 +45,18 @@ class Design:
         """The limit of (θ̂/θ)² as both degrees of freedom grow in proportion. It is 1 without X."""
         return Fraction((self.m - 1) * self.between, self.within)
 
-    def theta(self, lam: Any) -> Any:
+    def theta(self, lam: Number) -> Number:
         return (lam + (self.m - 1)) / (1 - lam)
 
-    def lam(self, theta: Any) -> Any:
+    def lam(self, theta: Number) -> Number:
         return (theta - (self.m - 1)) / (theta + 1)
 
-    def large_r_sd(self, ar: Arithmetic, lam: Any) -> Any:
+    def large_r_sd(self, ar: Arithmetic, lam: Number) -> Number:
         """The root of (3.6), by the delta method from the variance of log R."""
         of_log = ar.sqrt(ar.number(Fraction(sum(self.df), 2 * self.between * self.within)))
         return of_log * (1 - lam) * (lam + (self.m - 1)) / self.m
 
-    def ratio_moment(self, order: int) -> Any:
+    def ratio_moment(self, order: int) -> arb:
         """E (θ̂/θ)^order as a ball: k_s of Proposition 3.6, times a power of √(m − 1)."""
         if order >= self.within:
             raise InputError(
@@ -66,10 +67,10 @@ class Design:
         halves = _gamma_ratio(self.between, order) * _gamma_ratio(self.within, -order)
         return halves * arb(self.m - 1).sqrt() ** order
 
-    def central_moment(self, ar: Arithmetic, order: int) -> Any:
+    def central_moment(self, ar: Arithmetic, order: int) -> Number:
         """The moment of θ̂/E θ̂ about one."""
 
-        def compute() -> Any:
+        def compute() -> Number:
             mean = self.ratio_moment(1)
             return _binomial(arb(-1), lambda j: self.ratio_moment(j) / mean**j, order)
 
@@ -77,13 +78,13 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Scaled:
+class Scaled(Stored, kind="scaled estimator"):
     """λ_φ of (3.16), which divides θ̂ by φ. `phi` is a number, "median" or "mean"."""
 
     design: Design
-    phi: Any
+    phi: Exact | Literal["median", "mean"]
 
-    def divisor(self, ar: Arithmetic) -> Any:
+    def divisor(self, ar: Arithmetic) -> Number:
         # A quantile in balls is costly, and every node of an integral asks for it.
         key = (ar, ctx.prec if ar is Balls else 0)
         if key not in self._divisors:
@@ -91,13 +92,10 @@ class Scaled:
         return self._divisors[key]
 
     @cached_property
-    def _divisors(self) -> dict[Any, Any]:
+    def _divisors(self) -> dict[tuple[Arithmetic, int], Number]:
         return {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"design": self.design, "phi": self.phi}
-
-    def _divisor(self, ar: Arithmetic) -> Any:
+    def _divisor(self, ar: Arithmetic) -> Number:
         design = self.design
         if self.phi == "median":
             return ar.sqrt(ar.f_quantile(design.df, Fraction(1, 2)) * ar.number(design.drift))
@@ -105,15 +103,15 @@ class Scaled:
             return ar.constant(lambda: design.ratio_moment(1))
         return ar.number(self.phi)
 
-    def estimate(self, ar: Arithmetic, theta_hat: Any) -> Any:
+    def estimate(self, ar: Arithmetic, theta_hat: Number) -> Number:
         return self.design.lam(theta_hat / self.divisor(ar))
 
-    def inverse(self, ar: Arithmetic, z: Any) -> tuple[Any, Any]:
+    def inverse(self, ar: Arithmetic, z: Number) -> tuple[Number, Number]:
         """The θ̂ that gives the estimate z, and its derivative in z."""
         phi = self.divisor(ar)
         return phi * self.design.theta(z), phi * self.design.m / (1 - z) ** 2
 
-    def expansion(self, ar: Arithmetic, lam: Any) -> tuple[Any, Any]:
+    def expansion(self, ar: Arithmetic, lam: Number) -> tuple[Number, Number]:
         """α of (3.17), and the factor that takes `central_moment` to μ when raised to its order."""
         mean = self.design.theta(lam) * ar.constant(lambda: self.design.ratio_moment(1))
         phi = self.divisor(ar)
@@ -121,17 +119,17 @@ class Scaled:
 
 
 @dataclass(frozen=True)
-class BiasCorrected:
+class BiasCorrected(Stored, kind="bias-corrected estimator"):
     """λ_BC: λ̂ less its second-order bias. (3.19) as printed counts α twice; footnote 10 is used."""
 
     design: Design
 
-    def _shares(self, ar: Arithmetic) -> Callable[[Any], tuple[Any, Any, Any]]:
+    def _shares(self, ar: Arithmetic) -> Callable[[Number], tuple[Number, Number, Number]]:
         """From θ̂ to the shares of the space below and above λ_BC, and the slope of the first."""
         mean = ar.constant(lambda: self.design.ratio_moment(1))
         variance = self.design.central_moment(ar, 2)
 
-        def shares(theta: Any) -> tuple[Any, Any, Any]:
+        def shares(theta: Number) -> tuple[Number, Number, Number]:
             plain, rest = 1 / (1 + theta), 1 / (1 + mean * theta)
             w = mean * theta * rest
             below = 2 * theta * plain - w + variance * w * w * rest
@@ -141,13 +139,13 @@ class BiasCorrected:
 
         return shares
 
-    def estimate(self, ar: Arithmetic, theta_hat: Any) -> Any:
+    def estimate(self, ar: Arithmetic, theta_hat: Number) -> Number:
         return 1 - self.design.m * self._shares(ar)(theta_hat)[1]
 
-    def inverse(self, ar: Arithmetic, z: Any) -> tuple[Any, Any]:
+    def inverse(self, ar: Arithmetic, z: Number) -> tuple[Number, Number]:
         shares = self._shares(ar)
 
-        def odds(theta: Any) -> Any:
+        def odds(theta: Number) -> Number:
             below, above, _ = shares(theta)
             return below / above
 
@@ -166,10 +164,10 @@ class BiasCorrected:
 class _RatioFormula(Formula):
     """The law of an increasing function of θ̂."""
 
-    def __init__(self, design: Design, lam: Exact) -> None:
-        self.design, self.theta = design, design.theta(lam)
+    def __init__(self, design: Design, theta: Exact) -> None:
+        self.design, self.theta = design, theta
 
-    def below(self, ar: Arithmetic, point: Any, slope: Any) -> Event:
+    def below(self, ar: Arithmetic, point: Number, slope: Number) -> Event:
         """θ̂ ≤ point."""
         scale = ar.number(self.theta**2 * (self.design.m - 1))
         return Event(
@@ -184,18 +182,18 @@ class _RatioFormula(Formula):
 class ThetaFormula(_RatioFormula):
     """Propositions 3.1 and 3.6."""
 
-    ends = (0, math.inf)
+    kind, ends = "law of θ", (0, math.inf)
 
-    def __init__(self, design: Design, lam: Exact) -> None:
-        super().__init__(design, lam)
+    def __init__(self, design: Design, theta: Exact) -> None:
+        super().__init__(design, theta)
         self.truth, self.moments_below = self.theta, design.within
         self.title = f"the estimator of θ = {float(self.theta):.10g}"
         self.is_median_unbiased = design.m == 2 and design.between == design.within
 
-    def event(self, ar: Arithmetic, z: Any) -> Event:
+    def event(self, ar: Arithmetic, z: Number) -> Event:
         return self.below(ar, z, 1)
 
-    def moment(self, centre: Any, order: int) -> Any:
+    def moment(self, centre: arb, order: int) -> arb:
         theta = ball(self.theta)
         return _binomial(-centre, lambda j: theta**j * self.design.ratio_moment(j), order)
 
@@ -203,17 +201,18 @@ class ThetaFormula(_RatioFormula):
 class EstimatorFormula(_RatioFormula):
     """(3.2) and Proposition 3.8, for λ̂ and for its corrections."""
 
-    def __init__(self, rule: Scaled | BiasCorrected, lam: Exact, name: str) -> None:
+    kind = "law in balanced groups"
+
+    def __init__(self, rule: Scaled | BiasCorrected, truth: Exact, title: str) -> None:
         design = rule.design
-        super().__init__(design, lam)
-        self.rule, self.truth, self.ends = rule, lam, design.space
-        self.title = f"the {name} estimator of λ = {float(lam):.10g}"
+        super().__init__(design, design.theta(truth))
+        self.rule, self.truth, self.title, self.ends = rule, truth, title, design.space
         phi = rule.phi if isinstance(rule, Scaled) else None
         are_pairs = design.m == 2 and design.between == design.within
         self.is_median_unbiased = phi == "median" or (are_pairs and phi == 1)
-        self.is_symmetric = are_pairs and self.is_median_unbiased and lam == 0
+        self.is_symmetric = are_pairs and self.is_median_unbiased and truth == 0
 
-    def event(self, ar: Arithmetic, z: Any) -> Event:
+    def event(self, ar: Arithmetic, z: Number) -> Event:
         return self.below(ar, *self.rule.inverse(ar, z))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -223,21 +222,21 @@ class EstimatorFormula(_RatioFormula):
 class LargeGroupsFormula(Formula):
     """Property 3: as m grows, 1 − λ̂ tends in law to (1 − λ)√(r/χ²(r))."""
 
-    ends, is_limit = (-math.inf, 1), True
+    kind, ends, is_limit = "law in large groups", (-math.inf, 1), True
 
-    def __init__(self, design: Design, lam: Exact) -> None:
-        self.truth, self.df, self.moments_below = lam, design.between, design.between
-        self.scale = (1 - lam) ** 2 * Fraction(design.within, design.m - 1)
-        self.title = f"the estimator of λ = {float(lam):.10g} in large groups"
+    def __init__(self, df: int, scale: Exact, truth: Exact) -> None:
+        """1 − λ̂ has the law of √(scale/χ²(df))."""
+        self.df, self.scale, self.truth, self.moments_below = df, scale, truth, df
+        self.title = f"the estimator of λ = {float(truth):.10g} in large groups"
 
-    def event(self, ar: Arithmetic, z: Any) -> Event:
+    def event(self, ar: Arithmetic, z: Number) -> Event:
         x = ar.number(self.scale) / (1 - z) ** 2
         return Event((self.df,), (1,), x, (0,), 2 * x / (1 - z))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return 1 - np.sqrt(float(self.scale) / rng.chisquare(self.df, count))
 
-    def moment(self, centre: Any, order: int) -> Any:
+    def moment(self, centre: arb, order: int) -> arb:
         root = -(ball(self.scale) / 2).sqrt()
         return _binomial(1 - centre, lambda j: root**j * _gamma_ratio(self.df, -j), order)
 
@@ -245,44 +244,44 @@ class LargeGroupsFormula(Formula):
 class ManyGroupsFormula(Formula):
     """The normal law of (3.6). Regressors that grow in number with r move its centre off λ."""
 
-    ends, is_limit = (-math.inf, math.inf), True
+    kind, ends, is_limit = "law in many groups", (-math.inf, math.inf), True
 
-    def __init__(self, design: Design, lam: Exact) -> None:
-        self.design, self.truth = design, lam
+    def __init__(self, design: Design, truth: Exact) -> None:
+        self.design, self.truth = design, truth
         self.is_median_unbiased = design.drift == 1
-        self.is_symmetric = self.is_median_unbiased and lam == 0
-        self.title = f"the estimator of λ = {float(lam):.10g} in many groups"
+        self.is_symmetric = self.is_median_unbiased and truth == 0
+        self.title = f"the estimator of λ = {float(truth):.10g} in many groups"
 
-    def _place(self, ar: Arithmetic) -> tuple[Any, Any]:
+    def _place(self, ar: Arithmetic) -> tuple[Number, Number]:
         design, centre = self.design, ar.number(self.truth)
         if design.drift != 1:
             centre = design.lam(design.theta(centre) * ar.sqrt(ar.number(design.drift)))
         return centre, design.large_r_sd(ar, centre)
 
-    def tails(self, ar: Arithmetic, z: Any) -> Any:
+    def tails(self, ar: Arithmetic, z: Number) -> Number:
         centre, sd = self._place(ar)
         return ar.normal_tails((z - centre) / sd)
 
-    def density(self, ar: Arithmetic, z: Any) -> Any:
+    def density(self, ar: Arithmetic, z: Number) -> Number:
         centre, sd = self._place(ar)
         return ar.normal_density((z - centre) / sd, sd)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return rng.normal(*self._place(Floats), count)
 
-    def moment(self, centre: Any, order: int) -> Any:
+    def moment(self, centre: arb, order: int) -> arb:
         mean, sd = self._place(Balls)
         return _binomial(
             mean - centre, lambda j: sd**j * math.prod(range(j - 1, 0, -2)) * (1 - j % 2), order
         )
 
 
-def _gamma_ratio(df: int, order: int) -> Any:
+def _gamma_ratio(df: int, order: int) -> arb:
     """Γ((df + order)/2)/Γ(df/2)."""
     return ((arb(df + order) / 2).lgamma() - (arb(df) / 2).lgamma()).exp()
 
 
-def _binomial(shift: Any, moment: Callable[[int], Any], order: int) -> Any:
+def _binomial(shift: arb, moment: Callable[[int], arb], order: int) -> arb:
     """E (Y + shift)^order, from the moments of Y."""
     # flint's own power has no value for a ball around zero.
     return total(

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from exactsar.base.types import Array, Exact
-from exactsar.laws.closed.arithmetic import Arithmetic, Event, exact_inside
+from exactsar.base.types import Array, Exact, Real
+from exactsar.laws.closed.arithmetic import Arithmetic, Event, Number, exact_inside
 from exactsar.laws.closed.closed_law import Formula, law_of
-from exactsar.quadform.precise.balls import check_digits
+from exactsar.laws.law import Estimator
 
 
-def bipartite_limit(lam: Any, *, intercept: bool = False, digits: int | None = None) -> Any:
+def bipartite_limit(lam: Real, *, intercept: bool = False, digits: int | None = None) -> Estimator:
     """The law to which λ̂ tends as a complete bipartite graph or a star grows. It is not a point.
 
     Without `intercept`, the weights are the symmetric ones and there are no regressors. With it,
@@ -27,7 +25,6 @@ def bipartite_limit(lam: Any, *, intercept: bool = False, digits: int | None = N
     0.1014538126 (-1.0, 0.0)
     """
     formula = ConstantMeanFormula if intercept else SymmetricFormula
-    digits = None if digits is None else check_digits(digits)
     return law_of(formula(exact_inside("lam", lam, (-1, 1))), digits)
 
 
@@ -39,9 +36,9 @@ class _Limit(Formula):
 
     is_limit = True
 
-    def __init__(self, lam: Exact) -> None:
-        self.truth = lam
-        self.title = f"the estimator of λ = {float(lam):.10g} in a large bipartite graph"
+    def __init__(self, truth: Exact) -> None:
+        self.truth = truth
+        self.title = f"the estimator of λ = {float(truth):.10g} in a large bipartite graph"
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         lam = float(self.truth)
@@ -57,13 +54,13 @@ class _Limit(Formula):
 class SymmetricFormula(_Limit):
     """(5.9), which holds for z of either sign."""
 
-    ends, kinks = (-1, 1), (0,)
+    kind, ends, kinks = "symmetric bipartite limit", (-1, 1), (0,)
 
-    def __init__(self, lam: Exact) -> None:
-        super().__init__(lam)
-        self.is_symmetric = self.is_median_unbiased = bool(lam == 0)
+    def __init__(self, truth: Exact) -> None:
+        super().__init__(truth)
+        self.is_symmetric = self.is_median_unbiased = bool(truth == 0)
 
-    def event(self, ar: Arithmetic, z: Any) -> Event:
+    def event(self, ar: Arithmetic, z: Number) -> Event:
         lam, below, above = self.truth, 1 + z, 1 - z
         odds, square = ar.number(((1 - lam) / (1 + lam)) ** 2), ar.number((1 - lam) ** 2)
         d, d_slopes = (1, -odds * below / above), (0, -2 * odds / above**2)
@@ -74,9 +71,9 @@ class SymmetricFormula(_Limit):
 class ConstantMeanFormula(_Limit):
     """The limit of Proposition 9, in which the paper squares 1 − z by mistake."""
 
-    ends = (-1, 0)
+    kind, ends = "bipartite limit with a mean", (-1, 0)
 
-    def event(self, ar: Arithmetic, z: Any) -> Event:
+    def event(self, ar: Arithmetic, z: Number) -> Event:
         square, below, above = ar.number((1 + self.truth) ** 2), 1 + z, 1 - z
         x_slope = 2 * square * (above + 2 * z * z) / (below**3 * above**2)
         return Event((1,), (-1,), 2 * z * square / (below**2 * above), (0,), x_slope)

@@ -4,32 +4,43 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from inspect import signature
+from typing import ClassVar
 
 import numpy as np
 from flint import arb, ctx
 
 from exactsar.base.errors import InputError
-from exactsar.base.types import Array, Exact
-from exactsar.laws.bias import Estimator
-from exactsar.laws.closed.arithmetic import Arithmetic, Balls, Event, Floats
-from exactsar.laws.moments import TailIntegrals
-from exactsar.laws.precise import tanh_sinh
-from exactsar.quadform.precise import balls
-from exactsar.quadform.precise.ball_law import PreciseDistribution
-from exactsar.quadform.precise.balls import Found, ball, precision
+from exactsar.base.stored import Call, stored
+from exactsar.base.types import Array, Exact, Range
+from exactsar.laws.closed.arithmetic import Arithmetic, Balls, Event, Floats, Number
+from exactsar.laws.engine_base import EstimatorEngine
+from exactsar.laws.law import Estimator
+from exactsar.laws.precise.ball_estimator import EstimatorBalls
+from exactsar.quadform.distribution import BULK_QUANTILES, Engine, LogTails
+from exactsar.quadform.precise.balls import Found, ball, precision, work
+
+# Enough to place the bulk for a search.
+_BULK_DRAWS = 201
+# About how many multiplications one tail takes.
+_TAIL_WORK = 1e3
 
 
 class Formula(ABC):
-    """A law whose cdf at z is the probability of an event in χ² variables."""
+    """A law whose cdf at z is the probability of an event in χ² variables.
 
+    It is stored as the arguments of its constructor, which it keeps under their own names.
+    """
+
+    kind: ClassVar[str]
     # What the law is of, in words, and the value that it estimates.
     title: str
     truth: Exact
     # The ends of the support: whole numbers, or infinite.
-    ends: tuple[Any, Any]
+    ends: Range
     kinks: tuple[int, ...] = ()
     is_limit = False
     is_symmetric = False
@@ -37,150 +48,138 @@ class Formula(ABC):
     # The moments below this order exist.
     moments_below: float = math.inf
 
-    def event(self, ar: Arithmetic, z: Any) -> Event:
+    def __reduce__(self) -> Call:
+        names = signature(type(self)).parameters
+        return stored(self.kind, **{name: getattr(self, name) for name in names})
+
+    def event(self, ar: Arithmetic, z: Number) -> Event:
         """Needed unless a law has its own `tails` and `density`, and every `moment`."""
         raise NotImplementedError
 
-    def tails(self, ar: Arithmetic, z: Any) -> Any:
+    def tails(self, ar: Arithmetic, z: Number) -> Number:
         return ar.tails(self.event(ar, z))
 
-    def density(self, ar: Arithmetic, z: Any) -> Any:
+    def density(self, ar: Arithmetic, z: Number) -> Number:
         return ar.density(self.event(ar, z))
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> Array: ...
 
-    def moment(self, centre: Any, order: int) -> Any:
+    def moment(self, centre: arb, order: int) -> arb | None:
         """E (X − centre)^order as a ball, or None if it has no closed form."""
         return None
 
 
-def law_of(formula: Formula, digits: int | None) -> ClosedLaw:
-    return ClosedLaw(formula) if digits is None else PreciseClosedLaw(formula, digits)
-
-
-class ClosedLaw(Estimator):
+def law_of(formula: Formula, digits: int | None) -> Estimator:
     """The law of an estimator in closed form. A limit law has `exact = False`."""
+    engine = _FormulaEngine(formula)
+    return Estimator(
+        engine=engine,
+        balls=None if digits is None else _FormulaBalls(engine, digits),
+        truth=formula.truth,
+        title=formula.title,
+        exact=not formula.is_limit,
+        method="limit" if formula.is_limit else "closed-form",
+        recipe=stored("closed law", formula=formula, digits=digits),
+    )
 
+
+class _FormulaEngine(EstimatorEngine):
     def __init__(self, formula: Formula) -> None:
-        self._formula, self.exact = formula, not formula.is_limit
-        self.method = "limit" if formula.is_limit else "closed-form"
+        self.formula, self.is_median_unbiased = formula, formula.is_median_unbiased
 
-    def __repr__(self) -> str:
-        kind = "exact" if self.exact else "approximate (limit)"
-        return f"<Law of {self._formula.title}, {kind}>"
-
-    def support(self) -> tuple[Any, Any]:
-        low, high = self._formula.ends
+    def ends(self) -> Range:
+        low, high = self.formula.ends
         return float(low), float(high)
 
     def breakpoints(self) -> tuple[float, ...]:
-        """The ascending points at which the cdf is not analytic."""
-        return tuple(map(float, self._formula.kinks))
+        return tuple(map(float, self.formula.kinks))
 
-    @property
-    def _truth(self) -> Exact:
-        return self._formula.truth
+    def kinks(self) -> Array:
+        return np.array(self.formula.kinks)
 
-    def _is_median_unbiased(self) -> bool:
-        return self._formula.is_median_unbiased
+    def solve(self, targets: Array) -> Array:
+        """No formula has mass at an infinite end, so there is none to look for."""
+        return Engine.solve(self, targets)
 
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        lower, upper = self._formula.tails(Floats, x)
+    def log_tails(self, x: Array) -> LogTails:
+        lower, upper = self.formula.tails(Floats, x)
         return lower, upper
 
-    def _log_density(self, x: Array) -> Array:
-        return np.asarray(self._formula.density(Floats, x))
+    def log_density(self, x: Array) -> Array:
+        return np.asarray(self.formula.density(Floats, x))
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        return self._formula.draw(count, rng)
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.formula.draw(count, rng)
 
-    def _bulk(self) -> tuple[float, float]:
+    def bulk(self) -> tuple[float, float]:
         return self._rough_place
 
     @cached_property
     def _rough_place(self) -> tuple[float, float]:
         first, centre, third = np.quantile(
-            self._draw(201, np.random.default_rng(0)), [0.16, 0.5, 0.84]
+            self.draw(_BULK_DRAWS, np.random.default_rng(0)), BULK_QUANTILES
         )
         return float(centre), float(third - first) / 2 or 1e-15
 
-    def _closed_moment(self, centre: Any, order: int) -> Any:
-        limit = self._formula.moments_below
+    def closed_moment(self, centre: arb, order: int) -> arb | None:
+        limit = self.formula.moments_below
         if order >= limit:
             raise InputError(
-                f"The moment of order {order} does not exist: {self._formula.title} has moments "
+                f"The moment of order {order} does not exist: {self.formula.title} has moments "
                 f"only of orders below {limit}. Use median() or ppf()."
             )
-        return self._formula.moment(centre, order)
+        return self.formula.moment(centre, order)
 
-    def _moment_about(self, centre: float, order: int) -> float:
+    def moment_about(self, centre: float, order: int) -> float:
         # The binomial sum cancels, by more bits the higher the order.
         with precision(192 + 48 * order):
-            closed = self._closed_moment(arb(centre), order)
-        return self._integrals.about(centre, order) if closed is None else float(closed)
-
-    @cached_property
-    def _integrals(self) -> TailIntegrals:
-        kinks = np.array(self._formula.kinks)
-        return TailIntegrals(self._both_tails, self._ends(), self._bulk(), kinks)
+            closed = self.closed_moment(arb(centre), order)
+        return self.moment_within(self.ends(), centre, order) if closed is None else float(closed)
 
 
-class PreciseClosedLaw(PreciseDistribution, ClosedLaw):
-    """The same with every digit right."""
+class _FormulaBalls(EstimatorBalls):
+    doubles: _FormulaEngine
 
-    def __init__(self, formula: Formula, digits: int) -> None:
-        ClosedLaw.__init__(self, formula)
-        self.digits, self._arguments = digits, {"formula": formula, "digits": digits}
-        self._double = ClosedLaw(formula)
-        self._tail_integrals: dict[int, tanh_sinh.TailIntegrals] = {}
+    def __init__(self, doubles: _FormulaEngine, digits: int) -> None:
+        super().__init__(doubles, digits)
+        self._formula = doubles.formula
 
-    def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, digits = {self.digits}>"
-
-    def _in_floats(self) -> ClosedLaw:
-        return self._double
-
-    def _is_symmetric(self) -> bool:
+    def is_symmetric(self) -> bool:
         return self._formula.is_symmetric
 
-    def _support_balls(self) -> tuple[Any, Any]:
+    def support_balls(self) -> tuple[arb, arb]:
         low, high = self._formula.ends
         return arb(low), arb(high)
 
-    def _quantile(self, q: Exact, *, is_upper: bool) -> Any:
-        if 2 * q == 1 and self._is_median_unbiased():
-            return lambda: Found(ball(self._truth))
-        return super()._quantile(q, is_upper=is_upper)
+    def quantile(self, q: Exact, *, is_upper: bool) -> Callable[[], Found]:
+        if 2 * q == 1 and self._formula.is_median_unbiased:
+            return lambda: Found(ball(self._formula.truth))
+        return super().quantile(q, is_upper=is_upper)
 
-    def _small_tail(self, x: Exact) -> tuple[Found, bool]:
+    def small_tail(self, x: Exact) -> tuple[Found, bool]:
         low, high = self._formula.ends
         if not low < x < high:
             return Found(arb(0)), bool(x >= high)
         found, is_upper = self._formula.tails(Balls, ball(x))
         return found, is_upper
 
-    def _density_ball(self, x: Exact) -> Found:
+    def density_ball(self, x: Exact) -> Found:
         low, high = self._formula.ends
         return self._formula.density(Balls, ball(x)) if low < x < high else Found(arb(0))
 
-    def _moment_ball(self, order: int, *, central: bool) -> Found:
-        centre = self._moment_ball(1, central=False).ball if central else arb(0)
-        closed = self._closed_moment(centre, order)
-        if closed is not None:
-            return Found(closed)
-        if ctx.prec not in self._tail_integrals:
-            self._tail_integrals[ctx.prec] = self._new_integrals()
-        return Found(self._tail_integrals[ctx.prec].about(centre, order), "tanh-sinh", proved=False)
+    def moment_ball(self, order: int, *, central: bool) -> Found:
+        centre = self.moment_ball(1, central=False).ball if central else arb(0)
+        closed = self.doubles.closed_moment(centre, order)
+        return super().moment_ball(order, central=central) if closed is None else Found(closed)
 
-    def _new_integrals(self) -> tanh_sinh.TailIntegrals:
-        kinks = [arb(z) for z in self._formula.kinks]
-        cost, ends = balls.work(1e3), self._support_balls()
-        return tanh_sinh.TailIntegrals(
-            self._rough_tail, cost, ends, self._bulk(), lambda: kinks, len(kinks)
-        )
+    def breakpoint_balls(self) -> list[arb]:
+        return [arb(z) for z in self._formula.kinks]
 
-    def _rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> Any:
+    def tail_cost(self, middle: float, spread: float) -> float:
+        return work(_TAIL_WORK)
+
+    def rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> arb:
         """The event needs all the bits near an end of the support, but its probability does not."""
         low, high = self._formula.ends
         if not low < z < high:

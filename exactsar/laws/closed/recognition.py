@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from flint import arb, fmpq_mat
@@ -10,10 +10,10 @@ from flint import arb, fmpq_mat
 from exactsar.base import checks
 from exactsar.base.errors import InputError, listing
 from exactsar.base.seeds import probe
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike
 from exactsar.laws.closed.balanced_groups import Design
-from exactsar.laws.precise.pieces import Piece, pieces_of
-from exactsar.laws.process import Model
+from exactsar.laws.precise.pieces import Piece, given_columns, pieces_of
+from exactsar.laws.process import Process
 from exactsar.quadform.precise.ball_law import elements
 from exactsar.weights.block_links import BlockLinks, groups_of
 from exactsar.weights.links import Links
@@ -43,10 +43,10 @@ def as_balanced(weights: Links) -> BlockLinks:
     return family
 
 
-def design_of(family: BlockLinks, X: Any, *, exactly: bool) -> Design:
+def design_of(family: BlockLinks, X: ArrayLike | None, *, exactly: bool) -> Design:
     """Proposition 3.8: X must be spanned by group-level columns and by contrasts within groups."""
     k = checks.regressors(X, family.n).shape[1]
-    form = Model.of(family, 0, X, np.zeros(k), 1).reduced[0]
+    form = Process.of(family, 0, X, np.zeros(k), 1).reduced[0]
     if len(form.core) or (exactly and not all(p.is_invariant for p in pieces_of(family, X))):
         raise InputError(
             "The closed forms need regressors that W maps into their own span"
@@ -57,7 +57,7 @@ def design_of(family: BlockLinks, X: Any, *, exactly: bool) -> Design:
     return Design(int(family.operator.block_sizes[0]), between, within)
 
 
-def outcomes(y: Any, n: int) -> Array:
+def outcomes(y: ArrayLike, n: int) -> Array:
     values = checks.finite("y", y)
     if values.ndim not in (1, 2) or values.shape[-1] != n:
         raise InputError(
@@ -67,7 +67,7 @@ def outcomes(y: Any, n: int) -> Array:
     return values
 
 
-def theta_hat(family: BlockLinks, X: Any, y: Array) -> Array:
+def theta_hat(family: BlockLinks, X: ArrayLike | None, y: Array) -> Array:
     """From the sums of squares between and within groups, for y or for each of its rows."""
     m, residuals = int(family.operator.block_sizes[0]), np.atleast_2d(y).T
     if X is not None and np.size(X):
@@ -80,9 +80,9 @@ def theta_hat(family: BlockLinks, X: Any, y: Array) -> Array:
     return np.reshape((m - 1) ** 1.5 * between / within, y.shape[:-1])
 
 
-def exact_theta_hat(family: BlockLinks, X: Any, y: Any) -> Any:
+def exact_theta_hat(family: BlockLinks, X: ArrayLike | None, y: ArrayLike) -> Callable[[], arb]:
     """The same for one sample in rational arithmetic, as a function that gives a ball."""
-    given = [] if X is None else _exact_columns(X, family.n)
+    given = [] if X is None else [list(column) for column in given_columns(X, family.n)]
     core = pieces_of(family, np.array([*given, list(elements(y))], dtype=object).T)[-1]
     _require_variation(core.X is not None)
     rows = core.X.tolist()
@@ -97,14 +97,7 @@ def exact_theta_hat(family: BlockLinks, X: Any, y: Any) -> Any:
     return lambda: arb(square).sqrt()
 
 
-def _exact_columns(X: Any, n: int) -> list[list[Any]]:
-    if hasattr(X, "columns"):
-        return [list(elements(column)) for _, column in X.items()]
-    table = elements(X.toarray() if hasattr(X, "toarray") else X).reshape(n, -1)
-    return [list(column) for column in table.T]
-
-
-def _require_variation(is_present: Any) -> None:
+def _require_variation(is_present: object) -> None:
     if not is_present:
         raise InputError(
             "Once the regressors are removed, y does not vary both within and between groups, so "

@@ -5,134 +5,115 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from flint import arb, ctx
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotSinglePeakedError
-from exactsar.base.types import Exact
-from exactsar.laws.factory import engine_for
-from exactsar.laws.law import EstimatorLaw
+from exactsar.base.types import ArrayLike, Exact, Range, Real
+from exactsar.laws.choice import engine_for
+from exactsar.laws.engine_base import FAR
+from exactsar.laws.precise.ball_estimator import EstimatorBalls
 from exactsar.laws.precise.exact_roots import spectrum_of
 from exactsar.laws.precise.forms import Forms
 from exactsar.laws.precise.pieces import pieces_of, require_tractable
-from exactsar.laws.precise.tanh_sinh import TailIntegrals
-from exactsar.laws.process import Model
+from exactsar.laws.process import Process
+from exactsar.quadform.distribution import BULK_QUANTILES, Result
 from exactsar.quadform.precise import balls, methods
-from exactsar.quadform.precise.ball_law import PreciseDistribution, elements, exact_number
+from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import Found, ball, fraction, precision, sign
 from exactsar.quadform.precise.roots import Axis, increasing_root
-from exactsar.weights.foreign import as_links
 from exactsar.weights.links import Links
 
 # Floats cannot tell on which side of an end of the parameter space a value this near lies.
 _NEAR = 1e-13
 
 
-class PreciseLaw(PreciseDistribution, EstimatorLaw):
-    """The law of λ̂ with every digit right.
-
-    >>> import exactsar as es, mpmath
-    >>> law = es.mle_distribution(es.families.groups([2, 3, 4]), "0.3", digits=30)
-    >>> mpmath.nstr(law.cdf("0.5"), 30)
-    '0.823164068302551767715924548067'
-    """
+class FormBalls(EstimatorBalls):
+    """The law of λ̂ with every digit right, from the score form in exact arithmetic."""
 
     def __init__(
         self,
         weights: Links,
-        lam: Any,
+        lam: Real,
         *,
-        X: Any = None,
-        beta: Any = None,
-        sigma: Any = 1,
+        X: ArrayLike | None = None,
+        beta: ArrayLike | None = None,
+        sigma: Real = 1,
         digits: int | None = None,
         method: str = "auto",
     ) -> None:
-        self.digits = None if digits is None else balls.check_digits(digits)
-        weights = as_links(weights)
         require_tractable(weights, X)
-        model = Model.of(
-            weights, _clear_of_ends(lam, weights.operator.parameter_space), X, beta, sigma
-        )
-        self._double = EstimatorLaw(model, engine_for(model, rough=True))
-        super().__init__(
-            model, self._double._engine, checks.choice("method", method, methods.METHODS)
-        )
-        start = weights.operator.spectrum.single_peak_from
+        low, high = weights.operator.parameter_space
+        self.process = Process.of(weights, _clear_of_ends(lam, (low, high)), X, beta, sigma)
+        super().__init__(engine_for(self.process, rough=True), digits)
+        self.method = checks.choice("method", method, methods.METHODS)
+        start = self.process.W.spectrum.single_peak_from
         # Left of this point, if there is one, the likelihood can have several peaks.
-        self._start = start if start > self.parameter_space[0] else None
-        self._lam, self.lam = exact_number("lam", lam), checks.number("lam", lam)
-        self._arguments = {"weights": weights, "lam": self._lam, "X": X, "beta": beta}
-        self._arguments.update(sigma=sigma, digits=self.digits, method=method)
+        self._start = start if start > low else None
+        self.lam = exact_number("lam", lam)
+        # The arguments of `mle_distribution` that give this law.
+        self.inputs = {"weights": weights, "lam": self.lam, "X": X, "beta": beta, "sigma": sigma}
+        self.inputs.update(digits=self.digits, method=method)
         self._pieces = pieces_of(weights, X)
-        self._spectrum = spectrum_of(weights, self._pieces)
+        self.spectrum = spectrum_of(weights, self._pieces)
         self._is_invariant = all(piece.is_invariant for piece in self._pieces)
         signal = []
         if not self._is_invariant:
-            model.require_signal()
+            self.process.require_signal()
             scale = exact_number("sigma", sigma)
             signal = [exact_number("beta", slope) / scale for slope in elements(beta).flat]
-        self._forms = Forms(self._spectrum, self._pieces, self._lam, signal)
-        self._crossings: dict[tuple[int, int], list[Any]] = {}
-        self._tail_integrals: dict[int, TailIntegrals] = {}
-        side = balls.enclose(lambda: Found(arb(self._side(self._lam))), 1, "The place of lam")
+        self._forms = Forms(self.spectrum, self._pieces, self.lam, signal)
+        self._crossings: dict[tuple[int, int], list[arb]] = {}
+        side = balls.enclose(lambda: Found(arb(self._side(self.lam))), 1, "The place of lam")
         if not side.ball.is_zero():
-            low, high = self.parameter_space
             raise InputError(
                 f"lam={lam} is outside the parameter space ({low:.10g}, {high:.10g}) of these "
                 "weights. Choose a value strictly inside it."
             )
 
-    def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, digits = {self.digits}, method = {self.method}>"
+    def breakpoints(self) -> tuple[Result, ...]:
+        return tuple(balls.results(self.breakpoint_balls, self.digits, "A breakpoint"))
 
-    def breakpoints(self) -> Any:
-        return tuple(balls.results(self._breakpoint_balls, self.digits, "A breakpoint"))
-
-    def _in_floats(self) -> EstimatorLaw:
-        return self._double
-
-    def _is_symmetric(self) -> bool:
+    def is_symmetric(self) -> bool:
         """If changing the signs of some units negates W, it negates λ̂ too (Corollary 2)."""
         others = [piece for piece in self._pieces if not piece.is_diagonal]
         return bool(
-            self._lam == 0
-            and self._spectrum.is_symmetric()
+            self.lam == 0
+            and self.spectrum.is_symmetric()
             and all(piece.X is None and piece.is_bipartite() for piece in others)
         )
 
     def _side(self, z: Exact) -> int:
         """−1 at or below the parameter space, 1 at or above it, and 0 inside."""
-        for side, end in zip((-1, 1), self._spectrum.parameter_space(), strict=True):
+        for side, end in zip((-1, 1), self.spectrum.parameter_space(), strict=True):
             are_rational = isinstance(z, Fraction) and isinstance(end, Fraction)
             beyond = ball(z - end) if are_rational else ball(z) - ball(end)
             if side * sign(beyond, "the distance to an end of the parameter space") >= 0:
                 return side
         return 0
 
-    def _require_exact_law(self, z: Exact) -> None:
+    def require_known(self, z: Exact) -> None:
         if self._start is not None:
-            self._require_single_peak(np.array([float(ball(z))]))
+            self.doubles.require_known(np.array([float(ball(z))]))
 
-    def _small_tail(self, x: Exact) -> tuple[Found, bool]:
+    def small_tail(self, x: Exact) -> tuple[Found, bool]:
         if side := self._side(x):
             return Found(arb(0)), side > 0
-        self._require_exact_law(x)
+        self.require_known(x)
         return methods.small_tail(self._forms.at(x), arb(0), self.method)
 
-    def _density_ball(self, x: Exact) -> Found:
+    def density_ball(self, x: Exact) -> Found:
         if self._side(x):
             return Found(arb(0))
-        self._require_exact_law(x)
+        self.require_known(x)
         form, weight = self._forms.with_weight(x)
         return methods.density(form, arb(0), self.method, weight)
 
-    def _support_balls(self) -> tuple[Any, Any]:
+    def support_balls(self) -> tuple[arb, arb]:
         """An end of the support is an end of the space, or else the outermost breakpoint."""
-        low, high = map(ball, self._spectrum.parameter_space())
+        low, high = map(ball, self.spectrum.parameter_space())
         if self._is_invariant:
             cuts = self._cuts()
             if self._start is None and all(level > 0 for level in self._forms.levels(cuts[0])):
@@ -143,9 +124,9 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
 
     def _cuts(self) -> list[Fraction]:
         """Points that separate the breakpoints that floats find, with one at each end."""
-        low, high = map(ball, self._spectrum.parameter_space())
-        found = self._double.breakpoints()
-        far = 1e12 * math.hypot(*self._bulk())
+        low, high = map(ball, self.spectrum.parameter_space())
+        found = self.doubles.breakpoints()
+        far = FAR * math.hypot(*self.doubles.bulk())
         ends = [
             fraction(end * (1 - arb(2) ** -50)) if end.is_finite() else Fraction(side * far)
             for side, end in ((-1, low), (1, high))
@@ -153,19 +134,19 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         first = ends[0] if self._start is None else Fraction(self._start)
         return [first, *(Fraction((a + b) / 2) for a, b in pairwise(found)), ends[1]]
 
-    def _breakpoint_balls(self) -> list[Any]:
+    def breakpoint_balls(self) -> list[arb]:
         count = len(self._cuts()) - 1
         cost = 12 * count * self._forms.cost()
         balls.afford(cost, "The breakpoints", "Leave out digits.", balls.LONG_WORK_LIMIT)
         return [z for index in range(count) for z in self._crossings_between(index)]
 
-    def _crossings_between(self, index: int) -> list[Any]:
+    def _crossings_between(self, index: int) -> list[arb]:
         """The breakpoints between one cut and the next."""
         if (ctx.prec, index) not in self._crossings:
             left, right = self._cuts()[index : index + 2]
-            guess = [*self._double.breakpoints()[index:], math.nan][0]
+            guess = [*self.doubles.breakpoints()[index:], math.nan][0]
             signs = [[sign(v, "a level") for v in self._forms.levels(z)] for z in (left, right)]
-            roots: list[Any] = []
+            roots: list[arb] = []
             for j, (before, after) in enumerate(zip(*signs, strict=True)):
                 if before > 0 >= after:
                     root = self._crossing(j, left, right, float(guess))
@@ -173,39 +154,32 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
             self._crossings[ctx.prec, index] = sorted(roots, key=arb.mid)
         return self._crossings[ctx.prec, index]
 
-    def _crossing(self, j: int, left: Fraction, right: Fraction, guess: float) -> Any:
+    def _crossing(self, j: int, left: Fraction, right: Fraction, guess: float) -> arb:
         if left < 0 <= right and self._forms.levels(Fraction(0))[j].is_zero():
             return arb(0)
         axis = Axis(ball(left), ball(right))
         scale = abs(self._forms.levels((left + right) / 2)[j]).max(arb(2) ** -20).mid()
         return increasing_root(lambda z: -self._forms.levels(fraction(z))[j] / scale, axis, guess)
 
-    def _moment_ball(self, order: int, *, central: bool) -> Found:
+    def moment_ball(self, order: int, *, central: bool) -> Found:
         if self._start is not None:
             raise NotSinglePeakedError(
                 f"A moment to all its digits needs the law left of {self._start:.6g}, where the "
                 "likelihood for these weights can have several peaks and no exact law holds. "
                 'Leave out digits, or use method="simulation".'
             )
-        if not all(map(math.isfinite, self._ends())):
-            # This raises if the tail is too heavy for the moment to exist.
-            self._double.moment(order)
-        if ctx.prec not in self._tail_integrals:
-            self._tail_integrals[ctx.prec] = self._new_integrals()
-        integrals = self._tail_integrals[ctx.prec]
-        centre = integrals.about(arb(0), 1) if central else arb(0)
-        return Found(integrals.about(centre, order), "tanh-sinh", proved=False)
+        return super().moment_ball(order, central=central)
 
-    def _new_integrals(self) -> TailIntegrals:
-        low, middle, high = self._double.ppf([0.16, 0.5, 0.84])
-        form = self._forms.at(fraction(arb(middle + (high - low) / 7)))
-        cost = self._forms.cost() + methods.least_cost(form)
-        bulk = float(middle), float(high - low) / 2
-        kinks = self._breakpoint_balls, len(self._double.breakpoints())
-        return TailIntegrals(self._rough_tail, cost, self._support_balls(), bulk, *kinks)
+    def _bulk(self) -> tuple[float, float]:
+        low, middle, high = self.doubles.at("ppf", BULK_QUANTILES)
+        return float(middle), float(high - low) / 2
 
-    def _rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> Any:
-        """A tail to fewer bits than it takes to tell z from a breakpoint beside it."""
+    def tail_cost(self, middle: float, spread: float) -> float:
+        # The middle itself can be a breakpoint, where the form is simpler.
+        form = self._forms.at(fraction(arb(middle + 2 * spread / 7)))
+        return self._forms.cost() + methods.least_cost(form)
+
+    def rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> arb:
         with precision(2 * ctx.prec):
             if side := self._side(z):
                 return arb(int((side < 0) == is_upper))
@@ -217,7 +191,7 @@ class PreciseLaw(PreciseDistribution, EstimatorLaw):
         return found.ball if upper == is_upper else 1 - found.ball
 
 
-def _clear_of_ends(lam: Any, space: tuple[float, float]) -> Any:
+def _clear_of_ends(lam: Real, space: Range) -> Real:
     """λ for the law in floats, moved inside if only exact arithmetic can say where it lies."""
     value = checks.number("lam", lam)
     near = [end for end in space if math.isfinite(end) and abs(value - end) < _NEAR * abs(end)]

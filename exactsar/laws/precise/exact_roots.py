@@ -7,12 +7,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from flint import acb, arb, ctx, fmpq, fmpq_poly, fmpz_poly
+from flint import acb, arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
 
-from exactsar.base.types import Array
+from exactsar.base.types import Array, Exact
 from exactsar.laws.precise.pieces import Piece
 from exactsar.quadform.precise.balls import ball, fraction, precision, rational
 from exactsar.weights.block_links import BlockLinks
@@ -20,14 +20,16 @@ from exactsar.weights.links import Links
 from exactsar.weights.scaling import Scaling
 
 # The coefficients of a monic irreducible polynomial, from the constant up.
-Factor = tuple[Any, ...]
+# An eigenvalue: exact if it is rational, and otherwise a ball.
+Value: TypeAlias = "Fraction | arb | acb"
+Factor: TypeAlias = tuple[fmpq, ...]
 
 
 class Root(NamedTuple):
     """`value` is a Fraction if the root is rational, else a real or a complex ball."""
 
     factor: Factor
-    value: Any
+    value: Value
 
 
 class Eigenvalues(NamedTuple):
@@ -36,7 +38,7 @@ class Eigenvalues(NamedTuple):
     roots: list[Root]
     balls: Array
     counts: Array
-    divisor: Any
+    divisor: Value
 
 
 class ExactSpectrum:
@@ -66,7 +68,7 @@ class ExactSpectrum:
             self._known[bits] = Eigenvalues(roots, np.array(values), counts, divisor)
         return self._known[bits]
 
-    def parameter_space(self) -> tuple[Any, Any]:
+    def parameter_space(self) -> tuple[Value, Value]:
         """Each end is a Fraction if it is rational, and otherwise a ball."""
         real = [v for _, v in self.eigenvalues().roots if not isinstance(v, acb)]
         least, greatest = (pick([0, *real], key=lambda v: ball(v).mid()) for pick in (min, max))
@@ -75,14 +77,14 @@ class ExactSpectrum:
             1 / greatest if greatest > 0 else arb.pos_inf(),
         )
 
-    def undivided(self, z: Any) -> Any:
+    def undivided(self, z: Exact) -> fmpq | None:
         """The fmpq at which the undivided weights are what these are at z, if there is one."""
         divisor = self.eigenvalues().divisor
         if not isinstance(z, Fraction) or (z and not isinstance(divisor, Fraction)):
             return None
         return rational(z / divisor if z else z)
 
-    def mean_g(self, u: Any) -> Any:
+    def mean_g(self, u: fmpq) -> fmpq:
         """ḡ(u) of the undivided weights, exactly."""
         trace, n = fmpq(0), 0
         for factor, count in self.counts.items():
@@ -91,7 +93,7 @@ class ExactSpectrum:
             n += count * (len(factor) - 1)
         return trace / n
 
-    def is_breakpoint(self, factor: Factor, z: Any) -> bool:
+    def is_breakpoint(self, factor: Factor, z: Exact) -> bool:
         """Whether γ_t(z) is exactly zero. At a rational z, only a rational ω_t can give that."""
         u = self.undivided(z)
         if u is None or len(factor) > 2:
@@ -108,7 +110,7 @@ class ExactSpectrum:
     def _roots_of(self, factor: Factor) -> list[Root]:
         return _roots(factor)
 
-    def _divisor(self, roots: list[Root]) -> tuple[Any, Factor | None]:
+    def _divisor(self, roots: list[Root]) -> tuple[Value, Factor | None]:
         """What W is divided by, and its polynomial if plus or minus it is an eigenvalue."""
         if self._how is None:
             return Fraction(1), None
@@ -128,7 +130,7 @@ class ExactSpectrum:
 
 
 class _CycleSpectrum(ExactSpectrum):
-    """The eigenvalues 2cos(2πk/n), grouped by the denominator of k/n. Any scaling halves them."""
+    """The eigenvalues 2cos(2πk/n), grouped by the denominator of k/n. Value scaling halves them."""
 
     def __init__(self, weights: Links) -> None:
         super().__init__(weights, [])
@@ -169,20 +171,20 @@ def _minmax(weights: Links) -> Fraction:
     return Fraction(min(max(rows.values()), max(columns.values())))
 
 
-def _adjoint(piece: Piece) -> Any:
+def _adjoint(piece: Piece) -> fmpq_mat:
     return piece.lowered(piece.W).transpose()
 
 
-def _raised(piece: Piece, matrix: Any) -> Any:
+def _raised(piece: Piece, matrix: fmpq_mat) -> fmpq_mat:
     return Piece(piece.W, [1 / length for length in piece.metric]).lowered(matrix)
 
 
-def _factors(matrix: Any) -> Counter[Factor]:
+def _factors(matrix: fmpq_mat) -> Counter[Factor]:
     found = matrix.charpoly().factor()[1]
     return Counter({_monic(f): power for f, power in found})
 
 
-def _monic(polynomial: Any) -> Factor:
+def _monic(polynomial: fmpq_poly) -> Factor:
     return tuple((fmpq_poly(polynomial) / polynomial.leading_coefficient()).coeffs())
 
 
@@ -197,7 +199,7 @@ def _roots(factor: Factor) -> list[Root]:
     return [Root(factor, root.real if root.imag.is_zero() else root) for root, _ in found]
 
 
-def _largest(roots: list[Root]) -> tuple[Any, Factor | None]:
+def _largest(roots: list[Root]) -> tuple[Value, Factor | None]:
     sizes = [ball(abs(root.value)) for root in roots]
     top = max(range(len(roots)), key=lambda i: sizes[i].mid())
     rivals = [root for root, size in zip(roots, sizes, strict=True) if size.overlaps(sizes[top])]
@@ -207,7 +209,7 @@ def _largest(roots: list[Root]) -> tuple[Any, Factor | None]:
     return sizes[top].union(max(size.upper() for size in sizes)), None
 
 
-def _square_root(value: Any) -> Any:
+def _square_root(value: Value) -> Value:
     if isinstance(value, Fraction):
         top, bottom = rational(value).p, rational(value).q
         if top.is_square() and bottom.is_square():
@@ -215,7 +217,7 @@ def _square_root(value: Any) -> Any:
     return ball(value).sqrt()
 
 
-def _divided(root: Root, divisor: Any, top: Factor | None) -> Any:
+def _divided(root: Root, divisor: Value, top: Factor | None) -> Value:
     factor, value = root
     if isinstance(value, Fraction):
         return value / divisor if isinstance(divisor, Fraction) else value and ball(value) / divisor

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flint import arb, arb_mat, ctx, fmpq
 
 from exactsar.base.types import Exact
 from exactsar.laws.precise.exact_roots import ExactSpectrum
 from exactsar.laws.precise.pieces import Piece
+from exactsar.laws.score_form import score_matrix, score_slope, sides
 from exactsar.linalg import coefficients
 from exactsar.quadform.precise import ball_eigen
 from exactsar.quadform.precise.balls import Undecided, afford, ball, precision, total, work
@@ -21,11 +22,13 @@ class Part(NamedTuple):
     """A term of the sum, and its share of the `Weight` that gives the derivative in z."""
 
     term: Term
-    first: Any = arb(0)
-    second: Any = arb(0)
+    first: arb = arb(0)
+    second: arb = arb(0)
 
 
 class Forms:
+    """The form at each z: closed terms for the diagonal pieces, and a matrix for each other."""
+
     def __init__(
         self, spectrum: ExactSpectrum, pieces: Sequence[Piece], lam: Exact, signal: Sequence[Exact]
     ) -> None:
@@ -50,7 +53,7 @@ class Forms:
         second = [] if form.is_central else [-part.second for part in kept]
         return form, Weight(-constant, [-part.first for part in kept], second)
 
-    def levels(self, z: Exact) -> list[Any]:
+    def levels(self, z: Exact) -> list[arb]:
         """Continuous functions of z, among whose zeros are all the breakpoints."""
         levels = [part.term.d for part in self._diagonal(z, with_slope=False)]
         return levels + [level for matrix in self._matrices for level in matrix.levels(z)]
@@ -92,9 +95,9 @@ class _Matrix:
     ) -> None:
         self.piece, self._spectrum, self._lam, self._signal = piece, spectrum, lam, signal
         self._nullity = piece.nullity_without_trace if spectrum.is_nilpotent() else piece.nullity
-        self._known: dict[int, tuple[Sequence[Any], Any]] = {}
+        self._known: dict[int, tuple[arb_mat, arb_mat, arb_mat]] = {}
 
-    def levels(self, z: Exact) -> list[Any]:
+    def levels(self, z: Exact) -> list[arb]:
         """The eigenvalues in ascending order, without those that are zero for every z."""
         spaces, _ = ball_eigen.eigenspaces(self._matrix(z, slope=False))
         levels = [space.value for space in spaces for _ in space.columns]
@@ -106,7 +109,7 @@ class _Matrix:
     def parts(self, z: Exact, with_slope: bool) -> list[Part]:
         spaces, vectors = ball_eigen.eigenspaces(self._matrix(z, slope=False))
         values = [self._settled(space, z) for space in spaces]
-        mean = (vectors.transpose() * self._setting()[1]).entries()
+        mean = (vectors.transpose() * self._setting()[2]).entries()
         shapes = [fmpq(len(space.columns) * self.piece.copies, 2) for space in spaces]
         shifts = [total(mean[j] * mean[j] for j in space.columns) for space in spaces]
         parts = [Part(Term(*term)) for term in zip(values, shapes, shifts, strict=True)]
@@ -121,7 +124,11 @@ class _Matrix:
         ]
 
     def _with_slopes(
-        self, parts: list[Part], spaces: list[ball_eigen.Eigenspace], slope: Any, mean: list[Any]
+        self,
+        parts: list[Part],
+        spaces: list[ball_eigen.Eigenspace],
+        slope: arb_mat,
+        mean: list[arb],
     ) -> list[Part]:
         """tr(RA′) + μ'RA′Rμ, with R = (I − 2sA)⁻¹, in partial fractions."""
         means = arb_mat(len(mean), len(spaces))
@@ -139,7 +146,7 @@ class _Matrix:
             result.append(Part(part.term, first, cross[i][i]))
         return result
 
-    def _settled(self, space: ball_eigen.Eigenspace, z: Exact) -> Any:
+    def _settled(self, space: ball_eigen.Eigenspace, z: Exact) -> arb:
         """The eigenvalue, as an exact zero if it is one."""
         if not space.value.contains(0):
             return space.value
@@ -153,25 +160,24 @@ class _Matrix:
         if u is None:
             return None
         piece, g = self.piece, self._spectrum.mean_g(u)
-        of_y, of_lag = piece.residual, piece.residual * piece.W
-        half = (of_y - of_lag * u).transpose() * piece.lowered(of_lag * (1 + u * g) - of_y * g)
+        left, right = sides(piece.residual, piece.residual * piece.W, u, (1 + u * g, g))
+        half = left.transpose() * piece.lowered(right)
         return int(piece.size - (half + half.transpose()).rank())
 
-    def _matrix(self, z: Exact, *, slope: bool) -> Any:
-        """A = L'R + R'L with L = M S_z S_λ⁻¹ and R = M(W − ḡS_z)S_λ⁻¹, or its derivative."""
+    def _matrix(self, z: Exact, *, slope: bool) -> arb_mat:
+        """A(z, λ), or its derivative in z."""
         _, omegas, counts, _ = self._spectrum.eigenvalues()
         z = ball(z)
         gs = coefficients.g(omegas, coefficients.factors(omegas, z))
         g = coefficients.average(gs, counts)[0].real
-        scales = (-g, 1 + 2 * z * g, -z * (1 + z * g))
-        if slope:
-            rate = coefficients.average(gs * gs, counts)[0].real
-            scales = (-rate, 2 * (g + z * rate), -1 - z * (2 * g + z * rate))
-        plain, mixed, lagged = self._setting()[0]
-        return plain * (2 * scales[0]) + mixed * scales[1] + lagged * (2 * scales[2])
+        of_y, of_lag, _ = self._setting()
+        if not slope:
+            return score_matrix(of_y, of_lag, z, (1 + z * g, g))
+        rate = coefficients.average(gs * gs, counts)[0].real
+        return score_slope(of_y, of_lag, z, (1 + z * g, g), (g + z * rate, rate))
 
-    def _setting(self) -> tuple[Sequence[Any], Any]:
-        """The three matrices that A is a combination of, and the mean, in an orthonormal basis."""
+    def _setting(self) -> tuple[arb_mat, arb_mat, arb_mat]:
+        """MS_λ⁻¹, MWS_λ⁻¹ and the mean, in an orthonormal basis."""
         if ctx.prec not in self._known:
             piece, size = self.piece, self.piece.size
             up, down = arb_mat(size, size), arb_mat(size, size)
@@ -183,11 +189,8 @@ class _Matrix:
             except ZeroDivisionError:
                 raise Undecided("I − λW cannot be told from a singular matrix") from None
             of_y = up * arb_mat(piece.residual) * down * inverse
-            of_lag = of_y * W
-            half = of_y.transpose() * of_lag
             mean = arb_mat(size, 1)
             if not piece.is_invariant:
                 mean = up * arb_mat(piece.X) * arb_mat([[ball(b)] for b in self._signal])
-            products = of_y.transpose() * of_y, half + half.transpose(), of_lag.transpose() * of_lag
-            self._known[ctx.prec] = products, mean
+            self._known[ctx.prec] = of_y, of_y * W, mean
         return self._known[ctx.prec]

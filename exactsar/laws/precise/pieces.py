@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.rationals import exact
-from exactsar.base.types import Array, Exact
+from exactsar.base.types import Array, ArrayLike, Exact
 from exactsar.quadform.precise.ball_law import elements
 from exactsar.quadform.precise.balls import rational
 from exactsar.weights.block_links import BlockLinks
@@ -37,27 +37,28 @@ class Piece:
     X holds the regressors' coordinates. At most one piece of a model has any, and it has one copy.
     """
 
-    W: Any
-    metric: Sequence[Any]
+    W: fmpq_mat
+    metric: Sequence[fmpq]
     copies: int = 1
-    X: Any = None
+    # None if no regressor reaches the piece.
+    X: fmpq_mat = None
 
     @property
     def size(self) -> int:
         return len(self.metric)
 
-    def lowered(self, matrix: Any) -> Any:
+    def lowered(self, matrix: fmpq_mat) -> fmpq_mat:
         """The metric times a matrix, which is symmetric if the matrix is self-adjoint."""
         rows = zip(self.metric, matrix.tolist(), strict=True)
         return fmpq_mat([[length * entry for entry in row] for length, row in rows])
 
-    def fitted(self, columns: Any) -> Any:
+    def fitted(self, columns: fmpq_mat) -> fmpq_mat:
         """The coefficients of the columns' projections on X."""
         dual = self.lowered(self.X).transpose()
         return (dual * self.X).solve(dual * columns)
 
     @cached_property
-    def residual(self) -> Any:
+    def residual(self) -> fmpq_mat:
         """M, which projects on the complement of X."""
         unit = fmpq_mat(np.eye(self.size, dtype=int).tolist())
         return unit if self.X is None else unit - self.X * self.fitted(unit)
@@ -100,7 +101,7 @@ class _Space(NamedTuple):
     gram: Array
 
 
-def pieces_of(weights: Links, X: Any) -> list[Piece]:
+def pieces_of(weights: Links, X: ArrayLike | None) -> list[Piece]:
     """The pieces, before division by the weights' divisor."""
     if _is_plain_cycle(weights, X):
         return []
@@ -121,7 +122,7 @@ def pieces_of(weights: Links, X: Any) -> list[Piece]:
     return [Piece(matrices[0], [fmpq(1)] * weights.n, 1, _matrix(columns * scales))]
 
 
-def require_tractable(weights: Links, X: Any) -> None:
+def require_tractable(weights: Links, X: ArrayLike | None) -> None:
     """Refuse a large matrix before anything is computed from it."""
     if isinstance(weights, BlockLinks) or weights.n <= MOST_ROWS or _is_plain_cycle(weights, X):
         return
@@ -130,7 +131,7 @@ def require_tractable(weights: Links, X: Any) -> None:
     _require_small(np.bincount(csgraph.connected_components(weights.raw, False)[1]).max())
 
 
-def _is_plain_cycle(weights: Links, X: Any) -> bool:
+def _is_plain_cycle(weights: Links, X: ArrayLike | None) -> bool:
     is_cycle = isinstance(weights, LatticeLinks) and weights.family == "cycle"
     return is_cycle and X is None and weights.n <= MOST_IN_CYCLE
 
@@ -144,7 +145,7 @@ def _require_small(rows: int) -> None:
         )
 
 
-def _entry(name: str, value: Exact) -> Any:
+def _entry(name: str, value: Exact) -> fmpq:
     number = exact(name, value)
     if not isinstance(number, Fraction):
         raise InputError(
@@ -154,22 +155,25 @@ def _entry(name: str, value: Exact) -> Any:
     return rational(number)
 
 
-def _matrix(rows: Any) -> Any:
+def _matrix(rows: Array | Sequence[Sequence[Exact]]) -> fmpq_mat:
     return fmpq_mat([[_entry("A weight", entry) for entry in row] for row in rows])
 
 
-def _whole_columns(X: Any, n: int) -> tuple[Array, Array]:
+def given_columns(X: object, n: int) -> list[Array]:
+    """The columns of X with the caller's own numbers. Those of a frame each keep their type."""
+    if hasattr(X, "columns") and hasattr(X, "items"):
+        return [elements(column) for _, column in X.items()]
+    return list(elements(X.toarray() if hasattr(X, "toarray") else X).reshape(n, -1).T)
+
+
+def _whole_columns(X: ArrayLike | None, n: int) -> tuple[Array, Array]:
     """X as Python integers, and the fraction that one unit stands for in each column."""
     if X is None:
         return np.empty((n, 0), dtype=object), np.empty(0, dtype=object)
-    if hasattr(X, "toarray"):
-        X = X.toarray()
-    # A frame is read column by column, so that each keeps its own type.
-    is_frame = hasattr(X, "columns")
-    given = [elements(c) for _, c in X.items()] if is_frame else elements(X).reshape(n, -1).T
+    given = given_columns(X, n)
     columns, scales = np.empty((n, len(given)), dtype=object), []
     for j, column in enumerate(given):
-        places: Any = slice(None)
+        places: slice | Array = slice(None)
         if column.dtype != object:
             column, places = np.unique(column, return_inverse=True)
         values = [_entry("A regressor", int(v) if isinstance(v, np.bool_) else v) for v in column]
@@ -225,7 +229,7 @@ def _pattern_spaces(pattern: Pattern, columns: Array | None) -> Iterator[_Space]
 
 def _pooled(spaces: Iterator[_Space]) -> list[_Space]:
     """The spaces, with all those on which W is one and the same number joined."""
-    scalars: dict[Any, _Space] = {}
+    scalars: dict[fmpq, _Space] = {}
     others = []
     for piece, gram in spaces:
         if piece.size > 1:

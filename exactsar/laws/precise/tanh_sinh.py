@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import count, pairwise
-from typing import Any
 
 from flint import arb, ctx
 
@@ -27,18 +26,18 @@ class TailIntegrals:
 
     def __init__(
         self,
-        tail: Callable[[Fraction, bool, int], Any],
+        tail: Callable[[Fraction, bool, int], arb],
         cost: float,
-        ends: tuple[Any, Any],
+        ends: tuple[arb, arb],
         bulk: tuple[float, float],
-        kinks: Callable[[], Sequence[Any]],
+        kinks: Callable[[], Sequence[arb]],
         kink_count: int,
     ) -> None:
         self._tail, self._cost, self._ends = tail, cost, ends
         self.middle, self._spread = arb(bulk[0]), arb(bulk[1])
         # Among many terms each kink is too mild to be worth an interval of its own.
         self._is_analytic = 3 * kink_count < target_bits()
-        self._known: dict[tuple[int, Fraction], tuple[Any, Any]] = {}
+        self._known: dict[tuple[int, Fraction], tuple[arb, arb]] = {}
         self._afford((kink_count * self._is_analytic + 2) * 2 * target_bits())
         self._cuts = [self._cut(side) for side in (-1, 1)]
         low, high = self._cuts[0][0], self._cuts[1][0]
@@ -50,8 +49,8 @@ class TailIntegrals:
         self._axes = [Axis(a, b, self._spread) for a, b in pairwise(edges)]
         self._heights = [self._height(axis) for axis in self._axes]
 
-    def about(self, centre: Any, order: int) -> Any:
-        def power(z: Any, exponent: int) -> Any:
+    def about(self, centre: arb, order: int) -> arb:
+        def power(z: arb, exponent: int) -> arb:
             # flint's own power has no value for a ball around zero.
             return math.prod([z - centre] * exponent, start=arb(1))
 
@@ -68,7 +67,7 @@ class TailIntegrals:
     def _afford(self, nodes: float) -> None:
         afford(nodes * self._cost, "The integral for a moment", _WAY_OUT, LONG_WORK_LIMIT)
 
-    def _cut(self, side: int) -> tuple[Any, Any]:
+    def _cut(self, side: int) -> tuple[arb, arb]:
         """Where the integral stops on one side, and the probability that lies beyond."""
         end, distance = self._ends[side > 0], 8 * self._spread
         while end.is_finite() and 2 * distance < abs(end - self.middle):
@@ -79,13 +78,13 @@ class TailIntegrals:
             distance *= 1.5
         return end.mid(), arb(0)
 
-    def _height(self, axis: Axis) -> Any:
+    def _height(self, axis: Axis) -> arb:
         """A bound on the tail within an interval: its value at the inner end."""
         is_upper = axis.low >= self.middle
         inner = axis.low if is_upper else axis.high
         return self._tail(fraction(inner), is_upper, _LEAST_BITS).upper()
 
-    def _integral(self, index: int, factor: Callable[[Any], Any], tolerance: Any) -> Any:
+    def _integral(self, index: int, factor: Callable[[arb], arb], tolerance: arb) -> arb:
         """Halve the step until the changes show that the error is within the tolerance."""
         running = factor(self._node(index, Fraction(0))[0]) * self._node(index, Fraction(0))[1]
         previous = change = None
@@ -112,7 +111,7 @@ class TailIntegrals:
             previous = value
         raise AssertionError
 
-    def _node(self, index: int, tau: Fraction) -> tuple[Any, Any]:
+    def _node(self, index: int, tau: Fraction) -> tuple[arb, arb]:
         """z, and the signed tail there times dz/dτ."""
         if (index, tau) not in self._known:
             self._afford(len(self._known))

@@ -1,0 +1,131 @@
+"""What the engines of all estimators share, and the base of those that wrap another."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from exactsar.base.errors import NotSinglePeakedError
+from exactsar.base.types import Array, Range
+from exactsar.laws.moments import TailIntegrals
+from exactsar.laws.score_form import ScoreForm
+from exactsar.quadform.distribution import Engine, LogTails, normal_score
+
+# No probability worth having lies more spreads than this from the centre.
+REACH = 40
+# This many times the size of the bulk stands for an infinite end.
+FAR = 1e12
+# The share of a moment that may come from where the law is not known.
+_NEGLIGIBLE = 1e-12
+
+
+class EstimatorEngine(Engine):
+    """The law of an estimator in doubles. It holds inside J, and its moments are integrals."""
+
+    # The score form, where that is what gives the law.
+    form: ScoreForm | None = None
+
+    def kinks(self) -> Array | None:
+        """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""
+        return None
+
+    def single_peak_from(self, down_to: float = -math.inf) -> float:
+        """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
+        return -math.inf
+
+    def require_known(self, z: Array) -> None:
+        start = self.single_peak_from(z.min())
+        if z.min() < start:
+            raise _outside(f"z = {z.min():.6g} lies", start)
+
+    @cached_property
+    def exact_range(self) -> Range:
+        """The part of the support that Theorem 1 covers."""
+        low, high = self.ends()
+        centre, spread = self.bulk()
+        return max(low, self.single_peak_from(centre - REACH * spread)), high
+
+    @cached_property
+    def _edge_score(self) -> float:
+        """The normal score of the probability left of that part."""
+        return float(normal_score(*self.both_tails(self.exact_range[0])))
+
+    def _search_range(self, scores: Array) -> Range:
+        if self.exact_range[0] > self.ends()[0] and scores.min() < self._edge_score:
+            raise _outside("This quantile lies", self.exact_range[0])
+        return self.exact_range
+
+    def solve(self, targets: Array) -> Array:
+        # On an unbounded space the likelihood may rise for ever, which puts mass at infinity.
+        found = np.full(len(targets), np.nan)
+        for sign, end in zip((-1, 1), self.exact_range, strict=True):
+            if math.isinf(end):
+                far = sign * FAR * math.hypot(*self.bulk())
+                found[sign * (targets - normal_score(*self.both_tails(far))) > 0] = end
+        finite = np.isnan(found)
+        if finite.any():
+            found[finite] = super().solve(targets[finite])
+        return found
+
+    def moment_about(self, centre: float, order: int) -> float:
+        low, start = self.ends()[0], self.exact_range[0]
+        if start > low:
+            bound = order * math.log((abs(low - centre) + abs(start - centre)) / self.bulk()[1])
+            if not math.isfinite(low) or self.at("logcdf", start) + bound > math.log(_NEGLIGIBLE):
+                raise _outside("This moment needs the law", start)
+        return self.moment_within(self.exact_range, centre, order)
+
+    def moment_within(self, bounds: Range, centre: float, order: int) -> float:
+        """`moment_about` for the estimate clipped to the bounds."""
+        if bounds not in self._integrals:
+            low, high = np.clip(self.ends(), *bounds).tolist()
+            integrals = TailIntegrals(self.both_tails, (low, high), self.bulk(), self.kinks())
+            self._integrals[bounds] = integrals
+        return self._integrals[bounds].about(centre, order)
+
+    @cached_property
+    def _integrals(self) -> dict[Range, TailIntegrals]:
+        return {}
+
+
+class Wrapper(EstimatorEngine):
+    """An engine that answers as `inner` does, except where a subclass says otherwise."""
+
+    def __init__(self, inner: EstimatorEngine) -> None:
+        self.inner, self.form = inner, inner.form
+
+    def ends(self) -> Range:
+        return self.inner.ends()
+
+    def support(self) -> Range:
+        return self.inner.support()
+
+    def breakpoints(self) -> tuple[float, ...]:
+        return self.inner.breakpoints()
+
+    def log_tails(self, x: Array) -> LogTails:
+        return self.inner.log_tails(x)
+
+    def log_density(self, x: Array) -> Array:
+        return self.inner.log_density(x)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.inner.draw(count, rng)
+
+    def bulk(self) -> tuple[float, float]:
+        return self.inner.bulk()
+
+    def kinks(self) -> Array | None:
+        return self.inner.kinks()
+
+    def single_peak_from(self, down_to: float = -math.inf) -> float:
+        return self.inner.single_peak_from(down_to)
+
+
+def _outside(subject: str, start: float) -> NotSinglePeakedError:
+    return NotSinglePeakedError(
+        f"{subject} left of {start:.6g}, where the likelihood for these weights can have several "
+        'peaks and no exact law holds. Use method="simulation".'
+    )

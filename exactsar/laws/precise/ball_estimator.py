@@ -1,0 +1,141 @@
+"""What the laws of all estimators share in balls: moments by quadrature, and censoring."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from fractions import Fraction
+
+from flint import arb, ctx
+
+from exactsar.base import checks
+from exactsar.base.types import Exact, Real
+from exactsar.laws.engine_base import EstimatorEngine
+from exactsar.laws.precise.tanh_sinh import TailIntegrals
+from exactsar.quadform.distribution import Result
+from exactsar.quadform.precise.ball_law import BallEngine, elements, exact_number
+from exactsar.quadform.precise.balls import Found, ball
+
+# Stands for an infinite lower end where a fraction is needed.
+_FAR_LEFT = -1e300
+
+
+class EstimatorBalls(BallEngine):
+    """The law of an estimator in balls. Its moments are integrals of its tails."""
+
+    doubles: EstimatorEngine
+
+    def __init__(self, doubles: EstimatorEngine, digits: int | None) -> None:
+        super().__init__(doubles, digits)
+        self._integrals: dict[int, TailIntegrals] = {}
+
+    @abstractmethod
+    def rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> arb:
+        """A tail to fewer bits than it takes to tell z from a breakpoint beside it."""
+
+    @abstractmethod
+    def tail_cost(self, middle: float, spread: float) -> float:
+        """The work for one tail in the bulk of the law."""
+
+    @abstractmethod
+    def breakpoint_balls(self) -> list[arb]: ...
+
+    def require_known(self, z: Exact) -> None:
+        """Raise if the law does not hold at z."""
+
+    def moment_ball(self, order: int, *, central: bool) -> Found:
+        if not all(map(math.isfinite, self.doubles.ends())):
+            # This raises if the tail is too heavy for the moment to exist.
+            self.doubles.moment(order)
+        if ctx.prec not in self._integrals:
+            bulk, kinks = self._bulk(), len(self.doubles.breakpoints())
+            cost, ends = self.tail_cost(*bulk), self.support_balls()
+            self._integrals[ctx.prec] = TailIntegrals(
+                self.rough_tail, cost, ends, bulk, self.breakpoint_balls, kinks
+            )
+        integrals = self._integrals[ctx.prec]
+        centre = integrals.about(arb(0), 1) if central else arb(0)
+        return Found(integrals.about(centre, order), "tanh-sinh", proved=False)
+
+    def _bulk(self) -> tuple[float, float]:
+        return self.doubles.bulk()
+
+
+class CensoredBalls(EstimatorBalls):
+    """Any estimator in balls, clipped to exact bounds."""
+
+    def __init__(
+        self, free: EstimatorBalls, doubles: EstimatorEngine, bounds: tuple[Real, Real]
+    ) -> None:
+        super().__init__(doubles, free.digits)
+        self._free, self._rounded = free, checks.floats("bounds", elements(bounds)).tolist()
+        self._low, self._high = (
+            rounded if math.isinf(rounded) else exact_number("A bound", given)
+            for rounded, given in zip(self._rounded, bounds, strict=True)
+        )
+
+    def rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> arb:
+        return self._free.rough_tail(z, is_upper, bits)
+
+    def tail_cost(self, middle: float, spread: float) -> float:
+        low, high = self.doubles.support()
+        return self._free.tail_cost(middle, min(spread, (high - low) / 3) / 2)
+
+    def breakpoint_balls(self) -> list[arb]:
+        return self._free.breakpoint_balls()
+
+    def breakpoints(self) -> tuple[Result, ...]:
+        low, high = self._rounded
+        return tuple(z for z in self._free.breakpoints() if low < z < high)
+
+    def is_symmetric(self) -> bool:
+        return bool(self._low == -self._high and self._free.is_symmetric())
+
+    def _clipped(self, value: arb) -> arb:
+        low, high = ball(self._low), ball(self._high)
+        if value <= low or value >= high:
+            return low if value <= low else high
+        return value if low < value < high else value.max(low).min(high)
+
+    def support_balls(self) -> tuple[arb, arb]:
+        low, high = self._free.support_balls()
+        return self._clipped(low), self._clipped(high)
+
+    def small_tail(self, x: Exact) -> tuple[Found, bool]:
+        if x < self._low or x >= self._high:
+            return Found(arb(0)), bool(x >= self._high)
+        return self._free.small_tail(x)
+
+    def density_ball(self, x: Exact) -> Found:
+        return self._free.density_ball(x) if self._low < x < self._high else Found(arb(0))
+
+    def quantile(self, q: Exact, *, is_upper: bool) -> Callable[[], Found]:
+        def compute() -> Found:
+            bound = self._bound_that_holds(1 - q if is_upper else q)
+            if bound is not None:
+                return Found(ball(bound))
+            found = self._free.quantile(q, is_upper=is_upper)()
+            return found._replace(ball=self._clipped(found.ball))
+
+        return compute
+
+    def _bound_that_holds(self, q: Exact) -> Exact | None:
+        """The bound whose point mass covers this lower-tail probability, if one surely does."""
+        for bound, is_upper in ((self._low, False), (self._high, True)):
+            mass = self._free.tail(bound, is_upper=is_upper, log=False).ball
+            if 0 <= q <= 1 and mass > ball(1 - q if is_upper else q):
+                return bound
+        return None
+
+    def moment_ball(self, order: int, *, central: bool) -> Found:
+        low, high = self.support_balls()
+        if low.is_finite() and low.overlaps(high):
+            return Found(arb(0) if central else low**order)
+        return super().moment_ball(order, central=central)
+
+    def _bulk(self) -> tuple[float, float]:
+        (low, high), (centre, spread) = self.doubles.support(), self.doubles.bulk()
+        self._free.require_known(Fraction(max(low, _FAR_LEFT)))
+        margin = min(spread, (high - low) / 3)
+        return min(max(centre, low + margin), high - margin), spread
