@@ -18,7 +18,7 @@ from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.inference.exact import log_pvalue
 from exactsar.inference.pivots import ErrorPivot
 from exactsar.laws import conditioning
-from exactsar.laws.process import Model
+from exactsar.laws.process import Process
 from exactsar.laws.score_form import ScoreForm
 from exactsar.qml.models import model_named
 from exactsar.qml.profile import require_residual
@@ -110,7 +110,7 @@ def moran_power(
     weights = as_links(weights)
     _scale(weights)
     lams = checks.finite("lam", lam)
-    null = Model.of(weights, 0, X, beta, sigma)
+    null = Process.of(weights, 0, X, beta, sigma)
     reduction = weights.operator.reduce(null.X)
     Q = checks.column_basis(reduction.columns)[0] if null.X.size else reduction.columns
     mean, variance = _moments(reduction.core, Q, dict(reduction.spare_spaces))

@@ -98,20 +98,13 @@ class LagPivot(_OnCore):
         return t[self.form.free :] / np.linalg.norm(t[: self.form.free])
 
     def _evaluate(self, form: ScoreForm, lam0: float) -> tuple[Outcome, bool]:
-        z, free = self.z, form.free
+        z = self.z
         of_y, of_lag = form.residual_maps(lam0)
         is_fragile = conditioning.is_fragile(form, lam0, of_y)
         if is_fragile and np.abs(of_y).max() > _HOPELESS:
             raise conditioning.lost_digits(lam0, _WAY_OUT)
-        a, vectors = form.eigensystem(z, of_y[:, :free], of_lag[:, :free])
-        m = self._fixed_part(lam0)
-        alpha, mean_g = form.mix(z)
-        left, right = of_y - z * of_lag, alpha * of_lag - mean_g * of_y
-        left_m, right_m = left[:, free:] @ m, right[:, free:] @ m
-        b = 2 * (right_m @ left[:, :free] + left_m @ right[:, :free]) @ vectors
-        spare = form.spare_terms(z, lam0)
-        a = np.concatenate([a, spare]) + 2 * left_m @ right_m
-        less, greater = sphere.log_tails(a, np.concatenate([b, 0 * spare]), self._df)
+        a, b = form.on_sphere(z, lam0, of_y, of_lag, self._fixed_part(lam0))
+        less, greater = sphere.log_tails(a, b, self._df)
         return Outcome(less, greater, z), is_fragile
 
 

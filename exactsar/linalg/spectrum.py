@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.linalg import coefficients
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class Spectrum(Stored, kind="spectrum"):
     """Distinct eigenvalues in ascending order, complex only if some are.
 
     `poles` holds 1/ω, and infinity for ω = 0. It is kept apart because a family's poles are often
@@ -84,6 +85,27 @@ class Spectrum:
 
     def gammas(self, z: Any) -> Array:
         return coefficients.gamma(self.values, self.counts, self.factors(z), self.anchor(z))
+
+    def centring(self, z: float, *, slope: bool = False) -> tuple[float, float]:
+        """(α, ḡ) with W − ḡS_z = αW − ḡI, or their derivatives in z.
+
+        α is 1 + zḡ, which would cancel far from zero. A subclass that centres the score in another
+        way changes this, `trace_g`, `gammas`, `d_slopes` and `is_plain` together.
+        """
+        inverse = 1 / self.factors(z)
+        weights = self.values * inverse**2 if slope else inverse
+        alpha, trace = (weights @ self.counts).real, self.trace_g(z, 2 if slope else 1)
+        return float(alpha / self.n), float(trace / self.n)
+
+    def d_slopes(self, z: Array | float, lam: float) -> Array:
+        """The derivative in z of each coefficient d_t(z, λ) of the score form."""
+        at_z, at_lam = self.factors(z), self.factors(lam)
+        return coefficients.d_slope(self.values, self.counts, at_z, at_lam, self.anchor(z))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether ḡ is the mean over whole multiplicities, which fractions can repeat exactly."""
+        return self.counts.dtype.kind == "i"
 
     def trace_c2(self, z: Any) -> Array:
         """tr C_z². Where it is positive, every stationary point of the likelihood is a peak."""

@@ -20,9 +20,9 @@ from exactsar.base.errors import (
 )
 from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.inference.moran import moran_power
-from exactsar.laws.factory import engine_for
+from exactsar.laws.factory import exact_law
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import Model
+from exactsar.laws.process import Process
 from exactsar.plots import canvas
 from exactsar.plots.distributions import standard_error
 from exactsar.studies.coverage import one_matrix
@@ -97,7 +97,7 @@ def confidence_bands(
     laws = _Laws(weights, X, beta, sigma, lam, _BAND_POINTS)
     left, right = laws.each(lambda law: law.ppf(tail)), laws.each(lambda law: law.isf(tail))
     medians = laws.each(EstimatorLaw.median)
-    reach = -ndtri(tail) * laws.each(lambda law: standard_error(law._model))
+    reach = -ndtri(tail) * laws.each(lambda law: standard_error(law.process))
     ax, points = canvas.axes(ax), laws.lam
     name = "Exact" if laws.is_invariant else r"Exact, given $\beta/\sigma$"
     ax.plot(left, points, **canvas.EXACT, label=_noting_gaps(name, left + right))
@@ -177,9 +177,9 @@ class _Laws:
         lam: ArrayLike | None,
         count: int,
     ) -> None:
-        self.model = Model.of(one_matrix(weights), 0, X, beta, sigma)
+        self.model = Process.of(one_matrix(weights), 0, X, beta, sigma)
         # This one gives the design's errors and warnings, once.
-        self.null = EstimatorLaw(self.model, engine_for(self.model))
+        self.null = exact_law(self.model)
         self.is_invariant = self.model.weights.operator.keeps_span(self.model.basis)
         space = self.null.parameter_space
         if lam is None:
@@ -192,7 +192,7 @@ class _Laws:
             self.lam = canvas.read_points("lam", lam)
         models = (replace(self.model, lam=checks.inside("lam", v, space)) for v in self.lam)
         with quietly():
-            self._laws = [EstimatorLaw(model, engine_for(model)) for model in models]
+            self._laws = [exact_law(model) for model in models]
 
     def each(self, function: Callable[[EstimatorLaw], float], *errors: type[Exception]) -> Array:
         gaps = NotSinglePeakedError, NotIdentifiedError, PrecisionError

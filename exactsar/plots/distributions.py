@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +13,8 @@ from scipy.special import ndtr
 from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.base.types import ArrayLike, Range
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import Model
-from exactsar.laws.simulation import SimulatedLaw
+from exactsar.laws.process import Process
+from exactsar.laws.simulated import SimulatedLaw
 from exactsar.plots import canvas
 from exactsar.qml.information import information
 from exactsar.qml.spaces import Whole
@@ -106,7 +107,7 @@ def cdf(
     return view.finish(ax, "Cumulative probability")
 
 
-def standard_error(model: Model) -> float:
+def standard_error(model: Process) -> float:
     """The large-sample standard deviation of the estimator, at the model's true values."""
     filter_, X = Whole([model.weights.operator]).working(model.X)
     mean = np.zeros(len(X)) if model.signal is None else X @ model.signal
@@ -124,9 +125,9 @@ class _View:
         if not isinstance(law, EstimatorLaw):
             raise InputError(f"This draws a law from mle_distribution(), not {type(law).__name__}.")
         canvas.check_axes(ax)
-        self.law: EstimatorLaw = law._in_floats() if hasattr(law, "_in_floats") else law
-        self.sd = standard_error(self.law._model) if normal else None
-        self._known = self.law._exact_range if self.law.exact else self.law._ends()
+        self.law: EstimatorLaw = replace(law, balls=None)
+        self.sd = standard_error(self.law.process) if normal else None
+        self._known = self.law.engine.exact_range if self.law.exact else self.law.engine.ends()
         if z is None:
             first, last = self._range()
             self.points = canvas.within(first, last, self._known, POINTS)
@@ -144,10 +145,10 @@ class _View:
 
     def _range(self) -> Range:
         law, (first, last) = self.law, self._known
-        centre, spread = law._bulk()
+        centre, spread = law.engine.bulk()
         # For large weights each quantile would cost a tenth of the picture.
-        reach = (4.5 if law._model.weights.operator.is_sparse else 8) * spread
-        if not law._model.weights.operator.is_sparse:
+        reach = (4.5 if law.process.W.is_sparse else 8) * spread
+        if not law.process.W.is_sparse:
             with suppress(NotSinglePeakedError):
                 last = law.isf(_TAIL)
                 first = law.ppf(_TAIL)
@@ -172,15 +173,15 @@ class _View:
         ax.axvline(law.lam, **canvas.GUIDE, label="True λ")
         if self._breaks.size:
             ax.plot(self._breaks, 0 * self._breaks, **_MARKS, clip_on=False, label="Breakpoints")
-        if start > max(self.across[0], law._ends()[0]):
+        if start > max(self.across[0], law.engine.ends()[0]):
             ax.axvspan(self.across[0], start, color="0.92", zorder=0, label="Several peaks")
         ax.margins(x=0)
-        title = f"The estimator's law at λ = {law.lam:.4g}, n = {law._model.weights.n:,}"
+        title = f"The estimator's law at λ = {law.lam:.4g}, n = {law.process.weights.n:,}"
         return canvas.finish(ax, canvas.ESTIMATE, quantity, title)
 
 
 def _breakpoints(law: EstimatorLaw) -> tuple[float, ...]:
-    form = getattr(law._engine, "form", None)
+    form = law.engine.form
     if form is None or max(len(form.core), len(form.spare_df)) > _MOST_TERMS:
         return ()
     return tuple(law.breakpoints())

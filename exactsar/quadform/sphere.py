@@ -15,10 +15,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from exactsar.base.errors import InputError, PrecisionError
+from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array
 from exactsar.quadform import contour
 from exactsar.quadform.chisquare import term_values
-from exactsar.quadform.distribution import Tails
+from exactsar.quadform.distribution import Result, Tail, pick_tail, tails_anywhere
+from exactsar.quadform.frozen import Tails
 from exactsar.quadform.paths import COARSE_AGREEMENT, MOST_TURN, fastest_turn, log1p_complex
 
 _MOST_NODES = 200_000
@@ -42,6 +44,12 @@ class SphereForm(Tails):
                 "The form must vary on a sphere in two or more dimensions. Give unequal "
                 "quadratic coefficients or a non-zero linear one."
             )
+
+    def __reduce__(self) -> Call:
+        return stored("sphere", quadratic=self._a, linear=self._b)
+
+    def _at(self, quantity: Tail, x: Result) -> Result:
+        return pick_tail(quantity, tails_anywhere(x, self.support(), self._log_tails))
 
     def support(self) -> tuple[float, float]:
         c = self._b**2 / 4

@@ -30,7 +30,7 @@ from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import Model
+from exactsar.laws.process import Process
 from exactsar.qml import regressors
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
 from exactsar.qml.spaces import Whole
@@ -132,7 +132,7 @@ class Examination:
 
     @cached_property
     def _law_is_sparse(self) -> bool:
-        return Model(self.W, 0.0, self._X, None).is_sparse
+        return Process(self.W, 0.0, self._X, None).is_sparse
 
     @cached_property
     def _is_invariant(self) -> bool:

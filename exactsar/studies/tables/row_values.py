@@ -8,11 +8,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 from exactsar.base.errors import ExactSarError, PeakWarning
 from exactsar.base.types import ArrayLike, Real
-from exactsar.laws.precise.ball_engine import PreciseLaw
+from exactsar.laws.law import EstimatorLaw
+from exactsar.laws.precise.ball_engine import FormBalls
+from exactsar.quadform.precise.ball_law import Quantity
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
 from exactsar.studies.tables.points import written
@@ -56,7 +58,7 @@ def row(task: Task) -> tuple[str, ...]:
     keys += [written(value) for value in (case.lam, point) if value is not None]
     try:
         law = _law(case)
-        return (*keys, *(decimal(_cell(law, c, point).ball, law._digits) for c in columns))
+        return (*keys, *(decimal(_cell(law, c, point).ball, law.places) for c in columns))
     except ExactSarError as error:
         raise type(error)(f"In the row ({', '.join(keys)}): {error}") from None
 
@@ -66,35 +68,36 @@ def arguments(weights: Links, model: LawOptions) -> dict[str, Any]:
     return model._asdict() | {"X": model.X(as_public(weights)) if callable(model.X) else model.X}
 
 
-def is_balanced(law: Any) -> bool:
+def is_balanced(law: EstimatorLaw) -> bool:
     """Whether W is symmetric with two rational eigenvalues, as for groups of one size."""
-    spare = law._spectrum.spare
-    return bool(spare == law._spectrum.counts and [len(factor) for factor in spare] == [2, 2])
+    spectrum = cast("FormBalls", law.balls).spectrum
+    spare = spectrum.spare
+    return bool(spare == spectrum.counts and [len(factor) for factor in spare] == [2, 2])
 
 
 @lru_cache(maxsize=4)
-def _law(case: Case) -> PreciseLaw:
+def _law(case: Case) -> FormBalls:
     with ExitStack() as stack:
         if not case.weights.operator.spectrum.is_single_peaked:
             # The plan has given this warning already, once.
             stack.enter_context(warnings.catch_warnings(action="ignore", category=PeakWarning))
-        return PreciseLaw(case.weights, case.lam, **arguments(case.weights, case.model))
+        return FormBalls(case.weights, case.lam, **arguments(case.weights, case.model))
 
 
-def _cell(law: PreciseLaw, column: str, point: Any) -> Found:
+def _cell(law: FormBalls, column: str, point: Any) -> Found:
     if column.startswith("umpi"):
         return _umpi(law, point, is_upper=column == "umpi_upper")
-    return law._found(_CRITICAL.get(column, column), point)
+    return law.found(cast("Quantity", _CRITICAL.get(column, column)), point)
 
 
-def _umpi(law: PreciseLaw, alpha: Fraction, *, is_upper: bool) -> Found:
+def _umpi(law: FormBalls, alpha: Fraction, *, is_upper: bool) -> Found:
     """The between-group mean square over the within-group one is a multiple of an F variable."""
     with precision(64):
-        roots = sorted(law._spectrum.eigenvalues().roots, key=lambda root: root.value)
-    within, between = (law._spectrum.counts[root.factor] for root in roots)
-    scale = ((1 - law._lam * roots[0].value) / (1 - law._lam * roots[1].value)) ** 2
+        roots = sorted(law.spectrum.eigenvalues().roots, key=lambda root: root.value)
+    within, between = (law.spectrum.counts[root.factor] for root in roots)
+    scale = ((1 - law.lam * roots[0].value) / (1 - law.lam * roots[1].value)) ** 2
 
     def compute() -> Found:
         return Found(ball(scale) * f_quantile(between, within, alpha, is_upper=is_upper))
 
-    return enclose(compute, law._digits, "The critical value")
+    return enclose(compute, law.places, "The critical value")
