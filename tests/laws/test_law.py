@@ -76,7 +76,7 @@ def test_the_general_form_keeps_the_digits_of_the_spectral_one():
     general = es.mle_distribution(W, 0.3, X=X, beta=[0])
     spectral = es.mle_distribution(W, 0.3, X=np.ones(12))
     z = np.array([-2.99, -1, 0.5, 0.999])
-    assert len(general._engine.mean) > 0 == len(spectral._engine.mean)
+    assert len(general.engine.mean) > 0 == len(spectral.engine.mean)
     assert_allclose(general.logsf(z), spectral.logsf(z), atol=1e-7)
     assert_allclose(general.logcdf(z), spectral.logcdf(z), atol=1e-7)
 
