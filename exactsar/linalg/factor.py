@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse import csgraph
 
 from exactsar.base.errors import PrecisionError
-from exactsar.base.memory import is_out_of_memory, within_memory
+from exactsar.base.memory import within_memory
 from exactsar.base.types import Array
-from exactsar.linalg import routes
-from exactsar.linalg.multifrontal import Multifrontal
+from exactsar.linalg import backends, routes
+from exactsar.linalg.backends import FACTORISING, LESS_MEMORY
+from exactsar.linalg.routes import Solver
 
-# CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
-_WHOLE, _FORWARD = (0,), (7, 4)
-_OPTIONS_LOCK = threading.Lock()
-
-FACTORISING = "Factorising these weights"
-LESS_MEMORY = "Allow the process more memory, keep fewer links, or fit parts of the map apart."
 refusing_without_memory = within_memory(FACTORISING, LESS_MEMORY)
+
+_BACKENDS: dict[Solver, Callable[[sp.csc_array], backends.Symmetric]] = {
+    Solver.QDLDL: backends.Simplicial,
+    Solver.FERAL: backends.Multifrontal,
+    Solver.CHOLMOD: backends.Supernodal,
+    Solver.LAPACK: backends.Dense,
+}
 
 
 class Factor(NamedTuple):
     """A log-determinant and a solver. The solver lasts until the next factorisation."""
 
-    logdet: Any
+    # It is complex if the coefficients were.
+    logdet: np.inexact
     solve: Callable[[Array], Array]
     # L⁻¹ for a factorisation LL', if the solver offers it.
     half_solve: Callable[[Array], Array] | None = None
@@ -60,21 +60,13 @@ class Pencil:
     def __init__(
         self, matrices: Sequence[sp.sparray], *, symmetric: bool = True, negative: int = 0
     ) -> None:
-        self._negative = negative
-        self._multifrontal: Multifrontal | None = None
-        self.symmetric, self.n = symmetric, matrices[0].shape[0]
-        self._matrices = matrices
-        parts = [sp.csc_array(sp.triu(A) if symmetric else A) for A in matrices]
-        pattern = sp.csc_array(sum(abs(part) for part in parts))
-        pattern.sort_indices()
-        self._indices, self._indptr = pattern.indices, pattern.indptr
-        places = _keys(pattern)
-        self._values = np.zeros((len(parts), pattern.nnz))
-        for row, part in zip(self._values, parts, strict=True):
-            part.eliminate_zeros()
-            row[np.searchsorted(places, _keys(part))] = part.data
-        self._simplicial = _Simplicial()
-        self._supernodal: _Supernodal | None = None
+        self.symmetric, self.n, self._negative = symmetric, matrices[0].shape[0], negative
+        # The multiplications in one factorisation: zero before the first real symmetric one, and
+        # an upper bound if its solver does not count them.
+        self.work = 0.0
+        self._matrix, self._values = _on_one_pattern(matrices, upper=symmetric)
+        self._lu = backends.General(symmetric=symmetric)
+        self._latest: tuple[Solver, backends.Symmetric] | None = None
 
     @refusing_without_memory
     def factor(self, coefficients: Sequence[complex], negative: int | None = None) -> Factor | None:
@@ -83,136 +75,74 @@ class Pencil:
         A complex sum must have a positive definite real part. Its pivots then stay in the right
         half-plane, and their logarithms add up to the branch that is continuous from the real axis.
         """
-        weights = np.asarray(coefficients)
-        if not self.symmetric:
-            return _lu(self._matrix(weights @ self._values), pivoting=True)
+        weights, matrix = np.asarray(coefficients), self._matrix
         negative = self._negative if negative is None else negative
-        if negative or self._negative:
-            if np.iscomplexobj(weights):
-                raise PrecisionError("An indefinite matrix is factorised only in real numbers.")
-            upper = self._matrix(weights @ self._values)
-            self._multifrontal = self._multifrontal or Multifrontal(upper)
-            logdet = self._multifrontal.logdet(upper, negative)
-            return None if logdet is None else Factor(logdet, self._multifrontal.solve)
-        if np.iscomplexobj(weights):
-            return self._without_pivoting(weights)
-        upper = self._matrix(weights @ self._values)
-        if (self.n >= routes.CHOLMOD_UNITS or self.work > routes.CHOLMOD_WORK) and find_spec(
-            "cvxopt"
-        ):
-            self._simplicial.release()
-            self._supernodal = self._supernodal or _Supernodal(upper)
-            return self._supernodal.factor(upper)
-        if self.work > routes.SUPERLU_WORK:
-            self._simplicial.release()
-            return self._without_pivoting(weights)
-        return self._simplicial.factor(upper)
-
-    @property
-    def work(self) -> float:
-        """The multiplications in one factorisation, or zero if they have not been counted."""
-        return self._simplicial.work
-
-    def _without_pivoting(self, weights: Array) -> Factor | None:
-        whole = sum(c * A for c, A in zip(weights, self._matrices, strict=True))
-        return _lu(sp.csc_array(whole), pivoting=False)
-
-    def _matrix(self, values: Array) -> sp.csc_array:
-        return sp.csc_array((values, self._indices, self._indptr), shape=(self.n, self.n))
-
-
-def _keys(matrix: sp.csc_array) -> Array:
-    columns = np.repeat(np.arange(matrix.shape[1], dtype=np.int64), np.diff(matrix.indptr))
-    return np.asarray(columns * matrix.shape[0] + matrix.indices)
-
-
-def _lu(matrix: sp.csc_array, *, pivoting: bool) -> Factor | None:
-    try:
-        factors = splu(
-            matrix,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.1 if pivoting else 0.0,
-            options={"SymmetricMode": True},
-        )
-    except RuntimeError as error:
-        if is_out_of_memory(error):
-            raise
-        return None
-    pivots = factors.U.diagonal()
-    if not pivoting and np.isrealobj(pivots) and pivots.min() <= 0:
-        return None
-    return Factor(
-        np.log(np.abs(pivots) if pivoting else pivots).sum(),
-        lambda values: factors.solve(values.astype(pivots.dtype, copy=False)),
-    )
-
-
-class _Simplicial:
-    def __init__(self) -> None:
-        self._solver: Any = None
-        self.work = 0.0
-
-    def factor(self, upper: sp.csc_array) -> Factor | None:
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(sp.csc_matrix(upper), upper=True)
-            else:
-                self._solver.update(sp.csc_matrix(upper), upper=True)
-        except (RuntimeError, ValueError):
+        is_complex, is_indefinite = np.iscomplexobj(weights), bool(negative or self._negative)
+        if is_complex and is_indefinite:
+            raise PrecisionError("An indefinite matrix is factorised only in real numbers.")
+        matrix.data = weights @ self._values
+        if not np.isfinite(matrix.data).all():
             return None
-        lower, pivots, _ = self._solver.factors()
-        self.work = self.work or float(np.sum(np.diff(lower.indptr).astype(float) ** 2))
-        return Factor(np.log(pivots).sum(), self._solve) if pivots.min() > 0 else None
+        if is_complex or not self.symmetric:
+            found = self._lu.factor(matrix)
+            return found and Factor(*found)
+        backend = self._backend(is_indefinite)
+        logdet = backend.logdet(matrix, negative)
+        self.work = backend.work or self.work
+        return None if logdet is None else Factor(logdet, backend.solve, backend.half_solve)
 
-    def release(self) -> None:
-        self._solver = None
+    def _backend(self, is_indefinite: bool) -> backends.Symmetric:
+        """The fastest solver by what is known of the work, which the first one may have counted."""
+        if is_indefinite:
+            solver = Solver.FERAL if Solver.FERAL in installed() else Solver.LAPACK
+        elif self._latest is None:
+            self.work = _envelope_work(self._matrix)
+            solver = routes.first_solver(self.n, self._matrix.nnz, self.work, installed())
+        elif self._latest[1].work:
+            solver = routes.solver_for(self.n, self.work, installed())
+        else:
+            solver = self._latest[0]
+        if self._latest is None or self._latest[0] is not solver:
+            self._latest = None
+            self._latest = solver, _BACKENDS[solver](self._matrix)
+        return self._latest[1]
 
-    def _solve(self, values: Array) -> Array:
-        if values.ndim == 1:
-            return np.asarray(self._solver.solve(values))
-        solved = [self._solver.solve(column) for column in np.ascontiguousarray(values.T)]
-        return np.array(solved).reshape(values.shape[::-1]).T
+
+@cache
+def installed() -> frozenset[Solver]:
+    """CHOLMOD is an extra, and feral has no wheel for Windows on ARM."""
+    optional = {Solver.FERAL: "feral", Solver.CHOLMOD: "cvxopt"}
+    return frozenset(Solver) - {solver for solver, name in optional.items() if not find_spec(name)}
 
 
-class _Supernodal:
-    """CHOLMOD, through cvxopt. It is an extra because its licence is the GPL."""
+def _on_one_pattern(matrices: Sequence[sp.sparray], *, upper: bool) -> tuple[sp.csc_array, Array]:
+    """The union of the patterns, or its upper triangle, and a row of values for each matrix."""
+    n, keys, entries = matrices[0].shape[0], [], []
+    for matrix in matrices:
+        # A symmetric matrix has the same arrays by rows as by columns.
+        A = sp.csc_array(matrix.T if upper and matrix.format == "csr" else matrix)
+        columns = np.repeat(np.arange(n, dtype=np.int64), np.diff(A.indptr))
+        kept = (A.data != 0) & (A.indices <= columns) if upper else A.data != 0
+        keys.append((columns * n + A.indices)[kept])
+        entries.append(A.data[kept])
+    places = np.sort(np.concatenate(keys))
+    places = places[np.diff(places, prepend=-1) > 0]
+    values = np.empty((len(matrices), len(places)))
+    for row, key, entry in zip(values, keys, entries, strict=True):
+        row[:] = np.bincount(np.searchsorted(places, key), entry, len(places))
+    starts = np.searchsorted(places, n * np.arange(n + 1, dtype=np.int64))
+    index = sp.get_index_dtype(maxval=max(n, len(places)))
+    arrays = np.ones(len(places)), (places % n).astype(index), starts.astype(index)
+    return sp.csc_array(arrays, shape=(n, n)), values
 
-    def __init__(self, upper: sp.csc_array) -> None:
-        import cvxopt
-        from cvxopt import cholmod
 
-        self._cvxopt, self._cholmod = cvxopt, cholmod
-        links = upper.tocoo()
-        rows, columns = (cvxopt.matrix(axis.astype(np.int64)) for axis in (links.row, links.col))
-        self._matrix = cvxopt.spmatrix(1.0, rows, columns, upper.shape)
-        with self._default_options():
-            self._factor = cholmod.symbolic(self._matrix, uplo="U")
-
-    @contextmanager
-    def _default_options(self) -> Iterator[None]:
-        """Every call reads the module's options, and the user's could change the factor."""
-        with _OPTIONS_LOCK:
-            theirs, self._cholmod.options = self._cholmod.options, {}
-            try:
-                yield
-            finally:
-                self._cholmod.options = theirs
-
-    def factor(self, upper: sp.csc_array) -> Factor | None:
-        self._matrix.V = self._cvxopt.matrix(upper.data)
-        with self._default_options():
-            try:
-                self._cholmod.numeric(self._matrix, self._factor)
-            except ArithmeticError:
-                return None
-            logdet = 2 * np.log(np.asarray(self._cholmod.diag(self._factor))).sum()
-        return Factor(logdet, partial(self._solve, _WHOLE), partial(self._solve, _FORWARD))
-
-    def _solve(self, systems: Sequence[int], values: Array) -> Array:
-        if not values.size:
-            return values
-        solved = self._cvxopt.matrix(values.reshape(len(values), -1))
-        with self._default_options():
-            for system in systems:
-                self._cholmod.solve(self._factor, solved, sys=system)
-        return np.asarray(solved).reshape(values.shape)
+def _envelope_work(upper: sp.csc_array) -> float:
+    """The work of a banded factorisation, which one in a fill-reducing order rarely exceeds."""
+    n = upper.shape[0]
+    links = sp.csr_array((np.ones(upper.nnz, dtype=bool), upper.indices, upper.indptr), (n, n))
+    links = links + links.T + sp.eye_array(n, dtype=bool, format="csr")
+    place = np.empty(n, dtype=np.int64)
+    place[csgraph.reverse_cuthill_mckee(links, symmetric_mode=True)] = np.arange(n)
+    first = np.minimum.reduceat(place[links.indices], links.indptr[:-1])
+    fronts = np.cumsum(np.bincount(first, minlength=n) - 1.0)
+    return float(fronts @ fronts)

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import spilu
 from exactsar.base.checks import MEMORY_LIMIT, affordable
 from exactsar.base.memory import require_room, tightest_limit
 from exactsar.base.seeds import own_stream
-from exactsar.linalg.factor import FACTORISING, LESS_MEMORY, refusing_without_memory
+from exactsar.linalg.backends import FACTORISING, LESS_MEMORY
+from exactsar.linalg.factor import refusing_without_memory
 
 # A value and an index for each entry in one triangle of a dense block.
 _BYTES_PER_SQUARED_UNIT = 8

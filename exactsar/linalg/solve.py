@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 
 from exactsar.base.checks import affordable
 from exactsar.base.types import Array
+from exactsar.linalg.backends import SUPERLU_BLOCKS
 from exactsar.linalg.factor import refusing_without_memory
 from exactsar.linalg.fill import check_fill
 
@@ -71,7 +72,7 @@ class _Sparse(Inverse):
     def __init__(self, delta: sp.csr_array) -> None:
         check_fill(delta)
         self.n = delta.shape[0]
-        self._factors = splu(sp.csc_array(delta), permc_spec="MMD_AT_PLUS_A")
+        self._factors = splu(sp.csc_array(delta), permc_spec="MMD_AT_PLUS_A", **SUPERLU_BLOCKS)
 
     @refusing_without_memory
     def __call__(self, values: Array, *, transposed: bool = False) -> Array:

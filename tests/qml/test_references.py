@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from references import EXACT, LARGE, SMALL_SETS, SPATIALREG, shared
 
 import exactsar as es
+from forced_solver import force_solver
 from exactsar.fitting.result import fitted_of
 from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator
@@ -55,14 +56,10 @@ def test_moran(name):
     assert_allclose(test.pvalue, EXACT[name]["error"]["p_greater"], rtol=1e-7)
 
 
-@pytest.mark.parametrize("solver", ["qdldl", "cholmod", "superlu"])
+@pytest.mark.parametrize("solver", routes.Solver)
 @pytest.mark.parametrize("model", MODELS)
 def test_the_sparse_route_on_a_generated_map(model, solver, monkeypatch):
-    if solver == "cholmod":
-        pytest.importorskip("cvxopt")
-        monkeypatch.setattr(routes, "CHOLMOD_UNITS", 0)
-    if solver == "superlu":
-        monkeypatch.setattr(routes, "SUPERLU_WORK", -1)
+    force_solver(solver, monkeypatch)
     monkeypatch.setattr(Operator, "reduce", lambda *_: pytest.fail("took the dense route"))
     data, links = large_design.design()
     result = es.fit(large_design.FORMULA, data, es.Weights(links).normalize("row"), model=model)

@@ -3,6 +3,7 @@
 import pytest
 
 import exactsar as es
+from forced_solver import force_solver
 from exactsar.linalg import routes
 
 cholmod = pytest.importorskip("cvxopt.cholmod")
@@ -28,7 +29,7 @@ def numbers():
 )
 def test_any_options_give_the_numbers_of_the_other_solver(options, monkeypatch):
     expected, theirs = numbers(), dict(options)
-    monkeypatch.setattr(routes, "CHOLMOD_UNITS", 0)
+    force_solver(routes.Solver.CHOLMOD, monkeypatch)
     monkeypatch.setattr(cholmod, "options", theirs)
     assert numbers() == pytest.approx(expected, rel=1e-6)
     assert cholmod.options is theirs

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 import exactsar as es
 from exactsar.base import memory
-from exactsar.linalg import factor, solve
+from exactsar.linalg import backends, solve
 from exactsar.linalg.fill import check_fill, factor_entries
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the limits are Linux's")
@@ -73,7 +73,7 @@ def test_a_failed_allocation_is_a_refusal(failure, monkeypatch):
     def fail(*args, **kwargs):
         raise failure
 
-    monkeypatch.setattr(factor, "splu", fail)
+    monkeypatch.setattr(backends, "splu", fail)
     monkeypatch.setattr(solve, "splu", fail)
     W = es.Weights(sp.eye_array(500, k=1) + sp.eye_array(500, k=-499))
     y = np.random.default_rng(0).normal(size=500)

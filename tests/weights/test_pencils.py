@@ -4,11 +4,40 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from exactsar import PrecisionError, families
+from exactsar import InputError, PrecisionError, families
+from exactsar.base.memory import Limit
+from exactsar.base import memory
+from exactsar.linalg import backends, factor as factoring, routes
+from exactsar.linalg.routes import Solver
+from forced_solver import force_solver
 from exactsar.linalg.factor import Pencil
 
 W = sp.csr_array(families.lattice(12, 15).to_sparse())
 N, BORDER = 180, 45
+
+
+@pytest.fixture(params=["with feral", "without feral"])
+def any_platform(request, monkeypatch):
+    if request.param == "without feral":
+        monkeypatch.setattr(factoring, "installed", lambda: {Solver.QDLDL, Solver.LAPACK})
+
+
+def gram_parts(W=W):
+    return [sp.eye_array(W.shape[0]), W + W.T, W.T @ W]
+
+
+def assert_agrees(pencil, parts, coefficients):
+    dense = sum(c * A for c, A in zip(coefficients, parts, strict=True)).toarray()
+    factor, right = pencil.factor(coefficients), np.random.default_rng(0).normal(size=(pencil.n, 3))
+    if np.iscomplexobj(dense):
+        assert factor.logdet == pytest.approx(np.log(np.linalg.eigvals(dense)).sum(), abs=1e-10)
+    else:
+        assert factor.logdet == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-10)
+    for values in (right[:, 0], right):
+        expected = np.linalg.solve(dense, values)
+        assert np.abs(factor.solve(values) - expected).max() < 1e-11 * np.abs(expected).max()
+    np.testing.assert_allclose(factor.inverse_on(right), right.T @ expected, rtol=1e-9)
+    assert factor.solve(right[:, :0]).shape == (pencil.n, 0)
 
 
 def saddle_point():
@@ -20,18 +49,11 @@ def saddle_point():
 
 
 @pytest.mark.parametrize("coefficients", [(1, 1), (1e-4, 30.0), (50.0, 1e-2)])
-def test_a_saddle_point_matrix(coefficients):
-    parts = saddle_point()
-    dense = sum(c * A for c, A in zip(coefficients, parts, strict=True)).toarray()
-    factor = Pencil(parts, negative=BORDER).factor(coefficients)
-    assert factor.logdet == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-10)
-    right = np.random.default_rng(0).normal(size=(N + BORDER, 3))
-    for values in (right, right[:, 0]):
-        expected = np.linalg.solve(dense, values)
-        assert np.abs(factor.solve(values) - expected).max() < 1e-11 * np.abs(expected).max()
+def test_a_saddle_point_matrix(coefficients, any_platform):
+    assert_agrees(Pencil(saddle_point(), negative=BORDER), saddle_point(), coefficients)
 
 
-def test_only_the_stated_signs_are_accepted():
+def test_only_the_stated_signs_are_accepted(any_platform):
     pencil = Pencil(saddle_point(), negative=BORDER)
     assert pencil.factor([-1, 1]) is None
     assert pencil.factor([-1, 1], negative=N) is not None
@@ -39,3 +61,53 @@ def test_only_the_stated_signs_are_accepted():
     assert pencil.factor([1, 1]) is not None
     with pytest.raises(PrecisionError, match="only in real numbers"):
         pencil.factor([1, 1j])
+
+
+@pytest.mark.parametrize("solver", Solver)
+@pytest.mark.parametrize("scale", [1.0, 1e-30, 1e30])
+def test_a_definite_matrix_of_any_size(solver, scale, monkeypatch):
+    force_solver(solver, monkeypatch)
+    pencil = Pencil(gram_parts())
+    for lam in (0.5, -0.9, 0.0):
+        assert pencil.factor([scale, -scale, 0]) is None
+        assert_agrees(pencil, gram_parts(), scale * np.array([1, -lam, lam**2]))
+    assert pencil.factor([np.nan, 0, 0]) is None
+
+
+@pytest.mark.parametrize("solver", Solver)
+def test_the_edge_of_definiteness_is_sharp(solver, monkeypatch):
+    force_solver(solver, monkeypatch)
+    top, pencil = np.linalg.eigvalsh((W + W.T).toarray()), Pencil(gram_parts())
+    assert pencil.factor([top[-1] - 1e-11, -1, 0]) is None
+    expected = np.log(top[-1] + 1e-11 - top).sum()
+    assert pencil.factor([top[-1] + 1e-11, -1, 0]).logdet == pytest.approx(expected, abs=1e-3)
+
+
+def test_complex_and_real_coefficients_in_turn():
+    pencil = Pencil(gram_parts())
+    for coefficients in ([1 + 2j, -0.4, 0.2j + 0.2], [1, -0.5, 0.25], [1 - 1j, 0.3j, 1]) * 2:
+        assert_agrees(pencil, gram_parts(), coefficients)
+
+
+def test_a_directed_matrix_is_right_in_the_ordering_of_its_first_factor():
+    parts = [sp.eye_array(N), sp.random_array((N, N), density=0.02, rng=0, format="csr")]
+    pencil = Pencil(parts, symmetric=False)
+    for coefficients in ([1, 0], [1, -0.3], [0.05, 1]):
+        assert_agrees(pencil, parts, coefficients)
+
+
+def test_the_solver_may_change_once_the_work_is_counted():
+    links = sp.random_array((N, N), density=0.04, rng=0, format="csr")
+    pencil, parts = Pencil(gram_parts(links)), gram_parts(links)
+    assert pencil.factor([1, -0.1, 0.01]).half_solve is None
+    assert routes.solver_for(N, pencil.work, set(Solver)) is Solver.LAPACK
+    assert pencil.factor([1, -0.1, 0.01]).half_solve is not None
+    assert_agrees(pencil, parts, [1, 0.1, 0.01])
+
+
+def test_feral_is_not_started_without_room_for_its_factor(monkeypatch):
+    force_solver(Solver.FERAL, monkeypatch)
+    for module in (backends, memory):
+        monkeypatch.setattr(module, "tightest_limit", lambda: Limit(50_000, "a test", 0))
+    with pytest.raises(InputError, match="would need about"):
+        Pencil(gram_parts()).factor([1, 0, 0])
