@@ -15,8 +15,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from exactsar.base.checks import affordable
-from exactsar.base.errors import PrecisionError
-from exactsar.base.memory import is_out_of_memory, require_room, tightest_limit
+from exactsar.base.memory import is_out_of_memory
 from exactsar.base.types import Array
 
 FACTORISING = "Factorising these weights"
@@ -24,13 +23,7 @@ LESS_MEMORY = "Allow the process more memory, keep fewer links, or fit parts of 
 
 # A pivot is at least this share of its column. With feral's own 1e-8, a saddle-point matrix of
 # 36,000 rows kept three digits in a solution; with 0.01, a log-determinant lost three.
-_PIVOT_THRESHOLD = 0.1
-# A correction of this relative size leaves an error of about its square.
-_SETTLED, _REFINEMENTS = 1e-6, 4
-# feral's peak memory: its fronts, and the copy of L that comes with the pivots.
-_FERAL_BYTES_PER_ENTRY = 48
-# Maps fill their factors less than this many times the entries of the matrix.
-_USUAL_FILL = 50
+PIVOT_THRESHOLD = 0.1
 # CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
 _WHOLE, _FORWARD = (0,), (7, 4)
 _OPTIONS_LOCK = threading.Lock()
@@ -79,71 +72,6 @@ class Simplicial(Symmetric):
             return np.asarray(self._solver.solve(values))
         solved = [self._solver.solve(column) for column in np.ascontiguousarray(values.T)]
         return np.array(solved).reshape(values.shape[::-1]).T
-
-
-class Multifrontal(Symmetric):
-    """feral's PSASP' = LDL', with S diagonal, and D of 1 × 1 and 2 × 2 blocks."""
-
-    def __init__(self, upper: sp.csc_array) -> None:
-        import feral
-
-        self._feral, n = feral, upper.shape[0]
-        lower = _numbered(upper).tocsr()
-        self._order = lower.data - 1
-        pattern = (axis.astype(np.int64) for axis in (lower.indptr, lower.indices))
-        self._matrix = feral.CscMatrix(n, *pattern, np.ones(upper.nnz))
-        self._solver: feral.Solver = None
-        self._pivots = False
-
-    def _prepare(self, *, pivots: bool) -> None:
-        # On maps, minimum fill does as well as nested dissection, and orders four times as fast.
-        ordering, limit = "metis" if pivots else "amf", tightest_limit()
-        # A failed allocation in Rust ends the process, so count first where room may be short.
-        if limit and _FERAL_BYTES_PER_ENTRY * _USUAL_FILL * self._matrix.nnz > limit.room:
-            entries = self._feral.analyze(self._matrix, ordering=ordering).col_counts.sum()
-            require_room(_FERAL_BYTES_PER_ENTRY * float(entries), FACTORISING, LESS_MEMORY)
-        self._pivots = pivots
-        self._solver = self._feral.Solver(
-            ordering=ordering,
-            parallel=False,
-            fma=True,
-            scaling="infnorm",
-            pivot_threshold=_PIVOT_THRESHOLD if pivots else 0.0,
-        )
-
-    def logdet(self, upper: sp.csc_array, negative: int) -> np.float64 | None:
-        if self._solver is None or (negative and not self._pivots):
-            self._prepare(pivots=negative > 0)
-        self._matrix.set_values(upper.data[self._order])
-        self._solver.invalidate_factors()
-        try:
-            status, inertia = self._solver.factor(self._matrix)
-        except self._feral.FeralError as error:
-            raise PrecisionError(f"A sparse factorisation failed: {error}") from None
-        self.work = self.work or float(np.sum(self._solver.symbolic().col_counts ** 2.0))
-        if status != self._feral.FactorStatus.SUCCESS or inertia.n_zero:
-            return None
-        if inertia.n_neg != negative:
-            return None
-        self._upper = upper.copy() if negative else None
-        factors = self._solver.factors()
-        return _logdet_of_blocks(*factors.d_blocks()) - 2 * np.log(factors.scaling).sum()
-
-    def solve(self, values: Array) -> Array:
-        """Pivots of both signs let rounding grow, so their solutions are refined."""
-        if not values.size:
-            return values
-        upper, columns = self._upper, np.ascontiguousarray(values.reshape(len(values), -1), float)
-        solved: Array = self._solver.solve(columns)
-        if upper is None:
-            return solved.reshape(values.shape)
-        for _ in range(_REFINEMENTS):
-            image = upper @ solved + upper.T @ solved - upper.diagonal()[:, None] * solved
-            correction = self._solver.solve(columns - image)
-            solved += correction
-            if np.all(np.abs(correction).max(axis=0) <= _SETTLED * np.abs(solved).max(axis=0)):
-                return solved.reshape(values.shape)
-        raise PrecisionError("A sparse system is too nearly singular to be solved accurately.")
 
 
 class Supernodal(Symmetric):
@@ -210,7 +138,7 @@ class Dense(Symmetric):
                 return None
             factors = scipy.linalg.lu_factor(matrix + np.triu(matrix, 1).T)
             self._solve, self.half_solve = partial(scipy.linalg.lu_solve, factors), None
-            return _logdet_of_blocks(diagonal, beside)
+            return logdet_of_blocks(diagonal, beside)
         root, failed = scipy.linalg.lapack.dpotrf(matrix, overwrite_a=True, clean=False)
         if failed:
             return None
@@ -236,7 +164,7 @@ class General:
     def factor(self, matrix: sp.csc_array) -> tuple[np.inexact, Callable[[Array], Array]] | None:
         """The log-determinant and a solver, or None if the matrix is singular."""
         if self._places is None:
-            places = _numbered(matrix)
+            places = numbered(matrix)
             self._places = sp.csc_array(places.maximum(places.T)) if self._symmetric else places
         places, order = self._places, self._order
         arrays = matrix.data[places.data - 1], places.indices, places.indptr
@@ -244,7 +172,7 @@ class General:
             factors = splu(
                 sp.csc_array(arrays, shape=matrix.shape),
                 permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
-                diag_pivot_thresh=0.0 if self._symmetric else _PIVOT_THRESHOLD,
+                diag_pivot_thresh=0.0 if self._symmetric else PIVOT_THRESHOLD,
                 options={"SymmetricMode": True},
                 **SUPERLU_BLOCKS,
             )
@@ -265,12 +193,12 @@ class General:
         return np.log(pivots if self._symmetric else np.abs(pivots)).sum(), solve
 
 
-def _numbered(matrix: sp.csc_array) -> sp.csc_array:
+def numbered(matrix: sp.csc_array) -> sp.csc_array:
     """The pattern with its entries numbered from 1, to follow them through a rearrangement."""
     return sp.csc_array((np.arange(1, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _logdet_of_blocks(diagonal: Array, beside: Array) -> np.float64:
+def logdet_of_blocks(diagonal: Array, beside: Array) -> np.float64:
     """log |det D| for D of 1 × 1 and 2 × 2 blocks. It overwrites the diagonal."""
     pairs = np.flatnonzero(beside)
     diagonal[pairs] = diagonal[pairs] * diagonal[pairs + 1] - beside[pairs] ** 2

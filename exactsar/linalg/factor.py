@@ -16,13 +16,14 @@ from exactsar.base.memory import within_memory
 from exactsar.base.types import Array
 from exactsar.linalg import backends, routes
 from exactsar.linalg.backends import FACTORISING, LESS_MEMORY
+from exactsar.linalg.multifrontal import Multifrontal
 from exactsar.linalg.routes import Solver
 
 refusing_without_memory = within_memory(FACTORISING, LESS_MEMORY)
 
 _BACKENDS: dict[Solver, Callable[[sp.csc_array], backends.Symmetric]] = {
     Solver.QDLDL: backends.Simplicial,
-    Solver.FERAL: backends.Multifrontal,
+    Solver.FERAL: Multifrontal,
     Solver.CHOLMOD: backends.Supernodal,
     Solver.LAPACK: backends.Dense,
 }

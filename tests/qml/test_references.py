@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from data import large_design
 from designs import fit_dataset
+from forced_solver import force_solver
 from numpy.testing import assert_allclose
 from references import EXACT, LARGE, SMALL_SETS, SPATIALREG, shared
 
 import exactsar as es
-from forced_solver import force_solver
 from exactsar.fitting.result import fitted_of
 from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator

@@ -1,9 +1,9 @@
 """The user's own settings for CHOLMOD neither reach our factors nor are changed by them."""
 
 import pytest
+from forced_solver import force_solver
 
 import exactsar as es
-from forced_solver import force_solver
 from exactsar.linalg import routes
 
 cholmod = pytest.importorskip("cvxopt.cholmod")

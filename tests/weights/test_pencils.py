@@ -1,16 +1,19 @@
 """Every solver behind a pencil agrees with dense algebra."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from forced_solver import force_solver
 
 from exactsar import InputError, PrecisionError, families
-from exactsar.base.memory import Limit
 from exactsar.base import memory
-from exactsar.linalg import backends, factor as factoring, routes
-from exactsar.linalg.routes import Solver
-from forced_solver import force_solver
+from exactsar.base.memory import Limit
+from exactsar.linalg import factor as factoring
+from exactsar.linalg import multifrontal, routes
 from exactsar.linalg.factor import Pencil
+from exactsar.linalg.routes import Solver
 
 W = sp.csr_array(families.lattice(12, 15).to_sparse())
 N, BORDER = 180, 45
@@ -107,7 +110,18 @@ def test_the_solver_may_change_once_the_work_is_counted():
 
 def test_feral_is_not_started_without_room_for_its_factor(monkeypatch):
     force_solver(Solver.FERAL, monkeypatch)
-    for module in (backends, memory):
+    for module in (multifrontal, memory):
         monkeypatch.setattr(module, "tightest_limit", lambda: Limit(50_000, "a test", 0))
     with pytest.raises(InputError, match="would need about"):
         Pencil(gram_parts()).factor([1, 0, 0])
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_pencil_may_be_solved_and_freed_in_another_thread(monkeypatch):
+    force_solver(Solver.FERAL, monkeypatch)
+    held = [Pencil([sp.eye_array(3)])]
+    with ThreadPoolExecutor(1) as other:
+        for size in (2.0, 4.0):
+            held.append(held[0].factor([size]))
+            assert other.submit(held[-1].solve, np.ones(3)).result() == pytest.approx(1 / size)
+        other.submit(held.clear).result()
