@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from forced_solver import force_solver
 from numpy.testing import assert_allclose
 
 import exactsar as es
@@ -49,9 +50,9 @@ def test_weights(kind):
     assert_shareable(WEIGHTS[kind], estimates)
 
 
-def test_weights_factorised_by_cholmod(monkeypatch):
-    pytest.importorskip("cvxopt")
-    monkeypatch.setattr(routes, "CHOLMOD_UNITS", 0)
+@pytest.mark.parametrize("solver", [routes.Solver.FERAL, routes.Solver.CHOLMOD])
+def test_weights_factorised_in_blocks(solver, monkeypatch):
+    force_solver(solver, monkeypatch)
     assert_shareable(WEIGHTS["sparse"], estimates)
 
 

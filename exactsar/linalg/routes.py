@@ -7,6 +7,7 @@ time and memory.
 
 from __future__ import annotations
 
+from collections.abc import Container
 from enum import Enum, auto
 
 # Up to this many units, or from this share of all possible links, dense algebra is faster.
@@ -20,10 +21,12 @@ DENSE_FALLBACK_UNITS = 4000
 DENSE_PART = 700
 # Up to this size, the search for further pieces of an interval costs little beside the interval.
 SCANNED_UNITS = 500
-# The multiplications from which CHOLMOD, or failing that SuperLU, is well ahead of qdldl.
-CHOLMOD_WORK, SUPERLU_WORK = 2e7, 2e9
-# qdldl counts that work by doing it. From this size CHOLMOD is taken without asking.
-CHOLMOD_UNITS = 40_000
+# The multiplications for each unit from which a solver that works in blocks is ahead of qdldl.
+_CHOLMOD_WORK, _FERAL_WORK = 1000, 4000
+# qdldl counts the work by doing it. It is asked first if the work cannot pass a fifth of a second.
+_TRIAL_WORK = 3e8
+# From this share of a full factor's work, LAPACK is faster. Its matrix takes 0.5 GB at this size.
+_FULL_SHARE, _FULL_UNITS = 0.2, 8000
 # A far tail on the sparse route takes about this many complex factorisations.
 _PATH_FACTORISATIONS = 100
 
@@ -32,6 +35,15 @@ class Route(Enum):
     STRUCTURED = auto()
     DENSE = auto()
     SPARSE = auto()
+
+
+class Solver(Enum):
+    """What factorises a real symmetric matrix on the sparse route."""
+
+    QDLDL = auto()
+    FERAL = auto()
+    CHOLMOD = auto()
+    LAPACK = auto()
 
 
 def for_matrix(n: int, links: int) -> Route:
@@ -47,6 +59,27 @@ def for_law(of_matrix: Route, n: int, *, is_spectral: bool) -> Route:
 
 def has_dense_fallback(n: int) -> bool:
     return n <= DENSE_FALLBACK_UNITS
+
+
+def solver_for(n: int, work: float, installed: Container[Solver]) -> Solver:
+    """The fastest solver for a definite matrix, whose factor takes `work` multiplications."""
+    is_full = n <= _FULL_UNITS and work > _FULL_SHARE * n**3 / 3
+    return Solver.LAPACK if is_full else _sparse_solver(n, work, installed)
+
+
+def first_solver(n: int, entries: int, most_work: float, installed: Container[Solver]) -> Solver:
+    """The same before the work is counted, from a bound on it and the entries in one triangle."""
+    # The work is least if the factor has no fill, and its columns are equally long.
+    if solver_for(n, entries**2 / n, installed) is Solver.LAPACK:
+        return Solver.LAPACK
+    return Solver.QDLDL if most_work < _TRIAL_WORK else _sparse_solver(n, most_work, installed)
+
+
+def _sparse_solver(n: int, work: float, installed: Container[Solver]) -> Solver:
+    for solver, least in ((Solver.CHOLMOD, _CHOLMOD_WORK), (Solver.FERAL, _FERAL_WORK)):
+        if solver in installed and work > least * n:
+            return solver
+    return Solver.QDLDL
 
 
 def dense_beats_the_path(n: int, work: float) -> bool:

@@ -109,19 +109,6 @@ def test_the_law_agrees(name, k, monkeypatch, no_fallback):
     assert stats.ks_2samp(sparse.rvs(2000, 0), dense.rvs(2000, 1)).pvalue > 0.01
 
 
-@pytest.mark.parametrize("limit", ["CHOLMOD_UNITS", "CHOLMOD_WORK", "SUPERLU_WORK"])
-def test_every_cholesky_gives_the_same(limit, monkeypatch):
-    installed = "CHOLMOD" in limit
-    if installed:
-        pytest.importorskip("cvxopt")
-    expected = both_fits("mutual", "lag", 0.5)[0]
-    expected = [expected.lam, expected.lam_se, expected.exact_test(0.4).pvalue]
-    monkeypatch.setattr(routes, limit, 0)
-    monkeypatch.setattr(factor, "find_spec", lambda name: installed)
-    result = both_fits("mutual", "lag", 0.5)[0]
-    assert_allclose([result.lam, result.lam_se, result.exact_test(0.4).pvalue], expected, rtol=1e-7)
-
-
 def test_work_that_needs_too_much_memory_is_refused_at_once():
     W = families.lattice(300, 300)
     for ask in (W.to_dense, W.eigenvalues, lambda: es.moran_power(W, 0.1)):
