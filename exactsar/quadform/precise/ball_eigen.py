@@ -7,7 +7,7 @@ Davis and Kahan then turn the residual into balls.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, ctx
@@ -16,13 +16,14 @@ from exactsar.quadform.precise.balls import Undecided, error, work
 
 # Newton's method can separate eigenvalues that lie this many residuals apart.
 _SEPARATED = 1000
+# Each step doubles the digits, or splits a cluster.
 _MOST_STEPS = 60
 
 
 class Eigenspace(NamedTuple):
     """A ball that holds as many eigenvalues as there are `columns` of vectors for it."""
 
-    value: Any
+    value: arb
     columns: range
 
 
@@ -30,11 +31,11 @@ def cost(size: int) -> float:
     return work(3 * size**3 + 300 * size**2)
 
 
-def identity(size: int) -> Any:
+def identity(size: int) -> arb_mat:
     return arb_mat(size, size, 1)
 
 
-def eigenspaces(matrix: Any) -> tuple[list[Eigenspace], Any]:
+def eigenspaces(matrix: arb_mat) -> tuple[list[Eigenspace], arb_mat]:
     """The eigenspaces in ascending order, and balls around orthonormal bases of them."""
     size = matrix.nrows()
     vectors = _refined(matrix.mid())
@@ -53,7 +54,7 @@ def eigenspaces(matrix: Any) -> tuple[list[Eigenspace], Any]:
     return spaces, _widened(_columns(vectors, order), slack)
 
 
-def _refined(matrix: Any) -> Any:
+def _refined(matrix: arb_mat) -> arb_mat:
     size = matrix.nrows()
     vectors, goal = _in_floats(matrix), _norm(matrix) * size * arb(2) ** -(ctx.prec - 4)
     for _ in range(_MOST_STEPS):
@@ -69,7 +70,7 @@ def _refined(matrix: Any) -> Any:
     raise Undecided("the eigenvectors did not converge")
 
 
-def _newton_step(rows: list[list[Any]], residual: Any) -> Any:
+def _newton_step(rows: list[list[arb]], residual: arb) -> arb_mat:
     """A near rotation that takes a nearly diagonal matrix nearer, given in ascending order."""
     size = len(rows)
     values = [rows[i][i] for i in range(size)]
@@ -93,7 +94,7 @@ def _newton_step(rows: list[list[Any]], residual: Any) -> Any:
     return step * inner
 
 
-def _in_floats(matrix: Any) -> Any:
+def _in_floats(matrix: arb_mat) -> arb_mat:
     """The eigenvectors as LAPACK finds them."""
     size, scale = matrix.nrows(), _norm(matrix)
     if not scale.is_finite():
@@ -104,7 +105,7 @@ def _in_floats(matrix: Any) -> Any:
     return arb_mat(np.linalg.eigh(floats.reshape(size, size))[1].tolist())
 
 
-def _orthogonalised(vectors: Any) -> Any:
+def _orthogonalised(vectors: arb_mat) -> arb_mat:
     """The Newton–Schulz iteration, which squares the distance from orthogonality."""
     unit, enough = identity(vectors.nrows()), arb(2) ** -(ctx.prec // 2)
     for _ in range(_MOST_STEPS):
@@ -115,7 +116,7 @@ def _orthogonalised(vectors: Any) -> Any:
     return vectors
 
 
-def _split(matrix: Any) -> tuple[list[Any], Any]:
+def _split(matrix: arb_mat) -> tuple[list[arb], arb]:
     """The midpoints of the diagonal, and a bound on the norm of all the rest."""
     values, rest = [matrix[i, i].mid() for i in range(matrix.nrows())], arb_mat(matrix)
     for i, value in enumerate(values):
@@ -123,22 +124,22 @@ def _split(matrix: Any) -> tuple[list[Any], Any]:
     return values, _norm(rest)
 
 
-def _norm(matrix: Any) -> Any:
+def _norm(matrix: arb_mat) -> arb:
     """A bound on the Frobenius norm."""
     entries = matrix.entries()
     square = arb_mat(1, len(entries), entries) * arb_mat(len(entries), 1, entries)
     return square[0, 0].abs_upper().sqrt().upper()
 
 
-def _runs(ascending: Sequence[Any], gap: Any) -> list[range]:
+def _runs(ascending: Sequence[arb], gap: arb) -> list[range]:
     starts = [j for j in range(1, len(ascending)) if ascending[j] - ascending[j - 1] > gap]
     return [range(*ends) for ends in zip([0, *starts], [*starts, len(ascending)], strict=True)]
 
 
-def _columns(matrix: Any, order: Sequence[int]) -> Any:
+def _columns(matrix: arb_mat, order: Sequence[int]) -> arb_mat:
     return arb_mat([[row[j] for j in order] for row in matrix.tolist()])
 
 
-def _widened(matrix: Any, radii: Sequence[Any]) -> Any:
+def _widened(matrix: arb_mat, radii: Sequence[arb]) -> arb_mat:
     """The matrix with each column's balls made wider."""
     return matrix + arb_mat([[error(radius) for radius in radii]] * matrix.nrows())

@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import mpmath
 from flint import arb, ctx, fmpq
-from mpmath import libmp
+from mpmath import libmp, mp, mpf
 
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, PrecisionError
@@ -27,6 +26,7 @@ LONG_WORK_LIMIT = 1e9
 # Enough for a result to round to the nearest float.
 FLOAT_DIGITS = 17
 
+# The first attempt carries this many bits beyond the digits, for rounding to eat into.
 _GUARD_BITS = 48
 # A ball is this much tighter than the last digit.
 _SAFETY_BITS = 10
@@ -43,26 +43,26 @@ class Undecided(Exception):
 class Found(NamedTuple):
     """A ball, the method that gave it, and whether its radius is a proof or an estimate."""
 
-    ball: Any
+    ball: arb
     method: str = "closed-form"
     proved: bool = True
 
 
 @dataclass(frozen=True)
 class Enclosure:
-    """A `value` with bounds `low` and `high` on the true one, all mpmath numbers.
+    """A result with bounds on its error: `value`, `low` and `high`, all mpmath numbers.
 
     `method` is the method that was used. `proved` is False if the bounds rest on an estimate.
     """
 
-    value: Any
-    low: Any
-    high: Any
+    value: mpf
+    low: mpf
+    high: mpf
     method: str
     proved: bool
 
 
-def check_digits(digits: Any) -> int:
+def check_digits(digits: object) -> int:
     count = whole_number("digits", digits, 1)
     if count > MOST_DIGITS:
         raise InputError(f"digits is limited to {MOST_DIGITS:,}, not {count:,}. Ask for fewer.")
@@ -138,13 +138,13 @@ def enclose(compute: Callable[[], Found], digits: int, what: str, spare: int = 8
         bits = min(most, bits + max(needed - reached + 24, 64) if reached > 0 else 2 * bits)
 
 
-def _accuracy(value: Any) -> int:
+def _accuracy(value: arb) -> int:
     if value.is_nan() or not value.rad().is_finite():
         return 0
     return 2**62 if value.is_exact() else int(value.rel_accuracy_bits())
 
 
-def _scaled(value: Any, digits: int) -> tuple[Any, int]:
+def _scaled(value: arb, digits: int) -> tuple[arb, int]:
     """|value| scaled to have `digits` places before the point, and the power of its first one."""
     size = abs(value)
     with precision(ctx.prec + 64 + int(size.mid().man_exp()[1]).bit_length()):
@@ -153,14 +153,14 @@ def _scaled(value: Any, digits: int) -> tuple[Any, int]:
         return size * arb(10) ** shift if shift >= 0 else size / arb(10) ** -shift, power
 
 
-def _is_settled(value: Any, digits: int) -> bool:
+def _is_settled(value: arb, digits: int) -> bool:
     """Whether the ball is tight, and all of it rounds to the same digits."""
     if _accuracy(value) < bits_for(digits):
         return False
     return bool(value.is_exact() or not (_scaled(value, digits)[0] + 0.5).contains_integer())
 
 
-def decimal(value: Any, digits: int) -> str:
+def decimal(value: arb, digits: int) -> str:
     """The midpoint rounded to `digits` significant digits, with its trailing zeros."""
     middle = value.mid()
     if middle.is_zero() or not middle.is_finite():
@@ -177,17 +177,17 @@ def decimal(value: Any, digits: int) -> str:
     return f"{sign}{figures[:whole]}.{figures[whole:]}".removesuffix(".") + suffix
 
 
-def rational(value: Exact) -> Any:
+def rational(value: Exact) -> fmpq:
     return fmpq(value.numerator, value.denominator)
 
 
-def fraction(value: Any) -> Fraction:
+def fraction(value: arb | fmpq) -> Fraction:
     """An fmpq, or the midpoint of a ball."""
     number = value.mid().fmpq() if isinstance(value, arb) else value
     return Fraction(int(number.p), int(number.q))
 
 
-def ball(value: Any) -> Any:
+def ball(value: Exact | float | fmpq | arb) -> arb:
     """A ball around an exact number. Irrational sympy numbers are evaluated by sympy."""
     if isinstance(value, Fraction):
         return arb(rational(value))
@@ -201,16 +201,16 @@ def ball(value: Any) -> Any:
     return middle + error(middle * arb(2) ** -ctx.prec)
 
 
-def error(bound: Any) -> Any:
+def error(bound: arb) -> arb:
     """The ball around zero that reaches as far as |bound| does."""
     return arb(0, bound.abs_upper())
 
 
-def total(values: Iterable[Any]) -> Any:
+def total(values: Iterable[arb]) -> arb:
     return sum(values, arb(0))
 
 
-def sign(value: Any, what: str) -> int:
+def sign(value: arb, what: str) -> int:
     if value > 0:
         return 1
     if value < 0:
@@ -220,23 +220,23 @@ def sign(value: Any, what: str) -> int:
     raise Undecided(f"the sign of {what} is not known")
 
 
-def finite(value: Any) -> float:
+def finite(value: arb) -> float:
     """The midpoint as a float, for planning work."""
     if not value.is_finite():
         raise Undecided("a bound has no accuracy")
     return float(value)
 
 
-def to_mpf(value: Any) -> Any:
+def to_mpf(value: arb) -> mpf:
     """The midpoint with all its bits, whatever mpmath's precision is."""
     middle = value.mid()
     if not middle.is_finite():
-        return mpmath.mpf(float(middle))
+        return mpf(float(middle))
     mantissa, exponent = middle.man_exp()
-    return mpmath.mp.make_mpf(libmp.from_man_exp(int(mantissa), int(exponent)))
+    return mp.make_mpf(libmp.from_man_exp(int(mantissa), int(exponent)))
 
 
-def to_result(value: Any, digits: int | None) -> Any:
+def to_result(value: arb, digits: int | None) -> mpf | float:
     """What a user gets: an mpmath number with `digits`, and a float without."""
     if digits is not None:
         return to_mpf(value)
@@ -246,9 +246,11 @@ def to_result(value: Any, digits: int | None) -> Any:
     return result
 
 
-def results(compute: Callable[[], Sequence[Any]], digits: int | None, what: str) -> list[Any]:
+def results(
+    compute: Callable[[], Sequence[arb]], digits: int | None, what: str
+) -> list[mpf | float]:
     """`to_result` for each of the balls that `compute` lists, all enclosed together."""
-    values: Sequence[Any] = ()
+    values: Sequence[arb] = ()
 
     def loosest() -> Found:
         nonlocal values

@@ -6,7 +6,6 @@ The numbers cited are those of Hillier and Martellosio's paper on the group inte
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 from flint import acb, arb, ctx
 
@@ -15,12 +14,14 @@ from exactsar.quadform.precise.balls import total, work
 from exactsar.quadform.precise.form import Form, NotApplicable, Plan, Term, shape_of
 from exactsar.quadform.precise.series import coefficients
 
+# From this shape on, flint's ₂F₁ can fall back on a quadrature that takes minutes.
 _LARGE_SHAPE = 200
 
 
-def tail(form: Form, x: Any) -> Plan:
+def tail(form: Form, x: arb) -> Plan:
     """Pr(form > x)."""
-    positive, negative = _central_sides(form)
+    form.require_central()
+    positive, negative = form.sides
     if len(form.terms) == 1:
         (term,) = form.terms
         law = special.gamma_upper if positive else special.gamma_lower
@@ -31,38 +32,19 @@ def tail(form: Form, x: Any) -> Plan:
             special.cost(form),
             lambda: special.beta_lower(minus.shape, plus.shape, plus.d, minus.d),
         )
-    if _is_even(positive) and x >= 0:
-        return _residues(form, x, is_tail=True)
-    if _is_even(negative) and x <= 0:
-        other = _residues(form.mirrored(), -x, is_tail=True)
-        return Plan(other.cost, lambda: 1 - other.run())
-    raise NotApplicable(
-        "gives a probability only for one χ² variable, for two of opposite signs at zero, or where "
-        "those of one sign all have even degrees of freedom"
-    )
+    covered = "a probability only for one χ² variable, for two of opposite signs at zero"
+    return _residues(form, x, covered, is_tail=True)
 
 
-def density(form: Form, x: Any) -> Plan:
-    positive, negative = _central_sides(form)
+def density(form: Form, x: arb) -> Plan:
+    form.require_central()
     many, few = sorted(form.sides, key=len, reverse=True)
     if len(many) <= 2 and not few:
         return Plan(special.cost(form), lambda: _one_sign_density(many, abs(x)))
     if len(many) <= 2 and len(few) == 1 and x.is_zero():
         return _density_at_zero(many, few[0], special.cost(form))
-    if _is_even(positive) and x >= 0:
-        return _residues(form, x, is_tail=False)
-    if _is_even(negative) and x <= 0:
-        return _residues(form.mirrored(), -x, is_tail=False)
-    raise NotApplicable(
-        "gives a density only for two χ² variables of one sign, for three of both signs at zero, "
-        "or where those of one sign all have even degrees of freedom"
-    )
-
-
-def _central_sides(form: Form) -> tuple[list[Term], list[Term]]:
-    if not form.is_central:
-        raise NotApplicable("covers central χ² variables only")
-    return form.sides
+    covered = "a density only for two χ² variables of one sign, for three of both signs at zero"
+    return _residues(form, x, covered, is_tail=False)
 
 
 def _is_even(terms: list[Term]) -> bool:
@@ -73,7 +55,7 @@ def _by_size(terms: list[Term]) -> list[Term]:
     return sorted(terms, key=lambda term: term.d.mid())
 
 
-def _one_sign_density(terms: list[Term], x: Any) -> Any:
+def _one_sign_density(terms: list[Term], x: arb) -> arb:
     """The gamma density, and for two terms the ₁F₁ density of Proposition 4.1."""
     least, *rest = _by_size(terms)
     shape, y = shape_of(terms), x / (2 * least.d)
@@ -101,24 +83,32 @@ def _density_at_zero(terms: list[Term], other: Term, cost: float) -> Plan:
     a, b = rest[0].shape, shape + other.shape - 1
     if min(a, other.shape) < _LARGE_SHAPE:
         return Plan(cost, lambda: plain() * ratio**a * special.gauss(a, b, shape, gap))
-    # Here flint can fall back on a quadrature that takes minutes, so the series is summed as it is.
     count = float((2 * (a + b) * (1 - gap) + 4 * ctx.prec) / gap)
     series = partial(acb(1 - gap).hypgeom, [a, b], [shape])
     return Plan(work(2 * count), lambda: plain() * ratio**a * series(n=int(count)).real)
 
 
-def _residues(form: Form, x: Any, *, is_tail: bool) -> Plan:
+def _residues(form: Form, x: arb, covered: str, *, is_tail: bool) -> Plan:
     """With even degrees of freedom the singularities are poles, and the integral a finite sum.
 
-    For three terms these are the polynomials of Proposition 4.3.
+    For three terms these are the polynomials of Proposition 4.3. `covered` names the other
+    closed forms, for the error where this one fails too.
     """
+    positive, negative = form.sides
+    if not (_is_even(positive) and x >= 0):
+        if not (_is_even(negative) and x <= 0):
+            raise NotApplicable(
+                f"gives {covered}, or where those of one sign all have even degrees of freedom"
+            )
+        other = _residues(form.mirrored(), -x, covered, is_tail=is_tail)
+        return Plan(other.cost, lambda: 1 - other.run()) if is_tail else other
     poles = [i for i, term in enumerate(form.terms) if term.d > 0]
     orders = [float(form.terms[i].shape) for i in poles]
     cost = sum((3 * order + 20) * (len(form.terms) + 1) for order in orders)
     return Plan(work(cost), lambda: total(_residue(form, i, x, is_tail) for i in poles))
 
 
-def _residue(form: Form, index: int, x: Any, is_tail: bool) -> Any:
+def _residue(form: Form, index: int, x: arb, is_tail: bool) -> arb:
     pole, others = form.terms[index], form.terms[:index] + form.terms[index + 1 :]
     order, y = int(pole.shape), x / (2 * pole.d)
     gaps = [pole.d - term.d for term in others]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any
 
 from flint import arb, ctx, fmpq
 
@@ -13,14 +12,14 @@ from exactsar.quadform.precise.form import Form, Term
 from exactsar.quadform.precise.roots import Axis, increasing_root
 
 
-def f_tail(df1: int, df2: int, x: Any, *, is_upper: bool) -> Any:
+def f_tail(df1: int, df2: int, x: arb, *, is_upper: bool) -> arb:
     """One tail of F(df1, df2) at the positive ball x."""
     form = Form((Term(1 / arb(df1), fmpq(df1, 2)), Term(-x / df2, fmpq(df2, 2))))
     found, upper = methods.small_tail(form, arb(0), "auto")
     return found.ball if upper == is_upper else 1 - found.ball
 
 
-def f_quantile(df1: int, df2: int, q: Fraction, *, is_upper: bool) -> Any:
+def f_quantile(df1: int, df2: int, q: Fraction, *, is_upper: bool) -> arb:
     """The x with probability 0 < q < 1 in the given tail of F(df1, df2).
 
     >>> from exactsar.quadform.precise.balls import Found, decimal, enclose
@@ -31,7 +30,7 @@ def f_quantile(df1: int, df2: int, q: Fraction, *, is_upper: bool) -> Any:
     if 2 * q > 1:
         q, is_upper = 1 - q, not is_upper
 
-    def excess(x: Any) -> Any:
+    def excess(x: arb) -> arb:
         return (f_tail(df1, df2, x, is_upper=is_upper) / ball(q)).log() * (-1 if is_upper else 1)
 
     with precision(ctx.prec + 16):

@@ -5,38 +5,38 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from flint import arb
+from flint import arb, fmpq
 
 from exactsar.quadform.precise.balls import sign, total
 
 
 class Term(NamedTuple):
-    """d·χ²(2·shape, noncentrality). `shape` is an exact fmpq, and d is not zero."""
+    """One term of a χ² sum: d·χ²(2·shape, noncentrality), with d not zero."""
 
-    d: Any
-    shape: Any
-    noncentrality: Any = arb(0)
+    d: arb
+    shape: fmpq
+    noncentrality: arb = arb(0)
 
 
 class Weight(NamedTuple):
-    """The factor constant + Σ (first_j·r_j + second_j·r_j²), with r_j = 1/(1 − 2s·d_j).
+    """The factor with which the moment generating function inverts to a density.
 
-    Times the moment generating function, it inverts to a density. The default gives the density
-    of the sum itself. The derivative of a tail in a parameter of the d_j has the same form.
+    It is constant + Σ (first_j·r_j + second_j·r_j²), with r_j = 1/(1 − 2s·d_j). The default gives
+    the density of the sum itself. The derivative of a tail in a parameter has the same form.
     """
 
-    constant: Any = arb(1)
-    first: Sequence[Any] = ()
-    second: Sequence[Any] = ()
+    constant: arb = arb(1)
+    first: Sequence[arb] = ()
+    second: Sequence[arb] = ()
 
 
 class Plan(NamedTuple):
     """What a method would cost, as `balls.work` counts it, and the function that does it."""
 
     cost: float
-    run: Callable[[], Any]
+    run: Callable[[], arb]
 
 
 class NotApplicable(Exception):
@@ -45,6 +45,8 @@ class NotApplicable(Exception):
 
 @dataclass(frozen=True)
 class Form:
+    """The sum Σ d_j χ²(ν_j, δ_j) of independent terms."""
+
     terms: tuple[Term, ...]
 
     @cached_property
@@ -60,7 +62,11 @@ class Form:
     def is_central(self) -> bool:
         return all(term.noncentrality.is_zero() for term in self.terms)
 
-    def mean(self) -> Any:
+    def require_central(self) -> None:
+        if not self.is_central:
+            raise NotApplicable("covers central χ² variables only")
+
+    def mean(self) -> arb:
         return total(term.d * (2 * term.shape + term.noncentrality) for term in self.terms)
 
     def mirrored(self) -> Form:
@@ -73,6 +79,6 @@ class Form:
         return Form(tuple(terms))
 
 
-def shape_of(terms: Sequence[Term]) -> Any:
+def shape_of(terms: Sequence[Term]) -> fmpq:
     """Half the degrees of freedom of all the terms."""
     return sum(term.shape for term in terms)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flint import acb, acb_poly, arb, arb_series, ctx
 
@@ -21,16 +21,18 @@ _CAUCHY_RADIUS = 0.75
 
 
 class Factor(NamedTuple):
-    """(offset − rate·s)^(−shape)·exp(shift·(r − 1)), where r = 1/(offset − rate·s)."""
+    """One term's share of f: r^shape·exp(shift·(r − 1)), where r = 1/(offset − rate·s)."""
 
-    offset: Any
-    rate: Any
-    shape: Any
-    shift: Any
+    offset: arb
+    rate: arb
+    shape: arb
+    shift: arb
 
 
 class Integrand:
-    def __init__(self, form: Form, x: Any, weight: Weight | None) -> None:
+    """f(s) for a form at x: that of the upper tail, or with a `weight` that of a density."""
+
+    def __init__(self, form: Form, x: arb, weight: Weight | None) -> None:
         self.x, self.weight = x, weight or Weight()
         self.factors = [
             Factor(arb(1), 2 * term.d, arb(term.shape), term.noncentrality / 2)
@@ -52,16 +54,16 @@ class Integrand:
         return work(powers + extras + 15)
 
     @cached_property
-    def reach(self) -> Any:
+    def reach(self) -> arb:
         """A bound on the modulus of every singularity."""
         return max((f.offset / f.rate).abs_upper() for f in self.factors)
 
-    def values(self, points: Sequence[Any]) -> list[Any]:
+    def values(self, points: Sequence[acb]) -> list[acb]:
         """f at each point. The loops run over the points innermost, which is fastest in Python."""
         first, second = self.weight.first, self.weight.second
         weights = [acb(self.weight.constant)] * len(points)
         exponents = [s * -self.x for s in points] if self._has_exponential else []
-        divisors: list[Any] = []
+        divisors: list[acb] = []
         for j, factor in enumerate(self.factors):
             offset, rate, shape, shift = map(acb, factor)
             bases = [offset - rate * s for s in points]
@@ -81,14 +83,14 @@ class Integrand:
             weights = [w * e.exp() for w, e in zip(weights, exponents, strict=True)]
         return [w / divisor for w, divisor in zip(weights, divisors, strict=True)]
 
-    def weight_bound(self, sizes: Sequence[Any]) -> Any:
+    def weight_bound(self, sizes: Sequence[arb]) -> arb:
         """A bound on |w| where each |r_j| is at most sizes_j."""
         constant, first, second = self.weight
         linear = total(abs(a) * r for a, r in zip(first, sizes, strict=False))
         square = total(abs(b) * r * r for b, r in zip(second, sizes, strict=False))
         return abs(constant) + linear + square
 
-    def beyond(self, start: Any, tolerance: Any) -> Plan:
+    def beyond(self, start: acb, tolerance: arb) -> Plan:
         """The integral from far out to infinity for x = 0, term by term in a series in 1/s."""
         leading, growth, sizes = acb(start), arb(0), []
         ratios = [f.offset / (f.rate * self.reach) for f in self.factors]
@@ -102,7 +104,7 @@ class Integrand:
         bound = abs(leading) * growth.exp() * self.weight_bound(sizes) / (1 - fall)
         count = max(2, math.ceil(finite((bound.upper() / tolerance).log() / -fall.log())))
 
-        def run() -> Any:
+        def run() -> arb:
             series = self._series_at_infinity(ratios, count)
             # A density that gets here with `decay` ≤ 1 has no constant term.
             terms = [c if c.is_zero() else c / (self.decay + k - 1) for k, c in enumerate(series)]
@@ -110,7 +112,7 @@ class Integrand:
 
         return Plan(work(count * (8 * len(ratios) + 100)), run)
 
-    def _series_at_infinity(self, ratios: Sequence[Any], count: int) -> list[Any]:
+    def _series_at_infinity(self, ratios: Sequence[arb], count: int) -> list[arb]:
         ctx.cap = count
         constant, first, second = self.weight
         logarithm, weight = arb_series([0], prec=count), arb_series([constant], prec=count)
@@ -128,7 +130,7 @@ class Integrand:
 class Point:
     """What is known of the integrand at and around one point s."""
 
-    def __init__(self, integrand: Integrand, s: Any) -> None:
+    def __init__(self, integrand: Integrand, s: arb | acb) -> None:
         self.integrand, self.s = integrand, s
         self.inverses = [1 / (f.offset - f.rate * s) for f in integrand.factors]
         self.sizes = [abs(r) for r in self.inverses]
@@ -142,23 +144,23 @@ class Point:
             self.curvature += near * near * (f.shape + 2 * f.shift * size)
 
     @cached_property
-    def clearance(self) -> Any:
+    def clearance(self) -> arb:
         """About the distance to the nearest singularity."""
         return (1 / max(near.upper() for near in self.nearness)).mid()
 
     @cached_property
-    def log_size(self) -> Any:
+    def log_size(self) -> arb:
         """log |f/w|."""
         parts = zip(self.integrand.factors, self.inverses, self.sizes, strict=True)
         logs = total(f.shape * size.log() + f.shift * (r.real - 1) for f, r, size in parts)
         return logs - self.s.real * self.integrand.x
 
     @cached_property
-    def size(self) -> Any:
+    def size(self) -> arb:
         """A bound on |f|."""
         return self.log_size.exp() * self.integrand.weight_bound(self.sizes)
 
-    def disc_bound(self, radius: Any) -> Any:
+    def disc_bound(self, radius: arb) -> arb:
         """A bound on |f| within `radius` < `clearance`, by Taylor's theorem for log(f/w)."""
         growth, sizes = abs(self.slope) * radius, []
         for f, near, size in zip(self.integrand.factors, self.nearness, self.sizes, strict=True):
@@ -167,7 +169,7 @@ class Point:
             growth += f.shift * sizes[-1] * t * t - f.shape * ((-t).log1p() + t)
         return (self.log_size + growth).exp() * self.integrand.weight_bound(sizes)
 
-    def ray_bound(self) -> Any:
+    def ray_bound(self) -> arb:
         """A bound on the integral from here to infinity, which may be infinite."""
         if self.integrand.decay < arb(1.5) and not self.integrand.x.is_zero():
             return self._slanted_ray_bound()
@@ -184,7 +186,7 @@ class Point:
                 return self.size * rise.exp() * power / ((power - 1) * nearest[j])
         return arb.pos_inf()
 
-    def _slanted_ray_bound(self) -> Any:
+    def _slanted_ray_bound(self) -> arb:
         """At 45° towards the side where exp(−sx) decays, no |r_j| grows by more than √2."""
         factors, sizes = self.integrand.factors, [1.5 * size for size in self.sizes]
         rise = total(f.shape / 2 + 2 * f.shift * r for f, r in zip(factors, sizes, strict=True))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 from flint import arb, ctx
 
@@ -17,7 +16,7 @@ METHODS = ("auto", "contour", "zonal", "closed-form")
 _PLAIN = Weight()
 
 
-def small_tail(form: Form, x: Any, method: str) -> tuple[Found, bool]:
+def small_tail(form: Form, x: arb, method: str) -> tuple[Found, bool]:
     """The tail that lies on the far side of x from the mean, and whether it is the upper one."""
     form, x, is_upper = _oriented(form, x)
     if not form.sides[0] and sign(x, "x") >= 0:
@@ -27,7 +26,7 @@ def small_tail(form: Form, x: Any, method: str) -> tuple[Found, bool]:
     return _follow(planners, form, method), is_upper
 
 
-def density(form: Form, x: Any, method: str, weight: Weight = _PLAIN) -> Found:
+def density(form: Form, x: arb, method: str, weight: Weight = _PLAIN) -> Found:
     """The density at x, or with a `weight` the derivative of a tail in a parameter."""
     if not all(form.sides) and sign(x, "x") != (1 if form.sides[0] else -1):
         return Found(arb(0))
@@ -42,17 +41,16 @@ def density(form: Form, x: Any, method: str, weight: Weight = _PLAIN) -> Found:
     return _follow(planners, form, method)
 
 
-def _oriented(form: Form, x: Any) -> tuple[Form, Any, bool]:
+def _oriented(form: Form, x: arb) -> tuple[Form, arb, bool]:
     """The form and x, both negated if x is below the mean."""
     if x.mid() >= form.mean().mid():
         return form, x, True
     return form.mirrored(), -x, False
 
 
-def _weighted(plain: Callable[[Form, Any], Plan], form: Form, x: Any, weight: Weight) -> Plan:
+def _weighted(plain: Callable[[Form, arb], Plan], form: Form, x: arb, weight: Weight) -> Plan:
     """For a central form, each r_j only adds two degrees of freedom to a plain density."""
-    if not form.is_central:
-        raise NotApplicable("covers central χ² variables only")
+    form.require_central()
     parts = [(a, form.raised(j)) for j, a in enumerate(weight.first)] + [(weight.constant, form)]
     plans = [(a, plain(part, x)) for a, part in parts if not a.is_zero()]
     return Plan(sum(p.cost for _, p in plans), lambda: total(a * p.run() for a, p in plans))

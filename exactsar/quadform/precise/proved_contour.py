@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache, partial
-from typing import Any
 
 from flint import acb, arb, ctx
 
@@ -37,13 +36,13 @@ _FAR = 6
 _MOST_SEGMENTS = 5000
 
 
-def tail(form: Form, x: Any) -> Plan:
+def tail(form: Form, x: arb) -> Plan:
     """Pr(form > x). It has relative accuracy if x is not far below the mean."""
     integrand = Integrand(form, x, None)
     return _along_path(integrand, _saddle(integrand))
 
 
-def density(form: Form, x: Any, weight: Weight) -> Plan:
+def density(form: Form, x: arb, weight: Weight) -> Plan:
     return _along_path(Integrand(form, x, weight), _saddle(Integrand(form, x, None)))
 
 
@@ -52,7 +51,7 @@ def least_cost(form: Form) -> float:
     return work(ctx.prec * 15 * (len(form.terms) + 2))
 
 
-def _saddle(integrand: Integrand) -> Any:
+def _saddle(integrand: Integrand) -> arb:
     """A point near the minimum of the tail's integrand, between zero and the next singularity."""
     *factors, _ = integrand.factors
     top = max(f.rate.upper() for f in factors).max(0)
@@ -77,7 +76,7 @@ def _saddle(integrand: Integrand) -> Any:
     raise Undecided("the saddle point was not found")
 
 
-def _along_path(integrand: Integrand, saddle: Any) -> Plan:
+def _along_path(integrand: Integrand, saddle: arb) -> Plan:
     """(1/π) Im ∫ f(s) ds, from the saddle up to infinity."""
     point = Point(integrand, acb(saddle))
     tolerance = (point.size / point.curvature.sqrt() * arb(2) ** -(target_bits() + 2)).lower()
@@ -100,7 +99,7 @@ def _along_path(integrand: Integrand, saddle: Any) -> Plan:
     return Plan(math.inf, arb.nan)
 
 
-def _comfortable_radius(point: Point, allowance: float) -> Any:
+def _comfortable_radius(point: Point, allowance: float) -> arb:
     """The distance over which log |f| can change by about `allowance`."""
     slope = abs(point.slope).mid()
     return (
@@ -108,7 +107,7 @@ def _comfortable_radius(point: Point, allowance: float) -> Any:
     ).mid()
 
 
-def _segment(start: Point, tolerance: Any, *, is_first: bool) -> tuple[Plan, Point]:
+def _segment(start: Point, tolerance: arb, *, is_first: bool) -> tuple[Plan, Point]:
     """The next segment, and the point at which it ends."""
     integrand = start.integrand
     wanted = finite((start.size / (start.curvature.sqrt() * tolerance)).log())
@@ -129,7 +128,7 @@ def _segment(start: Point, tolerance: Any, *, is_first: bool) -> tuple[Plan, Poi
     raise Undecided("the path cannot clear a singularity")
 
 
-def _gauss(centre: Point, arm: Any, radius: Any, tolerance: Any) -> Plan:
+def _gauss(centre: Point, arm: acb, radius: arb, tolerance: arb) -> Plan:
     """Im ∫ f(s) ds over centre ± arm, bounded on the largest Bernstein ellipse in the disc."""
     ratio = radius / abs(arm)
     rho = ratio + (ratio * ratio - 1).sqrt()
@@ -139,7 +138,7 @@ def _gauss(centre: Point, arm: Any, radius: Any, tolerance: Any) -> Plan:
     grain = 2 ** max(1, int(math.log2(max(needed, 2))) - 3)
     count = grain * math.ceil(max(needed, 2) / grain)
 
-    def run() -> Any:
+    def run() -> arb:
         nodes, weights = _rule(count, -(-ctx.prec // 64) * 64)
         values = centre.integrand.values([centre.s + arm * node for node in nodes])
         integral = sum(w * value for w, value in zip(weights, values, strict=True))
@@ -149,7 +148,7 @@ def _gauss(centre: Point, arm: Any, radius: Any, tolerance: Any) -> Plan:
 
 
 @lru_cache(maxsize=256)
-def _rule(count: int, bits: int) -> tuple[list[Any], list[Any]]:
+def _rule(count: int, bits: int) -> tuple[list[acb], list[acb]]:
     """The nodes and weights of the Gauss–Legendre rule with an even number of points."""
     with precision(bits):
         half = [arb.legendre_p_root(count, k, weight=True) for k in range(count // 2)]

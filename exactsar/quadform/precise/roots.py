@@ -1,9 +1,12 @@
-"""The zero of an increasing function, enclosed by a proved change of sign."""
+"""The zero of an increasing function, enclosed by a proved change of sign.
+
+scipy's root finders stop at floats, and mpmath's prove nothing.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flint import arb, ctx
 
@@ -21,11 +24,11 @@ class Axis(NamedTuple):
     `scale` is a typical distance from an end, or from zero if both ends are infinite.
     """
 
-    low: Any
-    high: Any
-    scale: Any = arb(1)
+    low: arb
+    high: arb
+    scale: arb = arb(1)
 
-    def point(self, t: Any) -> Any:
+    def point(self, t: arb) -> arb:
         low, high = self.low.mid(), self.high.mid()
         if low.is_finite() and high.is_finite():
             gap = (high - low) / (1 + abs(t).exp())
@@ -34,14 +37,14 @@ class Axis(NamedTuple):
             return (low + self.scale * t.exp()).mid()
         return (high - self.scale / t.exp() if high.is_finite() else self.scale * t.sinh()).mid()
 
-    def stretch(self, t: Any) -> Any:
+    def stretch(self, t: arb) -> arb:
         """The derivative of `point`, if an end is finite."""
         width = self.high.mid() - self.low.mid()
         if width.is_finite():
             return width / (2 + 2 * t.cosh())
         return self.scale * (t if self.low.is_finite() else -t).exp()
 
-    def place(self, z: float) -> Any:
+    def place(self, z: float) -> arb:
         """The t of a point, or zero if it is not inside."""
         below, above = (z - self.low) / self.scale, (self.high - z) / self.scale
         if self.low.is_finite():
@@ -50,7 +53,7 @@ class Axis(NamedTuple):
             t = -above.log() if self.high.is_finite() else (z / self.scale).asinh()
         return t.mid() if t.is_finite() else arb(0)
 
-    def last(self, side: int) -> Any:
+    def last(self, side: int) -> arb:
         """The t on one side past which the digits cannot tell a point from the end."""
         end = self.high if side > 0 else self.low
         if not end.is_finite() or end.is_zero():
@@ -60,7 +63,7 @@ class Axis(NamedTuple):
         return side * (span / abs(end) * arb(2) ** (target_bits() - 8)).log().mid()
 
 
-def increasing_root(function: Callable[[Any], Any], axis: Axis, guess: float) -> Any:
+def increasing_root(function: Callable[[arb], arb], axis: Axis, guess: float) -> arb:
     """A ball that holds the zero. `function` takes an exact ball, and returns a ball."""
     t, slope, value = _search(function, axis, axis.place(guess))
     for side, end in ((-1, axis.low), (1, axis.high)):
@@ -75,7 +78,7 @@ def increasing_root(function: Callable[[Any], Any], axis: Axis, guess: float) ->
     raise Undecided("no change of sign was found")
 
 
-def _search(function: Callable[[Any], Any], axis: Axis, t: Any) -> tuple[Any, Any, Any]:
+def _search(function: Callable[[arb], arb], axis: Axis, t: arb) -> tuple[arb, arb, arb]:
     """The secant method, kept inside a bracket. It returns t, the slope and the value there."""
     slope = None
     if ctx.prec > _HALVE_ABOVE:
@@ -83,7 +86,7 @@ def _search(function: Callable[[Any], Any], axis: Axis, t: Any) -> tuple[Any, An
             t, slope, _ = _search(function, axis, t)
     first, last = axis.last(-1), axis.last(1)
     t = t.max(first).min(last)
-    bracket: dict[bool, Any] = {}
+    bracket: dict[bool, arb] = {}
     value, reach = function(axis.point(t)), arb(1)
     for _ in range(_MOST_STEPS):
         if value.is_nan() or not value.rad().is_finite():

@@ -8,24 +8,31 @@ known.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
-from flint import arb, arb_poly
+from flint import arb, arb_poly, fmpq
 
 from exactsar.quadform.precise import special
 from exactsar.quadform.precise.balls import afford, error, target_bits, total, work
 from exactsar.quadform.precise.form import Form, NotApplicable, Plan, Term, shape_of
 
+if TYPE_CHECKING:
+    from sympy.polys.rings import PolyElement
 
-def coefficients(values: Sequence[Any], shapes: Sequence[Any], count: int, first: Any) -> list[Any]:
+# Balls, rationals and sympy's polynomials: whatever adds, multiplies and divides by an integer.
+Ring: TypeAlias = "arb | fmpq | PolyElement"
+
+
+def coefficients(
+    values: Sequence[Ring], shapes: Sequence[Ring], count: int, first: Ring
+) -> list[Ring]:
     """The first `count` Taylor coefficients of first·Π (1 − values_t·v)^(−shapes_t).
 
     With first = 1 the j-th is (1/2)_j C_j/j!, for the matrix that has each value 2·shape times.
-    Each step updates one running sum per distinct value (Hillier, Kan and Wang 2009). It runs on
-    balls and on exact numbers alike.
+    Each step updates one running sum per distinct value (Hillier, Kan and Wang 2009).
     """
     result, sums = [first], [0 * first] * len(values)
     for j in range(1, count):
@@ -38,7 +45,7 @@ def coefficients(values: Sequence[Any], shapes: Sequence[Any], count: int, first
     return result
 
 
-def confluent(c: Any, values: Sequence[Any], shapes: Sequence[Any]) -> Any:
+def confluent(c: arb, values: Sequence[arb], shapes: Sequence[arb]) -> arb:
     """₁F₁(1/2; c; A). Its remainder is at most that for A = mI, with m the largest |value|."""
     largest, half_n = max(value.abs_upper() for value in values), total(shapes)
     what, way_out = "This ₁F₁", "Use smaller eigenvalues, or fewer digits."
@@ -56,9 +63,9 @@ def confluent(c: Any, values: Sequence[Any], shapes: Sequence[Any]) -> Any:
 
 
 class Mixture:
-    """Positive terms as base·χ²(2·shape + 2J)."""
+    """A sum of positive terms, as the mixture base·χ²(2·shape + 2J) over a random count J."""
 
-    def __init__(self, terms: Sequence[Term], base: Any = None) -> None:
+    def __init__(self, terms: Sequence[Term], base: arb | None = None) -> None:
         self.base = min(term.d.lower() for term in terms) if base is None else base
         self.shape = shape_of(terms)
         self._shapes = [arb(term.shape) for term in terms]
@@ -88,50 +95,40 @@ class Mixture:
     def cost(self) -> float:
         return work(self.length * (3 * len(self._ratios) + 25))
 
-    def weights(self, count: float) -> list[Any]:
+    def weights(self, count: float) -> list[arb]:
         """Pr(J = 0), Pr(J = 1) and so on: the p_j of (4.9)."""
         first = total(s * r.log() for s, r in zip(self._shapes, self._ratios, strict=True)).exp()
         return coefficients([1 - r for r in self._ratios], self._shapes, int(count), first)
 
 
-def tail(form: Form, x: Any) -> Plan:
+def tail(form: Form, x: arb) -> Plan:
     """Pr(form > x)."""
-    positive, negative = _mixtures(form, x)
-    cost = _cost(form, positive, negative)
-    if positive and negative:
-        return Plan(cost, lambda: _exceeds(positive, negative))
-    if positive:
-        return Plan(cost, lambda: _upper_tail(positive, x))
-    assert negative
-    return Plan(cost, lambda: _lower_tail(negative, -x))
+    return _plan(form, x, _exceeds, _upper_tail if form.sides[0] else _lower_tail)
 
 
-def density(form: Form, x: Any) -> Plan:
-    positive, negative = _mixtures(form, x)
-    cost = _cost(form, positive, negative)
-    if positive and negative:
-        return Plan(cost, lambda: _density_at_zero(positive, negative))
-    only = positive or negative
-    assert only
-    return Plan(cost, lambda: _density(only, abs(x)))
+def density(form: Form, x: arb) -> Plan:
+    return _plan(form, x, _density_at_zero, _density)
 
 
-def _mixtures(form: Form, x: Any) -> list[Mixture | None]:
-    if not form.is_central:
-        raise NotApplicable("covers central χ² variables only")
+def _plan(
+    form: Form,
+    x: arb,
+    two_signs: Callable[[Mixture, Mixture], arb],
+    one_sign: Callable[[Mixture, arb], arb],
+) -> Plan:
+    form.require_central()
     if all(form.sides) and not x.is_zero():
         raise NotApplicable("covers a sum with coefficients of both signs only at zero")
-    return [Mixture(terms) if terms else None for terms in form.sides]
-
-
-def _cost(form: Form, *sides: Mixture | None) -> float:
-    """The recursions, and the product of two polynomials whose coefficients span many scales."""
-    mixtures = [mixture for mixture in sides if mixture]
+    mixtures = [Mixture(terms) for terms in form.sides if terms]
+    # The recursions, and the product of two polynomials whose coefficients span many scales.
     product = math.prod(mixture.length for mixture in mixtures) / 50
-    return special.cost(form) + sum(mixture.cost for mixture in mixtures) + product
+    cost = special.cost(form) + sum(mixture.cost for mixture in mixtures) + product
+    if all(form.sides):
+        return Plan(cost, lambda: two_signs(*mixtures))
+    return Plan(cost, lambda: one_sign(mixtures[0], abs(x)))
 
 
-def _progression(first: Any, factor: Any, start: Any, count: int) -> list[Any]:
+def _progression(first: arb, factor: arb | int, start: arb | fmpq, count: int) -> list[arb]:
     """first, first·factor/start, first·factor²/(start·(start + 1)) and so on."""
     values, divisor = [first], arb(start)
     for _ in range(count - 1):
@@ -140,35 +137,35 @@ def _progression(first: Any, factor: Any, start: Any, count: int) -> list[Any]:
     return values
 
 
-def _dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
-    return total(a * b for a, b in zip(left, right, strict=True))
+def _dot(left: Sequence[arb], right: Sequence[arb]) -> arb:
+    return total(_products(left, right))
 
 
-def _up_to(bound: Any) -> Any:
+def _up_to(bound: arb) -> arb:
     return arb(0).union(bound)
 
 
-def _steps(mixture: Mixture, x: Any) -> tuple[list[Any], Any, list[Any]]:
+def _steps(mixture: Mixture, x: arb) -> tuple[list[arb], arb, list[arb]]:
     """The weights, x on the scale of a gamma variable, and how much each j adds to its tail."""
     p, y = mixture.weights(mixture.length), x / (2 * mixture.base)
     first = special.gamma_density(mixture.shape + 1, y)
     return p, y, _progression(first, y, mixture.shape + 1, len(p))
 
 
-def _upper_tail(mixture: Mixture, x: Any) -> Any:
+def _upper_tail(mixture: Mixture, x: arb) -> arb:
     p, y, steps = _steps(mixture, x)
     tails = list(accumulate(steps[:-1], initial=special.gamma_upper(mixture.shape, y)))
     return _dot(p, tails) + _up_to(1 - total(p))
 
 
-def _lower_tail(mixture: Mixture, x: Any) -> Any:
+def _lower_tail(mixture: Mixture, x: arb) -> arb:
     p, y, steps = _steps(mixture, x)
     masses = list(accumulate(p))
     last = special.gamma_lower(mixture.shape + len(p), y)
     return _dot(masses, steps) + last * (masses[-1] + _up_to(1 - masses[-1]))
 
 
-def _density(mixture: Mixture, x: Any) -> Any:
+def _density(mixture: Mixture, x: arb) -> arb:
     p, y, steps = _steps(mixture, x)
     densities = [special.gamma_density(mixture.shape, y), *steps[:-1]]
     # The gamma densities left out are at most one, and fall once their shape has passed y.
@@ -176,7 +173,7 @@ def _density(mixture: Mixture, x: Any) -> Any:
     return (_dot(p, densities) + _up_to((1 - total(p)) * highest)) / (2 * mixture.base)
 
 
-def _double_sum(left: list[Any], right: list[Any], start: Any) -> Any:
+def _double_sum(left: list[arb], right: list[arb], start: fmpq) -> arb:
     """Σ left_i·right_k·Γ(start + i + k), as one product of polynomials."""
     result, factor, rising = arb(0), arb(start).gamma(), arb(start)
     for coefficient in (arb_poly(left) * arb_poly(right)).coeffs():
@@ -186,7 +183,7 @@ def _double_sum(left: list[Any], right: list[Any], start: Any) -> Any:
     return result
 
 
-def _exceeds(positive: Mixture, negative: Mixture) -> Any:
+def _exceeds(positive: Mixture, negative: Mixture) -> arb:
     """Σ p_j q_k I_x(a + j, b + k): Corollary 1, with the scaling by the least coefficients.
 
     Each I_x is written as a sum of its positive differences in j and k, so nothing cancels.
@@ -209,7 +206,7 @@ def _exceeds(positive: Mixture, negative: Mixture) -> Any:
     return inner + masses[-1] * edge + _up_to(1 - masses[-1] * total(q))
 
 
-def _density_at_zero(positive: Mixture, negative: Mixture) -> Any:
+def _density_at_zero(positive: Mixture, negative: Mixture) -> arb:
     p, q = negative.weights(negative.length), positive.weights(positive.length)
     a, b, left, right = negative.shape, positive.shape, positive.base, negative.base
     rows = _progression(special.beta_kernel(a, b, left, right), left / (left + right), a, len(p))
@@ -219,5 +216,5 @@ def _density_at_zero(positive: Mixture, negative: Mixture) -> Any:
     return (inner + _up_to(1 - total(p) * total(q))) * (1 / left + 1 / right) / 2
 
 
-def _products(left: Sequence[Any], right: Sequence[Any]) -> list[Any]:
+def _products(left: Sequence[arb], right: Sequence[arb]) -> list[arb]:
     return [a * b for a, b in zip(left, right, strict=True)]
