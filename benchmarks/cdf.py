@@ -43,5 +43,5 @@ def run():
     check = f"relative error {error:.0e} against 20 digits"
     work = f"cdf at 2,000 points, two groups each of 5, 10, 15, 20; {vector_instructions()}"
     return [
-        Row(work, mine, "Davies (fastlmmclib), 1e-9", theirs, "≤ 0.25", mine <= theirs / 4, check)
+        Row(work, mine, "Davies (fastlmmclib), 1e-9", theirs, "≤ 0.2", mine <= theirs / 5, check)
     ]

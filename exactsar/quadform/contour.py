@@ -1,5 +1,6 @@
 """Tails and densities of batches of χ² sums in double precision, by contour integration.
 
+A sum is Q = Σ d_j χ²(df_j, delta_j).
 `d` and `delta` hold one row per sum and one column per term; `df` is shared by the batch.
 `strict` is for terms that are exact as given: see `locate`.
 """
@@ -11,7 +12,7 @@ import numpy as np
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
 from exactsar.quadform.distribution import complement
-from exactsar.quadform.paths import Weight, downhill, vertical
+from exactsar.quadform.paths import LARGEST_DIRECT, Weight, downhill, vertical
 from exactsar.quadform.saddle import locate
 
 
@@ -23,7 +24,7 @@ def log_tails(
     side = _smaller_side(d, df, delta, x)
     direct = _log_integral(side * d, df, delta, side * x, None, strict=strict)
     # With very few degrees of freedom, the mean is a poor guide to the smaller tail.
-    wrong = direct > np.log(0.9)
+    wrong = direct > np.log(LARGEST_DIRECT)
     if wrong.any():
         side[wrong] *= -1
         mirrored = (side * d)[:, wrong], df, delta[:, wrong], (side * x)[wrong]
@@ -48,11 +49,8 @@ def log_density(
     """
     d, df, delta, x = _by_term(d, df, delta, x)
     side = _smaller_side(d, df, delta, x)
-    return _log_integral(side * d, df, delta, side * x, weight or _unit_weight, strict=strict)
-
-
-def _unit_weight(place: Array, resolvent: Array) -> Array:
-    return np.ones(resolvent.shape[1:])
+    weight = weight or (lambda _, resolvent: np.ones(resolvent.shape[1:]))
+    return _log_integral(side * d, df, delta, side * x, weight, strict=strict)
 
 
 def _by_term(

@@ -19,18 +19,32 @@ from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
 from exactsar.quadform.paths import MOST_TURN, fastest_turn
 
-# K at a real s or one in the upper half-plane, or None where it has no value.
+# K at a real s or one in the upper half-plane, or None where it has no value. It is real where s
+# is, which the checker cannot follow.
 Cumulant = Callable[[Any], Any]
 
 # Half the window of real nodes, in standard widths of the saddle.
 _REACH = 2.5
-_MOST_COMPLEX_NODES = 700
+# A series costs nothing to evaluate, so its path is fine and long: in nodes to a width, and in all.
+_NODES_PER_WIDTH, _SERIES_NODES = 12, 200
+# The sizes of the coefficients beyond the series are a guess, so their effect counts threefold.
+_GUESS_MARGIN = 3
+# On the complex path each node costs a factorisation: the first step in τ, and the budget.
+_FIRST_STEP, _MOST_COMPLEX_NODES = 0.25, 700
+# The path ends where the integrand is e⁵ below the tolerance, and fails at 5e12 widths out.
+_TAIL_MARGIN, _LAST_TAU = 5, 30
+# K comes from a factorisation, and has only two digits to spare for cancellation.
+_MOST_CANCELLATION = 100
 # The tangent of the path's angle from the vertical, where it leans.
 _LEAN = 0.5
 
 
 class Inversion:
-    """`guess` and `width` place the saddle of K roughly. `nodes` is odd."""
+    """The tails at zero of the law with cumulant function K, to a relative `tolerance`.
+
+    Pr(Q > 0) = (1/2πi) ∫ exp K(s) ds/s up a line right of zero (Gil-Pelaez, "Note on the inversion
+    theorem"). `guess` and `width` place K's saddle roughly. Its series has an odd count of `nodes`.
+    """
 
     # Raise where the series fails, for a caller that has a cheaper way than the complex path.
     series_only = False
@@ -73,8 +87,8 @@ class Inversion:
         nodes = (self._centre + self._radius * x).tolist()
         K = chebyshev.chebfit(x, [self._K(s) - self._K(self._centre) for s in nodes], count - 1)
         weights = chebyshev.chebfit(x, [weight(s) for s in nodes], count - 1)
-        step = self._width / 12
-        path = self._crossing + 1j * step * np.arange(200)
+        step = self._width / _NODES_PER_WIDTH
+        path = self._crossing + 1j * step * np.arange(_SERIES_NODES)
         basis = chebyshev.chebvander((path - self._centre) / self._radius, count + 1)
         logs = basis[:, :count] @ K
         # Far out, a polynomial turns up again where K goes on falling.
@@ -87,11 +101,10 @@ class Inversion:
             return math.nan, math.inf
         # The terms beyond the series show at the nodes as their mirror images about its last.
         unseen = basis[:, count:] - basis[:, [count - 2, count - 3]]
-        error = _next_terms(K) @ np.abs(terms @ unseen) + _next_terms(weights) @ np.abs(
-            kernel @ unseen
-        )
+        error = _next_terms(K) @ np.abs(terms @ unseen)
+        error += _next_terms(weights) @ np.abs(kernel @ unseen)
         value = self._K(self._centre) + logs[0].real + math.log(total * step / math.pi)
-        return value, float(3 * error + 12 * abs(terms[-1])) / total
+        return value, float(_GUESS_MARGIN * error + _NODES_PER_WIDTH * abs(terms[-1])) / total
 
     def _on_the_path(self, weight: Cumulant) -> float:
         """Beside a singularity the vertical line oscillates, so the path then leans over it."""
@@ -99,15 +112,17 @@ class Inversion:
         while self._K(crossing) is None:
             crossing = (crossing + self._centre) / 2
         height, width = self._K(crossing), min(self._width, abs(crossing))
-        lean = self._side * _LEAN * (self._radius < _REACH * self._width / 2 and self.can_lean)
-        step, spent = 0.25, 0
+        is_cramped = self._radius < _REACH * self._width / 2
+        lean = self._side * _LEAN if is_cramped and self.can_lean else 0.0
+        step, spent = _FIRST_STEP, 0
         while spent < _MOST_COMPLEX_NODES:
             path: list[complex] = []
             logs: list[complex] = []
-            while not logs or logs[-1].real > math.log(self._tolerance) - 5:
-                sinh, cosh = math.sinh(tau := step * len(logs)), math.cosh(tau)
+            while not logs or logs[-1].real > math.log(self._tolerance) - _TAIL_MARGIN:
+                tau = step * len(logs)
+                sinh, cosh = math.sinh(tau), math.cosh(tau)
                 path.append(s := crossing + width * complex(lean * (cosh - 1), sinh))
-                if tau > 30 or self._K(s) is None:
+                if tau > _LAST_TAU or self._K(s) is None:
                     raise _failure()
                 # Two logarithms, as that of the ratio could jump by a turn at the first node.
                 kernel = np.log(width * complex(cosh, -lean * sinh)) - np.log(s)
@@ -115,10 +130,10 @@ class Inversion:
             terms = np.exp(logs) * [weight(s) for s in path]
             terms[0] /= 2
             fine, coarse = terms.real.sum(), 2 * terms.real[::2].sum()
-            counted = np.abs(terms) * 1e-12 / self._tolerance
-            resolved = fastest_turn(np.imag(logs), counted, fine * step) < MOST_TURN
-            if resolved and abs(fine - coarse) < math.sqrt(self._tolerance) / 100 * fine:
-                if np.abs(terms).sum() > 100 * fine:
+            turn = fastest_turn(np.diff(np.imag(logs)), abs(terms), self._tolerance * fine * step)
+            # Halving the step squares the error. A hundredth of the root leaves a margin.
+            if turn < MOST_TURN and abs(fine - coarse) < math.sqrt(self._tolerance) / 100 * fine:
+                if np.abs(terms).sum() > _MOST_CANCELLATION * fine:
                     break
                 return float(height + math.log(fine * step / math.pi))
             step, spent = step / 2, 2 * len(logs)
@@ -133,7 +148,11 @@ def _next_terms(series: Array) -> Array:
 
 
 def _locate(K: Cumulant, centre: float, width: float) -> tuple[float, float, float, float]:
-    """By Newton's method on three values: a window's centre and radius, the width, the saddle."""
+    """The window of real nodes, as its centre and radius, then K's width and saddle.
+
+    Newton's method on three values, which are nodes of the series too. From a fair guess it needs
+    only those three, where scipy's Brent search took six that serve nothing else.
+    """
     valid, radius = 0.0, _REACH * width
     # Each slope, and each point outside the domain, narrows the search.
     below, above = -math.inf, math.inf
@@ -152,6 +171,7 @@ def _locate(K: Cumulant, centre: float, width: float) -> tuple[float, float, flo
         step = math.copysign(longest / 2, left - right)
         if bend > 0:
             width, newton = radius / math.sqrt(bend), (left - right) / (2 * bend) * radius
+            # A window within a factor of 1.6 of the best is not worth three more values.
             fits = (cramped or radius > 0.6 * _REACH * width) and radius < 1.6 * _REACH * width
             if abs(newton) < width and fits:
                 return centre, radius, width, centre + newton

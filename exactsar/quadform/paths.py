@@ -17,15 +17,27 @@ from exactsar.quadform.saddle import Saddle
 # sum and node.
 Weight = Callable[[Array, Array], Array]
 
-_NEGLIGIBLE = 1e-15
+# The relative error of an integral, and the share of it below which a path ends.
+TOLERANCE = 1e-12
+NEGLIGIBLE = 1e-15
+# A tail above this is not integrated, since its complement would lose a digit.
+LARGEST_DIRECT = 0.9
+# A product gathers one rounding error for each degree of freedom, so this many keep 13 digits.
+_MOST_MULTIPLIED_DF = 2000
+# Products loop over the terms in Python, which fewer sums than this do not repay.
+_FEWEST_MULTIPLIED_SUMS = 32
 # Halving the step squares the error, so the rule at twice the step need only agree this well.
 COARSE_AGREEMENT = 2e-8
 # That fails for a faint ripple of a whole turn between nodes, which fools both rules alike.
 MOST_TURN = 5.0
-_MOST_CANCELLATION = 1e4
-_CACHE_ELEMENTS = 1 << 14
+# Twelve of sixteen digits survive this much.
+MOST_CANCELLATION = 1e4
+# Arrays of this size stay in the processor's cache.
+_CACHE_ELEMENTS = 1 << 13
 # The first step in τ and the stretch of τ taken at once, both tuned on groups of several sizes.
 _STEP, _FIRST_STRETCH = 0.09, 3.6
+# Beyond this, the square of sinh τ nears overflow.
+_LAST_TAU = 330
 # `reach` is this multiple of the distance to the nearest singularity, up to a limit.
 _CLEARANCE, _REACH = 1.4, 2.5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -35,15 +47,16 @@ def log1p_complex(w: Array, whole: Array | None = None) -> Array:
     """log(1 + w), given `whole` = 1 + w if that is known better. numpy's loses a small w."""
     whole = 1 + w if whole is None else whole
     growth = w.real * (2 + w.real) + w.imag * w.imag
-    modulus = np.where(np.abs(growth) < 0.5, np.log1p(growth) / 2, np.log(np.abs(whole)))
-    return modulus + 1j * np.arctan2(whole.imag, whole.real)
+    result = np.empty_like(whole)
+    result.real, result.imag = np.log1p(growth) / 2, np.arctan2(whole.imag, whole.real)
+    far = (growth < -0.5) | (growth == np.inf)
+    result.real[far] = np.log(np.abs(whole[far]))
+    return result
 
 
-def fastest_turn(phase: Array, modulus: Array, integral: Array | float) -> Array:
-    """The largest change of phase from row to row, among those that count for the integral."""
-    turns = np.abs(phase[1:] - phase[:-1])
-    turns *= modulus[1:] > 1e-12 * np.abs(integral)
-    return np.asarray(np.fmax.reduce(turns, axis=0))
+def fastest_turn(turns: Array, modulus: Array, unseen: Array | float) -> Array:
+    """The largest change of phase from row to row, among rows with a modulus above `unseen`."""
+    return np.asarray(np.fmax.reduce(np.abs(turns) * (modulus[1:] > np.abs(unseen)), axis=0))
 
 
 def vertical(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
@@ -68,16 +81,17 @@ def _trapezoid(
     fine, coarse, bulk, turn = np.zeros((4, len(reach)))
     open_, scale = np.arange(len(fine)), reach * step / np.pi
     first, count = 0, 2 * round(_FIRST_STRETCH / 2 / step)
-    while first * step < 330:
+    while first * step < _LAST_TAU:
         tau = step * np.arange(first, first + count)
-        terms, modulus, phase = _vertical_terms(saddle, df, weight, tau, reach)
+        terms, modulus, turns = _vertical_terms(saddle, df, weight, tau, reach)
         if first == 0:
             terms[0] /= 2
         fine[open_] += terms.sum(axis=0)
         coarse[open_] += 2 * terms[::2].sum(axis=0)
         bulk[open_] += np.abs(terms, out=terms).sum(axis=0)
-        turn[open_] = np.maximum(turn[open_], fastest_turn(phase, modulus, step * fine[open_]))
-        going = modulus[-1] > _NEGLIGIBLE * np.abs(fine[open_])
+        fastest = fastest_turn(turns, modulus, TOLERANCE * step * fine[open_])
+        turn[open_] = np.maximum(turn[open_], fastest)
+        going = modulus[-1] > NEGLIGIBLE * np.abs(fine[open_])
         open_ = open_[going]
         if not open_.size:
             break
@@ -85,7 +99,7 @@ def _trapezoid(
         first += count
         count = 2 * min(first // 4, 200)
     sound = np.abs(fine - coarse) <= COARSE_AGREEMENT * np.abs(fine)
-    sound &= (bulk <= _MOST_CANCELLATION * np.abs(fine)) & (turn < MOST_TURN)
+    sound &= (bulk <= MOST_CANCELLATION * np.abs(fine)) & (turn < MOST_TURN)
     sound[open_] = False
     return np.where(sound, fine * scale, np.nan)
 
@@ -93,30 +107,73 @@ def _trapezoid(
 def _vertical_terms(
     saddle: Saddle, df: Array, weight: Weight | None, tau: Array, reach: Array
 ) -> tuple[Array, Array, Array]:
-    """The integrand's real part by node and sum, its modulus and its phase, in real arithmetic."""
+    """By node and sum: the integrand's real part, its modulus, and its turn since the last node."""
     y, p, powers = np.sinh(tau)[:, None], saddle.p * reach, df / 2
     if weight is None:
         # The pole of 1/s is one more factor of the same form.
-        phase, log_modulus = _factors(
-            np.vstack([p, -saddle.width * reach]), np.append(powers, 1), y
-        )
-    else:
-        phase, log_modulus = _factors(p, powers, y)
+        p, powers = np.vstack([p, -saddle.width * reach]), np.append(powers, 1)
+        is_whole = df.sum() <= _MOST_MULTIPLIED_DF and not (df % 1).any()
+        if is_whole and len(reach) >= _FEWEST_MULTIPLIED_SUMS and not saddle.shift.any():
+            return _by_products(p, powers, tau)
+    phase, log_modulus = _factors(p, powers, y)
     if saddle.shift.any():
-        q = p[:, None] * y
+        q = p[: len(df), None] * y
         damped = saddle.shift[:, None] * q / (1 + q * q)
         log_modulus -= (damped * q).sum(axis=0)
         phase += damped.sum(axis=0)
     modulus = np.exp(log_modulus, out=log_modulus)
     modulus *= np.cosh(tau)[:, None]
+    turns = np.diff(phase, axis=0)
     if weight is None:
-        # numpy vectorises the tangent but not the cosine, which costs seven times as much.
+        # With AVX-512 numpy vectorises the tangent but not the cosine, seven times as costly.
         cosine = 2 / (1 + np.tan(phase / 2) ** 2) - 1
-        return modulus * cosine, modulus, phase
+        return modulus * cosine, modulus, turns
     q = p[:, :, None] * y.T
     weights = weight(saddle.place, (1 + 1j * q) / ((1 + q * q) * saddle.gap[:, :, None])).T
     terms = modulus * (np.cos(phase) * weights.real - np.sin(phase) * weights.imag)
-    return terms, modulus * np.abs(weights), phase
+    return terms, modulus * np.abs(weights), turns
+
+
+def _by_products(p: Array, powers: Array, tau: Array) -> tuple[Array, Array, Array]:
+    """The same for Π (1 − i·p·y)^(−powers) with whole or half-whole powers, by multiplication.
+
+    Whole powers have no branch, and those of all the factors share their squarings.
+    """
+    y, wholes = np.sinh(tau)[:, None], powers.astype(int)
+    factor = np.ones((len(y), p.shape[1]), dtype=complex)
+    # The factors whose power has each binary digit.
+    digits = [factor.copy() for _ in range(int(wholes.max()).bit_length())]
+    for rate, power, whole in zip(p, powers, wholes.tolist(), strict=True):
+        np.multiply(rate, y, out=factor.imag)
+        for place in range(whole.bit_length()):
+            if whole >> place & 1:
+                digits[place] *= factor
+        if power > whole:
+            # The principal root, in which nothing cancels since the real part is 1.
+            size = np.abs(factor)
+            digits[0] *= (factor + size) * (1 / np.sqrt(2 * size + 2))
+    product = digits.pop()
+    while digits:
+        product *= product
+        product *= digits.pop()
+    size = np.abs(product)
+    # No factor is smaller than 1, so a product that overflows leaves nothing of the integrand.
+    overflown = ~(size < np.inf)
+    size[overflown], product[overflown] = np.inf, 0
+    modulus = np.cosh(tau)[:, None] / size
+    return product.real / size * modulus, modulus, _turns(p, powers, tau)
+
+
+def _turns(p: Array, powers: Array, tau: Array) -> Array:
+    """The changes in Σ powers·arctan(p·sinh τ) from node to node, or a harmless bound on them."""
+    # No arctangent rises faster in τ than max(|p|, √½).
+    bound = powers @ np.maximum(np.abs(p), np.sqrt(0.5)) * (tau[1] - tau[0])
+    if bound.max() < MOST_TURN:
+        return np.asarray(bound)
+    # Each change is small, so its tangent serves.
+    y = np.sinh(tau)[:, None]
+    slope = sum(k * q / (1 + q * q * (y[1:] * y[:-1])) for q, k in zip(p, powers, strict=True))
+    return np.asarray(slope * np.diff(y, axis=0))
 
 
 def _factors(p: Array, powers: Array, y: Array) -> tuple[Array, Array]:
@@ -141,7 +198,7 @@ def downhill(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
     No fixed bend serves every sum: the side on which the integrand decays can change along the
     way. Each piece is short beside the nearest singularity and the integrand's own scale.
     """
-    chunk = max(1, 8 * _CACHE_ELEMENTS // (len(_NODES) * len(df)))
+    chunk = max(1, 16 * _CACHE_ELEMENTS // (len(_NODES) * len(df)))
     starts = range(0, len(saddle.width), chunk)
     return np.concatenate([_walk(saddle[i : i + chunk], df, weight) for i in starts])
 
@@ -157,13 +214,13 @@ def _walk(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
         total[open_] += piece
         bulk[open_] += np.abs(piece)
         here = here + stride
-        going = np.abs(values[:, -1] * here) > _NEGLIGIBLE * np.abs(total[open_])
+        going = np.abs(values[:, -1] * here) > NEGLIGIBLE * np.abs(total[open_])
         if not going.all():
             saddle, open_, here = saddle[going], open_[going], here[going]
         if not open_.size:
             break
     total[open_] = np.nan
-    return np.where(bulk <= _MOST_CANCELLATION * np.abs(total), total / np.pi, np.nan)
+    return np.where(bulk <= MOST_CANCELLATION * np.abs(total), total / np.pi, np.nan)
 
 
 def _stride(saddle: Saddle, df: Array, here: Array) -> Array:

@@ -9,21 +9,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.stored import Call, stored
-from exactsar.base.types import Array
-from exactsar.quadform import contour
+from exactsar.base.types import Array, ArrayLike
+from exactsar.quadform import contour, paths
 from exactsar.quadform.chisquare import term_values
 from exactsar.quadform.distribution import Result, Tail, pick_tail, tails_anywhere
 from exactsar.quadform.frozen import Tails
-from exactsar.quadform.paths import COARSE_AGREEMENT, MOST_TURN, fastest_turn, log1p_complex
 
-_MOST_NODES = 200_000
+# The first step in τ, the stretch of τ taken at once, and the τ at which its powers near overflow.
+_FIRST_STEP, _STRETCH, _LAST_TAU = 0.1, 5.0, 150
+# Limits on the nodes of one rule, for time, and on those taken at once, for memory.
+_MOST_NODES, _LARGEST_BLOCK = 200_000, 2000
+# The path ends where the integrand has fallen by e to this power, below the rounding error.
+_DEPTH = 37
+# Halving the step squares a true error, but barely lowers rounding noise. A rule that gains less
+# than this factor so many times is summing noise, and could only agree with itself by chance.
+_LEAST_GAIN, _MOST_STALLS = 8, 5
 
 
 class SphereForm(Tails):
@@ -36,7 +42,7 @@ class SphereForm(Tails):
     [0.25, 0.95]
     """
 
-    def __init__(self, quadratic: Any, linear: Any = 0) -> None:
+    def __init__(self, quadratic: ArrayLike, linear: ArrayLike = 0) -> None:
         self._a = term_values("quadratic", quadratic, None)
         self._b = term_values("linear", linear, len(self._a))
         if len(self._a) < 2 or not (np.ptp(self._a) or self._b.any()):
@@ -75,7 +81,7 @@ def log_tails(a: Array, b: Array, df: Array) -> tuple[float, float]:
     for above in (upper_first, not upper_first):
         mirrored = (a, zero) if above else (-a, -zero.conjugate())
         direct = _log_upper(*mirrored, c, df)
-        if direct < math.log(0.9):
+        if direct < math.log(paths.LARGEST_DIRECT):
             other = math.log1p(-math.exp(direct))
             return (other, direct) if above else (direct, other)
     raise PrecisionError("The two tails of the law on the sphere do not add up to one.")
@@ -105,37 +111,38 @@ def _zero(a: Array, c: Array) -> complex:
     if found is not None:
         return found
 
-    def height(xi: float) -> float:
+    def eta(xi: float) -> float:
+        """The least η ≥ 0 with Σ c_j/((ξ − a_j)² + η²) ≤ 1."""
         squares = (xi - a) ** 2
-        # Σ c/(squares + e) falls as e rises; its reciprocal is concave, so Newton never overshoots.
-        e = max(float((c - squares).max()), 0.0)
-        for _ in range(200):
-            shares = c / (squares + e)
-            total = shares.sum()
-            if total <= 1 + 1e-15:
-                break
-            e += (total - 1) * total / (shares @ (1 / (squares + e)))
-        return math.sqrt(e)
+
+        def excess(square: float) -> float:
+            return float(1 / (c @ (1 / (squares + square))) - 1)
+
+        least = max(float((c - squares).max()), 0.0)
+        if excess(least) >= 0:
+            return math.sqrt(least)
+        return math.sqrt(brentq(excess, least, 2 * reach**2, xtol=1e-300, maxiter=300))
 
     def real_part(xi: float) -> float:
-        return float(xi + c @ ((xi - a) / ((xi - a) ** 2 + height(xi) ** 2)))
+        return float(xi + c @ ((xi - a) / ((xi - a) ** 2 + eta(xi) ** 2)))
 
     xi = brentq(real_part, -2 * reach, 2 * reach, xtol=1e-17 * reach, maxiter=300)
-    rough = complex(xi, height(xi))
+    rough = complex(xi, eta(xi))
     return _newton(a, c, rough) or rough
 
 
 def _newton(a: Array, c: Array, v: complex) -> complex | None:
+    """v₀ from a start v, or None. scipy's newton took three times as long on the same starts."""
     for _ in range(25):
         inverse = 1 / (v - a)
         shares = c * inverse
         slope = 1 - complex(shares @ inverse)
-        step = (v + complex(shares.sum())) / slope if slope else math.inf
+        step = (v + complex(c @ inverse)) / slope if slope else math.inf
         if not abs(step) < 1e3:
             return None
         v = v - step
         v = complex(v.real, abs(v.imag))
-        if abs(step) <= 1e-9 * min(abs(v), 1 / np.abs(inverse).max()):
+        if abs(step) <= 1e-9 * abs(v) and abs(step) * np.abs(inverse).max() <= 1e-9:
             # A zero off the axis has Σ c/|v − a|² = 1, and the right one on it has less.
             total = float(np.abs(shares) @ np.abs(inverse))
             if total > 1 + 1e-7:
@@ -172,19 +179,21 @@ def _log_f(offsets: Array, a: Array, c: Array, df: Array) -> Array:
     mean = min(df @ a / total, top)
     centred, distances = offsets + (top - mean), offsets + (top - a)[:, None]
     excess = mean + c @ (1 / distances)
-    log_h, log_centred = log1p_complex(excess / centred), np.log(centred)
+    log_h, log_centred = paths.log1p_complex(excess / centred), np.log(centred)
     # The branch is that of log h, not of the ratio.
     turns = (np.angle(centred + excess) - log_centred.imag - log_h.imag) / (2 * np.pi)
     # On a circle h has the power zero, and must not spoil the nodes at which it rounds to zero.
     log_power = (total / 2 - 1) * (log_h + 2j * np.pi * np.round(turns)) if total != 2 else 0
-    log_ratios = log1p_complex((mean - a)[:, None] / centred, distances / centred)
+    inverse = 1 / centred
+    log_ratios = paths.log1p_complex((mean - a)[:, None] * inverse, distances * inverse)
     return log_power - df @ log_ratios / 2 - log_centred
 
 
 def _saddle(gaps: Array, c: Array, df: Array, top: float, end: complex) -> tuple[float, float]:
     """The least point of f(v)|v − v₀|² right of the a_j, as v − max a, and the peak's width.
 
-    The second factor is the Jacobian that makes the arcs to v₀ straight.
+    The second factor is the Jacobian that makes the arcs to v₀ straight. Newton's method gives the
+    width too, and took two thirds of the time of scipy's brentq.
     """
     power = df.sum() / 2 - 1
     size = df.sum() + 2
@@ -194,7 +203,7 @@ def _saddle(gaps: Array, c: Array, df: Array, top: float, end: complex) -> tuple
         offset = math.exp(t)
         inverse = 1 / (gaps + offset)
         shares = c * inverse
-        h, h1 = top + offset + shares.sum(), 1 - shares @ inverse
+        h, h1 = top + offset + float(c @ inverse), 1 - float(shares @ inverse)
         if h <= 0:
             break
         pull = 1 / (offset - end)
@@ -215,24 +224,27 @@ def _saddle(gaps: Array, c: Array, df: Array, top: float, end: complex) -> tuple
 
 def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
     """The logarithm of Re ∫ exp(log_terms(τ)) dτ from zero to infinity."""
-    step = 0.1
-    while step > 1e-6:
-        block = min(2 * round(2.5 / step), 2000)
+    step, extent, stalls, last_gap = _FIRST_STEP, 0.0, 0, math.inf
+    while extent < _MOST_NODES * step and stalls < _MOST_STALLS:
+        block = min(2 * round(_STRETCH / 2 / step), _LARGEST_BLOCK)
         blocks = [log_terms(step * np.arange(block))]
-        height, most = blocks[0][0].real, min(150 / step, _MOST_NODES)
-        while blocks[-1][-1].real > height - 37 and (done := len(blocks) * block) < most:
+        height, most = blocks[0][0].real, min(_LAST_TAU / step, _MOST_NODES)
+        while blocks[-1][-1].real > height - _DEPTH and (done := len(blocks) * block) < most:
             blocks.append(log_terms(step * np.arange(done, done + block)))
         logs = np.concatenate(blocks)
         # Only a node that has rounded to v₀ itself is not finite, and its weight is nil.
         values = np.where(np.isfinite(logs), np.exp(logs - height), 0)
-        if abs(values[-1]) > 1e-15:
+        real, modulus = values.real, np.abs(values)
+        if modulus[-1] > paths.NEGLIGIBLE:
             break
-        real = values.real
         fine, coarse = real.sum() - real[0] / 2, 2 * real[::2].sum() - real[0]
-        turn = float(fastest_turn(logs.imag, np.abs(values), fine * step))
-        if abs(fine - coarse) <= COARSE_AGREEMENT * fine and turn < MOST_TURN:
-            if np.abs(real).sum() > 1e4 * fine:
+        turn = paths.fastest_turn(np.diff(logs.imag), modulus, paths.TOLERANCE * fine * step)
+        gap = abs((fine - coarse) / fine)
+        if fine > 0 and gap <= paths.COARSE_AGREEMENT and turn < paths.MOST_TURN:
+            if np.abs(real).sum() > paths.MOST_CANCELLATION * fine:
                 break
             return float(height + math.log(fine * step))
-        step /= max(2, 1.2 * turn / MOST_TURN)
+        stalls += _LEAST_GAIN * gap > last_gap
+        extent, last_gap = step * max(1, np.count_nonzero(modulus > paths.NEGLIGIBLE)), gap
+        step /= max(2, 1.2 * float(turn) / paths.MOST_TURN)
     raise PrecisionError("The integral on the sphere did not reach ten digits.")

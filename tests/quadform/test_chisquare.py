@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import exactsar as es
+from exactsar.quadform import contour
 
 
 def test_far_tail_of_a_difference_of_exponentials():
@@ -150,3 +151,26 @@ def test_a_faint_ripple_is_not_taken_for_convergence(df):
     for x in np.geomspace(0.01, 300, 40):
         law = es.ChiSquareSum([1, -x / df], [1, df])
         assert_allclose(law.sf(0), 2 * stats.t.sf(np.sqrt(x), df), rtol=1e-10)
+
+
+@pytest.mark.parametrize("df", [(1, 1), (1, 30), (7, 2), (8, 38), (1, 1500), (999, 1000)])
+def test_a_large_batch_at_zero_is_the_f_law_in_both_tails(df):
+    ratio = np.exp(np.linspace(-1, 1, 400) * min(40, 300 / max(df) + 0.5)) * df[0] / df[1]
+    d = np.column_stack([np.ones(400), -ratio])
+    lower, upper = contour.log_tails(d, np.array(df))
+    a, b = np.array(df) / 2
+    is_upper = upper < lower
+    expected = np.where(
+        is_upper, stats.beta.cdf(1 / (1 + ratio), b, a), stats.beta.cdf(ratio / (1 + ratio), a, b)
+    )
+    assert_allclose(np.exp(np.minimum(lower, upper)), expected, rtol=1e-11)
+
+
+@given(st.integers(0, 10**6))
+def test_a_large_batch_agrees_with_its_sums_taken_one_by_one(seed):
+    rng = np.random.default_rng(seed)
+    df = rng.integers(1, rng.choice([3, 40, 300]), rng.integers(2, 8))
+    d = rng.normal(size=(64, len(df))) * 10 ** rng.uniform(-rng.choice([1, 30]), 0, (64, len(df)))
+    together = np.array(contour.log_tails(d, df))[:, :6]
+    alone = np.hstack([contour.log_tails(row[None], df) for row in d[:6]])
+    assert_allclose(together, alone, rtol=1e-14, atol=1e-11)

@@ -104,4 +104,4 @@ def test_an_integrand_that_never_settles_is_refused_after_bounded_work():
 
     with pytest.raises(es.PrecisionError, match="did not reach"):
         sphere._trapezoid(log_terms)
-    assert sum(counts) < 10**6
+    assert sum(counts) < 10**5
