@@ -33,7 +33,7 @@ MOST_TURN = 5.0
 # Twelve of sixteen digits survive this much.
 MOST_CANCELLATION = 1e4
 # Arrays of this size stay in the processor's cache.
-_CACHE_ELEMENTS = 1 << 13
+_CACHE_ELEMENTS = 1 << 14
 # The first step in τ and the stretch of τ taken at once, both tuned on groups of several sizes.
 _STEP, _FIRST_STRETCH = 0.09, 3.6
 # Beyond this, the square of sinh τ nears overflow.
@@ -140,9 +140,9 @@ def _by_products(p: Array, powers: Array, tau: Array) -> tuple[Array, Array, Arr
     Whole powers have no branch, and those of all the factors share their squarings.
     """
     y, wholes = np.sinh(tau)[:, None], powers.astype(int)
-    factor = np.ones((len(y), p.shape[1]), dtype=complex)
-    # The factors whose power has each binary digit.
-    digits = [factor.copy() for _ in range(int(wholes.max()).bit_length())]
+    # Each of `digits` gathers the factors whose power has that binary digit.
+    shape = int(wholes.max()).bit_length() + 2, len(y), p.shape[1]
+    factor, root, *digits = np.ones(shape, dtype=complex)
     for rate, power, whole in zip(p, powers, wholes.tolist(), strict=True):
         np.multiply(rate, y, out=factor.imag)
         for place in range(whole.bit_length()):
@@ -150,8 +150,9 @@ def _by_products(p: Array, powers: Array, tau: Array) -> tuple[Array, Array, Arr
                 digits[place] *= factor
         if power > whole:
             # The principal root, in which nothing cancels since the real part is 1.
-            size = np.abs(factor)
-            digits[0] *= (factor + size) * (1 / np.sqrt(2 * size + 2))
+            root.real = real = np.sqrt(0.5 * np.abs(factor) + 0.5)
+            np.divide(rate / 2 * y, real, out=root.imag)
+            digits[0] *= root
     product = digits.pop()
     while digits:
         product *= product
@@ -171,9 +172,11 @@ def _turns(p: Array, powers: Array, tau: Array) -> Array:
     if bound.max() < MOST_TURN:
         return np.asarray(bound)
     # Each change is small, so its tangent serves.
-    y = np.sinh(tau)[:, None]
-    slope = sum(k * q / (1 + q * q * (y[1:] * y[:-1])) for q, k in zip(p, powers, strict=True))
-    return np.asarray(slope * np.diff(y, axis=0))
+    y, inverse_squares = np.sinh(tau)[:, None], 1 / np.maximum(p * p, 1e-300)
+    slope = np.zeros((len(y) - 1, p.shape[1]))
+    for top, bottom in zip(powers[:, None] * p * inverse_squares, inverse_squares, strict=True):
+        slope += top / (bottom + y[1:] * y[:-1])
+    return slope * np.diff(y, axis=0)
 
 
 def _factors(p: Array, powers: Array, y: Array) -> tuple[Array, Array]:
@@ -198,7 +201,7 @@ def downhill(saddle: Saddle, df: Array, weight: Weight | None) -> Array:
     No fixed bend serves every sum: the side on which the integrand decays can change along the
     way. Each piece is short beside the nearest singularity and the integrand's own scale.
     """
-    chunk = max(1, 16 * _CACHE_ELEMENTS // (len(_NODES) * len(df)))
+    chunk = max(1, 8 * _CACHE_ELEMENTS // (len(_NODES) * len(df)))
     starts = range(0, len(saddle.width), chunk)
     return np.concatenate([_walk(saddle[i : i + chunk], df, weight) for i in starts])
 

@@ -245,6 +245,6 @@ def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
                 break
             return float(height + math.log(fine * step))
         stalls += _LEAST_GAIN * gap > last_gap
-        extent, last_gap = step * max(1, np.count_nonzero(modulus > paths.NEGLIGIBLE)), gap
+        extent, last_gap = step * max(1, int(np.sum(modulus > paths.NEGLIGIBLE))), gap
         step /= max(2, 1.2 * float(turn) / paths.MOST_TURN)
     raise PrecisionError("The integral on the sphere did not reach ten digits.")
