@@ -19,6 +19,8 @@ from exactsar.base.types import Array
 _LARGEST_EXPONENT = 4e5
 # exp overflows a little beyond this.
 _LARGEST_LOG = 708
+# About the depth of the smallest probability that a float holds, as −log.
+_UNDERFLOW = 700
 
 
 class CancellationError(PrecisionError):
@@ -72,7 +74,7 @@ def locate(d: Array, df: Array, delta: Array, x: Array, place: Array, *, strict:
     log_height = parts.sum(axis=0) - drift
     # Past underflow, it is the logarithm that keeps its digits.
     depth = np.abs(log_height)
-    slack = np.maximum(depth / 700, 0 if strict else np.sqrt(2 * depth))
+    slack = np.maximum(depth / _UNDERFLOW, 0 if strict else np.sqrt(2 * depth))
     bearable = _LARGEST_EXPONENT * np.maximum(1, slack)
     if np.any(np.abs(parts).sum(axis=0) + np.abs(drift) > bearable):
         raise CancellationError(

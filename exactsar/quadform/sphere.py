@@ -244,7 +244,7 @@ def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
             if np.abs(real).sum() > paths.MOST_CANCELLATION * fine:
                 break
             return float(height + math.log(fine * step))
-        stalls += _LEAST_GAIN * gap > last_gap
+        stalls += not _LEAST_GAIN * gap < last_gap
         extent, last_gap = step * max(1, int(np.sum(modulus > paths.NEGLIGIBLE))), gap
         step /= max(2, 1.2 * float(turn) / paths.MOST_TURN)
     raise PrecisionError("The integral on the sphere did not reach ten digits.")

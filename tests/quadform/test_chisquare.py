@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import exactsar as es
-from exactsar.quadform import contour
+from exactsar.quadform import contour, paths
 
 
 def test_far_tail_of_a_difference_of_exponentials():
@@ -174,3 +174,14 @@ def test_a_large_batch_agrees_with_its_sums_taken_one_by_one(seed):
     together = np.array(contour.log_tails(d, df))[:, :6]
     alone = np.hstack([contour.log_tails(row[None], df) for row in d[:6]])
     assert_allclose(together, alone, rtol=1e-14, atol=1e-11)
+
+
+@pytest.mark.parametrize("power", [3, 400])
+def test_the_turn_of_a_product_is_never_understated(power):
+    tau, powers = 0.09 * np.arange(80), np.array([power, 2.5])
+    p = np.array([[0, 1e-200, 0.05, 0.7, -1.4], [-1, 0.3, 0.2, 0.7, 1e-3]])
+    phase = np.tensordot(powers, np.arctan(p[:, None] * np.sinh(tau)[:, None]), 1)
+    turns = np.abs(np.diff(phase, axis=0))
+    stated = np.abs(paths._turns(p, powers, tau))
+    assert np.all(stated > turns - 1e-3)
+    assert np.all((stated < paths.MOST_TURN) | (stated < 1.01 * turns))

@@ -95,13 +95,14 @@ def test_a_node_without_a_phase_does_not_stall_the_rule():
         assert_allclose(np.exp(sphere._trapezoid(log_terms)), np.sqrt(np.pi) / 2, rtol=1e-9)
 
 
-def test_an_integrand_that_never_settles_is_refused_after_bounded_work():
+@pytest.mark.parametrize("noise", [1, 1e-4, np.nan])
+def test_an_integrand_that_never_settles_is_refused_after_bounded_work(noise):
     rng, counts = np.random.default_rng(0), []
 
     def log_terms(tau):
         counts.append(len(tau))
-        return -tau + 1j * rng.random(len(tau))
+        return -(tau**2) + (1 + 1j) * noise * rng.random(len(tau))
 
-    with pytest.raises(es.PrecisionError, match="did not reach"):
+    with pytest.raises(es.PrecisionError, match="did not reach"), np.errstate(all="ignore"):
         sphere._trapezoid(log_terms)
-    assert sum(counts) < 10**5
+    assert sum(counts) < 30_000
