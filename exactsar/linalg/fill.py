@@ -18,6 +18,7 @@ from exactsar.linalg.factor import refusing_without_memory
 
 # A value and an index for each entry in one triangle of a dense block.
 _BYTES_PER_SQUARED_UNIT = 8
+# The stages of the elimination at which the dense block is measured.
 _SHARES_ELIMINATED = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
 # The least that any solver takes for an entry of the factor: its value.
 _BYTES_PER_ENTRY = 8
@@ -100,6 +101,6 @@ def dense_block(links: sp.csr_array) -> int:
 
 
 def _bandwidth(links: sp.csr_array) -> int:
-    places = np.argsort(csgraph.reverse_cuthill_mckee(links))
-    rows, columns = links.nonzero()
-    return int(np.abs(places[rows] - places[columns]).max())
+    places = np.empty(links.shape[0], dtype=np.int32)
+    places[csgraph.reverse_cuthill_mckee(links)] = np.arange(len(places))
+    return int(np.abs(np.repeat(places, np.diff(links.indptr)) - places[links.indices]).max())

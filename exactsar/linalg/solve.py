@@ -16,10 +16,13 @@ from exactsar.linalg.backends import SUPERLU_BLOCKS
 from exactsar.linalg.factor import refusing_without_memory
 from exactsar.linalg.fill import check_fill
 
+# The right-hand sides solved at once take 32 MB.
 _BATCH_ELEMENTS = 1 << 22
 
 
 class Lagging(Protocol):
+    """Anything that holds a weights matrix."""
+
     @property
     def matrix(self) -> sp.csr_array: ...
 
@@ -55,6 +58,7 @@ def slices(n: int) -> list[slice]:
 
 @refusing_without_memory
 def factorised(delta: sp.csr_array, *, sparse: bool) -> Inverse:
+    """Δ⁻¹ by an LU factorisation, which is SuperLU's if `sparse` and else LAPACK's."""
     return _Sparse(delta) if sparse else _Dense(delta)
 
 

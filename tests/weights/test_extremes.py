@@ -83,3 +83,13 @@ def test_the_fit_on_an_odd_ring_maximises_its_closed_likelihood(lam):
     best = z[np.argmax(np.log1p(-(z**701)) - 701 / 2 * np.log(squares))]
     # The likelihood is the same at λ and 1/λ, so only one of the two is sought.
     assert es.fit_arrays(y, None, W, bounds=(-0.99, 0.99)).lam == pytest.approx(best, abs=1e-4)
+
+
+@pytest.mark.parametrize("n", [200, 301])
+def test_a_pair_that_rounding_could_have_split_is_real(n):
+    """The eigenvalues are those of the small block times 1, or times at most 0.6."""
+    block = 0.4 * np.ones((3, 3)) - 0.9 * np.eye(3) + 1e-5 * (ring(3) - ring(3, 2)).toarray()
+    spread = sp.csr_array(([0.4] * n, (range(n), [0] * n)), (n, n)) + 0.6 * ring(n)
+    W = sp.csr_array(sp.kron(spread, block) if n > 300 else sp.block_diag([block] * n))
+    assert extremes.parameter_space(W, None, 1e-4)[0] == pytest.approx(-1 / 0.9, rel=1e-9)
+    assert extremes.parameter_space(W, None)[0] < -1.5
