@@ -104,7 +104,9 @@ class Operator:
             return self.spectrum.parameter_space
         from exactsar.linalg.extremes import parameter_space
 
-        return parameter_space(self._factorable, self.symmetrizer)
+        # Rounding cannot make the eigenvalues of a symmetrizable matrix complex.
+        share = self.rounding if self.symmetrizer is None else 0.0
+        return parameter_space(self._factorable, self.symmetrizer, share)
 
     def size(self, how: str) -> float:
         """The "spectral" radius, the 2-"norm", or the "minmax" of the row and column sums."""
