@@ -11,7 +11,7 @@ from exactsar.base.errors import NotSinglePeakedError
 from exactsar.base.types import Array, Range
 from exactsar.laws.moments import TailIntegrals
 from exactsar.laws.score_form import ScoreForm
-from exactsar.quadform.distribution import Engine, LogTails, normal_score
+from exactsar.quadform.distribution import BULK_QUANTILES, Engine, LogTails, normal_score
 
 # No probability worth having lies more spreads than this from the centre.
 REACH = 40
@@ -19,6 +19,8 @@ REACH = 40
 FAR = 1e12
 # The share of a moment that may come from where the law is not known.
 _NEGLIGIBLE = 1e-12
+# Enough to place the bulk for a search.
+_BULK_DRAWS = 101
 
 
 class EstimatorEngine(Engine):
@@ -26,6 +28,18 @@ class EstimatorEngine(Engine):
 
     # The score form, where that is what gives the law.
     form: ScoreForm | None = None
+
+    def bulk(self) -> tuple[float, float]:
+        return self._drawn_bulk
+
+    @cached_property
+    def _drawn_bulk(self) -> tuple[float, float]:
+        draws = self.draw(_BULK_DRAWS, np.random.default_rng(0))
+        # What stands for an infinite draw. Without a form there is none, and draws can only tie.
+        reach = 1e3 / (self.form.spectrum.radius or 1) if self.form else 1e-15
+        draws = np.nan_to_num(draws, posinf=reach, neginf=-reach)
+        first, centre, third = np.quantile(draws, BULK_QUANTILES)
+        return float(centre), float(third - first) / 2 or reach
 
     def kinks(self) -> Array | None:
         """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""

@@ -14,11 +14,9 @@ from exactsar.laws.engine_base import EstimatorEngine
 from exactsar.laws.sampling import Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform import contour
-from exactsar.quadform.distribution import BULK_QUANTILES, LogTails
+from exactsar.quadform.distribution import LogTails
 
 _BATCH_ELEMENTS = 1 << 21
-# Enough to place the bulk for a search.
-_BULK_DRAWS = 101
 # With a larger core or more terms than these, quadrature does not notice the breakpoints.
 _KINKED_CORE, _KINKED_TERMS = 16, 40
 
@@ -132,18 +130,6 @@ class FormEngine(EstimatorEngine):
 
     def breakpoints(self) -> tuple[float, ...]:
         return tuple(self.form.breakpoints.tolist())
-
-    def bulk(self) -> tuple[float, float]:
-        return self._bulk
-
-    @cached_property
-    def _bulk(self) -> tuple[float, float]:
-        draws = self.draw(_BULK_DRAWS, np.random.default_rng(0))
-        reach = 1e3 / (self.form.spectrum.radius or 1)
-        first, centre, third = np.quantile(
-            np.nan_to_num(draws, posinf=reach, neginf=-reach), BULK_QUANTILES
-        )
-        return float(centre), float(third - first) / 2 or reach
 
     def kinks(self) -> Array | None:
         is_kinked = len(self.mean) <= _KINKED_CORE and len(self.df) <= _KINKED_TERMS

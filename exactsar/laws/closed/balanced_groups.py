@@ -182,7 +182,7 @@ class _RatioFormula(Formula):
 class ThetaFormula(_RatioFormula):
     """Propositions 3.1 and 3.6."""
 
-    kind, ends = "law of θ", (0, math.inf)
+    kind, limits = "law of θ", (0, math.inf)
 
     def __init__(self, design: Design, theta: Exact) -> None:
         super().__init__(design, theta)
@@ -193,7 +193,7 @@ class ThetaFormula(_RatioFormula):
     def event(self, ar: Arithmetic, z: Number) -> Event:
         return self.below(ar, z, 1)
 
-    def moment(self, centre: arb, order: int) -> arb:
+    def _formula_moment(self, centre: arb, order: int) -> arb:
         theta = ball(self.theta)
         return _binomial(-centre, lambda j: theta**j * self.design.ratio_moment(j), order)
 
@@ -206,7 +206,7 @@ class EstimatorFormula(_RatioFormula):
     def __init__(self, rule: Scaled | BiasCorrected, truth: Exact, title: str) -> None:
         design = rule.design
         super().__init__(design, design.theta(truth))
-        self.rule, self.truth, self.title, self.ends = rule, truth, title, design.space
+        self.rule, self.truth, self.title, self.limits = rule, truth, title, design.space
         phi = rule.phi if isinstance(rule, Scaled) else None
         are_pairs = design.m == 2 and design.between == design.within
         self.is_median_unbiased = phi == "median" or (are_pairs and phi == 1)
@@ -222,7 +222,7 @@ class EstimatorFormula(_RatioFormula):
 class LargeGroupsFormula(Formula):
     """Property 3: as m grows, 1 − λ̂ tends in law to (1 − λ)√(r/χ²(r))."""
 
-    kind, ends, is_limit = "law in large groups", (-math.inf, 1), True
+    kind, limits, is_limit = "law in large groups", (-math.inf, 1), True
 
     def __init__(self, df: int, scale: Exact, truth: Exact) -> None:
         """1 − λ̂ has the law of √(scale/χ²(df))."""
@@ -236,7 +236,7 @@ class LargeGroupsFormula(Formula):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return 1 - np.sqrt(float(self.scale) / rng.chisquare(self.df, count))
 
-    def moment(self, centre: arb, order: int) -> arb:
+    def _formula_moment(self, centre: arb, order: int) -> arb:
         root = -(ball(self.scale) / 2).sqrt()
         return _binomial(1 - centre, lambda j: root**j * _gamma_ratio(self.df, -j), order)
 
@@ -244,7 +244,7 @@ class LargeGroupsFormula(Formula):
 class ManyGroupsFormula(Formula):
     """The normal law of (3.6). Regressors that grow in number with r move its centre off λ."""
 
-    kind, ends, is_limit = "law in many groups", (-math.inf, math.inf), True
+    kind, limits, is_limit = "law in many groups", (-math.inf, math.inf), True
 
     def __init__(self, design: Design, truth: Exact) -> None:
         self.design, self.truth = design, truth
@@ -269,7 +269,7 @@ class ManyGroupsFormula(Formula):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return rng.normal(*self._place(Floats), count)
 
-    def moment(self, centre: arb, order: int) -> arb:
+    def _formula_moment(self, centre: arb, order: int) -> arb:
         mean, sd = self._place(Balls)
         return _binomial(
             mean - centre, lambda j: sd**j * math.prod(range(j - 1, 0, -2)) * (1 - j % 2), order

@@ -48,13 +48,13 @@ class _Limit(Formula):
             return (top * (1 - z) - bottom * (1 + z)) * (1 - z * z) - 2 * z
 
         # An intercept takes away the top eigenvector.
-        return np.asarray(find_root(score, (-1.0, 1.0), args=(top * self.ends[1], bottom)).x)
+        return np.asarray(find_root(score, (-1.0, 1.0), args=(top * self.limits[1], bottom)).x)
 
 
 class SymmetricFormula(_Limit):
     """(5.9), which holds for z of either sign."""
 
-    kind, ends, kinks = "symmetric bipartite limit", (-1, 1), (0,)
+    kind, limits, corners = "symmetric bipartite limit", (-1, 1), (0,)
 
     def __init__(self, truth: Exact) -> None:
         super().__init__(truth)
@@ -71,7 +71,7 @@ class SymmetricFormula(_Limit):
 class ConstantMeanFormula(_Limit):
     """The limit of Proposition 9, in which the paper squares 1 − z by mistake."""
 
-    kind, ends = "bipartite limit with a mean", (-1, 0)
+    kind, limits = "bipartite limit with a mean", (-1, 0)
 
     def event(self, ar: Arithmetic, z: Number) -> Event:
         square, below, above = ar.number((1 + self.truth) ** 2), 1 + z, 1 - z
