@@ -13,6 +13,8 @@ from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
 
 _TOLERANCE = 1e-11
+# One level coarser, the rule can claim that tolerance with an error of 1e-9.
+_FIRST_LEVEL = 4
 
 
 class TailIntegrals:
@@ -64,7 +66,13 @@ class TailIntegrals:
             a, b = 0.0, 1.0
         elif not self._smooth:
             found = tanhsinh(
-                integrand, a, b, rtol=_TOLERANCE / 10, atol=atol / 10, minlevel=3, maxlevel=6
+                integrand,
+                a,
+                b,
+                rtol=_TOLERANCE / 10,
+                atol=atol / 10,
+                minlevel=_FIRST_LEVEL,
+                maxlevel=6,
             )
             if found.success:
                 return float(found.integral)

@@ -80,3 +80,8 @@ def test_the_limiting_density_is_unbounded_at_zero(digits):
 def test_lam_must_be_inside_the_space():
     with pytest.raises(es.InputError, match=r"outside the parameter space \(-1, 1\)"):
         bipartite_limit(1)
+
+
+def test_a_moment_keeps_ten_digits_beside_an_unbounded_density():
+    expected = float(bipartite_limit(0.3, digits=14).rmse())
+    assert_allclose(bipartite_limit(0.3).rmse(), expected, rtol=1e-10)
