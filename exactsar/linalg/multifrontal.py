@@ -16,7 +16,7 @@ from exactsar.linalg import backends
 # A correction of this relative size leaves an error of about its square.
 _SETTLED, _REFINEMENTS = 1e-6, 4
 # The peak memory for an entry of L: its front, and the copy that comes with the pivots.
-_BYTES_PER_ENTRY = 48
+_BYTES_PER_ENTRY = 40
 # On a map, L has fewer than this many entries for each one in the matrix's triangle.
 _USUAL_FILL = 50
 

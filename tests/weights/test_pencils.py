@@ -103,7 +103,7 @@ def test_the_solver_may_change_once_the_work_is_counted():
     links = sp.random_array((N, N), density=0.04, rng=0, format="csr")
     pencil, parts = Pencil(gram_parts(links)), gram_parts(links)
     assert pencil.factor([1, -0.1, 0.01]).half_solve is None
-    assert routes.solver_for(N, pencil.work, set(Solver)) is Solver.LAPACK
+    assert routes.solver_for(N, pencil.work, {Solver.FERAL}) is Solver.LAPACK
     assert pencil.factor([1, -0.1, 0.01]).half_solve is not None
     assert_agrees(pencil, parts, [1, 0.1, 0.01])
 
