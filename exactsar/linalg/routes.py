@@ -25,8 +25,10 @@ SCANNED_UNITS = 500
 _CHOLMOD_WORK, _FERAL_WORK = 1000, 4000
 # qdldl counts the work by doing it. It is asked first if the work cannot pass a fifth of a second.
 _TRIAL_WORK = 3e8
-# From this share of a full factor's work, LAPACK is faster. Its matrix takes 0.5 GB at this size.
-_FULL_SHARE, _FULL_UNITS = 0.2, 8000
+# The shares of a full factor's work from which LAPACK is ahead of CHOLMOD, and of the others.
+_FULL_BESIDE_CHOLMOD, _FULL = 0.6, 0.12
+# At this size LAPACK's matrix takes 0.5 GB.
+_FULL_UNITS = 8000
 # A far tail on the sparse route takes about this many complex factorisations.
 _PATH_FACTORISATIONS = 100
 
@@ -63,7 +65,8 @@ def has_dense_fallback(n: int) -> bool:
 
 def solver_for(n: int, work: float, installed: Container[Solver]) -> Solver:
     """The fastest solver for a definite matrix, whose factor takes `work` multiplications."""
-    is_full = n <= _FULL_UNITS and work > _FULL_SHARE * n**3 / 3
+    share = _FULL_BESIDE_CHOLMOD if Solver.CHOLMOD in installed else _FULL
+    is_full = n <= _FULL_UNITS and work > share * n**3 / 3
     return Solver.LAPACK if is_full else _sparse_solver(n, work, installed)
 
 
