@@ -1,42 +1,36 @@
-"""log det(I − λW) and its derivatives for a large sparse W, from few factorisations.
-
-On the line t of the parameter space the log-determinant is analytic in a strip, of half-width π if
-the eigenvalues are real. So short Chebyshev series on fixed tiles of t reach rounding level, and
-a spline through a few points is good enough to show where to look.
-"""
+"""log det(I − λW) and its derivatives for a large sparse W, from few factorisations."""
 
 from __future__ import annotations
 
 import math
 import threading
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.polynomial import Chebyshev
-from scipy.interpolate import make_interp_spline
 
 from exactsar.base.errors import PrecisionError
-from exactsar.base.types import Array
+from exactsar.base.types import Array, Range
+from exactsar.linalg import routes
 from exactsar.linalg.extremes import symmetrised
-from exactsar.linalg.factor import Factor, Pencil, refusing_without_memory
+from exactsar.linalg.factor import Factor, Pencil
 from exactsar.linalg.line import Line
+from exactsar.linalg.span import by_copy
+from exactsar.linalg.tiles import TILE, Tiles
 
-_TILE = 0.5
-_NODES = 10
-_SKETCH = np.array([-6.0, -3.2, -1.4, 0.0, 1.4, 3.2, 6.0])
-# Past this t the matrix is singular to working precision.
-_FURTHEST = 28.0
+# The rounding error of a log-determinant, for each unit.
+NOISE = 1e-13
+# J is sought out to this t on the line of the parameter space, at this many points of each tile.
+_J_REACH, _J_POINTS = 7.0, 32
 
 
 class SparseDeterminant:
     """What `Spectrum` offers for real λ, and solves. Results are kept, so later fits reuse them."""
 
-    @refusing_without_memory
-    def __init__(
-        self, matrix: sp.csr_array, scales: Array | None, parameter_space: tuple[float, float]
-    ) -> None:
+    # Past this t on the line of the parameter space, the score is not worth following.
+    furthest = 26.0
+
+    def __init__(self, matrix: sp.csr_array, scales: Array | None, parameter_space: Range) -> None:
         self.n, self.parameter_space = matrix.shape[0], parameter_space
         self.matrix, self._scales = matrix, scales
         self.is_real = scales is not None
@@ -48,20 +42,22 @@ class SparseDeterminant:
         self._latest: tuple[float, Factor] | None = None
         similar = matrix if scales is None else symmetrised(matrix, scales)
         self._pencil = Pencil([sp.eye_array(self.n), similar], symmetric=self.is_real)
-        self._tiles: dict[tuple[int, int], tuple[Chebyshev, ...] | None] = {}
+        self._tiles = Tiles(
+            self.factorised_logdet, self.line, NOISE * self.n, is_smooth=self.is_real
+        )
 
     def factorised_logdet(self, lam: float) -> float:
         with self.lock:
-            return float(self._factor(lam).logdet) if lam else 0.0
+            return float(self._factor(lam).logdet.real) if lam else 0.0
 
-    @refusing_without_memory
     def solve(self, lam: float, values: Array) -> Array:
-        """S_λ⁻¹ times a vector."""
+        """S_λ⁻¹ times a vector or a matrix, or times each copy in it."""
         if not (lam and values.any()):
             return values
         scales = 1.0 if self._scales is None else self._scales
         with self.lock:
-            return self._factor(lam).solve(scales * values) / scales
+            solve = self._factor(lam).solve
+            return by_copy(lambda v: (solve((scales * v.T).T).T / scales).T, values, self.n)
 
     def _factor(self, lam: float) -> Factor:
         if self._latest is None or self._latest[0] != lam:
@@ -73,34 +69,22 @@ class SparseDeterminant:
         return self._latest[1]
 
     @cached_property
-    @refusing_without_memory
     def gram(self) -> Pencil:
         """c₀I + c₁(W + W') + c₂W'W, which holds S'S and the sparse part of every score form."""
         W = self.matrix
-        return Pencil([sp.eye_array(self.n), W + W.T, W.T @ W])
+        factor = W.toarray() if routes.for_matrix(self.n, W.nnz) is routes.Route.DENSE else W
+        return Pencil([sp.eye_array(self.n), W + W.T, sp.csr_array(factor.T @ factor)])
 
-    def logdet(self, z: Any) -> Array:
+    def logdet(self, z: float | Array) -> Array:
         return self._derivatives(z)[0]
 
-    def trace_g(self, z: Any, power: int = 1) -> Array:
+    def trace_g(self, z: float | Array, power: int = 1) -> Array:
         """tr G_z or tr G_z²."""
         return -self._derivatives(z)[power]
 
-    def sketch(self) -> tuple[Array, Array, Array]:
-        """A grid over the parameter space, with rough values of `logdet` and `trace_g` on it."""
-        t = np.linspace(-12, 12, 961)
-        inner = np.clip(t, _SKETCH[0], _SKETCH[-1])
-        # Towards an end, the log-determinant becomes linear in t.
-        slope = self._spline(inner, 1)
-        z = self.line.to_lam(t)
-        return z, self._spline(inner) + slope * (t - inner), -slope * self.line.stretch(z)[0]
-
-    @cached_property
-    def _spline(self) -> Any:
-        return make_interp_spline(_SKETCH, self._logdets(_SKETCH), k=5)
-
-    def _logdets(self, t: Array) -> Array:
-        return np.array([self.factorised_logdet(lam) for lam in self.line.to_lam(t)])
+    def sketch(self, z: Array) -> tuple[Array, Array]:
+        """Rough values of `logdet` and of its slope."""
+        return self._tiles.sketch(z)
 
     def single_peak_from(self, down_to: float) -> float:
         """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
@@ -108,49 +92,15 @@ class SparseDeterminant:
         if self.is_real or (math.isinf(low) and math.isinf(high)):
             return low
         # Lemma 3 covers (0, 1) for non-negative W.
-        t = 0.0 if self.matrix.min() >= 0 and math.isfinite(high) else 7.0
-        while t > max(self.line.to_t(down_to) if down_to > low else -7.0, -7.0):
-            z = self.line.to_lam(t - _TILE * np.arange(1, 33) / 32)
+        t = 0.0 if self.matrix.min() >= 0 and math.isfinite(high) else _J_REACH
+        while t > max(self.line.to_t(down_to) if down_to > low else -_J_REACH, -_J_REACH):
+            z = self.line.to_lam(t - TILE * np.arange(1, _J_POINTS + 1) / _J_POINTS)
             _, first, second = self._derivatives(z)
             failing = np.flatnonzero(-second <= first**2 / self.n)
             if failing.size:
-                return float(self.line.to_lam(t - _TILE * failing[0] / 32))
-            t -= _TILE
+                return float(self.line.to_lam(t - TILE * failing[0] / _J_POINTS))
+            t -= TILE
         return float(self.line.to_lam(t))
 
-    def _derivatives(self, z: Any) -> Array:
-        points = np.asarray(z, dtype=float)
-        t = np.atleast_1d(self.line.to_t(points)).ravel()
-        if not np.all(np.abs(t) < _FURTHEST):
-            raise PrecisionError("This λ is too near an end of the parameter space.")
-        values = np.zeros((3, len(t)))
-        if not self.line.unbounded:
-            self._fill(values, t, np.arange(len(t)), 0)
-        first, second = self.line.stretch(points.ravel())
-        values[2] = values[2] * first**2 + values[1] * second
-        values[1] *= first
-        return values.reshape(3, *points.shape)
-
-    def _fill(self, values: Array, t: Array, which: Array, depth: int) -> None:
-        if depth > 10:
-            raise PrecisionError("A complex eigenvalue lies too near 1/λ for the sparse route.")
-        numbers = np.floor(t[which] / _TILE * 2**depth).astype(int)
-        for number in np.unique(numbers).tolist():
-            chosen = which[numbers == number]
-            series = self._tile(depth, number)
-            if series is None:
-                self._fill(values, t, chosen, depth + 1)
-            else:
-                values[:, chosen] = [part(t[chosen]) for part in series]
-
-    def _tile(self, depth: int, number: int) -> tuple[Chebyshev, ...] | None:
-        """The series and its two derivatives, or None if a complex pole calls for a split."""
-        if (depth, number) not in self._tiles:
-            ends = np.array([number, number + 1]) * _TILE / 2**depth
-            series = Chebyshev.interpolate(self._logdets, _NODES - 1, ends)
-            noise = 1e-13 * self.n + 1e-15 * math.exp(np.abs(ends).max())
-            sound = self.is_real or np.abs(series.coef[-2:]).max() < 10 * noise
-            self._tiles[depth, number] = (
-                (series, series.deriv(), series.deriv(2)) if sound else None
-            )
-        return self._tiles[depth, number]
+    def _derivatives(self, z: float | Array) -> Array:
+        return np.zeros((3, *np.shape(z))) if self.line.unbounded else self._tiles.derivatives(z)

@@ -33,9 +33,16 @@ class Operator:
     every attribute, and must not write to one.
     """
 
+    # How many times `one` stands along the diagonal.
+    copies = 1
+
     def __init__(self, matrix: sp.csr_array, raw: sp.csr_array) -> None:
         self.matrix, self._raw = matrix, raw
         self.n: int = matrix.shape[0]
+
+    @property
+    def one(self) -> Operator:
+        return self
 
     @cached_property
     def route(self) -> Route:

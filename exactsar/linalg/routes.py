@@ -12,6 +12,10 @@ from enum import Enum, auto
 
 # Up to this many units, or from this share of all possible links, dense algebra is faster.
 DENSE_UNITS, _DENSE_SHARE = 400, 0.04
+# Effects and panels make sparse factorisations dearer, so they stay dense up to this many rows.
+_DENSE_ROWS = 600
+# Up to this many effects are held as dense columns, at one solve each for every factorisation.
+DENSE_EFFECTS = 48
 # A law is asked for at many points, and a dense one is the more accurate. Each point costs it an
 # eigendecomposition, unless the spectrum alone gives the law.
 _DENSE_LAW_UNITS, _SPECTRAL_LAW_UNITS = 1000, 4000
@@ -51,6 +55,16 @@ class Solver(Enum):
 def for_matrix(n: int, links: int) -> Route:
     """The route of a fit, for a matrix with no known structure."""
     return Route.SPARSE if n > DENSE_UNITS and links < _DENSE_SHARE * n**2 else Route.DENSE
+
+
+def for_copies(of_one: Route, rows: int) -> Route:
+    """The route of a balanced panel. The sparse one factorises one period, however dense."""
+    return Route.SPARSE if of_one is Route.SPARSE or rows > _DENSE_ROWS else Route.DENSE
+
+
+def for_effects(of_matrix: Route, rows: int) -> Route:
+    """The route of a fit that keeps absorbed effects among its columns."""
+    return Route.DENSE if of_matrix is Route.SPARSE and rows <= _DENSE_ROWS else of_matrix
 
 
 def for_law(of_matrix: Route, n: int, *, is_spectral: bool) -> Route:

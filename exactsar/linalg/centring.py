@@ -1,0 +1,182 @@
+"""The centred score's ḡ(z) = tr(M G_z)/(n − r), for M that projects off r columns.
+
+The fitter, the pivots and the laws read ḡ from a spectrum. So a centred score is a spectrum whose
+`n`, `trace_g` and `logdet` are n − r, tr(M G_z) and tr(M log S_z). See Martellosio and Hillier,
+*Adjusted QMLE for the spatial autoregressive parameter*.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.integrate import quad
+
+from exactsar.base.types import Array, Range
+from exactsar.linalg import eigen
+from exactsar.linalg.reduction import Reduction
+from exactsar.linalg.spectrum import Spectrum
+
+# W moves a subspace by less than this share of its size only through arithmetic.
+_INVARIANT = 1e-12
+# Eigenvectors serve up to this condition number, at which ḡ still has about twelve digits.
+_WELL_CONDITIONED = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """Columns split into the largest subspace that W maps into itself, and the rest."""
+
+    invariant: Array
+    rest: Array
+    # The spectrum without the invariant part's eigenvalues, so with a wider parameter space.
+    spectrum: Spectrum
+
+    @classmethod
+    def of(cls, reduction: Reduction, basis: Array, rounding: float = 0.0) -> Held:
+        """`basis` is orthonormal, in the core's coordinates. `rounding` is the noise in W."""
+        W, K, rest = reduction.core, basis, basis[:, :0]
+        floor = (_INVARIANT + rounding) * np.abs(W).sum(axis=1).max(initial=0)
+        while K.shape[1]:
+            image = W @ K
+            _, leaks, directions = np.linalg.svd(image - K @ (K.T @ image), full_matrices=False)
+            if not (moved := np.count_nonzero(leaks > floor)):
+                break
+            K = K @ directions.T
+            rest, K = np.hstack([rest, K[:, :moved]]), K[:, moved:]
+        return cls(K, rest, _without(reduction.spectrum, np.linalg.eigvals(K.T @ W @ K)))
+
+
+def _without(spectrum: Spectrum, values: Array) -> Spectrum:
+    """An eigenvalue that is gone altogether keeps its place, as a zero that counts for nothing."""
+    counts = spectrum.counts.copy()
+    for value in values:
+        counts[np.where(counts > 0, np.abs(spectrum.values - value), np.inf).argmin()] -= 1
+    left = counts > 0
+    return Spectrum(np.where(left, spectrum.values, 0), counts, np.where(left, spectrum.poles, np.inf))
+
+
+def centred(reduction: Reduction, basis: Array, rounding: float = 0.0) -> Reduction:
+    """The same reduction, with its score centred on orthonormal columns of the core."""
+    if not basis.shape[1]:
+        return reduction
+    held = Held.of(reduction, basis, rounding)
+    plain, dimension = held.spectrum, reduction.n - basis.shape[1]
+    if not held.rest.shape[1]:
+        return replace(reduction, spectrum=plain)
+    parts = plain.values, plain.counts, plain.poles, plain, dimension
+    if (found := _shares(reduction.core, basis)) is None:
+        return replace(reduction, spectrum=_ByTriangle(*parts, *_triangle(reduction.core, held)))
+    values, own = found
+    shares = reduction.spare.astype(own.dtype)
+    np.add.at(shares, np.abs(values[:, None] - reduction.spectrum.values).argmin(axis=1), own)
+    shares[plain.counts == 0] = 0
+    return replace(reduction, spectrum=_ByShares(*parts, shares * dimension / shares.sum().real))
+
+
+def _shares(W: Array, basis: Array) -> tuple[Array, Array] | None:
+    """The eigenvalues, and the diagonal of M in their eigenvectors, if those are sound."""
+    scales = eigen.symmetrizer(sp.csr_array(W))
+    if scales is not None:
+        values, vectors = np.linalg.eigh(scales[:, None] * W / scales)
+        right, left = vectors / scales[:, None], vectors.T * scales
+    else:
+        values, right = np.linalg.eig(W)
+        try:
+            left = np.linalg.inv(right)
+        except np.linalg.LinAlgError:
+            return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        conditions = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=0)
+    if not conditions.max() < _WELL_CONDITIONED:
+        return None
+    return values, 1 - np.einsum("tj,jt->t", left @ basis, basis.T @ right)
+
+
+def _triangle(W: Array, held: Held) -> tuple[Array, Array]:
+    """Schur's form of W outside the invariant part, and the other columns in its coordinates."""
+    F = np.linalg.qr(held.invariant, mode="complete")[0][:, held.invariant.shape[1] :]
+    triangle, U = scipy.linalg.rsf2csf(*scipy.linalg.schur(F.T @ W @ F))
+    return triangle, U.conj().T @ (F.T @ held.rest)
+
+
+@dataclass(frozen=True, eq=False)
+class _Centred(Spectrum, ABC):
+    plain: Spectrum
+    dimension: int
+
+    @cached_property
+    def n(self) -> int:
+        return self.dimension
+
+    @abstractmethod
+    def trace_g(self, z: float | Array, power: int = 1) -> Array: ...
+
+    def gammas(self, z: float | Array) -> Array:
+        return np.asarray(self.values / self.factors(z) - self.trace_g(z)[..., None] / self.n)
+
+    @property
+    def _has_one_peak(self) -> bool:
+        return False
+
+    def _peak_margin(self, z: float | Array) -> Array:
+        scale = np.abs(self.values / self.factors(z)) ** 2 @ self.counts
+        margin = self.trace_g(z, 2) - self.trace_g(z) ** 2 / self.n
+        return np.asarray(margin / (scale + np.abs(margin) + np.finfo(float).tiny))
+
+    @cached_property
+    def parameter_space(self) -> Range:
+        """Where M weighs an extreme eigenvalue below zero, its pole is a false peak: stop short."""
+        ends, grid = list(self.plain.parameter_space), self.plain.grid()
+        for side, inward in enumerate((grid[grid < 0], grid[grid > 0][::-1])):
+            if math.isfinite(ends[side]) and self._peak_margin(inward[0]) <= 0:
+                ends[side] = next((z for z in inward if self._peak_margin(z) > 0), ends[side])
+        return float(ends[0]), float(ends[1])
+
+
+@dataclass(frozen=True, eq=False)
+class _ByShares(_Centred):
+    """tr M·f(W) = Σ shares_t·f(ω_t), for W with sound eigenvectors."""
+
+    shares: Array
+
+    def trace_g(self, z: float | Array, power: int = 1) -> Array:
+        return np.asarray(((self.values / self.factors(z)) ** power @ self.shares).real)
+
+    def logdet(self, z: float | Array) -> Array:
+        return np.asarray((np.log(self.factors(z)) @ self.shares).real)
+
+    @property
+    def _has_one_peak(self) -> bool:
+        """With no negative share, Cauchy and Schwarz's inequality gives the condition."""
+        return self.is_real and bool(np.all(self.shares.real >= 0))
+
+
+@dataclass(frozen=True, eq=False)
+class _ByTriangle(_Centred):
+    """The same by triangular solves, for W that is nearly defective, as nearest neighbours are."""
+
+    triangle: Array
+    columns: Array
+
+    def trace_g(self, z: float | Array, power: int = 1) -> Array:
+        held = np.vectorize(self._held, otypes=[float])(z, power)
+        return np.asarray(self.plain.trace_g(z, power) - held)
+
+    def logdet(self, z: float | Array) -> Array:
+        def integral(end: float) -> float:
+            return float(quad(self._held, 0, end, args=(1,), epsabs=1e-11, limit=200)[0])
+
+        return np.asarray(self.plain.logdet(z) + np.vectorize(integral, otypes=[float])(z))
+
+    def _held(self, z: float, power: int) -> float:
+        """tr C'G_z^power·C, for the columns C."""
+        S, image = np.eye(len(self.triangle)) - z * self.triangle, self.columns
+        for _ in range(power):
+            image = scipy.linalg.solve_triangular(S, self.triangle @ image, check_finite=False)
+        return float(np.vdot(self.columns, image).real)
