@@ -9,13 +9,17 @@ import numpy as np
 from exactsar.base.errors import NotIdentifiedError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
+from exactsar.linalg.span import Span
 
 # The share of W that a rotation or a projection in doubles may leave behind.
 _ARITHMETIC = 1e-9
 
 
 def require_identified(
-    lag: Callable[[Array], Array], basis: Array, spare: Iterable[float] = (), rounding: float = 0.0
+    lag: Callable[[Array], Array],
+    basis: Array | Span,
+    spare: Iterable[float] = (),
+    rounding: float = 0.0,
 ) -> None:
     """Raise if M_X(ωI − W) = 0 for some ω.
 
@@ -23,12 +27,13 @@ def require_identified(
     `rounding` is the share of W that may be noise.
     """
     tolerance = max(_ARITHMETIC, rounding)
-    probes = probe(len(basis), 2)
+    span = basis if isinstance(basis, Span) else Span(len(basis)).extended(basis)
+    probes = probe(span.n, 2)
     lagged = lag(probes)
     size = np.abs(lagged).max(initial=0)
     candidates = list(spare)
-    if len(basis) > basis.shape[1]:
-        probes, lagged = (v - basis @ (basis.T @ v) for v in (probes, lagged))
+    if span.n > span.rank:
+        probes, lagged = span.project(probes), span.project(lagged)
         omega = float(np.vdot(probes, lagged) / np.vdot(probes, probes))
         if np.abs(lagged - omega * probes).max() > tolerance * size:
             return

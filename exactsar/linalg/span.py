@@ -98,13 +98,17 @@ class Span:
             columns = columns[:, slots < 0]
             columns = columns[:, 1 - _squared_lengths(first.T @ columns) > _CANCELLED]
             span = cls(n, (Level(first),)) if first.shape[1] else span
+        return span.extended(span.basis_beyond(columns))
+
+    def basis_beyond(self, columns: sp.csc_array) -> Array:
+        """An orthonormal basis of what these columns, each of length one, add to the span."""
         affordable(
-            32.0 * n * columns.shape[1],
-            f"{columns.shape[1]:,} effects that cross the groups of the others, on {n:,} rows,",
+            32.0 * self.n * columns.shape[1],
+            f"{columns.shape[1]:,} effects that cross the others' groups, on {self.n:,} rows,",
             "Absorb fewer of them.",
         )
-        vectors, lengths, _ = np.linalg.svd(span.outside(columns.toarray()), full_matrices=False)
-        return span.extended(vectors[:, lengths > _DEPENDENT])
+        vectors, lengths, _ = np.linalg.svd(self.outside(columns.toarray()), full_matrices=False)
+        return np.asarray(vectors[:, lengths > _DEPENDENT])
 
     @cached_property
     def rank(self) -> int:
@@ -192,7 +196,8 @@ def _groups(effect: Effect) -> Array:
     if isinstance(effect, np.ndarray):
         return effect
     counts = np.diff(effect.indptr)
-    narrow = effect[:, counts <= 2 * np.median(counts)]
+    overlap = np.bincount(effect.indices).max(initial=0) > 1
+    narrow = effect[:, counts <= 2 * np.median(counts)] if overlap else effect
     graph = sp.block_array([[None, narrow], [narrow.T, None]])
     return np.asarray(csgraph.connected_components(graph, directed=False)[1][: effect.shape[0]])
 

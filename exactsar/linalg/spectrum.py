@@ -146,7 +146,7 @@ class Spectrum(Stored, kind="spectrum"):
         It is the lower end of the parameter space exactly when Lemma 2 gives one peak.
         """
         low = self.parameter_space[0]
-        if self.is_real:
+        if self._has_one_peak:
             return low
         grid = self.grid()
         margin = self._peak_margin(grid)
@@ -166,6 +166,11 @@ class Spectrum(Stored, kind="spectrum"):
                 return self.parameter_space[1]
             return float(brentq(self._peak_margin, left, grid[i + 1], xtol=1e-15))
         return low
+
+    @property
+    def _has_one_peak(self) -> bool:
+        """Whether the condition holds everywhere for sure."""
+        return self.is_real
 
     @property
     def is_single_peaked(self) -> bool:

@@ -7,13 +7,15 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from exactsar.base.errors import InputError
 from exactsar.base.types import Array
+from exactsar.linalg.operator import inverse_of
 from exactsar.qml.estimate import Estimate
-from exactsar.qml.spaces import Space
+from exactsar.qml.projector import RowSums, multiplier_diagonals, row_sums
 
-CovarianceName: TypeAlias = Literal["normal", "sandwich"]
+CovarianceName: TypeAlias = Literal["normal", "sandwich", "sandwich-by-unit"]
 
-# ΣM_ij³ below this share of n is a rounded zero.
+# A sum of powers of M below this, for each row, is a rounded zero.
 _VANISHES = 1e-9
 _FLOORED = (
     "The errors' estimated kurtosis is below what any distribution with their skewness has, so the "
@@ -29,12 +31,50 @@ class Covariance(NamedTuple):
 
 
 def normal(estimate: Estimate) -> Covariance:
-    """J⁻¹, the inverse of the information."""
+    """The inverse of the information."""
     return Covariance(estimate.information.covariance())
 
 
 def sandwich(estimate: Estimate) -> Covariance:
-    """J⁻¹(J + Ω)J⁻¹, with Ω = [μ₃(Z'D + D'Z) + κD'D]/σ⁴ (Olejnik and Olejnik).
+    """For errors of any one distribution."""
+    sums = row_sums(estimate.centre)
+    third, excess, is_floored = error_moments(estimate.residuals, sums)
+    note = "Standard errors are the sandwich ones, which allow non-Gaussian errors."
+    matrix = _with_moments(estimate, sums.own, np.array([third]), np.array([excess]))
+    return Covariance(matrix, (note, _FLOORED) if is_floored else (note,))
+
+
+def sandwich_by_unit(estimate: Estimate) -> Covariance:
+    """For errors of one variance whose third and fourth moments differ from row to row.
+
+    Each row's moments come from its own residual, by the equations of `error_moments` for that row.
+    """
+    e, (own, cubes, fourths) = estimate.residuals, row_sums(estimate.centre)
+    third = e**3 / np.where(np.abs(cubes) > _VANISHES, cubes, np.inf)
+    excess = (e**4 - 3 * (estimate.sigma2 * own) ** 2) / np.where(own > _VANISHES, fourths, np.inf)
+    matrix = _with_moments(estimate, own, third, excess)
+    scales = np.sqrt(estimate.information.covariance().diagonal())
+    if np.linalg.eigvalsh(matrix / np.outer(scales, scales))[0] <= 0:
+        raise InputError(
+            "There are too few rows to estimate moments that differ by unit: the covariance comes "
+            'out indefinite. Use cov="sandwich" (--cov sandwich).'
+        )
+    note = (
+        "Standard errors are the sandwich ones, which allow each unit's errors their own skewness "
+        "and kurtosis, but not their own variance."
+    )
+    return Covariance(matrix, (note,))
+
+
+COVARIANCES: dict[str, Callable[[Estimate], Covariance]] = {
+    "normal": normal,
+    "sandwich": sandwich,
+    "sandwich-by-unit": sandwich_by_unit,
+}
+
+
+def _with_moments(estimate: Estimate, own: Array, third: Array, excess: Array) -> Array:
+    """With Ω = [Z'diag(μ₃)D + D'diag(μ₃)Z + D'diag(κ)D]/σ⁴ (Olejnik and Olejnik).
 
     All arrays are in the units' own coordinates, since only there are the errors independent.
     """
@@ -42,23 +82,14 @@ def sandwich(estimate: Estimate) -> Covariance:
     X = estimate.whitened(sample.X)
     images = diagonals = np.empty((len(X), 0))
     if estimate.lam.size:
-        mean = estimate.spreading(X @ estimate.beta)
-        images, diagonals = sample.space.multiplied(estimate.lam, mean)
-    third, excess, is_floored = error_moments(estimate.residuals, sample.space)
-    own = sample.space.projector_sums()[0]
+        solve = inverse_of(sample.weights, estimate.lam)
+        solved = solve(estimate.spreading(estimate.filtered_outcome - estimate.residuals))
+        images = sample.space.project(np.column_stack([W.lag(solved) for W in sample.weights]))
+        diagonals = multiplier_diagonals(sample.weights, solve, estimate.centre)
     Z = np.column_stack([X, images, np.zeros(len(X))]) @ info.back
     D = np.column_stack([np.zeros_like(X), diagonals, own / (2 * sigma2)])
-    omega = (third * (Z.T @ D + D.T @ Z) + excess * D.T @ D) / sigma2**2
-    inverse = info.inverse_in_basis
-    note = "Standard errors are the sandwich ones, which allow non-Gaussian errors."
-    matrix = info.back @ (inverse + inverse @ omega @ inverse) @ info.back.T
-    return Covariance(matrix, (note, _FLOORED) if is_floored else (note,))
-
-
-COVARIANCES: dict[str, Callable[[Estimate], Covariance]] = {
-    "normal": normal,
-    "sandwich": sandwich,
-}
+    skew = Z.T @ (third[:, None] * D)
+    return info.covariance((skew + skew.T + D.T @ (excess[:, None] * D)) / sigma2**2)
 
 
 class Moments(NamedTuple):
@@ -69,12 +100,12 @@ class Moments(NamedTuple):
     is_floored: bool
 
 
-def error_moments(residuals: Array, space: Space) -> Moments:
-    """The errors' moments, allowing for their mixing by the absorbed effects."""
-    sigma2 = residuals @ residuals / space.n
-    own, cubes, fourths = space.projector_sums()
+def error_moments(residuals: Array, sums: RowSums) -> Moments:
+    """From EΣe_i³ = μ₃ΣM_ij³ and EΣe_i⁴ = κΣM_ij⁴ + 3σ⁴ΣM_ii², for residuals e = Mε."""
+    own, cubes, fourths = sums.own, sums.cubes.sum(), sums.fourths.sum()
+    sigma2 = residuals @ residuals / own.sum()
     # Where ΣM³ vanishes, as for two periods, so does the term that Eε³ multiplies.
-    third = np.sum(residuals**3) / cubes if abs(cubes) > _VANISHES * space.n else 0.0
+    third = np.sum(residuals**3) / cubes if abs(cubes) > _VANISHES * own.sum() else 0.0
     excess = (np.sum(residuals**4) - 3 * sigma2**2 * own @ own) / fourths
     # No distribution has less kurtosis than this, and below it the sandwich could be indefinite.
     floor = third**2 / sigma2 - 2 * sigma2**2

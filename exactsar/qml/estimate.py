@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.linalg
 
 from exactsar.base.types import Array
+from exactsar.linalg.span import Columns, Span
 from exactsar.qml.information import Information, information
 from exactsar.qml.likelihood import Likelihood
 
@@ -20,36 +21,69 @@ class Estimate:
         self.likelihood, self.lam = likelihood, np.array(lam, dtype=float)
         # The coefficients of the W_r in Δ_y and in Δ_e.
         self.on_outcome, self.on_errors = (part @ self.lam for part in likelihood.placement)
-        y, self._Q, self._R = likelihood.filtered(self.lam)
-        along = self._Q.T @ y
-        self._mean = self._Q @ along
-        self.beta = scipy.linalg.solve_triangular(self._R, along, check_finite=False)
-        self.sigma2 = float(np.sum((y - self._mean) ** 2) / likelihood.n)
+        self._regression = y, effects, Q, R = likelihood.regression(self.lam)
+        within = effects.project(y)
+        along = Q.T @ within
+        self._residuals = within - Q @ along
+        self.beta = scipy.linalg.solve_triangular(R, along, check_finite=False)
+        self.sigma2 = float(self._residuals @ self._residuals / likelihood.n)
 
     @cached_property
     def loglik(self) -> float:
-        logdet = self.likelihood.filter.logdet(self.lam)
+        logdet = self.likelihood.logdet(self.lam)
         return float(logdet - self.likelihood.n / 2 * (1 + np.log(2 * np.pi * self.sigma2)))
 
     @cached_property
     def information(self) -> Information:
-        spillovers = self.likelihood.filter.spillovers(self.lam, self.spreading(self._mean))
-        return information(self._Q, self._R, spillovers, self.sigma2, self.likelihood.n)
+        model, (y, effects, Q, R) = self.likelihood, self._regression
+        traces = model.traces(self.lam, effects.extended(Q) if model.sample.centres_on_X else effects)
+        images = model.filter.spillovers(self.lam, self.spreading(y - self._residuals))
+        return information(Q, R, effects.project(images), traces, self.sigma2, model.n)
 
     def spreading(self, mean: Array) -> Array:
-        """The part of Xβ that W passes on: all of it if Wy is in the model, and otherwise none."""
+        """What W passes on of the fitted mean: all if Wy is in the model, and otherwise none."""
         return mean if self.likelihood.placement.outcome.any() else np.zeros_like(mean)
+
+    # The rest is in the units' own coordinates.
+
+    @cached_property
+    def filtered_outcome(self) -> Array:
+        """Δ_y·y."""
+        return self._filter(self.on_outcome, self.likelihood.sample.y)
 
     @cached_property
     def residuals(self) -> Array:
-        """The estimated ε, in the units' own coordinates."""
-        sample = self.likelihood.sample
-        return self.whitened(self._filter(self.on_outcome, sample.y) - sample.X @ self.beta)
+        """The estimated ε."""
+        return self.whitened(self.filtered_outcome - self.likelihood.sample.X @ self.beta)
 
     def whitened(self, values: Array) -> Array:
-        """Δ_e times values in the units' own coordinates, less the absorbed effects."""
-        return self.likelihood.sample.space.project(self._filter(self.on_errors, values))
+        """Δ_e times the values, less the absorbed effects."""
+        space = self.effects if self._moves_effects else self.likelihood.sample.space
+        return space.project(self._filter(self.on_errors, values))
 
-    def _filter(self, lam: Array, values: Array) -> Array:
-        pairs = zip(lam, self.likelihood.sample.weights, strict=True)
-        return np.asarray(values - sum(share * W.lag(values) for share, W in pairs if share))
+    @cached_property
+    def effects(self) -> Span:
+        """The span of Δ_e times the absorbed effects."""
+        effects = self.likelihood.sample.space.effects
+        if not self._moves_effects:
+            return effects
+        kept = self.likelihood.sample.space.keeps_first_level
+        return effects.image(partial(self._filter, self.on_errors), kept=int(kept))
+
+    @cached_property
+    def centre(self) -> Span:
+        """The span on which the score is centred."""
+        sample = self.likelihood.sample
+        if not sample.centres_on_X:
+            return self.effects
+        return self.effects.extended(np.linalg.qr(self.whitened(sample.X))[0])
+
+    @property
+    def _moves_effects(self) -> bool:
+        return bool(self.on_errors.any() and self.likelihood.filter.effects.rank)
+
+    def _filter(self, lam: Array, values: Columns) -> Columns:
+        pairs = [pair for pair in zip(lam, self.likelihood.sample.weights, strict=True) if pair[0]]
+        if isinstance(values, np.ndarray):
+            return values - sum(share * W.lag(values) for share, W in pairs)
+        return values - sum(share * (W.matrix @ values) for share, W in pairs)

@@ -4,148 +4,128 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
-from exactsar.linalg.operator import Operator
 from exactsar.linalg.reduction import Reduction
+from exactsar.linalg.span import Columns, Span, by_copy
 from exactsar.linalg.spectrum import Spectrum
+from exactsar.qml.traces import Traces
 
 if TYPE_CHECKING:
-    from exactsar.linalg.determinant import SparseDeterminant
+    from exactsar.linalg.sparse_centring import CentredDeterminant
 
-
-class Spillovers(NamedTuple):
-    """With G_r = W_r Δ⁻¹: tr G_r, tr G_rG_s, tr G_r'G_s, and G_r times a vector, by column."""
-
-    g: Array
-    gg: Array
-    gtg: Array
-    images: Array
+# For one matrix: its log-determinant, the score's centring, and its own parameter space.
+Determinant: TypeAlias = "Spectrum | CentredDeterminant"
 
 
 class Filter(ABC):
-    """Δ in some orthonormal coordinates. `lam` has one value for each matrix."""
+    """Δ in some orthonormal coordinates of n dimensions. `lam` has one value for each matrix."""
 
     n: int
-    # For one matrix, the source of its log-determinant and of its own parameter space.
-    determinant: Spectrum | SparseDeterminant | None = None
+    # The absorbed effects that these coordinates still hold.
+    effects: Span
     # The eigenvalues of W on spaces that these coordinates leave out.
     spare_values: Collection[float] = ()
 
     @abstractmethod
-    def lags(self, values: Array) -> list[Array]:
-        """Each W_r times a vector or a matrix."""
+    def lags(self, values: Columns) -> list[Columns]:
+        """Each W_r times a vector or a matrix, for all the copies or for one."""
+
+    def apply(self, lam: Array, values: Columns) -> Columns:
+        """Δ times the values."""
+        if not lam.any():
+            return values
+        return values - sum(share * lag for share, lag in zip(lam, self.lags(values), strict=True))
 
     @abstractmethod
-    def logdet(self, lam: Array) -> float: ...
+    def spillovers(self, lam: Array, vector: Array) -> Array:
+        """Each G_r = W_rΔ⁻¹ times a vector, by column."""
 
     @abstractmethod
-    def spillovers(self, lam: Array, vector: Array) -> Spillovers: ...
+    def traces(self, lam: Array, centre: Span) -> Traces:
+        """The traces of the G_r on the complement of `centre`."""
+
+    def determinant(self, centre: Span) -> Determinant | None:
+        """For one matrix, the determinant with its score centred on this span."""
+        return None
 
 
 class NoFilter(Filter):
     """For a model with no λ."""
 
-    def __init__(self, n: int) -> None:
-        self.n = n
+    def __init__(self, n: int, rows: int) -> None:
+        self.n, self.effects = n, Span(rows)
 
-    def lags(self, values: Array) -> list[Array]:
+    def lags(self, values: Columns) -> list[Columns]:
         return []
 
-    def logdet(self, lam: Array) -> float:
-        return 0.0
+    def spillovers(self, lam: Array, vector: Array) -> Array:
+        return np.empty((len(vector), 0))
 
-    def spillovers(self, lam: Array, vector: Array) -> Spillovers:
-        none = np.empty((0, 0))
-        return Spillovers(np.empty(0), none, none, np.empty((len(vector), 0)))
+    def traces(self, lam: Array, centre: Span) -> Traces:
+        return Traces.of(np.empty((0, 0, 0)))
 
 
 class JointFilter(Filter):
-    """Any number of dense matrices."""
+    """Any number of dense matrices, each of which stands `copies` times along the diagonal."""
 
-    def __init__(self, matrices: Sequence[Array]) -> None:
-        self.matrices = np.array(matrices)
-        self.n = self.matrices.shape[1]
+    def __init__(self, matrices: Sequence[Array], effects: Span) -> None:
+        self.matrices, self.effects = np.array(matrices), effects
+        self.n, self._rows = effects.n, self.matrices.shape[1]
+        self.copies = self.n // self._rows if self._rows else 1
 
-    def lags(self, values: Array) -> list[Array]:
-        return list(self.matrices @ values)
+    def lags(self, values: Columns) -> list[Columns]:
+        return self._each(self.matrices, values)
+
+    def _each(self, matrices: Array, values: Array, *, transposed: bool = False) -> list[Array]:
+        return [by_copy((A.T if transposed else A).dot, values, self._rows) for A in matrices]
 
     def delta(self, lam: Array) -> Array:
-        return np.eye(self.matrices.shape[1]) - np.tensordot(lam, self.matrices, 1)
+        """Δ for one copy."""
+        return np.eye(self._rows) - np.tensordot(lam, self.matrices, 1)
 
     def logdet(self, lam: Array) -> float:
+        """For one copy."""
         return float(np.linalg.slogdet(self.delta(lam))[1])
 
     def multipliers(self, lam: Array) -> Array:
-        """The G_r."""
+        """The G_r for one copy."""
         return self.matrices @ np.linalg.inv(self.delta(lam))
 
-    def spillovers(self, lam: Array, vector: Array) -> Spillovers:
+    def spillovers(self, lam: Array, vector: Array) -> Array:
+        solved = by_copy(partial(np.linalg.solve, self.delta(lam)), vector, self._rows)
+        return np.column_stack(self.lags(solved))
+
+    def traces(self, lam: Array, centre: Span) -> Traces:
         G = self.multipliers(lam)
-        flat = G.reshape(len(G), -1)
-        return Spillovers(*first_traces(G), flat @ flat.T, (G @ vector).T)
-
-
-def first_traces(G: Array) -> tuple[Array, Array]:
-    """tr G_r and tr G_rG_s."""
-    return np.trace(G, axis1=1, axis2=2), np.einsum("rij,sji->rs", G, G)
+        return Traces.of(G).times(self.copies).outside(centre, partial(self._each, G))
 
 
 class SpectralFilter(JointFilter):
-    """One matrix, reduced to a core and its spectrum. Vectors are in the core's coordinates."""
+    """One matrix, reduced to a core and its spectrum. Vectors are in the core's coordinates.
 
-    def __init__(self, reduction: Reduction) -> None:
-        self.matrices, self.n = reduction.core[None], reduction.n
-        self.reduction, self.spare_values = reduction, reduction.spare_spaces
-        self.spectrum = self.determinant = reduction.spectrum
+    The reduction's first `kept` columns are the absorbed effects that it still holds.
+    """
 
-    def logdet(self, lam: Array) -> float:
-        return float(self.spectrum.logdet(lam[0]))
+    def __init__(self, reduction: Reduction, kept: int = 0, rounding: float = 0.0) -> None:
+        effects = Span(len(reduction.core)).extended(reduction.columns[:, :kept])
+        super().__init__([reduction.core], effects)
+        self.n, self.spare_values = reduction.n, reduction.spare_spaces
+        self.reduction, self.rounding = reduction, rounding
 
-    def spillovers(self, lam: Array, vector: Array) -> Spillovers:
-        core = super().spillovers(lam, vector)
-        g = (self.spectrum.values / self.spectrum.factors(lam[0])).real
-        first, second = g @ self.reduction.spare, g**2 @ self.reduction.spare
-        return Spillovers(core.g + first, core.gg + second, core.gtg + second, core.images)
+    def determinant(self, centre: Span) -> Spectrum:
+        if not centre.rank:
+            return self.reduction.spectrum
+        from exactsar.linalg.centring import centred
 
+        return centred(self.reduction, centre.basis(), self.rounding).spectrum
 
-class SparseFilter(Filter):
-    """One large sparse matrix. Nothing of size n × n is formed."""
-
-    determinant: SparseDeterminant
-
-    def __init__(self, weights: Operator) -> None:
-        self.n, self.determinant = weights.n, weights.determinant
-
-    def lags(self, values: Array) -> list[Array]:
-        return [self.determinant.matrix @ values]
-
-    def logdet(self, lam: Array) -> float:
-        return float(self.determinant.logdet(lam[0]))
-
-    def spillovers(self, lam: Array, vector: Array) -> Spillovers:
-        z, determinant = float(lam[0]), self.determinant
-        g, gg = (float(determinant.trace_g(z, power)) for power in (1, 2))
-        image = determinant.matrix @ determinant.solve(z, vector)
-        gtg = self._trace_gtg(z, max(abs(gg), determinant.radius**2))
-        return Spillovers(np.array([g]), np.array([[gg]]), np.array([[gtg]]), image[:, None])
-
-    def _trace_gtg(self, lam: float, guess: float) -> float:
-        """tr G'G is the slope at s = 0 of log det(S'S + sW'W) = log det S'S + log det(I + sG'G)."""
-        for _ in range(30):
-            step = 1e-4 / guess
-            with self.determinant.lock:
-                ends = [self.determinant.gram.factor([1, -lam, lam**2 + s]) for s in (step, -step)]
-            if ends[0] is None or ends[1] is None:
-                guess *= 1e4
-                continue
-            slope = (ends[0].logdet - ends[1].logdet) / (2 * step)
-            # No eigenvalue exceeds the trace, so the relative error is below (step·slope)²/3.
-            if step * slope < 1e-3:
-                return float(slope)
-            guess = slope
-        raise PrecisionError(f"λ = {lam:.10g} is too near an end of the space for standard errors.")
+    def traces(self, lam: Array, centre: Span) -> Traces:
+        spectrum, spare = self.reduction.spectrum, self.reduction.spare
+        g = (spectrum.values / spectrum.factors(lam[0])).real
+        core, first, second = super().traces(lam, centre), g @ spare, g**2 @ spare
+        return Traces(core.g + first, core.gg + second, core.gtg + second, core.slope + second)

@@ -15,7 +15,7 @@ from exactsar.base.types import Array
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.linalg.solve import Inverse
 from exactsar.qml.filter import SparseFilter
-from exactsar.qml.spaces import Whole
+from exactsar.qml.spaces import Space
 
 
 class Network:
@@ -51,11 +51,16 @@ class Network:
         )
 
     def _traces(self) -> tuple[Array, Array]:
-        filter_, columns = Whole(self.weights).working(np.empty((self.n, 0)))
-        if isinstance(filter_, SparseFilter):
-            g, gg = (filter_.determinant.trace_g(self.lam, power) for power in (1, 2))
+        copies = self.weights[0].copies
+        alike = all(W.copies == copies for W in self.weights)
+        parts = [W.one for W in self.weights] if alike else self.weights
+        first, times = parts[0], self.n // parts[0].n
+        if len(parts) == 1:
+            source = first.determinant if first.is_sparse else first.spectrum
+            g, gg = (times * source.trace_g(self.lam, power) for power in (1, 2))
             return g, gg[None]
-        return filter_.spillovers(self.lam, np.zeros(len(columns)))[:2]
+        filter_ = Space(parts).working(np.empty((first.n, 0)))[0]
+        return filter_.traces(self.lam, filter_.effects).times(times)[:2]
 
     def _sources(self, values: Array) -> Array:
         return np.stack([values, *(W.lag(values) for W in self.weights)], axis=-1)

@@ -12,17 +12,23 @@ import numpy as np
 
 from exactsar.base.errors import ConvergenceError, PeakWarning, warn
 from exactsar.base.types import Array
-from exactsar.qml.filter import JointFilter, first_traces
-from exactsar.qml.profile import Profile
+from exactsar.linalg.span import Span
+from exactsar.qml.filter import JointFilter
+from exactsar.qml.profile import SmallProfile
+from exactsar.qml.traces import Traces
 from exactsar.qml.search import Maximum
 
 _MOST_STEPS = 200
+# After a step this small, Newton's method has reached rounding level.
+_CONVERGED = 1e-9
 # Further starts are worth their cost only in small samples, where second peaks occur.
 _SEVERAL_STARTS_UP_TO = 300
 
 
-def maximise_jointly(profile: Profile, filter_: JointFilter, bounds: Array) -> Maximum:
-    """`bounds` has a row (low, high) for each matrix."""
+def maximise_jointly(
+    profile: SmallProfile, filter_: JointFilter, bounds: Array, copies: float
+) -> Maximum:
+    """`bounds` has a row (low, high) for each matrix. The determinant counts `copies` times."""
     sizes = np.abs(filter_.matrices).sum(axis=2).max(axis=1)
     first = np.clip(0, bounds[:, 0], bounds[:, 1])
     if not in_region(filter_, first):
@@ -30,12 +36,12 @@ def maximise_jointly(profile: Profile, filter_: JointFilter, bounds: Array) -> M
             f"The corner {first.tolist()} of the bounds, the nearest to zero, lies outside the "
             "region in which the model is not singular. Give bounds that reach into it."
         )
-    found = [_climb(profile, filter_, first, bounds)]
+    found = [_climb(profile, filter_, first, bounds, copies)]
     if filter_.n <= _SEVERAL_STARTS_UP_TO:
         for start in 0.8 * np.vstack([np.diag(1 / sizes), np.diag(-1 / sizes)]):
             start = np.clip(start, bounds[:, 0], bounds[:, 1])
             if np.abs(start) @ sizes < 1:
-                found.append(_climb(profile, filter_, start, bounds))
+                found.append(_climb(profile, filter_, start, bounds, copies))
     found.sort(key=lambda end: -end[0])
     _, best, converged = found[0]
     if not converged:
@@ -54,6 +60,30 @@ def maximise_jointly(profile: Profile, filter_: JointFilter, bounds: Array) -> M
     return Maximum(tuple(best.tolist()), bool(np.any(best[:, None] == bounds)))
 
 
+def solve_score(
+    profile: SmallProfile, filter_: JointFilter, centre: Span, lam: Array, bounds: Array
+) -> Maximum:
+    """The root of the lag model's centred score, by Newton's method from a point near it."""
+    for _ in range(_MOST_STEPS):
+        traces = filter_.traces(lam, centre)
+        score, jacobian = profile.slope(lam) - traces.g, profile.curvature(lam) - traces.slope
+        free, step = _is_free(lam, score, bounds), np.zeros_like(lam)
+        step[free] = np.linalg.solve(-jacobian[np.ix_(free, free)], score[free])
+        reach = _norm_bound(np.tensordot(step, filter_.multipliers(lam), 1))
+        lam = np.clip(lam + step / max(1, 2 * reach), bounds[:, 0], bounds[:, 1])
+        if reach < _CONVERGED:
+            return Maximum(tuple(lam.tolist()), bool(np.any(lam[:, None] == bounds)))
+    raise ConvergenceError(
+        f"The search for a root of the centred score did not converge in {_MOST_STEPS} steps; it "
+        f"stopped at {np.round(lam, 6).tolist()}. Drop a matrix, or give bounds=."
+    )
+
+
+def _is_free(lam: Array, score: Array, bounds: Array) -> Array:
+    """For each λ, whether no bound holds it."""
+    return ~((lam <= bounds[:, 0]) & (score < 0) | (lam >= bounds[:, 1]) & (score > 0))
+
+
 def in_region(filter_: JointFilter, lam: Array) -> bool:
     """Whether Δ stays non-singular on the way from zero to `lam`."""
     combined = np.tensordot(lam, filter_.matrices, 1)
@@ -64,19 +94,19 @@ def in_region(filter_: JointFilter, lam: Array) -> bool:
 
 
 def _climb(
-    profile: Profile, filter_: JointFilter, lam: Array, bounds: Array
+    profile: SmallProfile, filter_: JointFilter, lam: Array, bounds: Array, copies: float
 ) -> tuple[float, Array, bool]:
     """The height reached, its place, and whether that is a peak."""
 
     def height(point: Array) -> float:
-        return float(profile.value(point)) + filter_.logdet(point)
+        return float(profile.value(point)) + copies * filter_.logdet(point)
 
     level = height(lam)
     for _ in range(_MOST_STEPS):
         G = filter_.multipliers(lam)
-        trace, products = first_traces(G)
+        trace, products = copies * np.trace(G, axis1=1, axis2=2), copies * Traces.of(G).gg
         score, hessian = profile.slope(lam) - trace, profile.curvature(lam) - products
-        free = ~((lam <= bounds[:, 0]) & (score < 0) | (lam >= bounds[:, 1]) & (score > 0))
+        free = _is_free(lam, score, bounds)
         if not free.any():
             return level, lam, True
         step, concave = np.zeros_like(lam), False

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,25 +15,28 @@ from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.linalg.identification import require_identified
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.span import Span
 from exactsar.qml.bounds import Bounds, read_bounds, within
-from exactsar.qml.filter import Filter, JointFilter, NoFilter
-from exactsar.qml.joint_search import maximise_jointly
+from exactsar.qml.filter import Determinant, Filter, JointFilter, NoFilter
 from exactsar.qml.profile import Profile, require_residual
 from exactsar.qml.search import Maximum, maximise
 from exactsar.qml.spaces import Space
+from exactsar.qml.traces import Traces
 
 # A matrix is a combination of others when they leave less than this share of it.
 _DEPENDENT = 1e-10
 
 
 class Sample(NamedTuple):
-    """The data in the units' own coordinates, and the space that absorbed effects leave of them."""
+    """The data in the units' own coordinates, and the space with their absorbed effects."""
 
     y: Array
     X: Array
     names: Sequence[str]
     weights: Sequence[Operator]
     space: Space
+    # Whether the score is centred on X, and not on the absorbed effects alone.
+    centres_on_X: bool = False
 
 
 class Placement(NamedTuple):
@@ -42,57 +46,74 @@ class Placement(NamedTuple):
     errors: Array
 
 
+class Regression(NamedTuple):
+    """The regression at one λ: Δ_eΔ_y·y on Δ_eX = QR and on the effects, which Q is outside of."""
+
+    y: Array
+    effects: Span
+    Q: Array
+    R: Array
+
+
 class Likelihood:
-    """The likelihood of a regression with no λ. `y` and `basis` are in the filter's coordinates."""
+    """The likelihood of a regression with no λ. Its arrays are in the filter's coordinates.
+
+    `basis` spans what the effects leave of X, and `regressors` is the span of both. The score is
+    centred on `centre`, which leaves `n` dimensions.
+    """
+
+    # For a model with one λ.
+    determinant: Determinant | None = None
 
     def __init__(self, sample: Sample, placement: Placement) -> None:
-        self.sample, self.placement = sample, placement
-        self.n, self.order = sample.space.n, placement.outcome.shape[1]
-        checks.enough_units(self.n, sample.X.shape[1])
+        self.sample, self.placement, self.order = sample, placement, placement.outcome.shape[1]
+        checks.enough_units(sample.space.n, sample.X.shape[1])
         self.filter, columns = self._working(np.column_stack([sample.X, sample.y]))
-        self.y = columns[:, -1]
-        self.basis, self._R = checks.column_basis(columns[:, :-1], sample.names)
+        self.y, effects = columns[:, -1], self.filter.effects
+        self.basis, self._R = checks.column_basis(effects.outside(columns[:, :-1]), sample.names)
+        self.regressors = effects.extended(self.basis)
+        self.centre = self.regressors if sample.centres_on_X else effects
+        self.n = self.filter.n - self.centre.rank
         self._require_identified()
 
     def _working(self, columns: Array) -> tuple[Filter, Array]:
-        return NoFilter(self.n), self.sample.space.project(columns)
+        return NoFilter(self.sample.space.n, len(columns)), self.sample.space.project(columns)
 
     def _require_identified(self) -> None:
-        residuals = self.y - self.basis @ (self.basis.T @ self.y)
-        require_residual(float(np.linalg.norm(residuals)), self.y, "the regressors")
+        left = np.linalg.norm(self.regressors.project(self.y))
+        require_residual(float(left), self.sample.y, "the regressors")
 
     def maximise(self, bounds: Bounds | None) -> Maximum:
         if bounds is not None:
             raise InputError("This model has no λ to bound. Leave out bounds=.")
         return Maximum(())
 
+    def logdet(self, lam: Array) -> float:
+        """What the log-likelihood holds besides the sum of squares."""
+        return 0.0
+
     def profile_loglik(self, lam: Array) -> Array:
         raise InputError("This model has no λ, so its likelihood has no profile. Use loglik.")
 
-    def filtered(self, lam: Array) -> tuple[Array, Array, Array]:
-        """Δ_eΔ_y·y, and the QR factors of Δ_eX."""
+    def traces(self, lam: Array, centre: Span) -> Traces:
+        """`centre` is this likelihood's, after the errors' filter."""
+        return self.filter.traces(lam, centre)
+
+    def regression(self, lam: Array) -> Regression:
         on_outcome, on_errors = (part @ lam for part in self.placement)
-        y = self._filtered(on_errors, self._filtered(on_outcome, self.y))
+        delta = partial(self.filter.apply, on_errors)
+        y, effects = delta(self.filter.apply(on_outcome, self.y)), self.filter.effects
         if not on_errors.any():
-            return y, self.basis, self._R
-        Q, shear = np.linalg.qr(self._filtered(on_errors, self.basis))
-        return y, Q, shear @ self._R
-
-    def _filtered(self, lam: Array, values: Array) -> Array:
-        return values - np.tensordot(lam, self.filter.lags(values), 1) if lam.any() else values
+            return Regression(y, effects, self.basis, self._R)
+        effects = effects.image(delta)
+        Q, shear = np.linalg.qr(effects.outside(delta(self.basis)))
+        return Regression(y, effects, Q, shear @ self._R)
 
 
-class SpatialLikelihood(Likelihood):
-    """The profile of the sum of squares, plus the filter's log-determinant."""
+class SpatialLikelihood(Likelihood, ABC):
+    """The profile of the sum of squares, plus a log-determinant. A model supplies both."""
 
-    def __init__(
-        self,
-        sample: Sample,
-        placement: Placement,
-        profile: Callable[[Filter, Array, Array], Profile],
-    ) -> None:
-        super().__init__(sample, placement)
-        self.profile = profile(self.filter, self.y, self.basis)
+    profile: Profile
 
     def _working(self, columns: Array) -> tuple[Filter, Array]:
         return self.sample.space.working(columns)
@@ -103,10 +124,28 @@ class SpatialLikelihood(Likelihood):
             _require_independent(self.filter, len(self.y), sum(W.rounding for W in weights))
         for r, W in enumerate(weights):
             lag = partial(_one_lag, self.filter, r)
-            require_identified(lag, self.basis, self.filter.spare_values, W.rounding)
+            require_identified(lag, self.regressors, self.filter.spare_values, W.rounding)
+
+    @cached_property
+    def joint(self) -> JointFilter:
+        """The filter of a model with several matrices."""
+        assert isinstance(self.filter, JointFilter)
+        return self.filter
+
+    @abstractmethod
+    def _search_jointly(self, limits: Array) -> Maximum: ...
+
+    @abstractmethod
+    def _joint_logdet(self, lam: Array) -> float: ...
 
     def maximise(self, bounds: Bounds | None) -> Maximum:
-        found = self._search(read_bounds(bounds, self.order))
+        limits, determinant = read_bounds(bounds, self.order), self.determinant
+        if determinant is None:
+            found = self._search_jointly(limits)
+        else:
+            low, high = within(limits[0], determinant.parameter_space)
+            found = maximise(self.profile, determinant, (low, high))
+            _warn_of_peaks([z for z in found.peaks if low < z < high])
         if found.on_bound:
             warn(
                 f"The estimate of λ, {listing(found.lam)}, lies on a bound, so its standard error "
@@ -115,35 +154,32 @@ class SpatialLikelihood(Likelihood):
             )
         return found
 
-    def _search(self, limits: Array) -> Maximum:
-        determinant = self.filter.determinant
-        if determinant is None:
-            assert isinstance(self.filter, JointFilter)
-            return maximise_jointly(self.profile, self.filter, limits)
-        low, high = within(limits[0], determinant.parameter_space)
-        found = maximise(self.profile, determinant, (low, high))
-        peaks = [round(z, 6) for z in found.peaks if low < z < high]
-        if len(peaks) > 1:
-            warn(
-                f"The likelihood has several peaks for these data, at λ = {listing(peaks)}. The "
-                "estimate is the highest.",
-                PeakWarning,
-            )
-        return found
+    def logdet(self, lam: Array) -> float:
+        if self.determinant is None:
+            return self._joint_logdet(lam) - self.profile.log_volume(lam)
+        return float(self.determinant.logdet(lam[0])) - self.profile.log_volume(lam)
 
     def profile_loglik(self, lam: Array) -> Array:
-        determinant = self.filter.determinant
-        if determinant is not None:
+        if self.determinant is not None:
             for value in (lam.min(), lam.max()):
-                checks.inside("lam", value, determinant.parameter_space)
-            return self.profile.value(lam[..., None]) + determinant.logdet(lam)
+                checks.inside("lam", value, self.determinant.parameter_space)
+            return self.profile.value(lam[..., None]) + self.determinant.logdet(lam)
         if lam.shape[-1:] != (self.order,):
             raise InputError(f"This model has {self.order} λs. Give that many for each point.")
-        return self.profile.value(lam) + np.apply_along_axis(self.filter.logdet, -1, lam)
+        return self.profile.value(lam) + np.apply_along_axis(self._joint_logdet, -1, lam)
 
 
 def _one_lag(filter_: Filter, r: int, values: Array) -> Array:
     return filter_.lags(values)[r]
+
+
+def _warn_of_peaks(peaks: list[float]) -> None:
+    if len(peaks) > 1:
+        warn(
+            f"The likelihood has several peaks for these data, at λ = "
+            f"{listing(round(z, 6) for z in peaks)}. The estimate is the highest.",
+            PeakWarning,
+        )
 
 
 def _require_independent(filter_: Filter, rows: int, rounding: float) -> None:

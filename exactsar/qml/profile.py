@@ -15,15 +15,36 @@ _PERFECT = 1e-12
 
 
 class Profile(ABC):
-    """−(n/2)(1 + log(2π·e'e/n)), for e the residuals at λ: the likelihood less its determinant.
+    """The likelihood less its determinant: −(n/2)(1 + log(2π·e'e/n)), for e the residuals at λ.
 
-    One QR factorisation shrinks the data to a few rows, so no evaluation depends on n. `lam` has
-    the matrices along its last axis, and the methods broadcast over the others.
+    `lam` has the matrices along its last axis, and the methods broadcast over the others.
     """
 
     n: int
     # Whether e'e is quadratic in λ, which the condition for a single peak needs.
-    is_quadratic: bool
+    is_quadratic = False
+
+    @abstractmethod
+    def value(self, lam: Array) -> Array: ...
+
+    @abstractmethod
+    def slope(self, lam: Array) -> Array:
+        """The gradient of `value`."""
+
+    def sketch(self, z: Array) -> tuple[Array, Array]:
+        """For one matrix, `value` and `slope` on a fine grid. They may be rough."""
+        return self.value(z[:, None]), self.slope(z[:, None])[:, 0]
+
+    def log_volume(self, lam: Array) -> float:
+        """What a restricted likelihood has taken from `value`, at one point."""
+        return 0.0
+
+    def _of_squares(self, squares: Array) -> Array:
+        return -self.n / 2 * (1 + np.log(2 * math.pi * squares / self.n))
+
+
+class SmallProfile(Profile):
+    """One QR factorisation has shrunk the data to a few rows, so no evaluation depends on n."""
 
     @abstractmethod
     def parts(self, lam: Array) -> tuple[Array, Array]:
@@ -34,18 +55,16 @@ class Profile(ABC):
         return np.asarray(lags.T @ lags)
 
     def value(self, lam: Array) -> Array:
-        squares = (self.parts(lam)[0] ** 2).sum(axis=-1)
-        return -self.n / 2 * (1 + np.log(2 * math.pi * squares / self.n))
+        return self._of_squares((self.parts(lam)[0] ** 2).sum(axis=-1))
 
     def slope(self, lam: Array) -> Array:
-        """The gradient of `value`."""
         residuals, lags = self.parts(lam)
         squares = (residuals**2).sum(axis=-1, keepdims=True)
         return np.asarray(self.n * (residuals[..., None, :] @ lags)[..., 0, :] / squares)
 
     def curvature(self, lam: Array) -> Array:
         """The Hessian of `value` at one point."""
-        (residuals, lags), slope = self.parts(lam), self.slope(lam)
+        (residuals, lags), slope = self.parts(lam), SmallProfile.slope(self, lam)
         bend = self.half_hessian(lam, residuals, lags) / (residuals @ residuals)
         return np.asarray(2 * np.outer(slope, slope) / self.n - self.n * bend)
 

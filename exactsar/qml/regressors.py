@@ -40,19 +40,28 @@ class Regressors:
         return np.column_stack(columns) if columns else X[:, :0]
 
 
-def choose(
-    X: Array, names: Sequence[str], weights: Sequence[Operator], lagged: Lagged, space: Space
-) -> Regressors:
-    """`lagged` is None for no lags, True for all, or names."""
+def constant_columns(X: Array) -> frozenset[int]:
     alike = np.flatnonzero((X[:1] == X[-1:]).all(axis=0) & (X[0] != 0)).tolist()
-    constants = frozenset(j for j in alike if np.all(X[:, j] == X[0, j]))
-    own, notes = list(range(len(names))), []
+    return frozenset(j for j in alike if np.all(X[:, j] == X[0, j]))
+
+
+def choose(
+    X: Array,
+    names: Sequence[str],
+    lagged: Lagged,
+    space: Space,
+    constants: frozenset[int] | None = None,
+) -> Regressors:
+    """`constants` are the columns that were so before X was scaled, if it was."""
+    constants = constant_columns(X) if constants is None else constants
+    weights, own, notes = space.weights, list(range(len(names))), []
     if space.n < len(X):
-        own = [j for j in own if j not in constants]
+        absorbed = [j for j in constants if _vanishes(space.project(X[:, j]), X[:, j])]
+        own = [j for j in own if j not in absorbed]
         # The dummies are known exactly, but their lags only as well as W is.
         doubt = _COLLINEAR + sum(W.rounding for W in weights) if space.beyond_dummies else 0.0
         _require_variation(space.project(X[:, own]), X[:, own], [names[j] for j in own], doubt)
-        if constants:
+        if absorbed:
             notes.append("The intercept is one of the absorbed effects.")
     sources: list[tuple[int, int | None]] = [(j, None) for j in own]
     if lagged is not None:
@@ -126,6 +135,10 @@ def _keeps_level(W: Operator, basis: Array) -> bool:
     return bool(np.linalg.norm(outside(basis, W.lag(ones))) <= np.linalg.norm(W.noise @ ones))
 
 
+def _vanishes(within: Array, column: Array) -> bool:
+    return bool(np.linalg.norm(within) <= _COLLINEAR * np.linalg.norm(column))
+
+
 def _require_variation(within: Array, X: Array, names: Sequence[str], doubt: float) -> None:
     floor = 1e-12 * np.linalg.norm(X, axis=0)
     if doubt:
@@ -134,8 +147,8 @@ def _require_variation(within: Array, X: Array, names: Sequence[str], doubt: flo
     if gone.any():
         raise InputError(
             f"The regressor {listing(compress(names, gone))} is constant within the absorbed "
-            f"groups{', or a spatial lag of their dummies' if doubt else ''}, so the effects leave "
-            "nothing of it. Remove it."
+            f"groups, or a combination of the effects{' or their spatial lags' if doubt else ''}, "
+            "so they leave nothing of it. Remove it, or absorb fewer effects."
         )
 
 

@@ -15,11 +15,13 @@ from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.linalg.spectrum import Spectrum
 from exactsar.qml.profile import Profile
+from exactsar.qml.filter import Determinant
 
 if TYPE_CHECKING:
-    from exactsar.linalg.determinant import SparseDeterminant
+    from exactsar.linalg.sparse_centring import CentredDeterminant
 
 
+_SKETCH_GRID = np.linspace(-11.5, 11.5, 921)
 Score: TypeAlias = Callable[[float | Array], Array]
 
 
@@ -36,7 +38,7 @@ class Maximum(Stored, kind="maximum"):
 
 
 def maximise(
-    profile: Profile, determinant: Spectrum | SparseDeterminant, bounds: tuple[float, float]
+    profile: Profile, determinant: Determinant, bounds: tuple[float, float]
 ) -> Maximum:
     """`bounds` lies within the closure of the parameter space."""
 
@@ -85,13 +87,14 @@ def _scan(
 
 
 def _refine_sketch(
-    score: Score, profile: Profile, determinant: SparseDeterminant
+    score: Score, profile: Profile, determinant: CentredDeterminant
 ) -> tuple[list[float], dict[float, float]]:
     """Find the peaks of a rough likelihood, and walk from each to the true one nearby."""
-    grid, logdet, trace = determinant.sketch()
-    rising: Array = np.r_[True, profile.slope(grid[:, None])[:, 0] > trace, False]
+    grid = determinant.line.to_lam(_SKETCH_GRID)
+    height, slope = np.add(determinant.sketch(grid), profile.sketch(grid))
+    rising: Array = np.r_[True, slope > 0, False]
     cells = np.flatnonzero(rising[:-1] & ~rising[1:]).clip(max=len(grid) - 1)
-    starts = grid[cells[np.argsort(-profile.value(grid[cells, None]) - logdet[cells])]]
+    starts = grid[cells[np.argsort(-height[cells])]]
     has_one_peak = determinant.is_real and profile.is_quadratic
     peaks: list[float] = []
     ends: dict[float, float] = {}
@@ -101,7 +104,7 @@ def _refine_sketch(
         direction, step = (1 if score(z) > 0 else -1), 0.02
         while True:
             beyond = float(determinant.line.to_lam(determinant.line.to_t(z) + direction * step))
-            if abs(determinant.line.to_t(beyond)) > 26:
+            if abs(determinant.line.to_t(beyond)) > determinant.furthest:
                 ends[determinant.parameter_space[direction > 0]] = z
                 break
             if direction * score(beyond) <= 0:
@@ -114,7 +117,7 @@ def _refine_sketch(
 
 
 def _climbs_to_a_peak(
-    start: float, peaks: list[float], profile: Profile, determinant: SparseDeterminant
+    start: float, peaks: list[float], profile: Profile, determinant: CentredDeterminant
 ) -> bool:
     """Whether the likelihood rises all the way from `start` to the nearest of the known peaks.
 

@@ -15,7 +15,7 @@ from exactsar.qml.filter import JointFilter
 from exactsar.qml.joint_search import in_region
 from exactsar.qml.models import ModelName, model_named, with_lagged_regressors
 from exactsar.qml.models.model import Model
-from exactsar.qml.spaces import Whole
+from exactsar.qml.spaces import Space
 from exactsar.weights.foreign import as_links, is_several
 
 
@@ -77,7 +77,7 @@ def _read_lam(lam: Any, matrices: list[Operator], model: Model) -> Array:
         return lams
     reach = np.abs(lams) @ [abs(W.matrix).sum(axis=1) for W in matrices]
     if reach.max() >= 1:
-        filter_ = Whole(matrices).working(np.empty((matrices[0].n, 0)))[0]
+        filter_ = Space(matrices).working(np.empty((matrices[0].n, 0)))[0]
         if isinstance(filter_, JointFilter) and not in_region(filter_, lams):
             raise InputError(
                 f"lam={lams.tolist()} is outside the parameter space: the model turns singular on "

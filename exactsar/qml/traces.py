@@ -1,0 +1,56 @@
+"""The traces of G_r = W_rΔ⁻¹ that the information needs, with M projecting off a span."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from exactsar.base.types import Array
+from exactsar.linalg.span import Span
+
+
+class Multipliers(Protocol):
+    def __call__(self, values: Array, *, transposed: bool = False) -> list[Array]:
+        """Each G_r, or its transpose, times some columns."""
+
+
+class Traces(NamedTuple):
+    """tr MG_r, tr MG_rMG_s, tr MG_r'MG_s, and tr MG_rG_s, which is the slope of the first."""
+
+    g: Array
+    gg: Array
+    gtg: Array
+    slope: Array
+
+    @classmethod
+    def of(cls, G: Array) -> Traces:
+        """From the dense G_r, with M = I."""
+        gg = np.einsum("rij,sji->rs", G, G)
+        return cls(np.trace(G, axis1=1, axis2=2), gg, np.einsum("rij,sij->rs", G, G), gg)
+
+    def times(self, copies: int) -> Traces:
+        return Traces(*(copies * part for part in self))
+
+    def outside(self, centre: Span, multiply: Multipliers) -> Traces:
+        """With the span's dense levels projected off too. A sparse one must be so already."""
+        g, gg, gtg, slope = self
+        for place, level in enumerate(centre.levels):
+            if level.is_sparse:
+                continue
+            C, copies = level.columns, centre.n // level.rows
+            right, left = np.array(multiply(C)), np.array(multiply(C, transposed=True))
+            slope = slope - copies * _products(left, right)
+            earlier = Span(centre.n, centre.levels[:place])
+            right, left = (np.array([earlier.project(v) for v in part]) for part in (right, left))
+            inner, crossed = C.T @ right, _products(left, right)
+            g = g - copies * np.trace(inner, axis1=1, axis2=2)
+            gg = gg - copies * (crossed + crossed.T - _products(inner.swapaxes(1, 2), inner))
+            lost = _products(right, right) + _products(left, left) - _products(inner, inner)
+            gtg = gtg - copies * lost
+        return Traces(g, gg, gtg, slope)
+
+
+def _products(A: Array, B: Array) -> Array:
+    """tr A_r'B_s."""
+    return np.asarray(np.einsum("rij,sij->rs", A, B))
