@@ -24,6 +24,7 @@ _KINDS = {
     "blocks": "weights.block_links:BlockLinks",
     "pattern": "weights.patterns:Pattern",
     "lattice": "weights.lattices:LatticeLinks",
+    "panel": "weights.panels:PanelLinks",
     "scaling": "weights.scaling:Scaling",
     "fit": "fitting.result:restore_fit",
     "options": "fitting.options:Options",

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,6 +13,7 @@ from scipy.special import ndtri
 from exactsar.base import checks
 from exactsar.base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
 from exactsar.base.stored import Stored
+from exactsar.base.types import Real
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
 from exactsar.linalg.reduction import Reduction
@@ -75,6 +75,22 @@ def log_pvalue(outcome: Outcome, alternative: str) -> float:
     return outcome.log_greater if alternative == "greater" else outcome.log_less
 
 
+def dense_reduction(likelihood: Likelihood, *, centred: bool) -> Reduction:
+    """W with the effects, X and y for columns, and if `centred` with the score's own spectrum."""
+    filter_ = likelihood.filter
+    if isinstance(filter_, SpectralFilter):
+        spectrum = likelihood.determinant if centred else filter_.reduction.spectrum
+        assert isinstance(spectrum, Spectrum)
+        return replace(filter_.reduction, spectrum=spectrum)
+    from exactsar.linalg import centring
+    from exactsar.qml.sparse_filter import SparseFilter
+
+    assert isinstance(filter_, SparseFilter)
+    reduction = filter_.W.reduce(np.column_stack([likelihood.regressors.basis(), likelihood.y]))
+    centre = reduction.columns[:, : likelihood.centre.rank if centred else 0]
+    return centring.centred(reduction, centre, filter_.W.rounding)
+
+
 class ExactInference:
     """For a model with one weights matrix. `spread` is the rough standard error of λ̂."""
 
@@ -94,7 +110,8 @@ class ExactInference:
 
     def _choose_peak(self, peaks: tuple[float, ...]) -> None:
         """T: the peak in J if there is one, and otherwise the highest."""
-        determinant: Any = self._likelihood.filter.determinant
+        determinant = self._likelihood.determinant
+        assert determinant is not None
         if isinstance(determinant, Spectrum):
             start = determinant.single_peak_from
         else:
@@ -112,7 +129,7 @@ class ExactInference:
                 PeakWarning,
             )
 
-    def test(self, lam0: Any, alternative: str, seed: int) -> ExactTest:
+    def test(self, lam0: Real, alternative: str, seed: int) -> ExactTest:
         lam0 = checks.inside("lam0", lam0, self._space)
         checks.choice("alternative", alternative, checks.ALTERNATIVES)
         tested = self._tested
@@ -127,7 +144,7 @@ class ExactInference:
         error = math.sqrt(tail * (1 - tail) / DRAWS) * (2 if alternative == "two-sided" else 1)
         return ExactTest(*known, method="simulation", standard_error=error)
 
-    def interval(self, level: Any, seed: int) -> Interval:
+    def interval(self, level: Real, seed: int) -> Interval:
         level = checks.probability("level", level)
         tail = (1 - level) / 2
         if self.simulated and tail * DRAWS < 4:
@@ -188,10 +205,7 @@ class ExactInference:
 
     @cached_property
     def _reduction(self) -> Reduction:
-        model = self._likelihood
-        if isinstance(model.filter, SpectralFilter):
-            return model.filter.reduction
-        return model.sample.weights[0].reduce(np.column_stack([model.basis, model.y]))
+        return dense_reduction(self._likelihood, centred=self._of_estimate)
 
     @property
     def _is_dense(self) -> bool:
@@ -199,21 +213,19 @@ class ExactInference:
 
     @cached_property
     def _exact_pivot(self) -> Pivot:
-        if not self._is_dense:
-            return self._sparse_pivot(for_roots=False)
-        if not self._of_estimate:
-            return ErrorPivot(self._reduction)
-        return LagPivot(self._reduction, self.estimate)
+        return self._dense_pivot() if self._is_dense else self._sparse_pivot(for_roots=False)
+
+    def _dense_pivot(self) -> Pivot:
+        if self._of_estimate:
+            return LagPivot(self._reduction, self.estimate)
+        return ErrorPivot(self._reduction)
 
     def _sparse_pivot(self, *, for_roots: bool) -> Pivot:
         from exactsar.inference import sparse_pivots as sparse
 
-        model = self._likelihood
         kind = sparse.SparseLagPivot if self._of_estimate else sparse.SparseErrorPivot
         accuracy = sparse.ROOT_ACCURACY if for_roots else sparse.TEST_ACCURACY
-        return kind(
-            model.sample.weights[0], model.basis, model.y, self.estimate, self._spread, accuracy
-        )
+        return kind(self._likelihood, self.estimate, self._spread, accuracy, self._dense_pivot)
 
     @cached_property
     def _has_two_eigenvalues(self) -> bool:

@@ -18,9 +18,8 @@ from exactsar.laws.process import Process
 from exactsar.laws.sampling import Statistics
 from exactsar.laws.score_form import INVARIANT
 from exactsar.laws.sparse_form import (
-    SparseForm,
+    WholeForm,
     invert,
-    regressor_span,
     require_conditioned,
 )
 from exactsar.linalg.identification import require_identified

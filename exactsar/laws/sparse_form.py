@@ -1,12 +1,12 @@
 """The score form of a large sparse W, through determinants in place of eigenvalues.
 
-In terms of x = S_λ⁻¹t the form is x'Bx, with B = sym[S_z'M(W − ḡS_z)]. So I − sA is congruent to
-S_λ'S_λ − sB: a sparse matrix on one fixed pattern, plus a matrix of rank 2k.
+In terms of x = S_λ⁻¹t the form is x'Bx, with B = sym(L'MR), L = S_z and R = W − ḡS_z. So I − sA is
+congruent to P(s) = S_λ'S_λ − sB: a sparse matrix on one fixed pattern, plus one of low rank.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -15,24 +15,27 @@ from exactsar.base.types import Array
 from exactsar.laws.conditioning import lost_digits
 from exactsar.linalg import routes
 from exactsar.linalg.determinant import SparseDeterminant
+from exactsar.linalg.factor import Factor
+from exactsar.linalg.operator import Operator
+from exactsar.linalg.restricted import Restricted
+from exactsar.linalg.span import Span
+from exactsar.linalg.updates import updated
 from exactsar.quadform.generating import Cumulant, Inversion
 
 # One probe can understate the norm that it estimates.
 _PROBE_MARGIN = 10
+# With n units, a series through seven values of K errs by about this over n^(5/2).
+_SEVEN_NODES = 4e3
+# How far above the real axis a point stands in for a real one, as a share of its size.
+_JUST_ABOVE = 1e-12
 
 
-def invert(
-    K: Cumulant, determinant: SparseDeterminant, guess: float, width: float, tolerance: float
-) -> Inversion:
-    """`guess` and `width` are on the scale of λ. K is that of half the score, so both double.
-
-    The larger the sample, the nearer K is to a parabola: the error of 7 nodes falls like n^(−5/2).
-    """
-    n = determinant.n
-    nodes = 7 if 4e3 / n**2.5 < tolerance else 9
+def invert(K: Cumulant, W: Operator, guess: float, width: float, tolerance: float) -> Inversion:
+    """`guess` and `width` are on the scale of λ. K is that of half the score, so both double."""
+    nodes = 7 if _SEVEN_NODES / W.n**2.5 < tolerance else 9
     inversion = Inversion(K, 2 * guess, 2 * width, tolerance, nodes)
-    inversion.series_only = routes.has_dense_fallback(n) and routes.dense_beats_the_path(
-        n, determinant.gram.work
+    inversion.series_only = routes.has_dense_fallback(W.n) and routes.dense_beats_the_path(
+        W.n, W.one.determinant.gram.work
     )
     return inversion
 
@@ -53,99 +56,104 @@ def require_conditioned(determinant: SparseDeterminant, lam: float, tolerance: f
         raise lost_digits(lam, "Use a λ nearer zero.")
 
 
-def regressor_span(determinant: SparseDeterminant, Q: Array) -> Array:
-    """An orthonormal basis of [Q, W'Q], where the low-rank part of every score form lies."""
-    return np.linalg.qr(np.hstack([Q, determinant.matrix.T @ Q]))[0]
-
-
-class SparseForm:
-    """A(z, λ) with the mean ḡ given. `Q` is the basis in M, and `span` holds Q and W'Q.
-
-    `mean` is a vector m in the space of t. With `constraint`, an orthonormal basis whose image
-    under S_λ' lies in `span`, the form is restricted to the complement of that basis.
-    """
+class SparseForm(ABC):
+    """A(z, λ) with ḡ given, and with M that projects off `regressors`. `m` is a vector t."""
 
     def __init__(
         self,
-        determinant: SparseDeterminant,
+        W: Operator,
         z: float,
         mean_g: float,
         lam: float,
-        Q: Array,
-        span: Array,
-        mean: Array | None = None,
-        constraint: Array | None = None,
+        regressors: Span,
+        m: Array | None = None,
     ) -> None:
-        self._determinant, self._lam, W = determinant, lam, determinant.matrix
-        alpha = 1 + z * mean_g
-        self._sparse = np.array([-mean_g, (alpha + z * mean_g) / 2, -z * alpha])
-        self.at_mean, pull = 0.0, np.zeros(determinant.n)
-        if mean is not None and mean.any():
-            x = determinant.solve(lam, mean)
-            left, right = (
-                v - Q @ (Q.T @ v) for v in (x - z * (W @ x), alpha * (W @ x) - mean_g * x)
-            )
-            self.at_mean = float(left @ right)
-            pull = (right - mean_g * left + W.T @ (alpha * left - z * right)) / 2
-            span = _extended(span, pull)
-        self._span, self._pull = np.asfortranarray(span), span.T @ pull
-        lagged_span = (W @ span).T
-        own, lagged = span.T @ Q, lagged_span @ Q
-        half = (own - z * lagged) @ (alpha * lagged - mean_g * own).T
-        self._low_rank = (half + half.T) / 2
-        self._offset = 2 * determinant.factorised_logdet(lam)
-        self._free = np.eye(span.shape[1])
-        if constraint is not None and constraint.size:
-            turn, R = np.linalg.qr((span.T - lam * lagged_span) @ constraint, mode="complete")
-            self._free = turn[:, constraint.shape[1] :]
-            self._offset -= 2 * np.log(np.abs(np.diag(R))).sum()
+        self._W, self._lam, self._regressors = W, lam, regressors
+        self._lock, self._gram = W.one.determinant.lock, Restricted(W, lam, self._constraint)
+        # L and R as (a, b) in aI + bW, and sym(L'R) on the pencil's three matrices.
+        self._L, self._R = L, R = np.array([1, -z]), np.array([-mean_g, 1 + z * mean_g])
+        self._B = np.array([L[0] * R[0], (L[0] * R[1] + L[1] * R[0]) / 2, L[1] * R[1]])
+        self._xBx, self._Bx = 0.0, None
+        if m is not None and m.any():
+            x = W.one.determinant.solve(lam, m)
+            MLx, MRx = (regressors.project(self._times(part, x)) for part in (L, R))
+            self._xBx = float(MLx @ MRx)
+            self._Bx = (self._times(L, MRx, True) + self._times(R, MLx, True)) / 2
 
-    def parts(self, s: Any) -> tuple[Any, Any] | None:
+    @property
+    @abstractmethod
+    def _constraint(self) -> Span:
+        """The span to which t is orthogonal."""
+
+    @abstractmethod
+    def _factor(self, turn: complex, s: complex) -> Factor | None:
+        """Of turn·P(s), with its log-determinant that of the form in t."""
+
+    def _times(self, line: Array, values: Array, transposed: bool = False) -> Array:
+        return np.asarray(line[0] * values + line[1] * self._W.lag(values, transposed=transposed))
+
+    def _sparse_part(self, turn: complex, s: complex) -> list[complex]:
+        return list((turn * (self._gram.identity - s * self._B)).tolist())
+
+    def parts(self, s: complex) -> tuple[complex, complex] | None:
         """log det(I − sA), and s·m'Am + s²(Am)'(I − sA)⁻¹Am; None for a real s outside the domain.
 
         For s in the upper half-plane, the matrix times `turn` has a positive definite real part.
         That makes pivoting needless, and fixes the branch of the logarithm.
         """
         turn = 1j * s.conjugate() / abs(s) if s.imag > 0 else 1.0
-        with self._determinant.lock:
-            base = np.array([1, -self._lam, self._lam**2])
-            factor = self._determinant.gram.factor((turn * (base - s * self._sparse)).tolist())
+        with self._lock:
+            factor = self._factor(turn, s if s.imag else s.real)
             if factor is None:
-                return self._from_above(s) if self._span.size and not s.imag else None
-            size = self._determinant.n - self._free.shape[0] + self._free.shape[1]
-            logdet = factor.logdet - self._offset - size * np.log(turn)
-            if not self._span.size:
-                return logdet, 0.0
-            inner = factor.inverse_on(self._span)
-        # The Schur complement on the span. Like `inner`, it has a positive definite real part.
-        outer = self._free.T @ (np.linalg.inv(inner) + turn * s * self._low_rank) @ self._free
-        values = np.concatenate([np.linalg.eigvals(inner), np.linalg.eigvals(outer)])
-        if not s.imag and values.real.min() <= 0:
-            return None
-        pull = self._free.T @ self._pull
-        small = np.log(values if isinstance(s, complex) else values.real).sum()
-        shift = s * self.at_mean + s * s * turn * (pull @ np.linalg.solve(outer, pull))
-        return logdet + small, shift
+                return None if s.imag else self._from_above(s.real)
+            solved = 0.0 if self._Bx is None else self._Bx @ factor.solve(self._Bx)
+        logdet = factor.logdet - self._gram.dimension * np.log(turn)
+        return logdet, s * self._xBx + s * s * turn * solved
 
-    def _from_above(self, s: float) -> tuple[Any, Any] | None:
+    def _from_above(self, s: float) -> tuple[complex, complex] | None:
         """The regressors can extend the domain past where the sparse part alone is definite.
 
         Just above the axis, each eigenvalue of A that s has passed adds π to the logarithm's phase.
         """
-        parts = self.parts(complex(s.real, 1e-12 * abs(s)))
+        if not self._regressors.rank or self._regressors.is_sparse:
+            return None
+        parts = self.parts(complex(s, _JUST_ABOVE * abs(s)))
         if parts is None or abs(parts[0].imag) > 1:
             return None
         return parts[0].real, parts[1].real
 
-    def gaussian_cumulant(self, s: Any) -> Any:
+    def gaussian_cumulant(self, s: complex) -> complex | None:
         """K(s) of t'At/2 for t normal with mean m and unit variance."""
         parts = self.parts(s)
         return None if parts is None else (parts[1] - parts[0]) / 2
 
 
-def _extended(basis: Array, vector: Array) -> Array:
-    length = np.linalg.norm(vector)
-    for _ in range(2):
-        vector = vector - basis @ (basis.T @ vector)
-    left = np.linalg.norm(vector)
-    return np.column_stack([basis, vector / left]) if left > 1e-13 * length else basis
+class WholeForm(SparseForm):
+    """For every t. With Q a basis of X, M adds sym(L'QQ'R), a difference of two squares."""
+
+    @property
+    def _constraint(self) -> Span:
+        return Span(self._W.n)
+
+    def _factor(self, turn: complex, s: complex) -> Factor | None:
+        factor, Q = self._gram.factor(self._sparse_part(turn, s)), self._regressors.basis()
+        # The square that adds comes first, so that the matrix stays definite on the way.
+        for sign in (1, -1) if s.real > 0 else (-1, 1):
+            U = self._times(self._L + sign * self._R, Q, True)
+            factor = updated(factor, U, sign * turn * s / 4)
+        return factor
+
+
+class ResidualForm(SparseForm):
+    """For the t that are orthogonal to the regressors, to which m is added.
+
+    There PS_λx = 0, so that PLx and PRx are both multiples of PWx.
+    """
+
+    @property
+    def _constraint(self) -> Span:
+        return self._regressors
+
+    def _factor(self, turn: complex, s: complex) -> Factor | None:
+        along = float((self._L @ [self._lam, 1]) * (self._R @ [self._lam, 1]))
+        return self._gram.factor(self._sparse_part(turn, s), turn * s * along)

@@ -75,6 +75,13 @@ class Links(Stored):
         alone = np.flatnonzero(self.operator.neighbour_counts == 0).tolist()
         return tuple(alone if self.labels is None else (self.labels[i] for i in alone))
 
+    def name_units(self, mask: Array) -> str:
+        """Some of the units, for a message."""
+        places = np.flatnonzero(mask).tolist()
+        if self.labels is None:
+            return f"at position {listing(places)}, counting from 0"
+        return listing(self.labels[i] for i in places)
+
     def describe(self) -> str:
         W = self.operator
         return (

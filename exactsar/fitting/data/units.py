@@ -84,7 +84,7 @@ class Units:
             else f"which was scaled again ({'; '.join(scalings)})"
         )
         note = (
-            f"{gone.sum():,} unit(s) with {cause} ({_name_units(first, gone)}) were dropped "
+            f"{gone.sum():,} unit(s) with {cause} ({first.name_units(gone)}) were dropped "
             f"from the data and from W, {rescaled}."
         )
         kept = np.zeros((self.rows >= 0).sum() if self.kept is None else len(self.kept), bool)
@@ -99,7 +99,7 @@ class Units:
                 which = f" in matrix {number}" if len(self.weights) > 1 else ""
                 own = " and an intercept of their own" if on_islands == "intercept" else ""
                 notes.append(
-                    f"{alone.sum():,} unit(s) have no neighbours{which} ({_name_units(W, alone)}). "
+                    f"{alone.sum():,} unit(s) have no neighbours{which} ({W.name_units(alone)}). "
                     f"These islands stay in the data, with a spatial lag of zero{own}."
                 )
                 if on_islands == "keep":
@@ -143,13 +143,6 @@ def _in_order(match: Match, first: Match, rows: Array) -> Links:
     return rearranged(match.weights, np.argsort(rows)[own], first.weights.ids)
 
 
-def _name_units(weights: Links, mask: Array) -> str:
-    places = np.flatnonzero(mask).tolist()
-    if weights.labels is None:
-        return f"at position {listing(places)}, counting from 0"
-    return listing(weights.labels[i] for i in places)
-
-
 def incomplete(
     used: dict[Any, pd.Series], advice: str | None, match: Match | None = None
 ) -> Array | None:
@@ -163,5 +156,5 @@ def incomplete(
     for name, mask in gaps.items():
         places.append(f"{name!r} in {columns.name_rows(used[name].index, mask)}")
         if match is not None and match.column is not None and match.rows is not None:
-            places[-1] += f" (id {_name_units(match.weights, mask[match.rows])})"
+            places[-1] += f" (id {match.weights.name_units(mask[match.rows])})"
     raise InputError(f"There are missing values: {'; '.join(places[:8])}. {advice}")
