@@ -61,7 +61,9 @@ def _design(state: State) -> object:
 
 
 def _fit(state: State) -> object:
-    return restore_fit(state["design"], Options(**state["options"]), Maximum(**state["maximum"]))
+    # Version 1 had no other way to absorb effects.
+    options = Options(**state["options"], elimination="invariant")
+    return restore_fit(state["design"], options, Maximum(**state["maximum"]))
 
 
 def _from_inputs(kind: str) -> type:

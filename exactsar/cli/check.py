@@ -8,7 +8,8 @@ from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning, quietly
 from exactsar.base.parallel import workers
 from exactsar.cli import inputs
-from exactsar.fitting.data.design import Design, build_design
+from exactsar.fitting.data.building import build_design
+from exactsar.fitting.data.design import Design
 from exactsar.plots import canvas
 from exactsar.plots.panels import panels
 from exactsar.qml.models import WITH_ONE_LAM

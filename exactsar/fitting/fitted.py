@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from exactsar.base.checks import finite, probability
-from exactsar.base.errors import InputError, InputWarning, listing, warn
-from exactsar.base.types import Array
+from exactsar.base.errors import ConvergenceError, InputError, listing, quietly
+from exactsar.base.types import Array, ArrayLike
+from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.options import Options
 from exactsar.inference.exact import ExactInference, Interval
@@ -21,7 +22,9 @@ from exactsar.qml.covariance import COVARIANCES
 from exactsar.qml.estimate import Estimate
 from exactsar.qml.estimators import ESTIMATORS
 from exactsar.qml.impacts import Network
-from exactsar.qml.likelihood import Sample
+from exactsar.qml.likelihood import Likelihood
+from exactsar.fitting.samples import sample_of
+from exactsar.linalg import routes
 from exactsar.qml.models import MODELS
 from exactsar.qml.search import Maximum
 from exactsar.qml.spaces import space_for
@@ -31,37 +34,64 @@ class Fitted:
     """A model fitted to a design. `values` is (β, λ, σ²). A stored `maximum` saves the search."""
 
     def __init__(self, design: Design, options: Options, maximum: Maximum | None = None) -> None:
-        self.design, self.options, self.model = design, options, MODELS[options.model]
+        self.design, self.options = design, options
+        self.model, self.estimator = MODELS[options.model], ESTIMATORS[options.estimator]
+        # In the units' own scale. Those of `sample` are for y over its standard deviations.
         self.weights = [W.operator for W in design.weights]
-        self.notes = list(design.notes)
-        self.sample = self._sample()
-        self.likelihood = self.model.likelihood(self.sample)
+        self.regressors, self.sample, notes = sample_of(design, options)
+        self.notes = [*design.notes, *notes]
+        self.likelihood, self.maximum = self._maximised(maximum)
         self.k, self.order = self.sample.X.shape[1], self.likelihood.order
-        if self.order and not design.effects:
+        if self.order and not (design.effects or self.sample.centres_on_X):
             caution = regressors.warn_of_group_dummies(self.sample.X, self.weights[0])
             self.notes += filter(None, [caution])
-        estimator = ESTIMATORS[options.estimator]
-        self.maximum = maximum or estimator.find(self.likelihood, options.bounds)
         self.estimate = Estimate(self.likelihood, self.maximum.lam)
         self.covariance, self.covariance_notes = COVARIANCES[options.cov](self.estimate)
         self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
         self.errors = np.sqrt(self.covariance.diagonal())
 
-    def _sample(self) -> Sample:
-        design, weights = self.design, self.weights
-        space = space_for(weights, list(design.effects.values()))
-        chosen = regressors.choose(design.X, design.names, weights, self.options.lagged, space)
-        self.regressors = chosen
-        self.notes += chosen.notes
-        if space.beyond_dummies:
-            self.notes.append(
-                f"W does not map the absorbed dummies into their own span, so their spatial lags "
-                f"were removed too: {space.beyond_dummies:,} more dimension(s), which leaves "
-                f"{space.n:,} of {len(design.y):,}. To keep those, put the dummies among the "
-                "regressors."
-            )
-            warn(self.notes[-1], InputWarning)
-        return Sample(design.y, chosen.matrix(design.X, weights), chosen.names, weights, space)
+    def _maximised(self, known: Maximum | None) -> tuple[Likelihood, Maximum]:
+        """A centred score's root can lie beyond the space of W, where only the dense route goes."""
+        likelihood = self.model.likelihood(self.sample)
+        is_sparse = self.sample.space.route is routes.Route.SPARSE
+        may_retry = is_sparse and likelihood.centre.rank and routes.has_dense_fallback(len(likelihood.y))
+        try:
+            found = known or self.estimator.find(likelihood, self.options.bounds)
+            if not (may_retry and found.lam) or self._is_inside(found.lam[0]):
+                return likelihood, found
+        except ConvergenceError:
+            if not may_retry:
+                raise
+        with quietly():
+            self.sample = sample_of(self.design, self.options, dense=True)[1]
+        return self._maximised(known)
+
+    def _is_inside(self, lam: float) -> bool:
+        low, high = self.weights[0].parameter_space
+        return low < lam < high
+
+    @cached_property
+    def scales(self) -> Array:
+        """The errors' standard deviations, over σ."""
+        variances = self.design.variances
+        return np.ones(len(self.design.y)) if variances is None else np.sqrt(variances)
+
+    @property
+    def residuals(self) -> Array:
+        return self.scales * self.estimate.residuals
+
+    @property
+    def loglik(self) -> float:
+        return self.estimate.loglik - self._log_jacobian
+
+    def profile_loglik(self, lam: Array) -> Array:
+        return self.likelihood.profile_loglik(lam) - self._log_jacobian
+
+    @property
+    def _log_jacobian(self) -> float:
+        """Of dividing y by `scales`, on the dimensions that are left."""
+        variances = self.design.variances
+        return 0.0 if variances is None else self.likelihood.n * np.log(variances).mean() / 2
 
     @cached_property
     def labels(self) -> list[str]:
@@ -76,11 +106,11 @@ class Fitted:
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.values) - 2 * self.estimate.loglik
+        return 2 * len(self.values) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return math.log(self.likelihood.n) * len(self.values) - 2 * self.estimate.loglik
+        return math.log(self.likelihood.n) * len(self.values) - 2 * self.loglik
 
     def z_tests(self) -> pd.DataFrame:
         values, errors = self.values[:-1], self.errors[:-1]
@@ -111,7 +141,7 @@ class Fitted:
         spread = math.sqrt(self.estimate.information.covariance()[self.k, self.k])
         return ExactInference(self.model, self.likelihood, self.maximum, spread)
 
-    def by_row(self, values: Array, names: Any) -> Any:
+    def by_row(self, values: Array, names: str | Sequence[Hashable] | pd.Index) -> pd.Series | pd.DataFrame:
         """Values by unit as a Series, or a frame if there are columns, in the data's own order."""
         order = np.argsort(self.design.rows, kind="stable")
         index = self.design.index[order]
@@ -119,7 +149,7 @@ class Fitted:
             return pd.Series(values[order], index, name=names)
         return pd.DataFrame(values[order], index, names)
 
-    def by_unit(self, name: str, values: Any) -> Array:
+    def by_unit(self, name: str, values: ArrayLike | dict[Hashable, float]) -> Array:
         """The reverse of `by_row`. In a dict or Series, the rows left out are zero."""
         index = self.design.index
         if isinstance(values, dict | pd.Series):
@@ -140,14 +170,13 @@ class Fitted:
     def shock_network(self) -> Network:
         """Δ⁻¹ at the estimate, through which errors reach the outcome."""
         weights, lam = self.weights, self.estimate.on_outcome + self.estimate.on_errors
-        if len(weights) == 1 and self.design.effects:
+        if len(weights) == 1 and lam[0] and not self._is_inside(lam[0]):
             low, high = weights[0].parameter_space
-            if not low < lam[0] < high:
-                raise InputError(
-                    f"The estimate λ = {lam[0]:.6g} is outside the parameter space ({low:.6g}, "
-                    f"{high:.6g}) of the weights, so it implies no impacts or predictions. "
-                    "Fit with bounds= inside that space."
-                )
+            raise InputError(
+                f"The estimate λ = {lam[0]:.6g} is outside the parameter space ({low:.6g}, "
+                f"{high:.6g}) of the weights, so it implies no impacts or predictions. "
+                "Fit with bounds= inside that space."
+            )
         return Network(weights, lam)
 
     @cached_property
@@ -186,12 +215,12 @@ class Fitted:
         variances = np.einsum("ai,ij,aj->a", gradients, self.covariance, gradients)
         return np.r_[mix @ averages, np.sqrt(variances)]
 
-    def prediction(self, new_data: Any) -> Array:
+    def prediction(self, new_data: DataLike | ArrayLike | None) -> Array:
         design, beta = self.design, self.estimate.beta
         X = design.X if new_data is None else design.matrix_for(new_data)
         mean = self.regressors.matrix(X, self.weights) @ beta
         if not design.effects:
             return self.network.solve(mean)
         # The effects are whatever the fit leaves between the outcome and its shocks.
-        expected = design.y - self.shock_network.solve(self.estimate.residuals)
-        return expected + self.network.solve(mean - self.sample.X @ beta)
+        expected = design.y - self.shock_network.solve(self.residuals)
+        return expected + self.network.solve(mean - self.scales * (self.sample.X @ beta))

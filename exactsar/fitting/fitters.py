@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.base.memory import within_memory
-from exactsar.fitting.data.design import Design, build_design, design_from_arrays
+from exactsar.fitting.data.building import build_design, design_from_arrays
+from exactsar.fitting.data.design import Design
 from exactsar.fitting.data.islands import ISLAND_CHOICES, spans
+from exactsar.base.types import ArrayLike
+from exactsar.fitting.data.absorbed import ColumnsLike
+from exactsar.fitting.data.building import Missing, SeveralWeights
+from exactsar.fitting.data.columns import DataLike
+from exactsar.fitting.data.islands import Islands
+from exactsar.qml.bounds import Bounds
+from exactsar.qml.covariance import CovarianceName
+from exactsar.qml.estimators import EstimatorName
+from exactsar.qml.models import ModelName
+from exactsar.qml.regressors import Lagged
+from exactsar.qml.spaces import Elimination
+from exactsar.weights.foreign import WeightsLike
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult
@@ -24,17 +36,22 @@ _within_memory = within_memory("This fit", "Allow the process more memory.")
 @_within_memory
 def fit(
     formula: str,
-    data: Any,
-    weights: Any,
+    data: DataLike,
+    weights: SeveralWeights,
     *,
-    model: str = "lag",
+    model: ModelName = "lag",
+    estimator: EstimatorName = "ml",
     id: Hashable | None = None,
-    absorb: Any = None,
-    cov: str = "normal",
-    missing: str = "raise",
-    bounds: Any = None,
-    lagged: Any = None,
-    islands: str = "keep",
+    time: Hashable | None = None,
+    absorb: Hashable | Sequence[Hashable] | None = None,
+    absorb_columns: ColumnsLike | None = None,
+    elimination: Elimination = "auto",
+    variances: Hashable | ArrayLike | None = None,
+    cov: CovarianceName = "normal",
+    missing: Missing = "raise",
+    bounds: Bounds | None = None,
+    lagged: Lagged = None,
+    islands: Islands = "keep",
 ) -> FitResult:
     """Fit a spatial model by quasi-maximum likelihood.
 
@@ -45,15 +62,29 @@ def fit(
     model
         "lag", "error", "durbin" or "slx". The last two also take the regressors' spatial lags:
         of all of them, or of those that `lagged` names.
+    estimator
+        "ml", or "adjusted" to centre the score on all the regressors, which removes most bias.
     id
         The column that holds the weights' ids. Without it, rows meet units by the frame's index
         or the column that the weights file names, and failing those by position.
+    time
+        A column of periods. With `id`, the data are a long panel in any order, and the weights
+        are those of one period. Absorb `id`, `time` or both for their effects.
     absorb
-        A column of group labels, or a list of them, whose fixed effects are eliminated.
+        A column of group labels, or a list of them, each of whose groups gets a fixed effect.
+    absorb_columns
+        Effects that are not plain dummies: terms such as "C(unit):year + C(region):C(year)", the
+        names of columns, or a matrix.
+    elimination
+        "auto" centres the score on the effects. "invariant" projects them off with all their
+        spatial lags (Olejnik and Olejnik). They differ only where W links across the effects.
+    variances
+        A column or an array with the errors' variances, up to one factor. Inference stays exact.
     cov
-        "normal", or "sandwich" for standard errors that allow for skewed or heavy-tailed errors.
+        "normal", or "sandwich" for standard errors that allow for skewed or heavy-tailed errors,
+        or "sandwich-by-unit" if their skewness and kurtosis differ by unit.
     missing
-        "raise", or "drop" to take incomplete units out of the data and out of W.
+        "raise", or "drop" to take incomplete rows out of the data and out of W.
     bounds
         (low, high) for λ. Without them the search covers the whole parameter space.
     islands
@@ -67,31 +98,46 @@ def fit(
     >>> [round(value, 7) for value in (result.lam, *result.exact_interval())]
     [0.4038897, 0.1861414, 0.708027]
     """
-    options = Options(model, cov, bounds, lagged)
-    choice("islands", islands, ISLAND_CHOICES)
+    options = Options(model, cov, bounds, lagged, estimator, elimination)
     design = build_design(
-        formula, data, weights, id=id, absorb=absorb, missing=missing, islands=islands
+        formula,
+        data,
+        weights,
+        id=id,
+        time=time,
+        absorb=absorb,
+        absorb_columns=absorb_columns,
+        variances=variances,
+        missing=missing,
+        islands=choice("islands", islands, ISLAND_CHOICES),
     )
     return _result(design, options)
 
 
 @_within_memory
 def fit_arrays(
-    y: Any,
-    X: Any,
-    weights: Any,
+    y: ArrayLike,
+    X: ArrayLike | None,
+    weights: SeveralWeights,
     *,
-    model: str = "lag",
-    absorb: Any = None,
-    cov: str = "normal",
-    missing: str = "raise",
-    bounds: Any = None,
-    lagged: Any = None,
-    islands: str = "keep",
+    model: ModelName = "lag",
+    estimator: EstimatorName = "ml",
+    id: ArrayLike | None = None,
+    time: ArrayLike | None = None,
+    absorb: ArrayLike | Sequence[ArrayLike] | None = None,
+    absorb_columns: ColumnsLike | None = None,
+    elimination: Elimination = "auto",
+    variances: ArrayLike | None = None,
+    cov: CovarianceName = "normal",
+    missing: Missing = "raise",
+    bounds: Bounds | None = None,
+    lagged: Lagged = None,
+    islands: Islands = "keep",
 ) -> FitResult:
     """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
 
-    `absorb` is an array of labels, or a list of such arrays.
+    Where `fit` takes the name of a column, this takes its values: `absorb` is an array of labels,
+    or a list of such arrays. With `time` and no `id`, each period lists all the units in order.
 
     For pairs, (1 + λ̂)/(1 − λ̂) is the length of the pairs' sums over that of their differences:
 
@@ -99,14 +145,28 @@ def fit_arrays(
     >>> round(fit_arrays([2, 1, 3, 1, 5, 7], None, es.families.groups([2], 3)).lam, 10)
     0.625
     """
-    options = Options(model, cov, bounds, lagged)
-    choice("missing", missing, ("raise", "drop"))
-    choice("islands", islands, ISLAND_CHOICES)
-    design = design_from_arrays(y, X, weights, absorb=absorb, missing=missing, islands=islands)
+    options = Options(model, cov, bounds, lagged, estimator, elimination)
+    design = design_from_arrays(
+        y,
+        X,
+        weights,
+        id=id,
+        time=time,
+        absorb=absorb,
+        absorb_columns=absorb_columns,
+        variances=variances,
+        missing=choice("missing", missing, ("raise", "drop")),
+        islands=choice("islands", islands, ISLAND_CHOICES),
+    )
     return _result(design, options)
 
 
 def _result(design: Design, options: Options) -> FitResult:
+    if options.elimination != "auto" and not design.effects:
+        raise InputError(
+            "elimination= says how effects are absorbed, but there are none. Give absorb= "
+            "(--absorb), or leave it out."
+        )
     # The islands' dummy has no spatial lag, unless some unit counts an island as its neighbour.
     unlagged = [
         design.names[j]
@@ -118,7 +178,7 @@ def _result(design: Design, options: Options) -> FitResult:
     return FitResult(Fitted(design, options))
 
 
-def moran_test(y: Any, X: Any, weights: Any, alternative: str = "greater") -> MoranTest:
+def moran_test(y: ArrayLike, X: ArrayLike | None, weights: WeightsLike, alternative: str = "greater") -> MoranTest:
     """Moran's test on the least-squares residuals of y on X, with its exact p-value.
 
     X is used as given, so include a column of ones to test a variable about its mean. Without

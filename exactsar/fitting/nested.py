@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import chdtrc
@@ -18,10 +18,11 @@ from exactsar.base.errors import (
 )
 from exactsar.base.seeds import probe
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting.fitted import Fitted
 from exactsar.qml.bounds import read_bounds
 from exactsar.qml.estimate import Estimate
+from exactsar.qml.likelihood import Sample
 from exactsar.qml.regressors import new_lags
 
 # Relative differences below this are rounding.
@@ -114,6 +115,10 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
     vector = probe(len(a.y))
     if not np.allclose(a.space.project(vector), b.space.project(vector)):
         return "they absorb different effects"
+    if small.options.estimator != large.options.estimator:
+        return "they use different estimators"
+    if a.centres_on_X and a.X.shape[1] != b.X.shape[1]:
+        return 'their likelihoods are adjusted for different regressors (use estimator="ml")'
     if len(small.values) == len(large.values):
         return "they have the same number of parameters"
     if small.order:
@@ -125,11 +130,19 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
     lacks_lags = (
         small.order
         and small.model.lags_outcome != large.model.lags_outcome
-        and any(new_lags(basis, a.X, a.weights, b.space))
+        and any(new_lags(basis, _with_effects(a), a.weights, b.space))
     )
     if lacks_lags or not _spans(basis, b.space.project(a.X)):
         return "the smaller needs regressors that the larger lacks"
     return None
+
+
+def _with_effects(sample: Sample) -> Array:
+    """X, and one mix of the absorbed effects that stands for them all."""
+    if sample.space.n == len(sample.y):
+        return sample.X
+    vector = probe(len(sample.y))
+    return np.column_stack([sample.X, vector - sample.space.project(vector)])
 
 
 def _spans(basis: Array, columns: Array) -> bool:
@@ -138,7 +151,7 @@ def _spans(basis: Array, columns: Array) -> bool:
     return bool(np.all(left <= _ROUNDING * np.linalg.norm(columns, axis=0)))
 
 
-def wald(fit: Fitted, restrictions: Any, value: Any) -> ChiSquareTest:
+def wald(fit: Fitted, restrictions: str | Sequence[str] | ArrayLike, value: ArrayLike) -> ChiSquareTest:
     listed = [restrictions] if isinstance(restrictions, str) else list(restrictions)
     if all(isinstance(name, str) for name in listed):
         if unknown := [name for name in listed if name not in fit.labels]:

@@ -12,6 +12,7 @@ from exactsar.qml.covariance import COVARIANCES
 from exactsar.qml.estimators import ESTIMATORS
 from exactsar.qml.models import model_named, with_lagged_regressors
 from exactsar.qml.regressors import Lagged
+from exactsar.qml.spaces import ELIMINATIONS, Elimination
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,11 @@ class Options(Stored, kind="options"):
     bounds: Bounds | None = None
     lagged: Lagged = None
     estimator: str = "ml"
+    elimination: Elimination = "auto"
 
     def __post_init__(self) -> None:
         choice("cov", self.cov, COVARIANCES)
+        choice("elimination", self.elimination, ELIMINATIONS)
         choice("estimator", self.estimator, ESTIMATORS)
         if not model_named(self.model).lags_regressors and self.lagged is not None:
             raise InputError(f"lagged= goes with {with_lagged_regressors()}. Choose one of them.")

@@ -48,11 +48,12 @@ class Report:
 
     def document(self) -> Document:
         fit, parts = self.fit, [part for section in _SECTIONS for part in section(self)]
+        method = fit.estimator.adjective + fit.model.method
         return Document(
-            title=f"{fit.model.title} for {fit.design.outcome}, by {fit.model.method}",
+            title=f"{fit.model.title} for {fit.design.outcome}, by {method}",
             figures=[
                 f"n = {len(fit.design.y):,}",
-                f"log-likelihood = {fit.estimate.loglik:.4f}",
+                f"log-likelihood = {fit.loglik:.4f}",
                 f"σ² = {fit.estimate.sigma2:.6g}",
                 f"AIC = {fit.aic:.2f}",
                 f"BIC = {fit.bic:.2f}",
@@ -155,11 +156,6 @@ def _assumptions(report: Report) -> Section:
     fit = report.fit
     if fit.options.bounds is not None:
         yield f"The search kept to bounds={fit.options.bounds}; exact results do not."
-    if fit.design.effects:
-        yield (
-            f"The effects of {listing(fit.design.effects)} were absorbed, which leaves "
-            f"{fit.likelihood.n:,} of the {len(fit.design.y):,} dimensions."
-        )
     yield from fit.covariance_notes
     yield from fit.notes
     if isinstance(report.exact, _Exact):

@@ -24,6 +24,7 @@ from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.qml.search import Maximum
+from exactsar.weights.panels import PanelLinks
 from exactsar.weights.value import Weights, as_public
 
 _JSON_VERSION = 1
@@ -46,14 +47,17 @@ class FitResult:
 
     @property
     def n(self) -> int:
-        """The number of units."""
+        """The number of units, or in a panel of rows."""
         return len(self._fit.design.y)
 
     @property
     def weights(self) -> Weights | list[Weights]:
-        """The weights as used, after any dropped units; a list if a list was given."""
+        """The weights as used, after any dropped units; a list if a list was given.
+
+        In a panel they are those of a period in which no unit is absent.
+        """
         design = self._fit.design
-        used = [as_public(W) for W in design.weights]
+        used = [as_public(W.units if isinstance(W, PanelLinks) else W) for W in design.weights]
         return used if design.several else used[0]
 
     @property
@@ -96,7 +100,7 @@ class FitResult:
     @property
     def loglik(self) -> float:
         """The Gaussian log-likelihood at the estimate."""
-        return self._fit.estimate.loglik
+        return self._fit.loglik
 
     @property
     def aic(self) -> float:
@@ -123,7 +127,7 @@ class FitResult:
     @property
     def residuals(self) -> pd.Series:
         """The estimated errors ε."""
-        return self._fit.by_row(self._fit.estimate.residuals, "residual")
+        return self._fit.by_row(self._fit.residuals, "residual")
 
     def predict(self, new_data: ArrayLike | None = None) -> pd.Series:
         """The expected outcome from the reduced form, for these or for new regressors."""
@@ -134,7 +138,7 @@ class FitResult:
 
         With several matrices, the last axis of `lam` has one value for each.
         """
-        return self._fit.likelihood.profile_loglik(checks.finite("lam", lam))[()]
+        return self._fit.profile_loglik(checks.finite("lam", lam))[()]
 
     def exact_interval(self, level: float = 0.95, *, seed: int = 0) -> Interval:
         """The equal-tailed interval for λ that holds at any sample size.

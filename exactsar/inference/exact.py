@@ -222,10 +222,15 @@ class ExactInference:
 
     def _sparse_pivot(self, *, for_roots: bool) -> Pivot:
         from exactsar.inference import sparse_pivots as sparse
+        from exactsar.qml.sparse_filter import SparseFilter
 
-        kind = sparse.SparseLagPivot if self._of_estimate else sparse.SparseErrorPivot
+        model, z = self._likelihood, self.estimate
+        assert isinstance(model.filter, SparseFilter) and model.determinant is not None
         accuracy = sparse.ROOT_ACCURACY if for_roots else sparse.TEST_ACCURACY
-        return kind(self._likelihood, self.estimate, self._spread, accuracy, self._dense_pivot)
+        parts = model.filter.W, model.regressors, model.y, z, self._spread, accuracy, self._dense_pivot
+        if not self._of_estimate:
+            return sparse.SparseErrorPivot(*parts)
+        return sparse.SparseLagPivot(*parts, float(model.determinant.trace_g(z)) / model.n)
 
     @cached_property
     def _has_two_eigenvalues(self) -> bool:

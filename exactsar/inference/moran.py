@@ -20,6 +20,7 @@ from exactsar.inference.pivots import ErrorPivot
 from exactsar.laws import conditioning
 from exactsar.laws.process import Process
 from exactsar.laws.score_form import ScoreForm
+from exactsar.linalg.span import Span
 from exactsar.qml.models import model_named
 from exactsar.qml.profile import require_residual
 from exactsar.quadform import contour
@@ -71,7 +72,12 @@ def moran(
         # The estimate of λ and its standard error, to first order, tell the pivot where to look.
         z = (e @ (W @ e) / (e @ e) - mean) / (weights.n * variance)
         spread = 1 / (weights.n * math.sqrt(variance))
-        outcome = SparseErrorPivot(weights.operator, Q, e, z, spread, TEST_ACCURACY)(0.0)
+        data = weights.operator, Span(weights.n).extended(Q), e
+
+        def dense() -> ErrorPivot:
+            return ErrorPivot(weights.operator.reduce(np.column_stack([Q, e])))
+
+        outcome = SparseErrorPivot(*data, z, spread, TEST_ACCURACY, dense)(0.0)
     else:
         reduction = weights.operator.reduce(np.column_stack([X, y]))
         Q = checks.column_basis(reduction.columns[:, :-1], names)[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +13,9 @@ from exactsar.base.errors import PrecisionError
 from exactsar.inference.pivots import Outcome, Pivot
 from exactsar.laws.sparse_form import ResidualForm, invert, require_conditioned
 from exactsar.linalg.routes import has_dense_fallback
-from exactsar.qml.likelihood import Likelihood
+from exactsar.base.types import Array
+from exactsar.linalg.operator import Operator
+from exactsar.linalg.span import Span
 from exactsar.qml.sparse_filter import SparseFilter
 from exactsar.quadform.generating import Cumulant
 
@@ -24,24 +27,21 @@ ROOT_ACCURACY = 2e-6
 _FURTHEST = 12.0
 
 
+@dataclass
 class SparsePivot(ABC):
-    """`z` is the estimate and `spread` its standard error. `dense` builds the dense pivot."""
+    """`z` is the estimate and `spread` its standard error. `make_dense` builds the dense pivot."""
 
-    tolerance = 1e-6
-    scan: tuple[float, ...] = ()
+    W: Operator
+    regressors: Span
+    y: Array
+    z: float
+    spread: float
+    accuracy: float
+    make_dense: Callable[[], Pivot]
 
-    def __init__(
-        self,
-        likelihood: Likelihood,
-        z: float,
-        spread: float,
-        accuracy: float,
-        dense: Callable[[], Pivot],
-    ) -> None:
-        assert isinstance(likelihood.filter, SparseFilter)
-        self._likelihood, self._filter = likelihood, likelihood.filter
-        self._W, self._determinant = self._filter.W, self._filter.W.one.determinant
-        self._z, self._spread, self._accuracy, self._make_dense = z, spread, accuracy, dense
+    def __post_init__(self) -> None:
+        self.tolerance, self.scan = 1e-6, tuple[float, ...]()
+        self._filter, self._determinant = SparseFilter(self.W, self.regressors), self.W.one.determinant
 
     def __call__(self, lam0: float) -> Outcome:
         try:
@@ -50,19 +50,19 @@ class SparsePivot(ABC):
                     f"λ = {lam0:.10g} is too near an end of the parameter space for the sparse "
                     "route, and the model is too large for the dense one. Lower the level."
                 )
-            require_conditioned(self._determinant, lam0, self._accuracy)
+            require_conditioned(self._determinant, lam0, self.accuracy)
             return self._evaluate(lam0)
         except PrecisionError:
-            if not has_dense_fallback(self._W.n):
+            if not has_dense_fallback(self.W.n):
                 raise
             return self._dense(lam0)
 
     @cached_property
     def _dense(self) -> Pivot:
-        return self._make_dense()
+        return self.make_dense()
 
     def _tails(self, K: Cumulant, lam0: float, *, can_lean: bool = True) -> tuple[float, float]:
-        inversion = invert(K, self._W, self._z - lam0, self._spread, self._accuracy)
+        inversion = invert(K, self.W, self.z - lam0, self.spread, self.accuracy)
         inversion.can_lean = can_lean
         return inversion.log_tails()
 
@@ -70,14 +70,17 @@ class SparsePivot(ABC):
     def _evaluate(self, lam0: float) -> Outcome: ...
 
 
+@dataclass
 class SparseLagPivot(SparsePivot):
+    """`mean_g` is the score's centring at the estimate."""
+
+    mean_g: float
+
     def _evaluate(self, lam0: float) -> Outcome:
-        model, z = self._likelihood, self._z
-        assert model.determinant is not None
-        t = self._filter.apply(np.array([lam0]), model.y)
-        e, free = model.regressors.project(t), self._W.n - model.regressors.rank
-        mean_g = float(model.determinant.trace_g(z)) / model.n
-        form = ResidualForm(self._W, z, mean_g, lam0, model.regressors, (t - e) / np.linalg.norm(e))
+        z = self.z
+        t = self._filter.apply(np.array([lam0]), self.y)
+        e, free = self.regressors.project(t), self.W.n - self.regressors.rank
+        form = ResidualForm(self.W, z, self.mean_g, lam0, self.regressors, (t - e) / np.linalg.norm(e))
 
         def K(s: complex) -> complex | None:
             parts = form.parts(s)
@@ -92,9 +95,9 @@ class SparseLagPivot(SparsePivot):
 class SparseErrorPivot(SparsePivot):
     def _evaluate(self, lam0: float) -> Outcome:
         delta = partial(self._filter.apply, np.array([lam0]))
-        regressors = self._likelihood.regressors.image(delta)
-        e = regressors.outside(delta(self._likelihood.y))
-        ratio = float(e @ self._W.lag(self._determinant.solve(lam0, e)) / (e @ e))
+        regressors = self.regressors.image(delta)
+        e = regressors.outside(delta(self.y))
+        ratio = float(e @ self.W.lag(self._determinant.solve(lam0, e)) / (e @ e))
         # sym G − ratio·I is the score's form at z = λ₀, with the ratio in place of ḡ.
-        form = ResidualForm(self._W, lam0, ratio, lam0, regressors)
+        form = ResidualForm(self.W, lam0, ratio, lam0, regressors)
         return Outcome(*self._tails(form.gaussian_cumulant, lam0), ratio)

@@ -78,7 +78,7 @@ def profile_likelihood(
     """
     _check(result, ax, "profile likelihood")
     estimate, error, fit = _estimate(result), _error(result), fitted_of(result)
-    space = fit.likelihood.filter.determinant.parameter_space  # type: ignore[union-attr]
+    space = fit.likelihood.determinant.parameter_space  # type: ignore[union-attr]
     peaks = np.array([z for z in (estimate, *fit.maximum.peaks) if space[0] < z < space[1]])
     if lam is None:
         reach = canvas.within(

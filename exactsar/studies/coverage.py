@@ -26,7 +26,8 @@ from exactsar.base.parallel import ordered_map
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike, Real, Seed
-from exactsar.fitting.data.design import Design, design_from_arrays
+from exactsar.fitting.data.building import design_from_arrays
+from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult

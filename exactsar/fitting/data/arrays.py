@@ -74,6 +74,22 @@ class Arrays:
         return y, X
 
 
+def beside(name: str, values: object, index: pd.Index) -> pd.Series:
+    """One value for each of the data's rows, as a column of that name."""
+    if np.shape(values) != (len(index),):  # type: ignore[arg-type]
+        raise InputError(
+            f"{name} must hold one value for each of the {len(index):,} rows, but has shape "
+            f"{np.shape(values)}."  # type: ignore[arg-type]
+        )
+    own = values.index if isinstance(values, pd.Series) else index
+    if not own.equals(index):
+        raise InputError(
+            f"{name} and the data have different indexes, so their rows may not be the same "
+            "units. Align them, or pass a plain array."
+        )
+    return pd.Series(values).set_axis(index).rename(name)
+
+
 def new_regressors(X: Any, names: tuple[str, ...]) -> pd.DataFrame:
     """New values of X under the fitted names: a frame's columns by name, others by position."""
     if isinstance(X, pd.DataFrame) and set(names) <= set(map(str, X.columns)):

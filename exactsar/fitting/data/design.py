@@ -12,7 +12,8 @@ import pandas as pd
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike
+from exactsar.linalg.span import Effect
 from exactsar.fitting.data import arrays, columns, matching
 from exactsar.fitting.data.formula import Terms
 from exactsar.fitting.data.islands import island_dummies
@@ -36,6 +37,8 @@ class Origin(Stored, kind="origin"):
     by_index: bool
     # How many of X's last columns are the islands' intercepts, which no data hold.
     island_columns: int = 0
+    # In a panel, each row's unit and period, under the names of their columns.
+    cells: pd.MultiIndex | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +55,24 @@ class Design(Stored, kind="design"):
     # For each unit, the position and the label of its row in the user's data.
     rows: Array
     index: pd.Index
-    # For each absorbed column, the units' groups as numbers from 0 up.
-    effects: dict[str, Array]
+    # By name: the units' groups as numbers from 0 up, or columns that are absorbed as they stand.
+    effects: dict[str, Effect]
     notes: tuple[str, ...]
     origin: Origin = field(repr=False)
+    # The errors' variances, up to one factor.
+    variances: Array | None = None
 
     @property
     def given_names(self) -> tuple[str, ...]:
         """The names of the columns that the user gave, which come first."""
         return self.names[: len(self.names) - self.origin.island_columns]
 
-    def matrix_for(self, new_data: Any) -> Array:
+    def matrix_for(self, new_data: columns.DataLike | ArrayLike) -> Array:
         """X for new data on the same units, given as the first data were."""
         given = self._given_columns(new_data)
         return np.column_stack([given, self.X[:, len(self.given_names) :]])
 
-    def _given_columns(self, new_data: Any) -> Array:
+    def _given_columns(self, new_data: columns.DataLike | ArrayLike) -> Array:
         terms, names = self.origin.terms, self.given_names
         if terms is None:
             frame = arrays.new_regressors(new_data, names)
@@ -87,7 +92,12 @@ class Design(Stored, kind="design"):
     def _rows_in(self, frame: pd.DataFrame, *, labelled: bool) -> Array:
         origin, index, rows = self.origin, frame.index, None
         shuffled = not index.equals(pd.RangeIndex(len(frame)))
-        if origin.ids is not None and origin.id_column in frame.columns:
+        if origin.cells is not None and set(origin.cells.names) <= set(frame.columns):
+            cells = pd.MultiIndex.from_frame(frame[origin.cells.names])
+            if not cells.is_unique:
+                raise InputError("The new data repeat a pair of unit and period. Give each once.")
+            wanted, rows = origin.cells.tolist(), cells.get_indexer(origin.cells)
+        elif origin.ids is not None and origin.id_column in frame.columns:
             wanted = origin.ids.tolist()
             labels = distinct_ids(columns.column(frame, origin.id_column))
             rows = locate(wanted, labels)[0]
@@ -119,131 +129,3 @@ class Design(Stored, kind="design"):
             "Give one row per unit."
         )
 
-
-def build_design(
-    formula: str,
-    data: Any,
-    weights: Any,
-    *,
-    id: Hashable | None = None,
-    absorb: Any = None,
-    missing: str = "raise",
-    islands: str | None = None,
-) -> Design:
-    """The design for a formula on a data frame.
-
-    `islands` is None if the function that the user called has no such argument.
-
-    >>> from exactsar import datasets
-    >>> design = build_design("CRIME ~ INC + log(HOVAL)", *datasets.columbus())
-    >>> design.names, design.notes
-    (('Intercept', 'INC', 'log(HOVAL)'), ("Rows were matched to units by the column 'id'.",))
-    """
-    frame = columns.as_frame(data)
-    absorbed = [] if absorb is None else absorb if isinstance(absorb, list | tuple) else [absorb]
-    effects = {str(name): columns.column(frame, name, " (given as absorb)") for name in absorbed}
-    lacking = choice("missing", missing, ("raise", "drop")) == "drop"
-    matches = [matching.match_rows(frame, W, id, may_lack_rows=lacking) for W in _listed(weights)]
-    terms = Terms.read(formula, frame, [matches[0].column, *absorbed])
-    used = {name: frame[name] for name in terms.left + terms.right}
-    needed = {**used, **effects}
-    while True:
-        units = Units.of(matches, needed, missing, islands)
-        complete = frame if units.kept is None else frame.loc[units.kept, list(used)]
-        try:
-            y, X, names = terms.evaluate(complete)
-            break
-        except columns.UndefinedLabelsError as error:
-            # Labels that the formula leaves undefined are missing values like any other.
-            if error.term in needed:
-                raise
-            gaps = np.zeros(len(frame), bool)
-            gaps[slice(None) if units.kept is None else units.kept] = error.mask
-            needed[error.term] = columns.with_gaps(gaps, frame.index)
-    fitted = None if terms.plain is not None else complete[list(terms.right)]
-    design = Design(
-        y=units.ordered(y),
-        X=units.ordered(X),
-        outcome=terms.outcome,
-        names=names,
-        several=is_several(weights),
-        origin=_origin(frame, matches[0], units.rows, terms, fitted),
-        **_on_units(units, frame.index, effects, islands),
-    )
-    return _with_island_intercepts(design) if islands == "intercept" else design
-
-
-def design_from_arrays(
-    y: Any,
-    X: Any,
-    weights: Any,
-    *,
-    absorb: Any = None,
-    missing: str | None = None,
-    islands: str | None = None,
-) -> Design:
-    """The design for y and X as given. Arrays follow the weights' order; pandas objects may
-    carry ids in their index.
-
-    `missing` and `islands` are None if the function that the user called has no such argument, so
-    that no message advises it.
-    """
-    given = arrays.Arrays.read(y, X, absorb)
-    frame = pd.DataFrame(index=given.index)
-    match = matching.match_rows if given.labelled else matching.match_array
-    matches = [match(frame, W) for W in _listed(weights)]
-    units = Units.of(matches, given.columns_with_gaps(), missing, islands)
-    y, X = given.complete(units.kept)
-    design = Design(
-        y=units.ordered(y),
-        X=units.ordered(X),
-        outcome=given.outcome,
-        names=given.names,
-        several=is_several(weights),
-        origin=_origin(frame, matches[0], units.rows, None, None),
-        **_on_units(units, frame.index, given.effects, islands),
-    )
-    return _with_island_intercepts(design) if islands == "intercept" else design
-
-
-def _with_island_intercepts(design: Design) -> Design:
-    taken = {*design.names, *design.effects}
-    dummies = island_dummies(design.weights, design.X, design.effects.values(), taken)
-    if design.effects:
-        # As a regressor the dummy could vanish, since the effects take their spatial lags along.
-        groups = {name: pd.factorize(dummy)[0] for name, dummy in dummies.items()}
-        return replace(design, effects={**design.effects, **groups})
-    return replace(
-        design,
-        X=np.column_stack([design.X, *dummies.values()]),
-        names=(*design.names, *dummies),
-        origin=replace(design.origin, island_columns=len(dummies)),
-    )
-
-
-def _on_units(
-    units: Units, index: pd.Index, effects: dict[str, pd.Series], islands: str | None
-) -> dict[str, Any]:
-    return {
-        "weights": units.weights,
-        "rows": units.rows,
-        "index": units.pick(index),
-        "effects": {name: pd.factorize(units.pick(e))[0] for name, e in effects.items()},
-        "notes": units.notes + units.island_notes(islands),
-    }
-
-
-def _listed(weights: Any) -> list[Links]:
-    listed = [as_links(W) for W in (weights if is_several(weights) else [weights])]
-    for W in listed:
-        W.require_numbers()
-    return listed
-
-
-def _origin(
-    frame: pd.DataFrame, match: Match, rows: Array, terms: Terms | None, fitted: Any
-) -> Origin:
-    in_column = match.column is not None and match.column in frame.columns
-    ids = frame[match.column].to_numpy()[rows] if in_column else None
-    by_index = match.by_index or (match.column is not None and not in_column)
-    return Origin(len(frame), terms, fitted, match.column, ids, by_index)

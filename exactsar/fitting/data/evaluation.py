@@ -27,11 +27,12 @@ _LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor)
 _SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
-def model_matrix(side: Formula | ModelSpec, data: pd.DataFrame) -> ModelMatrix:
-    """One side of a formula, with a row for each row of the data."""
+def model_matrix(side: Formula | ModelSpec, data: pd.DataFrame, *, sparse: bool = False) -> ModelMatrix:
+    """One side of a formula, with a row for each row of the data. A sparse one has every dummy."""
     context = {**_OWN, "_widened": _widened, "_column": data.__getitem__}
     evaluator = _Evaluator(data, context=context)
-    return evaluator.get_model_matrix(side, output="numpy", na_action="ignore")
+    form = {"output": "sparse", "ensure_full_rank": False} if sparse else {"output": "numpy"}
+    return evaluator.get_model_matrix(side, na_action="ignore", **form)
 
 
 def syntax_tree(code: str, lookup: str) -> ast.Expression:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from exactsar.base.checks import affordable
 from exactsar.base.errors import ExactSarError, InputError, InputWarning, listing, warn
@@ -92,6 +93,16 @@ class Terms(Stored, kind="terms"):
                 X, names = np.asarray(matrix, dtype=float), spec.column_names
         columns.require_finite(tuple(names), X, frame.index, "Correct the new data.")
         return X
+
+    def sparse_regressors(self, frame: pd.DataFrame) -> sp.csc_array:
+        """The right side with every dummy of every term, so that the columns may be collinear."""
+        from exactsar.fitting.data.evaluation import model_matrix
+        from exactsar.fitting.data.grammar import Grammar
+
+        data = self._variables(frame, self.right)
+        with _explained(self.text.partition("~")[2].strip()):
+            side = Grammar(self.available).parse(self.text).rhs
+            return sp.csc_array(model_matrix(side, data, sparse=True).__wrapped__, dtype=float)
 
     def _variables(self, frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
         found = {}

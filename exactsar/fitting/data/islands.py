@@ -7,12 +7,14 @@ intercept cannot take up both, so λ̂ depends on the origin of y unless the isl
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from exactsar.base.types import Array
 from exactsar.weights.links import Links
 
+Islands: TypeAlias = Literal["keep", "drop", "intercept"]
 ISLAND_CHOICES = ("keep", "drop", "intercept")
 ADVICE = (
     "Unless they have an intercept of their own, the lag model's estimate of λ depends on the "

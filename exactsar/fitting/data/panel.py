@@ -47,6 +47,19 @@ def match_cells(
     return found
 
 
+def in_order_of_rows(periods: pd.Series, weights: Sequence[Links]) -> pd.Series:
+    """Each row's unit, where each period lists all the units in the weights' order."""
+    counts, first = periods.value_counts(), weights[0]
+    if (counts != first.n).any():
+        period = counts.index[counts != first.n][0]
+        raise InputError(
+            f"The period {_as_text(period)} has {counts[period]:,} rows, but the weights have "
+            f"{first.n:,} units. Give each row's unit as id=."
+        )
+    places = periods.groupby(periods.to_numpy(), dropna=False).cumcount()
+    return pd.Series([first.ids[place] for place in places], periods.index, name="id")
+
+
 def _numbered(labels: pd.Series) -> tuple[Array, pd.Index]:
     """Each row's label as a number from 0 up, in the labels' own order if they have one."""
     try:

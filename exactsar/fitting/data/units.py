@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from exactsar.weights.block_links import is_from_labels
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
 
+_Labels = TypeVar("_Labels", pd.Index, pd.Series)
 # By the value of `missing`. Where they are dropped there is no error, and so no advice.
 _ADVICE_ON_GAPS = {
     None: "Fill them in, or leave those units out of the data and the weights.",
@@ -39,7 +41,7 @@ class Units:
     def of(
         cls,
         matches: list[Match],
-        used: dict[Any, pd.Series],
+        used: Mapping[str, pd.Series],
         missing: str | None,
         on_islands: str | None,
     ) -> Units:
@@ -116,7 +118,7 @@ class Units:
             return values
         return values[self.rows if self.kept is None else (np.cumsum(self.kept) - 1)[self.rows]]
 
-    def pick(self, labels: Any) -> Any:
+    def pick(self, labels: _Labels) -> _Labels:
         """From an index or a series with all the data's rows, the entry of each unit."""
         return labels if self._in_data_order and self.kept is None else labels.take(self.rows)
 
@@ -144,7 +146,7 @@ def _in_order(match: Match, first: Match, rows: Array) -> Links:
 
 
 def incomplete(
-    used: dict[Any, pd.Series], advice: str | None, match: Match | None = None
+    used: Mapping[str, pd.Series], advice: str | None, match: Match | None = None
 ) -> Array | None:
     """The rows with a missing value, or None. With `advice`, they are an error instead."""
     gaps = {name: mask for name, v in used.items() if (mask := columns.is_missing(v)).any()}

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 
 from exactsar.base.errors import IslandWarning, quietly
 from exactsar.base.types import ArrayLike, Real, Seed
-from exactsar.fitting.data.design import design_from_arrays
+from exactsar.fitting.data.building import design_from_arrays
 from exactsar.qml.models import ModelName
 from exactsar.studies.coverage import design_without_outcome, one_matrix
 from exactsar.studies.diagnosis.examination import Examination, Request

@@ -33,7 +33,7 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import Process
 from exactsar.qml import regressors
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
-from exactsar.qml.spaces import Whole
+from exactsar.qml.spaces import Space
 from exactsar.studies.coverage import coverage_study, read_draws, read_sigma
 from exactsar.studies.diagnosis import graph, wording
 from exactsar.studies.diagnosis.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
@@ -77,7 +77,7 @@ class Examination:
     def __init__(self, design: Design, has_outcome: bool, request: Request) -> None:
         self.W, self._has_outcome, self._request = design.weights[0], has_outcome, request
         operators, lagged = [self.W.operator], Options(request.model.name).lagged
-        chosen = regressors.choose(design.X, design.names, operators, lagged, Whole(operators))
+        chosen = regressors.choose(design.X, design.names, lagged, Space(operators))
         self._X = chosen.matrix(design.X, operators)
         # The Durbin model is the lag model with more regressors.
         self._design = replace(design, X=self._X, names=chosen.names)
