@@ -6,7 +6,10 @@ Each takes the stored state, builds today's object from it, and becomes that obj
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
+
+import scipy.linalg
 
 from exactsar.base.errors import quietly
 from exactsar.base.stored import restore
@@ -20,6 +23,7 @@ from exactsar.laws.closed.closed_law import law_of
 from exactsar.laws.factory import exact_law
 from exactsar.laws.process import Process
 from exactsar.laws.simulated import simulate_law
+from exactsar.linalg.span import Span
 from exactsar.qml.search import Maximum
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.foreign import as_links
@@ -72,22 +76,21 @@ def _from_inputs(kind: str) -> type:
 
 
 def _bootstrap(state: State) -> object:
-    space = state["_space"]
-    absorbed = space._F @ space._F.T if hasattr(space, "_F") else space.absorbed
-    form = state["_engine"].form
-    return resampled_law(state["_model"], form, absorbed, state["_pool"], state["_sorted"])
+    process, space = state["_model"], state["_space"]
+    absorbed = None
+    if hasattr(space, "_F"):
+        absorbed = Span(process.W.n).extended(scipy.linalg.null_space(space._F.T))
+    elif hasattr(space, "family"):
+        absorbed = Span.of([process.W.blocks], process.W.n)
+    process, mean = replace(process, absorbed=absorbed), process.X @ process.signal
+    return resampled_law(process, state["_engine"].form, mean, state["_pool"], state["_sorted"])
 
 
-class Whole:
-    absorbed = "nothing"
+class _Space:
+    """An old fit's absorbed effects: `_F` spans what they leave, or `family` has their groups."""
 
 
-class WithinGroups:
-    absorbed = "group means"
-
-
-class Eliminated:
-    """Its `_F` is a basis of what the effects leave."""
+Whole = WithinGroups = Eliminated = _Space
 
 
 Weights = _weights(MatrixLinks)

@@ -24,6 +24,8 @@ _KINDS = {
     "blocks": "weights.block_links:BlockLinks",
     "pattern": "weights.patterns:Pattern",
     "lattice": "weights.lattices:LatticeLinks",
+    "span": "linalg.span:Span",
+    "level": "linalg.span:Level",
     "panel": "weights.panels:PanelLinks",
     "scaling": "weights.scaling:Scaling",
     "fit": "fitting.result:restore_fit",

@@ -14,7 +14,9 @@ from exactsar.fitting.result import FitResult
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
 from exactsar.qml.covariance import COVARIANCES
+from exactsar.qml.estimators import ESTIMATORS
 from exactsar.qml.models import MODELS
+from exactsar.qml.spaces import ELIMINATIONS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +24,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", choices=MODELS, default="lag", help="(default: lag)")
     add("--lagged", metavar="NAME", action="append", help="a regressor to lag (default: all)")
-    add("--absorb", metavar="COLUMN", action="append", help="eliminate this column's effects")
+    add("--estimator", choices=ESTIMATORS, default="ml", help="(default: ml)")
+    add("--time", metavar="COLUMN", help="the periods of a long panel, whose units are --id")
+    add("--absorb", metavar="COLUMN", action="append", help="give each of its groups an effect")
+    add("--absorb-columns", metavar="TERMS", help='other effects, such as "C(unit):year"')
+    add(
+        "--elimination",
+        choices=ELIMINATIONS,
+        default="auto",
+        help="centre the score on the effects, or project off their lags too (default: auto)",
+    )
+    add("--variances", metavar="COLUMN", help="the errors' variances, up to one factor")
     add(
         "--islands",
         choices=ISLAND_CHOICES,
@@ -50,7 +62,12 @@ def run(args: argparse.Namespace) -> None:
         weights,
         model=args.model,
         id=args.id,
+        estimator=args.estimator,
+        time=args.time,
         absorb=args.absorb,
+        absorb_columns=args.absorb_columns,
+        elimination=args.elimination,
+        variances=args.variances,
         cov=args.cov,
         missing=args.missing,
         bounds=None if args.bounds is None else _pair(args.bounds),

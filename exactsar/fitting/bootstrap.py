@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -21,12 +19,10 @@ from exactsar.laws.score_form import ScoreForm
 from exactsar.laws.simulated import Empirical, SimulatedLaw
 from exactsar.laws.sparse_engine import SparseEngine
 from exactsar.qml.filter import SpectralFilter
-from exactsar.qml.spaces import Whole, WithinGroups
-from exactsar.weights.block_operator import BlockOperator
+from exactsar.weights.links import MatrixLinks
 
-# What absorbed effects take out of the data: nothing, the means of W's own groups, or all that this
-# projector does not keep.
-Absorbed: TypeAlias = Literal["nothing", "group means"] | Array
+# An absorbed effect that leaves a residual less than this share of its variance leaves it none.
+_EMPTY = 1e-9
 
 
 def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> SimulatedLaw:
@@ -52,16 +48,18 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Sim
             "The bootstrap rests on the quadratic form of the lag and Durbin models. For the error "
             'model, use exact_interval(), or fit with cov="sandwich".'
         )
-    count, space, estimate = checks.whole_number("draws", draws, 2), fit.sample.space, fit.estimate
-    weights, signal = fit.design.weights[0], estimate.beta / math.sqrt(estimate.sigma2)
-    process = Process(weights, float(estimate.lam[0]), space.project(fit.sample.X), signal)
+    count, sample, estimate = checks.whole_number("draws", draws, 2), fit.sample, fit.estimate
+    weights, sigma = fit.design.weights[0], math.sqrt(estimate.sigma2)
+    if fit.design.variances is not None:
+        weights = MatrixLinks.read(sample.weights[0].matrix)
+    X, absorbed = sample.space.project(sample.X), sample.space.effects
+    lam, signal = float(estimate.lam[0]), estimate.beta / sigma
+    process = Process(weights, lam, X, signal, sample.centres_on_X, absorbed)
     filter_, form = fit.likelihood.filter, None
-    if isinstance(filter_, SpectralFilter):
+    if isinstance(filter_, SpectralFilter) and not fit.likelihood.centre.rank:
         form = ScoreForm.of(filter_.reduction, fit.likelihood.basis)
-    absorbed: Absorbed = "nothing" if isinstance(space, Whole) else "group means"
-    if not isinstance(space, Whole | WithinGroups):
-        absorbed = space.project(np.eye(weights.n))
-    law = resampled_law(process, form, absorbed, _error_pool(fit), count, seed)
+    mean = (estimate.filtered_outcome - estimate.residuals) / sigma
+    law = resampled_law(process, form, mean, _error_pool(fit), count, seed)
     bounds = fit.options.bounds
     return law if bounds is None else censored(law, np.ravel(np.array(bounds, dtype=object)))
 
@@ -69,39 +67,37 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Sim
 def resampled_law(
     process: Process,
     form: ScoreForm | None,
-    absorbed: Absorbed,
+    mean: Array,
     pool: Array,
     values: Array | int,
     seed: Seed = None,
 ) -> SimulatedLaw:
     """The law of the estimates in `values`, or of that many with errors drawn from `pool`.
 
-    `form` is None on the sparse route. The law's `lam` is the estimate, which is the true value in
-    the world of the bootstrap.
+    `form` is that of the fit, if it has removed its effects. `mean` is that of S_λy/σ. The law's
+    `lam` is the estimate, which is the true value in the world of the bootstrap.
     """
+    sparse = form is None and process.W.is_sparse
+    dense = None if sparse else form or process.reduced[0]
     inner = (
-        FormEngine(form, process.lam, np.zeros(len(form.core))) if form else SparseEngine(process)
+        SparseEngine(process)
+        if dense is None
+        else FormEngine(dense, process.lam, np.zeros(len(dense.core)))
     )
-    project: Callable[[Array], Array] = np.asarray
-    if not isinstance(absorbed, str):
-        project = absorbed.dot
-    elif absorbed == "group means":
-        project = WithinGroups(cast("BlockOperator", process.W)).project
 
     def draw(count: int, rng: np.random.Generator) -> Array:
-        mean = process.X @ process.require_signal()
         batches = process.simulated_statistics(
-            count, rng, lambda source, shape: source.choice(pool, shape), mean, project
+            count, rng, lambda source, shape: source.choice(pool, shape), mean
         )
         return np.concatenate([np.empty(0), *map(inner.estimates, batches)])
 
     engine = Empirical(inner, draw, values, seed)
-    inputs = {"process": process, "form": form, "absorbed": absorbed, "pool": pool}
+    inputs = {"process": process, "form": form, "mean": mean, "pool": pool}
     return SimulatedLaw(
         process=process,
         engine=engine,
         truth=process.lam,
-        parameter_space=(form.spectrum if form else process.W).parameter_space,
+        parameter_space=(dense.spectrum if dense else process.W).parameter_space,
         method="bootstrap",
         draws=len(engine.values),
         recipe=stored("bootstrap", **inputs, values=engine.values),
@@ -110,10 +106,10 @@ def resampled_law(
 
 def _error_pool(fit: Fitted) -> Array:
     """Centred residuals, in units of σ̂, with the variance that the fit took from them put back."""
-    likelihood = fit.likelihood
-    kept = fit.sample.space.projector_sums()[0]
+    left = fit.sample.space.n - fit.k
+    kept = 1 - fit.sample.space.effects.leverages()
     # An absorbed effect shrinks each residual by its own factor, and leaves an island none.
-    informative = kept > 1e-9
+    informative = kept > _EMPTY
     pool = fit.estimate.residuals[informative] / np.sqrt(kept[informative])
     pool -= pool.mean()
-    return np.asarray(pool / pool.std() * math.sqrt(likelihood.n / (likelihood.n - fit.k)))
+    return np.asarray(pool / pool.std() * math.sqrt(fit.likelihood.n / left))

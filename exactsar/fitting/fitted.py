@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,17 @@ from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.options import Options
+from exactsar.fitting.samples import sample_of
 from exactsar.inference.exact import ExactInference, Interval
+from exactsar.linalg import routes
 from exactsar.qml import regressors
 from exactsar.qml.covariance import COVARIANCES
 from exactsar.qml.estimate import Estimate
 from exactsar.qml.estimators import ESTIMATORS
 from exactsar.qml.impacts import Network
 from exactsar.qml.likelihood import Likelihood
-from exactsar.fitting.samples import sample_of
-from exactsar.linalg import routes
 from exactsar.qml.models import MODELS
 from exactsar.qml.search import Maximum
-from exactsar.qml.spaces import space_for
 
 
 class Fitted:
@@ -54,7 +53,9 @@ class Fitted:
         """A centred score's root can lie beyond the space of W, where only the dense route goes."""
         likelihood = self.model.likelihood(self.sample)
         is_sparse = self.sample.space.route is routes.Route.SPARSE
-        may_retry = is_sparse and likelihood.centre.rank and routes.has_dense_fallback(len(likelihood.y))
+        may_retry = (
+            is_sparse and likelihood.centre.rank and routes.has_dense_fallback(len(likelihood.y))
+        )
         try:
             found = known or self.estimator.find(likelihood, self.options.bounds)
             if not (may_retry and found.lam) or self._is_inside(found.lam[0]):
@@ -141,7 +142,9 @@ class Fitted:
         spread = math.sqrt(self.estimate.information.covariance()[self.k, self.k])
         return ExactInference(self.model, self.likelihood, self.maximum, spread)
 
-    def by_row(self, values: Array, names: str | Sequence[Hashable] | pd.Index) -> pd.Series | pd.DataFrame:
+    def by_row(
+        self, values: Array, names: str | Sequence[Hashable] | pd.Index
+    ) -> pd.Series | pd.DataFrame:
         """Values by unit as a Series, or a frame if there are columns, in the data's own order."""
         order = np.argsort(self.design.rows, kind="stable")
         index = self.design.index[order]

@@ -10,14 +10,16 @@ import numpy as np
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.base.memory import within_memory
-from exactsar.fitting.data.building import build_design, design_from_arrays
-from exactsar.fitting.data.design import Design
-from exactsar.fitting.data.islands import ISLAND_CHOICES, spans
 from exactsar.base.types import ArrayLike
 from exactsar.fitting.data.absorbed import ColumnsLike
-from exactsar.fitting.data.building import Missing, SeveralWeights
+from exactsar.fitting.data.building import Missing, SeveralWeights, build_design, design_from_arrays
 from exactsar.fitting.data.columns import DataLike
-from exactsar.fitting.data.islands import Islands
+from exactsar.fitting.data.design import Design
+from exactsar.fitting.data.islands import ISLAND_CHOICES, Islands, spans
+from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.options import Options
+from exactsar.fitting.result import FitResult
+from exactsar.inference.moran import MoranTest, moran
 from exactsar.qml.bounds import Bounds
 from exactsar.qml.covariance import CovarianceName
 from exactsar.qml.estimators import EstimatorName
@@ -25,10 +27,6 @@ from exactsar.qml.models import ModelName
 from exactsar.qml.regressors import Lagged
 from exactsar.qml.spaces import Elimination
 from exactsar.weights.foreign import WeightsLike
-from exactsar.fitting.fitted import Fitted
-from exactsar.fitting.options import Options
-from exactsar.fitting.result import FitResult
-from exactsar.inference.moran import MoranTest, moran
 
 _within_memory = within_memory("This fit", "Allow the process more memory.")
 
@@ -178,7 +176,9 @@ def _result(design: Design, options: Options) -> FitResult:
     return FitResult(Fitted(design, options))
 
 
-def moran_test(y: ArrayLike, X: ArrayLike | None, weights: WeightsLike, alternative: str = "greater") -> MoranTest:
+def moran_test(
+    y: ArrayLike, X: ArrayLike | None, weights: WeightsLike, alternative: str = "greater"
+) -> MoranTest:
     """Moran's test on the least-squares residuals of y on X, with its exact p-value.
 
     X is used as given, so include a column of ones to test a variable about its mean. Without

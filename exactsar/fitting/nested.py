@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -151,7 +151,9 @@ def _spans(basis: Array, columns: Array) -> bool:
     return bool(np.all(left <= _ROUNDING * np.linalg.norm(columns, axis=0)))
 
 
-def wald(fit: Fitted, restrictions: str | Sequence[str] | ArrayLike, value: ArrayLike) -> ChiSquareTest:
+def wald(
+    fit: Fitted, restrictions: str | Sequence[str] | ArrayLike, value: ArrayLike
+) -> ChiSquareTest:
     listed = [restrictions] if isinstance(restrictions, str) else list(restrictions)
     if all(isinstance(name, str) for name in listed):
         if unknown := [name for name in listed if name not in fit.labels]:

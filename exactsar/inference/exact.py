@@ -227,7 +227,15 @@ class ExactInference:
         model, z = self._likelihood, self.estimate
         assert isinstance(model.filter, SparseFilter) and model.determinant is not None
         accuracy = sparse.ROOT_ACCURACY if for_roots else sparse.TEST_ACCURACY
-        parts = model.filter.W, model.regressors, model.y, z, self._spread, accuracy, self._dense_pivot
+        parts = (
+            model.filter.W,
+            model.regressors,
+            model.y,
+            z,
+            self._spread,
+            accuracy,
+            self._dense_pivot,
+        )
         if not self._of_estimate:
             return sparse.SparseErrorPivot(*parts)
         return sparse.SparseLagPivot(*parts, float(model.determinant.trace_g(z)) / model.n)

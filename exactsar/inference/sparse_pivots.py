@@ -10,11 +10,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
 from exactsar.inference.pivots import Outcome, Pivot
 from exactsar.laws.sparse_form import ResidualForm, invert, require_conditioned
-from exactsar.linalg.routes import has_dense_fallback
-from exactsar.base.types import Array
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.routes import has_dense_fallback
 from exactsar.linalg.span import Span
 from exactsar.qml.sparse_filter import SparseFilter
 from exactsar.quadform.generating import Cumulant
@@ -41,7 +41,10 @@ class SparsePivot(ABC):
 
     def __post_init__(self) -> None:
         self.tolerance, self.scan = 1e-6, tuple[float, ...]()
-        self._filter, self._determinant = SparseFilter(self.W, self.regressors), self.W.one.determinant
+        self._filter, self._determinant = (
+            SparseFilter(self.W, self.regressors),
+            self.W.one.determinant,
+        )
 
     def __call__(self, lam0: float) -> Outcome:
         try:
@@ -80,7 +83,9 @@ class SparseLagPivot(SparsePivot):
         z = self.z
         t = self._filter.apply(np.array([lam0]), self.y)
         e, free = self.regressors.project(t), self.W.n - self.regressors.rank
-        form = ResidualForm(self.W, z, self.mean_g, lam0, self.regressors, (t - e) / np.linalg.norm(e))
+        form = ResidualForm(
+            self.W, z, self.mean_g, lam0, self.regressors, (t - e) / np.linalg.norm(e)
+        )
 
         def K(s: complex) -> complex | None:
             parts = form.parts(s)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,17 +18,24 @@ from exactsar.laws.score_form import ScoreForm
 from exactsar.linalg import routes
 from exactsar.linalg.identification import require_identified
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.span import Span
 from exactsar.weights.links import Links
 
 
 @dataclass(frozen=True, eq=False)
 class Process(Stored, kind="process"):
-    """y = λWy + Xβ + σε. `signal` is β/σ, or None where the caller gave no β."""
+    """y = λWy + Xβ + σε. `signal` is β/σ, or None where the caller gave no β.
+
+    The estimator centres its score on the `absorbed` effects, to which X is orthogonal, and on X
+    too if it is `adjusted`.
+    """
 
     weights: Links
     lam: float
     X: Array
     signal: Array | None
+    adjusted: bool = False
+    absorbed: Span | None = None
 
     @classmethod
     def of(
@@ -62,13 +69,28 @@ class Process(Stored, kind="process"):
         return checks.column_basis(self.X)[0] if self.X.size else self.X
 
     @cached_property
+    def regressors(self) -> Span:
+        """The span of the absorbed effects and X."""
+        return (self.absorbed or Span(self.W.n)).extended(self.basis)
+
+    @property
+    def centre(self) -> Span:
+        return self.regressors if self.adjusted else self.absorbed or Span(self.W.n)
+
+    @cached_property
     def reduced(self) -> tuple[ScoreForm, Array]:
         """The score form, and the mean of t/σ in the coordinates of its core."""
-        reduction = self.W.reduce(self.X)
-        basis = checks.column_basis(reduction.columns)[0] if self.X.size else reduction.columns
+        effects = self.absorbed.basis() if self.absorbed else self.X[:, :0]
+        reduction = self.W.reduce(np.hstack([effects, self.X]) if effects.size else self.X)
+        columns = reduction.columns
+        basis = checks.column_basis(columns)[0] if columns.size else columns
         require_identified(
             reduction.core.__matmul__, basis, reduction.spare_spaces, self.W.rounding
         )
+        if self.centre.rank:
+            from exactsar.linalg.centring import centred
+
+            reduction = centred(reduction, basis[:, : self.centre.rank], self.W.rounding)
         form = ScoreForm.of(reduction, basis)
         if not form.is_invariant and self._is_free_of_signal:
             frame = form.frame[: form.free]
@@ -76,7 +98,7 @@ class Process(Stored, kind="process"):
         form = form.diagonalised()
         if form.is_invariant:
             return form, np.zeros(len(form.core))
-        return form, form.frame @ (reduction.columns @ self.require_signal())
+        return form, form.frame @ (columns[:, effects.shape[1] :] @ self.require_signal())
 
     @cached_property
     def _is_free_of_signal(self) -> bool:
@@ -99,14 +121,10 @@ class Process(Stored, kind="process"):
         rng: np.random.Generator,
         errors: Sampler | None,
         mean: Array | float,
-        project: Callable[[Array], Array] = np.asarray,
     ) -> Iterator[Statistics]:
-        """Batches of draws, made in the units' own coordinates. `mean` is Xβ/σ.
-
-        `project` takes absorbed effects out of each column.
-        """
-        W, Q, solve = self.W, self.basis, self.W.inverse(self.lam)
+        """Batches of draws, made in the units' own coordinates. `mean` is that of S_λy/σ."""
+        W, solve = self.W, self.W.inverse(self.lam)
         for size in batches(count, W.n):
-            y = project(solve(project((mean + sample(errors, rng, (size, W.n))).T)))
-            p, q = (v - Q @ (Q.T @ v) for v in (y, project(W.lag(y))))
+            y = solve((mean + sample(errors, rng, (size, W.n))).T)
+            p, q = (self.regressors.project(v) for v in (y, W.lag(y)))
             yield Statistics.of(p.T, q.T)

@@ -24,6 +24,7 @@ from exactsar.laws.sparse_form import (
 )
 from exactsar.linalg.identification import require_identified
 from exactsar.linalg.routes import has_dense_fallback
+from exactsar.linalg.sparse_centring import CentredDeterminant
 from exactsar.quadform.distribution import LogTails
 from exactsar.quadform.generating import Inversion
 
@@ -37,13 +38,13 @@ class SparseEngine(EstimatorEngine):
     """Each z costs a few sparse factorisations. What needs every eigenvalue goes the dense way."""
 
     def __init__(self, process: Process) -> None:
-        self._process, self._n, self._determinant = process, process.W.n, process.W.determinant
+        self._process, self._n, self._determinant = process, process.W.n, process.W.one.determinant
+        self._centred = CentredDeterminant(process.W, process.centre)
         Q, lag = process.basis, process.W.lag
-        require_identified(lag, Q, rounding=process.W.rounding)
+        require_identified(lag, process.regressors, rounding=process.W.rounding)
         leak = np.abs(lag(Q) - Q @ (Q.T @ lag(Q))).max(initial=0)
         self._invariant = leak <= INVARIANT * np.abs(lag(Q)).max(initial=0)
         self._mean = np.zeros(self._n) if self._invariant else process.X @ process.require_signal()
-        self._span = regressor_span(self._determinant, Q)
         # Rounding in a determinant grows with n.
         self._tolerance = max(1e-10, 2e-14 * self._n)
 
@@ -52,16 +53,13 @@ class SparseEngine(EstimatorEngine):
         form, mean = self._process.reduced
         return FormEngine(form, self._process.lam, mean)
 
-    def _form(self, z: float) -> SparseForm:
-        process, determinant = self._process, self._determinant
-        mean_g = float(determinant.trace_g(z)) / self._n
-        return SparseForm(
-            determinant, z, mean_g, process.lam, process.basis, self._span, self._mean
-        )
+    def _form(self, z: float) -> WholeForm:
+        process, mean_g = self._process, float(self._centred.trace_g(z)) / self._centred.n
+        return WholeForm(process.W, z, mean_g, process.lam, process.regressors, self._mean)
 
     def _inversion(self, z: float) -> Inversion:
         K, (lam, spread) = self._form(z).gaussian_cumulant, self.bulk()
-        return invert(K, self._determinant, z - lam, spread, self._tolerance)
+        return invert(K, self._process.W, z - lam, spread, self._tolerance)
 
     def _each(
         self, z: Array, sparse: Callable[[float], object], dense: Callable[[Array], object]
@@ -104,7 +102,7 @@ class SparseEngine(EstimatorEngine):
         return np.concatenate([np.empty(0), *map(self.estimates, batches)])
 
     def estimates(self, statistics: Statistics) -> Array:
-        determinant, (lam, spread) = self._determinant, self.bulk()
+        determinant, (lam, spread) = self._centred, self.bulk()
         line = determinant.line
 
         def score(t: Array, slope: Array, floor: Array) -> Array:
@@ -142,4 +140,4 @@ class SparseEngine(EstimatorEngine):
         return 1 / math.sqrt(2 * noise @ noise + signal @ signal)
 
     def single_peak_from(self, down_to: float = -math.inf) -> float:
-        return self._determinant.single_peak_from(down_to)
+        return self._centred.single_peak_from(down_to)

@@ -116,6 +116,7 @@ class SparseForm(ABC):
         Just above the axis, each eigenvalue of A that s has passed adds π to the logarithm's phase.
         """
         if not self._regressors.rank or self._regressors.is_sparse:
+            # Many effects are within the sparse matrix, whose inertia has settled it.
             return None
         parts = self.parts(complex(s, _JUST_ABOVE * abs(s)))
         if parts is None or abs(parts[0].imag) > 1:

@@ -58,7 +58,9 @@ def _without(spectrum: Spectrum, values: Array) -> Spectrum:
     for value in values:
         counts[np.where(counts > 0, np.abs(spectrum.values - value), np.inf).argmin()] -= 1
     left = counts > 0
-    return Spectrum(np.where(left, spectrum.values, 0), counts, np.where(left, spectrum.poles, np.inf))
+    return Spectrum(
+        np.where(left, spectrum.values, 0), counts, np.where(left, spectrum.poles, np.inf)
+    )
 
 
 def centred(reduction: Reduction, basis: Array, rounding: float = 0.0) -> Reduction:
@@ -119,6 +121,22 @@ class _Centred(Spectrum, ABC):
 
     def gammas(self, z: float | Array) -> Array:
         return np.asarray(self.values / self.factors(z) - self.trace_g(z)[..., None] / self.n)
+
+    def centring(self, z: float, *, slope: bool = False) -> tuple[float, float]:
+        mean_g = float(self.trace_g(z)) / self.n
+        if not slope:
+            return 1 + z * mean_g, mean_g
+        change = float(self.trace_g(z, 2)) / self.n
+        return mean_g + z * change, change
+
+    def d_slopes(self, z: float | Array, lam: float) -> Array:
+        at_z, change = self.factors(z), self.trace_g(z, 2)[..., None] / self.n
+        slopes = self.values**2 - change * at_z**2 - 2 * self.values * at_z * self.gammas(z)
+        return np.asarray(2 * slopes / self.factors(lam) ** 2)
+
+    @property
+    def is_plain(self) -> bool:
+        return False
 
     @property
     def _has_one_peak(self) -> bool:

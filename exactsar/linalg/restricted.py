@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import spilu, splu
 
 from exactsar.base.types import Array
 from exactsar.linalg.factor import Factor, Pencil
@@ -71,7 +72,9 @@ class _Saddle:
 
     def factor(self, coefficients: Sequence[complex], weight: complex) -> Factor | None:
         n, r = self._C.shape
-        if weight:
+        if np.iscomplexobj(coefficients):
+            factor = self._in_complex_numbers(coefficients, weight)
+        elif weight:
             sign = math.copysign(1, weight.real)
             every = [*coefficients, 1, math.sqrt(abs(weight)), -sign]
             factor = self._with_update.factor(every, negative=2 * r if sign > 0 else r)
@@ -93,17 +96,47 @@ class _Saddle:
 
     @cached_property
     def _with_update(self) -> Pencil:
-        C, (n, r) = self._C, self._C.shape
-        border, corner = _placed(self._W.T @ C, 0, n + r, n + 2 * r), C.T @ C
-        matrices = [*self._matrices(2), border + border.T, _placed(corner, n + r, n + r, n + 2 * r)]
-        return Pencil(matrices, negative=r)
+        return Pencil(self._matrices(2), negative=self._C.shape[1])
+
+    def _in_complex_numbers(self, coefficients: Sequence[complex], weight: complex) -> Factor:
+        """With the border's rows negated, the real part is definite enough to need no pivoting.
+
+        Each further unknown must wait for the rows of its column. The pivots then stay in the
+        right half-plane, which fixes the branch of the logarithm.
+        """
+        C, (n, r), blocks = self._C, self._C.shape, 2 if weight else 1
+        every = [*coefficients, 1, 1, -1 / weight] if weight else [*coefficients, 1]
+        whole = sum(c * A for c, A in zip(every, self._matrices(blocks), strict=True))
+        signs = np.r_[np.ones(n), -np.ones(blocks * r)]
+        places = _elimination_order(whole).astype(float)
+        last = np.maximum.reduceat(places[C.indices], C.indptr[:-1])
+        places[n:] = np.maximum(places[n:], np.tile(last + 0.5, blocks))
+        order = np.argsort(places, kind="stable")
+        ordered = sp.csc_array(sp.diags_array(signs) @ whole)[order][:, order]
+        lu = splu(ordered, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        logdet = np.log(lu.U.diagonal()).sum() + (r * np.log(weight) if weight else 0)
+
+        def solve(values: Array) -> Array:
+            return np.asarray(lu.solve(values[order].astype(complex))[np.argsort(order)])
+
+        return Factor(logdet, solve)
 
     def _matrices(self, blocks: int) -> list[sp.sparray]:
         W, C, (n, r) = self._W, self._C, self._C.shape
         size = n + blocks * r
         border = _placed(C - self._lam * (W.T @ C), 0, n, size)
         own = [_placed(A, 0, 0, size) for A in (sp.eye_array(n), W + W.T, W.T @ W)]
-        return [*own, border + border.T]
+        if blocks == 1:
+            return [*own, border + border.T]
+        lagged = _placed(W.T @ C, 0, n + r, size)
+        return [*own, border + border.T, lagged + lagged.T, _placed(C.T @ C, n + r, n + r, size)]
+
+
+def _elimination_order(matrix: sp.sparray) -> Array:
+    """Each row's place in a fill-reducing order, from an incomplete factor that keeps nothing."""
+    n = matrix.shape[0]
+    dominant = sp.csc_array(abs(matrix).sign() / (4 * n) + sp.eye_array(n))
+    return np.asarray(spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A").perm_c)
 
 
 def _placed(block: sp.sparray, row: int, column: int, size: int) -> sp.csc_array:

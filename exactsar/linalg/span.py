@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from exactsar.base.checks import affordable
 from exactsar.base.errors import PrecisionError
+from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.linalg import routes
 from exactsar.linalg.factor import Factor, Pencil
@@ -40,7 +41,7 @@ def by_copy(function: Callable[[Array], Array], values: Array, rows: int) -> Arr
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class Level(Stored, kind="level"):
     """Independent columns C. They are orthonormal, unless `gram` holds the factor of C'C."""
 
     columns: Columns
@@ -70,7 +71,7 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class Span(Stored, kind="span"):
     """A subspace of vectors of length n, as levels that are orthogonal to each other.
 
     Only the first level can be sparse. A level with fewer than n rows stands once in each run of
@@ -127,6 +128,11 @@ class Span:
     def outside(self, values: Array) -> Array:
         """`project` twice, which leaves even a small remainder orthogonal in full."""
         return self.project(self.project(values))
+
+    def leverages(self) -> Array:
+        """The diagonal of I − M, for orthonormal levels that stand once."""
+        squares = (level.columns * level.columns for level in self.levels)
+        return sum((np.asarray(part.sum(axis=1)) for part in squares), np.zeros(self.n))
 
     def extended(self, basis: Array) -> Span:
         """With further orthonormal columns, which are orthogonal to this span."""

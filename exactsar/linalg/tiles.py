@@ -32,14 +32,21 @@ class Tiles:
     """`function` takes one λ. Results are kept, so later calls reuse them.
 
     `noise` is its rounding error. A tile whose series ends above that is split, unless the
-    function `is_smooth` for sure.
+    function `is_smooth` for sure. Rounding grows towards the ends as the condition number of S_λ
+    does, or as its square if the function `squares` that matrix.
     """
 
     def __init__(
-        self, function: Callable[[float], float], line: Line, noise: float, *, is_smooth: bool
+        self,
+        function: Callable[[float], float],
+        line: Line,
+        noise: float,
+        *,
+        is_smooth: bool,
+        squares: bool = False,
     ) -> None:
         self._function, self._line = function, line
-        self._noise, self._is_smooth = noise, is_smooth
+        self._noise, self._is_smooth, self._power = noise, is_smooth, 2 if squares else 1
         self._tiles: dict[tuple[int, int], tuple[Chebyshev, ...] | None] = {}
 
     def derivatives(self, z: float | Array) -> Array:
@@ -99,7 +106,7 @@ class Tiles:
         if (depth, number) not in self._tiles:
             ends = np.array([number, number + 1]) * TILE / 2**depth
             series = Chebyshev.interpolate(self._values, _NODES - 1, ends)
-            noise = self._noise + 1e-15 * math.exp(np.abs(ends).max())
+            noise = self._noise + 1e-15 * math.exp(self._power * np.abs(ends).max())
             sound = self._is_smooth or np.abs(series.coef[-2:]).max() < 10 * noise
             self._tiles[depth, number] = (
                 (series, series.deriv(), series.deriv(2)) if sound else None

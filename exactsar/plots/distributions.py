@@ -17,7 +17,7 @@ from exactsar.laws.process import Process
 from exactsar.laws.simulated import SimulatedLaw
 from exactsar.plots import canvas
 from exactsar.qml.information import information
-from exactsar.qml.spaces import Whole
+from exactsar.qml.spaces import Space
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,11 +109,13 @@ def cdf(
 
 def standard_error(model: Process) -> float:
     """The large-sample standard deviation of the estimator, at the model's true values."""
-    filter_, X = Whole([model.weights.operator]).working(model.X)
+    filter_, X = Space([model.W]).working(model.X)
     mean = np.zeros(len(X)) if model.signal is None else X @ model.signal
-    spillovers, k = filter_.spillovers(np.array([model.lam]), mean), X.shape[1]
-    Q, R = np.linalg.qr(X)
-    return math.sqrt(information(Q, R, spillovers, 1.0, model.weights.n).covariance()[k, k])
+    (Q, R), lam = np.linalg.qr(X), np.array([model.lam])
+    centre = filter_.effects.extended(Q) if model.adjusted else filter_.effects
+    images, traces = filter_.spillovers(lam, mean), filter_.traces(lam, centre)
+    covariance = information(Q, R, images, traces, 1.0, model.W.n - centre.rank).covariance()
+    return math.sqrt(covariance[-2, -2])
 
 
 class _View:

@@ -36,7 +36,9 @@ class Estimate:
     @cached_property
     def information(self) -> Information:
         model, (y, effects, Q, R) = self.likelihood, self._regression
-        traces = model.traces(self.lam, effects.extended(Q) if model.sample.centres_on_X else effects)
+        traces = model.traces(
+            self.lam, effects.extended(Q) if model.sample.centres_on_X else effects
+        )
         images = model.filter.spillovers(self.lam, self.spreading(y - self._residuals))
         return information(Q, R, effects.project(images), traces, self.sigma2, model.n)
 

@@ -14,7 +14,6 @@ import numpy as np
 from exactsar.base.types import Array
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.linalg.solve import Inverse
-from exactsar.qml.filter import SparseFilter
 from exactsar.qml.spaces import Space
 
 

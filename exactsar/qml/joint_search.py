@@ -15,8 +15,8 @@ from exactsar.base.types import Array
 from exactsar.linalg.span import Span
 from exactsar.qml.filter import JointFilter
 from exactsar.qml.profile import SmallProfile
-from exactsar.qml.traces import Traces
 from exactsar.qml.search import Maximum
+from exactsar.qml.traces import Traces
 
 _MOST_STEPS = 200
 # After a step this small, Newton's method has reached rounding level.

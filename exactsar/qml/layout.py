@@ -41,8 +41,7 @@ class Layout:
         mix = columns @ probe(columns.shape[1])
         fills_it = (
             _rank(columns[:, unit >= 0]) == units * (periods - contrasts.shape[1])
-            and _rank(columns[:, period >= 0])
-            == periods * layout.each_period.rank
+            and _rank(columns[:, period >= 0]) == periods * layout.each_period.rank
         )
         is_within = np.linalg.norm(layout.project(mix)) <= _WITHIN * np.linalg.norm(mix)
         return layout if fills_it and is_within else None

@@ -23,6 +23,8 @@ class Profile(ABC):
     n: int
     # Whether e'e is quadratic in λ, which the condition for a single peak needs.
     is_quadratic = False
+    # On the sparse route, the t on the line of the parameter space up to which it keeps its digits.
+    furthest = math.inf
 
     @abstractmethod
     def value(self, lam: Array) -> Array: ...

@@ -14,7 +14,6 @@ from exactsar.linalg.solve import Inverse, slices
 from exactsar.linalg.span import Level, Span, dummies
 
 
-
 class RowSums(NamedTuple):
     """For each row i: M_ii, Σ_j M_ij³ and Σ_j M_ij⁴."""
 
@@ -33,7 +32,7 @@ def row_sums(span: Span) -> RowSums:
         return _by_columns(span)
     if not B.size and np.bincount(C.indices, minlength=1).max() <= 1:
         # One column to a group: its powers add up without the pairs.
-        c, own = C.sum(axis=1), 1 - C.power(2).sum(axis=1)
+        c, own = C.sum(axis=1), 1 - span.leverages()
         cubes, fourths = (
             own**p + (-1) ** p * (C.power(p) @ C.power(p).sum(axis=0) - c ** (2 * p))
             for p in (3, 4)
@@ -48,7 +47,7 @@ def row_sums(span: Span) -> RowSums:
     entries = near.data + far
     cubes += np.bincount(near.row, entries**3 - far**3, n)
     fourths += np.bincount(near.row, entries**4 - far**4, n)
-    return RowSums(1 - C.power(2).sum(axis=1) - (B**2).sum(axis=1), cubes, fourths)
+    return RowSums(1 - span.leverages(), cubes, fourths)
 
 
 def _by_columns(span: Span) -> RowSums:

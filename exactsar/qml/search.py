@@ -14,8 +14,8 @@ from exactsar.base.errors import ConvergenceError
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.linalg.spectrum import Spectrum
-from exactsar.qml.profile import Profile
 from exactsar.qml.filter import Determinant
+from exactsar.qml.profile import Profile
 
 if TYPE_CHECKING:
     from exactsar.linalg.sparse_centring import CentredDeterminant
@@ -37,9 +37,7 @@ class Maximum(Stored, kind="maximum"):
     peaks: tuple[float, ...] = ()
 
 
-def maximise(
-    profile: Profile, determinant: Determinant, bounds: tuple[float, float]
-) -> Maximum:
+def maximise(profile: Profile, determinant: Determinant, bounds: tuple[float, float]) -> Maximum:
     """`bounds` lies within the closure of the parameter space."""
 
     def score(z: float | Array) -> Array:
@@ -94,7 +92,9 @@ def _refine_sketch(
     height, slope = np.add(determinant.sketch(grid), profile.sketch(grid))
     rising: Array = np.r_[True, slope > 0, False]
     cells = np.flatnonzero(rising[:-1] & ~rising[1:]).clip(max=len(grid) - 1)
-    starts = grid[cells[np.argsort(-height[cells])]]
+    furthest = min(determinant.furthest, profile.furthest)
+    inner = determinant.line.to_lam(np.array([-furthest, furthest]))
+    starts = grid[cells[np.argsort(-height[cells])]].clip(*inner)
     has_one_peak = determinant.is_real and profile.is_quadratic
     peaks: list[float] = []
     ends: dict[float, float] = {}
@@ -104,7 +104,7 @@ def _refine_sketch(
         direction, step = (1 if score(z) > 0 else -1), 0.02
         while True:
             beyond = float(determinant.line.to_lam(determinant.line.to_t(z) + direction * step))
-            if abs(determinant.line.to_t(beyond)) > determinant.furthest:
+            if abs(determinant.line.to_t(beyond)) > furthest:
                 ends[determinant.parameter_space[direction > 0]] = z
                 break
             if direction * score(beyond) <= 0:

@@ -29,7 +29,9 @@ class SparseFilter(Filter):
 
     def lags(self, values: Columns) -> list[Columns]:
         W = self.W.one
-        return [by_copy(W.lag, values, W.n) if isinstance(values, np.ndarray) else W.matrix @ values]
+        return [
+            by_copy(W.lag, values, W.n) if isinstance(values, np.ndarray) else W.matrix @ values
+        ]
 
     def determinant(self, centre: Span) -> CentredDeterminant:
         return CentredDeterminant(self.W, centre)

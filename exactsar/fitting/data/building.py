@@ -131,7 +131,9 @@ def design_from_arrays(
         matches = panel.match_cells(cells, periods, listed, may_lack_units=missing == "drop")
     elif id is not None:
         frame["id"] = arrays.beside("id", id, read.index)
-        matches = [matching.match_rows(frame, W, "id", may_lack_rows=missing == "drop") for W in listed]
+        matches = [
+            matching.match_rows(frame, W, "id", may_lack_rows=missing == "drop") for W in listed
+        ]
     else:
         match = matching.match_rows if read.labelled else matching.match_array
         matches = [match(frame, W) for W in listed]
@@ -186,14 +188,18 @@ def _assembled(
     groups = {name: pd.factorize(units.pick(part))[0] for name, part in extras.labels.items()}
     effects: dict[str, Effect] = dict(groups)
     if given.absorbed is not None or extras.matrix is not None:
-        matrix = units.ordered(given.absorbed) if extras.matrix is None else extras.matrix[units.rows]
+        matrix = (
+            units.ordered(given.absorbed) if extras.matrix is None else extras.matrix[units.rows]
+        )
         effects[_COLUMNS] = absorbed.checked(sp.csc_array(matrix), units.pick(index))
     notes, first = units.notes + units.island_notes(islands), units.weights[0]
     if isinstance(first, PanelLinks):
         panel.require_periods(first, groups)
         notes = (panel.describe(first), *notes)
     if extras.cells is not None:
-        origin = replace(origin, cells=pd.MultiIndex.from_arrays(list(map(units.pick, extras.cells))))
+        origin = replace(
+            origin, cells=pd.MultiIndex.from_arrays(list(map(units.pick, extras.cells)))
+        )
     design = Design(
         y=units.ordered(given.y),
         X=units.ordered(given.X),
@@ -206,9 +212,13 @@ def _assembled(
         effects=effects,
         notes=notes,
         origin=origin,
-        variances=None if extras.variances is None else units.pick(extras.variances).to_numpy(float),
+        variances=None
+        if extras.variances is None
+        else units.pick(extras.variances).to_numpy(float),
     )
-    return _with_island_intercepts(design, list(groups.values())) if islands == "intercept" else design
+    return (
+        _with_island_intercepts(design, list(groups.values())) if islands == "intercept" else design
+    )
 
 
 def _labels(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:

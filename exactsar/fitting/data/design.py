@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike
-from exactsar.linalg.span import Effect
-from exactsar.fitting.data import arrays, columns, matching
+from exactsar.fitting.data import arrays, columns
 from exactsar.fitting.data.formula import Terms
-from exactsar.fitting.data.islands import island_dummies
-from exactsar.fitting.data.keys import Match, distinct_ids, locate
-from exactsar.fitting.data.units import Units, incomplete
-from exactsar.weights.foreign import as_links, is_several
+from exactsar.fitting.data.keys import distinct_ids, locate
+from exactsar.fitting.data.units import incomplete
+from exactsar.linalg.span import Effect
 from exactsar.weights.links import Links
 
 
@@ -128,4 +124,3 @@ class Design(Stored, kind="design"):
             f"The new data have {len(frame):,} rows, but the model has {len(self.rows):,} units. "
             "Give one row per unit."
         )
-

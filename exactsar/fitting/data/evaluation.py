@@ -27,7 +27,9 @@ _LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor)
 _SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
-def model_matrix(side: Formula | ModelSpec, data: pd.DataFrame, *, sparse: bool = False) -> ModelMatrix:
+def model_matrix(
+    side: Formula | ModelSpec, data: pd.DataFrame, *, sparse: bool = False
+) -> ModelMatrix:
     """One side of a formula, with a row for each row of the data. A sparse one has every dummy."""
     context = {**_OWN, "_widened": _widened, "_column": data.__getitem__}
     evaluator = _Evaluator(data, context=context)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from exactsar.base.errors import InputError, IslandWarning, listing, warn
+from exactsar.base.errors import InputError, IslandWarning, warn
 from exactsar.base.types import Array
 from exactsar.fitting.data import columns, islands
 from exactsar.fitting.data.keys import Match

@@ -19,6 +19,9 @@ from exactsar.qml.profile import Profile, SmallProfile, require_residual
 from exactsar.qml.search import Maximum
 from exactsar.qml.traces import Traces
 
+# The restricted likelihood's two determinants share a pole, and cancel beyond this t on the line.
+_FURTHEST = 8.0
+
 
 class ErrorModel(Model):
     method = "quasi-maximum likelihood"
@@ -78,6 +81,7 @@ class ErrorProfile(SmallProfile):
         small = np.asarray(np.linalg.qr(np.hstack([columns, *lags]), mode="r"))
         blocks = small.reshape(len(small), len(lags) + 1, columns.shape[1]).transpose(1, 0, 2)
         self.n, self.is_quadratic, self._centred = n, columns.shape[1] == 1, centred
+        self.furthest = _FURTHEST if centred else self.furthest
         self._X, self._lagged_X = blocks[0, :, :-1], blocks[1:, :, :-1]
         self._y, self._lags = blocks[0, :, -1], blocks[1:, :, -1].T
 
@@ -132,13 +136,15 @@ class ErrorProfile(SmallProfile):
 class LargeErrorProfile(Profile):
     """The same with many effects on the sparse route, where each value costs a factorisation."""
 
+    furthest = _FURTHEST
+
     def __init__(self, likelihood: Likelihood, residual: Array) -> None:
         from exactsar.linalg.determinant import NOISE
         from exactsar.linalg.tiles import Tiles
 
         self.n, self._likelihood, self._residual = likelihood.n, likelihood, residual
         line = likelihood.sample.weights[0].one.determinant.line
-        self._tiles = Tiles(self._at, line, NOISE * self.n, is_smooth=False)
+        self._tiles = Tiles(self._at, line, NOISE * self.n, is_smooth=False, squares=True)
 
     def _at(self, z: float) -> float:
         model = self._likelihood
