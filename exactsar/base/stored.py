@@ -26,7 +26,7 @@ _KINDS = {
     "lattice": "weights.lattices:LatticeLinks",
     "span": "linalg.span:Span",
     "level": "linalg.span:Level",
-    "panel": "weights.panels:PanelLinks",
+    "panel": "weights.panel_links:PanelLinks",
     "scaling": "weights.scaling:Scaling",
     "fit": "fitting.result:restore_fit",
     "options": "fitting.options:Options",

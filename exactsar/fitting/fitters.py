@@ -12,6 +12,7 @@ from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.base.memory import within_memory
 from exactsar.base.types import ArrayLike
 from exactsar.fitting.data.absorbed import ColumnsLike
+from exactsar.fitting.data.arrays import Labels
 from exactsar.fitting.data.building import Missing, SeveralWeights, build_design, design_from_arrays
 from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
@@ -122,7 +123,7 @@ def fit_arrays(
     estimator: EstimatorName = "ml",
     id: ArrayLike | None = None,
     time: ArrayLike | None = None,
-    absorb: ArrayLike | Sequence[ArrayLike] | None = None,
+    absorb: Labels = None,
     absorb_columns: ColumnsLike | None = None,
     elimination: Elimination = "auto",
     variances: ArrayLike | None = None,

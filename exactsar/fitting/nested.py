@@ -154,7 +154,7 @@ def _spans(basis: Array, columns: Array) -> bool:
 def wald(
     fit: Fitted, restrictions: str | Sequence[str] | ArrayLike, value: ArrayLike
 ) -> ChiSquareTest:
-    listed = [restrictions] if isinstance(restrictions, str) else list(restrictions)
+    listed = np.ravel(np.array(restrictions, dtype=object)).tolist()
     if all(isinstance(name, str) for name in listed):
         if unknown := [name for name in listed if name not in fit.labels]:
             raise InputError(

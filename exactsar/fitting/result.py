@@ -24,7 +24,7 @@ from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.qml.search import Maximum
-from exactsar.weights.panels import PanelLinks
+from exactsar.weights.panel_links import PanelLinks
 from exactsar.weights.value import Weights, as_public
 
 _JSON_VERSION = 1

@@ -10,7 +10,7 @@ from scipy.optimize.elementwise import find_root
 
 from exactsar.base.types import Array
 from exactsar.laws.score_form import ScoreForm
-from exactsar.linalg.determinant import SparseDeterminant
+from exactsar.linalg.sparse_centring import CentredDeterminant
 from exactsar.linalg.spectrum import Spectrum
 
 _BATCH_ELEMENTS = 1 << 20
@@ -41,7 +41,7 @@ class Statistics(NamedTuple):
         p, q = [core @ of_y.T, spare], [core @ of_lag.T, spare * form.spare_values]
         return cls.of(np.hstack(p), np.hstack(q))
 
-    def score(self, determinant: Spectrum | SparseDeterminant, z: Array) -> Array:
+    def score(self, determinant: Spectrum | CentredDeterminant, z: Array) -> Array:
         fit = (self.slope - z) / ((z - self.slope) ** 2 + self.floor)
         return np.asarray(determinant.n * fit - determinant.trace_g(z))
 

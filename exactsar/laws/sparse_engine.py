@@ -90,8 +90,9 @@ class SparseEngine(EstimatorEngine):
         forms = {j: self._form(z + j * step) for i in _STENCIL for j in (i, -i)}
 
         def change(s: complex) -> complex:
-            values = {j: form.gaussian_cumulant(s) for j, form in forms.items()}
-            if None in values.values():
+            found = {j: form.gaussian_cumulant(s) for j, form in forms.items()}
+            values = {j: value for j, value in found.items() if value is not None}
+            if len(values) < len(found):
                 raise PrecisionError(f"z = {z:.10g} is too far out for the sparse density.")
             return sum(c * (values[i] - values[-i]) for i, c in _STENCIL.items()) / step
 

@@ -21,7 +21,7 @@ from exactsar.linalg.tiles import TILE, Tiles
 # The rounding error of a log-determinant, for each unit.
 NOISE = 1e-13
 # J is sought out to this t on the line of the parameter space, at this many points of each tile.
-_J_REACH, _J_POINTS = 7.0, 32
+J_REACH, _J_POINTS = 7.0, 32
 
 
 class SparseDeterminant:
@@ -92,8 +92,8 @@ class SparseDeterminant:
         if self.is_real or (math.isinf(low) and math.isinf(high)):
             return low
         # Lemma 3 covers (0, 1) for non-negative W.
-        t = 0.0 if self.matrix.min() >= 0 and math.isfinite(high) else _J_REACH
-        while t > max(self.line.to_t(down_to) if down_to > low else -_J_REACH, -_J_REACH):
+        t = 0.0 if self.matrix.min() >= 0 and math.isfinite(high) else J_REACH
+        while t > max(self.line.to_t(down_to) if down_to > low else -J_REACH, -J_REACH):
             z = self.line.to_lam(t - TILE * np.arange(1, _J_POINTS + 1) / _J_POINTS)
             _, first, second = self._derivatives(z)
             failing = np.flatnonzero(-second <= first**2 / self.n)

@@ -67,11 +67,12 @@ class _Saddle:
     """
 
     def __init__(self, W: sp.csr_array, lam: float, level: Level) -> None:
-        self._W, self._C, self._lam = W, level.columns, lam
+        self._W, self._C, self._lam = W, level.sparse, lam
         self._log_gram = 0.0 if level.gram is None else level.gram.logdet
 
     def factor(self, coefficients: Sequence[complex], weight: complex) -> Factor | None:
         n, r = self._C.shape
+        factor: Factor | None
         if np.iscomplexobj(coefficients):
             factor = self._in_complex_numbers(coefficients, weight)
         elif weight:

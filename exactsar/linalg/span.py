@@ -52,6 +52,10 @@ class Level(Stored, kind="level"):
         return sp.issparse(self.columns)
 
     @property
+    def sparse(self) -> sp.csc_array:
+        return sp.csc_array(self.columns)
+
+    @property
     def rows(self) -> int:
         return int(self.columns.shape[0])
 
@@ -80,7 +84,7 @@ class Span(Stored, kind="span"):
 
     n: int
     levels: tuple[Level, ...] = ()
-    # For the `image` of a span under Δ, log det(C'Δ'ΔC)/2, with C an orthonormal basis of that span.
+    # For the `image` under Δ of a span with orthonormal basis C, log det(C'Δ'ΔC)/2.
     log_volume: float = 0.0
 
     @classmethod

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from exactsar.base.types import Array
-from exactsar.linalg.determinant import NOISE
+from exactsar.linalg.determinant import J_REACH, NOISE
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.linalg.tiles import Tiles
@@ -69,7 +69,8 @@ class CentredDeterminant:
         """
         if not self._centre.rank:
             return self._whole.single_peak_from(down_to)
-        reach = np.clip(self.line.to_t(max(down_to, self.line.to_lam(-7.0))), -7.0, self.furthest)
+        lowest = self.line.to_lam(-J_REACH)
+        reach = np.minimum(self.line.to_t(np.maximum(down_to, lowest)), self.furthest)
         z = self.line.to_lam(np.linspace(0, reach, _CHECKS))
         fails = self.n * self.trace_g(z, 2) <= self.trace_g(z) ** 2
         if not fails.any():

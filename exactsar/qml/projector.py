@@ -27,7 +27,7 @@ def row_sums(span: Span) -> RowSums:
     n = span.n
     B = Span(n, tuple(level for level in span.levels if not level.is_sparse)).basis()
     first = span.levels[0] if span.is_sparse else Level(sp.csc_array((n, 0)))
-    C = first.columns
+    C = first.sparse
     if first.gram is not None or B.shape[1] ** 3 > n:
         return _by_columns(span)
     if not B.size and np.bincount(C.indices, minlength=1).max() <= 1:
@@ -71,7 +71,7 @@ def multiplier_diagonals(weights: Sequence[Operator], solve: Inverse, span: Span
             diagonals[:, 0] -= held
             continue
         for part in slices(span.n):
-            columns = C[:, part].toarray() if level.is_sparse else C[:, part]
+            columns = C[:, part] if isinstance(C, np.ndarray) else C[:, part].toarray()
             if not columns.size:
                 break
             dual = columns if level.gram is None else C @ level.gram.solve(_units(C, part))

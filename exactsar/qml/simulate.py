@@ -16,7 +16,7 @@ from exactsar.qml.joint_search import in_region
 from exactsar.qml.models import ModelName, model_named, with_lagged_regressors
 from exactsar.qml.models.model import Model
 from exactsar.qml.spaces import Space
-from exactsar.weights.foreign import as_links, is_several
+from exactsar.weights.foreign import all_links
 
 
 def simulate(
@@ -46,7 +46,7 @@ def simulate(
     (100, 4)
     """
     chosen = model_named(model)
-    matrices = [as_links(W).operator for W in (weights if is_several(weights) else [weights])]
+    matrices = [W.operator for W in all_links(weights)]
     n = matrices[0].n
     if any(W.n != n for W in matrices):
         raise InputError("The weights differ in their numbers of units. Give matrices of one size.")

@@ -25,7 +25,7 @@ from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.span import Effect, Level, Span, as_columns
 from exactsar.qml.filter import Filter, JointFilter, SpectralFilter
 from exactsar.qml.invariant import invariant_span
-from exactsar.qml.layout import Layout
+from exactsar.qml.panel_layout import Layout
 from exactsar.weights.block_operator import BlockOperator
 
 Elimination: TypeAlias = Literal["auto", "invariant"]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeAlias, Union
+from typing import TYPE_CHECKING, TypeAlias, Union, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -85,6 +86,12 @@ def _of_other_package(weights: libpysal.weights.W | networkx.Graph | pd.DataFram
     if hasattr(kind, "iloc") and weights.ndim == 2:
         return _of_frame(weights)
     return None
+
+
+def all_links(weights: WeightsLike | Sequence[WeightsLike]) -> list[Links]:
+    """Each matrix of an argument that may hold several."""
+    several = cast("Sequence[WeightsLike]", weights if is_several(weights) else [weights])
+    return [as_links(W) for W in several]
 
 
 def is_several(weights: object) -> bool:

@@ -164,7 +164,9 @@ def test_the_invariant_subspace_can_exceed_the_dummies():
     # With binary links, a period's dummy is not an eigenvector, and its lags must go too.
     W = np.kron(np.eye(3), families.star(8, None).to_dense() + families.cycle(8, None).to_dense())
     with pytest.warns(es.InputWarning, match="lags were removed too"):
-        result = es.fit_arrays(np.sin(np.arange(N) ** 2), X, W, absorb=PERIODS)
+        result = es.fit_arrays(
+            np.sin(np.arange(N) ** 2), X, W, absorb=PERIODS, elimination="invariant"
+        )
     D = np.eye(3)[PERIODS]
     krylov = np.hstack([np.linalg.matrix_power(W / 5, j) @ D for j in range(8)])
     assert fitted_of(result).likelihood.n == N - np.linalg.matrix_rank(krylov) < N - 3

@@ -1,5 +1,7 @@
 """Weights stored with few digits give the answers of the unrounded ones, to that rounding."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from flint import nmod_mat
@@ -13,6 +15,7 @@ from exactsar.weights.value import links_of
 
 # The projected matrices that serve as references have diagonals.
 pytestmark = pytest.mark.filterwarnings("ignore:The weights make a unit its own neighbour")
+projected = partial(es.fit_arrays, elimination="invariant")
 DATA, COLUMBUS = es.datasets.columbus()
 PLAIN, D, FORMULA = DATA.drop(columns="id"), COLUMBUS.to_dense(), "CRIME ~ INC + HOVAL"
 UNIT, YEAR = np.tile(np.arange(49), 5), np.repeat(np.arange(5), 49)
@@ -113,9 +116,9 @@ def test_quadrants_of_a_lattice_leave_the_exact_dimension(side, dtype):
     assert side != 12 or left == 61
     y, x = sample(W)
     with pytest.warns(es.InputWarning, match=f"lags were removed too.*leaves {left} of"):
-        result = es.fit_arrays(y, x, W.astype(dtype), absorb=labels)
+        result = projected(y, x, W.astype(dtype), absorb=labels)
     with pytest.warns(es.InputWarning):
-        shifted = es.fit_arrays(y + 3 * labels, x, W, absorb=labels)
+        shifted = projected(y + 3 * labels, x, W, absorb=labels)
     assert result.lam == pytest.approx(shifted.lam, abs=1e-5)
 
 
@@ -125,26 +128,26 @@ def test_directed_weights_lose_the_lags_of_their_dummies(store, error):
     labels = np.arange(60) % 6 == 0
     left = 60 - exact_rank(links, np.column_stack([labels, ~labels]))
     with pytest.warns(es.InputWarning, match=f"leaves {left} of"):
-        es.fit_arrays(*sample(links / 3), store(links / 3), absorb=labels, model="slx")
+        projected(*sample(links / 3), store(links / 3), absorb=labels, model="slx")
 
 
 @stored
 def test_rounding_links_of_one_value_leaves_the_span_alone(store, error):
-    with pytest.warns(es.InputWarning, match="leaves 20 of 245"):
+    with pytest.warns(es.InputWarning, match="leaves 20 of the 245"):
         W = np.kron(np.eye(5), D > 0) / 9
-        es.fit_arrays(*sample(W / 2), store(W), absorb=YEAR, model="slx")
+        projected(*sample(W / 2), store(W), absorb=YEAR, model="slx")
 
 
 def test_a_span_that_rounding_hides_is_refused():
     W = families.lattice(12, 12).to_dense()
     with pytest.raises(es.InputError, match="rounding leaves in doubt"):
-        es.fit_arrays(*sample(W), [W, W @ W], absorb=quadrants(12))
+        projected(*sample(W), [W, W @ W], absorb=quadrants(12))
 
 
 def test_a_lag_of_the_absorbed_dummies_is_no_regressor():
     W, labels = families.lattice(8, 8).to_dense(), quadrants(8)
-    with pytest.raises(es.InputError, match="spatial lag of their dummies"):
-        es.fit_arrays(sample(W)[0], W @ W @ labels, W.astype("float32"), absorb=labels)
+    with pytest.raises(es.InputError, match="or their spatial lags"):
+        projected(sample(W)[0], W @ W @ labels, W.astype("float32"), absorb=labels)
 
 
 @stored

@@ -29,9 +29,9 @@ def warn_of_numbers(labels: Mapping[str, pd.Series]) -> None:
     trends = [name for name, values in numeric.items() if _is_trend(values)]
     if doubtful := doubtful or (trends if len(trends) > 1 else []):
         warn(
-            f"absorb= takes labels, and gives each distinct value its own effect. {listing(doubtful)} "
-            "look(s) like numbers to be taken as they stand, such as a trend for each unit. If so, "
-            "give them as absorb_columns= (--absorb-columns).",
+            f"absorb= takes labels, and gives each distinct value its own effect. But "
+            f"{listing(doubtful)} look(s) like numbers to be taken as they stand, such as a trend "
+            "for each unit. If so, give them as absorb_columns= (--absorb-columns).",
             InputWarning,
         )
 
@@ -42,7 +42,7 @@ def _is_quantity(values: Array) -> bool:
 
 def _is_trend(values: Array) -> bool:
     """Mostly zero, and otherwise not a mere dummy."""
-    return 2 * np.count_nonzero(values) <= len(values) and len(np.unique(values)) > 2
+    return bool(2 * np.count_nonzero(values) <= len(values) and len(np.unique(values)) > 2)
 
 
 def as_matrix(given: ColumnsLike, index: pd.Index) -> sp.csc_array:

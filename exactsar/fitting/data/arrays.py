@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, listing
-from exactsar.base.types import Array
+from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting.data import columns
 
+# One label for each row, or several such arrays.
+Labels: TypeAlias = Array | pd.Series | pd.DataFrame | Sequence[ArrayLike] | None
 _ADVICE = "Correct them."
 
 
@@ -31,7 +34,7 @@ class Arrays:
     labelled: bool
 
     @classmethod
-    def read(cls, y: Any, X: Any, absorb: Any) -> Arrays:
+    def read(cls, y: ArrayLike, X: ArrayLike | None, absorb: Labels) -> Arrays:
         outcome, outcomes = _numbers("y", y)
         if outcome.shape[1] != 1 or len(outcome) == 0:
             raise InputError(f"y must hold one number per unit, but has shape {np.shape(y)}.")
@@ -74,12 +77,12 @@ class Arrays:
         return y, X
 
 
-def beside(name: str, values: object, index: pd.Index) -> pd.Series:
+def beside(name: str, values: ArrayLike, index: pd.Index) -> pd.Series:
     """One value for each of the data's rows, as a column of that name."""
-    if np.shape(values) != (len(index),):  # type: ignore[arg-type]
+    if np.shape(values) != (len(index),):
         raise InputError(
             f"{name} must hold one value for each of the {len(index):,} rows, but has shape "
-            f"{np.shape(values)}."  # type: ignore[arg-type]
+            f"{np.shape(values)}."
         )
     own = values.index if isinstance(values, pd.Series) else index
     if not own.equals(index):
@@ -90,7 +93,7 @@ def beside(name: str, values: object, index: pd.Index) -> pd.Series:
     return pd.Series(values).set_axis(index).rename(name)
 
 
-def new_regressors(X: Any, names: tuple[str, ...]) -> pd.DataFrame:
+def new_regressors(X: ArrayLike, names: tuple[str, ...]) -> pd.DataFrame:
     """New values of X under the fitted names: a frame's columns by name, others by position."""
     if isinstance(X, pd.DataFrame) and set(names) <= set(map(str, X.columns)):
         return X.rename(columns=str)
@@ -109,7 +112,7 @@ def matrix(frame: pd.DataFrame, names: tuple[str, ...]) -> Array:
     return values
 
 
-def _numbers(what: str, values: Any) -> tuple[Array, tuple[str, ...] | None]:
+def _numbers(what: str, values: ArrayLike) -> tuple[Array, tuple[str, ...] | None]:
     """A new matrix, and the names of its columns if it has any."""
     if isinstance(values, pd.Series):
         named = values.name is not None
@@ -140,7 +143,7 @@ def _frame_numbers(what: str, frame: pd.DataFrame) -> Array:
     return array
 
 
-def _label_arrays(absorb: Any) -> list[Any]:
+def _label_arrays(absorb: Labels) -> list[pd.Series | Array]:
     if absorb is None:
         return []
     if isinstance(absorb, pd.DataFrame):
@@ -148,7 +151,7 @@ def _label_arrays(absorb: Any) -> list[Any]:
     if isinstance(absorb, np.ndarray) and absorb.ndim == 2:
         return list(absorb.T)
     nested = isinstance(absorb, list | tuple) and all(np.ndim(part) for part in absorb[:1])
-    labels = list(absorb) if nested else [absorb]
+    labels: list[pd.Series | Array] = list(absorb) if nested else [absorb]
     if any(np.ndim(part) != 1 for part in labels):
         raise InputError(
             "With arrays, absorb takes one group label per unit, or a list of such arrays. "
@@ -157,7 +160,7 @@ def _label_arrays(absorb: Any) -> list[Any]:
     return labels
 
 
-def _common_index(parts: list[Any]) -> pd.Index | None:
+def _common_index(parts: list[object]) -> pd.Index | None:
     indexes = [part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)]
     if not all(index.equals(indexes[0]) for index in indexes[1:]):
         raise InputError(

@@ -21,9 +21,9 @@ from exactsar.fitting.data.islands import Islands, island_dummies
 from exactsar.fitting.data.keys import Match
 from exactsar.fitting.data.units import Units
 from exactsar.linalg.span import Effect
-from exactsar.weights.foreign import WeightsLike, as_links, is_several
+from exactsar.weights.foreign import WeightsLike, all_links, is_several
 from exactsar.weights.links import Links
-from exactsar.weights.panels import PanelLinks
+from exactsar.weights.panel_links import PanelLinks
 
 Missing: TypeAlias = Literal["raise", "drop"]
 SeveralWeights: TypeAlias = WeightsLike | Sequence[WeightsLike]
@@ -104,7 +104,7 @@ def design_from_arrays(
     *,
     id: ArrayLike | None = None,
     time: ArrayLike | None = None,
-    absorb: ArrayLike | Sequence[ArrayLike] | None = None,
+    absorb: arrays.Labels = None,
     absorb_columns: ColumnsLike | None = None,
     variances: ArrayLike | None = None,
     missing: Missing | None = None,
@@ -187,10 +187,11 @@ def _assembled(
     absorbed.warn_of_numbers(extras.labels)
     groups = {name: pd.factorize(units.pick(part))[0] for name, part in extras.labels.items()}
     effects: dict[str, Effect] = dict(groups)
-    if given.absorbed is not None or extras.matrix is not None:
-        matrix = (
-            units.ordered(given.absorbed) if extras.matrix is None else extras.matrix[units.rows]
-        )
+    if extras.matrix is not None:
+        matrix = extras.matrix[units.rows]
+    else:
+        matrix = None if given.absorbed is None else units.ordered(given.absorbed)
+    if matrix is not None:
         effects[_COLUMNS] = absorbed.checked(sp.csc_array(matrix), units.pick(index))
     notes, first = units.notes + units.island_notes(islands), units.weights[0]
     if isinstance(first, PanelLinks):
@@ -273,7 +274,7 @@ def _with_island_intercepts(design: Design, absorbed_groups: list[Array]) -> Des
 
 
 def _listed(weights: SeveralWeights) -> list[Links]:
-    listed = [as_links(W) for W in (weights if is_several(weights) else [weights])]
+    listed = all_links(weights)
     for W in listed:
         W.require_numbers()
     return listed

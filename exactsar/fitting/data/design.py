@@ -72,7 +72,7 @@ class Design(Stored, kind="design"):
         terms, names = self.origin.terms, self.given_names
         if terms is None:
             frame = arrays.new_regressors(new_data, names)
-            used: Sequence[Hashable] = names
+            used: Sequence[str] = names
         else:
             frame, used = columns.as_frame(new_data), terms.right
         frame = frame.take(self._rows_in(frame, labelled=not isinstance(new_data, np.ndarray)))

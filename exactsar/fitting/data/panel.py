@@ -14,7 +14,7 @@ from exactsar.fitting.data import columns, matching
 from exactsar.fitting.data.keys import Match
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
-from exactsar.weights.panels import PanelLinks
+from exactsar.weights.panel_links import PanelLinks
 
 SUGGESTION = "If the rows are a panel, name its columns with id= and time= (--id and --time)."
 
@@ -77,11 +77,12 @@ def _require_distinct(units: pd.Series, periods: pd.Series, cells: Array) -> Non
     repeated = np.bincount(cells)[cells] > 1
     if repeated.any():
         first = int(repeated.argmax())
+        rows = columns.name_rows(units.index, cells == cells[first])
         raise InputError(
-            f"Unit {listing([units.iloc[first]])} has several rows for the period "
-            f"{_as_text(periods.iloc[first])}: {columns.name_rows(units.index, cells == cells[first])}"
-            f". In all, {len(np.unique(cells[repeated])):,} pair(s) of {units.name!r} and "
-            f"{periods.name!r} are repeated. Keep one row for each pair, or average them."
+            f"Unit {listing([units.iloc[first]])} has duplicate rows for the period "
+            f"{_as_text(periods.iloc[first])}: {rows}. In all, {len(np.unique(cells[repeated])):,} "
+            f"pair(s) of {units.name!r} and {periods.name!r} are repeated. Keep one row for each "
+            "pair, or average them."
         )
 
 
@@ -127,8 +128,9 @@ def describe(panel: PanelLinks) -> str:
         return f"{size}, with no cell absent."
     once = np.count_nonzero(panel.present.sum(axis=0) == 1)
     return (
-        f"{size}, with {absent:,} of the {panel.present.size:,} cells absent. An absent unit leaves "
-        f"that period's W, which is scaled again as W was. {once:,} unit(s) are seen only once."
+        f"{size}, with {absent:,} of the {panel.present.size:,} cells absent. An absent unit "
+        f"leaves that period's W, which is scaled again as W was. {once:,} unit(s) are seen only "
+        "once."
     )
 
 

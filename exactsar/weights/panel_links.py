@@ -35,7 +35,7 @@ class PanelLinks(Links, kind="panel"):
         seen, used = present.any(axis=0), present.any(axis=1)
         if not seen.all():
             units = units.subset(np.flatnonzero(seen))
-        labels = tuple(period for period, keep in zip(periods, used, strict=True) if keep)
+        labels = tuple(periods[place] for place in np.flatnonzero(used))
         return cls(units, labels, present[used][:, seen], scaling=units.scaling, notes=units.notes)
 
     @cached_property
