@@ -1,4 +1,4 @@
-"""Three classic data sets. Each function returns a data frame and row-standardised weights.
+"""Classic data sets. Each function returns a data frame and row-standardised weights.
 
 The files come from the R package spData 2.2.1 (Bivand, Nowosad and Lovelace), under CC0.
 """
@@ -12,7 +12,7 @@ import pandas as pd
 from exactsar.io.formats import read_weights
 from exactsar.weights.value import Weights
 
-__all__ = ["baltimore", "columbus", "eire"]
+__all__ = ["baltimore", "carolina", "columbus", "eire"]
 
 
 def columbus() -> tuple[pd.DataFrame, Weights]:
@@ -51,6 +51,19 @@ def baltimore() -> tuple[pd.DataFrame, Weights]:
     True
     """
     return _load("baltimore")
+
+
+def carolina() -> tuple[pd.DataFrame, Weights]:
+    """A panel: births and sudden infant deaths in North Carolina's 100 counties, in two periods.
+
+    `nonwhite` counts the births that were recorded as non-white. Counties are linked where they
+    touch. From Cressie and Read (1985), Do sudden infant deaths come in clusters?
+
+    >>> data, W = carolina()
+    >>> len(data), W.n
+    (200, 100)
+    """
+    return _load("carolina")
 
 
 def _load(name: str) -> tuple[pd.DataFrame, Weights]:
