@@ -5,7 +5,18 @@ import os
 import platform
 import sys
 
-NAMES = ["cdf", "columbus", "large", "imports", "million", "digits", "derive", "growth", "cholesky"]
+NAMES = [
+    "cdf",
+    "columbus",
+    "large",
+    "imports",
+    "million",
+    "digits",
+    "derive",
+    "growth",
+    "panels",
+    "cholesky",
+]
 
 
 def duration(seconds):

@@ -120,7 +120,8 @@ def new_lags(basis: Array, X: Array, weights: Sequence[Operator], space: Space) 
             length, floor = np.linalg.norm(left), _COLLINEAR * np.linalg.norm(lag)
             # Noise in the lags of earlier columns is in the basis, and cannot be left over.
             own = outside(earlier, space.project(column)) if W.rounding else column
-            found.append(bool(length > floor + np.linalg.norm(W.noise @ own)))
+            noise = np.linalg.norm(W.noise @ own) if W.rounding else 0.0
+            found.append(bool(length > floor + noise))
             if length > floor:
                 basis = np.column_stack([basis, left / length])
             if W.rounding and np.linalg.norm(own) > _COLLINEAR * np.linalg.norm(column):
