@@ -1,4 +1,4 @@
-"""Long work as a stream of results: in order, on any executor, with progress."""
+"""Long work: its progress, and its results as a stream, in order and on any executor."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from concurrent.futures import (
@@ -15,7 +17,8 @@ from concurrent.futures import (
     Future,
     ProcessPoolExecutor,
 )
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from itertools import islice
 from typing import TypeVar
 
@@ -33,6 +36,71 @@ _MOST_JOBS_ON_WINDOWS = 61
 # Dask's errors are known by name, so that Dask need not be installed.
 _DASK_DEATHS = {"KilledWorker", "FutureCancelledError", "CommClosedError"}
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+# A call shows progress after this many seconds, and then renews it this often.
+PATIENCE, _RENEWAL = 2.0, 0.25
+
+
+@contextmanager
+def showing_progress(label: str) -> Iterator[None]:
+    """A block, or as a decorator a function, that shows its progress once it has proved slow.
+
+    A line on standard error gives the label, the time and the count of `step`s. It appears only
+    on a terminal or in a notebook, and is erased when the block ends, also by an error or Ctrl-C.
+    Within another such block, only the outer one shows.
+    """
+    if _METER.get() is not None or not _is_watched():
+        yield
+        return
+    meter = _Meter(label)
+    token = _METER.set(meter)
+    try:
+        # Python in a browser has no threads.
+        with suppress(RuntimeError):
+            meter.start()
+        yield
+    finally:
+        _METER.reset(token)
+        meter.finish()
+
+
+def step() -> None:
+    """Count one piece of work, such as a factorisation, for the progress that is being shown."""
+    if meter := _METER.get():
+        meter.steps += 1
+
+
+class _Meter(threading.Thread):
+    """It has its own thread, so that its clock runs during one long call of LAPACK."""
+
+    def __init__(self, label: str) -> None:
+        super().__init__(daemon=True)
+        self.steps, self._label, self._finished = 0, label, threading.Event()
+
+    def run(self) -> None:
+        start, line, pause = time.monotonic(), "", PATIENCE
+        while not self._finished.wait(pause):
+            steps = f", step {self.steps:,}" if self.steps else ""
+            line, pause = f"{self._label}: {time.monotonic() - start:.0f} s{steps}", _RENEWAL
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+        if line:
+            print(f"\r{' ' * len(line)}\r", end="", file=sys.stderr, flush=True)
+
+    def finish(self) -> None:
+        self._finished.set()
+        if self.is_alive():
+            self.join()
+
+
+_METER: ContextVar[_Meter | None] = ContextVar("meter", default=None)
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook's cell, and this is no worker."""
+    stream = sys.stderr
+    if stream is None or getattr(stream, "closed", False) or multiprocessing.parent_process():
+        return False
+    is_terminal = hasattr(stream, "isatty") and stream.isatty()
+    return is_terminal or type(stream).__module__.startswith("ipykernel")
 
 
 def ordered_map(
@@ -45,8 +113,8 @@ def ordered_map(
 ) -> Generator[Result, None, None]:
     """`function(task)` for each task, in the order of the tasks, as soon as each is ready.
 
-    Progress goes to standard error; None shows it only on a terminal. If the caller stops early,
-    or a task fails, the tasks that have not started are cancelled.
+    Progress goes to standard error; None shows it only on a terminal or in a notebook. If the
+    caller stops early, or a task fails, the tasks that have not started are cancelled.
 
     >>> list(ordered_map(abs, [-1, 2, -3]))
     [1, 2, 3]
@@ -161,7 +229,7 @@ def _counted(
     results: Generator[Result, None, None], total: int | None, progress: bool | None, label: str
 ) -> Generator[Result, None, None]:
     with closing(results):
-        if not (progress or (progress is None and sys.stderr is not None and sys.stderr.isatty())):
+        if not (progress or (progress is None and _is_watched())):
             yield from results
             return
         from tqdm import tqdm

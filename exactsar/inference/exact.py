@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from exactsar.base import checks
 from exactsar.base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
+from exactsar.base.parallel import showing_progress
 from exactsar.base.stored import Stored
 from exactsar.base.types import Real
 from exactsar.inference.inversion import Curve
@@ -129,6 +130,7 @@ class ExactInference:
                 PeakWarning,
             )
 
+    @showing_progress("Exact test")
     def test(self, lam0: Real, alternative: str, seed: int) -> ExactTest:
         lam0 = checks.inside("lam0", lam0, self._space)
         checks.choice("alternative", alternative, checks.ALTERNATIVES)
@@ -144,6 +146,7 @@ class ExactInference:
         error = math.sqrt(tail * (1 - tail) / DRAWS) * (2 if alternative == "two-sided" else 1)
         return ExactTest(*known, method="simulation", standard_error=error)
 
+    @showing_progress("Exact interval")
     def interval(self, level: Real, seed: int) -> Interval:
         level = checks.probability("level", level)
         tail = (1 - level) / 2
@@ -170,6 +173,7 @@ class ExactInference:
         error = math.sqrt(tail * (1 - tail) / DRAWS) / density * (high - low) / (2 * critical)
         return Interval(low, high, level, "simulation", note, error)
 
+    @showing_progress("Median-unbiased estimate")
     def median_unbiased(self, seed: int) -> float:
         return self._curve(seed).accepted(0.0).low
 

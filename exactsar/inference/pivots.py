@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from exactsar.base.errors import PrecisionError
+from exactsar.base.parallel import step
 from exactsar.base.seeds import own_stream
 from exactsar.base.types import Array
 from exactsar.laws import conditioning
@@ -65,6 +66,7 @@ class _OnCore(ABC):
             self.scan = ()
 
     def __call__(self, lam0: float) -> Outcome:
+        step()
         outcome, is_fragile = self._evaluate(self.form, lam0)
         if not is_fragile:
             return outcome
@@ -120,6 +122,7 @@ class SimulatedPivot(LagPivot):
     def __call__(self, lam0: float) -> Outcome:
         form, rng, above = self.form, own_stream(self._seed), 0
         for size in batches(self.draws, len(self._df) + len(form.spare)):
+            step()
             u = rng.standard_normal((size, form.free))
             lengths = np.sqrt(rng.chisquare(form.spare_df, (size, len(form.spare_df))))
             radius = np.linalg.norm(np.hstack([u, lengths]), axis=1, keepdims=True)

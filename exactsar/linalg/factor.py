@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.memory import within_memory
+from exactsar.base.parallel import step
 from exactsar.base.types import Array
 from exactsar.linalg import backends, routes
 from exactsar.linalg.backends import FACTORISING, LESS_MEMORY
@@ -76,6 +77,7 @@ class Pencil:
         A complex sum must have a positive definite real part. Its pivots then stay in the right
         half-plane, and their logarithms add up to the branch that is continuous from the real axis.
         """
+        step()
         weights, matrix = np.asarray(coefficients), self._matrix
         negative = self._negative if negative is None else negative
         is_complex, is_indefinite = np.iscomplexobj(weights), bool(negative or self._negative)
