@@ -13,7 +13,7 @@ from exactsar.laws.approximation import approximate_law
 from exactsar.laws.censoring import Bounds, censored
 from exactsar.laws.choice import engine_for
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import Process
+from exactsar.laws.process import LawEstimator, Process
 from exactsar.laws.simulated import simulate_law
 from exactsar.quadform.chisquare import ONLY_IN_BALLS, ExactMethod
 from exactsar.weights.foreign import WeightsLike, as_links
@@ -29,6 +29,7 @@ def mle_distribution(
     X: ArrayLike | None = None,
     beta: ArrayLike | None = None,
     sigma: Real = 1,
+    estimator: LawEstimator = "ml",
     digits: int | None = None,
     method: Method = "auto",
     bounds: Bounds | None = None,
@@ -76,6 +77,8 @@ def mle_distribution(
     if digits is not None or method in ONLY_IN_BALLS:
         from exactsar.laws.precise.ball_engine import FormBalls
 
+        if estimator != "ml":
+            raise InputError(f"estimator={estimator!r} has no law with digits. Leave them out.")
         balls = FormBalls(links, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
         law = EstimatorLaw(
             process=balls.process,
@@ -87,7 +90,7 @@ def mle_distribution(
             recipe=stored("law", **balls.inputs),
         )
         return censored(law, bounds)
-    process = Process.of(links, lam, X, beta, sigma)
+    process = Process.of(links, lam, X, beta, sigma, estimator=estimator)
     if method == "simulation":
         count = _DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1)
         law = simulate_law(process, errors, count, seed)

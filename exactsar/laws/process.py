@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from exactsar.linalg.identification import require_identified
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.weights.links import Links
+
+LawEstimator: TypeAlias = Literal["ml", "adjusted"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +42,16 @@ class Process(Stored, kind="process"):
 
     @classmethod
     def of(
-        cls, weights: Links, lam: Real, X: ArrayLike | None, beta: ArrayLike | None, sigma: Real
+        cls,
+        weights: Links,
+        lam: Real,
+        X: ArrayLike | None,
+        beta: ArrayLike | None,
+        sigma: Real,
+        *,
+        estimator: LawEstimator = "ml",
     ) -> Process:
+        adjusted = checks.choice("estimator", estimator, get_args(LawEstimator)) == "adjusted"
         value = checks.inside("lam", lam, weights.operator.parameter_space)
         columns = checks.regressors(X, weights.n)
         checks.enough_units(weights.n, columns.shape[1])
@@ -48,9 +59,9 @@ class Process(Stored, kind="process"):
         if scale <= 0:
             raise InputError(f"sigma must be positive, not {sigma!r}.")
         if beta is None:
-            return cls(weights, value, columns, None)
+            return cls(weights, value, columns, None, adjusted)
         signal = checks.coefficients("beta", beta, columns.shape[1]) / scale
-        return cls(weights, value, columns, signal)
+        return cls(weights, value, columns, signal, adjusted)
 
     @property
     def W(self) -> Operator:
