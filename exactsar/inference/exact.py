@@ -193,6 +193,11 @@ class ExactInference:
             notes.append(f"The exact interval reaches {ends} of the parameter space.")
         return " ".join(notes)
 
+    @property
+    def curve(self) -> Curve:
+        """That of the default seed."""
+        return self._curve(0)
+
     def _curve(self, seed: int) -> Curve:
         key = seed if self.simulated else None
         if key not in self._curves:

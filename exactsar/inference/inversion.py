@@ -44,6 +44,15 @@ class Accepted(NamedTuple):
     unchecked: tuple[float, ...] = ()
 
 
+class Layout(NamedTuple):
+    """A curve's line, the estimate and its standard error on it, and the pivot's `scan`."""
+
+    line: Line
+    centre: float
+    spread: float
+    scan: tuple[float, ...]
+
+
 class Curve:
     """The normal score Φ⁻¹(p(λ₀)) of the p-value against λ > λ₀, for λ₀ in `space`.
 
@@ -76,6 +85,19 @@ class Curve:
             failed = self._scan() if critical and self._pivot.scan else []
             hull = self._hull(critical)
         return hull._replace(unchecked=tuple(x for x in failed if not hull.low <= x <= hull.high))
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self._line, self._centre, self._spread, self._pivot.scan)
+
+    def peek(self, t: float) -> float:
+        """The score at t. It is not kept, since a far value could alter the hull."""
+        with self._lock:
+            if t in self._scores:
+                return self._scores[t]
+            lam0 = float(self._line.to_lam(t))
+            outcome = self._pivot(lam0).within(_ROUGH, lam0)
+        return float(normal_score(outcome.log_greater, outcome.log_less))
 
     def _hull(self, critical: float) -> Accepted:
         points = sorted(self._scores)

@@ -94,6 +94,24 @@ class Terms(Stored, kind="terms"):
         columns.require_finite(tuple(names), X, frame.index, "Correct the new data.")
         return X
 
+    def columns_reading(self, fitted: pd.DataFrame | None) -> dict[str, list[int]]:
+        """For each variable on the right, the columns of X that it enters."""
+        found: dict[str, list[int]] = {name: [] for name in self.right}
+        if self.plain is not None:
+            for j, name in enumerate(self.plain):
+                found.get(_column_of(name), []).append(j)
+        elif found:
+            from exactsar.fitting.data.evaluation import model_matrix
+            from exactsar.fitting.data.grammar import Grammar
+
+            data = self._variables(fitted, self.right)
+            with _explained(self.text):
+                spec = model_matrix(Grammar(self.available).parse(self.text).rhs, data).model_spec
+            for term, places in spec.term_indices.items():
+                for name in dict(_uses([term], data)):
+                    found[name] += places
+        return found
+
     def sparse_regressors(self, frame: pd.DataFrame) -> sp.csc_array:
         """The right side with every dummy of every term, so that the columns may be collinear."""
         from exactsar.fitting.data.evaluation import model_matrix
