@@ -9,17 +9,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import brentq
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.stored import Call, stored
-from exactsar.base.types import Array, ArrayLike
+from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.quadform import contour, paths
 from exactsar.quadform.chisquare import term_values
 from exactsar.quadform.distribution import Result, Tail, pick_tail, tails_anywhere
 from exactsar.quadform.frozen import Tails
+from exactsar.quadform.sphere_zero import zero_of
+
+if TYPE_CHECKING:
+    from exactsar.quadform.precise.ball_sphere import SphereBalls
 
 # The first step in τ, the stretch of τ taken at once, and the τ at which its powers near overflow.
 _FIRST_STEP, _STRETCH, _LAST_TAU = 0.1, 5.0, 150
@@ -30,6 +36,12 @@ _DEPTH = 37
 # Halving the step squares a true error, but barely lowers rounding noise. A rule that gains less
 # than this factor so many times is summing noise, and could only agree with itself by chance.
 _LEAST_GAIN, _MOST_STALLS = 8, 5
+# Within this share of the support for each dimension, a rounding of an end costs the tenth digit.
+_BESIDE_AN_END = 5e-6
+# In more dimensions than take it this far, the tail there has underflowed, and its log is sound.
+_UNDERFLOWED = 1e-3
+# A zero at which h has less slope than this is found to fewer than eleven digits.
+_NEARLY_DOUBLE = 1e-4
 
 
 class SphereForm(Tails):
@@ -40,9 +52,15 @@ class SphereForm(Tails):
 
     >>> SphereForm([0, 0, 0], [1, 0, 0]).cdf([-0.5, 0.9]).round(12).tolist()
     [0.25, 0.95]
+
+    With `digits`, numbers are read exactly and results are mpmath numbers, with every digit proved.
     """
 
-    def __init__(self, quadratic: ArrayLike, linear: ArrayLike = 0) -> None:
+    digits: int | None = None
+
+    def __init__(
+        self, quadratic: ArrayLike, linear: ArrayLike | Real = 0, *, digits: int | None = None
+    ) -> None:
         self._a = term_values("quadratic", quadratic, None)
         self._b = term_values("linear", linear, len(self._a))
         if len(self._a) < 2 or not (np.ptp(self._a) or self._b.any()):
@@ -50,14 +68,24 @@ class SphereForm(Tails):
                 "The form must vary on a sphere in two or more dimensions. Give unequal "
                 "quadratic coefficients or a non-zero linear one."
             )
+        if digits is not None:
+            self._balls = _in_balls(quadratic, linear, digits)
+            self.digits = self._balls.digits
 
     def __reduce__(self) -> Call:
-        return stored("sphere", quadratic=self._a, linear=self._b)
+        if self.digits is None:
+            return stored("sphere", quadratic=self._a, linear=self._b)
+        quadratic, linear = self._balls.columns
+        return stored("sphere", quadratic=quadratic, linear=linear, digits=self.digits)
 
     def _at(self, quantity: Tail, x: Result) -> Result:
+        if self.digits:
+            return self._balls.at(quantity, x)
         return pick_tail(quantity, tails_anywhere(x, self.support(), self._log_tails))
 
-    def support(self) -> tuple[float, float]:
+    def support(self) -> tuple[Result, Result]:
+        if self.digits:
+            return self._balls.support()
         c = self._b**2 / 4
         return -_maximum(-self._a, c), _maximum(self._a, c)
 
@@ -65,8 +93,39 @@ class SphereForm(Tails):
         ones = np.ones(len(self._a))
         if not self._b.any():
             return contour.log_tails(self._a - x[:, None], ones)
-        lower, upper = np.array([log_tails(self._a - point, self._b, ones) for point in x]).T
+        ends = self.support()
+        tails = [
+            self._proved_tails(point)
+            if self._is_fragile(point, *ends)
+            else log_tails(self._a - point, self._b, ones)
+            for point in x
+        ]
+        lower, upper = np.array(tails).T
         return lower, upper
+
+    def _is_fragile(self, x: float, low: float, high: float) -> bool:
+        """Whether rounding, which moves the form's critical values, could cost the tenth digit."""
+        size, c = len(self._a), self._b**2 / 4
+        # A tail goes as at most the power N/2 of the distance to its end.
+        if min(x - low, high - x) < min(_BESIDE_AN_END * size, _UNDERFLOWED) * (high - low):
+            return True
+        if size > 2:
+            return False
+        # On a circle the density is unbounded at every critical value, where v₀ is a double zero.
+        a, c = (self._a - x) / (high - low), c / (high - low) ** 2
+        a, c = a[c > 0], c[c > 0]
+        return bool(c.size and abs(1 - c @ (zero_of(a, c) - a) ** -2) < _NEARLY_DOUBLE)
+
+    def _proved_tails(self, x: float) -> tuple[float, float]:
+        """Both log tails from balls, with each float as the binary fraction that it is."""
+        law = _in_balls(*([Fraction(v) for v in part] for part in (self._a, self._b)), None)
+        return law.at("logcdf", Fraction(x)), law.at("logsf", Fraction(x))
+
+
+def _in_balls(quadratic: object, linear: object, digits: int | None) -> SphereBalls:
+    from exactsar.quadform.precise.ball_sphere import SphereBalls
+
+    return SphereBalls([quadratic, linear], digits)
 
 
 def log_tails(a: Array, b: Array, df: Array) -> tuple[float, float]:
@@ -76,7 +135,7 @@ def log_tails(a: Array, b: Array, df: Array) -> tuple[float, float]:
     if not c.any():
         lower, upper = contour.log_tails(a[None], df)
         return float(lower[0]), float(upper[0])
-    zero = _zero(a[c > 0], c[c > 0])
+    zero = zero_of(a[c > 0], c[c > 0])
     upper_first = a @ df <= 0
     for above in (upper_first, not upper_first):
         mirrored = (a, zero) if above else (-a, -zero.conjugate())
@@ -99,56 +158,6 @@ def _maximum(a: Array, c: Array) -> float:
         bracket = math.log(gap), math.log(2 * reach)
         gap = math.exp(brentq(lambda t: math.log(c @ (gaps + math.exp(t)) ** -2), *bracket))
     return float(top + gap + c @ (1 / (gaps + gap)))
-
-
-def _zero(a: Array, c: Array) -> complex:
-    """v₀, by Newton's method if that works and by two nested monotone searches if not."""
-    reach = math.sqrt(c.sum())
-    # The start is exact if the a_j are all equal.
-    centre = float(c @ a / c.sum())
-    start = (centre + np.sqrt(complex(centre**2 - 4 * reach**2))) / 2
-    found = _newton(a, c, complex(start.real, reach) if not start.imag else complex(start))
-    if found is not None:
-        return found
-
-    def eta(xi: float) -> float:
-        """The least η ≥ 0 with Σ c_j/((ξ − a_j)² + η²) ≤ 1."""
-        squares = (xi - a) ** 2
-
-        def excess(square: float) -> float:
-            return float(1 / (c @ (1 / (squares + square))) - 1)
-
-        least = max(float((c - squares).max()), 0.0)
-        if excess(least) >= 0:
-            return math.sqrt(least)
-        return math.sqrt(brentq(excess, least, 2 * reach**2, xtol=1e-300, maxiter=300))
-
-    def real_part(xi: float) -> float:
-        return float(xi + c @ ((xi - a) / ((xi - a) ** 2 + eta(xi) ** 2)))
-
-    xi = brentq(real_part, -2 * reach, 2 * reach, xtol=1e-17 * reach, maxiter=300)
-    rough = complex(xi, eta(xi))
-    return _newton(a, c, rough) or rough
-
-
-def _newton(a: Array, c: Array, v: complex) -> complex | None:
-    """v₀ from a start v, or None. scipy's newton took three times as long on the same starts."""
-    for _ in range(25):
-        inverse = 1 / (v - a)
-        shares = c * inverse
-        slope = 1 - complex(shares @ inverse)
-        step = (v + complex(c @ inverse)) / slope if slope else math.inf
-        if not abs(step) < 1e3:
-            return None
-        v = v - step
-        v = complex(v.real, abs(v.imag))
-        if abs(step) <= 1e-9 * abs(v) and abs(step) * np.abs(inverse).max() <= 1e-9:
-            # A zero off the axis has Σ c/|v − a|² = 1, and the right one on it has less.
-            total = float(np.abs(shares) @ np.abs(inverse))
-            if total > 1 + 1e-7:
-                return None
-            return v if total > 1 - 1e-7 else complex(v.real, 0)
-    return None
 
 
 def _log_upper(a: Array, zero: complex, c: Array, df: Array) -> float:

@@ -34,14 +34,11 @@ _INNER_BITS = 14
 _LEAST_GUESSED = 1e-40
 
 
-class BallEngine(ABC):
-    """What computes a law in balls. Results are mpmath numbers with `digits`, and else floats.
+class BallTails(ABC):
+    """What computes tails in balls. Results are mpmath numbers with `digits`, and else floats."""
 
-    `doubles` is the same law in double precision, for starting values.
-    """
-
-    def __init__(self, doubles: Engine, digits: int | None) -> None:
-        self.doubles, self.digits = doubles, None if digits is None else balls.check_digits(digits)
+    def __init__(self, digits: int | None) -> None:
+        self.digits = None if digits is None else balls.check_digits(digits)
         # The digits to which each ball is narrowed.
         self.places = self.digits or balls.FLOAT_DIGITS
 
@@ -50,13 +47,49 @@ class BallEngine(ABC):
         """A tail that is not close to one, and whether it is the upper one."""
 
     @abstractmethod
+    def support_balls(self) -> tuple[arb, arb]: ...
+
+    def at(self, quantity: Quantity, x: ArrayLike | Real | None) -> Result:
+        points = elements(x)
+        results = [balls.to_result(self.found(quantity, v).ball, self.digits) for v in points.flat]
+        return np.array(results, dtype=object if self.digits else float).reshape(points.shape)[()]
+
+    def support(self) -> tuple[Result, Result]:
+        low, high = balls.results(self.support_balls, self.digits, "An end of the support")
+        return low, high
+
+    def found(self, quantity: Quantity, at: Real | None) -> Found:
+        """The ball behind any one result."""
+        point = _point("x", at)
+        if point != point:
+            return Found(arb.nan())
+        what = f"{quantity}({at})" if _is_short(point) else quantity
+        return enclose(self._pointwise(quantity, point), self.places, what)
+
+    def _pointwise(self, quantity: Quantity, x: Exact) -> Callable[[], Found]:
+        is_upper, log = quantity.endswith("sf"), quantity.startswith("log")
+        return partial(self.tail, x, is_upper=is_upper, log=log)
+
+    def tail(self, x: Exact, *, is_upper: bool, log: bool) -> Found:
+        found, upper = (Found(arb(0)), x > 0) if isinstance(x, float) else self.small_tail(x)
+        small = found.ball
+        if upper == is_upper:
+            return found._replace(ball=_log(small) if log else small)
+        return found._replace(ball=(-small).log1p() if log else 1 - small)
+
+
+class BallEngine(BallTails):
+    """What computes a whole law in balls. `doubles` is the same law in floats, to start from."""
+
+    def __init__(self, doubles: Engine, digits: int | None) -> None:
+        super().__init__(digits)
+        self.doubles = doubles
+
+    @abstractmethod
     def density_ball(self, x: Exact) -> Found: ...
 
     @abstractmethod
     def moment_ball(self, order: int, *, central: bool) -> Found: ...
-
-    @abstractmethod
-    def support_balls(self) -> tuple[arb, arb]: ...
 
     @abstractmethod
     def is_symmetric(self) -> bool:
@@ -66,20 +99,11 @@ class BallEngine(ABC):
         """Where to search for quantiles."""
         return Axis(*self.support_balls())
 
-    def at(self, quantity: Quantity, x: ArrayLike | Real | None) -> Result:
-        points = elements(x)
-        results = [balls.to_result(self.found(quantity, v).ball, self.digits) for v in points.flat]
-        return np.array(results, dtype=object if self.digits else float).reshape(points.shape)[()]
-
     def var(self) -> Result:
         return self.at("var", None)
 
     def std(self) -> Result:
         return self.at("std", None)
-
-    def support(self) -> tuple[Result, Result]:
-        low, high = balls.results(self.support_balls, self.digits, "An end of the support")
-        return low, high
 
     def breakpoints(self) -> tuple[Result, ...]:
         return self.doubles.breakpoints()
@@ -113,25 +137,23 @@ class BallEngine(ABC):
         return balls.to_result(found.ball, self.digits)
 
     def found(self, quantity: Quantity, at: Real | None) -> Found:
-        """The ball behind any one result."""
         if quantity in ("mean", "moment", "var", "std"):
             return self._found_moment(quantity, at)
         if quantity == "median":
             quantity, at = "ppf", _HALF
-        is_quantile = quantity in ("ppf", "isf")
-        point = _point("q" if is_quantile else "x", at)
+        if quantity not in ("ppf", "isf"):
+            return super().found(quantity, at)
+        point = _point("q", at)
         if point != point:
             return Found(arb.nan())
         what = f"{quantity}({at})" if _is_short(point) else quantity
-        if is_quantile:
-            compute = self.quantile(point, is_upper=quantity == "isf")
-            return enclose(compute, self.places, what, _SPARE_BITS)
+        compute = self.quantile(point, is_upper=quantity == "isf")
+        return enclose(compute, self.places, what, _SPARE_BITS)
+
+    def _pointwise(self, quantity: Quantity, x: Exact) -> Callable[[], Found]:
         if quantity.endswith("pdf"):
-            compute = partial(self._pdf, point, log=quantity == "logpdf")
-        else:
-            is_upper, log = quantity.endswith("sf"), quantity.startswith("log")
-            compute = partial(self.tail, point, is_upper=is_upper, log=log)
-        return enclose(compute, self.places, what)
+            return partial(self._pdf, x, log=quantity == "logpdf")
+        return super()._pointwise(quantity, x)
 
     def _found_moment(self, quantity: Quantity, at: Real | None) -> Found:
         order = whole_number("order", at, 0) if quantity == "moment" else 1 + (quantity != "mean")
@@ -146,13 +168,6 @@ class BallEngine(ABC):
             return found._replace(ball=found.ball.sqrt()) if quantity == "std" else found
 
         return enclose(compute, self.places, f"The {quantity}", _SPARE_BITS)
-
-    def tail(self, x: Exact, *, is_upper: bool, log: bool) -> Found:
-        found, upper = (Found(arb(0)), x > 0) if isinstance(x, float) else self.small_tail(x)
-        small = found.ball
-        if upper == is_upper:
-            return found._replace(ball=_log(small) if log else small)
-        return found._replace(ball=(-small).log1p() if log else 1 - small)
 
     def _pdf(self, x: Exact, *, log: bool) -> Found:
         found = Found(arb(0)) if isinstance(x, float) else self.density_ball(x)

@@ -2,13 +2,13 @@
 
 The path is a chain of segments from the saddle that follows the steepest descent, but never more
 than 45° from the vertical. Each segment gets the shortest Gauss–Legendre rule whose error bound
-(Trefethen, "Is Gauss quadrature better than Clenshaw–Curtis?", Theorem 4.5) meets the tolerance.
+meets the tolerance.
 """
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 
 from flint import acb, arb, ctx
 
@@ -17,12 +17,12 @@ from exactsar.quadform.precise.balls import (
     Undecided,
     error,
     finite,
-    precision,
     target_bits,
     total,
     work,
 )
 from exactsar.quadform.precise.form import Form, Plan, Weight
+from exactsar.quadform.precise.gauss import Rule
 from exactsar.quadform.precise.integrand import Integrand, Point
 
 # A segment's half-length, and the radius of its bounding disc, as shares of the clearance.
@@ -129,28 +129,7 @@ def _segment(start: Point, tolerance: arb, *, is_first: bool) -> tuple[Plan, Poi
 
 
 def _gauss(centre: Point, arm: acb, radius: arb, tolerance: arb) -> Plan:
-    """Im ∫ f(s) ds over centre ± arm, bounded on the largest Bernstein ellipse in the disc."""
-    ratio = radius / abs(arm)
-    rho = ratio + (ratio * ratio - 1).sqrt()
-    constant = abs(arm) * centre.disc_bound(radius) * 64 / (15 * (rho * rho - 1))
-    needed = 1 + finite((constant.upper() / tolerance).log() / (2 * rho.log()))
-    # Few lengths occur, so that the rules can be kept.
-    grain = 2 ** max(1, int(math.log2(max(needed, 2))) - 3)
-    count = grain * math.ceil(max(needed, 2) / grain)
-
-    def run() -> arb:
-        nodes, weights = _rule(count, -(-ctx.prec // 64) * 64)
-        values = centre.integrand.values([centre.s + arm * node for node in nodes])
-        integral = sum(w * value for w, value in zip(weights, values, strict=True))
-        return (integral * arm).imag + error(constant / rho ** (2 * count - 2))
-
-    return Plan((count + 6) * centre.integrand.cost, run)
-
-
-@lru_cache(maxsize=256)
-def _rule(count: int, bits: int) -> tuple[list[acb], list[acb]]:
-    """The nodes and weights of the Gauss–Legendre rule with an even number of points."""
-    with precision(bits):
-        half = [arb.legendre_p_root(count, k, weight=True) for k in range(count // 2)]
-        nodes = [acb(side * node) for side in (1, -1) for node, _ in half]
-        return nodes, [acb(weight) for _, weight in half] * 2
+    """Im ∫ f(s) ds over centre ± arm."""
+    integrand = centre.integrand
+    rule = Rule.shortest(centre.s, arm, radius, centre.disc_bound(radius), tolerance)
+    return Plan((rule.size + 6) * integrand.cost, partial(rule.imaginary_part, integrand.values))
