@@ -9,13 +9,15 @@ from exactsar.qml.models.error import ErrorModel
 from exactsar.qml.models.lag import LagModel
 from exactsar.qml.models.model import Model
 
-ModelName: TypeAlias = Literal["lag", "error", "durbin", "slx"]
+ModelName: TypeAlias = Literal["lag", "error", "durbin", "slx", "ols", "durbin-error"]
 
 _ALL = (
     LagModel("lag", "Spatial lag model"),
     ErrorModel("error", "Spatial error model"),
     LagModel("durbin", "Spatial Durbin model", lags_regressors=True),
     Model("slx", "SLX model", lags_regressors=True),
+    Model("ols", "Linear model"),
+    ErrorModel("durbin-error", "Spatial Durbin error model", lags_regressors=True),
 )
 MODELS = {model.name: model for model in _ALL}
 WITH_ONE_LAM = tuple(model.name for model in _ALL if model.pivot)
@@ -26,7 +28,7 @@ def model_named(name: str, among: tuple[str, ...] = tuple(MODELS)) -> Model:
 
 
 def with_lagged_regressors() -> str:
-    """The choices, for a message: 'model="durbin" or model="slx"'."""
+    """The choices, for a message: 'model="durbin" or model="slx" or …'."""
     return " or ".join(f'model="{model.name}"' for model in _ALL if model.lags_regressors)
 
 
