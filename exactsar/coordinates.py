@@ -1,9 +1,10 @@
 """Weights from the units' locations.
 
-`points` has a row per unit: an array, a data frame of coordinates, or geopandas points. With
-`metric="euclidean"` distances are in the coordinates' own unit. With "great-circle" the columns
-are longitude and latitude in degrees, and distances are in kilometres. The units meet the data's
-rows by `ids` if given, else by the index of a frame, else by position.
+`points` has a row per unit: an array, a data frame of coordinates, or a map, whose areas count as
+their centroids. With `metric="euclidean"` distances are in the coordinates' own unit. With
+"great-circle" the columns are longitude and latitude in degrees, and distances are in kilometres.
+The default follows a map's coordinate system, and is otherwise "euclidean". The units meet the
+data's rows by `ids` if given, else by a map's geometry or a frame's index, else by position.
 
 >>> nearest_neighbours([[0, 0], [1, 0], [3, 0]], k=1).to_dense().tolist()
 [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
@@ -22,15 +23,18 @@ from scipy.spatial import KDTree
 from exactsar.base.checks import affordable, choice, finite, number, whole_number
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array, ArrayLike
+from exactsar.fitting.data.map_rows import one_row_each
+from exactsar.io.shapes import POLYGONS, Shapes, geometry_of
 from exactsar.weights.link_lists import counts_from_zero
 from exactsar.weights.links import MatrixLinks
+from exactsar.weights.map_links import MapLinks, marks_of
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, as_public
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["distance_band", "inverse_distance", "nearest_neighbours"]
+__all__ = ["contiguity", "distance_band", "inverse_distance", "nearest_neighbours"]
 
 Metric: TypeAlias = Literal["euclidean", "great-circle"]
 
@@ -39,6 +43,62 @@ _EARTH = 6371.0088
 _BYTES_PER_LINK = 64.0
 # Coordinates up to this size, and down to its inverse, can be squared in floats.
 _LARGEST = 1e100
+# Up to this latitude, a degree of longitude is within a tenth of a degree of latitude in length.
+_FLAT_LATITUDE = 25.0
+
+
+def contiguity(
+    frame: pd.DataFrame,
+    rule: Literal["queen", "rook"] = "queen",
+    id: Hashable | None = None,
+    *,
+    snap: float | None = None,
+    normalize: Normalization | None = "row",
+) -> Weights:
+    """Link a map's polygons where they share a vertex ("queen") or an edge ("rook").
+
+    The links are libpysal's. The ids come from the column `id`, or else from the index. The
+    weights recognise the map's rows, so they fit it in any order. With `id`, the frame may be a
+    long panel. `snap` links the polygons that are at most so far apart, in the map's own unit,
+    which bridges slivers.
+
+    >>> import exactsar as es
+    >>> frame = es.read_data(es.datasets.columbus_shapefile())
+    >>> [contiguity(frame, rule).to_sparse().nnz for rule in ("queen", "rook")]
+    [236, 200]
+    """
+    is_rook = choice("rule", rule, ("queen", "rook")) == "rook"
+    geometry = geometry_of(frame)
+    if id is not None:
+        frame = one_row_each(frame, id)
+        geometry = geometry_of(frame)
+    shapes = Shapes(geometry, "row" if id is None else str(id))
+    if len(frame) < 2:
+        raise InputError(f"The map has {len(frame)} unit(s). Give two or more.")
+    shapes.require(
+        POLYGONS, "Contiguity needs polygons", "For points, use nearest_neighbours() (--nearest K)."
+    )
+    if (twice := geometry.to_wkb().duplicated(keep=False).to_numpy()).any():
+        warn(
+            f"The same polygon stands in {shapes.name(twice)}, and its copies were linked. For a "
+            "panel, name the units' column with id= (--id). Otherwise keep one row for each.",
+            InputWarning,
+        )
+    if snap is None:
+        i, j = shapes.touching(rook=False)
+        shapes.warn_of_slivers(i, j)
+        i, j = shapes.touching(rook=True) if is_rook else (i, j)
+        note = f"Units that share {'an edge' if is_rook else 'a vertex'} are linked ({rule})."
+    elif is_rook or number("snap", snap) < 0:
+        raise InputError('snap must be a distance from 0 up, and goes with rule="queen" only.')
+    else:
+        i, j = shapes.within(number("snap", snap))
+        note = f"Units up to {number('snap', snap):g} apart are linked."
+    if i.size == 0:
+        raise InputError('No two polygons touch by this rule. Use "queen", or a larger snap.')
+    matrix = sp.csr_array((np.ones(len(i)), (i, j)), shape=(len(frame),) * 2)
+    links = MatrixLinks.read(matrix, frame.index if frame.index.is_unique else None)
+    return as_public(_from_map(replace(links, notes=(note,)), frame, id).normalize(normalize))
 
 
 def inverse_distance(
@@ -47,7 +107,7 @@ def inverse_distance(
     *,
     radius: float | None = None,
     ids: Iterable[Hashable] | None = None,
-    metric: Metric = "euclidean",
+    metric: Metric | None = None,
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Weights of distance^(−power), between all units or those within `radius`.
@@ -84,7 +144,7 @@ def distance_band(
     *,
     inner: float | None = None,
     ids: Iterable[Hashable] | None = None,
-    metric: Metric = "euclidean",
+    metric: Metric | None = None,
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Link the units that are at most `radius` apart, and more than `inner` apart if it is given.
@@ -121,7 +181,7 @@ def nearest_neighbours(
     ties: Literal["first", "all"] | None = None,
     symmetric: bool = False,
     ids: Iterable[Hashable] | None = None,
-    metric: Metric = "euclidean",
+    metric: Metric | None = None,
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Link each unit to the `k` nearest. `symmetric=True` adds the reverse of each link.
@@ -150,7 +210,7 @@ def nearest_neighbours(
         if ties is None:
             warn(
                 f'{note} They are {listing(places.names(tied))}. Give ties="all" to keep every '
-                'tied neighbour, or ties="first" to confirm this.',
+                'tied neighbour, or ties="first" to confirm this (--ties).',
                 InputWarning,
             )
     if symmetric:
@@ -167,13 +227,25 @@ class _Places:
     on_sphere: bool
     # Distances closer than this differ only by the rounding of the coordinates.
     rounding: float
+    # How distances on a map are measured, and the map itself unless the user gave ids.
+    note: str = ""
+    frame: pd.DataFrame | None = None
 
     @classmethod
-    def read(cls, points: ArrayLike, ids: Iterable[Hashable] | None, metric: Metric) -> _Places:
-        on_sphere = choice("metric", metric, get_args(Metric)) == "great-circle"
+    def read(
+        cls, points: ArrayLike, ids: Iterable[Hashable] | None, metric: Metric | None
+    ) -> _Places:
+        on_sphere = choice("metric", metric, (None, *get_args(Metric))) == "great-circle"
+        is_map = hasattr(type(points), "geom_type")
+        frame, note = points if is_map and ids is None else None, ""
         if ids is None and hasattr(points, "iloc"):
             ids = _ids_in_index(points)
-        array = finite("points", _coordinates(points, on_sphere))
+        names = [str(name).lower() for name in getattr(points, "columns", ())]
+        if is_map:
+            points, on_sphere, note = _on_map(points, metric)
+        elif on_sphere and names and names[0].startswith("lat"):
+            raise InputError("The first column is latitude. Give longitude first, then latitude.")
+        array = finite("points", points)
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or len(array) < 2 or array.size == 0:
             raise InputError(
@@ -186,7 +258,8 @@ class _Places:
         size = float(np.abs(array).max())
         if size and not 1 / _LARGEST < size < _LARGEST:
             raise InputError(f"The coordinates reach {size:g}. Use another unit of length.")
-        return cls(KDTree(array), labels, on_sphere, 16 * float(np.finfo(float).eps) * size)
+        rounding = 16 * float(np.finfo(float).eps) * size
+        return cls(KDTree(array), labels, on_sphere, rounding, note, frame)
 
     def to_distance(self, chords: Array) -> Array:
         if not self.on_sphere:
@@ -222,7 +295,10 @@ class _Places:
         self, i: Array, j: Array, values: Array, normalize: Normalization | None, note: str = ""
     ) -> Weights:
         matrix = sp.csr_array((values, (i, j)), shape=(self.tree.n,) * 2)
-        raw = replace(MatrixLinks.read(matrix, self.ids), notes=(note,) if note else ())
+        raw = replace(
+            MatrixLinks.read(matrix, self.ids), notes=tuple(filter(None, [note, self.note]))
+        )
+        raw = raw if self.frame is None else _from_map(raw, self.frame)
         return as_public(raw.normalize(normalize))
 
     def _chords(self, i: Array, j: Array) -> Array:
@@ -243,18 +319,48 @@ def _radius(radius: float) -> float:
     return number("radius", radius)
 
 
-def _coordinates(points: pd.DataFrame, on_sphere: bool) -> ArrayLike:
-    if hasattr(type(points), "geom_type"):
-        if not (points.geom_type == "Point").all():
-            raise InputError("The geometry must be points. For areas, give their .centroid.")
-        if points.crs is not None and points.crs.is_geographic != on_sphere:
-            metric = "great-circle" if points.crs.is_geographic else "euclidean"
-            raise InputError(f'The points are in {points.crs.name}. Give metric="{metric}".')
-        return np.column_stack([points.geometry.x, points.geometry.y])
-    names = [str(name).lower() for name in getattr(points, "columns", ())]
-    if on_sphere and names and names[0].startswith("lat"):
-        raise InputError("The first column is latitude. Give longitude first, then latitude.")
-    return points
+def _from_map(links: MatrixLinks, frame: pd.DataFrame, id: Hashable | None = None) -> MapLinks:
+    marks = marks_of(frame if frame.ndim == 2 else frame.to_frame("geometry"))
+    named = id if isinstance(id, str) else None
+    return MapLinks(
+        raw=links.raw, labels=links.labels, notes=links.notes, id_column=named, marks=marks
+    )
+
+
+def _on_map(frame: pd.DataFrame, metric: Metric | None) -> tuple[Array, bool, str]:
+    """The units' points, whether they are degrees, and a note on how distances are measured."""
+    geometry = geometry_of(frame)
+    crs = geometry.crs
+    on_sphere = metric == "great-circle" if crs is None else crs.is_geographic
+    own = "great-circle" if on_sphere else "euclidean"
+    if metric not in (None, own):
+        raise InputError(f'The points are in {crs.name}. Give metric="{own}", or leave it out.')
+    if crs is not None and on_sphere:
+        if (np.abs(geometry.total_bounds) > (360, 100, 360, 100)).any():
+            raise InputError(
+                f"The map claims to be in {crs.name}, but its coordinates are not degrees. Set "
+                "the right system, with .set_crs(..., allow_override=True), or save it with one."
+            )
+        geometry = geometry if crs.axis_info[0].unit_name == "degree" else geometry.to_crs(4326)
+    shapes = Shapes(geometry, geometry.index.name or "row")
+    shapes.require(("Point", *POLYGONS), "Distances need points or areas", "Give their .centroid.")
+    points, bounds = shapes.centres(), geometry.bounds
+    if on_sphere and (split := (bounds["maxx"] - bounds["minx"] > 180).to_numpy()).any():
+        warn(
+            f"The area in {shapes.name(split)} spans over 180° of longitude. If the date line "
+            "cuts it, its centroid is far off. Give points, or project the map with .to_crs().",
+            InputWarning,
+        )
+    reach = np.abs(points).max(axis=0, initial=0)
+    if crs is None and metric is None and reach[0] <= 180 and _FLAT_LATITUDE < reach[1] <= 90:
+        warn(
+            "The map has no coordinate system, and was taken to be flat. If it is in degrees, "
+            'give metric="great-circle" (--metric); if not, metric="euclidean".',
+            InputWarning,
+        )
+    between = "points" if (geometry.geom_type == "Point").all() else "centroids"
+    system = "no stated coordinate system" if crs is None else crs.name
+    return points, on_sphere, f"Distances are {own}, between {between} in {system}."
 
 
 def _on_globe(degrees: Array) -> Array:

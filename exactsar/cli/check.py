@@ -15,6 +15,7 @@ from exactsar.plots.panels import panels
 from exactsar.qml.models import WITH_ONE_LAM
 from exactsar.studies.coverage import design_without_outcome
 from exactsar.studies.diagnosis.examination import Examination, Request
+from exactsar.weights.foreign import as_links
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +53,13 @@ def run(args: argparse.Namespace) -> None:
 
 def _design(args: argparse.Namespace) -> Design:
     data, weights = inputs.load(args)
+    if not args.weights and data is not None and len(data) > as_links(weights).n:
+        raise InputError(
+            f"The ids in {args.id!r} repeat, as in a panel, and check covers one period. Give it "
+            "the rows of one."
+        )
     if args.formula is not None:
         return build_design(args.formula, data, weights, id=args.id, missing=args.missing)
-    if data is not None and args.groups is None:
+    if data is not None and args.weights:
         raise InputError('Say which columns of the data to use, as in --formula "y ~ x1 + x2".')
     return design_without_outcome(weights, None)

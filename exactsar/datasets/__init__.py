@@ -1,4 +1,4 @@
-"""Classic data sets. Each function returns a data frame and row-standardised weights.
+"""Classic data sets. Each is a data frame with row-standardised weights, and one has a map.
 
 The files come from the R package spData 2.2.1 (Bivand, Nowosad and Lovelace), under CC0.
 """
@@ -6,13 +6,14 @@ The files come from the R package spData 2.2.1 (Bivand, Nowosad and Lovelace), u
 from __future__ import annotations
 
 from importlib import resources
+from pathlib import Path
 
 import pandas as pd
 
 from exactsar.io.formats import read_weights
 from exactsar.weights.value import Weights
 
-__all__ = ["baltimore", "carolina", "columbus", "eire"]
+__all__ = ["baltimore", "carolina", "columbus", "columbus_shapefile", "eire"]
 
 
 def columbus() -> tuple[pd.DataFrame, Weights]:
@@ -27,6 +28,18 @@ def columbus() -> tuple[pd.DataFrame, Weights]:
     ((49, 6), 49)
     """
     return _load("columbus")
+
+
+def columbus_shapefile() -> Path:
+    """The path of the map of `columbus`, for `read_data`. POLYID holds the ids.
+
+    It is in the units of the digitiser, with no coordinate system. Its queen contiguity has three
+    pairs of neighbours more than the weights of `columbus`.
+
+    >>> columbus_shapefile().name
+    'columbus.shp'
+    """
+    return Path(__file__).with_name("columbus.shp")
 
 
 def eire() -> tuple[pd.DataFrame, Weights]:

@@ -17,6 +17,7 @@ from exactsar.io import numerals
 from exactsar.io.atomic import FilePath
 from exactsar.io.cells import Grid
 from exactsar.io.decoding import Source, excerpt
+from exactsar.io.map_files import is_map, read_map
 from exactsar.io.sheets import ZIP, library_reading, read_sheet
 
 # The name of an index that holds each row's line in a file. Those are places, never ids.
@@ -24,9 +25,6 @@ FILE_LINE = "line of the file"
 _UNREAD = {
     ".xls": "an Excel file from before 2007",
     ".ods": "an OpenDocument sheet",
-    ".shp": "a shapefile",
-    ".dbf": "a dBase table",
-    ".gpkg": "a GeoPackage",
     ".sav": "an SPSS file",
     ".rds": "an R file",
     ".rdata": "an R file",
@@ -41,8 +39,12 @@ def read_data(
     separator: str | None = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
+    layer: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from delimited text, Excel (.xlsx), Stata (.dta) or Parquet.
+    """Read a table from delimited text, Excel (.xlsx), Stata (.dta) or Parquet, or a map.
+
+    A map is a shapefile, also zipped, a GeoPackage or GeoJSON, and becomes a GeoDataFrame. It
+    needs the `geo` extra, as a .dbf table does. `layer` chooses among several in one file.
 
     The encoding, the separator, the decimal mark and a title above the header are detected. Where
     a file can be read in two ways, a warning or an error names the argument that settles it.
@@ -56,7 +58,7 @@ def read_data(
     ...     read_data(file).to_dict("list")
     {'code': ['01', '02'], 'rent': [1250.5, 980.0]}
     """
-    frame = read_with_lines(path, labels, encoding, separator, decimal, sheet)
+    frame = read_with_lines(path, labels, encoding, separator, decimal, sheet, layer)
     return frame.reset_index(drop=True) if frame.index.name == FILE_LINE else frame
 
 
@@ -67,11 +69,19 @@ def read_with_lines(
     separator: str | None,
     decimal: str | None,
     sheet: str | None,
+    layer: str | None,
 ) -> pd.DataFrame:
     """The table, indexed by the lines of the file if it has lines."""
     choice("decimal", decimal, (None, ".", ","))
     source = Source.open(path)
-    content = source.content
+    content, labels = source.content, [labels] if isinstance(labels, str) else labels
+    if is_map(source):
+        if separator is not None or sheet is not None:
+            raise source.error(None, "a map has no separator= or sheet=. For a layer, give layer=.")
+        frame = _tidied(read_map(source, encoding, layer))
+        return frame if decimal is None else _with_numbers(frame, labels, decimal)
+    if layer is not None:
+        raise source.error(None, "this is not a map, so it has no layers. Leave out layer=.")
     if content.startswith(b"PAR1") and b"\0" in content:
         with library_reading(source, "a Parquet file", "pyarrow"):
             return _tidied(pd.read_parquet(io.BytesIO(content)))
@@ -85,11 +95,19 @@ def read_with_lines(
         grid = read_sheet(source, sheet)
     else:
         grid = Grid.of_text(source, source.text(encoding), separator)
-    return _frame(grid, [labels] if isinstance(labels, str) else labels, decimal)
+    return _frame(grid, labels, decimal)
 
 
 def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename(columns=lambda name: _name(name) if isinstance(name, str) else name)
+
+
+def _with_numbers(frame: pd.DataFrame, labels: Collection[str], decimal: str) -> pd.DataFrame:
+    """A map's text columns, read as those of a text file are."""
+    for name, values in frame.items():
+        if name not in labels and pd.api.types.infer_dtype(values) == "string":
+            frame[name] = _values(values.fillna("").str.strip().to_numpy(object), decimal)
+    return frame
 
 
 def _name(text: str) -> str:

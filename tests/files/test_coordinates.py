@@ -62,13 +62,14 @@ def test_coincident_points_are_neighbours_but_have_no_inverse_distance():
         inverse_distance(points)
 
 
-def test_geopandas_points_need_the_metric_of_their_projection():
+def test_geopandas_points_take_the_metric_of_their_projection():
     geopandas = pytest.importorskip("geopandas")
     points = geopandas.GeoSeries.from_xy(*POINTS.T, crs="EPSG:4326")
     W = inverse_distance(points, metric="great-circle")
     assert_array_equal(W.to_dense(), inverse_distance(POINTS, metric="great-circle").to_dense())
     with pytest.raises(es.InputError, match='Give metric="great-circle"'):
-        inverse_distance(points)
+        inverse_distance(points, metric="euclidean")
+    assert_array_equal(W.to_dense(), inverse_distance(points).to_dense())
 
 
 @pytest.mark.parametrize(

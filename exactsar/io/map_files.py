@@ -1,0 +1,186 @@
+"""Shapefiles, GeoPackages, GeoJSON and dBase tables, checked here and read by geopandas."""
+
+from __future__ import annotations
+
+import io
+import json
+import struct
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path, PurePosixPath
+from types import ModuleType
+
+import pandas as pd
+
+from exactsar.base.errors import listing
+from exactsar.io.decoding import Source
+from exactsar.io.shapes import geo_extra
+from exactsar.io.sheets import ZIP, library_reading
+
+# The files that make one shapefile, and what those hold that it cannot do without.
+_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_NEEDED = {".shp": "the shapes", ".shx": "the index of the shapes", ".dbf": "the data"}
+_SHAPEFILE, _GEOPACKAGE = b"\0\0\x27\x0a", b"SQLite format 3\0"
+# The bytes of the header of a .shp or .shx, and of each entry in a .shx.
+_HEADER, _ENTRY = 100, 8
+_DAMAGED = "Copy it again, or export it again from the program that made it."
+
+
+def is_map(source: Source) -> bool:
+    if source.content.startswith(ZIP):
+        with library_reading(source, "a zip file or an Excel workbook"):
+            return any(path.suffix.lower() in _NEEDED for path in _members(source))
+    if source.suffix in (".geojson", ".json"):
+        return source.suffix == ".geojson" or b'"FeatureCollection"' in source.content
+    return source.suffix in (*_NEEDED, ".gpkg") and b"\0" in source.content
+
+
+def read_map(source: Source, encoding: str | None, layer: str | None) -> pd.DataFrame:
+    """A GeoDataFrame, or a plain frame if the file holds no shapes."""
+    geopandas = geo_extra("geopandas")
+    with (
+        library_reading(source, "a map"),
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(record=True) as remarks,
+    ):
+        # GDAL reports what it could not read as warnings of this class.
+        warnings.simplefilter("always", RuntimeWarning)
+        if source.content.startswith(ZIP) or source.suffix in _NEEDED:
+            frame = _shapefile(geopandas, source, Path(folder), encoding, layer)
+        elif source.suffix == ".gpkg":
+            frame = _geopackage(geopandas, source, encoding, layer)
+        else:
+            _chosen(source, [Path(source.name).stem], layer)
+            frame = geopandas.read_file(io.BytesIO(_geojson(source, encoding)))
+    for remark in remarks:
+        if issubclass(remark.category, UserWarning | RuntimeWarning):
+            source.warn(None, str(remark.message).removeprefix(f"{source.name}: "))
+    if len(frame) == 0:
+        raise source.error(None, "the map has no rows. Export it again with its features.")
+    return frame
+
+
+def _chosen(source: Source, layers: list[str], layer: str | None) -> str:
+    if layer is None and len(layers) == 1:
+        return layers[0]
+    if layer is None or layer not in layers:
+        fault = "there are several layers" if layer is None else f"there is no layer {layer!r}"
+        raise source.error(None, f"{fault}. Give layer= (--layer), one of {listing(layers, 20)}.")
+    return layer
+
+
+def _geopackage(
+    geopandas: ModuleType, source: Source, encoding: str | None, layer: str | None
+) -> pd.DataFrame:
+    if not source.content.startswith(_GEOPACKAGE):
+        raise source.error(None, f"this is not a GeoPackage. {_DAMAGED}")
+    if encoding is not None:
+        raise source.error(None, "a GeoPackage is always Unicode. Leave out encoding=.")
+    # It is read where it lies, since a program that has it open keeps its last edits beside it.
+    path = Path(source.name).expanduser().resolve()
+    # QGIS saves its colours as one more table.
+    layers = [name for name in geopandas.list_layers(path)["name"] if name != "layer_styles"]
+    return geopandas.read_file(path, layer=_chosen(source, layers, layer))
+
+
+def _geojson(source: Source, encoding: str | None) -> bytes:
+    try:
+        content = json.loads(source.text(encoding))
+    except json.JSONDecodeError as error:
+        raise source.error(error.lineno, f"this is not JSON ({error.msg}). {_DAMAGED}") from None
+    if not isinstance(content, dict) or content.get("type") != "FeatureCollection":
+        raise source.error(None, "this is not a GeoJSON FeatureCollection. Export the map as one.")
+    return json.dumps(content, ensure_ascii=False).encode()
+
+
+def _shapefile(
+    geopandas: ModuleType, source: Source, folder: Path, encoding: str | None, layer: str | None
+) -> pd.DataFrame:
+    is_zipped = source.content.startswith(ZIP)
+    parts = _zipped_parts(source, layer) if is_zipped else _parts_beside(source, layer)
+    is_table = source.suffix == ".dbf" or (is_zipped and not parts.keys() & {".shp", ".shx"})
+    if is_table:
+        parts = {suffix: parts[suffix] for suffix in parts.keys() & {".dbf", ".cpg"}}
+    else:
+        _require_whole(source, parts)
+    encoding = _encoding_of_table(source, parts, encoding)
+    for suffix, content in parts.items():
+        (folder / f"map{suffix}").write_bytes(content)
+    return geopandas.read_file(folder / ("map.dbf" if is_table else "map.shp"), encoding=encoding)
+
+
+def _members(source: Source) -> dict[PurePosixPath, str]:
+    """The files in a zip, without the hidden copies that macOS adds."""
+    names = zipfile.ZipFile(io.BytesIO(source.content)).namelist()
+    paths = {PurePosixPath(name.replace("\\", "/")): name for name in names}
+    return {path: name for path, name in paths.items() if not path.name.startswith("._")}
+
+
+def _zipped_parts(source: Source, layer: str | None) -> dict[str, bytes]:
+    archive, layers = zipfile.ZipFile(io.BytesIO(source.content)), dict[str, dict[str, str]]()
+    for path, name in _members(source).items():
+        if path.suffix.lower() in _PARTS:
+            layers.setdefault(str(path.with_suffix("")), {})[path.suffix.lower()] = name
+    names = [name for name, parts in layers.items() if parts.keys() & _NEEDED]
+    members = layers[_chosen(source, names, layer)]
+    return {suffix: archive.read(name) for suffix, name in members.items()}
+
+
+def _parts_beside(source: Source, layer: str | None) -> dict[str, bytes]:
+    path = Path(source.name).expanduser()
+    _chosen(source, [path.stem], layer)
+    # Old programs change the case of names. A name in the same case comes last, and so wins.
+    alike = [file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower()]
+    files = {f.suffix.lower(): f for f in sorted(alike, key=lambda f: f.stem == path.stem)}
+    parts = {suffix: Source.open(files[suffix]).content for suffix in files.keys() & _PARTS}
+    return parts | {source.suffix: source.content}
+
+
+def _require_whole(source: Source, parts: dict[str, bytes]) -> None:
+    """GDAL would return the rows that it can find, and pair shapes with another table's rows."""
+    if lacking := [f"{suffix} ({what})" for suffix, what in _NEEDED.items() if suffix not in parts]:
+        raise source.error(
+            None,
+            f"the shapefile lacks its {' and its '.join(lacking)}. Keep the .shp, .shx and .dbf "
+            "together, under one name.",
+        )
+    for suffix in (".shp", ".shx"):
+        content = parts[suffix]
+        stated = 2 * int.from_bytes(content[24:28], "big")
+        if not content.startswith(_SHAPEFILE) or len(content) < max(stated, _HEADER):
+            raise source.error(None, f"the {suffix} file is damaged or cut short. {_DAMAGED}")
+    shapes = (2 * int.from_bytes(parts[".shx"][24:28], "big") - _HEADER) // _ENTRY
+    if shapes != (rows := _records(source, parts[".dbf"])[0]):
+        raise source.error(
+            None,
+            f"there are {shapes:,} shapes, but the .dbf has {rows:,} rows. Restore the .dbf that "
+            "came with the map.",
+        )
+
+
+def _records(source: Source, table: bytes) -> tuple[int, bytes]:
+    """The number of rows in a .dbf, and their bytes."""
+    rows, start, width = struct.unpack("<IHH", table[4:12].ljust(8, b"\0"))
+    if not start or len(table) < start + rows * width:
+        raise source.error(None, f"the .dbf file is damaged or cut short. {_DAMAGED}")
+    return rows, table[start : start + rows * width]
+
+
+def _encoding_of_table(source: Source, parts: dict[str, bytes], given: str | None) -> str | None:
+    """None leaves it to the .cpg file, or to the code page in the table's header."""
+    records = _records(source, parts[".dbf"])[1]
+    if given is not None or ".cpg" in parts or records.isascii():
+        return given
+    try:
+        records.decode()
+    except UnicodeDecodeError:
+        if parts[".dbf"][29]:
+            return None
+        source.warn(
+            None,
+            "the .dbf does not state its encoding, so it was read as Windows-1252. If names look "
+            'wrong, give the encoding, such as encoding="cp1250" (--encoding).',
+        )
+        return "cp1252"
+    return "utf-8"
