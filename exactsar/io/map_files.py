@@ -29,7 +29,7 @@ _DAMAGED = "Copy it again, or export it again from the program that made it."
 
 def is_map(source: Source) -> bool:
     if source.content.startswith(ZIP):
-        with library_reading(source, "a zip file or an Excel workbook"):
+        with library_reading(source, "an Excel workbook or a zipped map"):
             return any(path.suffix.lower() in _NEEDED for path in _members(source))
     if source.suffix in (".geojson", ".json"):
         return source.suffix == ".geojson" or b'"FeatureCollection"' in source.content

@@ -59,7 +59,9 @@ def marks_of(frame: pd.DataFrame) -> dict[Hashable, Array]:
 
     marks: dict[Hashable, Array] = {}
     if (name := geometry_column(frame)) is not None:
-        marks[None] = hash_array(frame[name].array.to_wkb(hex=True))
+        from shapely import to_wkb
+
+        marks[None] = hash_array(to_wkb(frame[name].to_numpy(), hex=True))
     for name, values in frame.items():
         # A cell that holds a list has no hash.
         with suppress(TypeError, ValueError):
