@@ -148,7 +148,7 @@ def test_the_map_meets_its_own_units_however_it_is_sorted(frame, id):
     W, expected = pickle.loads(pickle.dumps(contiguity(frame, id=id))), pytest.approx(lam(frame))
     by_income = frame.sort_values("INC")
     renumbered = by_income.reset_index(drop=True)
-    for data in (by_income, renumbered, renumbered.set_index("NEIG"), by_income.iloc[:, :-1]):
+    for data in (by_income, renumbered, renumbered.set_index("NEIGNO"), by_income.iloc[:, :-1]):
         assert lam(data, W) == expected
     assert lam(renumbered.iloc[:, :-1], W, id="POLYID") == expected
     assert lam(frame, contiguity(renumbered, id=id)) == expected
