@@ -20,6 +20,7 @@ _KINDS = {
     "weights": "weights.value:as_public",
     "matrix": "weights.links:MatrixLinks",
     "numbered matrix": "weights.link_lists:NumberedLinks",
+    "map": "weights.map_links:MapLinks",
     "list of links": "weights.link_lists:ListedLinks",
     "blocks": "weights.block_links:BlockLinks",
     "pattern": "weights.patterns:Pattern",

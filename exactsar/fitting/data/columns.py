@@ -16,6 +16,7 @@ from exactsar.base.types import Array, ArrayLike
 from exactsar.io import numerals
 from exactsar.io.data_files import FILE_LINE
 from exactsar.io.decoding import excerpt
+from exactsar.weights.map_links import is_geometry
 
 # A frame, named columns, a structured array, or another library's table with `to_pandas`.
 DataLike: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | np.ndarray
@@ -124,6 +125,8 @@ def as_variable(values: pd.Series, *, offer_labels: bool = False) -> pd.Series:
         return values.astype(bool if is_flag else float)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values
+    if is_geometry(values):
+        raise InputError(f"Column {values.name!r} holds the map's geometry. Leave it out.")
     name, levels = values.name, distinct(values)
     otherwise = f" If the column holds labels, write C({name})." if offer_labels else ""
     if values.dtype.kind in "cmM":

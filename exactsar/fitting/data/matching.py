@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,11 +23,13 @@ from exactsar.fitting.data.keys import (
     mismatch,
     named_ids,
 )
+from exactsar.fitting.data.map_rows import match_map
 from exactsar.io.data_files import FILE_LINE
 from exactsar.weights.block_links import is_from_labels
 from exactsar.weights.foreign import noting_self_links
 from exactsar.weights.link_lists import NumberedLinks, first_row_number, may_be_numbered, rearranged
 from exactsar.weights.links import Links
+from exactsar.weights.map_links import MapLinks
 
 _ID_LIKE = re.compile(r"(?i:(^|[\W_])id($|[\W_])|fips|code|^(unit|node|geoid|fid))|I[Dd]$")
 _BY_POSITION = "Rows were matched to units by position."
@@ -40,7 +43,15 @@ def match_rows(
     may_lack_rows: bool = False,
 ) -> Match:
     """By `id`; else by the column that the weights name, or by the index; else by position."""
-    weights = noting_self_links(weights)
+    usual = partial(_by_ids_or_position, frame, noting_self_links(weights), id, may_lack_rows)
+    if isinstance(weights, MapLinks):
+        return match_map(frame, weights, id, may_lack_rows, usual)
+    return usual()
+
+
+def _by_ids_or_position(
+    frame: pd.DataFrame, weights: Links, id: Hashable | None, may_lack_rows: bool
+) -> Match:
     if id is not None:
         return _by_id(frame, weights, id, may_lack_rows)
     if weights.labels is None:
