@@ -10,11 +10,19 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from exactsar.base.types import Array
+from exactsar.linalg.backends import SUPERLU_BLOCKS
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.linalg.solve import Inverse
 from exactsar.qml.spaces import Space
+
+# Row sums that differ by less than this share differ by arithmetic alone.
+_SAME = 1e-14
+# Its square is lost beside 1, and no difference is taken.
+_COMPLEX_STEP = 1e-20
 
 
 class Network:
@@ -34,6 +42,46 @@ class Network:
         """The direct and total impacts, and the gradient of each in (β, γ, λ)."""
         levels, changes = self._averages_per_slope
         return levels @ slopes, np.hstack([levels, slopes @ changes])
+
+    def spread(self, changes: Array | None = None) -> Array:
+        """tr(G_r·D)/n and 1'G_r·D·1/n by row, for G_r = Δ⁻¹W_r and D = diag(changes), or I.
+
+        They are the direct and total impacts of a unit γ_r, when x_i rises by `changes[i]`.
+        """
+        if changes is None:
+            return np.array([self._traces()[0], self._reach_of_ones()]) / self.n
+        return np.array([self._weighted_traces(changes), self._reach @ changes]) / self.n
+
+    @cached_property
+    def _reach(self) -> Array:
+        """The column sums of each G_r."""
+        emitted = self.solve(np.ones(self.n), transposed=True)
+        return np.array([W.lag(emitted, transposed=True) for W in self.weights])
+
+    def _reach_of_ones(self) -> Array:
+        """Row sums that are an eigenvector, as when they are ones and islands, need no solve."""
+        if len(self.weights) == 1:
+            W = self.weights[0].one
+            sums = W.lag(np.ones(W.n))
+            value = sums[np.abs(sums).argmax()]
+            if np.abs(W.lag(sums) - value * sums).max() <= _SAME * value**2:
+                return np.asarray(self.n * sums.mean() / (1 - self.lam * value))
+        return np.asarray(self._reach.sum(axis=1))
+
+    def _weighted_traces(self, changes: Array) -> Array:
+        W = self.weights[0].one
+        if len(self.weights) > 1 or not W.is_sparse:
+            return np.asarray(self._diagonals @ changes)
+        # The diagonal would take n solves. This is the slope of log det(Δ + s·WD), by a complex s.
+        summed = changes.reshape(-1, W.n).sum(axis=0)
+        step = _COMPLEX_STEP / (np.abs(summed).max() or 1)
+        moved = sp.eye_array(W.n) - W.matrix @ sp.diags_array(self.lam[0] - 1j * step * summed)
+        pivots = splu(sp.csc_array(moved), "MMD_AT_PLUS_A", **SUPERLU_BLOCKS).U.diagonal()
+        return np.array([np.sum(pivots.imag / pivots.real) / step])
+
+    @cached_property
+    def _diagonals(self) -> Array:
+        return np.array([self.solve.diagonal(W) for W in self.weights])
 
     @cached_property
     def _averages_per_slope(self) -> tuple[Array, Array]:
