@@ -28,6 +28,8 @@ KINDS = ("direct", "indirect", "total")
 
 # From the direct and total impacts to all three.
 _MIX = np.array([[1, 0], [-1, 1], [0, 1]])
+# This far past the guaranteed region's radius, p leaves over less than 1/500 of a tail.
+_MARGIN = 1.5
 # The step of a central difference in λ, as a share of its standard error.
 _STEP = 1e-4
 
@@ -40,7 +42,8 @@ class Impacts:
 
     def __init__(self, fit: Fitted, changes: dict[str, Changes]) -> None:
         self._fit, self._changes = fit, changes
-        self.index = pd.MultiIndex.from_product([changes, KINDS], names=["regressor", "impact"])
+        codes = np.divmod(np.arange(3 * len(changes)), 3)
+        self.index = pd.MultiIndex([list(changes), KINDS], codes, names=["regressor", "impact"])
 
     def combination(self, lam: Array) -> Array:
         fit = self._fit
@@ -177,12 +180,13 @@ class Intervals:
         return targets.calibrated(level) if method == "calibrated" else targets.guaranteed(level)
 
     def _spline(self, level: float) -> ScoreSpline:
-        """One serves all the usual levels."""
+        """One serves every level up to 95%, and another those up to 99.7%."""
         exact = self._fit.exact
-        critical = linear_targets.radius(level if exact.simulated else max(level, 0.999))
-        if critical not in self._splines:
-            self._splines[critical] = ScoreSpline(exact.curve, critical, simulated=exact.simulated)
-        return self._splines[critical]
+        radius = linear_targets.radius(max(level, 0.95))
+        needed = radius if exact.simulated else math.ceil(radius + _MARGIN)
+        if needed not in self._splines:
+            self._splines[needed] = ScoreSpline(exact.curve, needed, simulated=exact.simulated)
+        return self._splines[needed]
 
 
 def row_name(label: str | tuple[str, str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting import nested
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.intervals import BY, By, Intervals, Method
 from exactsar.fitting.nested import ChiSquareTest
 from exactsar.fitting.options import Options
 from exactsar.fitting.report import Report, unrounded_estimates
@@ -187,11 +189,42 @@ class FitResult:
         """Whether a Durbin model reduces to the error model, γ = −λβ, by "lr" or "wald"."""
         return nested.common_factor(self._fit, method)
 
-    def impacts(self) -> pd.DataFrame:
-        """Each regressor's average direct, indirect and total impact, with standard errors."""
-        names = list(self._fit.selectors)
-        rows = np.reshape([self._fit.average_impacts(name) for name in names], (-1, 6))
-        return pd.DataFrame(rows, names, _IMPACTS)
+    @cached_property
+    def _intervals(self) -> Intervals:
+        return Intervals(self._fit)
+
+    def intervals(self, level: float = 0.95, method: Method = "calibrated") -> pd.DataFrame:
+        """Each coefficient's estimate, interval (low, high) and two-sided p-value for zero.
+
+        "calibrated" averages Student's law over what the exact test says of λ. It is approximate,
+        and close to its level in small samples. "guaranteed" covers at least the level, at any
+        size. Both assume what `exact_interval` does, and with no λ both are Student's. "wald"
+        holds in large samples. An unbounded end is infinite, and `attrs["notes"]` says why.
+        """
+        return self._intervals.of_coefficients(level, method)
+
+    def impact_intervals(
+        self, level: float = 0.95, method: Method = "calibrated", *, by: By = "column"
+    ) -> pd.DataFrame:
+        """`intervals` for `impacts`, in rows (regressor, "direct" | "indirect" | "total")."""
+        return self._intervals.of_impacts(level, method, by)
+
+    def impacts(self, *, by: By = "column") -> pd.DataFrame:
+        """Each regressor's average direct, indirect and total impact, with standard errors.
+
+        With by="variable" the rows are the formula's variables: average derivatives through
+        squares, logarithms and interactions, and for a factor contrasts with its first level.
+        """
+        fit = self._fit
+        if checks.choice("by", by, BY) == "variable":
+            found = self._intervals.impacts(by)
+            parts = found.at_estimate @ fit.estimate.beta, found.errors
+            rows = np.hstack([part.reshape(-1, 3) for part in parts])
+            return pd.DataFrame(rows, found.index.get_level_values(0)[::3].tolist(), _IMPACTS)
+        rows = np.reshape([fit.average_impacts(name) for name in fit.selectors], (-1, 6))
+        frame = pd.DataFrame(rows, list(fit.selectors), _IMPACTS)
+        frame.attrs["notes"] = list(self._intervals.notes_on_columns)
+        return frame
 
     def impact_matrix(self, regressor: str) -> pd.DataFrame:
         """The change in each row's expected outcome as the column's regressor rises by one."""

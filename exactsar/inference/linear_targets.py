@@ -24,7 +24,7 @@ from exactsar.qml.likelihood import Likelihood
 Combination: TypeAlias = Callable[[float], Array]
 
 # m and log s are interpolated from nodes this far apart on the line, to this share of s.
-_NODE_GAP, _DEGREE, _DOUBT = 0.6, 7, 1e-3
+_NODE_GAP, _DEGREE, _DOUBT = 0.8, 7, 1e-3
 # At a pole m and s are scaled by this much, and an end beyond its square root is unbounded.
 _POLE = 1e100
 # Over the last unit of the line s grows by e if there is a pole, and otherwise hardly at all.

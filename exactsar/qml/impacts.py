@@ -49,7 +49,7 @@ class Network:
         They are the direct and total impacts of a unit γ_r, when x_i rises by `changes[i]`.
         """
         if changes is None:
-            return np.array([self._traces()[0], self._reach_of_ones()]) / self.n
+            return np.array([self._traces(1)[0], self._reach_of_ones()]) / self.n
         return np.array([self._weighted_traces(changes), self._reach @ changes]) / self.n
 
     @cached_property
@@ -64,7 +64,8 @@ class Network:
             W = self.weights[0].one
             sums = W.lag(np.ones(W.n))
             value = sums[np.abs(sums).argmax()]
-            if np.abs(W.lag(sums) - value * sums).max() <= _SAME * value**2:
+            is_even = np.ptp(sums) <= _SAME * abs(value)
+            if is_even or np.abs(W.lag(sums) - value * sums).max() <= _SAME * value**2:
                 return np.asarray(self.n * sums.mean() / (1 - self.lam * value))
         return np.asarray(self._reach.sum(axis=1))
 
@@ -97,15 +98,16 @@ class Network:
             np.array([direct_change, total_change]) / self.n,
         )
 
-    def _traces(self) -> tuple[Array, Array]:
+    def _traces(self, powers: int = 2) -> tuple[Array, ...]:
+        """Each tr G_r, and with two `powers` each tr G_rG_s."""
         copies = self.weights[0].copies
         alike = all(W.copies == copies for W in self.weights)
         parts = [W.one for W in self.weights] if alike else self.weights
         first, times = parts[0], self.n // parts[0].n
         if len(parts) == 1:
             source = first.determinant if first.is_sparse else first.spectrum
-            g, gg = (times * source.trace_g(self.lam, power) for power in (1, 2))
-            return g, gg[None]
+            g = times * source.trace_g(self.lam)
+            return (g,) if powers == 1 else (g, times * source.trace_g(self.lam, 2)[None])
         filter_ = Space(parts).working(np.empty((first.n, 0)))[0]
         return filter_.traces(self.lam, filter_.effects).times(times)[:2]
 
