@@ -82,6 +82,13 @@ class Impacts:
         return np.outer(is_plain, [False, True, False]).ravel().astype(bool)
 
     @cached_property
+    def free(self) -> Array:
+        """Which rows the model does not set to zero. The others are known, and have no p-value."""
+        if self._fit.model.lags_outcome:
+            return np.ones(len(self.index), bool)
+        return np.asarray(self._without_lam.any(axis=1))
+
+    @cached_property
     def at_estimate(self) -> Array:
         fit = self._fit
         return self._through(fit.network) if fit.model.lags_outcome else self._without_lam
@@ -141,8 +148,7 @@ class Intervals:
             self._require_small_sample(method)
         c = impacts.at_estimate if impacts else np.eye(fit.k)
         estimate = c @ fit.estimate.beta
-        # An impact that the model sets to zero is known, and has no p-value.
-        free = c.any(axis=1) | (impacts.vanish & fit.model.lags_outcome if impacts else False)
+        free = impacts.free if impacts else np.ones(fit.k, bool)
         table = np.column_stack([estimate, np.zeros((len(c), 2)), np.full(len(c), math.nan)])
         if free.any():
             table[free, 1:] = np.transpose(self._ends(impacts, c, free, level, method))

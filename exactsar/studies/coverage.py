@@ -1,13 +1,14 @@
-"""Simulation studies through the fitter: the bias of λ̂ and the coverage of its intervals."""
+"""Simulation studies through the fitter: the bias of λ̂, and the coverage of intervals."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -29,6 +30,7 @@ from exactsar.base.types import Array, ArrayLike, Real, Seed
 from exactsar.fitting.data.building import design_from_arrays
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.intervals import METHODS, Intervals, Method, row_name
 from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult
 from exactsar.io.render import Text
@@ -75,6 +77,9 @@ class CoverageStudy(Stored, kind="coverage study"):
     `estimates` has a row for each draw, with `lam`, `lam_se`, `sigma2`, Wald's ends, and the exact
     `pvalue` against a value above the true one. `params` has the coefficients. The `failed` draws,
     whose likelihood had no maximum or whose results could not be computed, are in neither.
+
+    `intervals` has a row for each (target, method) that was asked for, with the fields of a
+    `Coverage`, the median `width`, and the share of intervals that were `unbounded`.
     """
 
     lam: float
@@ -88,6 +93,7 @@ class CoverageStudy(Stored, kind="coverage study"):
     wald: Coverage
     estimates: pd.DataFrame = field(repr=False)
     params: pd.DataFrame = field(repr=False)
+    intervals: pd.DataFrame | None = field(default=None, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """The coverage of each interval, by row."""
@@ -105,7 +111,15 @@ class CoverageStudy(Stored, kind="coverage study"):
             for name, *shares in self.to_frame().itertuples()
         ]
         figures = [f"{bias}, root mean square error {self.rmse:.4f}"]
-        return Text.document(Document(title, figures, [Tabular(columns, rows, gap=1)]))
+        tables = [Tabular(columns, rows, gap=1)]
+        if self.intervals is not None:
+            columns = [Column(align="left"), Column(align="left"), *_SHARES, Column("median width")]
+            rows = [
+                [*labels, *(f"{share:.2%}" for share in shares), f"{width:.4g}"]
+                for labels, *shares, width, _ in self.intervals.itertuples()
+            ]
+            tables.append(Tabular(columns, rows, gap=1))
+        return Text.document(Document(title, figures, tables))
 
 
 def coverage_study(
@@ -123,6 +137,7 @@ def coverage_study(
     draws: int = 1000,
     level: float = 0.95,
     exact: ExactChoice = "test",
+    intervals: Method | Sequence[Method] = (),
     seed: Seed = 0,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -134,6 +149,9 @@ def coverage_study(
     exact
         "test" counts the draws in which the exact test accepts the true λ. "interval" finds each
         interval's ends instead, at several times the cost. None leaves exact inference out.
+    intervals
+        "calibrated", "guaranteed" or "wald", or a list of them, to study those intervals for each
+        coefficient and impact too.
     executor
         Any `concurrent.futures` executor. A seed gives the same result with any number of
         workers. `errors` is called in this process, so it can be a lambda.
@@ -156,7 +174,11 @@ def coverage_study(
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
     options, level = Options(model, cov), checks.probability("level", level)
     truth = partial(simulate, X=design.X, beta=beta, gamma=gamma, sigma=sigma, model=model)
-    trial = _Trial(design, lam, truth, options, level, exact)
+    asked = intervals if isinstance(intervals, list | tuple) else [intervals]
+    methods = tuple(dict.fromkeys(checks.choice("intervals", name, METHODS) for name in asked))
+    if methods and not design.X.size:
+        raise InputError("intervals= covers coefficients and impacts, so it needs X and beta.")
+    trial = _Trial(design, lam, truth, options, level, exact, methods)
     batches = _Batches(draws, len(design.y), int(generator(seed).integers(2**63)), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
     with quietly(), closing(results):
@@ -228,6 +250,9 @@ class _Found(NamedTuple):
     names: tuple[str, ...]
     # Why the last draw that failed did so.
     failure: str
+    # For each draw, by target and method, the two ends less the true value.
+    misses: list[Array]
+    targets: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,21 +266,49 @@ class _Trial:
     options: Options
     level: float
     exact: ExactChoice
+    methods: tuple[Method, ...]
 
     def __call__(self, batch: _Batch) -> _Found:
         W, noise = self.design.weights[0], batch.noise
         errors = None if noise is None else lambda rng, shape: noise
         outcomes = self.simulate(W, self.lam, size=len(batch.draws), seed=batch.seed, errors=errors)
         rows, names, failure = {}, tuple[str, ...](), ""
+        misses, truths = [], dict[str, float]()
         with quietly():
             for draw, y in zip(batch.draws, outcomes, strict=True):
                 try:
                     fitted = Fitted(replace(self.design, y=y), self.options)
-                    rows[draw], names = self._row(fitted, draw), fitted.regressors.names
+                    row = self._row(fitted, draw)
+                    if self.methods:
+                        truths = truths or self._truths(fitted)
+                        misses.append(self._misses(fitted, truths))
+                    rows[draw], names = row, fitted.regressors.names
                 except (ConvergenceError, PrecisionError) as error:
                     # The cause alone: the advice after it is for someone who fits one data set.
                     failure = str(error).split(". ")[0].rstrip(".") + "."
-        return _Found(rows, names, failure)
+        return _Found(rows, names, failure, misses, list(truths))
+
+    def _truths(self, fitted: Fitted) -> dict[str, float]:
+        """The true coefficients of the columns that the fit keeps, and the impacts that follow."""
+        mean = self.simulate(self.design.weights[0], 0, sigma=0)
+        project = fitted.sample.space.project
+        beta = np.linalg.lstsq(project(fitted.sample.X), project(mean), rcond=None)[0]
+        impacts = Intervals(fitted).impacts("column")
+        values = [*beta, *impacts.combination(np.array([self.lam])) @ beta]
+        names = [*fitted.regressors.names, *map(row_name, impacts.index)]
+        is_free = [True] * fitted.k + impacts.free.tolist()
+        return dict(compress(zip(names, values, strict=True), is_free))
+
+    def _misses(self, fitted: Fitted, truths: dict[str, float]) -> Array:
+        found, ends = Intervals(fitted), []
+        for method in self.methods:
+            try:
+                impacts = found.of_impacts(self.level, method, "column").to_numpy()
+            except InputError as error:
+                raise ConvergenceError(str(error)) from None
+            own = found.of_coefficients(self.level, method).to_numpy()
+            ends.append(np.vstack([own, impacts[found.impacts("column").free]])[:, 1:3])
+        return np.stack(ends, axis=1) - np.array(list(truths.values()))[:, None, None]
 
     @property
     def columns(self) -> list[str]:
@@ -302,10 +355,24 @@ def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
         wald=_coverage(frame["wald_high"] < lam, frame["wald_low"] > lam),
         estimates=frame,
         params=pd.DataFrame(values[:, width:], index, list(names)),
+        intervals=_of_intervals(trial.methods, found) if trial.methods else None,
     )
 
 
-def _coverage(below: pd.Series, above: pd.Series) -> Coverage:
+def _of_intervals(methods: tuple[Method, ...], found: list[_Found]) -> pd.DataFrame:
+    targets = max((batch.targets for batch in found), key=len)
+    index = pd.MultiIndex.from_product([targets, methods], names=["target", "method"])
+    ends = np.array([draw for batch in found for draw in batch.misses]).reshape(-1, len(index), 2)
+    rows = []
+    for low, high in ends.transpose(1, 2, 0):
+        is_unbounded = np.isinf(low) | np.isinf(high)
+        width = np.median(np.where(is_unbounded, np.inf, high - np.where(is_unbounded, 0, low)))
+        shares = vars(_coverage(high < 0, low > 0))
+        rows.append({**shares, "width": width, "unbounded": is_unbounded.mean()})
+    return pd.DataFrame(rows, index)
+
+
+def _coverage(below: pd.Series | Array, above: pd.Series | Array) -> Coverage:
     rate, count = float(np.mean(~(below | above))), len(below)
     # Half a draw on each side keeps a perfect score from claiming certainty.
     share = (rate * count + 0.5) / (count + 1)
