@@ -43,6 +43,11 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Sim
         raise InputError(f"bootstrap() takes a result of fit(), not {type(result).__name__}.")
     fit = fitted_of(result)
     fit.require_one_lam("bootstrap")
+    if fit.estimator.is_robust:
+        raise InputError(
+            'The bootstrap resamples errors of one variance, which estimator="robust" does not '
+            "assume. Use robust_interval(), or bootstrap a fit with another estimator."
+        )
     if not fit.model.lags_outcome:
         raise InputError(
             "The bootstrap rests on the quadratic form of the lag and Durbin models. For the error "

@@ -31,7 +31,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class ChiSquareTest(Stored, kind="chi-square test"):
-    """A likelihood-ratio or Wald test. Its p-value is from the χ² law, so not exact."""
+    """A large-sample test, such as Wald's. Its p-value is from the χ² law, so not exact."""
 
     name: str
     statistic: float
@@ -39,7 +39,7 @@ class ChiSquareTest(Stored, kind="chi-square test"):
     pvalue: float
 
 
-def _test(name: str, statistic: float, df: int) -> ChiSquareTest:
+def chi_square_test(name: str, statistic: float, df: int) -> ChiSquareTest:
     return ChiSquareTest(name, float(statistic), df, float(chdtrc(df, max(statistic, 0))))
 
 
@@ -48,19 +48,34 @@ def against_no_dependence(fit: Fitted) -> ChiSquareTest:
         raise InputError(
             f"The {fit.model.title} has no λ to test. Give another fit to compare it with."
         )
+    _require_likelihood(fit)
     _require_within_bounds(fit, np.zeros(fit.order))
     null = Estimate(fit.likelihood, np.zeros(fit.order).tolist())
-    return _test("likelihood ratio", 2 * (fit.estimate.loglik - null.loglik), fit.order)
+    return chi_square_test("likelihood ratio", 2 * (fit.estimate.loglik - null.loglik), fit.order)
 
 
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquareTest:
     small, large = sorted((first, second), key=lambda fit: len(fit.values))
+    _require_likelihood(small)
+    _require_likelihood(large)
+    if small.options.estimator != large.options.estimator:
+        raise InputError(
+            "These models are not nested: they use different estimators. Fit both with the same."
+        )
     _require_nested(small, large)
     _require_free(small, "the smaller model", "its likelihood is too low for the χ² law")
     if large.order:
         _require_within_bounds(large, _lam_within(small, large))
-    gain = large.estimate.loglik - small.estimate.loglik
-    return _test("likelihood ratio", 2 * gain, len(large.values) - len(small.values))
+    gain = large.loglik - small.loglik
+    return chi_square_test("likelihood ratio", 2 * gain, len(large.values) - len(small.values))
+
+
+def _require_likelihood(fit: Fitted) -> None:
+    if fit.estimator.is_robust:
+        raise InputError(
+            'A likelihood ratio assumes equal variances, which estimator="robust" does not. Use '
+            'robust_test() for λ, wald_test(), or common_factor_test("wald").'
+        )
 
 
 def _require_free(fit: Fitted, name: str, harm: str) -> None:
@@ -110,13 +125,13 @@ def _require_nested(small: Fitted, large: Fitted) -> None:
 
 def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
     a, b = small.sample, large.sample
-    if len(a.y) != len(b.y) or not np.array_equal(a.y, b.y):
+    if not np.array_equal(small.design.y, large.design.y):
         return "they have different outcomes or units"
+    if np.ptp(np.log(small.scales / large.scales)) > _ROUNDING:
+        return "they were given different variances="
     vector = probe(len(a.y))
     if not np.allclose(a.space.project(vector), b.space.project(vector)):
         return "they absorb different effects"
-    if small.options.estimator != large.options.estimator:
-        return "they use different estimators"
     if a.centres_on_X and a.X.shape[1] != b.X.shape[1]:
         return 'their likelihoods are adjusted for different regressors (use estimator="ml")'
     if len(small.values) == len(large.values):
@@ -179,7 +194,7 @@ def _wald(fit: Fitted, gaps: Array, gradient: Array) -> ChiSquareTest:
     covariance = gradient @ fit.covariance @ gradient.T
     scales = np.sqrt(covariance.diagonal())
     scaled = gaps / scales
-    return _test(
+    return chi_square_test(
         "Wald", scaled @ np.linalg.solve(covariance / np.outer(scales, scales), scaled), len(gaps)
     )
 
@@ -188,8 +203,13 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
     checks.choice("method", method, ("lr", "wald"))
     if not (fit.model.lags_outcome and fit.model.lags_regressors):
         raise InputError('The common-factor test starts from a Durbin model. Fit model="durbin".')
+    if method == "lr":
+        _require_likelihood(fit)
+    # Wald's test needs the error model only to see that it is nested.
+    estimator = "ml" if fit.estimator.is_robust else fit.options.estimator
+    options = replace(fit.options, model="error", lagged=None, cov="normal", estimator=estimator)
     with quietly():
-        error = Fitted(fit.design, replace(fit.options, model="error", lagged=None, cov="normal"))
+        error = Fitted(fit.design, options)
     if method == "lr":
         return likelihood_ratio(error, fit)
     _require_nested(error, fit)

@@ -30,6 +30,11 @@ class Options(Stored, kind="options"):
         choice("cov", self.cov, COVARIANCES)
         choice("elimination", self.elimination, ELIMINATIONS)
         choice("estimator", self.estimator, ESTIMATORS)
+        if ESTIMATORS[self.estimator].is_robust and self.cov != Options.cov:
+            raise InputError(
+                f'cov="{self.cov}" assumes equal variances, and estimator="robust" has standard '
+                "errors of its own. Leave out cov= (--cov)."
+            )
         if not model_named(self.model).lags_regressors and self.lagged is not None:
             raise InputError(f"lagged= goes with {with_lagged_regressors()}. Choose one of them.")
         if model_named(self.model).lags_regressors and self.lagged is None:

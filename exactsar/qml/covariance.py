@@ -12,11 +12,14 @@ from exactsar.base.types import Array
 from exactsar.linalg.operator import inverse_of
 from exactsar.qml.estimate import Estimate
 from exactsar.qml.projector import RowSums, multiplier_diagonals, row_sums
+from exactsar.qml.robust import RobustScore
 
 CovarianceName: TypeAlias = Literal["normal", "sandwich", "sandwich-by-unit"]
 
 # A sum of powers of M below this, for each row, is a rounded zero.
 _VANISHES = 1e-9
+# Central differences over this step on the line are good to about eight digits.
+_STEP = 1e-4
 _FLOORED = (
     "The errors' estimated kurtosis is below what any distribution with their skewness has, so the "
     'sandwich uses that least value. Compare its standard errors with those of cov="normal".'
@@ -71,6 +74,32 @@ COVARIANCES: dict[str, Callable[[Estimate], Covariance]] = {
     "sandwich": sandwich,
     "sandwich-by-unit": sandwich_by_unit,
 }
+
+
+def unequal_variances(estimate: Estimate) -> Covariance:
+    """For the robust estimator: the sandwich of its equations, with variances e_i²/M_ii.
+
+    λ̂ − λ is the score q over minus its slope. β̂ and σ̂² have the errors of a regression at the true
+    λ, and move with λ̂ besides. As q has no diagonal, its variance needs no higher moments.
+    """
+    likelihood, score = estimate.likelihood, RobustScore(estimate.likelihood)
+    beside = score.line.to_lam(score.line.to_t(estimate.lam[0]) + np.array([-_STEP, _STEP]))
+    before, after = (score.form(lam).value for lam in beside)
+    first, last = (Estimate(likelihood, [lam]) for lam in beside)
+    change = np.r_[last.beta - first.beta, last.lam - first.lam, last.sigma2 - first.sigma2]
+    per_score = change / (before - after)
+    form = score.form(estimate.lam[0])
+    errors = form.residuals * form.inflation
+    Q, R = np.linalg.qr(estimate.whitened(likelihood.sample.X))
+    squares = form.residuals**2 - estimate.sigma2 * form.own * likelihood.n / form.own.sum()
+    # What each unit's error adds to each estimate, by itself.
+    shares = np.column_stack(
+        [errors[:, None] * np.linalg.solve(R, Q.T).T, 0 * errors, squares / likelihood.n]
+    )
+    shares += np.outer(errors * (form.D @ form.fitted), per_score)
+    of_pairs = errors**2 @ form.pairs @ errors**2
+    note = "Standard errors allow each unit's errors their own variance, and hold in large samples."
+    return Covariance(shares.T @ shares + of_pairs * np.outer(per_score, per_score), (note,))
 
 
 def _with_moments(estimate: Estimate, own: Array, third: Array, excess: Array) -> Array:
