@@ -24,7 +24,7 @@ from exactsar.inference.exact import Interval
 from exactsar.qml.robust import Form, RobustScore
 
 # With the data as one more draw, the usual levels are then met with no rounding.
-FLIPS = 1999
+FLIPS = 2999
 # Draws at a time: few enough to stay in the cache, and enough for fast matrix products.
 _BATCH = 256
 # Statistics this close are one, as when every sign is flipped.

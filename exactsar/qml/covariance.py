@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from exactsar.base.errors import InputError
+from exactsar.base.errors import BiasWarning, InputError, warn
 from exactsar.base.types import Array
 from exactsar.linalg.operator import inverse_of
 from exactsar.qml.estimate import Estimate
@@ -23,6 +23,13 @@ _STEP = 1e-4
 _FLOORED = (
     "The errors' estimated kurtosis is below what any distribution with their skewness has, so the "
     'sandwich uses that least value. Compare its standard errors with those of cov="normal".'
+)
+_UNEQUAL = "Standard errors allow each unit's errors their own variance, and hold in large samples."
+# The outcome's level is worth a warning once it makes up this share of the robust score's variance.
+_LEVEL_SHARE = 0.25
+_FAR_FROM_ZERO = (
+    "The robust estimate depends on the outcome's origin, and this outcome lies far from zero "
+    "beside its errors, which costs accuracy. Subtract its mean and fit again."
 )
 
 
@@ -98,8 +105,12 @@ def unequal_variances(estimate: Estimate) -> Covariance:
     )
     shares += np.outer(errors * (form.D @ form.fitted), per_score)
     of_pairs = errors**2 @ form.pairs @ errors**2
-    note = "Standard errors allow each unit's errors their own variance, and hold in large samples."
-    return Covariance(shares.T @ shares + of_pairs * np.outer(per_score, per_score), (note,))
+    matrix = shares.T @ shares + of_pairs * np.outer(per_score, per_score)
+    level = errors * (form.D @ score.idle_level(form))
+    if level @ level < _LEVEL_SHARE * matrix[-2, -2] / per_score[-2] ** 2:
+        return Covariance(matrix, (_UNEQUAL,))
+    warn(_FAR_FROM_ZERO, BiasWarning)
+    return Covariance(matrix, (_UNEQUAL, _FAR_FROM_ZERO))
 
 
 def _with_moments(estimate: Estimate, own: Array, third: Array, excess: Array) -> Array:

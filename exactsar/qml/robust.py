@@ -95,6 +95,13 @@ class RobustScore:
             return np.asarray(np.linalg.solve(np.eye(self.n) - lam * W.dense, W.dense))
         return W.lag(W.inverse(lam).to_dense())
 
+    def idle_level(self, form: Form) -> Array:
+        """The mean of the fitted values, if the likelihood would not notice it, or else zero."""
+        level = np.full(self.n, form.fitted.mean())
+        both = np.column_stack([level, self._W.lag(level)])
+        left = np.linalg.norm(both - form.basis @ (form.basis.T @ both))
+        return level * (left <= (_VANISHES + 2 * self._W.rounding) * np.linalg.norm(both))
+
     def place(self, lam: float) -> float:
         """λ on the line, or for a λ at or beyond an end, a place well within reach of that end."""
         if self.space[0] < lam < self.space[1]:
