@@ -48,3 +48,4 @@ from .weights.rescaling import convert_lambda as convert_lambda
 from .weights.value import Weights as Weights
 
 __version__: str
+from .inference.sign_flip import RobustTest as RobustTest

@@ -37,6 +37,7 @@ _KINDS = {
     "terms": "fitting.data.formula:Terms",
     "interval": "inference.exact:Interval",
     "exact test": "inference.exact:ExactTest",
+    "robust test": "inference.sign_flip:RobustTest",
     "Moran's test": "inference.moran:MoranTest",
     "chi-square test": "fitting.nested:ChiSquareTest",
     "sphere": "quadform.sphere:SphereForm",

@@ -24,7 +24,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", choices=MODELS, default="lag", help="(default: lag)")
     add("--lagged", metavar="NAME", action="append", help="a regressor to lag (default: all)")
-    add("--estimator", choices=ESTIMATORS, default="ml", help="(default: ml)")
+    add(
+        "--estimator",
+        choices=ESTIMATORS,
+        default="ml",
+        help="robust allows unequal variances, and gives the sign-flip interval (default: ml)",
+    )
     add("--time", metavar="COLUMN", help="the periods of a long panel, whose units are --id")
     add("--absorb", metavar="COLUMN", action="append", help="give each of its groups an effect")
     add("--absorb-columns", metavar="TERMS", help='other effects, such as "C(unit):year"')
@@ -98,6 +103,11 @@ def _check_plot(args: argparse.Namespace) -> None:
         raise InputError(
             "--plot draws inference on one λ, so it goes with neither --model slx nor several "
             "--weights. Leave it out."
+        )
+    if ESTIMATORS[args.estimator].is_robust:
+        raise InputError(
+            "--plot draws the exact p-values and the likelihood, which assume equal variances. "
+            "Leave out --plot or --estimator robust."
         )
     check_target(args.plot)
 

@@ -20,7 +20,6 @@ from exactsar.fitting.samples import sample_of
 from exactsar.inference.exact import ExactInference, Interval
 from exactsar.linalg import routes
 from exactsar.qml import regressors
-from exactsar.qml.covariance import COVARIANCES
 from exactsar.qml.estimate import Estimate
 from exactsar.qml.estimators import ESTIMATORS
 from exactsar.qml.impacts import Network
@@ -45,7 +44,9 @@ class Fitted:
             caution = regressors.warn_of_group_dummies(self.sample.X, self.weights[0])
             self.notes += filter(None, [caution])
         self.estimate = Estimate(self.likelihood, self.maximum.lam)
-        self.covariance, self.covariance_notes = COVARIANCES[options.cov](self.estimate)
+        self.covariance, self.covariance_notes = self.estimator.covariance(
+            self.estimate, options.cov
+        )
         self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
         self.errors = np.sqrt(self.covariance.diagonal())
 
@@ -139,6 +140,11 @@ class Fitted:
     @cached_property
     def exact(self) -> ExactInference:
         self.require_one_lam("exact inference")
+        if self.estimator.is_robust:
+            raise InputError(
+                'Exact results assume equal variances, which estimator="robust" does not. Use '
+                'robust_interval() and robust_test(), or fit with estimator="ml".'
+            )
         spread = math.sqrt(self.estimate.information.covariance()[self.k, self.k])
         return ExactInference(self.model, self.likelihood, self.maximum, spread)
 

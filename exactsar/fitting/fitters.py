@@ -63,6 +63,7 @@ def fit(
         of all of them, or of those that `lagged` names.
     estimator
         "ml", or "adjusted" to centre the score on all the regressors, which removes most bias.
+        "robust" allows unknown unequal variances, in the estimate and in its standard errors.
     id
         The column that holds the weights' ids. Without it, rows meet units by the frame's index
         or the column that the weights file names, and failing those by position.
@@ -81,7 +82,8 @@ def fit(
         A column or an array with the errors' variances, up to one factor. Inference stays exact.
     cov
         "normal", or "sandwich" for standard errors that allow for skewed or heavy-tailed errors,
-        or "sandwich-by-unit" if their skewness and kurtosis differ by unit.
+        or "sandwich-by-unit" if their skewness and kurtosis differ by unit. The robust estimator
+        has its own, and takes neither sandwich.
     missing
         "raise", or "drop" to take incomplete rows out of the data and out of W.
     bounds

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 from exactsar.base import checks
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
 from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.variance_report import VarianceReport
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
@@ -34,10 +35,16 @@ class Report:
         self.fit, self.level = fit, checks.probability("level", level)
 
     @cached_property
+    def variances(self) -> VarianceReport:
+        return VarianceReport(self.fit, self.level, _SEED)
+
+    @cached_property
     def exact(self) -> _Exact | str:
         """The exact results, or why there are none."""
         if self.fit.order != 1:
             return "Exact inference covers models with one λ, so there is none here."
+        if self.fit.estimator.is_robust:
+            return "The exact interval assumes equal variances, so it is left out."
         try:
             exact = self.fit.exact
             interval, median = exact.interval(self.level, _SEED), exact.median_unbiased(_SEED)
@@ -109,6 +116,9 @@ def _intervals_for_lam(report: Report) -> Section:
         interval, median, test, _ = report.exact
         label = "Exact" if interval.method == "exact" else "Simulated"
         rows.append(row(label, median, interval, pvalue_text(test.pvalue, test.log_pvalue)))
+    if report.variances.sign_flip:
+        interval, flipped = report.variances.sign_flip
+        rows.append(row("Sign-flip", fit.values[fit.k], interval, pvalue_text(flipped.pvalue)))
     if not fit.maximum.on_bound:
         lam, _, _, p = fit.z_tests().iloc[fit.k]
         rows.append(row("Wald", lam, fit.wald_interval(level), pvalue_text(p)))
@@ -135,6 +145,10 @@ def _exactness(report: Report) -> Section:
         yield interval.note
 
 
+def _variances(report: Report) -> Section:
+    return report.variances.notes()
+
+
 def _peaks(report: Report) -> Section:
     if len(peaks := report.fit.maximum.peaks) > 1:
         yield f"The likelihood has several peaks, at λ = {listing(round(z, 6) for z in peaks)}."
@@ -155,7 +169,8 @@ def _weights(report: Report) -> Section:
 def _assumptions(report: Report) -> Section:
     fit = report.fit
     if fit.options.bounds is not None:
-        yield f"The search kept to bounds={fit.options.bounds}; exact results do not."
+        others = "sign-flip" if fit.estimator.is_robust else "exact"
+        yield f"The search kept to bounds={fit.options.bounds}; {others} results do not."
     yield from fit.covariance_notes
     yield from fit.notes
     if isinstance(report.exact, _Exact):
@@ -165,4 +180,4 @@ def _assumptions(report: Report) -> Section:
         )
 
 
-_SECTIONS = (_estimates, _intervals_for_lam, _exactness, _peaks, _weights, _assumptions)
+_SECTIONS = (_estimates, _intervals_for_lam, _exactness, _peaks, _weights, _assumptions, _variances)

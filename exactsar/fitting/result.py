@@ -15,7 +15,7 @@ from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array, ArrayLike
-from exactsar.fitting import nested
+from exactsar.fitting import nested, variances
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.intervals import BY, By, Intervals, Method
@@ -23,6 +23,7 @@ from exactsar.fitting.nested import ChiSquareTest
 from exactsar.fitting.options import Options
 from exactsar.fitting.report import Report, unrounded_estimates
 from exactsar.inference.exact import ExactTest, Interval
+from exactsar.inference.sign_flip import FLIPS, RobustTest
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.qml.search import Maximum
@@ -164,6 +165,34 @@ class FitResult:
         """The estimate that falls above λ as often as below. It may be an end of the space."""
         return self._fit.exact.median_unbiased(seed)
 
+    def robust_interval(
+        self, level: float = 0.95, seed: int = 0, *, draws: int = FLIPS
+    ) -> Interval:
+        """The sign-flip interval for λ, which allows independent errors of unequal variances.
+
+        It is approximate, the same whatever the `estimator`, and ignores `bounds`. Its
+        `standard_error` is the simulation error of its ends. It covers up to 5,000 rows.
+        """
+        return variances.robust_interval(self._fit, level, draws, seed)
+
+    def robust_test(
+        self,
+        lam0: float = 0.0,
+        alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+        seed: int = 0,
+        *,
+        draws: int = FLIPS,
+    ) -> RobustTest:
+        """The sign-flip test of λ = lam0. It is `exact` only with no regressors or effects."""
+        return variances.robust_test(self._fit, lam0, alternative, draws, seed)
+
+    def variance_test(self) -> ChiSquareTest:
+        """Whether the errors' variances move with the regressors or the number of neighbours.
+
+        It is Breusch and Pagan's test, studentised. With `variances`, it tests those given.
+        """
+        return variances.variance_test(self._fit)
+
     def wald_interval(self, level: float = 0.95) -> Interval:
         """The usual large-sample interval for λ."""
         return self._fit.wald_interval(level)
@@ -282,6 +311,7 @@ class FitResult:
             "aic": self.aic,
             "bic": self.bic,
             "exact": report.exact_record(),
+            **report.variances.records(),
             "notes": report.document().notes,
         }
 

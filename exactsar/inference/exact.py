@@ -31,9 +31,9 @@ DRAWS = 9999
 class Interval(Stored, kind="interval"):
     """A confidence interval for λ. It unpacks as (low, high).
 
-    `method` is "exact", "simulation" or "wald". `note` says if it reaches an end of the parameter
-    space, is the hull of several pieces, or leaves out values that could not be tested. A
-    simulated one has the `standard_error` of its ends.
+    `method` is "exact", "simulation", "sign-flip" or "wald". `note` says if it reaches an end of
+    the parameter space, is the hull of several pieces, or leaves out values that could not be
+    tested. A simulated one has the `standard_error` of its ends.
     """
 
     low: float

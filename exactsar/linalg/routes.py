@@ -21,6 +21,8 @@ DENSE_EFFECTS = 48
 _DENSE_LAW_UNITS, _SPECTRAL_LAW_UNITS = 1000, 4000
 # The dense route steps in up to this size where the sparse one cannot reach its accuracy.
 DENSE_FALLBACK_UNITS = 4000
+# The robust score holds up to six dense matrices, which at this many rows take 1.2 GB.
+ROBUST_ROWS = 5000
 # Strongly connected parts up to this size are left to the dense eigensolver, which never fails.
 DENSE_PART = 700
 # Up to this size, the search for further pieces of an interval costs little beside the interval.
