@@ -11,7 +11,7 @@ from exactsar import families
 from exactsar.base.errors import InputError
 from exactsar.cli import inputs
 from exactsar.io.formats import read_weights
-from exactsar.symbolic import display, invariant_regressors
+from exactsar.symbolic import invariant_regressors
 from exactsar.symbolic.derivation import derive
 from exactsar.weights.value import Weights
 
@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     derivation = derive(_weights(args), args.regressors and args.regressors.replace("-", " "))
-    print((display.latex if args.latex else display.text)(derivation, args.limit))
+    print((derivation.latex if args.latex else derivation.text)(limit=args.limit))
 
 
 def _weights(args: argparse.Namespace) -> Weights:

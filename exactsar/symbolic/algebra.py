@@ -43,17 +43,17 @@ def product(powers: Powers, constant: Expr = sympy.S.One) -> Expr:
 
 def factors(expression: Expr | int, *variables: Expr) -> Factors:
     """A rational number and the irreducible factors. Those below the line have negative powers."""
-    ring = _Ring(sympy.sympify(expression), variables)
+    ring = Ring(sympy.sympify(expression), variables)
     constant, powers = ring.factors()
     if ring.has_radicals:
         # Even powers of a square root have just turned into its radicand, so more may cancel.
-        return _Ring(product(powers, constant), variables).factors()
+        return Ring(product(powers, constant), variables).factors()
     return constant, powers
 
 
 def coefficients_of(polynomial: Expr, variable: Expr) -> list[Expr]:
     """The factored coefficients of a polynomial, from the highest power down."""
-    ring = _Ring(polynomial, (variable,))
+    ring = Ring(polynomial, (variable,))
     top, bottom = ring.fraction(polynomial)
     parts = ring.by_powers(top)
     degree = max((powers[0] for powers in parts), default=0)
@@ -73,7 +73,7 @@ def numerator(expression: Expr, variable: Expr) -> Expr:
 
 def resultant(first: Expr, second: Expr, variable: Expr) -> Expr:
     """A polynomial that is zero exactly where two polynomials have a root in common."""
-    ring = _Ring(sympy.Tuple(first, second), (variable,))
+    ring = Ring(sympy.Tuple(first, second), (variable,))
     return ring.expanded(ring.fraction(first)[0].resultant(ring.fraction(second)[0], 0))
 
 
@@ -97,7 +97,7 @@ def square_root(expression: Expr, *variables: Expr) -> Expr:
     return sympy.sqrt(abs(constant)) * sympy.sqrt(radicand)
 
 
-class _Ring:
+class Ring:
     """The polynomials in all that an expression holds. The variables come first."""
 
     def __init__(self, expression: sympy.Basic, variables: Sequence[Expr]) -> None:

@@ -29,7 +29,8 @@ class Branch:
     """The law for low < z < high, or at the one point low = high.
 
     `cdf` and `pdf` are short forms in the functions of z that `where` defines. If the cdf is
-    Pr(F(ν₁, ν₂) ≤ x) and nothing plainer, `f_form` is (ν₁, ν₂, x).
+    Pr(F(ν₁, ν₂) ≤ x) and nothing plainer, `f_form` is (ν₁, ν₂, x). With three terms, `order`
+    has the lone one and then those of a and c.
     """
 
     low: Expr
@@ -38,6 +39,8 @@ class Branch:
     pdf: Expr
     where: dict[Expr, Expr]
     f_form: tuple[Expr, ...] = ()
+    order: tuple[Term, ...] = ()
+    is_left: bool = False
 
     def filled(self, expression: Expr) -> Expr:
         return expression.xreplace(self.where)
@@ -149,7 +152,7 @@ def _merged(*parts: Expr) -> Expr:
     return product(list(exponents.items()))
 
 
-def _density_at_zero(lone: Expr, terms: list[tuple[Expr, Expr]]) -> Expr:
+def density_at_zero(lone: Expr, terms: list[tuple[Expr, Expr]]) -> Expr:
     """The density of χ²_lone − Σ a·χ²_α at zero, for one or two pairs (a, α).
 
     It is the mean of the χ²_lone density at the sum. The factor exp(−sum/2) rescales each χ²_α by
@@ -172,7 +175,7 @@ def _slope(lone: Expr, terms: list[tuple[Expr, Expr]], slopes: list[Expr]) -> Ex
     total = sympy.S.Zero
     for t, slope in enumerate(slopes):
         raised = [(a, df + 2 * (s == t)) for s, (a, df) in enumerate(terms) if a != 0]
-        total += terms[t][1] * slope * _density_at_zero(lone, raised)
+        total += terms[t][1] * slope * density_at_zero(lone, raised)
     return total
 
 
@@ -189,7 +192,7 @@ def _three_terms(
     total = lone.df + far.df + middle.df
     if total.is_number and total > _MOST_FOR_HYPERGEOMETRIC:
         pdf = cdf.xreplace(where).diff(spectrum.z)
-    return Branch(low.exact, high.exact, cdf, pdf, where)
+    return Branch(low.exact, high.exact, cdf, pdf, where, (), (lone, far, middle), bool(side))
 
 
 def _at_the_turn(first: Term, last: Term, middle: Term, spectrum: ExactSpectrum) -> Branch:

@@ -49,7 +49,7 @@ def require_few_regressors(
     if X == "fixed effects":
         raise InputError(
             "There is no large-sample variance: fixed effects grow in number with the groups, "
-            f"which makes λ̂ inconsistent. {_WAY_OUT}"
+            f'which makes λ̂ inconsistent, unless estimator="adjusted". {_WAY_OUT}'
         )
     if X is None or X == "intercept":
         return

@@ -16,6 +16,8 @@ from exactsar.symbolic.algebra import factors, is_rational, product, tidy
 
 # Numbers only choose between exact alternatives, such as which root is which.
 DIGITS = 120
+# Values at the witness that agree this far belong to one exact number.
+SAME = sympy.Rational(1, 10 ** (DIGITS // 3))
 # A witness is drawn over a prime, so that nothing cancels, and from ranges of several widths.
 _PRIME, _REACHES, _ATTEMPTS = 1_000_003, (4, 1, 30, 1000), 500
 # A size this many times its witness has passed every other.
@@ -92,6 +94,10 @@ class Domain:
     def value(self, expression: Expr, at: dict[Expr, Expr] | None = None) -> Expr:
         """The expression as a number at the witness."""
         return sympy.sympify(expression).xreplace(self.witness | (at or {})).evalf(DIGITS)
+
+    def is_zero(self, expression: Expr) -> bool:
+        """Whether it vanishes at the witness, where nothing does by accident."""
+        return bool(abs(self.value(expression)) <= SAME)
 
     def sign(self, expression: Expr) -> int:
         """−1, 0 or 1 throughout the domain, which is narrowed if it has to be."""

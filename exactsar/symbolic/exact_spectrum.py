@@ -41,7 +41,8 @@ class ExactSpectrum:
     """The spectrum of the pieces, divided by `scale`.
 
     The algebra is done before that division, where the polynomials are still rational. `forms`
-    are exact expressions known to be the eigenvalues, such as the cosines of a cycle.
+    are exact expressions known to be the eigenvalues, such as the cosines of a cycle. `kept` narrows
+    the spectrum to a part of it, given as `counts` is.
     """
 
     pieces: Sequence[Piece]
@@ -50,16 +51,19 @@ class ExactSpectrum:
     lam: Expr
     forms: Sequence[Expr] = ()
     scale: Point = ONE
+    kept: dict[Expr, Expr] | None = None
     _zeros: dict[Eigenvalue, list[Point]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def n(self) -> Expr:
-        return tidy(sum(piece.copies * piece.size for piece in self.pieces))
+        return tidy(
+            sum(count * (len(coefficients_of(f, X)) - 1) for f, count in self.counts.items())
+        )
 
     @cached_property
     def counts(self) -> dict[Expr, Expr]:
         """Each irreducible factor of the characteristic polynomial, with its power."""
-        return self.factor_counts(self.pieces)
+        return self.kept or self.factor_counts(self.pieces)
 
     def factor_counts(self, pieces: Sequence[Piece]) -> dict[Expr, Expr]:
         counts: dict[Expr, Expr] = defaultdict(int)

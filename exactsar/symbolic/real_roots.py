@@ -10,13 +10,11 @@ import sympy
 from sympy import Expr
 
 from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, square_root, tidy
-from exactsar.symbolic.domain import DIGITS, Domain
+from exactsar.symbolic.domain import DIGITS, SAME, Domain
 from exactsar.symbolic.printed import Printed
 
 # The variable of every polynomial that names a root. The mark keeps it apart from a user's x.
 X = sympy.Symbol("x", indeterminate=True)
-# Values at the witness that agree this far belong to one exact number.
-_SAME = sympy.Rational(1, 10 ** (DIGITS // 3))
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Point:
     def meets(self, value: Expr) -> bool:
         if not (self.value.is_finite and value.is_finite):
             return bool(self.value == value)
-        return bool(abs(self.value - value) <= _SAME * abs(value))
+        return bool(abs(self.value - value) <= SAME * abs(value))
 
     def times(self, scale: Point) -> Point:
         return Point(self.exact * scale.exact, self.value * scale.value)
@@ -76,7 +74,7 @@ class Root(Printed):
 
 def _within(roots: list[Expr], low: Expr, high: Expr) -> list[Expr]:
     low, high = low.evalf(DIGITS), high.evalf(DIGITS)
-    return [root for root in roots if low - _SAME <= root <= high + _SAME]
+    return [root for root in roots if low - SAME <= root <= high + SAME]
 
 
 def all_roots(coefficients: Sequence[Expr], digits: int = DIGITS) -> list[tuple[Expr, Expr]]:

@@ -40,10 +40,16 @@ class Representation:
 
     Where W is symmetric, an eigenvalue gives the term d_t·χ². What is left are `cores`, on which
     the coefficients are the eigenvalues of a small pencil and not functions of the spectrum.
+    `centred` gives the terms of the adjusted estimator.
     """
 
     def __init__(
-        self, spectrum: ExactSpectrum, pieces: Sequence[Piece], removed: Regressors = None
+        self,
+        spectrum: ExactSpectrum,
+        pieces: Sequence[Piece],
+        removed: Regressors = None,
+        *,
+        centred: bool = False,
     ) -> None:
         self.spectrum = spectrum
         parts = [part for piece in pieces if piece.copies != 0 for part in self._split(piece)]
@@ -61,6 +67,21 @@ class Representation:
                 "ignores the data and there is no estimator. Use fewer regressors, or weights "
                 "with more distinct eigenvalues, such as groups of different sizes."
             )
+        if centred:
+            self._centre()
+
+    def _centre(self) -> None:
+        """Keep only these terms in the spectrum, and so in ḡ, as the adjusted estimator does."""
+        by_factor = {eigenvalue.factor: df for eigenvalue, df in self.df.items()}
+        if any(self.df.get(e) != by_factor.get(e.factor) for e in self.spectrum.real):
+            raise InputError(
+                "For the adjusted estimator, X must take as many dimensions from an irrational "
+                'eigenvalue as from each of its conjugates. Do that, or use estimator="ml".'
+            )
+        counts = self.spectrum.factor_counts(self._unmerged)
+        counts |= {factor: tidy(df + counts.get(factor, 0)) for factor, df in by_factor.items()}
+        self.spectrum = replace(self.spectrum, kept=counts)
+        self.df = {e: by_factor[e.factor] for e in self.spectrum.real if e.factor in by_factor}
 
     def _split(self, piece: Piece) -> Iterator[Piece]:
         """Take off the eigenvectors that W shares with W′."""

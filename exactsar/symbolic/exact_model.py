@@ -1,0 +1,103 @@
+"""A family, its regressors and an estimator, reduced to a spectrum and a sum of χ² variables."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from sympy import Expr
+
+from exactsar.base.checks import choice
+from exactsar.base.errors import InputError, NotSinglePeakedError, listing
+from exactsar.symbolic import closed_forms, invariant_regressors, substitution
+from exactsar.symbolic.exact_spectrum import ExactSpectrum
+from exactsar.symbolic.invariant_regressors import RegressorsLike
+from exactsar.symbolic.representation import Representation
+from exactsar.symbolic.request import exact_weights, free_names, spectrum_of
+from exactsar.symbolic.waves import IndexedSpectrum
+from exactsar.weights.foreign import WeightsLike
+from exactsar.weights.value import as_public
+
+ESTIMATORS = ("ml", "adjusted")
+
+
+class ExactModel:
+    """What the results of a derivation are read from."""
+
+    def __init__(self, family: WeightsLike, X: RegressorsLike, estimator: str) -> None:
+        self.estimator = choice("estimator", estimator, ESTIMATORS)
+        self.weights = exact_weights(family)
+        self.X = invariant_regressors.read(X, self.weights)
+        self.symbols = substitution.symbols_of(self.weights, self.X)
+        self.z, self.lam, self.probability = free_names("z lambda p", self.symbols)
+        self.spectrum = spectrum_of(self.weights, self.symbols, self.z, self.lam)
+        self.domain = self.spectrum.domain
+
+    @property
+    def title(self) -> str:
+        parts = [repr(as_public(self.weights)).removeprefix("<Weights: ").removesuffix(">")]
+        if isinstance(self.X, dict):
+            parts.append(f"regressors in the eigenspaces {self.X}")
+        elif self.X is not None:
+            parts.append(
+                f"with {self.X if isinstance(self.X, str) else f'{self.X.cols} regressor(s)'}"
+            )
+        return "; ".join([*parts, "adjusted estimator"] if self.is_adjusted else parts)
+
+    @property
+    def is_adjusted(self) -> bool:
+        """With no regressors there is nothing to adjust for."""
+        return self.estimator == "adjusted" and self.X is not None
+
+    @property
+    def scored(self) -> ExactSpectrum | IndexedSpectrum:
+        """The spectrum over which the score is centred: all of W's, or what the regressors leave.
+
+        As W maps their span into itself, the adjusted likelihood is that of W on the rest.
+        """
+        return self.residual.spectrum if self.is_adjusted else self.spectrum
+
+    def listed(self, what: str) -> ExactSpectrum:
+        """`scored`, for a result that needs the eigenvalues one by one."""
+        return self._require_listed(self.scored, what)
+
+    @cached_property
+    def residual(self) -> Representation:
+        """The χ² terms that the regressors leave, whether or not the likelihood has one peak."""
+        spectrum = self._require_listed(self.spectrum, "The law with these regressors")
+        pieces = invariant_regressors.residual_pieces(self.X, list(spectrum.pieces), self.weights)
+        return Representation(spectrum, pieces, self.X, centred=self.is_adjusted)
+
+    @property
+    def is_single_peaked(self) -> bool:
+        return isinstance(self.scored, IndexedSpectrum) or self.scored.is_single_peaked
+
+    def law(self, what: str) -> Representation:
+        """`residual`, once it is known to give the law of λ̂."""
+        if not self.listed(what).is_single_peaked:
+            raise NotSinglePeakedError(
+                "W has complex eigenvalues, and tr C² is not known to be positive on the whole "
+                "parameter space, so the likelihood may have several peaks. With numbers for all "
+                "symbols, mle_distribution(weights, lam) gives the law where it is exact."
+            )
+        return self.residual
+
+    @cached_property
+    def branches(self) -> list[closed_forms.Branch]:
+        """The pieces of the closed form, if there is one."""
+        is_indexed = isinstance(self.spectrum, IndexedSpectrum)
+        if is_indexed or not self.is_single_peaked or self.residual.count > 3:
+            return []
+        return closed_forms.branches(self.residual, self.names("u v u' v'"))
+
+    def names(self, names: str) -> list[Expr]:
+        return free_names(names, self.symbols)
+
+    def _require_listed(
+        self, spectrum: ExactSpectrum | IndexedSpectrum, what: str
+    ) -> ExactSpectrum:
+        if isinstance(spectrum, IndexedSpectrum):
+            raise InputError(
+                f"{what} cannot be written for a grid of symbolic size. Give a number for "
+                f"{listing(sorted(self.symbols, key=str))} with d.subs()."
+            )
+        return spectrum
