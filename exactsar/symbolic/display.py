@@ -17,7 +17,18 @@ from exactsar.symbolic.typesetter import Typesetter
 # A longer formula is left out of the text, with a pointer to the attribute that holds it.
 _LONGEST = 1500
 # One page cannot hold every result of every family. These are taken first.
-_BY_IMPORTANCE = ("assumptions", "spectrum", "cdf", "pdf", "coefficients", "breakpoints", "support")
+_BY_IMPORTANCE = (
+    "assumptions",
+    "spectrum",
+    "cdf",
+    "pdf",
+    "coefficients",
+    "breakpoints",
+    "support",
+    "variance",
+    "quantile",
+    "interval",
+)
 # Other attributes that a section shows.
 _ALIASES = {
     "eigenvalues": "spectrum",
@@ -26,7 +37,15 @@ _ALIASES = {
     "sign_pattern": "breakpoints",
     "terms": "representation",
 }
-_LETTERS = {"omega": "ω", "mu": "μ", "nu": "ν", "psi": "ψ", "gbar": "ḡ", "lambda": "λ"}
+_LETTERS = {
+    "omega": "ω",
+    "mu": "μ",
+    "nu": "ν",
+    "psi": "ψ",
+    "theta": "θ",
+    "gbar": "ḡ",
+    "lambda": "λ",
+}
 
 
 class Selection:
@@ -43,25 +62,20 @@ class Selection:
         lines = self._section(name) or [sentence("There are none.")]
         return list(dict.fromkeys([*lines, *self._limit]))
 
-    def applicable(self) -> list[str]:
-        names = (name for names in self._report.outline().values() for name in names)
-        return [name for name in names if self._refusal(name) is None]
-
     def several(self, chosen: Collection[str] | None = None) -> list[Line]:
         """Under their headings. A section that does not apply says why."""
         lines: dict[Line, None] = {}
         for words, names in self._report.outline().items():
             found: list[Line] = []
             for name in names:
-                if refusal := self._refusal(name):
-                    found.append(sentence(refusal))
-                elif chosen is None or name in chosen:
-                    found += self._section(name)
+                if chosen is None or name in chosen:
+                    refusal = self.refusal(name)
+                    found += [sentence(refusal)] if refusal else self._section(name)
             if new := [line for line in _by_branch(found) if line not in lines]:
                 lines |= dict.fromkeys([heading(words), *new])
         return [*lines, *self._limit]
 
-    def _refusal(self, name: str) -> str | None:
+    def refusal(self, name: str) -> str | None:
         try:
             self._section(name)
         except (InputError, NotSinglePeakedError) as error:
@@ -103,7 +117,7 @@ class _Printer(sympy.printing.str.StrPrinter):
 
     def _print_Symbol(self, symbol: Expr) -> str:
         letter, mark, index = str(symbol.name).partition("_")
-        is_users = not mark and letter not in ("lambda", "gbar", "psi")
+        is_users = not mark and letter not in ("lambda", "gbar", "psi", "theta")
         return symbol.name if is_users else _LETTERS.get(letter, letter) + mark + index
 
 
@@ -115,13 +129,15 @@ def latex(report: Report, result: str | Expr | None, growing: Expr | str | None)
         return typesetter.pages(selection.several())
     if result is not None:
         return typesetter.page(selection.one(result))
-    names = selection.applicable()
+    names = [name for names in report.outline().values() for name in names]
     first = [name for name in _BY_IMPORTANCE if name in names]
     chosen: list[str] = []
 
     def lines(taken: list[str]) -> list[Line]:
-        left = ", ".join(name for name in names if name not in taken)
-        note = [sentence(f"Not on this page: {left}. See d.latex(name).")] if left else []
+        left = ", ".join(
+            name for name in names if name not in taken and not selection.refusal(name)
+        )
+        note = [sentence(f"See also d.latex(name) for {left}.")] if left else []
         return selection.several(taken) + note
 
     if typesetter.fits_page(lines(names)):

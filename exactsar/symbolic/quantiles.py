@@ -48,14 +48,14 @@ class FPivot:
         low, high = (end.exact for end in self.law.support)
         if len(spectrum.eigenvalues) > 2:
             return Root(0, low, high, *self._polynomial(critical))
-        stretch = sympy.sqrt(critical / self._balance())
-        return self._where_ratio_is(self._ratio(spectrum.lam), stretch, (low, high))
+        ratio = self._ratio(spectrum.lam), 1 / self._balance()
+        return self._where_ratio_is(*ratio, sympy.sqrt(critical), (low, high))
 
     def interval(self, level: Expr, space: tuple[Expr, Expr]) -> tuple[Expr, Expr]:
         """The λ at which the cdf at z is (1 ± level)/2, each cut to the parameter space."""
         ratio, balance = self._ratio(self.law.spectrum.z), self._balance()
         low, high = (
-            self._where_ratio_is(ratio, sympy.sqrt(balance / self.critical(share)), space)
+            self._where_ratio_is(ratio, balance, 1 / sympy.sqrt(self.critical(share)), space)
             for share in ((1 + level) / 2, (1 - level) / 2)
         )
         return low, high
@@ -78,21 +78,29 @@ class FPivot:
         first, second = map(spectrum.functions.gamma, self._omegas)
         return tidy(-below * first / (above * second), spectrum.z)
 
-    def _where_ratio_is(self, ratio: Expr, stretch: Expr, ends: tuple[Expr, Expr]) -> Expr:
-        """The x with t(x) = ratio·stretch, or the end beyond which it would lie."""
+    def _where_ratio_is(
+        self, ratio: Expr, square: Expr, root: Expr, ends: tuple[Expr, Expr]
+    ) -> Expr:
+        """The x with t(x) = ratio·√square·root, or the end beyond which it would lie."""
         first, second = self._omegas
+        # θ is t times a positive scale, chosen to leave the plainest formula.
+        scale = -(second or 1) / (first or -1)
+        sign = sympy.sign(self.law.spectrum.domain.value(scale))
+        theta = self._plain(sign * scale * ratio) * sympy.sqrt(square) * root
         if second == 0:
-            inside = self._plain(1 / first) - self._plain(ratio / first) * stretch
+            inside = self._plain(1 / first) + theta
         elif first == 0:
-            inside = self._plain(1 / second) - self._plain(1 / (ratio * second)) / stretch
+            inside = self._plain(1 / second) - 1 / theta
         else:
-            theta = self._plain(-ratio * second / first) * stretch
-            inside = self._plain(1 / second) - self._plain(1 / second - 1 / first) / (1 + theta)
-        target, cases = self._plain(ratio) * stretch, []
+            gap = self._plain(sign / second - sign / first)
+            inside = self._plain(1 / second) - gap / (sign + theta)
+        cases = []
         for end, pole, beyond in zip(ends, self._omegas, (sympy.Le, sympy.Ge), strict=True):
             if not self._is_pole(end, pole):
                 at_end = first / second if end.is_infinite else self._ratio(end)
-                cases.append((end, beyond(target, self._plain(at_end), evaluate=False)))
+                cases.append(
+                    (end, beyond(theta, self._plain(sign * scale * at_end), evaluate=False))
+                )
         return sympy.Piecewise(*cases, (inside, True), evaluate=False) if cases else inside
 
     def _is_pole(self, end: Expr, omega: Expr) -> bool:

@@ -5,7 +5,8 @@ Each section holds the definitions that its formulas need, so it can be printed 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,9 +16,11 @@ from sympy import Expr
 from exactsar.symbolic.algebra import coefficients_of, half, is_rational, tidy
 from exactsar.symbolic.closed_forms import Branch, density_at_zero
 from exactsar.symbolic.exact_model import ExactModel
+from exactsar.symbolic.f_quantile import FQuantile
 from exactsar.symbolic.functions import AppellProbability, ChiSquare, ProbabilitySlope
 from exactsar.symbolic.line import Line, Terms, equation, interval, labelled, sentence
 from exactsar.symbolic.notation import Notation
+from exactsar.symbolic.representation import Term
 from exactsar.symbolic.results import Results
 
 # With more eigenvalues than this, one general formula is shorter than a list of them.
@@ -116,9 +119,14 @@ class Report:
         return {omega: t for t, omega in enumerate(self._d.eigenvalues, 1)}
 
     def _eigenvalue(self, omega: Expr) -> Iterator[Line]:
-        parts = self._omega(omega), omega, self._d.eigenvalues[omega]
-        tex = r"%s = %s \ \text{with multiplicity } %s"
-        yield Line("%s = %s, multiplicity %s", tex, parts, "eigenvalues", "equation")
+        name, count = self._omega(omega), self._d.eigenvalues[omega]
+        if self._d.indices:
+            yield equation(name, omega, "eigenvalues")
+        else:
+            parts = name, omega, self.notation.symbol("n", self._index(omega)), count
+            tex = r"%s = %s, \quad %s = %s"
+            text = "%s = %s, multiplicity %.0s%s" + ("" if count.is_Atom else f" = {parts[2]}")
+            yield Line(text, tex, parts, "eigenvalues", "equation")
         for index, ends in self._d.indices.items():
             yield Line("%s = %s, …, %s", r"%s = %s, \dots, %s", (index, *ends), kind="equation")
 
@@ -132,6 +140,12 @@ class Report:
     def _determinant(self) -> Iterator[Line]:
         yield from self._indexed_eigenvalue()
         value = self._with_omega(self._d.determinant)
+        if len(self._d.eigenvalues) > 2 and self._model.symbols and not value.is_polynomial():
+            for omega in self._d.eigenvalues:
+                yield from self._eigenvalue(omega)
+            omega, count = (self.notation.symbol(letter, "t") for letter in ("omega", "n"))
+            every = sympy.Symbol("t"), 1, len(self._d.eigenvalues)
+            value = sympy.Product((1 - self.lam * omega) ** count, every)
         yield labelled("det(I − λW)", r"\det(I - \lambda W)", value, "determinant")
 
     def _indexed_eigenvalue(self) -> Iterator[Line]:
@@ -216,6 +230,15 @@ class Report:
 
     def _breakpoint(self, point: Expr) -> Line:
         name, value = self._turns[point]
+        if isinstance(point, sympy.CRootOf):
+            polynomial = point.expr.xreplace({point.poly.gen: self._d.z})
+            parts = (name, f"{float(value):.10f}", polynomial)
+            return Line(
+                "%s ≈ %s, a root of %s",
+                r"%s \approx %s \text{, a root of } %s",
+                parts,
+                "breakpoints",
+            )
         if point.is_number and not point.is_Rational:
             parts = (name, point, f"{float(value):.10f}")
             return Line("%s = %s ≈ %s", r"%s = %s \approx %s", parts, "breakpoints", "equation")
@@ -245,14 +268,14 @@ class Report:
     def _terms(self) -> list[tuple[Expr, Expr]]:
         """The names of each χ² variable's coefficient and degrees of freedom, as in `terms`."""
         law, symbol = self._model.law("The law"), self.notation.symbol
-        indices = [self._index(e.exact) for e in law.df]
-        named = [
-            (symbol("d", t), symbol("nu", t), df)
-            for t, df in zip(indices, law.df.values(), strict=True)
-        ]
+        named = []
+        for eigenvalue, df in law.df.items():
+            t, is_whole = self._index(eigenvalue.exact), df == self._d.eigenvalues[eigenvalue.exact]
+            named.append(
+                (symbol("d", t), df if df.is_Atom else symbol("n" if is_whole else "nu", t))
+            )
         copies = [core.copies for core in law.cores for _ in range(core.size)]
-        named += [(symbol("mu", k), df, df) for k, df in enumerate(copies, 1)]
-        return [(d, df if df.is_Atom else name) for d, name, df in named]
+        return named + [(symbol("mu", k), df) for k, df in enumerate(copies, 1)]
 
     def _term_definitions(self) -> Iterator[Line]:
         law = self._model.residual
@@ -260,8 +283,10 @@ class Report:
             left = {self._d_name(e.exact) for e in law.df}
             unused = {self._d_name(omega) for omega in law.spectrum.multiplicities} - left
             yield from (line for line in self._coefficients() if line.parts[0] not in unused)
-        for (_, name), df in zip(self._terms, law.df.values(), strict=False):
-            if name != df:
+        for (_, name), (eigenvalue, df) in zip(self._terms, law.df.items(), strict=False):
+            if name != df and df == self._d.eigenvalues[eigenvalue.exact]:
+                yield from self._eigenvalue(eigenvalue.exact)
+            elif name != df:
                 yield equation(name, df, "terms")
         if any(core.size > 2 for core in law.cores):
             yield sentence("W is not symmetric: each μ is an eigenvalue of the score's matrix.")
@@ -270,8 +295,10 @@ class Report:
             (first, _), (second, _) = self._terms[k : k + 2]
             (lower, _), (upper, _) = law.weights[k : k + 2]
             yield Line("%s", "%s", (sympy.Lt(first, second),), kind="equation")
-            yield equation(first + second, tidy(lower + upper, self._d.z, self.lam), "terms")
-            yield equation(first * second, tidy(lower * upper, self._d.z, self.lam), "terms")
+            centre, radius = (upper + lower) / 2, (upper - lower) / 2
+            yield equation(first + second, tidy(2 * centre, self._d.z, self.lam), "terms")
+            product = tidy(centre**2 - radius**2, self._d.z, self.lam)
+            yield equation(first * second, product, "terms")
 
     def _representation(self) -> Iterator[Line]:
         Q = self.notation.symbol("Q")
@@ -300,46 +327,56 @@ class Report:
         if not branches:
             yield from self._no_closed_form("cdf")
             return
-        if self._model.residual.count == 3:
+        if self._model.residual.count == 3 or not self._is_rational:
             yield from self._term_definitions()
+        if self._model.residual.count == 3:
             dfs, ratios = self._arguments
             general = AppellProbability(1, *dfs, *ratios).shown()
             yield equation(self.notation.function("U")(*dfs), general, "cdf")
         for number, branch in enumerate(branches):
             yield from self._where(branch, number)
-            if branch.f_form:
+            if f_form := self._f_form(branch):
                 tex = _CDF[1] + r" = \Pr\left(F_{%s,\,%s} \le %s\right)"
-                yield Line("cdf = Pr(F(%s, %s) ≤ %s)", tex, branch.f_form, "cdf", branch=number)
+                yield Line("cdf = Pr(F(%s, %s) ≤ %s)", tex, f_form, "cdf", branch=number)
             elif branch.order:
-                tail = self.notation.function("U")(*(df for _, df in self._named(branch)))
+                tail = self.notation.function("U")(*(df for _, df in self._named(branch.order)))
                 yield labelled(*_CDF, tail if branch.is_left else 1 - tail, "cdf", number)
             else:
                 yield labelled(*_CDF, branch.cdf, "cdf", number)
+
+    @property
+    def _is_rational(self) -> bool:
+        return all(is_rational(coefficient) for coefficient, _ in self._d.terms)
+
+    def _f_form(self, branch: Branch) -> tuple[Expr, ...]:
+        """(ν₁, ν₂, x) for Pr(F ≤ x). Irrational coefficients are shorter under their names."""
+        if self._is_rational or branch.order:
+            return branch.f_form
+        first, *_, last = self._model.residual.terms
+        (negative, below), (positive, above) = self._named((first, last))
+        return above, below, -below * negative / (above * positive)
 
     def _pdf(self) -> Iterator[Line]:
         branches = self._model.branches
         if not branches:
             yield from self._no_closed_form("pdf")
             return
+        if self._model.residual.count == 3 or not self._is_rational:
+            yield from self._term_definitions()
+            words = "a prime is the derivative in"
+            yield Line(f"{words} %s", rf"\text{{{words} }} %s", (self._d.z,), "pdf")
         if self._model.residual.count == 2:
             yield from self._where(branches[0], 0)
-            yield from self._beta_density(branches[0])
+            yield from self._beta_density()
             return
-        yield from self._term_definitions()
         density = self.notation.function("h")
         (lone, first, second), (u, v) = self._arguments
         general = density_at_zero(lone, [(u, first), (v, second)])
         yield equation(density(lone, first, second), general, "pdf")
-        yield Line(
-            "a prime is the derivative in %s",
-            r"\text{a prime is the derivative in } %s",
-            (self._d.z,),
-            "pdf",
-        )
         for number, branch in enumerate(branches):
             if branch.order:
                 yield from self._where(branch, number)
-                lone, first, second = (df for _, df in self._named(branch))
+                lone, first, second = (df for _, df in self._named(branch.order))
                 sign, (du, dv) = -1 if branch.is_left else 1, list(branch.where)[2:]
                 terms = (
                     sign * first * du * density(lone, first + 2, second),
@@ -353,10 +390,10 @@ class Report:
         dfs = [self.notation.symbol(name) for name in ("gamma", "alpha", "beta")]
         return dfs, self._model.names("u v")
 
-    def _named(self, branch: Branch) -> list[tuple[Expr, Expr]]:
-        """The names of the lone term and of the two against it."""
+    def _named(self, terms: Sequence[Term]) -> list[tuple[Expr, Expr]]:
+        """The names of each term's coefficient and degrees of freedom."""
         coefficients = [d for d, _ in self._model.residual.weights]
-        return [self._terms[coefficients.index(term.coefficient)] for term in branch.order]
+        return [self._terms[coefficients.index(term.coefficient)] for term in terms]
 
     @cached_property
     def _edges(self) -> dict[Expr, Expr]:
@@ -380,32 +417,46 @@ class Report:
                 branch=number,
             )
         if branch.order:
-            lone, *others = (d for d, _ in self._named(branch))
+            lone, *others = (d for d, _ in self._named(branch.order))
             for name, other in zip(branch.where, others, strict=False):
                 yield equation(name, -other / lone, "cdf", number)
 
-    def _beta_density(self, branch: Branch) -> Iterator[Line]:
+    def _beta_density(self) -> Iterator[Line]:
         """The density through ψ, the odds that one χ² variable is compared with."""
         negative, positive = self._model.residual.terms
         z, psi = self._d.z, self.notation.symbol("psi")
-        odds = -negative.coefficient / positive.coefficient
-        if not is_rational(odds):
-            yield labelled(*_PDF, branch.pdf, "pdf", 0)
-            return
         p, q = half(positive.df), half(negative.df)
-        rate = tidy(odds.diff(z) / odds, z, self.lam)
-        density = rate * psi**p * (1 + psi) ** -half(2 * (p + q)) / sympy.beta(p, q, evaluate=False)
-        yield labelled(*_PDF, density, "pdf", 0)
-        yield equation(psi, tidy(odds, z, self.lam), "pdf", 0)
+        if self._is_rational:
+            odds = tidy(-negative.coefficient / positive.coefficient, z, self.lam)
+            rate = tidy(odds.diff(z) / odds, z, self.lam)
+        else:
+            (first, _), (second, _) = self._named((negative, positive))
+            odds, rate = -first / second, sympy.Symbol(f"{psi}prime") / psi
+        beta = sympy.beta(p, q, evaluate=False)
+        yield labelled(*_PDF, rate * psi**p * (1 + psi) ** -half(2 * (p + q)) / beta, "pdf", 0)
+        yield equation(psi, odds, "pdf", 0)
 
     # The inverses of the cdf.
 
     def _quantile(self) -> Iterator[Line]:
         name = self.notation.function("q")(self._d.probability)
-        yield from self._cases("quantile", name, self._d.quantile)
+        yield from self._inverse("quantile", name, self._d.quantile, self._d.probability)
 
     def _median(self) -> Iterator[Line]:
-        yield from self._cases("median", "median", self._d.median)
+        yield from self._inverse("median", "median", self._d.median, sympy.S.Half)
+
+    def _inverse(self, attribute: str, name: Expr | str, value: Expr, at: Expr) -> Iterator[Line]:
+        if len(self._model.scored.multiplicities) == 2:
+            yield from self._cases(attribute, name, value, "m" if at.is_number else str(at))
+            return
+        # The equation is shorter, and says more, than the polynomial that it clears to.
+        (branch,) = self._model.branches
+        (first, below), (second, above) = self._d.terms
+        ratio = tidy(-below * first / (above * second), self._d.z, self.lam)
+        tex = r"%s \text{ is the } %s \text{ in } (%s,\ %s) \text{ at which}"
+        parts = (name, self._d.z, branch.low, branch.high)
+        yield Line("%s is the %s in (%s, %s) at which", tex, parts, attribute)
+        yield equation(FQuantile(at, above, below, evaluate=False), ratio, attribute)
 
     def _interval(self) -> Iterator[Line]:
         ends = self._d.interval
@@ -413,16 +464,32 @@ class Report:
         tex = r"\text{interval } (%s,\ %s) \text{ at the estimate } %s \text{ and the level } %s\colon"
         parts = (*names, self._d.z, self._d.probability)
         yield Line("interval (%s, %s) at the estimate %s and the level %s:", tex, parts)
-        for name, end in zip(names, ends, strict=True):
-            yield from self._cases("interval", name, end)
+        lines = [self._cases("interval", *end) for end in zip(names, ends, "LU", strict=True)]
+        for pair in itertools.zip_longest(*lines):
+            yield from filter(None, pair)
 
-    def _cases(self, attribute: str, name: Expr | str, value: Expr) -> Iterator[Line]:
-        """A formula, then each case in which an end of the range replaces it."""
+    def _cases(self, attribute: str, name: Expr | str, value: Expr, index: str) -> Iterator[Line]:
+        """A formula in θ and a quantile f of F, then each case in which an end replaces it."""
         cases = []
         while isinstance(value, sympy.Piecewise):
             cases += [case for case in value.args[:-1] if case.expr is not sympy.nan]
             value = value.args[-1].expr
-        yield Line("%s = %s", "%s = %s", (name, value), attribute)
+        names, definitions = {}, []
+        for critical in value.atoms(FQuantile):
+            f = self.notation.symbol("f", index)
+            theta = self.notation.symbol("theta", self._d.z if attribute == "interval" else None)
+            names[critical] = f
+            definitions.append(equation(f, critical, attribute))
+            whole = next(
+                node
+                for node in sympy.postorder_traversal(value)
+                if node.is_Mul and node.has(critical)
+            )
+            factor, root = whole.as_independent(critical)
+            names[whole] = theta * root.xreplace(names)
+            definitions.append(equation(theta, factor, attribute))
+        yield equation(name, value.xreplace(names), attribute)
         for end, condition in cases:
             tex = r"\text{but } %s = %s \text{ if } %s"
-            yield Line("but %s = %s if %s", tex, (name, end, condition), attribute)
+            yield Line("but %s = %s if %s", tex, (name, end, condition.xreplace(names)), attribute)
+        yield from definitions

@@ -30,7 +30,7 @@ _SPACES = {
     **dict.fromkeys((r"\approx", r"\propto"), 5.6),
 }
 _SCRIPT = 0.8
-_LINE = 10.0
+_LINE, _RAISED, _TALL = 9.5, 3.0, 12.0
 _TEXT, _BOLD = 4.9, 5.4
 
 
@@ -54,7 +54,7 @@ def _row(tokens: deque[str], *, in_script: bool) -> Size:
             # A subscript and a superscript stand one above the other.
             width += max(0.0, _SCRIPT * script.width + 0.5 - scripts)
             scripts = _SCRIPT * script.width + 0.5
-            height = max(height, _LINE / 2 + _SCRIPT * script.height)
+            height = max(height, _RAISED + _SCRIPT * script.height)
         else:
             atom, scripts = _atom(token, tokens, in_script=in_script), 0.0
             width, height = width + atom.width, max(height, atom.height)
@@ -71,13 +71,15 @@ def _atom(token: str, tokens: deque[str], *, in_script: bool) -> Size:
         tokens.popleft()
         inner = _row(tokens, in_script=in_script)
         tokens.popleft()
-        is_tall = inner.height > _LINE
-        return Size(inner.width + (16.0 if is_tall else 10.0), inner.height + 4 * is_tall)
+        is_tall = inner.height > _TALL
+        return Size(inner.width + (16.0 if is_tall else 9.5), inner.height + 2 * is_tall)
     if token in (r"\frac", r"\tfrac"):
         above, below = argument(), argument()
         scale = _SCRIPT if token == r"\tfrac" else 1.0
         width = scale * max(above.width, below.width) + 2.4
-        return Size(width, scale**2 * (above.height + below.height + 3))
+        # A fraction within a fraction is set smaller.
+        sides = (min(side.height, _TALL + (side.height - _TALL) / 2) for side in (above, below))
+        return Size(width, scale**2 * (sum(sides) + 3))
     if token == r"\sqrt":
         inner = argument()
         return Size(inner.width + 10, inner.height + 4)

@@ -25,8 +25,8 @@ from exactsar.symbolic.tex_printer import ordered_terms, tex
 from exactsar.symbolic.tex_size import size
 
 # The text of LaTeX's article class is 345 by 550 points. This leaves room for errors of estimate,
-# and for its 11- and 12-point sizes, which hold less.
-_WIDTH, _HEIGHT = 305.0, 500.0
+# and for the indent under a heading.
+_WIDTH, _HEIGHT = 326.0, 525.0
 _BETWEEN_ROWS, _LEAST_ROW = 4.0, 15.0
 _MOST_CHARACTERS = 440
 _SENTENCE = 62
@@ -145,7 +145,14 @@ class _Formulas:
             terms = _terms_of(parts[-1]) if line.tex.endswith("%s") else None
             if terms and not _recurring(parts):
                 return self._broken(line.tex % (*map(_source, parts[:-1]), ""), terms)
-            parts = self._shortened(parts, may_name_whole=line.tex != "%s = %s")
+            if line.tex.endswith("= %s") and (rows := _after_its_series(line.tex, parts)):
+                return rows
+            if line.tex.endswith("= %s") and _fits(alone := rf"\qquad = {_source(parts[-1])}"):
+                return [
+                    _Row(line.tex.removesuffix("= %s") % tuple(map(_source, parts[:-1]))),
+                    _Row(alone),
+                ]
+            parts = self._shortened(parts, may_name_whole=not line.tex.endswith("= %s"))
         return [_Row(source, is_whole=line.kind == "equation")]
 
     def _broken(self, start: str, terms: Terms) -> list[_Row]:
@@ -210,12 +217,14 @@ class _Formulas:
     def _shortened(self, parts: Sequence[Part], *, may_name_whole: bool) -> list[Part]:
         """The parts with one more piece named: the one that saves most."""
         counts = _pieces(parts)
-        inner = [piece for piece in counts if not any(piece is part for part in parts)]
-        known = [piece for piece in inner if piece in self._names]
-        choices = known or _recurring(parts) or inner
+        if may_name_whole and len(parts) > 1:
+            widest = max(parts, key=lambda part: size(_source(part)).width)
+            if isinstance(widest, Expr) and not widest.is_Symbol:
+                return _replaced(parts, {widest: self._define(widest)})
+        choices = _recurring(parts) or [piece for piece in counts if piece not in parts]
         if not choices:
             return self._halved(parts, may_name_whole=may_name_whole)
-        piece = max(choices, key=lambda piece: counts[piece] * size(tex(piece)).width)
+        piece = max(choices, key=lambda piece: (piece in self._names, size(tex(piece)).width))
         return _replaced(parts, {piece: self._define(piece)})
 
     def _halved(self, parts: Sequence[Part], *, may_name_whole: bool) -> list[Part]:
@@ -238,6 +247,18 @@ class _Formulas:
         if piece not in self._names:
             self._pending.append(equation(self._new_name("A", piece), piece))
         return self._names[piece]
+
+
+def _after_its_series(template: str, parts: Sequence[Part]) -> list[_Row]:
+    """A multiple of a hypergeometric function, broken after the function, if both rows fit."""
+    if not isinstance(parts[-1], sympy.Mul):
+        return []
+    factor, series = parts[-1].as_independent(sympy.hyper)
+    rows = [
+        template % (*map(_source, parts[:-1]), tex(series)),
+        rf"\qquad {{}} \times {tex(factor)}",
+    ]
+    return [_Row(row) for row in rows] if series != 1 and all(map(_fits, rows)) else []
 
 
 def _signed(term: Expr, *, is_first: bool) -> str:
