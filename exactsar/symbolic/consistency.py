@@ -14,6 +14,7 @@ from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.representation import Representation
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
+from exactsar.weights.products import ProductLinks
 
 # Symbolic sizes are multiplied by this, to stand for a large sample.
 _GROWTH = 10**6
@@ -30,16 +31,22 @@ _WAY_OUT = (
 
 def require_repeated(weights: Links) -> None:
     """Refuse a family that can grow only within its blocks, such as a star or a complete graph."""
-    if not isinstance(weights, BlockLinks):
-        return
-    patterns = weights.patterns
-    sizes = [sympy.sympify(size) for pattern in patterns for size in pattern.sizes]
-    grows_within = any(s.free_symbols or (s > 1 and len(patterns) == 1) for s in sizes)
-    if grows_within and all(pattern.copies == 1 for pattern in patterns):
+    if _grows_only_within(weights):
         raise InputError(
             "There is no large-sample variance: each block occurs once, so a few χ² variables "
             f"decide λ̂ however large the blocks grow, and it has no normal limit. {_WAY_OUT}"
         )
+
+
+def _grows_only_within(weights: Links) -> bool:
+    if isinstance(weights, ProductLinks):
+        return _grows_only_within(weights.first) and _grows_only_within(weights.second)
+    if not isinstance(weights, BlockLinks):
+        return False
+    patterns = weights.patterns
+    sizes = [sympy.sympify(size) for pattern in patterns for size in pattern.sizes]
+    grows_within = any(s.free_symbols or (s > 1 and len(patterns) == 1) for s in sizes)
+    return grows_within and all(pattern.copies == 1 for pattern in patterns)
 
 
 def require_few_regressors(

@@ -43,7 +43,7 @@ def _radius(spectrum: ExactSpectrum) -> Point:
     top, bottom = points[-1], Point(-points[0].exact, -points[0].value)
     radius, other = (top, bottom) if largest.meets(top.value) else (bottom, top)
     # Without a negative link the largest eigenvalue is the radius, by Perron and Frobenius.
-    links = (entry * (-1 if p.within else 1) for p in spectrum.pieces for entry in p.matrix)
+    links = (entry for piece in spectrum.pieces if not piece.within for entry in piece.matrix)
     if domain.symbols and any(link != 0 and domain.known_sign(link) < 1 for link in links):
         domain.order(other.exact, radius.exact)
     return radius

@@ -17,7 +17,7 @@ from exactsar.base.errors import InputError
 from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Array, Exact
 from exactsar.symbolic.algebra import tidy
-from exactsar.symbolic.structure import Piece, pattern_pieces, require_exact, whole
+from exactsar.symbolic.structure import Piece, contrasts, pattern_pieces, require_exact, whole
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 
@@ -70,8 +70,10 @@ def residual_pieces(X: Regressors, pieces: list[Piece], weights: Links) -> list[
         if not piece.keeps(X):
             raise InputError(f"W does not map the span of X into itself. {NUMERIC_ROUTE}")
         return [piece.modulo(X)]
-    if X == "fixed effects":
-        return [piece for piece in pieces if piece.within]
+    if X == "fixed effects" and isinstance(weights, BlockLinks):
+        # Where a block is cut into parts, each part has an effect.
+        places = ((pattern, i) for pattern in weights.patterns for i in range(len(pattern.sizes)))
+        return [piece for pattern, i in places for piece in contrasts(pattern, i)[-1:]]
     if X == "individual effects" and isinstance(weights, BlockLinks):
         fewer = (replace(pattern, copies=pattern.copies - 1) for pattern in weights.patterns)
         return [piece for pattern in fewer for piece in pattern_pieces(pattern)]

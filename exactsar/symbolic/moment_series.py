@@ -49,12 +49,12 @@ class MomentSeries:
         self._expand(self._cleared(coefficients), [top / bottom for top, bottom in scaled_shares])
 
     def bias(self) -> Expr:
-        return self._point - self._lam + self._written(self._moment(1), self._depth)
+        return self._point - self._lam + self._written(self._moment(1))
 
     def variance(self) -> Expr:
         mean, square = self._moment(1), self._moment(2)
-        spread = self._cut(square * self._slope**self._depth - mean * mean)
-        return self._written(spread, 2 * self._depth)
+        spread = (s - sum(mean[j] * mean[i - j] for j in range(i)) for i, s in enumerate(square))
+        return self._written([tidy(term, self._lam) for term in spread])
 
     @property
     def _depth(self) -> int:
@@ -90,8 +90,8 @@ class MomentSeries:
             parts = (math.comb(k - 1, j) * cumulants[j] * self._moments[-1 - j] for j in range(k))
             self._moments.append(self._cut(sum(parts)))
 
-    def _moment(self, p: int) -> fmpq_mpoly:
-        """E δᵖ times A(0)^depth."""
+    def _moment(self, p: int) -> list[Expr]:
+        """The coefficient of each power of 1/r in E δᵖ."""
         total, slope = 0 * self._delta, self._slope
         for k in range(p, 2 * self._order + 1):
             # 1/A^k by the binomial series in A − A(0), as far as δ^(k−p).
@@ -101,19 +101,21 @@ class MomentSeries:
                 share = fmpq(p * math.comb(k + j - 1, j), k)
                 total += share * term * slope ** (self._depth - k - j)
                 power = (power % beyond) * (slope - self._rate)
-        return total
+        return [self._coefficient(total, k) for k in range(self._order + 1)]
+
+    def _coefficient(self, total: fmpq_mpoly, k: int) -> Expr:
+        top, depth = (total // self._epsilon**k) % self._epsilon, self._depth
+        # Division is far cheaper than the common factor of two long polynomials.
+        while depth and top % self._slope == 0:
+            top, depth = top / self._slope, depth - 1
+        return tidy(self._ring.factored(top) / self._ring.factored(self._slope) ** depth, self._lam)
 
     def _cut(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
         return polynomial % self._epsilon ** (self._order + 1) % self._delta ** (2 * self._order)
 
-    def _written(self, polynomial: fmpq_mpoly, depth: int) -> Expr:
-        terms, below = [], self._slope**depth
-        for (_, power), top in sorted(self._ring.by_powers(polynomial).items()):
-            shared = top.gcd(below)
-            ratio = self._ring.expanded(top / shared) / self._ring.factored(below / shared)
-            coefficient = tidy(ratio, self._lam).xreplace({self._centre: self._point})
-            terms.append(coefficient / self._size**power)
-        return sympy.Add(*terms)
+    def _written(self, coefficients: Sequence[Expr]) -> Expr:
+        series = sympy.Add(*(term / self._size**k for k, term in enumerate(coefficients)))
+        return series.xreplace({self._centre: self._point})
 
 
 def _require_series(law: Representation, size: Expr, order: int) -> None:

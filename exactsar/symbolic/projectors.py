@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import sympy
 from sympy import Expr, Matrix, MatrixExpr
 
@@ -9,7 +11,7 @@ from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, product, tidy
 from exactsar.symbolic.exact_spectrum import Eigenvalue, ExactSpectrum
 from exactsar.symbolic.real_roots import X
-from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, too_large
+from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, too_large, whole
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
@@ -20,8 +22,11 @@ MOST_PROJECTED_UNITS = 32
 
 def projectors(spectrum: ExactSpectrum, weights: Links) -> dict[Expr, MatrixExpr]:
     if not isinstance(weights, BlockLinks):
+        if weights.symbols:
+            raise InputError("The projectors of this product need numbers. Give them with d.subs().")
         too_large("for projectors, the number of units", weights.n, MOST_PROJECTED_UNITS)
-        return {e.exact: _of_piece(spectrum, spectrum.pieces[0], e) for e in spectrum.eigenvalues}
+        piece = whole(weights)
+        return {e.exact: _of_piece(spectrum, piece, e) for e in spectrum.eigenvalues}
     found = {}
     for eigenvalue in spectrum.eigenvalues:
         parts = [_of_pattern(spectrum, pattern, eigenvalue) for pattern in weights.patterns]
@@ -60,9 +65,9 @@ def _of_pattern(spectrum: ExactSpectrum, pattern: Pattern, eigenvalue: Eigenvalu
     rows = []
     for i, height in enumerate(sizes):
         row = [tidy(means[i, j] / w) * sympy.OneMatrix(height, w) for j, w in enumerate(sizes)]
-        contrasts = Piece.scalar(tidy(-pattern.links[i][i]), sympy.S.One)
-        if height != 1 and eigenvalue.factor in spectrum.factor_counts([contrasts]):
-            row[i] += sympy.Identity(height) - sympy.OneMatrix(height, height) / height
+        for piece, projector in _contrasts(pattern, i):
+            if eigenvalue.factor in spectrum.factor_counts([piece]):
+                row[i] += projector
         rows.append(row)
     one = rows[0][0] if len(sizes) == 1 else sympy.BlockMatrix(rows)
     if pattern.copies == 1:
@@ -70,3 +75,18 @@ def _of_pattern(spectrum: ExactSpectrum, pattern: Pattern, eigenvalue: Eigenvalu
     if one.is_ZeroMatrix:
         return sympy.ZeroMatrix(*(pattern.copies * side for side in one.shape))
     return sympy.KroneckerProduct(sympy.Identity(pattern.copies), one)
+
+
+def _contrasts(pattern: Pattern, i: int) -> list[tuple[Piece, MatrixExpr]]:
+    """Each space of contrasts within block i, with its projector."""
+    size, spaces = pattern.sizes[i], pattern.contrasts(i)
+    # Projectors on the vectors that are constant on the block, on its cells, and on each member.
+    nested = [sympy.OneMatrix(size, size) / size, sympy.Identity(size)]
+    if len(spaces) == 2:
+        cell, parts = pattern.cell(i), tidy(pattern.parts(i))
+        nested.insert(1, sympy.KroneckerProduct(sympy.Identity(parts), sympy.OneMatrix(cell, cell) / cell))
+    return [
+        (Piece.scalar(tidy(value), sympy.S.One), fine - coarse)
+        for (value, count), (coarse, fine) in zip(spaces, itertools.pairwise(nested), strict=True)
+        if tidy(count) != 0
+    ]

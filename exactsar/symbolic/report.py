@@ -158,7 +158,9 @@ class Report:
             return expression
         (omega,) = self._d.eigenvalues
         name = self._omega(omega)
-        return expression.xreplace({1 - self.lam * omega: 1 - self.lam * name})
+        # The determinant is a product, and its logarithm a sum, of one function of ω.
+        factor = self._model.spectrum.determinant.function.xreplace({self._d.z: self.lam})
+        return expression.xreplace({factor: 1 - self.lam * name})
 
     # The likelihood.
 

@@ -11,7 +11,7 @@ from sympy import Expr
 
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import exact, has_symbols
-from exactsar.symbolic import divisor, structure, waves
+from exactsar.symbolic import divisor, product_pieces, structure, waves
 from exactsar.symbolic.algebra import resultant
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
@@ -21,6 +21,7 @@ from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
+from exactsar.weights.products import ProductLinks
 
 
 def exact_weights(family: WeightsLike) -> Links:
@@ -58,13 +59,15 @@ def spectrum_of(
     weights: Links, symbols: set[Expr], z: Expr, lam: Expr
 ) -> ExactSpectrum | waves.IndexedSpectrum:
     domain = structure.domain_of(weights, symbols)
-    if isinstance(weights, LatticeLinks) and weights.symbols:
-        names = free_names("k l", symbols, integer=True)
+    if waves.is_grid(weights) and weights.symbols:
+        names = free_names("k l i j", symbols, integer=True)
         return waves.IndexedSpectrum(weights, domain, z, lam, names)
-    pieces = structure.pieces_of(weights)
-    forms = waves.forms_of(weights) if isinstance(weights, LatticeLinks) else []
-    spectrum = ExactSpectrum(pieces, domain, z, lam, forms)
-    if symbols and isinstance(weights, BlockLinks) and not _is_undirected(weights, domain):
+    if isinstance(weights, ProductLinks):
+        pieces = product_pieces.pieces_of(weights)
+    else:
+        pieces = structure.pieces_of(weights)
+    spectrum = ExactSpectrum(pieces, domain, z, lam, waves.forms_of(weights))
+    if weights.symbols and not _is_undirected(weights, domain):
         # Eigenvalues could turn complex, which they do only where a discriminant changes sign.
         for factor in spectrum.counts:
             domain.sign(resultant(factor, factor.diff(X), X))
@@ -72,8 +75,12 @@ def spectrum_of(
     return replace(spectrum, scale=divisor.divisor(how, spectrum)) if how else spectrum
 
 
-def _is_undirected(weights: BlockLinks, domain: Domain) -> bool:
+def _is_undirected(weights: Links, domain: Domain) -> bool:
     """Whether W is similar to a symmetric matrix, by its construction."""
+    if not isinstance(weights, BlockLinks):
+        parts = product_pieces.unscaled(weights)
+        positive = all(domain.known_sign(total) > 0 for part in parts for total in part.row_sums)
+        return all(p.piece.is_symmetric for p in parts) and (positive or not weights.scaling.rows)
     tables = [sympy.Matrix(pattern.links) for pattern in weights.raw_patterns]
     positive = all(link == 0 or domain.known_sign(link) > 0 for table in tables for link in table)
     if positive and all(table.rows <= 2 for table in tables):

@@ -206,7 +206,7 @@ class Results:
         term = self.coefficients[spectrum.omega] * ChiSquare(1, *self.indices)
         if self._model.X is None:
             return spectrum.total(term)
-        if self._model.X != "intercept" or not spectrum.is_regular:
+        if self._model.X != "intercept" or not spectrum.is_regular or len(spectrum.axes) > 1:
             return self._model.law("The law with these regressors").form
         # The intercept is the first wave of a cycle.
         ((k, first, last),) = spectrum.ranges

@@ -19,6 +19,7 @@ from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
+from exactsar.weights.products import ProductLinks
 
 # Past these sizes exact algebra takes too long, so a request is refused at once.
 MOST_UNITS = 128
@@ -114,6 +115,11 @@ def pieces_of(weights: Links) -> list[Piece]:
     """The pieces of W before division by its divisor."""
     if not isinstance(weights, BlockLinks):
         return [whole(weights)]
+    require_few_blocks(weights)
+    return [piece for pattern in weights.patterns for piece in pattern_pieces(pattern)]
+
+
+def require_few_blocks(weights: BlockLinks) -> None:
     patterns = weights.patterns
     blocks = sum(len(p.sizes) for p in patterns)
     too_large("the number of different blocks", blocks, MOST_BLOCKS)
@@ -121,18 +127,20 @@ def pieces_of(weights: Links) -> list[Piece]:
         too_large("with symbols, the number of different blocks", blocks, MOST_SYMBOLIC_BLOCKS)
         work = max(len(replace(p, copies=1).symbols()) * len(p.sizes) for p in patterns)
         too_large("in one pattern, the number of symbols times blocks", work, MOST_PATTERN_WORK)
-    return [piece for pattern in patterns for piece in pattern_pieces(pattern)]
 
 
 def pattern_pieces(pattern: Pattern) -> list[Piece]:
     """The block means, then the contrasts within each block that has any."""
-    copies = sympy.sympify(pattern.copies)
     quotient = ImmutableMatrix(pattern.quotient()).applyfunc(tidy)
-    return [Piece(quotient, ImmutableMatrix(sympy.diag(*pattern.sizes)), copies)] + [
-        Piece.scalar(tidy(-pattern.links[i][i]), copies * (size - 1), within=True)
-        for i, size in enumerate(pattern.sizes)
-        if size != 1
-    ]
+    gram = ImmutableMatrix(sympy.diag(*pattern.sizes))
+    inner = (piece for i in range(len(pattern.sizes)) for piece in contrasts(pattern, i))
+    return [Piece(quotient, gram, sympy.sympify(pattern.copies)), *inner]
+
+
+def contrasts(pattern: Pattern, i: int) -> list[Piece]:
+    """The contrasts within block i."""
+    spaces = ((tidy(value), tidy(dimension)) for value, dimension in pattern.contrasts(i))
+    return [Piece.scalar(w, pattern.copies * count, within=True) for w, count in spaces if count != 0]
 
 
 def whole(weights: Links) -> Piece:
@@ -163,14 +171,28 @@ def require_exact(name: str, values: ArrayLike) -> None:
 
 def least_sizes(weights: Links) -> list[tuple[str, Expr | int, int]]:
     """Each whole number that a family is made of: its name, itself and its least value."""
+    if isinstance(weights, ProductLinks):
+        # The groups of one factor need not be smaller than those of the other.
+        parts = least_sizes(weights.first) + least_sizes(weights.second)
+        return [(f"{name} in a product", size, least) for name, size, least in parts]
     if isinstance(weights, LatticeLinks):
-        least = {"cycle": 3, "path": 2, "lattice": 1}[weights.family]
+        ring = 2 * max(weights.offsets) + 1
+        least = {"path": 2, "lattice": 1}.get(weights.family, ring)
         return [(f"The size of a {weights.family}", size, least) for size in weights.shape]
     if not isinstance(weights, BlockLinks):
         return []
-    is_groups = all(pattern.links == ((1,),) for pattern in weights.raw_patterns)
-    name, least = ("A group size", 2) if is_groups else ("A block size", 1)
-    sizes = [(name, size, least) for p in weights.raw_patterns for size in p.sizes]
+    sizes = []
+    for pattern in weights.raw_patterns:
+        for i, size in enumerate(pattern.sizes):
+            if weights.is_groups:
+                sizes.append(("A group size", size, 2))
+            elif pattern.cell(i) == 0:
+                sizes.append(("The size of a group", size, 2))
+            elif pattern.cells:
+                sizes.append(("The size of a part", pattern.cell(i), 1))
+                sizes.append(("A count of parts", tidy(pattern.parts(i)), 1 + (len(pattern.sizes) == 1)))
+            else:
+                sizes.append(("A block size", size, 1))
     return sizes + [("A count", p.copies, 1) for p in weights.raw_patterns]
 
 

@@ -12,13 +12,14 @@ from sympy import Expr
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, listing
 from exactsar.base.rationals import exact, has_symbols
-from exactsar.base.types import Exact
+from exactsar.base.types import Exact, Size
 from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.structure import least_sizes
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
+from exactsar.weights.products import ProductLinks
 
 
 def symbols_of(weights: Links, X: Regressors) -> set[Expr]:
@@ -46,31 +47,41 @@ def substitute(
     symbols = symbols_of(weights, X)
     values = {find(k, symbols): sympy.sympify(exact(str(k), v)) for k, v in pairs.items()}
 
-    def put(part: Exact) -> Exact:
-        return exact("A weight", part.xreplace(values)) if has_symbols(part) else part
-
-    def count(part: Exact) -> Expr | int:
-        return put(part) if has_symbols(put(part)) else int(put(part))
-
     for name, size, least in least_sizes(weights):
-        if has_symbols(size) and not has_symbols(put(size)):
-            whole_number(f"{name}, here {size},", sympy.sympify(put(size)), least)
+        if has_symbols(size) and not has_symbols(_put(size, values)):
+            whole_number(f"{name}, here {size},", sympy.sympify(_put(size, values)), least)
     if isinstance(X, dict):
-        X = {put(value): put(dimension) for value, dimension in X.items()}
+        X = {_put(value, values): _put(dimension, values) for value, dimension in X.items()}
+    return _with_values(weights, values), X
+
+
+def _put(part: Exact, values: dict[Expr, Expr]) -> Exact:
+    return exact("A weight", sympy.sympify(part).xreplace(values)) if has_symbols(part) else part
+
+
+def _with_values(weights: Links, values: dict[Expr, Expr]) -> Links:
+    def count(part: Size) -> Size:
+        value = _put(part, values)
+        return value if has_symbols(value) else int(value)
+
+    if isinstance(weights, ProductLinks):
+        first, second = (_with_values(factor, values) for factor in (weights.first, weights.second))
+        return replace(weights, first=first, second=second)
     if isinstance(weights, LatticeLinks):
-        weights = replace(weights, shape=tuple(map(count, weights.shape)))
-    elif isinstance(weights, BlockLinks):
+        return replace(weights, shape=tuple(map(count, weights.shape)))
+    if isinstance(weights, BlockLinks):
         patterns = tuple(
             Pattern(
                 tuple(map(count, pattern.sizes)),
-                tuple(tuple(map(put, row)) for row in pattern.links),
+                tuple(tuple(_put(link, values) for link in row) for row in pattern.links),
                 count(pattern.copies),
+                tuple(map(count, pattern.cells)),
             )
             for pattern in weights.raw_patterns
         )
         weights = replace(weights, raw_patterns=patterns, name=_renamed(weights.name, values))
         weights.check_scaling()
-    return weights, X
+    return weights
 
 
 def _renamed(name: str, values: dict[Expr, Expr]) -> str:

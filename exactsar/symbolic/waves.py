@@ -1,9 +1,9 @@
-"""Cycles, paths and lattices, whose eigenvectors are waves."""
+"""Cycles, circulants, paths, lattices and their products, whose eigenvectors are waves."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,40 +16,78 @@ from exactsar.linalg import coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.exact_coefficients import Coefficients
 from exactsar.symbolic.real_roots import Point
+from exactsar.symbolic.structure import too_large
+from exactsar.symbolic.printed import Printed
+from sympy.printing.printer import Printer
 from exactsar.weights.lattices import LatticeLinks
+from exactsar.weights.links import Links
+from exactsar.weights.products import ProductLinks
+
+# Each axis of a grid of symbolic size has an index of its own.
+MOST_AXES = 4
+
+
+class LeastWave(Printed):
+    """LeastWave(f, n): the least of f(0), …, f(n/2). It is found once n is a whole number."""
+
+    @classmethod
+    def eval(cls, wave: sympy.Lambda, size: Expr) -> Expr | None:
+        if not size.is_Integer:
+            return None
+        values = sympy.lambdify(wave.variables, wave.expr)(np.arange(int(size) // 2 + 1))
+        return wave(int(values.argmin()))
+
+    def shown(self) -> Expr:
+        wave = self.args[0]
+        return sympy.Function(f"min_{wave.variables[0]}")(wave.expr)
+
+    def _latex_body(self, printer: Printer) -> str:
+        wave = self.args[0]
+        return rf"\min_{{{printer._print(wave.variables[0])}}}\left({printer._print(wave.expr)}\right)"
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Waves along one direction. Wave k has the eigenvalue `height`·cos(k·`step`).
+    """Waves along one direction. Wave k has the eigenvalue Σ height·cos(k·offset·`step`).
 
-    The sum of a wave at the two neighbours of a unit is 2cos(k·step) times the wave there. What
-    happens at the ends of the line decides which waves fit.
+    The sum of a wave at the two units `offset` away is 2cos(k·offset·step) times the wave between
+    them. What happens at the ends of the line decides which waves fit.
     """
 
     size: Expr
     first: int
     step: Expr
-    height: int
-    lowest: Expr
+    heights: dict[int, int]
     projector: Callable[[Expr, Expr, Expr], Expr]
+    is_ring: bool = False
 
     def value(self, k: Expr | int) -> Expr:
-        return self.height * cos(k * self.step)
+        return sum(height * cos(k * offset * self.step) for offset, height in self.heights.items())
 
     @property
     def last(self) -> Expr:
         return self.first + self.size - 1
 
+    def extremes(self, index: Expr) -> tuple[Expr, Expr]:
+        """The lowest eigenvalue and the highest."""
+        highest = self.value(self.first)
+        if not self.is_ring:
+            # A path is bipartite, so its spectrum is symmetric.
+            return -highest, highest
+        if list(self.heights) == [1]:
+            return self.value(sympy.floor(self.size / 2)), highest
+        return LeastWave(sympy.Lambda(index, self.value(index)), self.size), highest
 
-def _ring(n: Expr, height: int) -> Axis:
-    """The waves of a cycle, which repeat after n steps."""
+
+def _ring(n: Expr, offsets: Sequence[int]) -> Axis:
+    """The waves of a cycle, which repeat after n steps. The opposite unit is one neighbour."""
     step = 2 * pi / n
 
     def projector(k: Expr, i: Expr, j: Expr) -> Expr:
         return (cos(k * (i - j) * step) + sin(k * (i + j) * step)) / n
 
-    return Axis(n, 0, step, height, sympy.floor(n / 2), projector)
+    heights = {offset: 1 if 2 * offset == n else 2 for offset in offsets}
+    return Axis(n, 0, step, heights, projector, is_ring=True)
 
 
 def _line(n: Expr) -> Axis:
@@ -59,7 +97,7 @@ def _line(n: Expr) -> Axis:
     def projector(k: Expr, i: Expr, j: Expr) -> Expr:
         return 2 * sin(k * (i + 1) * step) * sin(k * (j + 1) * step) / (n + 1)
 
-    return Axis(n, 1, step, 2, n, projector)
+    return Axis(n, 1, step, {1: 2}, projector)
 
 
 def _reflecting_line(n: Expr) -> Axis:
@@ -72,69 +110,108 @@ def _reflecting_line(n: Expr) -> Axis:
     def projector(k: Expr, i: Expr, j: Expr) -> Expr:
         return inner(k) * inner(j) * cos(k * i * step) * cos(k * j * step) / (2 * (n - 1))
 
-    return Axis(n, 0, step, 1, n - 1, projector)
+    return Axis(n, 0, step, {1: 1}, projector)
 
 
-def axes_of(weights: LatticeLinks) -> list[Axis]:
-    """A grid's axes. A row-standardised lattice has none, as its sides break the waves."""
+def is_grid(weights: Links) -> bool:
+    if isinstance(weights, ProductLinks):
+        return is_grid(weights.first) and is_grid(weights.second)
+    return isinstance(weights, LatticeLinks)
+
+
+def _raw_axes(weights: Links) -> list[Axis]:
+    if isinstance(weights, ProductLinks):
+        return _raw_axes(weights.first) + _raw_axes(weights.second)
+    if not isinstance(weights, LatticeLinks):
+        return []
     shape = [sympy.sympify(size) for size in weights.shape if size != 1]
-    if weights.family == "cycle":
-        return [_ring(shape[0], 1 if weights.scaling.rows else 2)]
+    return [_ring(shape[0], weights.offsets)] if weights.is_ring else list(map(_line, shape))
+
+
+def axes_of(weights: Links) -> list[Axis]:
+    """A grid's axes. A row-standardised lattice has none, as its sides break the waves."""
+    axes = _raw_axes(weights) if is_grid(weights) else []
+    if not weights.scaling.rows or all(axis.is_ring for axis in axes):
+        return axes
+    return [_reflecting_line(axes[0].size)] if len(axes) == 1 else []
+
+
+def _combined(weights: Links, values: Iterator[Expr]) -> Expr:
+    """An eigenvalue of the grid from one of each axis. A row sum combines in the same way."""
+    if not isinstance(weights, ProductLinks):
+        return sum(next(values) for _ in _raw_axes(weights))
+    first, second = _combined(weights.first, values), _combined(weights.second, values)
+    return first * second if weights.how == "kronecker" else first + second
+
+
+def _has_kronecker(weights: Links) -> bool:
+    if not isinstance(weights, ProductLinks):
+        return False
+    return weights.how == "kronecker" or any(map(_has_kronecker, (weights.first, weights.second)))
+
+
+def _row_sum(weights: Links, axes: Sequence[Axis]) -> Expr:
+    """What standardising the rows divides these waves' eigenvalues by."""
     if not weights.scaling.rows:
-        return [_line(size) for size in shape]
-    return [_reflecting_line(shape[0])] if len(shape) == 1 else []
+        return sympy.S.One
+    return _combined(weights, (axis.value(axis.first) for axis in axes))
 
 
-def forms_of(weights: LatticeLinks) -> list[Expr]:
+def forms_of(weights: Links) -> list[Expr]:
     """All the eigenvalues of a grid of known size, before division, simplest first."""
     axes = axes_of(weights)
+    if not axes:
+        return []
     values = [[axis.value(k) for k in range(axis.first, axis.last + 1)] for axis in axes]
-    forms = {sympy.Add(*parts) for parts in itertools.product(*values)} if axes else set()
+    row_sum = _row_sum(weights, axes)
+    forms = {_combined(weights, iter(parts)) / row_sum for parts in itertools.product(*values)}
     return sorted(forms, key=lambda form: (sympy.count_ops(form), str(form)))
 
 
 class IndexedSpectrum:
     """The spectrum of a grid of symbolic size: one expression in an index for each axis."""
 
-    def __init__(
-        self, weights: LatticeLinks, domain: Domain, z: Expr, lam: Expr, names: list[Expr]
-    ) -> None:
+    def __init__(self, weights: Links, domain: Domain, z: Expr, lam: Expr, names: list[Expr]) -> None:
         self.axes, self.domain, self.z, self.lam = axes_of(weights), domain, z, lam
         if not self.axes:
             raise InputError(
                 "A row-standardised lattice has no trigonometric spectrum. Give numbers for its "
                 'sides, or use normalize="spectral", "minmax" or None.'
             )
-        self.n = weights.n
-        self.is_symmetric = weights.family == "cycle" or not weights.scaling.rows
-        self.is_regular = weights.family == "cycle"
+        too_large("in a product, the number of axes", len(self.axes), MOST_AXES)
+        self._weights, self.n = weights, weights.n
+        self.is_regular = all(axis.is_ring for axis in self.axes)
+        self.is_symmetric = self.is_regular or not weights.scaling.rows
         self.ranges = [(k, a.first, a.last) for k, a in zip(names, self.axes, strict=False)]
-        self._scale = self._divisor(weights.scaling.divisor)
-        self.omega = self._at(names)
+        how = weights.scaling.divisor
+        self._scale = self._divisor(how) if how else _row_sum(weights, self.axes)
+        self.omega = self._at([axis.value(k) for axis, k in zip(self.axes, names, strict=False)])
         self.multiplicities = {self.omega: sympy.S.One}
 
-    def _at(self, places: Sequence[Expr | int]) -> Expr:
-        total = sum(axis.value(k) for axis, k in zip(self.axes, places, strict=False))
-        return sympy.factor_terms(total / self._scale)
+    def _at(self, values: Sequence[Expr]) -> Expr:
+        return sympy.factor_terms(_combined(self._weights, iter(values)) / self._scale)
 
-    def _divisor(self, how: str | None) -> Expr:
-        if how is None:
-            return sympy.S.One
+    def _divisor(self, how: str) -> Expr:
         if how == "minmax":
             for axis in self.axes:
                 self.domain.bound(3, axis.size)
-            return sum(axis.height if axis.size != 2 else 1 for axis in self.axes)
+            sums = (sum(axis.heights.values()) if axis.size != 2 else 1 for axis in self.axes)
+            return _combined(self._weights, sums)
         if how == "norm" and not self.is_symmetric:
             raise InputError(
                 "The norm of a row-standardised path has no closed form. Give its size as a number."
             )
-        return sum(axis.value(axis.first) for axis in self.axes)
+        return _combined(self._weights, (axis.value(axis.first) for axis in self.axes))
 
     @cached_property
     def ends(self) -> tuple[Point, Point]:
-        highest = self._at([axis.first for axis in self.axes])
-        # A path and a lattice are bipartite, so their spectra are symmetric.
-        lowest = self._at([self.axes[0].lowest]) if self.is_regular else -highest
+        pairs = [axis.extremes(k) for axis, (k, _, _) in zip(self.axes, self.ranges, strict=True)]
+        highest = self._at([high for _, high in pairs])
+        lowest = self._at([low for low, _ in pairs])
+        if _has_kronecker(self._weights):
+            # ω is linear in each axis's eigenvalue, so it is least at a corner.
+            corners = list(itertools.product(*pairs))[:-1]
+            lowest = sympy.Min(*map(self._at, corners), evaluate=False)
         return Point.of(1 / lowest, self.domain), Point.of(1 / highest, self.domain)
 
     def total(self, term: Expr) -> Expr:

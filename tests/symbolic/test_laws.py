@@ -44,7 +44,7 @@ def value(d, expression, z, lam="3/10"):
 def test_cdf_density_and_support_match_the_numeric_law(family, X, closed):
     d = es.derive(family, X)
     assert d.has_closed_form == closed
-    numeric = d.subs({symbol: SIZES[symbol] for symbol in d._symbols})
+    numeric = d.subs({symbol: SIZES[symbol] for symbol in d._model.symbols})
     lam = round(0.3 * float(numeric.parameter_space[1]), 2)
     law = numeric.law(lam)
     low, high = law.support()
