@@ -37,7 +37,12 @@ same("New, the adjusted estimator is consistent", adjusted.limit(r).point, lam)
 small = adjusted.subs(sizes)
 low, high = (at(small, small.quantile, 0, 0.3, p=p, r=10**6) for p in (0.025, 0.975))
 width = 2 * 1.959964 * np.sqrt(at(small, small.variance, 0, 0.3, r=10**6))
-close("New, the adjusted estimator is consistent", [low, high], [0.3 - width / 2, 0.3 + width / 2], 1e-3)
+close(
+    "New, the adjusted estimator is consistent",
+    [low, high],
+    [0.3 - width / 2, 0.3 + width / 2],
+    1e-3,
+)
 
 # The fitter removes the group means, and finds the same estimate.
 W = adjusted.subs(sizes, r=100).weights
@@ -46,4 +51,9 @@ y = np.linalg.solve(np.eye(W.n) - 0.3 * W.to_dense(), np.random.default_rng(1).n
 within, lagged = (v - (np.bincount(group, v) / np.bincount(group))[group] for v in (y, W.lag(y)))
 statistics = dict(zip("abc", (lagged @ lagged, within @ lagged, within @ within), strict=True))
 fit = es.fit_arrays(y, None, W, absorb=group)
-close("New, the adjusted estimator is the fitter's", at(small, small.estimator, 0, 0, **statistics), fit.lam, 1e-7)
+close(
+    "New, the adjusted estimator is the fitter's",
+    at(small, small.estimator, 0, 0, **statistics),
+    fit.lam,
+    1e-7,
+)

@@ -13,21 +13,26 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
+from typing import cast, get_args
 
 import numpy as np
 
-from exactsar.base.checks import whole_number
+from exactsar.base.checks import choice, whole_number
 from exactsar.base.errors import InputError, IslandWarning, listing, warn
 from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Real, Size
 from exactsar.weights.block_links import BlockLinks, groups_of
+from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.patterns import GROUP, Pattern
-from exactsar.weights.scaling import Normalization
+from exactsar.weights.products import ProductKind, ProductLinks
+from exactsar.weights.scaling import Normalization, Scaling
 from exactsar.weights.value import Weights, as_public
 
 __all__ = [
     "blocks",
+    "circulant",
     "complete",
     "complete_bipartite",
     "complete_multipartite",
@@ -36,6 +41,7 @@ __all__ = [
     "groups_from_labels",
     "lattice",
     "path",
+    "product",
     "star",
 ]
 
@@ -44,21 +50,27 @@ def groups(
     sizes: Real | Iterable[Real],
     counts: Real | Iterable[Real] = 1,
     normalize: Normalization | None = "row",
+    *,
+    include_self: bool = False,
 ) -> Weights:
     """Groups in which everyone is linked to everyone else, in the order given.
 
-    `counts` is the number of groups of each size: one number, or one per size.
+    `counts` is the number of groups of each size: one number, or one per size. With `include_self`,
+    each member counts among its own peers, so that its lag is the group's mean:
+
+    >>> groups(3, include_self=True).lag([1, 2, 6]).round(12).tolist()
+    [3.0, 3.0, 3.0]
     """
+    if isinstance(normalize, bool) and not include_self:
+        normalize, include_self = "row", normalize
+    if include_self not in (True, False):
+        raise InputError(f"include_self must be True or False, not {include_self!r}.")
     sizes = [_group_size(size) for size in _several("sizes", sizes)]
-    counts = _several("counts", counts) if np.iterable(counts) else [counts] * len(sizes)
-    if len(counts) != len(sizes):
-        raise InputError(
-            f"There are {len(sizes)} sizes but {len(counts)} counts. "
-            "Give one count, or one per size."
-        )
-    counts = [_size("A count of groups", count, 1) for count in counts]
-    patterns = [Pattern((m,), GROUP, r) for m, r in zip(sizes, counts, strict=True)]
-    name = f"groups of {listing(sizes)} with counts {listing(counts)}"
+    counts = _counts("A count of groups", counts, len(sizes))
+    cells = (0,) if include_self else ()
+    patterns = [Pattern((m,), GROUP, r, cells) for m, r in zip(sizes, counts, strict=True)]
+    kind = "self-inclusive groups" if include_self else "groups"
+    name = f"{kind} of {listing(sizes)} with counts {listing(counts)}"
     return as_public(BlockLinks(name, tuple(patterns)).normalize(normalize))
 
 
@@ -114,10 +126,6 @@ def blocks(
     >>> blocks([3, 5], [[1, 1], [1, 0]]).eigenvalues().round(4).tolist()
     [-0.7143, -0.1429, -0.1429, 0.0, 0.0, 0.0, 0.0, 1.0]
     """
-    return as_public(_blocks(sizes, links, copies).normalize(normalize))
-
-
-def _blocks(sizes: Iterable[Real], links: Sequence[Sequence[Real]], copies: Real) -> BlockLinks:
     sizes = tuple(_size("A block size", size, 1) for size in _several("sizes", sizes))
     table = np.array(links, dtype=object)
     if table.shape != (len(sizes), len(sizes)):
@@ -127,24 +135,49 @@ def _blocks(sizes: Iterable[Real], links: Sequence[Sequence[Real]], copies: Real
         )
     weights = tuple(tuple(exact("A link", link) for link in row) for row in table)
     pattern = Pattern(sizes, weights, _size("copies", copies, 1))
-    return BlockLinks(f"blocks of {listing(sizes)}", (pattern,))
+    return as_public(BlockLinks(f"blocks of {listing(sizes)}", (pattern,)).normalize(normalize))
 
 
 def complete_multipartite(
-    sizes: Iterable[Real], normalize: Normalization | None = "row"
+    sizes: Real | Iterable[Real],
+    counts: Real | Iterable[Real] | None = 1,
+    normalize: Normalization | None = "row",
 ) -> Weights:
-    """Everyone is linked to everyone outside their own part."""
-    sizes = _several("sizes", sizes)
-    if len(sizes) < 2:
-        raise InputError("A multipartite graph needs at least two parts. Give two or more sizes.")
-    links = [[int(i != j) for j in range(len(sizes))] for i in range(len(sizes))]
+    """Everyone is linked to everyone outside their own part.
+
+    `counts` is the number of parts of each size: one number, or one per size. A name or None in
+    its place is `normalize`.
+
+    >>> complete_multipartite(2, 3).eigenvalues().tolist()
+    [-0.5, -0.5, 0.0, 0.0, 0.0, 1.0]
+    """
+    if counts is None or isinstance(counts, str):
+        if normalize != "row":
+            raise InputError(f"normalize is given twice: as {counts!r} and as {normalize!r}.")
+        counts, normalize = 1, cast("Normalization | None", counts)
+    sizes = [_size("A block size", size, 1) for size in _several("sizes", sizes)]
+    counts = _counts("A count of parts", counts, len(sizes))
+    if counts == [1]:
+        raise InputError(
+            "A multipartite graph needs at least two parts. Give two or more sizes, or counts."
+        )
+    # The parts of one size are a block, which is linked to itself if there are several.
+    links = tuple(
+        tuple(Fraction(int(i != j or count != 1)) for j in range(len(sizes)))
+        for i, count in enumerate(counts)
+    )
+    pattern = Pattern(tuple(sizes), links)
     name = f"complete multipartite graph with parts of {listing(sizes)}"
-    return as_public(replace(_blocks(sizes, links, 1), name=name).normalize(normalize))
+    if set(counts) != {1}:
+        totals = tuple(size * count for size, count in zip(sizes, counts, strict=True))
+        pattern = Pattern(totals, links, cells=tuple(sizes))
+        name += f" with counts {listing(counts)}"
+    return as_public(BlockLinks(name, (pattern,)).normalize(normalize))
 
 
 def complete_bipartite(p: Real, q: Real, normalize: Normalization | None = "row") -> Weights:
     """Each of p units is linked to each of q others. "spectral" gives the symmetric scaling."""
-    return complete_multipartite([p, q], normalize)
+    return complete_multipartite([p, q], normalize=normalize)
 
 
 def star(n: Real, normalize: Normalization | None = "row") -> Weights:
@@ -162,6 +195,25 @@ def cycle(n: Real, normalize: Normalization | None = "row") -> Weights:
     return as_public(LatticeLinks("cycle", (_size("n", n, 3),)).normalize(normalize))
 
 
+def circulant(
+    n: Real, offsets: int | Iterable[int], normalize: Normalization | None = "row"
+) -> Weights:
+    """n units on a ring, each linked to those that are one of `offsets` away on either side.
+
+    >>> circulant(6, [1, 3], None).to_dense()[0].tolist()
+    [0.0, 1.0, 0.0, 1.0, 0.0, 1.0]
+    """
+    n = _size("n", n, 3)
+    steps = sorted(whole_number("An offset", step, 1) for step in _several("offsets", offsets))
+    if len(set(steps)) < len(steps):
+        raise InputError(f"The offsets {listing(steps)} repeat a distance. Give each once.")
+    if not has_symbols(n) and 2 * steps[-1] > n:
+        raise InputError(
+            f"On a ring of {n}, no unit is {steps[-1]} away. Give offsets of at most {n // 2}."
+        )
+    return as_public(LatticeLinks("circulant", (n,), tuple(steps)).normalize(normalize))
+
+
 def path(n: Real, normalize: Normalization | None = "row") -> Weights:
     """n units on a line."""
     return as_public(LatticeLinks("path", (_size("n", n, 2),)).normalize(normalize))
@@ -173,6 +225,31 @@ def lattice(rows: Real, cols: Real, normalize: Normalization | None = "row") -> 
     if shape == (1, 1):
         raise InputError("A lattice of one cell has no links. Give at least two cells.")
     return as_public(LatticeLinks("lattice", shape).normalize(normalize))
+
+
+def product(
+    a: WeightsLike, b: WeightsLike, kind: ProductKind, normalize: Normalization | None = "row"
+) -> Weights:
+    """The product of the unscaled links of any two weights, which is then scaled.
+
+    Its units are the pairs (i, j), numbered with j running fastest. "cartesian" links pairs that
+    agree in one place and are linked in the other. "kronecker" links those linked in both. A torus:
+
+    >>> product(cycle(4), cycle(6), "cartesian").parameter_space
+    (-1.0, 1.0)
+    """
+    choice("kind", kind, get_args(ProductKind))
+    first, second = (replace(as_links(factor), scaling=Scaling()) for factor in (a, b))
+    return as_public(ProductLinks(first, second, kind).normalize(normalize))
+
+
+def _counts(name: str, counts: Real | Iterable[Real], length: int) -> list[Size]:
+    listed = _several("counts", counts) if np.iterable(counts) else [counts] * length
+    if len(listed) != length:
+        raise InputError(
+            f"There are {length} sizes but {len(listed)} counts. Give one count, or one per size."
+        )
+    return [_size(name, count, 1) for count in listed]
 
 
 def _several(name: str, values: Real | Iterable[Real]) -> list[Size]:

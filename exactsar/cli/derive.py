@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from typing import get_args
 
 import sympy
 
@@ -13,6 +14,9 @@ from exactsar.cli import inputs
 from exactsar.io.formats import read_weights
 from exactsar.symbolic import invariant_regressors
 from exactsar.symbolic.derivation import derive
+from exactsar.symbolic.exact_model import ESTIMATORS
+from exactsar.weights.products import ProductKind
+from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights
 
 # Each flag, with what it takes and its help.
@@ -23,8 +27,15 @@ _FAMILIES = {
     "multipartite": ("SIZES", "the complete multipartite graph"),
     "star": ("N", "a star of N units"),
     "cycle": ("N", "a ring of N units"),
+    "circulant": ("N", "a ring of N units, linked at the distances --offsets"),
     "path": ("N", "a line of N units"),
     "lattice": ("ROWS,COLS", "a rook lattice"),
+}
+# The flags that describe a family further, and the families that take each.
+_DETAILS = {
+    "counts": ("groups", "multipartite"),
+    "include_self": ("groups",),
+    "offsets": ("circulant",),
 }
 _NAME = re.compile(r"[^\W\d_]\w{0,29}")
 _WHOLE = re.compile(r"[0-9]{1,15}")
@@ -38,38 +49,95 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, (takes, meaning) in _FAMILIES.items():
         family.add_argument(f"--{name}", metavar=takes, help=meaning)
     family.add_argument("--weights", metavar="FILE", help="a small weights file of whole numbers")
-    parser.add_argument("--counts", help="how many groups of each size (default: 1)")
+    parser.add_argument("--counts", help="how many groups or parts of each size (default: 1)")
+    parser.add_argument(
+        "--include-self", action="store_true", help="count each member among its own group"
+    )
+    parser.add_argument("--offsets", help="the distances of a circulant's links, such as 1,2")
+    product = parser.add_mutually_exclusive_group()
+    for kind in get_args(ProductKind):
+        product.add_argument(
+            f"--{kind}",
+            metavar="FAMILY:SIZES",
+            help="take this product with a second family, such as cycle:4",
+        )
     inputs.add_normalize(parser)
     parser.add_argument(
         "--regressors",
         choices=[name.replace(" ", "-") for name in invariant_regressors.NAMES],
         help="regressors of the model (default: none)",
     )
+    parser.add_argument(
+        "--estimator",
+        default="ml",
+        choices=ESTIMATORS,
+        help="adjusted centres the score on what the regressors leave (default: ml)",
+    )
+    parser.add_argument("--result", metavar="NAME", help="print one result, such as cdf, or all")
     parser.add_argument("--limit", metavar="NAME", help="add the limiting law as this size grows")
     parser.add_argument("--latex", action="store_true", help="print LaTeX instead of text")
 
 
 def run(args: argparse.Namespace) -> None:
-    derivation = derive(_weights(args), args.regressors and args.regressors.replace("-", " "))
-    print((derivation.latex if args.latex else derivation.text)(limit=args.limit))
+    regressors = args.regressors and args.regressors.replace("-", " ")
+    derivation = derive(_weights(args), regressors, args.estimator)
+    print((derivation.latex if args.latex else derivation.text)(args.result, limit=args.limit))
 
 
 def _weights(args: argparse.Namespace) -> Weights:
     normalize = inputs.normalization(args)
-    if args.counts is not None and args.groups is None:
-        raise InputError("--counts goes with --groups only. Leave it out.")
-    if args.weights is not None:
+    for kind in get_args(ProductKind):
+        if (second := getattr(args, kind)) is not None:
+            return families.product(_first(args, None), _second(kind, second), kind, normalize)
+    return _first(args, normalize)
+
+
+def _first(args: argparse.Namespace, normalize: Normalization | None) -> Weights:
+    name = next((name for name in _FAMILIES if getattr(args, name) is not None), "weights")
+    for detail, takers in _DETAILS.items():
+        if getattr(args, detail) not in (None, False) and name not in takers:
+            flags = " or ".join(f"--{taker}" for taker in reversed(takers))
+            raise InputError(f"--{detail.replace('_', '-')} goes with {flags} only. Leave it out.")
+    if name == "weights":
         return read_weights(args.weights, normalize=normalize)
-    (name,) = (name for name in _FAMILIES if getattr(args, name) is not None)
-    sizes = _sizes(name, getattr(args, name))
-    if name == "groups":
-        counts = [1] if args.counts is None else _sizes("counts", args.counts)
-        return families.groups(sizes, counts if len(counts) > 1 else counts[0], normalize)
-    takes = _FAMILIES[name][0]
+    more = args.offsets if name == "circulant" else args.counts
+    return _family(name, getattr(args, name), more, normalize, include_self=args.include_self)
+
+
+def _second(flag: str, text: str) -> Weights:
+    """The second factor: a family and its sizes, then any counts or offsets."""
+    name, *parts = text.split(":")
+    takes_more = name in (*_DETAILS["counts"], *_DETAILS["offsets"])
+    if name not in _FAMILIES or not 1 <= len(parts) <= 1 + takes_more:
+        raise InputError(
+            f"--{flag} has {text!r}, but takes a family and its sizes, then any counts or offsets: "
+            f"cycle:4, groups:m:r or circulant:9:1,2. The families are {', '.join(_FAMILIES)}."
+        )
+    return _family(name, parts[0], parts[1] if len(parts) > 1 else None, None)
+
+
+def _family(
+    name: str,
+    text: str,
+    more: str | None,
+    normalize: Normalization | None,
+    *,
+    include_self: bool = False,
+) -> Weights:
+    """`more` holds the counts, or a circulant's offsets."""
+    sizes, takes = _sizes(name, text), _FAMILIES[name][0]
     if takes != "SIZES" and len(sizes) != len(takes.split(",")):
         raise InputError(f"--{name} takes {takes}, but has {len(sizes)} value(s).")
+    if name == "circulant":
+        if more is None:
+            raise InputError("A circulant needs its offsets, as in --circulant 9 --offsets 1,2.")
+        return families.circulant(sizes[0], _sizes("offsets", more), normalize)
+    listed = [1] if more is None else _sizes("counts", more)
+    counts = listed if len(listed) > 1 else listed[0]
+    if name == "groups":
+        return families.groups(sizes, counts, normalize, include_self=include_self)
     if name.endswith("partite"):
-        return families.complete_multipartite(sizes, normalize)
+        return families.complete_multipartite(sizes, counts, normalize)
     return getattr(families, name)(*sizes, normalize)
 
 

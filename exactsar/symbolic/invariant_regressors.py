@@ -72,7 +72,8 @@ def residual_pieces(X: Regressors, pieces: list[Piece], weights: Links) -> list[
         return [piece.modulo(X)]
     if X == "fixed effects" and isinstance(weights, BlockLinks):
         # Where a block is cut into parts, each part has an effect.
-        places = ((pattern, i) for pattern in weights.patterns for i in range(len(pattern.sizes)))
+        places = [(p, i) for p in weights.patterns for i in range(len(p.sizes))]
+        places = [(p, i) for p, i in places if not (p.cells and p.cell(i) == 1)]
         return [piece for pattern, i in places for piece in contrasts(pattern, i)[-1:]]
     if X == "individual effects" and isinstance(weights, BlockLinks):
         fewer = (replace(pattern, copies=pattern.copies - 1) for pattern in weights.patterns)

@@ -23,7 +23,9 @@ MOST_PROJECTED_UNITS = 32
 def projectors(spectrum: ExactSpectrum, weights: Links) -> dict[Expr, MatrixExpr]:
     if not isinstance(weights, BlockLinks):
         if weights.symbols:
-            raise InputError("The projectors of this product need numbers. Give them with d.subs().")
+            raise InputError(
+                "The projectors of this product need numbers. Give them with d.subs()."
+            )
         too_large("for projectors, the number of units", weights.n, MOST_PROJECTED_UNITS)
         piece = whole(weights)
         return {e.exact: _of_piece(spectrum, piece, e) for e in spectrum.eigenvalues}
@@ -84,7 +86,9 @@ def _contrasts(pattern: Pattern, i: int) -> list[tuple[Piece, MatrixExpr]]:
     nested = [sympy.OneMatrix(size, size) / size, sympy.Identity(size)]
     if len(spaces) == 2:
         cell, parts = pattern.cell(i), tidy(pattern.parts(i))
-        nested.insert(1, sympy.KroneckerProduct(sympy.Identity(parts), sympy.OneMatrix(cell, cell) / cell))
+        nested.insert(
+            1, sympy.KroneckerProduct(sympy.Identity(parts), sympy.OneMatrix(cell, cell) / cell)
+        )
     return [
         (Piece.scalar(tidy(value), sympy.S.One), fine - coarse)
         for (value, count), (coarse, fine) in zip(spaces, itertools.pairwise(nested), strict=True)

@@ -18,7 +18,6 @@ from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.real_roots import X
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.foreign import WeightsLike, as_links
-from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
 from exactsar.weights.products import ProductLinks

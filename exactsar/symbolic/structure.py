@@ -140,7 +140,9 @@ def pattern_pieces(pattern: Pattern) -> list[Piece]:
 def contrasts(pattern: Pattern, i: int) -> list[Piece]:
     """The contrasts within block i."""
     spaces = ((tidy(value), tidy(dimension)) for value, dimension in pattern.contrasts(i))
-    return [Piece.scalar(w, pattern.copies * count, within=True) for w, count in spaces if count != 0]
+    return [
+        Piece.scalar(w, pattern.copies * count, within=True) for w, count in spaces if count != 0
+    ]
 
 
 def whole(weights: Links) -> Piece:
@@ -190,7 +192,9 @@ def least_sizes(weights: Links) -> list[tuple[str, Expr | int, int]]:
                 sizes.append(("The size of a group", size, 2))
             elif pattern.cells:
                 sizes.append(("The size of a part", pattern.cell(i), 1))
-                sizes.append(("A count of parts", tidy(pattern.parts(i)), 1 + (len(pattern.sizes) == 1)))
+                sizes.append(
+                    ("A count of parts", tidy(pattern.parts(i)), 1 + (len(pattern.sizes) == 1))
+                )
             else:
                 sizes.append(("A block size", size, 1))
     return sizes + [("A count", p.copies, 1) for p in weights.raw_patterns]

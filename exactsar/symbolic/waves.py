@@ -10,15 +10,15 @@ from functools import cached_property
 import numpy as np
 import sympy
 from sympy import Expr, cos, pi, sin
+from sympy.printing.printer import Printer
 
 from exactsar.base.errors import InputError
 from exactsar.linalg import coefficients
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.exact_coefficients import Coefficients
+from exactsar.symbolic.printed import Printed
 from exactsar.symbolic.real_roots import Point
 from exactsar.symbolic.structure import too_large
-from exactsar.symbolic.printed import Printed
-from sympy.printing.printer import Printer
 from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links
 from exactsar.weights.products import ProductLinks
@@ -43,7 +43,9 @@ class LeastWave(Printed):
 
     def _latex_body(self, printer: Printer) -> str:
         wave = self.args[0]
-        return rf"\min_{{{printer._print(wave.variables[0])}}}\left({printer._print(wave.expr)}\right)"
+        return (
+            rf"\min_{{{printer._print(wave.variables[0])}}}\left({printer._print(wave.expr)}\right)"
+        )
 
 
 @dataclass(frozen=True)
@@ -171,7 +173,9 @@ def forms_of(weights: Links) -> list[Expr]:
 class IndexedSpectrum:
     """The spectrum of a grid of symbolic size: one expression in an index for each axis."""
 
-    def __init__(self, weights: Links, domain: Domain, z: Expr, lam: Expr, names: list[Expr]) -> None:
+    def __init__(
+        self, weights: Links, domain: Domain, z: Expr, lam: Expr, names: list[Expr]
+    ) -> None:
         self.axes, self.domain, self.z, self.lam = axes_of(weights), domain, z, lam
         if not self.axes:
             raise InputError(

@@ -76,7 +76,7 @@ class BlockLinks(Links, kind="blocks"):
 
     @property
     def is_groups(self) -> bool:
-        return all(p.links == GROUP for p in self.raw_patterns)
+        return all(p.links == GROUP and not p.cells for p in self.raw_patterns)
 
     def subset(self, keep: Array) -> Links:
         if not self.is_groups:

@@ -42,7 +42,12 @@ class BlockOperator(Operator):
     @property
     def is_groups(self) -> bool:
         """Whether each block is linked within itself, and to no other."""
-        return all(len(pattern.sizes) == 1 for pattern in self.patterns)
+        return not self.has_parts and all(len(pattern.sizes) == 1 for pattern in self.patterns)
+
+    @cached_property
+    def has_parts(self) -> bool:
+        """Whether some block is cut into parts of several members."""
+        return any(cell > 1 for pattern in self.patterns for cell in pattern.cells)
 
     def inverse(self, lam: float) -> Inverse:
         return _BlockInverse(self, lam)
@@ -56,7 +61,10 @@ class BlockOperator(Operator):
             "Pass the family itself: fits and laws do not need its matrix.",
         )
         matrix = sp.csr_array(self.indicators @ self.block_links @ self.indicators.T)
-        matrix = sp.csr_array(matrix - sp.diags_array(matrix.diagonal()))
+        unlinked = sp.diags_array(matrix.diagonal() * (self.block_cells > 0)[self.blocks])
+        if self.has_parts:
+            unlinked = unlinked @ self._in_parts @ self._in_parts.T
+        matrix = sp.csr_array(matrix - unlinked)
         matrix.eliminate_zeros()
         matrix.sort_indices()
         return matrix
@@ -84,6 +92,37 @@ class BlockOperator(Operator):
         return np.concatenate([np.tile(p.sizes, p.copies) for p in self.patterns])
 
     @cached_property
+    def block_cells(self) -> Array:
+        """`Pattern.cell` of each block."""
+        cells = (np.tile(p.cells or [1] * len(p.sizes), p.copies) for p in self.patterns)
+        return np.concatenate(list(cells))
+
+    @cached_property
+    def block_parts(self) -> Array:
+        return np.asarray(self.block_sizes // np.maximum(self.block_cells, 1))
+
+    @cached_property
+    def _in_parts(self) -> sp.csr_array:
+        """The n × parts matrix of dummies. Blocks with parts come one after another."""
+        sizes = np.repeat(np.maximum(self.block_cells, 1), self.block_parts)
+        columns = np.repeat(np.arange(len(sizes)), sizes)
+        return sp.csr_array((np.ones(self.n), columns, np.arange(self.n + 1)))
+
+    def part_means(self, values: Array) -> Array:
+        """The mean over each unit's part, which without parts is the unit itself."""
+        if not self.has_parts:
+            return values
+        totals = self._in_parts @ (self._in_parts.T @ values)
+        return np.asarray((totals.T / np.maximum(self.block_cells, 1)[self.blocks]).T)
+
+    @cached_property
+    def _between_parts(self) -> Array:
+        """For each block, minus the weight that a member would give to its own cell."""
+        values = ([float(p.contrasts(i)[0][0]) for i in range(len(p.sizes))] for p in self.patterns)
+        pairs = zip(values, self.patterns, strict=True)
+        return np.concatenate([np.tile(row, p.copies) for row, p in pairs])
+
+    @cached_property
     def blocks(self) -> Array:
         """Each unit's block."""
         if self._membership is not None:
@@ -103,8 +142,8 @@ class BlockOperator(Operator):
 
     @cached_property
     def within_values(self) -> Array:
-        """For each block, the eigenvalue of W on the contrasts within it."""
-        return np.where(self.block_sizes > 1, -self.block_links.diagonal(), 0)
+        """For each block, the eigenvalue of W on the contrasts between its members or parts."""
+        return np.where(self.block_parts > 1, self._between_parts, 0)
 
     def repeated(self, matrices: list[Array]) -> sp.csr_array:
         """The block-diagonal matrix with each pattern's matrix once for each of its copies."""
@@ -120,15 +159,16 @@ class BlockOperator(Operator):
         return sp.csr_array((np.concatenate(values), places), shape=(start, start))
 
     def lag(self, values: Array, *, transposed: bool = False) -> Array:
-        own = self.block_links.diagonal()[self.blocks]
+        own = self._between_parts[self.blocks]
         links = self.block_links.T if transposed else self.block_links
         totals = links @ (self.indicators.T @ values)
-        return np.asarray(totals[self.blocks] - (own * values.T).T)
+        return np.asarray(totals[self.blocks] + (own * self.part_means(values).T).T)
 
     @cached_property
     def neighbour_counts(self) -> Array:
         linked = (self.block_links != 0).astype(np.int64)
-        return np.asarray((linked @ self.block_sizes - linked.diagonal())[self.blocks])
+        counts = linked @ self.block_sizes - linked.diagonal() * self.block_cells
+        return np.asarray(counts[self.blocks])
 
     @cached_property
     def components(self) -> Array:
@@ -145,6 +185,8 @@ class BlockOperator(Operator):
         total = largest = 0.0
         for p in self.patterns:
             sums, links = (np.abs(np.array(m, dtype=float)) for m in (p.quotient(), p.links))
+            # A unit's link to itself connects nothing.
+            sums -= np.diag(links.diagonal() * [p.cell(i) == 0 for i in range(len(links))])
             total += p.copies * float(np.array(p.sizes) @ sums.sum(axis=1))
             largest = max(largest, links[sums > 0].max(initial=0))
         return total / largest / (self.n * (self.n - 1)) if largest else 0.0
@@ -190,20 +232,25 @@ class BlockOperator(Operator):
     def _within_spaces(self, columns: Array) -> list[tuple[float, int, Array]]:
         dimensions: Counter[float] = Counter()
         for pattern in self.patterns:
-            for value, count in pattern.within():
-                dimensions[float(value)] += count
+            for i in range(len(pattern.sizes)):
+                value, count = pattern.contrasts(i)[0]
+                dimensions[float(value)] += count * pattern.copies
+        inside = self.n - int(self.block_parts.sum())
         if columns.shape[1] == 0:
-            return [(value, count, columns[:0]) for value, count in dimensions.items()]
+            spaces = [*dimensions.items(), (0.0, inside)]
+            return [(value, count, columns[:0]) for value, count in spaces if count]
         means = self.block_totals(columns) / self.block_sizes[:, None]
-        values, kinds = np.unique(-self.block_links.diagonal(), return_inverse=True)
+        coarse = self.part_means(columns)
+        values, kinds = np.unique(self._between_parts, return_inverse=True)
         # The narrowest integers get a radix sort.
         kinds = kinds.astype(np.min_scalar_type(len(values)))[self.blocks]
         members = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
-        return [
-            (value, dimensions[value], columns[units] - means[self.blocks[units]])
+        between = [
+            (value, dimensions[value], coarse[units] - means[self.blocks[units]])
             for value, units in zip(values.tolist(), members, strict=True)
             if dimensions[value]
         ]
+        return [*between, (0.0, inside, columns - coarse)] if inside else between
 
 
 def _spectrum_of(patterns: tuple[Pattern, ...], within_only: bool = False) -> Spectrum:
@@ -245,7 +292,10 @@ class _BlockInverse(Inverse):
         columns = values.reshape(len(values), -1)
         totals = self.family.block_totals(columns)
         means = self._between.T @ totals / sizes if transposed else self._between @ (totals / sizes)
-        deviations = (columns - (totals / sizes)[blocks]) * self._within[blocks, None]
+        coarse = self.family.part_means(columns)
+        deviations = (coarse - (totals / sizes)[blocks]) * self._within[blocks, None]
+        if self.family.has_parts:
+            deviations += columns - coarse
         return np.asarray(means[blocks] + deviations).reshape(values.shape)
 
     def diagonal(self, right: Lagging | None = None) -> Array:
@@ -254,4 +304,6 @@ class _BlockInverse(Inverse):
         lagged = right is not None
         between = (self._lagged if lagged else self._between).diagonal()
         within = self._within * (self._own if lagged else 1)
-        return np.asarray((between + (self._sizes - 1) * within) / self._sizes)[self.family.blocks]
+        parts = self.family.block_parts
+        traces = between + (parts - 1) * within + (0 if lagged else self._sizes - parts)
+        return np.asarray(traces / self._sizes)[self.family.blocks]

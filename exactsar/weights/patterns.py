@@ -27,20 +27,42 @@ class Pattern(Stored, kind="pattern"):
     `links[i][j]` is the weight from a member of block i to each other member of block j. So W is
     −links[i][i] on the contrasts within block i, and the quotient matrix on the block means.
     Sizes are ints or sympy expressions; links are Fractions or sympy expressions.
+
+    A member is not linked to itself. `cells` changes that for each block: 0 links it to itself
+    too, and m cuts the block into parts of m, one after another, with no links inside a part.
     """
 
     sizes: tuple[Size, ...]
     links: tuple[tuple[Fraction | Expr, ...], ...]
     copies: Size = 1
+    cells: tuple[Size, ...] = ()
 
     @property
     def units(self) -> Size:
         return self.copies * sum(self.sizes)
 
+    def cell(self, i: int) -> Size:
+        """How many members of its own block a member of block i is not linked to."""
+        return self.cells[i] if self.cells else 1
+
+    def parts(self, i: int) -> Size:
+        """How many cells block i has, or members if it has no cells."""
+        size, cell = self.sizes[i], self.cell(i) or 1
+        return size / cell if has_symbols(size) else size // cell
+
+    def contrasts(self, i: int) -> list[tuple[Fraction | Expr, Size]]:
+        """W's eigenvalue on each space of contrasts within block i, and its dimension in one copy.
+
+        Those between its parts come first, then any within them.
+        """
+        between = (-self.links[i][i] * self.cell(i), self.parts(i) - 1)
+        inside = self.sizes[i] - self.parts(i)
+        return [between] if inside == 0 else [between, (Fraction(0), inside)]
+
     def quotient(self) -> list[list[Exact]]:
         """The total weight from one member of block i to block j."""
         return [
-            [link * (self.sizes[j] - int(i == j)) for j, link in enumerate(row)]
+            [link * (self.sizes[j] - self.cell(i) * int(i == j)) for j, link in enumerate(row)]
             for i, row in enumerate(self.links)
         ]
 
@@ -67,8 +89,5 @@ class Pattern(Stored, kind="pattern"):
 
     def within(self) -> list[tuple[Fraction | Expr, int]]:
         """The eigenvalues on the contrasts within blocks, with their multiplicities."""
-        return [
-            (-self.links[i][i], (size - 1) * self.copies)
-            for i, size in enumerate(self.sizes)
-            if size > 1
-        ]
+        spaces = (space for i in range(len(self.sizes)) for space in self.contrasts(i))
+        return [(value, dimension * self.copies) for value, dimension in spaces if dimension]

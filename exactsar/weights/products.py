@@ -59,7 +59,11 @@ class ProductLinks(Links, kind="product"):
 
     @cached_property
     def given(self) -> Entries:
-        first, second, width = self.first.exact_entries(), self.second.exact_entries(), self.second.n
+        first, second, width = (
+            self.first.exact_entries(),
+            self.second.exact_entries(),
+            self.second.n,
+        )
         terms = [(first, second)]
         if self.how == "cartesian":
             terms = [(first, _identity(width)), (_identity(self.first.n), second)]

@@ -122,7 +122,9 @@ def test_a_million_people_in_parts_need_no_matrix():
 @pytest.mark.parametrize("how", [None, "spectral"])
 def test_a_scaling_may_stand_in_its_first_place(how):
     for make, before in ((complete_multipartite, ([2, 3],)), (groups, ([2, 3], 2))):
-        expected = make(*before, normalize=None).normalize(how) if how else make(*before, normalize=None)
+        expected = (
+            make(*before, normalize=None).normalize(how) if how else make(*before, normalize=None)
+        )
         assert make(*before, how).to_dense() == pytest.approx(expected.to_dense())
 
 

@@ -95,7 +95,9 @@ def test_the_error_of_a_series_has_the_next_order(family, X, order):
     for count in (30, 60):
         at = {s: {m: 6, r: count}[s] for s in d.n.free_symbols}
         law, at[d.lam] = d.subs(at).law(0.3), LAM
-        errors.append([float(bias.subs(at)) + 0.3 - law.mean(), float(variance.subs(at)) - law.var()])
+        errors.append(
+            [float(bias.subs(at)) + 0.3 - law.mean(), float(variance.subs(at)) - law.var()]
+        )
     assert np.log2(np.divide(*errors)) == pytest.approx([order + 1] * 2, abs=0.35)
 
 
