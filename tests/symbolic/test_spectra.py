@@ -48,7 +48,7 @@ def number(expression, **more):
 
 
 def dense(d):
-    return d.subs({symbol: SIZES[symbol] for symbol in d._symbols}).weights.to_dense()
+    return d.subs({symbol: SIZES[symbol] for symbol in d._model.symbols}).weights.to_dense()
 
 
 @pytest.fixture(scope="module", params=FAMILIES)
