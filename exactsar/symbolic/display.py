@@ -97,7 +97,7 @@ def _by_branch(lines: list[Line]) -> list[Line]:
 
 
 def text(report: Report, result: str | None, growing: Expr | str | None) -> str:
-    selection, printer = Selection(report, growing), _Printer()
+    selection, printer = Selection(report, growing), _Printer(report.lam)
     rows = [report.title]
     for line in selection.several() if result in (None, "all") else selection.one(str(result)):
         body = line.text
@@ -110,6 +110,10 @@ def text(report: Report, result: str | None, growing: Expr | str | None) -> str:
 
 
 class _Printer(sympy.printing.str.StrPrinter):
+    def __init__(self, lam: Expr) -> None:
+        super().__init__()
+        self._lam = lam
+
     def part(self, part: Part) -> str:
         if isinstance(part, Terms):
             return " + ".join(map(self.doprint, part)).replace("+ -", "- ")
@@ -117,8 +121,10 @@ class _Printer(sympy.printing.str.StrPrinter):
 
     def _print_Symbol(self, symbol: Expr) -> str:
         letter, mark, index = str(symbol.name).partition("_")
-        is_users = not mark and letter not in ("lambda", "gbar", "psi", "theta")
-        return symbol.name if is_users else _LETTERS.get(letter, letter) + mark + index
+        name = _LETTERS.get(letter, letter) + mark + index
+        if letter == "lambda" and index not in ("L", "U"):
+            return "λ" if symbol == self._lam else str(symbol.name)
+        return name
 
 
 def latex(report: Report, result: str | Expr | None, growing: Expr | str | None) -> str:

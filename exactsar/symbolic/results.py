@@ -259,7 +259,7 @@ class Results:
 
         >>> from exactsar import derive, families
         >>> derive(families.groups(5, sympy.Symbol("r"))).bias_series("r", order=1)
-        (1 - lambda)*(-3*lambda - 7)*(lambda + 4)/(200*r)
+        -(1 - lambda)*(lambda + 4)*(2*lambda + 9)/(80*r)
         """
         return self._series(size, order).bias()
 

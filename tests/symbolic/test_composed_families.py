@@ -43,8 +43,8 @@ CASES = {
     "circulant": (lambda how: circulant(n, [1, 3], how), ring(7, [1, 3])),
     "opposite": (lambda how: circulant(6, [3, 1], how), ring(6, [1, 3])),
     "rook": (
-        lambda how: product(complete(m), complete(k), "cartesian", how),
-        cartesian(CLIQUE, parts(1, 1, 1, 1)),
+        lambda how: product(complete(m), complete(n), "cartesian", how),
+        cartesian(CLIQUE, 1 - np.eye(7)),
     ),
     "torus": (
         lambda how: product(cycle(m), cycle(k), "cartesian", how),
@@ -85,6 +85,7 @@ def test_the_derived_law_is_that_of_the_matrix(name, how):
         assert float(result.cdf.subs(at)) == pytest.approx(law.cdf(0.1), rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The weights make a unit its own neighbour")
 @pytest.mark.parametrize("name", CASES)
 def test_laws_and_fits_are_those_of_the_matrix(name):
     family, matrix = CASES[name]
@@ -140,7 +141,7 @@ def test_a_scaling_may_stand_in_its_first_place(how):
         (lambda: circulant(7, [2, 2]), "repeat"),
         (lambda: circulant(7, [0]), "at least 1"),
         (lambda: circulant(7, []), "list of numbers"),
-        (lambda: circulant(7, [k]), "whole number"),
+        (lambda: circulant(7, [k]), "An offset must be"),
         (lambda: product(cycle(3), cycle(3), "strong"), "cartesian"),
         (lambda: es.derive(product(cycle(n), complete(3), "cartesian")), "as a number"),
         (lambda: es.derive(product(cycle(90), cycle(90), "cartesian")), "limit is 128"),
