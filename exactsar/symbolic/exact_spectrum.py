@@ -41,8 +41,8 @@ class ExactSpectrum:
     """The spectrum of the pieces, divided by `scale`.
 
     The algebra is done before that division, where the polynomials are still rational. `forms`
-    are exact expressions known to be the eigenvalues, such as the cosines of a cycle. `kept` narrows
-    the spectrum to a part of it, given as `counts` is.
+    are exact expressions known to be the eigenvalues, such as the cosines of a cycle. `kept`
+    narrows the spectrum to a part of it, given as `counts` is.
     """
 
     pieces: Sequence[Piece]

@@ -62,7 +62,7 @@ def _beta_odds(probability: Expr, p: Expr, q: Expr, digits: int) -> Expr:
         a, b, target = (mpmath.mpf(value.evalf(working)) for value in (p, q, probability))
         log_beta = mpmath.loggamma(a) + mpmath.loggamma(b) - mpmath.loggamma(a + b)
         start = scipy.special.betaincinv(float(a), float(b), float(target))
-        # Below the range of doubles, the cdf is xᵖ/(p·B(p, q)).
+        # Below the range of doubles, the cdf is x^p/(p·B(p, q)).
         far = (mpmath.log(target * a) + log_beta) / a
         logit = mpmath.log(start / (1 - start)) if 0 < start < 1 else far
         for _ in range(_MOST_STEPS):

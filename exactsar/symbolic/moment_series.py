@@ -1,9 +1,9 @@
 """The bias and variance of λ̂ in powers of one over the number of groups, r.
 
-λ̂ = z₀ + δ is the root of Σ d_t(z)·χ²(ν_t)/r, where z₀ is its limit. Write that sum as δ·A(δ) − U(δ),
+λ̂ = z₀ + δ is the root of Σ d_t(z)·χ²(ν_t)/r, where z₀ is its limit. That sum is δ·A(δ) − U(δ),
 where δ·A is its limit and U is small. By Lagrange's inversion,
 
-    E δᵖ = Σ_k (p/k)·[δ^(k−p)] E(U^k)/A^k,
+    E δ^p = Σ_k (p/k)·[δ^(k−p)] E(U^k)/A^k,
 
 and U is a sum of χ² variables, whose cumulants are known. Its k-th moment is of order r^(−k/2).
 """
@@ -91,7 +91,7 @@ class MomentSeries:
             self._moments.append(self._cut(sum(parts)))
 
     def _moment(self, p: int) -> list[Expr]:
-        """The coefficient of each power of 1/r in E δᵖ."""
+        """The coefficient of each power of 1/r in E δ^p."""
         total, slope = 0 * self._delta, self._slope
         for k in range(p, 2 * self._order + 1):
             # 1/A^k by the binomial series in A − A(0), as far as δ^(k−p).

@@ -22,6 +22,7 @@ from exactsar.symbolic.line import Line, Terms, equation, interval, labelled, se
 from exactsar.symbolic.notation import Notation
 from exactsar.symbolic.representation import Term
 from exactsar.symbolic.results import Results
+from exactsar.symbolic.waves import IndexedSpectrum
 
 # With more eigenvalues than this, one general formula is shorter than a list of them.
 _MOST_EXPLICIT = 4
@@ -83,8 +84,7 @@ class Report:
             return
         yield interval("support", limit.support, "limit()")
         for label, value in ((_CDF, limit.cdf), (_PDF, limit.pdf)):
-            inside = value.args[-2].expr
-            if not inside.has(ProbabilitySlope):
+            if value is not None and not (inside := value.args[-2].expr).has(ProbabilitySlope):
                 yield labelled(*label, inside, "limit()")
 
     def with_total(self, lines: list[Line]) -> Iterator[Line]:
@@ -216,7 +216,7 @@ class Report:
         general = replace(scored.functions, mean_g=mean).d(omega)
         yield equation(self.notation.symbol("d", index), general, "coefficients")
         value = scored.functions.mean_g
-        if self._d.indices:
+        if isinstance(scored, IndexedSpectrum):
             value = scored.total(omega / (1 - z * omega)) / scored.n
         yield equation(mean, value, "gamma")
 
@@ -463,9 +463,9 @@ class Report:
     def _interval(self) -> Iterator[Line]:
         ends = self._d.interval
         names = [self.notation.symbol("lambda", side) for side in "LU"]
-        tex = r"\text{interval } (%s,\ %s) \text{ at the estimate } %s \text{ and the level } %s\colon"
+        tex = r"\text{interval } (%s,\ %s) \text{ for the estimate } %s \text{ at level } %s\colon"
         parts = (*names, self._d.z, self._d.probability)
-        yield Line("interval (%s, %s) at the estimate %s and the level %s:", tex, parts)
+        yield Line("interval (%s, %s) for the estimate %s at level %s:", tex, parts)
         lines = [self._cases("interval", *end) for end in zip(names, ends, "LU", strict=True)]
         for pair in itertools.zip_longest(*lines):
             yield from filter(None, pair)

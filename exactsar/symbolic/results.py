@@ -283,7 +283,7 @@ class Results:
 
     @cached_property
     def interval(self) -> tuple[Expr, Expr]:
-        """The exact equal-tailed interval for λ, at the estimate `z` and the level `probability`."""
+        """The exact interval for λ, at the estimate `z` and the level `probability`."""
         pivot = self._pivot("The interval", "fit_arrays(y, X, weights).exact_interval(level)")
         low, high = pivot.interval(self.probability, self.parameter_space)
         return self._in_order(low), self._in_order(high)

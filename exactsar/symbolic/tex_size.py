@@ -19,7 +19,12 @@ _WIDTHS = {
     **dict.fromkeys(("m", "M", "W", "w", r"\infty"), 9.5),
     **dict.fromkeys((r"\Pr", r"\det", r"\cos", r"\sin", r"\log", r"\min", r"\dots"), 16.0),
     **dict.fromkeys((r"\sum", r"\prod"), 17.0),
-    **{r"\,": 1.7, "\\ ": 3.4, "~": 3.4, r"\quad": 10.0, r"\qquad": 20.0, r"\colon": 7.3},
+    r"\,": 1.7,
+    "\\ ": 3.4,
+    "~": 3.4,
+    r"\quad": 10.0,
+    r"\qquad": 20.0,
+    r"\colon": 7.3,
     **dict.fromkeys((r"\hat", r"\bar", r"\tilde", r"\operatorname", r"\mathrm"), 0.0),
 }
 # A sign, and the space on its two sides outside a script.

@@ -79,7 +79,11 @@ class BlockOperator(Operator):
         rows = [p.quotient() for p in self.patterns]
         columns = [replace(p, links=tuple(zip(*p.links, strict=True))) for p in self.patterns]
         return min(
-            max(float(sum(map(abs, row))) for quotient in quotients for row in quotient)
+            max(
+                float(sum(abs(total) for total in row))
+                for quotient in quotients
+                for row in quotient
+            )
             for quotients in (rows, [p.quotient() for p in columns])
         )
 

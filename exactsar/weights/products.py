@@ -22,7 +22,7 @@ _BYTES_PER_LINK = 50.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProductLinks(Links, kind="product"):
-    """A ⊗ I + I ⊗ B or A ⊗ B, for two unscaled factors. Unit (i, j) is number i·n_B + j."""
+    """The Kronecker sum or product of two unscaled matrices. Unit (i, j) has j running fastest."""
 
     first: Links
     second: Links
