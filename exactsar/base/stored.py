@@ -28,6 +28,7 @@ _KINDS = {
     "span": "linalg.span:Span",
     "level": "linalg.span:Level",
     "panel": "weights.panel_links:PanelLinks",
+    "product": "weights.products:ProductLinks",
     "scaling": "weights.scaling:Scaling",
     "fit": "fitting.result:restore_fit",
     "options": "fitting.options:Options",

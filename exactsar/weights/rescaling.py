@@ -66,6 +66,7 @@ def _entries(source: Links, target: Links) -> tuple[Array, Array]:
         isinstance(source, BlockLinks)
         and isinstance(target, BlockLinks)
         and np.array_equal(source.operator.blocks, target.operator.blocks)
+        and np.array_equal(source.operator.block_cells, target.operator.block_cells)
     ):
         one, other = source.operator.block_links.copy(), target.operator.block_links.copy()
         # A block of one has no link within it, whatever its pattern says.

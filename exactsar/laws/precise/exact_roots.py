@@ -162,8 +162,9 @@ def _minmax(weights: Links) -> Fraction:
     if isinstance(weights, BlockLinks):
         for number, pattern in enumerate(weights.patterns):
             for i, j in np.ndindex(len(pattern.sizes), len(pattern.sizes)):
-                rows[number, i] += abs(pattern.links[i][j]) * (pattern.sizes[j] - (i == j))
-                columns[number, j] += abs(pattern.links[i][j]) * (pattern.sizes[i] - (i == j))
+                link, unlinked = abs(pattern.links[i][j]), pattern.cell(i) * (i == j)
+                rows[number, i] += link * (pattern.sizes[j] - unlinked)
+                columns[number, j] += link * (pattern.sizes[i] - unlinked)
     else:
         for (i, j), value in weights.exact_entries().items():
             rows[i] += abs(value)

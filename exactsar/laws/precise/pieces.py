@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -216,15 +217,25 @@ def _pattern_spaces(pattern: Pattern, columns: Array | None) -> Iterator[_Space]
     else:
         parts = np.split(columns.reshape(copies, sum(sizes), -1), np.cumsum(sizes)[:-1], axis=1)
     totals = [part.sum(axis=1) for part in parts]
-    for i, (size, part, sums) in enumerate(zip(sizes, parts, totals, strict=True)):
-        if size > 1:
-            flat = part.reshape(len(part) * part.shape[1], part.shape[2])
-            piece = Piece(_matrix([[-pattern.links[i][i]]]), [fmpq(1)], (size - 1) * copies)
-            yield _Space(piece, flat.T @ flat - sums.T @ sums * Fraction(1, size))
+    for i, (size, part) in enumerate(zip(sizes, parts, strict=True)):
+        # Inner products of the means over the block, over each of its cells, and over one member.
+        spaces = pattern.contrasts(i)
+        spans = (size, pattern.cell(i), 1) if len(spaces) == 2 else (size, 1)
+        grams = [_gram_of_means(part, span) for span in spans]
+        for (value, count), (coarse, fine) in zip(spaces, pairwise(grams), strict=True):
+            if count:
+                yield _Space(Piece(_matrix([[value]]), [fmpq(1)], count * copies), fine - coarse)
     stacked = np.hstack(totals)
     shares = np.repeat([Fraction(1, size) for size in sizes], totals[0].shape[1])
     piece = Piece(_matrix(pattern.quotient()), [fmpq(size) for size in sizes], copies)
     yield _Space(piece, stacked.T @ stacked * np.outer(shares, shares))
+
+
+def _gram_of_means(block: Array, span: int) -> Array:
+    """X'PX for a block's rows in each copy, where P averages over runs of `span` members."""
+    copies, size, width = block.shape
+    sums = block.reshape(copies * size // span, span, width).sum(axis=1)
+    return np.asarray(sums.T @ sums * Fraction(1, span))
 
 
 def _pooled(spaces: Iterator[_Space]) -> list[_Space]:
