@@ -40,7 +40,7 @@ def eigenspaces(matrix: arb_mat) -> tuple[list[Eigenspace], arb_mat]:
     size = matrix.nrows()
     vectors = _refined(matrix.mid())
     # The nearest orthogonal matrix is no further away than V'V is from I.
-    defect = _norm(vectors.transpose() * vectors - identity(size))
+    defect = norm(vectors.transpose() * vectors - identity(size))
     vectors = _widened(vectors, [defect] * size)
     rotated = vectors.transpose() * matrix * vectors
     values, residual = _split(rotated)
@@ -56,7 +56,7 @@ def eigenspaces(matrix: arb_mat) -> tuple[list[Eigenspace], arb_mat]:
 
 def _refined(matrix: arb_mat) -> arb_mat:
     size = matrix.nrows()
-    vectors, goal = _in_floats(matrix), _norm(matrix) * size * arb(2) ** -(ctx.prec - 4)
+    vectors, goal = _in_floats(matrix), norm(matrix) * size * arb(2) ** -(ctx.prec - 4)
     for _ in range(_MOST_STEPS):
         vectors = _orthogonalised(vectors)
         rotated = (vectors.transpose() * matrix * vectors).mid()
@@ -96,7 +96,7 @@ def _newton_step(rows: list[list[arb]], residual: arb) -> arb_mat:
 
 def _in_floats(matrix: arb_mat) -> arb_mat:
     """The eigenvectors as LAPACK finds them."""
-    size, scale = matrix.nrows(), _norm(matrix)
+    size, scale = matrix.nrows(), norm(matrix)
     if not scale.is_finite():
         raise Undecided("the matrix has no accuracy")
     if scale.is_zero():
@@ -111,7 +111,7 @@ def _orthogonalised(vectors: arb_mat) -> arb_mat:
     for _ in range(_MOST_STEPS):
         excess = (vectors.transpose() * vectors - unit).mid()
         vectors = (vectors - vectors * excess * 0.5).mid()
-        if _norm(excess) < enough:
+        if norm(excess) < enough:
             break
     return vectors
 
@@ -121,10 +121,10 @@ def _split(matrix: arb_mat) -> tuple[list[arb], arb]:
     values, rest = [matrix[i, i].mid() for i in range(matrix.nrows())], arb_mat(matrix)
     for i, value in enumerate(values):
         rest[i, i] -= value
-    return values, _norm(rest)
+    return values, norm(rest)
 
 
-def _norm(matrix: arb_mat) -> arb:
+def norm(matrix: arb_mat) -> arb:
     """A bound on the Frobenius norm."""
     entries = matrix.entries()
     square = arb_mat(1, len(entries), entries) * arb_mat(len(entries), 1, entries)

@@ -32,6 +32,8 @@ _GUARD_BITS = 48
 _SAFETY_BITS = 10
 # Series and integrals are cut off this far above the rounding error, inside the guard.
 _TRUNCATION_BITS = 26
+# By default the precision rises by at most this, beyond doubling.
+_SPARE_BITS = 8192
 # flint has one precision for the whole process.
 _LOCK = threading.RLock()
 
@@ -103,7 +105,7 @@ def afford(cost: float, what: str, way_out: str, limit: float = WORK_LIMIT) -> N
         )
 
 
-def enclose(compute: Callable[[], Found], digits: int, what: str, spare: int = 8192) -> Found:
+def enclose(compute: Callable[[], Found], digits: int, what: str, spare: int = _SPARE_BITS) -> Found:
     """Repeat `compute` at rising precision, until its ball rounds to one string of digits.
 
     The precision rises by at most `spare` bits more than it starts with.
@@ -247,7 +249,7 @@ def to_result(value: arb, digits: int | None) -> mpf | float:
 
 
 def results(
-    compute: Callable[[], Sequence[arb]], digits: int | None, what: str
+    compute: Callable[[], Sequence[arb]], digits: int | None, what: str, spare: int = _SPARE_BITS
 ) -> list[mpf | float]:
     """`to_result` for each of the balls that `compute` lists, all enclosed together."""
     values: Sequence[arb] = ()
@@ -258,7 +260,7 @@ def results(
         unsettled = (v for v in values if not _is_settled(v, digits or FLOAT_DIGITS))
         return Found(min(unsettled, key=_accuracy, default=arb(0)))
 
-    enclose(loosest, digits or FLOAT_DIGITS, what)
+    enclose(loosest, digits or FLOAT_DIGITS, what, spare)
     return [to_result(value, digits) for value in values]
 
 

@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 from flint import arb, ctx
 
+from exactsar.base.errors import PrecisionError
 from exactsar.quadform.precise.balls import Undecided, precision, target_bits
 
 # Above this precision the search starts from the root at half the precision.
 _HALVE_ABOVE = 500
 _MOST_STEPS = 200
+# A root further than this share of a spread from its value in floats is another root.
+_BESIDE = 0.25
 
 
 class Axis(NamedTuple):
@@ -76,6 +79,26 @@ def increasing_root(function: Callable[[arb], arb], axis: Axis, guess: float) ->
             return left.union(right)
         step *= 32
     raise Undecided("no change of sign was found")
+
+
+def root_near(
+    function: Callable[[arb], arb], guess: float, spread: float, space: tuple[float, float]
+) -> arb:
+    """The zero at which `function` rises, beside a `guess` in floats that lies inside `space`.
+
+    `spread` is a distance over which the function is far from flat.
+    """
+    scale = min(spread, guess - space[0], space[1] - guess)
+
+    def shifted(x: arb) -> arb:
+        if not abs(x) < _BESIDE:
+            raise PrecisionError(
+                f"Exact arithmetic finds no root beside {guess:.10g}, where double precision has "
+                "one, so the result depends on how the data were rounded. Leave out digits=."
+            )
+        return function(guess + scale * x)
+
+    return guess + scale * increasing_root(shifted, Axis(arb.neg_inf(), arb.pos_inf()), 0.0)
 
 
 def _search(function: Callable[[arb], arb], axis: Axis, t: arb) -> tuple[arb, arb, arb]:
