@@ -6,16 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from exactsar.base.checks import floats
 from exactsar.base.errors import PrecisionError
-from exactsar.base.types import Array, ArrayLike
+from exactsar.base.types import Array
 from exactsar.fitting.data.design import Design
+from exactsar.fitting.data.unrounded import exact_columns
 from exactsar.fitting.fitted import Fitted
 from exactsar.inference import proved
 from exactsar.inference.ball_pivots import BallPivot, ErrorBalls, LagBalls
 from exactsar.inference.moran import MoranTest, moran
 from exactsar.laws.precise.exact_sample import WAY_OUT, ExactSample, beside, require_small
-from exactsar.laws.precise.pieces import given_columns
 from exactsar.linalg.span import Effect
 from exactsar.quadform.precise.balls import check_digits
 
@@ -27,9 +26,9 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
     design, weights = fit.design, fit.design.weights[0]
     k, r = design.X.shape[1], sum(map(_width, design.effects.values()))
     require_small(weights, k + r + 1, scaled=design.variances is not None)
-    columns = np.column_stack([design.X, *map(_columns, design.effects.values()), design.y])
+    columns = np.column_stack([exact_columns(design), *map(_columns, design.effects.values())])
     sample = ExactSample(weights, columns, design.variances)
-    effects = beside(sample.columns(range(k, k + r)))
+    effects = beside(sample.columns(range(k + 1, k + 1 + r)))
     own = (
         sample.columns([j]) if lag is None else sample.core.W * sample.columns([j])
         for j, lag in fit.regressors.sources
@@ -41,37 +40,21 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
             f'their spatial lags too (elimination="invariant"), or a rounded one. {WAY_OUT}'
         )
     centre = X if fit.sample.centres_on_X else effects
-    blocks = partial(sample.blocks, sample.columns([k + r]), X, centre)
+    blocks = partial(sample.blocks, sample.columns([k]), X, centre)
     doubles, determinant = fit.exact, fit.likelihood.determinant
     assert determinant is not None
     pivot: BallPivot = ErrorBalls(blocks)
     if fit.model.pivot == "estimate":
         pivot = LagBalls(blocks, doubles.estimate, doubles.spread, determinant.parameter_space)
-    return proved.ProvedInference(doubles, pivot, sample.spectrum, doubles.spread)
+    return proved.ProvedInference(doubles, pivot, sample.spectrum)
 
 
-def moran_for(
-    design: Design, y: ArrayLike, X: ArrayLike | None, alternative: str, digits: int
-) -> MoranTest:
-    """Moran's test on the caller's own numbers, of which the design holds the nearest floats."""
+def moran_for(design: Design, alternative: str, digits: int) -> MoranTest:
     weights, digits = design.weights[0], check_digits(digits)
     require_small(weights, design.X.shape[1] + 2)
     # The test in doubles refuses whatever is degenerate.
     moran(design.y, design.X, design.names, weights, alternative)
-    outcome = _unrounded(design.y[:, None], y, design.rows)[:, 0]
-    regressors = _unrounded(design.X, X, design.rows)
-    return proved.moran(outcome, regressors, weights, alternative, digits)
-
-
-def _unrounded(rounded: Array, given: ArrayLike | None, rows: Array) -> Array:
-    if not rounded.size:
-        return rounded
-    columns = np.empty(rounded.shape, dtype=object)
-    for j, column in enumerate(given_columns(given, len(rows))):
-        is_same = np.array_equal(floats("X", column)[rows], rounded[:, j])
-        # A frame that was matched by its labels has another order, and is read from the design.
-        columns[:, j] = list(column[rows] if is_same else rounded[:, j])
-    return columns
+    return proved.moran(exact_columns(design), weights, alternative, digits)
 
 
 def _width(effect: Effect) -> int:

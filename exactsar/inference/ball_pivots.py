@@ -163,6 +163,8 @@ def _axes(block: Block, A: arb_mat, M: arb_mat, pull: arb_mat | None) -> list[Ax
         raise Undecided("the regressors cannot be told from the residuals")
     halves = [] if pull is None else (vectors.transpose() * pull).entries()
     return [
-        Axes(value, block.copies * len(places), total(b * b for b in halves[places[0] : places.stop]))
+        Axes(
+            value, block.copies * len(places), total(b * b for b in halves[places[0] : places.stop])
+        )
         for value, places in spaces
     ]

@@ -36,15 +36,13 @@ _INNER_BITS = 14
 class ProvedInference:
     """`doubles` says which root is meant, and where to start. Balls then prove its digits."""
 
-    def __init__(
-        self, doubles: ExactInference, pivot: BallPivot, spectrum: ExactSpectrum, spread: float
-    ) -> None:
+    def __init__(self, doubles: ExactInference, pivot: BallPivot, spectrum: ExactSpectrum) -> None:
         if doubles.simulated:
             raise PrecisionError(
                 f"The estimate, {doubles.estimate:.6g}, lies where the likelihood can have several "
                 "peaks, so its test is simulated and has no digits to prove. Leave out digits=."
             )
-        self._doubles, self._pivot, self._spectrum, self._spread = doubles, pivot, spectrum, spread
+        self._doubles, self._pivot, self._spectrum = doubles, pivot, spectrum
         with precision(128):
             low, high = (float(ball(end)) for end in spectrum.parameter_space())
         self._space = low, high
@@ -105,7 +103,7 @@ class ProvedInference:
 
         def inside() -> Found:
             with precision(ctx.prec + _INNER_BITS):
-                return Found(root_near(at, rough, self._spread, self._space))
+                return Found(root_near(at, rough, self._doubles.spread, self._space))
 
         side = 1 if rough > 0 else -1
 
@@ -127,10 +125,10 @@ class ProvedInference:
         return balls.to_mpf(enclose(at_end if is_end else inside, digits, what, _SPARE_BITS).ball)
 
 
-def moran(y: Array, X: Array, weights: Links, alternative: str, digits: int) -> MoranTest:
-    """Moran's test on exact data. All but its p-value is rational, since no divisor moves I."""
-    k = X.shape[1]
-    sample = ExactSample(weights, np.column_stack([X, y, np.ones(len(y), dtype=int)]))
+def moran(columns: Array, weights: Links, alternative: str, digits: int) -> MoranTest:
+    """Moran's test on exact X and then y. All but its p-value is rational: no divisor moves I."""
+    k = columns.shape[1] - 1
+    sample = ExactSample(weights, np.column_stack([columns, np.ones(weights.n, dtype=int)]))
     outcome, regressors = sample.columns([k]), beside(sample.columns(range(k)))
     core = replace(sample.core, X=regressors if k else None)
     first, second = (

@@ -146,7 +146,7 @@ def _by_entry(weights: Links) -> Links:
     if divisor and len({id(part) for part in parts}) > 1:
         raise PrecisionError(
             f'digits= does not cover an unbalanced panel with normalize="{divisor}", which divides '
-            f'each period by a number of its own. {WAY_OUT}'
+            f"each period by a number of its own. {WAY_OUT}"
         )
     starts = np.cumsum([0, *(part.n for part in parts[:-1])]).tolist()
     entries = {

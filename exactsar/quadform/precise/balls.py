@@ -105,7 +105,9 @@ def afford(cost: float, what: str, way_out: str, limit: float = WORK_LIMIT) -> N
         )
 
 
-def enclose(compute: Callable[[], Found], digits: int, what: str, spare: int = _SPARE_BITS) -> Found:
+def enclose(
+    compute: Callable[[], Found], digits: int, what: str, spare: int = _SPARE_BITS
+) -> Found:
     """Repeat `compute` at rising precision, until its ball rounds to one string of digits.
 
     The precision rises by at most `spare` bits more than it starts with.
