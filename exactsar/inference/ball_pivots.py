@@ -140,7 +140,7 @@ class ErrorBalls(BallPivot):
             if block.y is not None:
                 e = M * _filtered(block, block.y, lam0)
                 ratio = _dot(e, G * e) / _dot(e, e)
-            form += _axes(block, (G + G.transpose()) * 0.5, M, None)
+            form += _axes(block, G, M, None)
         return [axes._replace(a=axes.a - ratio) for axes in form], ratio
 
 
@@ -158,7 +158,7 @@ def _axes(block: Block, A: arb_mat, M: arb_mat, pull: arb_mat | None) -> list[Ax
         # X's own directions get an eigenvalue below all the others, and so are told from them.
         floor = 2 * ball_eigen.norm(A) + 1
         A = M * A * M + (M - ball_eigen.identity(M.nrows())) * floor
-    spaces, vectors = ball_eigen.eigenspaces(A)
+    spaces, vectors = ball_eigen.eigenspaces((A + A.transpose()) * 0.5)
     if block.X is not None and len(spaces.pop(0).columns) != block.X.ncols():
         raise Undecided("the regressors cannot be told from the residuals")
     halves = [] if pull is None else (vectors.transpose() * pull).entries()

@@ -96,7 +96,9 @@ def root_near(
                 f"Exact arithmetic finds no root beside {guess:.10g}, where double precision has "
                 "one, so the result depends on how the data were rounded. Leave out digits=."
             )
-        return function(guess + scale * x)
+        with precision(2 * ctx.prec):
+            point = guess + scale * x
+        return function(point)
 
     return guess + scale * increasing_root(shifted, Axis(arb.neg_inf(), arb.pos_inf()), 0.0)
 
