@@ -17,6 +17,7 @@ from exactsar.fitting.data.building import Missing, SeveralWeights, build_design
 from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.data.islands import ISLAND_CHOICES, Islands, spans
+from exactsar.fitting.data.unrounded import keeping_exact
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
 from exactsar.fitting.result import FitResult
@@ -159,7 +160,7 @@ def fit_arrays(
         missing=choice("missing", missing, ("raise", "drop")),
         islands=choice("islands", islands, ISLAND_CHOICES),
     )
-    return _result(design, options)
+    return _result(keeping_exact(design, y, X), options)
 
 
 def _result(design: Design, options: Options) -> FitResult:
@@ -180,12 +181,17 @@ def _result(design: Design, options: Options) -> FitResult:
 
 
 def moran_test(
-    y: ArrayLike, X: ArrayLike | None, weights: WeightsLike, alternative: str = "greater"
+    y: ArrayLike,
+    X: ArrayLike | None,
+    weights: WeightsLike,
+    alternative: str = "greater",
+    *,
+    digits: int | None = None,
 ) -> MoranTest:
     """Moran's test on the least-squares residuals of y on X, with its exact p-value.
 
     X is used as given, so include a column of ones to test a variable about its mean. Without
-    a constant there is a warning.
+    a constant there is a warning. With `digits`, results are mpmath numbers, all proved.
 
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
@@ -196,7 +202,12 @@ def moran_test(
     design = design_from_arrays(y, X, weights)
     if len(design.weights) > 1:
         raise InputError("Moran's test covers one weights matrix. Test each in turn.")
-    test = moran(design.y, design.X, design.names, design.weights[0], alternative)
+    if digits is None:
+        test = moran(design.y, design.X, design.names, design.weights[0], alternative)
+    else:
+        from exactsar.fitting.with_digits import moran_for
+
+        test = moran_for(keeping_exact(design, y, X), alternative, digits)
     if not spans(design.X, np.ones(len(design.y))):
         warn(
             "No constant was removed, since X has none. The test takes the errors' mean to be "

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pandas as pd
 from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
-from exactsar.base.types import Array, ArrayLike
+from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.fitting import nested, variances
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
@@ -29,6 +29,9 @@ from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.qml.search import Maximum
 from exactsar.weights.panel_links import PanelLinks
 from exactsar.weights.value import Weights, as_public
+
+if TYPE_CHECKING:
+    from exactsar.inference.proved import ProvedInference
 
 _JSON_VERSION = 1
 _IMPACTS = ["direct", "indirect", "total", "direct_se", "indirect_se", "total_se"]
@@ -143,12 +146,17 @@ class FitResult:
         """
         return self._fit.profile_loglik(checks.finite("lam", lam))[()]
 
-    def exact_interval(self, level: float = 0.95, *, seed: int = 0) -> Interval:
+    def exact_interval(
+        self, level: Real = 0.95, *, seed: int = 0, digits: int | None = None
+    ) -> Interval:
         """The equal-tailed interval for λ that holds at any sample size.
 
         It is exact for Gaussian errors and their scale mixtures, and ignores `bounds`. `seed`
-        matters only in the rare case that the result's `method` is "simulation".
+        matters only in the rare case that the result's `method` is "simulation". With `digits`,
+        the ends are mpmath numbers with every digit proved.
         """
+        if digits is not None:
+            return self._proved(digits).interval(level, digits)
         return self._fit.exact.interval(level, seed)
 
     def exact_test(
@@ -157,13 +165,23 @@ class FitResult:
         alternative: Literal["two-sided", "greater", "less"] = "two-sided",
         *,
         seed: int = 0,
+        digits: int | None = None,
     ) -> ExactTest:
         """The exact test of λ = lam0 against "two-sided", "greater" or "less"."""
+        if digits is not None:
+            return self._proved(digits).test(lam0, alternative, digits)
         return self._fit.exact.test(lam0, alternative, seed)
 
-    def median_unbiased(self, *, seed: int = 0) -> float:
+    def median_unbiased(self, *, seed: int = 0, digits: int | None = None) -> float:
         """The estimate that falls above λ as often as below. It may be an end of the space."""
+        if digits is not None:
+            return cast("float", self._proved(digits).median_unbiased(digits))
         return self._fit.exact.median_unbiased(seed)
+
+    def _proved(self, digits: int) -> ProvedInference:
+        from exactsar.fitting.with_digits import inference_for
+
+        return inference_for(self._fit, digits)
 
     def robust_interval(
         self, level: float = 0.95, seed: int = 0, *, draws: int = FLIPS

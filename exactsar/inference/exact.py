@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -108,6 +109,20 @@ class ExactInference:
         self._curves: dict[int | None, Curve] = {}
         # A summary asks for both sides of one test.
         self._tested: tuple[float, int, Outcome] | None = None
+
+    @property
+    def spread(self) -> float:
+        return self._spread
+
+    @property
+    def space(self) -> tuple[float, float]:
+        return self._space
+
+    def with_pivot(self, pivot: Pivot) -> ExactInference:
+        """The same inference, on p-values that come from elsewhere."""
+        other = copy.copy(self)
+        other._curves = {None: Curve(pivot, self._space, self.estimate, self._spread)}
+        return other
 
     def _choose_peak(self, peaks: tuple[float, ...]) -> None:
         """T: the peak in J if there is one, and otherwise the highest."""

@@ -48,7 +48,7 @@ class MoranTest(Stored, kind="Moran's test"):
 
     @property
     def z(self) -> float:
-        return (self.statistic - self.mean) / math.sqrt(self.variance)
+        return float(self.statistic - self.mean) / math.sqrt(self.variance)
 
     @property
     def normal_pvalue(self) -> float:

@@ -23,7 +23,7 @@ from exactsar.linalg import routes
 from exactsar.linalg.reduction import Reduction
 from exactsar.quadform import contour, sphere
 
-_WAY_OUT = "Test a value nearer zero, or lower the level of an interval."
+_WAY_OUT = "Give digits=15, test a value nearer zero, or lower the level of an interval."
 # With an entry of S_λ⁻¹ this large, not three digits are left, and the integral is slow to fail.
 _HOPELESS = 1e13
 _LEFT_HALF = np.arange(-4, 0, 0.5).tolist()
@@ -166,5 +166,5 @@ def _solve(S: Array, right: Array, lam0: float) -> Array:
         if size * growth <= 1e15 * given:
             return found
     raise PrecisionError(
-        f"I − λW is singular in double precision at λ = {lam0:.6g}. Test a value nearer zero."
+        f"I − λW is singular in double precision at λ = {lam0:.6g}. {_WAY_OUT}"
     )

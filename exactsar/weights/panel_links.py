@@ -51,7 +51,7 @@ class PanelLinks(Links, kind="panel"):
         return listing(self.ids[i] for i in np.flatnonzero(mask).tolist())
 
     @cached_property
-    def _by_period(self) -> list[Links]:
+    def by_period(self) -> list[Links]:
         return [
             self.units if cells.all() else self.units.subset(np.flatnonzero(cells))
             for cells in self.present
@@ -59,13 +59,13 @@ class PanelLinks(Links, kind="panel"):
 
     @cached_property
     def raw(self) -> sp.csr_array:
-        return _stacked([part.raw for part in self._by_period])
+        return _stacked([part.raw for part in self.by_period])
 
     @cached_property
     def operator(self) -> Operator:
         if self.present.all():
             return Copies(self.units.operator, len(self.periods))
-        return Operator(_stacked([part.operator.matrix for part in self._by_period]), self.raw)
+        return Operator(_stacked([part.operator.matrix for part in self.by_period]), self.raw)
 
     def subset(self, keep: Array) -> Links:
         present = np.zeros_like(self.present)

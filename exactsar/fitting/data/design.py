@@ -57,6 +57,8 @@ class Design(Stored, kind="design"):
     origin: Origin = field(repr=False)
     # The errors' variances, up to one factor.
     variances: Array | None = None
+    # The columns of X, and y under −1, that were given as fractions or strings.
+    unrounded: dict[int, Array] | None = None
 
     @property
     def given_names(self) -> tuple[str, ...]:
