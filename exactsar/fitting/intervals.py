@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from exactsar.base import checks
-from exactsar.base.errors import InputError, listing
+from exactsar.base.errors import InputError, PrecisionError, listing
 from exactsar.base.types import Array
 from exactsar.fitting import variables
 from exactsar.fitting.fitted import Fitted
@@ -110,7 +110,7 @@ class Intervals:
     """Each table has the columns estimate, low, high and pvalue, and its notes in `attrs`."""
 
     def __init__(self, fit: Fitted) -> None:
-        self._fit = fit
+        self.fit = fit
         self._splines: dict[float, ScoreSpline] = {}
         self._impacts: dict[str, Impacts] = {}
         self._targets: dict[tuple[Impacts | None, ScoreSpline], Targets] = {}
@@ -125,12 +125,12 @@ class Intervals:
 
     def impacts(self, by: By) -> Impacts:
         if checks.choice("by", by, BY) not in self._impacts:
-            design = self._fit.design
+            design = self.fit.design
             if by == "variable":
                 changes = variables.changes_by_variable(design)
             else:
-                changes = {name: {design.names.index(name): 1.0} for name in self._fit.selectors}
-            self._impacts[by] = Impacts(self._fit, changes)
+                changes = {name: {design.names.index(name): 1.0} for name in self.fit.selectors}
+            self._impacts[by] = Impacts(self.fit, changes)
         return self._impacts[by]
 
     @cached_property
@@ -138,14 +138,12 @@ class Intervals:
         return [
             f"{name} enters the columns {listing(found)}. The impact of each holds the others "
             f'fixed, so none is the impact of {name}: for that use by="variable" (--by variable).'
-            for name, found in variables.shared_columns(self._fit.design).items()
+            for name, found in variables.shared_columns(self.fit.design).items()
         ]
 
     def _table(self, impacts: Impacts | None, level: float, method: Method) -> pd.DataFrame:
-        fit, level = self._fit, checks.probability("level", level)
-        checks.choice("method", method, METHODS)
-        if method != "wald":
-            self._require_small_sample(method)
+        fit, level = self.fit, checks.probability("level", level)
+        self.require(method)
         c = impacts.at_estimate if impacts else np.eye(fit.k)
         estimate = c @ fit.estimate.beta
         free = impacts.free if impacts else np.ones(fit.k, bool)
@@ -157,17 +155,29 @@ class Intervals:
         frame.attrs = {"method": method, "level": level, "notes": _on_unbounded(frame, method)}
         return frame
 
-    def _require_small_sample(self, method: Method) -> None:
-        if self._fit.order > 1:
+    @property
+    def _obstacle(self) -> str:
+        """Why only Wald's method applies, if so."""
+        fit = self.fit
+        if fit.order > 1:
+            return f"cover models with at most one λ, and this one has {fit.order}"
+        return ""
+
+    @property
+    def methods(self) -> tuple[Method, ...]:
+        return ("wald",) if self._obstacle else METHODS
+
+    def require(self, method: Method) -> None:
+        if checks.choice("method", method, METHODS) not in self.methods:
             raise InputError(
-                f"The {method} intervals cover models with at most one λ, and this one has "
-                f'{self._fit.order}. Use method="wald" (--intervals wald), for large samples.'
+                f'The {method} intervals {self._obstacle}. Use method="wald" (--intervals wald), '
+                "which holds in large samples."
             )
 
     def _ends(
         self, impacts: Impacts | None, c: Array, free: Array, level: float, method: Method
     ) -> Ends:
-        fit = self._fit
+        fit = self.fit
         if method == "wald":
             errors = impacts.errors if impacts else fit.errors[: fit.k]
             return linear_targets.symmetric(c[free] @ fit.estimate.beta, errors[free], level)
@@ -187,11 +197,18 @@ class Intervals:
 
     def _spline(self, level: float) -> ScoreSpline:
         """One serves every level up to 95%, and another those up to 99.7%."""
-        exact = self._fit.exact
+        exact = self.fit.exact
         radius = linear_targets.radius(max(level, 0.95))
         needed = radius if exact.simulated else math.ceil(radius + _MARGIN)
         if needed not in self._splines:
-            self._splines[needed] = ScoreSpline(exact.curve, needed, simulated=exact.simulated)
+            try:
+                self._splines[needed] = ScoreSpline(exact.curve, needed, simulated=exact.simulated)
+            except PrecisionError as error:
+                cause = str(error).split(". ")[0].rstrip(".")
+                raise PrecisionError(
+                    "The exact test of λ cannot be followed far enough for calibrated or "
+                    f'guaranteed intervals. {cause}. Use method="wald".'
+                ) from None
         return self._splines[needed]
 
 

@@ -34,6 +34,8 @@ _MIDDLE = 2.5
 # The cells of the grid: at most this wide in z near the middle, and in t anywhere.
 _CELL_Z, _CELL_T = 0.04, 0.15
 _MOST_NODES = 400
+# Below this a p-value can be mostly the mass beyond the curve's reach, and so an upper bound.
+LEAST_PVALUE = 1e-6
 
 
 def checked_spline(
