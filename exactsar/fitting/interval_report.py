@@ -80,7 +80,7 @@ class IntervalReport:
     def _caveats(self, used: list[Method]) -> Iterator[str]:
         if used[0] == "wald" or not self._fit.order:
             return
-        yield f"The {used[0]} p-value is for zero, and assumes what the exact results do."
+        yield f"The p-values are {used[0]}. The assumptions are those of the exact results."
         if self._fit.exact.simulated:
             yield "They rest on the simulated test of λ, so p-values below 0.01 are upper bounds."
 

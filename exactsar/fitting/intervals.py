@@ -161,6 +161,8 @@ class Intervals:
         fit = self.fit
         if fit.order > 1:
             return f"cover models with at most one λ, and this one has {fit.order}"
+        if fit.estimator.is_robust:
+            return 'assume equal variances, which estimator="robust" does not'
         return ""
 
     @property
