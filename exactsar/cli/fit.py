@@ -10,6 +10,7 @@ from exactsar.base.errors import InputError
 from exactsar.cli import inputs
 from exactsar.fitting.data.islands import ISLAND_CHOICES
 from exactsar.fitting.fitters import fit
+from exactsar.fitting.intervals import BY, METHODS, By
 from exactsar.fitting.result import FitResult
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
@@ -49,11 +50,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--cov", choices=COVARIANCES, default="normal", help="(default: normal)")
     add("--bounds", metavar="LOW,HIGH", help="keep the search for lambda within these")
     add("--level", default="0.95", help="of the intervals (default: 0.95)")
+    add("--intervals", choices=METHODS, help="for coefficients and impacts (default: all)")
+    add(
+        "--by",
+        choices=BY,
+        default="column",
+        help="impacts of each column, or of each variable through all its terms (default: column)",
+    )
     add("--plot", metavar="FILE", help="draw the p-values and the likelihood: .png, .pdf or .svg")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON object")
     form.add_argument("--latex", action="store_true", help="print a LaTeX table")
-    form.add_argument("--impacts", action="store_true", help="add the impacts to the summary")
+    form.add_argument("--csv", action="store_true", help="print the intervals as CSV")
+    form.add_argument("--impacts", action="store_true", help="add the impacts' standard errors")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -80,15 +89,16 @@ def run(args: argparse.Namespace) -> None:
         islands=args.islands,
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
-    print(show(level))
+    show = result.to_csv if args.csv else show
+    print(show(level, method=args.intervals, by=args.by).removesuffix("\n"))
     if args.impacts:
-        print(f"\nAverage impacts\n{Text(_impacts(result))}", end="")
+        print(f"\nAverage impacts\n{Text(_impacts(result, args.by))}", end="")
     if args.plot is not None:
         _plot(args.plot, result, level)
 
 
-def _impacts(result: FitResult) -> Tabular:
-    frame = result.impacts()
+def _impacts(result: FitResult, by: By) -> Tabular:
+    frame = result.impacts(by=by)
     # pandas rounds each column as a whole. Every cell and head then gets room for a sign.
     columns = ([head, *frame[head].to_string(index=False).split()] for head in frame)
     signed = ([text if text[0] == "-" else f" {text}" for text in texts] for texts in columns)

@@ -10,6 +10,8 @@ from typing import NamedTuple, TypeAlias
 from exactsar.base import checks
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
 from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.interval_report import IntervalReport
+from exactsar.fitting.intervals import Intervals
 from exactsar.fitting.variance_report import VarianceReport
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
@@ -31,8 +33,9 @@ class _Exact(NamedTuple):
 class Report:
     """A fit and a confidence level, with the results that several sections need."""
 
-    def __init__(self, fit: Fitted, level: float) -> None:
+    def __init__(self, fit: Fitted, level: float, intervals: IntervalReport | None = None) -> None:
         self.fit, self.level = fit, checks.probability("level", level)
+        self.intervals = intervals or IntervalReport(Intervals(fit), level)
 
     @cached_property
     def variances(self) -> VarianceReport:
@@ -149,6 +152,10 @@ def _variances(report: Report) -> Section:
     return report.variances.notes()
 
 
+def _coefficients_and_impacts(report: Report) -> Section:
+    return report.intervals.section()
+
+
 def _peaks(report: Report) -> Section:
     if len(peaks := report.fit.maximum.peaks) > 1:
         yield f"The likelihood has several peaks, at λ = {listing(round(z, 6) for z in peaks)}."
@@ -180,4 +187,13 @@ def _assumptions(report: Report) -> Section:
         )
 
 
-_SECTIONS = (_estimates, _intervals_for_lam, _exactness, _peaks, _weights, _assumptions, _variances)
+_SECTIONS = (
+    _estimates,
+    _intervals_for_lam,
+    _exactness,
+    _coefficients_and_impacts,
+    _peaks,
+    _weights,
+    _assumptions,
+    _variances,
+)

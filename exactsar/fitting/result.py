@@ -18,6 +18,7 @@ from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.fitting import nested, variances
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
+from exactsar.fitting.interval_report import IntervalReport
 from exactsar.fitting.intervals import BY, By, Intervals, Method
 from exactsar.fitting.nested import ChiSquareTest
 from exactsar.fitting.options import Options
@@ -304,17 +305,27 @@ class FitResult:
         order = np.argsort(self._fit.design.rows, kind="stable")
         return self._fit.by_row(matrix[:, order], self._fit.design.index[order])
 
-    def summary(self, level: float = 0.95) -> str:
-        """The table of estimates, the exact interval beside Wald's, and what was assumed."""
-        return Text.document(Report(self._fit, level).document())
+    def _report(self, level: float, method: Method | None, by: By) -> Report:
+        return Report(self._fit, level, IntervalReport(self._intervals, level, method, by))
+
+    def summary(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> str:
+        """The estimates, the intervals for λ, the coefficients and the impacts, and what is assumed.
+
+        `method` shows one of the methods of `intervals` and not all. `by` is as for `impacts`.
+        """
+        return Text.document(self._report(level, method, by).document())
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates of β and λ, with large-sample standard errors, z and p-values."""
         return self._fit.z_tests()
 
-    def to_dict(self, level: float = 0.95) -> dict[str, object]:
+    def to_dict(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> dict[str, object]:
         """The results as plain numbers and text. "exact" is None unless there is one λ."""
-        report = Report(self._fit, level)
+        report = self._report(level, method, by)
         return {
             "version": _JSON_VERSION,
             "n": self.n,
@@ -330,23 +341,41 @@ class FitResult:
             "bic": self.bic,
             "exact": report.exact_record(),
             **report.variances.records(),
+            **report.intervals.records(),
             "notes": report.document().notes,
         }
 
-    def to_json(self, level: float = 0.95) -> str:
+    def to_json(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> str:
         """`to_dict` as JSON, in which an unbounded end or an absent error is null."""
-        return json_text(self.to_dict(level))
+        return json_text(self.to_dict(level, method=method, by=by))
 
-    def to_csv(self) -> str:
-        """`to_frame` as CSV text, in which no name can pass for a spreadsheet formula."""
+    def to_csv(
+        self,
+        level: float | None = None,
+        *,
+        method: Method | None = None,
+        by: By | None = None,
+    ) -> str:
+        """`to_frame` as CSV text, in which no name can pass for a spreadsheet formula.
+
+        Given a level or another argument of `summary`, it has a row for each of that summary's
+        intervals for coefficients and impacts instead.
+        """
+        if (level, method, by) != (None, None, None):
+            report = self._report(0.95 if level is None else level, method, by or "column")
+            return str(Csv(report.intervals.unrounded()))
         return str(Csv(unrounded_estimates(self._fit)))
 
-    def to_latex(self, level: float = 0.95) -> str:
+    def to_latex(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> str:
         """`summary` as a LaTeX table that needs no packages."""
-        return Latex.document(Report(self._fit, level).document())
+        return Latex.document(self._report(level, method, by).document())
 
     def _repr_html_(self) -> str:
-        return Html.document(Report(self._fit, 0.95).document())
+        return Html.document(self._report(0.95, None, "column").document())
 
     def __repr__(self) -> str:
         lam = f", λ = {np.round(self.lam, 6)}" if self._fit.order else ""

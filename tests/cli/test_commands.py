@@ -56,7 +56,9 @@ def test_json_is_one_object_with_the_exact_results(run, model):
     ("options", "shown"),
     [
         (["--latex"], r"\begin{tabular}"),
-        (["--impacts"], "indirect"),
+        (["--impacts"], "indirect_se"),
+        (["--csv", "--intervals", "guaranteed"], "INC,total,guaranteed"),
+        (["--json", "--by", "variable"], '"impacts_by": "variable"'),
         (["--level", "0.9"], "90% interval"),
         (["--model", "slx"], "lag.INC"),
         (["--cov", "sandwich"], "sandwich"),
