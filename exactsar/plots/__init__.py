@@ -7,14 +7,18 @@ from __future__ import annotations
 
 from exactsar.plots.designs import bias, confidence_bands, power
 from exactsar.plots.distributions import cdf, density
-from exactsar.plots.fits import profile_likelihood, pvalue_curve
+from exactsar.plots.fits import moran_scatter, profile_likelihood, pvalue_curve
+from exactsar.plots.maps import link_map, unit_map
 
 __all__ = [
     "bias",
     "cdf",
     "confidence_bands",
     "density",
+    "link_map",
+    "moran_scatter",
     "power",
     "profile_likelihood",
     "pvalue_curve",
+    "unit_map",
 ]

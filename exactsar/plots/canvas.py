@@ -13,6 +13,7 @@ import numpy as np
 from exactsar.base.checks import finite
 from exactsar.base.errors import InputError, import_extra
 from exactsar.base.types import Array, ArrayLike, Range
+from exactsar.fitting.result import FitResult
 from exactsar.io.atomic import replacing
 
 if TYPE_CHECKING:
@@ -49,6 +50,12 @@ def check_axes(ax: object) -> None:
     """Refuse before the work starts what could not be drawn on."""
     if not isinstance(ax, matplotlib("axes").Axes | None):
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+
+
+def check_result(result: object, ax: object) -> None:
+    if not isinstance(result, FitResult):
+        raise InputError(f"This draws a result of fit(), not {type(result).__name__}.")
+    check_axes(ax)
 
 
 def axes(ax: Axes | None) -> Axes:

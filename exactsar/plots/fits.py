@@ -1,4 +1,4 @@
-"""What one data set says about λ."""
+"""What one data set says about λ, and about spatial dependence."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from scipy.special import ndtr, ndtri_exp
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array, ArrayLike, Range
+from exactsar.fitting.data.building import design_from_arrays
 from exactsar.fitting.result import FitResult, fitted_of
 from exactsar.plots import canvas
+from exactsar.weights.foreign import WeightsLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,11 +105,49 @@ def profile_likelihood(
     return canvas.finish(ax, r"$\lambda$", "Log-likelihood", f"{fit.design.outcome}: likelihood")
 
 
-def _check(result: FitResult, ax: object, what: str) -> None:
-    if not isinstance(result, FitResult):
-        raise InputError(f"This draws a result of fit(), not {type(result).__name__}.")
-    fitted_of(result).require_one_lam(what)
+def moran_scatter(
+    values: FitResult | ArrayLike, weights: WeightsLike | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Moran's scatter plot: a variable, or a fit's residuals, against its spatial lag.
+
+    The values are centred. The line's slope is Moran's I if the rows of W sum to one. A fit
+    brings its own weights. From Anselin (1996), The Moran scatterplot as an ESDA tool.
+
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> data, W = es.datasets.columbus()
+    >>> moran_scatter(data["CRIME"], W, ax=Figure().subplots()).lines[1].get_label()
+    "Moran's I = 0.486"
+    """
     canvas.check_axes(ax)
+    if isinstance(values, FitResult) == (weights is not None):
+        raise InputError("Give either a result of fit() alone, or a variable and its weights.")
+    if isinstance(values, FitResult):
+        design = fitted_of(values).design
+        z, name = fitted_of(values).residuals, f"Residuals of {design.outcome}"
+    else:
+        design = design_from_arrays(values, None, weights)
+        z, name = design.y, design.outcome
+    if len(design.weights) > 1:
+        raise InputError("This covers one weights matrix. Give the values with each in turn.")
+    if not np.ptp(z):
+        raise InputError(f"{name} is constant, so there is nothing to draw.")
+    W, z = design.weights[0].operator, z - z.mean()
+    lag = W.lag(z)
+    slope, ends = z @ lag / (z @ z), np.array([z.min(), z.max()])
+    label = "Moran's I" if np.allclose(W.lag(np.ones(len(z))), 1) else "Slope"
+
+    ax, size = canvas.axes(ax), np.clip(60 / np.sqrt(len(z)), 1, 4.5)
+    ax.plot(z, lag, "o", color=canvas.BLUE, alpha=0.6, markersize=size, markeredgewidth=0)
+    ax.plot(ends, lag.mean() + slope * ends, color="black", label=f"{label} = {slope:.3f}")
+    ax.axhline(0, **canvas.GUIDE)
+    ax.axvline(0, **canvas.GUIDE)
+    return canvas.finish(ax, "Value, less the mean", "Its spatial lag", name)
+
+
+def _check(result: FitResult, ax: object, what: str) -> None:
+    canvas.check_result(result, ax)
+    fitted_of(result).require_one_lam(what)
 
 
 def _estimate(result: FitResult) -> float:

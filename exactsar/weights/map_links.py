@@ -66,5 +66,6 @@ def marks_of(frame: pd.DataFrame) -> dict[Hashable, Array]:
         # A cell that holds a list has no hash.
         with suppress(TypeError, ValueError):
             if name is not None and not is_geometry(values):
-                marks[name] = hash_array(values.to_numpy())
+                is_number = values.dtype.kind in "fiub"
+                marks[name] = hash_array(values.to_numpy(float if is_number else object))
     return marks

@@ -255,3 +255,13 @@ def test_the_commands_link_a_map_or_a_panel_of_maps(frame, tmp_path, capsys, lin
     assert "--time" in run("fit", *words)[1].err
     assert "as in a panel" in run("check", *words)[1].err
     assert "need a map" in run("check", SHAPEFILE.with_suffix(".dbf"))[1].err
+
+
+def test_columns_given_apart_are_checked_against_the_map_too(frame):
+    def moran(data):
+        return es.moran_test(data["CRIME"], data[["INC"]].assign(one=1), W).statistic
+
+    W, by_income = contiguity(frame), frame.sort_values("INC")
+    assert moran(by_income) == pytest.approx(moran(frame))
+    with pytest.raises(es.InputError, match="another order than in the map"):
+        moran(by_income.reset_index(drop=True))

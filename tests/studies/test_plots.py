@@ -1,6 +1,7 @@
 """Each picture draws the numbers that it says it does."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from designs import band, fit_dataset
 from matplotlib import pyplot
@@ -93,3 +94,78 @@ def test_the_wrong_thing_to_draw_is_named(ax):
         plots.density(fit_dataset("columbus"), ax=ax)
     with pytest.raises(es.InputError, match="result of fit"):
         plots.pvalue_curve(es.mle_distribution(W, 0.3), ax=ax)
+
+
+@pytest.fixture
+def frame():
+    return es.read_data(es.datasets.columbus_shapefile())
+
+
+def painted(ax, frame):
+    """The value that colours each of the map's rows, found by a corner of its outline."""
+    patches = ax.collections[0]
+    outlines = [frozenset(map(tuple, path.vertices)) for path in patches.get_paths()]
+    colours = dict(zip(outlines, patches.get_array(), strict=True))
+    return [colours.get(frozenset(shape.exterior.coords), np.nan) for shape in frame.geometry]
+
+
+@pytest.mark.parametrize("linked_by", ["geometry", "id", "index"])
+def test_each_area_gets_its_own_value_in_any_order(ax, frame, linked_by):
+    W = es.coordinates.contiguity(frame)
+    data = frame.assign(INC=frame["INC"].where(frame.index != 6)).sort_values("HOVAL")
+    shown, options = data[::-1].reset_index(drop=True), {"missing": "drop"}
+    if linked_by == "id":
+        W, options["id"] = es.datasets.columbus()[1], "POLYID"
+    elif linked_by == "index":
+        W, data = es.Weights(W.to_sparse()), data.sort_index()
+    result = es.fit("CRIME ~ INC", data, W, **options)
+    if linked_by == "index":
+        with pytest.raises(es.InputError, match="index does not lead to the rows"):
+            plots.unit_map(result, shown, ax=ax)
+        shown = data[::-1]
+    for arguments, values in (
+        ((), result.residuals),
+        (("fitted",), result.predict()),
+        (("emitted", "INC"), result.unit_impacts("INC")["emitted"]),
+    ):
+        ax = plots.unit_map(result, shown, *arguments, ax=Figure().subplots())
+        assert_allclose(painted(ax, frame), values.reindex(frame.index))
+        assert ax.collections[1].get_hatch()
+
+
+def test_a_map_of_a_panel_shows_one_period(ax, frame):
+    later = frame.assign(year=2, CRIME=frame["CRIME"] + frame["OPEN"])[1:]
+    panel = pd.concat([frame.assign(year=1), later], ignore_index=True).sort_values("CRIME")
+    for W in (es.coordinates.contiguity(panel, id="POLYID"), es.datasets.columbus()[1]):
+        result = es.fit("CRIME ~ INC", panel, W, id="POLYID", time="year")
+        ax = plots.unit_map(result, panel, period=2, ax=Figure().subplots())
+        assert_allclose(painted(ax, frame), [np.nan, *result.residuals.sort_index()[49:]])
+    with pytest.raises(es.InputError, match="period=, one of '1', '2'"):
+        plots.unit_map(result, frame, ax=ax)
+
+
+def test_equal_impacts_get_one_colour(ax, frame):
+    result = es.fit("CRIME ~ INC", frame, es.coordinates.contiguity(frame))
+    patches = plots.unit_map(result, frame, "received", "INC", ax=ax).collections[0]
+    assert np.ptp(patches.norm(patches.get_array())) < 1e-6
+
+
+def test_the_links_join_the_right_centroids(ax, frame):
+    W = es.coordinates.nearest_neighbours(frame, 3)
+    plots.link_map(W, frame.sort_values("INC").reset_index(drop=True), ax=ax)
+    place = {point.coords[0]: i for i, point in enumerate(frame.centroid)}
+    drawn = np.zeros((49, 49), bool)
+    for lines, both_ways in zip(ax.collections[1:], (True, False), strict=True):
+        for i, j in ([place[tuple(end)] for end in line] for line in lines.get_segments()):
+            drawn[i, j], drawn[j, i] = True, both_ways
+    assert (drawn == (W.to_dense() > 0)).all()
+
+
+def test_the_slope_of_morans_scatter_is_his_statistic(ax):
+    data, W = es.datasets.columbus()
+    plots.moran_scatter(es.fit("CRIME ~ INC + HOVAL", data, W, model="ols"), ax=ax)
+    x, y = curve(ax, "Moran's I")
+    test = es.moran_test(data["CRIME"], data[["INC", "HOVAL"]].assign(one=1), W)
+    assert_allclose(
+        [*np.diff(y) / np.diff(x), np.polyfit(*ax.lines[0].get_data(), 1)[0]], test.statistic
+    )

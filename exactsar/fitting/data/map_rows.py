@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from exactsar.fitting.data.keys import Key, Match, distinct_ids, match_exactly
 from exactsar.io.shapes import geometry_of
 from exactsar.weights.map_links import MapLinks, marks_of
 
-_ADVICE = "Build the weights from these rows, or give both them and the fit a column of ids (id=)."
+_ADVICE = "Build the weights from these rows, or keep the map's geometry or index with them."
 
 
 def one_row_each(frame: pd.DataFrame, id: Hashable) -> pd.DataFrame:
@@ -60,6 +60,12 @@ def match_map(
             InputWarning,
         )
     return match
+
+
+def require_order_of_map(named: Mapping[str, Array], match: Match) -> None:
+    """For y and X given apart, whose names may still be those of the map's columns."""
+    if isinstance(match.weights, MapLinks) and match.column is None:
+        _is_confirmed(marks_of(pd.DataFrame(named)), match.weights, match)
 
 
 def _is_confirmed(marks: dict[Hashable, Array], weights: MapLinks, match: Match) -> bool:
