@@ -52,7 +52,7 @@ def read_map(source: Source, encoding: str | None, layer: str | None) -> pd.Data
             frame = _geopackage(geopandas, source, encoding, layer)
         else:
             _chosen(source, [Path(source.name).stem], layer)
-            frame = geopandas.read_file(io.BytesIO(_geojson(source, encoding)))
+            frame = _geojson(geopandas, source, encoding)
     for remark in remarks:
         if issubclass(remark.category, UserWarning | RuntimeWarning):
             source.warn(None, str(remark.message).removeprefix(f"{source.name}: "))
@@ -84,14 +84,23 @@ def _geopackage(
     return geopandas.read_file(path, layer=_chosen(source, layers, layer))
 
 
-def _geojson(source: Source, encoding: str | None) -> bytes:
+def _geojson(geopandas: ModuleType, source: Source, encoding: str | None) -> pd.DataFrame:
     try:
         content = json.loads(source.text(encoding))
     except json.JSONDecodeError as error:
         raise source.error(error.lineno, f"this is not JSON ({error.msg}). {_DAMAGED}") from None
-    if not isinstance(content, dict) or content.get("type") != "FeatureCollection":
+    features = content.get("features") if isinstance(content, dict) else None
+    if not isinstance(features, list) or content.get("type") != "FeatureCollection":
         raise source.error(None, "this is not a GeoJSON FeatureCollection. Export the map as one.")
-    return json.dumps(content, ensure_ascii=False).encode()
+    # GDAL skips the features and the geometry that it does not understand.
+    for number, feature in enumerate(features, 1):
+        if not isinstance(feature, dict) or feature.get("type") != "Feature":
+            raise source.error(None, f'feature {number} lacks "type": "Feature". Correct it.')
+    frame = geopandas.read_file(io.BytesIO(json.dumps(content, ensure_ascii=False).encode()))
+    for number, (feature, shape) in enumerate(zip(features, frame.geometry, strict=True), 1):
+        if shape is None and feature.get("geometry"):
+            raise source.error(None, f"the geometry of feature {number} is not valid. Correct it.")
+    return frame
 
 
 def _shapefile(

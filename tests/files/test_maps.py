@@ -114,6 +114,12 @@ def test_names_survive_a_lost_statement_of_the_encoding(tmp_path):
     assert es.read_data(path.with_suffix(".geojson"))["name"][0] == "Besançon"
 
 
+@pytest.mark.parametrize(("old", "new"), [('"Feature"', '"feature"'), ("[[[1.0", '[[["1.0"')])
+def test_no_feature_of_a_geojson_is_skipped(saved, old, new):
+    with pytest.raises(es.InputError, match="feature 1 "):
+        es.read_data(saved("a.geojson", squares().to_json().replace(old, new, 1)))
+
+
 def test_without_the_extra_the_error_names_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "geopandas", None)
     with pytest.raises(ImportError, match="`geo` extra") as caught:
@@ -155,7 +161,7 @@ def test_the_map_meets_its_own_units_however_it_is_sorted(frame, id):
     with pytest.raises(es.InputError, match="another order than in the map"):
         lam(renumbered[["CRIME", "INC", "HOVAL"]], W)
     with pytest.raises(es.InputError, match="another order than in the map"):
-        lam(renumbered.drop(columns="POLYID").set_geometry(renumbered.scale(2, 2)), W)
+        lam(renumbered[["CRIME", "INC", "HOVAL"]].set_geometry(renumbered.scale(2, 2)), W)
 
 
 def test_rows_that_nothing_vouches_for_get_a_warning(frame):
