@@ -19,6 +19,7 @@ from exactsar.fitting.data.design import Design, Origin
 from exactsar.fitting.data.formula import Terms
 from exactsar.fitting.data.islands import Islands, island_dummies
 from exactsar.fitting.data.keys import Match
+from exactsar.fitting.data.map_rows import require_order_of_map
 from exactsar.fitting.data.units import Units
 from exactsar.linalg.span import Effect
 from exactsar.weights.foreign import WeightsLike, all_links, is_several
@@ -137,6 +138,9 @@ def design_from_arrays(
     else:
         match = matching.match_rows if read.labelled else matching.match_array
         matches = [match(frame, W) for W in listed]
+        named = {read.outcome: read.y, **dict(zip(read.names, read.X.T, strict=True))}
+        for found in matches:
+            require_order_of_map(named, found)
     needed = {**read.columns_with_gaps(), **extras.others(read.index)}
     units = Units.of(matches, needed, missing, islands)
     given = _Given(*read.complete(units.kept), read.outcome, read.names, is_several(weights))
