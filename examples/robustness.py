@@ -1,9 +1,13 @@
-"""Coverage of the exact and Wald 95% intervals when the errors are not Gaussian.
+"""Coverage of the exact, Wald and sign-flip 95% intervals for other errors than Gaussian ones.
 
-Only the first two kinds of error are ones for which the exact interval is exact.
+Only the first two kinds of error are ones for which the exact interval is exact. The second
+table has the sign-flip interval, which allows unequal variances, and the test for them.
 """
 
+import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +16,8 @@ from _shared import arguments, columbus, pool
 import exactsar as es
 
 LAM = 0.4
+# Fewer draws of signs than by default, for speed. The test's level is the same.
+FLIPS = 399
 
 
 def designs() -> dict[str, dict[str, Any]]:
@@ -47,6 +53,37 @@ def samplers(design: dict[str, Any]) -> dict[str, Callable[..., Any]]:
     }
 
 
+def sign_flips(design: dict[str, Any], errors: Any, seed: int) -> list[float]:
+    """Whether the interval covers λ, its width, and whether the test for unequal variances rejects.
+
+    Each draw has its own signs. An ordinary fit gives the same interval as a robust one.
+    """
+    W, X, model = design["weights"], design["X"], design.get("model", "lag")
+    S = np.eye(W.n) - LAM * W.to_dense()
+    mean, shocks = X @ design["beta"], design.get("sigma", 1) * errors
+    y = mean + np.linalg.solve(S, shocks) if model == "error" else np.linalg.solve(S, mean + shocks)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", es.ExactSarWarning)
+        fit = es.fit_arrays(y, X, W, model=model)
+        interval = fit.robust_interval(seed=seed, draws=FLIPS)
+    return [LAM in interval, interval.high - interval.low, fit.variance_test().pvalue < 0.05]
+
+
+def sign_flip_table(draws: int, executor: Executor | None) -> None:
+    each = partial(executor.map, chunksize=50) if executor else map
+    for title, design in designs().items():
+        heads = f"{'Errors':<32}{'sign-flip':>12}{'median width':>14}{'test rejects':>17}"
+        print(f"\n{title}, {draws:,} draws a row\n{heads}")
+        for seed, (name, errors) in enumerate(samplers(design).items(), 1):
+            if name.startswith(("Gaussian", "Variance")):
+                drawn = errors(np.random.default_rng(seed), (draws, design["weights"].n))
+                rows = each(partial(sign_flips, design), drawn, range(draws))
+                covers, widths, rejects = np.transpose(list(rows))
+                error = 100 * covers.std() / np.sqrt(draws)
+                rest = f"{np.median(widths):14.3f}{rejects.mean():17.1%}"
+                print(f"{name:<30}{covers.mean():8.1%} ({error:.1f}){rest}", flush=True)
+
+
 def main() -> None:
     args = arguments(__doc__)
     draws = 15 if args.quick else 2000
@@ -63,6 +100,7 @@ def main() -> None:
                     for c in (study.exact, study.wald)
                 )
                 print(f"{name:<30}{rates}{study.bias:9.3f} ({study.bias_se:.3f})", flush=True)
+        sign_flip_table(4 if args.quick else 1500, executor)
 
 
 if __name__ == "__main__":
