@@ -10,7 +10,7 @@ from exactsar.fitting import variances
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.nested import ChiSquareTest
 from exactsar.inference.exact import Interval
-from exactsar.inference.sign_flip import FLIPS, RobustTest
+from exactsar.inference.sign_flip import FLIPS, RobustTest, fewest_draws
 from exactsar.io.tabular import pvalue_text
 
 # The test for unequal variances rejects at this size, whatever the intervals' level.
@@ -32,11 +32,11 @@ class VarianceReport:
 
     @cached_property
     def sign_flip(self) -> tuple[Interval, RobustTest] | None:
-        fit, seed = self._fit, self._seed
+        fit, seed, draws = self._fit, self._seed, max(FLIPS, fewest_draws(self._level))
         if not fit.estimator.is_robust:
             return None
-        interval = variances.robust_interval(fit, self._level, FLIPS, seed)
-        return interval, variances.robust_test(fit, 0.0, "two-sided", FLIPS, seed)
+        interval = variances.robust_interval(fit, self._level, draws, seed)
+        return interval, variances.robust_test(fit, 0.0, "two-sided", draws, seed)
 
     def notes(self) -> Iterator[str]:
         if self.sign_flip:

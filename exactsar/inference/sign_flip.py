@@ -33,6 +33,8 @@ _TIED = 1e-10
 _TOLERANCE = 1e-4
 # An end of the interval needs this many draws beyond it.
 _FEWEST_BEYOND = 4
+# A count of draws this near a whole number is that number.
+_ROUNDING = 1e-6
 _EXACT = (
     "With no regressors, the sign-flip test is exact for independent errors that are symmetric "
     "about zero, whatever their variances."
@@ -108,12 +110,12 @@ class SignFlips:
 
     def beyond(self, level: float) -> int:
         """How many draws, the data among them, each tail of the test at this level holds."""
-        count = math.floor((1 - level) / 2 * (self._draws + 1) + _TIED)
+        count = math.floor((1 - level) / 2 * (self._draws + 1) + _ROUNDING)
         if count < _FEWEST_BEYOND:
             raise InputError(
                 f"{self._draws:,} draws cannot place the ends of an interval at level {level:g}. "
                 "Use a lower level, or robust_interval() with "
-                f"draws={math.ceil(2 * _FEWEST_BEYOND / (1 - level))} or more."
+                f"draws={fewest_draws(level)} or more."
             )
         return count
 
@@ -160,6 +162,10 @@ class SignFlips:
                 return float(lams[0]), abs(float(doubt * math.sqrt(beyond) / reach / slope))
             last = place
         return score.space[direction > 0], 0.0
+
+
+def fewest_draws(level: float) -> int:
+    return math.ceil((_FEWEST_BEYOND - _ROUNDING / 2) * 2 / (1 - level)) - 1
 
 
 def _studentised(form: Form, linear: Array, errors: Array) -> Array:
