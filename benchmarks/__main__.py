@@ -15,6 +15,7 @@ NAMES = [
     "derive",
     "growth",
     "panels",
+    "robust",
     "cholesky",
 ]
 

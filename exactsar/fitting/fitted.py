@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from scipy.special import ndtr, ndtri
 
 from exactsar.base.checks import finite, probability
@@ -89,11 +90,16 @@ class Fitted:
     def profile_loglik(self, lam: Array) -> Array:
         return self.likelihood.profile_loglik(lam) - self._log_jacobian
 
-    @property
+    @cached_property
     def _log_jacobian(self) -> float:
         """Of dividing y by `scales`, on the dimensions that are left."""
-        variances = self.design.variances
-        return 0.0 if variances is None else self.likelihood.n * np.log(variances).mean() / 2
+        if self.design.variances is None:
+            return 0.0
+        space, scale = self.sample.space, sp.diags_array(self.scales)
+        removed = space.effects
+        if self.sample.centres_on_X:
+            removed = removed.extended(np.linalg.qr(space.project(self.sample.X))[0])
+        return float(np.log(self.scales).sum()) - removed.image(scale.dot).log_volume
 
     @cached_property
     def labels(self) -> list[str]:

@@ -181,8 +181,9 @@ def _assumptions(report: Report) -> Section:
     yield from fit.covariance_notes
     yield from fit.notes
     if isinstance(report.exact, _Exact):
+        spread = "equal variance" if fit.design.variances is None else "those variances"
         yield (
-            "Exact results assume Gaussian errors of equal variance, or a scale mixture of them, "
+            f"Exact results assume Gaussian errors of {spread}, or a scale mixture of them, "
             "and fixed W and X. Standard errors and Wald's results hold in large samples only."
         )
 

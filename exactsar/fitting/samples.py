@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.errors import InputWarning, listing, warn
+from exactsar.base.types import Array
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.options import Options
 from exactsar.linalg.copies import similar
-from exactsar.linalg.span import as_columns
+from exactsar.linalg.span import Effect, as_columns, is_constant_within
 from exactsar.qml import regressors
 from exactsar.qml.estimators import ESTIMATORS
 from exactsar.qml.likelihood import Sample
@@ -32,7 +33,7 @@ def sample_of(
     if design.variances is not None:
         scales = np.sqrt(design.variances)
         y, X, weights = y / scales, X / scales[:, None], [similar(W, scales) for W in weights]
-        effects = [sp.csc_array(sp.diags_array(1 / scales) @ as_columns([e])) for e in effects]
+        effects = [_divided(effect, scales) for effect in effects]
     space = space_for(weights, effects, options.elimination, dense=dense)
     chosen = regressors.choose(X, design.names, options.lagged, space, constants)
     estimator = ESTIMATORS[options.estimator]
@@ -40,11 +41,15 @@ def sample_of(
     sample = Sample(y, X, chosen.names, weights, space, estimator.centres_on_X)
     notes = [*_on_absorbing(design, space), *chosen.notes, *filter(None, [estimator.note])]
     if design.variances is not None:
-        notes.append(
-            "The errors' variances are taken as σ² times those given. Exact results assume that, "
-            "in place of equal variances."
-        )
+        notes.append("The errors' variances are taken as σ² times those given.")
     return chosen, sample, notes
+
+
+def _divided(effect: Effect, scales: Array) -> Effect:
+    """Groups that each have one variance stay groups, which keeps their cheap routes open."""
+    if isinstance(effect, np.ndarray) and is_constant_within(scales, effect):
+        return effect
+    return sp.csc_array(sp.diags_array(1 / scales) @ as_columns([effect]))
 
 
 def _on_absorbing(design: Design, space: Space) -> Iterator[str]:

@@ -12,7 +12,7 @@ from exactsar.base.types import Array, Range
 from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.solve import Inverse, Lagging
-from exactsar.linalg.span import by_copy
+from exactsar.linalg.span import by_copy, is_constant_within
 from exactsar.linalg.spectrum import Spectrum
 
 
@@ -115,6 +115,8 @@ class _Similar(Operator):
 
 def similar(W: Operator, scales: Array) -> Operator:
     """The weights of y/scales, if those of y are W."""
+    if is_constant_within(scales, W.components):
+        return W
     by_period = scales.reshape(W.copies, -1)
     if W.copies > 1 and np.all(by_period == by_period[0]):
         return Copies(_Similar(W.one, by_period[0]), W.copies)

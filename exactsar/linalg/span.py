@@ -190,6 +190,12 @@ def as_columns(effects: Sequence[Effect]) -> sp.csc_array:
     return sp.csc_array(columns @ sp.diags_array(_squared_lengths(columns) ** -0.5))
 
 
+def is_constant_within(values: Array, groups: Array) -> bool:
+    seen = np.empty(groups.max() + 1, dtype=values.dtype)
+    seen[groups] = values
+    return bool(np.array_equal(seen[groups], values))
+
+
 def shared_label(columns: sp.csc_array, labels: Array) -> Array:
     """For each column, the label of all the rows in which it is not zero, or −1 if they differ."""
     own, starts = labels[columns.indices], columns.indptr[:-1]

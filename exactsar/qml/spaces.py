@@ -22,7 +22,7 @@ from exactsar.linalg import routes
 from exactsar.linalg.copies import Copies
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.reduction import Reduction
-from exactsar.linalg.span import Effect, Level, Span, as_columns
+from exactsar.linalg.span import Effect, Level, Span, as_columns, is_constant_within
 from exactsar.qml.filter import Filter, JointFilter, SpectralFilter
 from exactsar.qml.invariant import invariant_span
 from exactsar.qml.panel_layout import Layout
@@ -131,11 +131,11 @@ class WithinGroups(Space):
         """None unless one of the effects is that of the groups."""
         blocks, count = family.blocks, len(family.block_sizes)
         labels = [effect for effect in effects if isinstance(effect, np.ndarray)]
-        own = [g for g in labels if g.max() + 1 == count and _is_constant_within(g, blocks)]
+        own = [g for g in labels if g.max() + 1 == count and is_constant_within(g, blocks)]
         if not own:
             return None
         # Effects of unions of groups add nothing to the groups' own.
-        spanned = [id(groups) for groups in labels if _is_constant_within(groups, blocks)]
+        spanned = [id(groups) for groups in labels if is_constant_within(groups, blocks)]
         others = [effect for effect in effects if id(effect) not in spanned]
         return cls(family, as_columns(others) if others else sp.csc_array((family.n, 0)))
 
@@ -197,12 +197,6 @@ def _beside(kept: Array, columns: Array) -> Array:
 
 def _spectral(reduction: Reduction, kept: int, rounding: float) -> tuple[Filter, Array]:
     return SpectralFilter(reduction, kept, rounding), reduction.columns[:, kept:]
-
-
-def _is_constant_within(codes: Array, groups: Array) -> bool:
-    seen = np.empty(groups.max() + 1, dtype=codes.dtype)
-    seen[groups] = codes
-    return bool(np.array_equal(seen[groups], codes))
 
 
 def _require_room(n: int, matrices: int, what: str) -> None:

@@ -28,6 +28,8 @@ from exactsar.weights.panel_links import PanelLinks
 
 Missing: TypeAlias = Literal["raise", "drop"]
 SeveralWeights: TypeAlias = WeightsLike | Sequence[WeightsLike]
+# Beyond this ratio, the rows with the least variance leave the others too few digits.
+_WIDEST_VARIANCES = 1e16
 _COLUMNS = "absorb_columns"
 
 
@@ -258,6 +260,14 @@ def _variances(given: Hashable | ArrayLike | None, frame: pd.DataFrame) -> pd.Se
         raise InputError(
             f"The variances in {values.name!r} must be positive and finite, but are not in "
             f"{columns.name_rows(frame.index, bad)}. Correct them."
+        )
+    logs = np.log(values.astype(float))
+    if logs.max() - logs.min() > np.log(_WIDEST_VARIANCES):
+        gaps = (logs - logs.median()).abs()
+        raise InputError(
+            f"The variances in {values.name!r} differ by a factor of over {_WIDEST_VARIANCES:g}, "
+            "which double precision cannot weigh. Correct the furthest from the rest, in "
+            f"{columns.name_rows(frame.index, np.asarray(gaps == gaps.max()))}."
         )
     return values
 
