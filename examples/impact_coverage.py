@@ -14,7 +14,7 @@ import exactsar as es
 
 METHODS = ["calibrated", "guaranteed", "wald"]
 MODELS, LAMS = ["lag", "durbin", "error"], [0, 0.4, 0.8]
-DRAWS = {"Columbus": 350, "Eire": 350, "Groups": 300, "Panel": 250, "Baltimore": 150}
+DRAWS = {"Columbus": 200, "Eire": 200, "Groups": 200, "Panel": 150, "Baltimore": 100}
 REAL = {
     "Columbus": ("CRIME", "INC", "HOVAL"),
     "Eire": ("OWNCONS", "ROADACC"),

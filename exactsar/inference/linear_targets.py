@@ -126,7 +126,7 @@ class Targets:
         # m varies within a cell, and can do so by more than s.
         s[1:-1] = np.hypot(s[1:-1], np.diff(self._at(t)[0], axis=0) / math.sqrt(12))
         tail = (1 - level) / 2
-        kept = mass > _SLIGHT * tail
+        kept = mass >= min(_SLIGHT * tail, mass[1:-1].max())
         both = np.hstack([m, -m])[kept], np.hstack([s, s])[kept]
         low, high = np.split(_quantile(mass[kept], *both, self._df, tail), 2)
         # Mass beyond a grid that stops short could lie on either side of zero.
@@ -183,17 +183,17 @@ def _quantile(mass: Array, m: Array, s: Array, df: int, tail: float) -> Array:
     It is Newton's method on the normal score, in y = asinh((ψ − middle)/scale), kept in a bracket.
     scipy's bracketing solvers need three times the evaluations, which are most of the cost.
     """
-    goal, cumulative = float(ndtri(tail)), np.cumsum(mass)
-    shares = cumulative[-1] * np.array([tail, 0.5, 1 - tail])
-    left, centre, right = np.minimum(np.searchsorted(cumulative, shares), len(mass) - 1)
-    is_finite = s < math.sqrt(_POLE)
-    middle, error = (np.where(is_finite, part, 0)[centre] for part in (m, s))
-    drift = np.where(is_finite[[left, right]], middle - m[[left, right]], 0).max(axis=0)
-    scale = np.hypot(error * stdtrit(df, tail), np.maximum(drift, 0))
+    goal, is_finite = float(ndtri(tail)), s < math.sqrt(_POLE)
+    # The first guess is from the places that hold no pole.
+    places = np.flatnonzero(is_finite.all(axis=1))
+    shares = mass[places].sum() * np.array([tail, 0.5, 1 - tail])
+    typical = places[np.searchsorted(np.cumsum(mass[places])[:-1], shares)]
+    middle = m[typical[1]]
+    scale = np.hypot(s[typical[1]] * stdtrit(df, min(tail, 0.25)), middle - m[typical].min(axis=0))
     at_pole = np.zeros_like(m)
     at_pole[~is_finite] = stdtr(df, -m[~is_finite] / s[~is_finite])
     found = np.where(mass @ at_pole >= tail, -np.inf, np.inf)
-    active = np.flatnonzero((found > 0) & (mass @ (at_pole + is_finite) > tail) & (scale > 0))
+    active = np.flatnonzero((found > 0) & (mass @ (at_pole + is_finite) > tail))
     y = np.full(len(found), math.asinh(-1))
     low, high = np.full((2, len(found)), [[-50.0], [50.0]])
     for _ in range(_MOST_STEPS):

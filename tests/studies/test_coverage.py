@@ -84,3 +84,21 @@ def test_draws_that_fail_are_counted_and_reported(monkeypatch):
 def test_bad_input_names_the_cause(options, cause):
     with pytest.raises(es.InputError, match=cause):
         es.coverage_study(**{"weights": W, "lam": 0.4, "draws": 4} | options)
+
+
+@pytest.mark.parametrize("model", ["lag", "durbin", "error"])
+def test_intervals_are_judged_against_the_true_impacts(model):
+    """With next to no noise the intervals are tiny, so they miss any value but the true one."""
+    gamma = [0.5, 2] if model == "durbin" else None
+    options = {"sigma": 1e-4, "model": model, "gamma": gamma, "exact": None, "level": 0.999}
+    study = es.coverage_study(W, 0.4, **DESIGN, **options, draws=4, intervals="guaranteed")
+    assert (study.intervals["rate"] == 1).all()
+    assert study.intervals.loc[("x1, total", "guaranteed"), "width"] < 0.01
+    assert "x1, direct guaranteed" in " ".join(str(study).split())
+
+
+def test_intervals_need_a_known_method_and_regressors():
+    with pytest.raises(es.InputError, match="calibrated"):
+        es.coverage_study(W, 0.4, **DESIGN, intervals=["exact"])
+    with pytest.raises(es.InputError, match="needs X"):
+        es.coverage_study(W, 0.4, intervals="wald")
