@@ -35,6 +35,7 @@ PANEL = (5.2, 3.7)
 FINE_POINTS = 400
 # The share of a range that is left out at an open end.
 _GAP = 1e-3
+_BESIDE: Style = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
@@ -52,10 +53,11 @@ def check_axes(ax: object) -> None:
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
 
 
-def check_result(result: object, ax: object) -> None:
+def check_result(result: object, ax: object) -> FitResult:
     if not isinstance(result, FitResult):
         raise InputError(f"This draws a result of fit(), not {type(result).__name__}.")
     check_axes(ax)
+    return result
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -65,7 +67,12 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def finish(
-    ax: Axes, x: str, y: str, title: str, *, legend: Literal["best", "upper left"] = "best"
+    ax: Axes,
+    x: str,
+    y: str,
+    title: str,
+    *,
+    legend: Literal["best", "upper left", "beside"] = "best",
 ) -> Axes:
     ax.set(xlabel=x, ylabel=y)
     # A title can hold a user's name, in which $ and \ are just characters.
@@ -73,7 +80,8 @@ def finish(
     ax.spines[["top", "right"]].set_visible(False)
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
-        ax.legend(entries.values(), entries, frameon=False, fontsize="small", loc=legend)
+        place = _BESIDE if legend == "beside" else {"loc": legend}
+        ax.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
     return ax
 
 

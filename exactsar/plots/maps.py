@@ -108,10 +108,7 @@ def link_map(
     if (alone := W.operator.neighbour_counts == 0).any():
         ax.plot(*points[alone].T, "X", color="black", label="Island")
     ax.set_axis_off()
-    canvas.finish(ax, "", "", W.describe())
-    if ax.get_legend():
-        ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper left", bbox_to_anchor=(0, 0))
-    return ax
+    return canvas.finish(ax, "", "", W.describe(), legend="beside")
 
 
 def _outline(n: int) -> canvas.Style:

@@ -169,3 +169,25 @@ def test_the_slope_of_morans_scatter_is_his_statistic(ax):
     assert_allclose(
         [*np.diff(y) / np.diff(x), np.polyfit(*ax.lines[0].get_data(), 1)[0]], test.statistic
     )
+
+
+@pytest.mark.parametrize("show", ["coefficients", "impacts"])
+def test_each_bar_is_its_models_interval(ax, show):
+    fits = {model: fit_dataset("columbus", model) for model in ("lag", "durbin")}
+    plots.intervals(fits, show, level=0.9, method="wald", ax=ax)
+    labels = [tick.get_text() for tick in ax.get_yticklabels()]
+    for fit, bars in zip(fits.values(), ax.collections, strict=True):
+        table = (fit.impact_intervals if show == "impacts" else fit.intervals)(0.9, "wald")
+        drawn = {labels[round(bar[0, 1])]: bar[:, 0] for bar in bars.get_segments() if len(bar)}
+        for row, ends in table[["low", "high"]].drop("Intercept", errors="ignore").iterrows():
+            assert_allclose(drawn.pop(", ".join(row) if show == "impacts" else row), ends)
+        assert not drawn
+
+
+def test_an_unbounded_interval_ends_in_an_arrow(ax):
+    result = fit_dataset("eire", "lag")
+    plots.intervals(result, "impacts", method="guaranteed", ax=ax)
+    unbounded = np.isinf(result.impact_intervals(method="guaranteed")["high"])
+    arrows = next(line for line in ax.lines if line.get_marker() == ">")
+    assert unbounded.any()
+    assert list(arrows.get_ydata()) == list(np.flatnonzero(unbounded))
