@@ -65,9 +65,10 @@ def intervals(
         ax.hlines(heights, low, high, color=colour, linewidth=1.8)
         ax.plot(table["estimate"], heights, marker, color=colour, markersize=4.5, label=name)
         for end, edge, arrow in (("low", left, "<"), ("high", right, ">")):
-            unbounded = heights[np.isinf(table[end])]
-            ax.plot(np.full(len(unbounded), edge), unbounded, arrow, color=colour, clip_on=False)
+            if (cut := heights[np.isinf(table[end])]).size:
+                ax.plot(np.full(len(cut), edge), cut, arrow, color=colour, clip_on=False)
     ax.axvline(0, **canvas.GUIDE)
+    ax.locator_params("x", nbins=6)
     labels = [", ".join(row) if of_impacts else row for row in rows]
     ax.set_yticks(range(len(rows)), labels, parse_math=False)
     ax.set(xlim=(left, right), ylim=(len(rows) - 0.5, -0.5))
