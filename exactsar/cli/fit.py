@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 from functools import partial
 
 from exactsar.base import checks
@@ -12,6 +13,7 @@ from exactsar.fitting.data.islands import ISLAND_CHOICES
 from exactsar.fitting.fitters import fit
 from exactsar.fitting.intervals import BY, METHODS, By
 from exactsar.fitting.result import FitResult
+from exactsar.io.records import json_text
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
 from exactsar.qml.covariance import COVARIANCES
@@ -57,6 +59,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="column",
         help="impacts of each column, or of each variable through all its terms (default: column)",
     )
+    add(
+        "--robust-test",
+        metavar="LAMBDA",
+        help="add the sign-flip test of this value and its interval",
+    )
+    add("--robust-seed", metavar="N", help="of the signs for --robust-test (default: 0)")
     add("--plot", metavar="FILE", help="draw the p-values and the likelihood: .png, .pdf or .svg")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON object")
@@ -69,6 +77,12 @@ def run(args: argparse.Namespace) -> None:
     level = checks.probability("--level", args.level)
     if args.plot is not None:
         _check_plot(args)
+    if args.robust_test is None and args.robust_seed is not None:
+        raise InputError("--robust-seed goes with --robust-test. Give both, or neither.")
+    if args.robust_test is not None and (args.latex or args.csv):
+        raise InputError(
+            "--robust-test adds to the summary or to --json. Leave out --latex or --csv."
+        )
     data, weights = inputs.load(args)
     result = fit(
         args.formula,
@@ -90,11 +104,27 @@ def run(args: argparse.Namespace) -> None:
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
     show = result.to_csv if args.csv else show
-    print(show(level, method=args.intervals, by=args.by).removesuffix("\n"))
+    text = show(level, method=args.intervals, by=args.by).removesuffix("\n")
+    print(text if args.robust_test is None else _with_sign_flips(text, result, level, args))
     if args.impacts:
         print(f"\nAverage impacts\n{Text(_impacts(result, args.by))}", end="")
     if args.plot is not None:
         _plot(args.plot, result, level)
+
+
+def _with_sign_flips(text: str, result: FitResult, level: float, args: argparse.Namespace) -> str:
+    seed = checks.whole_number("--robust-seed", args.robust_seed or 0, 0)
+    test = result.robust_test(checks.number("--robust-test", args.robust_test), seed=seed)
+    interval = result.robust_interval(level, seed)
+    if args.json:
+        added = {"robust_test": {**vars(test), "seed": seed, "interval": vars(interval)}}
+        return json_text(json.loads(text) | added).removesuffix("\n")
+    return (
+        f"{text}\n\nSign flips, with seed {seed} and simulation errors in brackets\n"
+        f"λ = {test.lam0:g}: p = {test.pvalue:.3g} [{test.standard_error:.2g}]\n"
+        f"{100 * level:.6g}% interval: ({interval.low:.4g}, {interval.high:.4g}) "
+        f"[{interval.standard_error:.2g}]\n{interval.note}"
+    )
 
 
 def _impacts(result: FitResult, by: By) -> Tabular:

@@ -143,6 +143,7 @@ def test_standard_errors_match_the_spread_under_unequal_variances(model):
         es.FitResult.intervals,
         es.FitResult.impact_intervals,
         es.bootstrap,
+        lambda result: result.exact_test(digits=20),
     ],
 )
 def test_results_that_need_equal_variances_are_refused(robust, call):
@@ -188,6 +189,9 @@ def test_the_summary_and_pickles_keep_it_robust(robust):
 def test_the_command_line_gives_the_interval(robust, capsys):
     files = es.datasets.columbus_shapefile().with_suffix
     inputs = [str(files(".csv")), "--weights", str(files(".gal")), "--formula", FORMULA]
-    main(["fit", *inputs, "--estimator", "robust", "--json"])
+    main(
+        ["fit", *inputs, "--estimator", "robust", "--json", "--robust-test=0.3", "--robust-seed=2"]
+    )
     record = json.loads(capsys.readouterr().out)
+    assert record["robust_test"]["pvalue"] == robust.robust_test(0.3, seed=2).pvalue
     assert record["exact"] is None and record["robust"]["low"] == robust.robust_interval().low
