@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -70,12 +71,15 @@ def _depth() -> float:
 class ProvedIntegrals:
     """E (X − c)^k = (m − c)^k + ∫ k(z − c)^(k−1) [sf(z) above m, −cdf(z) below] dz.
 
-    `edges` are the ends of the support with the breakpoints between them, and m is the last of
-    them below `middle`. An instance serves one precision, and keeps the tails for all orders.
+    The edges are the `ends` of the support and the `kinks` between them, and m is the last edge
+    below `middle`. An instance serves one precision, and keeps the tails for all orders.
     """
 
-    def __init__(self, tail: Tail, edges: Sequence[arb], middle: float, strip: Strip) -> None:
-        self._edges = edges
+    def __init__(
+        self, tail: Tail, ends: tuple[arb, arb], kinks: Sequence[arb], middle: float, strip: Strip
+    ) -> None:
+        start, stop = (reduce(arb.union, filter(end.overlaps, kinks), end) for end in ends)
+        edges = self._edges = [start, *(z for z in kinks if start < z < stop), stop]
         first = max(0, sum(edge.mid() < middle for edge in edges[:-1]) - 1)
         self._pivot = edges[first].mid()
         self._stretches = [
