@@ -177,7 +177,7 @@ def test_moments_of_balanced_groups_from_the_beta_law():
         expected = [moment(1), moment(2) - moment(1) ** 2, moment(3)]
     ours = [law.mean(), law.var(), law.moment(3)]
     assert [text(value, 25) for value in ours] == [text(value, 25) for value in expected]
-    assert not law.enclosure("mean").proved
+    assert law.enclosure("mean").proved
 
 
 def test_moments_across_breakpoints():
