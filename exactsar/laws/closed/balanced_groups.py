@@ -208,6 +208,7 @@ class EstimatorFormula(_RatioFormula):
         super().__init__(design, design.theta(truth))
         self.rule, self.truth, self.title, self.limits = rule, truth, title, design.space
         phi = rule.phi if isinstance(rule, Scaled) else None
+        self.spectral_dimension = None if phi is None else design.between + design.within
         are_pairs = design.m == 2 and design.between == design.within
         self.is_median_unbiased = phi == "median" or (are_pairs and phi == 1)
         self.is_symmetric = are_pairs and self.is_median_unbiased and truth == 0

@@ -43,6 +43,8 @@ class Formula(EstimatorEngine):
     is_symmetric = False
     # The moments below this order exist.
     moments_below: float = math.inf
+    # The degrees of freedom, if the event is that of Theorem 2 with its coefficients rescaled.
+    spectral_dimension: int | None = None
 
     def __reduce__(self) -> Call:
         names = signature(type(self)).parameters
@@ -149,6 +151,9 @@ class _FormulaBalls(EstimatorBalls):
 
     def breakpoint_balls(self) -> list[arb]:
         return [arb(z) for z in self.doubles.corners]
+
+    def spectral_dimension(self) -> int | None:
+        return self.doubles.spectral_dimension
 
     def tail_cost(self, middle: float, spread: float) -> float:
         return work(_TAIL_WORK)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
-from flint import arb, ctx
+from flint import acb, arb, ctx
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotSinglePeakedError
@@ -173,6 +173,10 @@ class FormBalls(EstimatorBalls):
     def _bulk(self) -> tuple[float, float]:
         low, middle, high = self.doubles.at("ppf", BULK_QUANTILES)
         return float(middle), float(high - low) / 2
+
+    def spectral_dimension(self) -> int | None:
+        is_real = not any(isinstance(root.value, acb) for root in self.spectrum.eigenvalues().roots)
+        return self.process.W.n if is_real and self._forms.is_diagonal else None
 
     def tail_cost(self, middle: float, spread: float) -> float:
         # The middle itself can be a breakpoint, where the form is simpler.

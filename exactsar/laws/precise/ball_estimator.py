@@ -12,6 +12,7 @@ from flint import arb, ctx
 from exactsar.base import checks
 from exactsar.base.types import Exact, Real
 from exactsar.laws.engine_base import EstimatorEngine
+from exactsar.laws.precise.proved_moments import MOST_ORDER, ProvedIntegrals, Strip
 from exactsar.laws.precise.tanh_sinh import TailIntegrals
 from exactsar.quadform.distribution import Result
 from exactsar.quadform.precise.ball_law import BallEngine, elements, exact_number
@@ -28,7 +29,7 @@ class EstimatorBalls(BallEngine):
 
     def __init__(self, doubles: EstimatorEngine, digits: int | None) -> None:
         super().__init__(doubles, digits)
-        self._integrals: dict[int, TailIntegrals] = {}
+        self._integrals: dict[tuple[int, bool], TailIntegrals | ProvedIntegrals] = {}
 
     @abstractmethod
     def rough_tail(self, z: Fraction, is_upper: bool, bits: int) -> arb:
@@ -41,6 +42,10 @@ class EstimatorBalls(BallEngine):
     @abstractmethod
     def breakpoint_balls(self) -> list[arb]: ...
 
+    def spectral_dimension(self) -> int | None:
+        """A bound on the degrees of freedom, if real eigenvalues alone give the law (Theorem 2)."""
+        return None
+
     def require_known(self, z: Exact) -> None:
         """Raise if the law does not hold at z."""
 
@@ -48,15 +53,24 @@ class EstimatorBalls(BallEngine):
         if not all(map(math.isfinite, self.doubles.ends())):
             # This raises if the tail is too heavy for the moment to exist.
             self.doubles.moment(order)
-        if ctx.prec not in self._integrals:
-            bulk, kinks = self._bulk(), len(self.doubles.breakpoints())
-            cost, ends = self.tail_cost(*bulk), self.support_balls()
-            self._integrals[ctx.prec] = TailIntegrals(
-                self.rough_tail, cost, ends, bulk, self.breakpoint_balls, kinks
-            )
-        integrals = self._integrals[ctx.prec]
-        centre = integrals.about(arb(0), 1) if central else arb(0)
-        return Found(integrals.about(centre, order), "tanh-sinh", proved=False)
+        key = ctx.prec, order <= MOST_ORDER
+        if key not in self._integrals:
+            self._integrals[key] = self._quadrature(may_prove=key[1])
+        integrals = self._integrals[key]
+        value = integrals.about(integrals.about(arb(0), 1) if central else arb(0), order)
+        is_proved = isinstance(integrals, ProvedIntegrals)
+        return Found(value, "trapezoid" if is_proved else "tanh-sinh", is_proved)
+
+    def _quadrature(self, *, may_prove: bool) -> TailIntegrals | ProvedIntegrals:
+        bulk, kinks = self._bulk(), len(self.doubles.breakpoints())
+        cost, ends = self.tail_cost(*bulk), self.support_balls()
+        dimension = self.spectral_dimension()
+        if may_prove and dimension and all(end.is_finite() for end in ends):
+            strip = Strip.widest_step(dimension)
+            if strip.is_affordable(cost, kinks):
+                inner = self.breakpoint_balls()
+                return ProvedIntegrals(self.rough_tail, ends, inner, bulk[0], strip)
+        return TailIntegrals(self.rough_tail, cost, ends, bulk, self.breakpoint_balls, kinks)
 
     def _bulk(self) -> tuple[float, float]:
         return self.doubles.bulk()
@@ -81,6 +95,9 @@ class CensoredBalls(EstimatorBalls):
     def tail_cost(self, middle: float, spread: float) -> float:
         low, high = self.doubles.support()
         return self._free.tail_cost(middle, min(spread, (high - low) / 3) / 2)
+
+    def spectral_dimension(self) -> int | None:
+        return self._free.spectral_dimension()
 
     def breakpoint_balls(self) -> list[arb]:
         return self._free.breakpoint_balls()

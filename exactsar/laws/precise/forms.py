@@ -35,6 +35,10 @@ class Forms:
         self._spectrum, self._lam = spectrum, lam
         self._matrices = [_Matrix(p, spectrum, lam, signal) for p in pieces if not p.is_diagonal]
 
+    @property
+    def is_diagonal(self) -> bool:
+        return not self._matrices
+
     def cost(self) -> float:
         """The work to set up one form."""
         diagonal = work(30 * len(self._spectrum.eigenvalues().roots))

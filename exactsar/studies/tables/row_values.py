@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, TypeAlias, cast
@@ -17,6 +17,7 @@ from exactsar.laws.precise.ball_engine import FormBalls
 from exactsar.quadform.precise.ball_law import Quantity
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
+from exactsar.studies.tables import limits
 from exactsar.studies.tables.points import written
 from exactsar.weights.links import Links
 from exactsar.weights.value import Weights, as_public
@@ -58,7 +59,7 @@ def row(task: Task) -> tuple[str, ...]:
     keys += [written(value) for value in (case.lam, point) if value is not None]
     try:
         law = _law(case)
-        return (*keys, *(decimal(_cell(law, c, point).ball, law.places) for c in columns))
+        return (*keys, *(decimal(_cell(case, c, point).ball, law.places) for c in columns))
     except ExactSarError as error:
         raise type(error)(f"In the row ({', '.join(keys)}): {error}") from None
 
@@ -84,7 +85,12 @@ def _law(case: Case) -> FormBalls:
         return FormBalls(case.weights, case.lam, **arguments(case.weights, case.model))
 
 
-def _cell(law: FormBalls, column: str, point: Any) -> Found:
+def _cell(case: Case, column: str, point: Any) -> Found:
+    law = _law(case)
+    if column in limits.COLUMNS:
+        return limits.confidence_limit(
+            lambda lam: _law(replace(case, lam=lam)), case.lam, point, is_upper="upper" in column
+        )
     if column.startswith("umpi"):
         return _umpi(law, point, is_upper=column == "umpi_upper")
     return law.found(cast("Quantity", _CRITICAL.get(column, column)), point)

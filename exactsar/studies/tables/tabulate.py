@@ -95,7 +95,8 @@ def table(
     - `z`: "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf";
     - `quantiles`: "ppf", "isf";
     - `critical`, the sizes of one-sided tests of `lam`: "lower" and "upper", and for groups of one
-      size "umpi_lower" and "umpi_upper". All of them are the default.
+      size "umpi_lower" and "umpi_upper". All of them are the default. "limit_lower" and
+      "limit_upper" take `lam` as the estimate, and give one-sided confidence limits for λ.
 
     With none, `columns` are "median", "mean", "var" or "std". Rows go to the file `output` as they
     finish. `executor` is any `concurrent.futures` executor. `X` may be a function of the weights.
