@@ -69,7 +69,8 @@ class IntervalReport:
         notes = [note for t in tables.values() for f in t.values() for note in f.attrs["notes"]]
         used = [m for m in METHODS if any(m in frames for frames in tables.values())]
         spreads = self._fit.model.lags_outcome or self._fit.model.lags_regressors
-        if self._by == "column" and not spreads and tables.pop("impacts", None):
+        if self._by == "column" and not spreads and "impacts" in tables:
+            del tables["impacts"]
             notes.append("Each coefficient is its direct and total impact, with none indirect.")
         for what, frames in tables.items():
             yield self._tabular(what, frames)

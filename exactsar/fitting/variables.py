@@ -63,11 +63,7 @@ def _is_factor(design: Design, name: str) -> bool:
 
 def _simplified(change: Array) -> Array | float:
     mean = float(change.mean())
-    return round(mean, 8 - int(np.log10(abs(mean) or 1))) if _is_even(change, mean) else change
-
-
-def _is_even(change: Array, mean: float) -> bool:
-    return bool(np.ptp(change) <= _ALIKE * abs(mean))
+    return mean if np.ptp(change) <= _ALIKE * abs(mean) else change
 
 
 class _Variable:

@@ -174,8 +174,9 @@ def coverage_study(
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
     options, level = Options(model, cov), checks.probability("level", level)
     truth = partial(simulate, X=design.X, beta=beta, gamma=gamma, sigma=sigma, model=model)
-    asked = intervals if isinstance(intervals, list | tuple) else [intervals]
-    methods = tuple(dict.fromkeys(checks.choice("intervals", name, METHODS) for name in asked))
+    asked = [intervals] if isinstance(intervals, str) or not np.iterable(intervals) else intervals
+    chosen = {checks.choice("intervals", name, METHODS) for name in asked}
+    methods = tuple(method for method in METHODS if method in chosen)
     if methods and not design.X.size:
         raise InputError("intervals= covers coefficients and impacts, so it needs X and beta.")
     trial = _Trial(design, lam, truth, options, level, exact, methods)

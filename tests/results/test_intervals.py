@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 import exactsar as es
+from exactsar.fitting.result import fitted_of
 from exactsar.inference.inversion import Curve
 
 DATA, W = es.datasets.columbus()
@@ -121,16 +122,17 @@ def test_the_ends_are_those_of_dense_algebra(case):
 
 @pytest.mark.parametrize("model", ["lag", "error"])
 def test_the_sparse_route_agrees_with_the_dense(model, monkeypatch):
-    def table():
+    def table(is_sparse):
         data = DATA.assign(INC=DATA["INC"].mask(DATA["id"] == 7))
         weights = es.Weights(DENSE > 0, W.ids).normalize("spectral")
         result = es.fit("CRIME ~ log(INC) + HOVAL", data, weights, model=model, missing="drop")
+        assert fitted_of(result).weights[0].is_sparse == is_sparse
         return pd.concat([result.intervals(), result.impact_intervals(by="variable")])
 
-    dense = table()
+    dense = table(is_sparse=False)
     monkeypatch.setattr("exactsar.linalg.routes.DENSE_UNITS", 10)
     monkeypatch.setattr("exactsar.linalg.routes._DENSE_SHARE", 1)
-    assert_allclose(table(), dense, rtol=5e-3, atol=1e-6)
+    assert_allclose(table(is_sparse=True), dense, rtol=5e-3, atol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["calibrated", "guaranteed", "wald"])
