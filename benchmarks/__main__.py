@@ -9,6 +9,7 @@ NAMES = [
     "cdf",
     "columbus",
     "large",
+    "intervals",
     "imports",
     "million",
     "digits",

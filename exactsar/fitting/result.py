@@ -311,7 +311,7 @@ class FitResult:
     def summary(
         self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
     ) -> str:
-        """The estimates, the intervals for λ, the coefficients and the impacts, and what is assumed.
+        """The estimates, intervals for λ, the coefficients and the impacts, and what is assumed.
 
         `method` shows one of the methods of `intervals` and not all. `by` is as for `impacts`.
         """
