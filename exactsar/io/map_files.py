@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import json
 import struct
@@ -179,8 +180,10 @@ def _records(source: Source, table: bytes) -> tuple[int, bytes]:
 def _encoding_of_table(source: Source, parts: dict[str, bytes], given: str | None) -> str | None:
     """None leaves it to the .cpg file, or to the code page in the table's header."""
     records = _records(source, parts[".dbf"])[1]
-    if given is not None or ".cpg" in parts or records.isascii():
-        return given
+    if given is not None:
+        return codecs.lookup(given).name
+    if ".cpg" in parts or records.isascii():
+        return None
     try:
         records.decode()
     except UnicodeDecodeError:

@@ -271,3 +271,17 @@ def test_columns_given_apart_are_checked_against_the_map_too(frame):
     assert moran(by_income) == pytest.approx(moran(frame))
     with pytest.raises(es.InputError, match="another order than in the map"):
         moran(by_income.reset_index(drop=True))
+
+
+@pytest.mark.parametrize("kept", [slice(None), ["CRIME", "INC", "HOVAL"]])
+def test_another_part_of_the_map_of_the_same_size_is_refused(frame, kept):
+    with pytest.raises(es.InputError, match="The rows are other ones"):
+        lam(frame[1:].reset_index(drop=True)[kept], contiguity(frame[:-1]))
+
+
+def test_several_matrices_and_predictions_follow_the_geometry(frame):
+    both = [contiguity(frame), nearest_neighbours(frame, 9)]
+    renumbered = frame.sort_values("INC").reset_index(drop=True)
+    assert lam(renumbered, both) == pytest.approx(lam(frame, both))
+    result = es.fit(FORMULA, frame, both[0])
+    assert result.predict(renumbered).tolist() == pytest.approx(result.predict().tolist())

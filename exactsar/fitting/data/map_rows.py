@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
@@ -12,9 +13,12 @@ from exactsar.base.types import Array
 from exactsar.fitting.data import columns
 from exactsar.fitting.data.keys import Key, Match, distinct_ids, match_exactly
 from exactsar.io.shapes import geometry_of
+from exactsar.weights.links import Links
 from exactsar.weights.map_links import MapLinks, marks_of
 
-_ADVICE = "Build the weights from these rows, or keep the map's geometry or index with them."
+# A column is recognised if it still has this share of its values.
+_MOST = 0.75
+_ADVICE = "Build the weights from these rows, or keep the map's geometry and index with them."
 
 
 def one_row_each(frame: pd.DataFrame, id: Hashable) -> pd.DataFrame:
@@ -77,19 +81,25 @@ def _is_confirmed(marks: dict[Hashable, Array], weights: MapLinks, match: Match)
     stayed, moved = [], []
     for name in (name for name in weights.marks if name in marks):
         own, theirs = weights.marks[name], marks[name][rows[rows >= 0]]
-        is_distinct = len(np.unique(own)) == len(own)
-        if np.array_equal(theirs, own[rows >= 0]):
-            # A column with ties stays in place when the rows move within them.
-            stayed += [name] if is_distinct else []
-        elif np.isin(theirs, own).all() if is_distinct else _is_shuffled(theirs, own):
-            moved.append("geometry" if name is None else name)
-    if len(moved) > len(stayed):
+        in_place, distinct = np.count_nonzero(theirs == own[rows >= 0]), len(np.unique(own))
+        shared = (Counter(own.tolist()) & Counter(theirs.tolist())).total()
+        # A column with ties stays in place when the rows move within them, and a column of few
+        # values can share most of them with any other.
+        enough = _MOST * len(theirs) if distinct > _MOST * len(own) else len(own)
+        if in_place == len(theirs) and distinct == len(own):
+            stayed.append(name)
+        elif in_place < shared and (shared >= enough or name is None):
+            moved.append(name)
+    if len(moved) > len(stayed) or None in moved:
+        names = listing("geometry" if name is None else name for name in moved)
         raise InputError(
-            f"The rows are in another order than in the map that the weights were built from, as "
-            f"the column(s) {listing(moved)} show, and have no ids that follow them. {_ADVICE}"
+            "The rows are other ones, or in another order than in the map that the weights were "
+            f"built from, as the column(s) {names} show. {_ADVICE}"
         )
     return bool(stayed)
 
 
-def _is_shuffled(values: Array, others: Array) -> bool:
-    return np.array_equal(np.sort(values), np.sort(others))
+def rows_by_geometry(frame: pd.DataFrame, weights: Links) -> Array | None:
+    """Each unit's row, or −1, if the weights know some of the frame's shapes."""
+    rows = weights.rows_in(marks_of(frame), None) if isinstance(weights, MapLinks) else None
+    return rows if rows is not None and (rows >= 0).any() else None
