@@ -14,6 +14,7 @@ from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting.data import arrays, columns
 from exactsar.fitting.data.formula import Terms
 from exactsar.fitting.data.keys import distinct_ids, locate
+from exactsar.fitting.data.map_rows import rows_by_geometry
 from exactsar.fitting.data.units import incomplete
 from exactsar.linalg.span import Effect
 from exactsar.weights.links import Links
@@ -99,6 +100,8 @@ class Design(Stored, kind="design"):
             wanted = origin.ids.tolist()
             labels = distinct_ids(columns.column(frame, origin.id_column))
             rows = locate(wanted, labels)[0]
+        elif (rows := rows_by_geometry(frame, self.weights[0])) is not None:
+            wanted = self.index.tolist()
         elif (
             labelled and (origin.by_index or shuffled) and index.is_unique and self.index.is_unique
         ):

@@ -132,7 +132,8 @@ def _in_order(match: Match, first: Match, rows: Array) -> Links:
     own = np.arange(match.weights.n) if match.rows is None else match.rows
     if np.array_equal(own, rows) and ((rows >= 0).all() or match.weights.ids == first.weights.ids):
         return match.weights
-    if (match.weights.labels is None) != (first.weights.labels is None):
+    by_position = match.rows is None or first.rows is None
+    if by_position and (match.weights.labels is None) != (first.weights.labels is None):
         raise InputError(
             "Only some of the weights have ids, and the data's rows are in another order than "
             "those. Give ids to all, as in Weights(matrix, ids=...)."
