@@ -54,14 +54,13 @@ def approximate(
 
 
 def approximate_law(law: EstimatorLaw, method: Rule) -> EstimatorLaw:
-    form, mean = law.process.reduced
-    exact = FormEngine(form, law.process.lam, mean)
+    exact = FormEngine.of(law.process)
     return replace(
         law,
         engine=_ByRule(exact, method),
         balls=None,
         reference=exact,
-        truth=law.process.lam,
+        truth=law.process.truth,
         method=method,
         exact=False,
         recipe=stored("approximation", law=law, method=method),

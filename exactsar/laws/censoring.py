@@ -15,7 +15,7 @@ from exactsar.base.stored import stored
 from exactsar.base.types import Array, ArrayLike, Range, Real
 from exactsar.laws.engine_base import EstimatorEngine, Wrapper
 from exactsar.laws.law import EstimatorLaw
-from exactsar.quadform.distribution import LogTails, normal_score
+from exactsar.quadform.distribution import LogTails, Result, normal_score
 
 # (low, high), with None for no bound.
 Bounds: TypeAlias = Sequence[Real | None] | Array
@@ -30,7 +30,8 @@ def censored(law: Law, bounds: Bounds | None) -> Law:
     if bounds is None:
         return law
     low, high = _pair(bounds)
-    limits = _limits((low, high), law.parameter_space)
+    form = law.engine.form
+    limits = _limits((low, high), form.spectrum.parameter_space if form else law.parameter_space)
     engine, balls = Censored(law.engine, limits, law.lam), None
     if law.balls:
         from exactsar.laws.precise.ball_estimator import CensoredBalls
@@ -42,7 +43,7 @@ def censored(law: Law, bounds: Bounds | None) -> Law:
         balls=balls,
         reference=Censored(law.reference, limits, law.lam) if law.reference else None,
         bounds=limits,
-        masses=lambda: (law.cdf(low), law.sf(high)),
+        masses=lambda: _masses(law, (low, high), limits),
         recipe=stored("censored law", law=law, bounds=(low, high)),
     )
 
@@ -50,10 +51,11 @@ def censored(law: Law, bounds: Bounds | None) -> Law:
 class Censored(Wrapper):
     """Any estimator, clipped to the bounds."""
 
-    def __init__(self, inner: EstimatorEngine, bounds: Range, truth: float) -> None:
+    def __init__(self, inner: EstimatorEngine, bounds: Range, truth: float | None) -> None:
         super().__init__(inner)
         self.bounds = bounds
-        self.is_median_unbiased = inner.is_median_unbiased and bounds[0] <= truth <= bounds[1]
+        holds_truth = truth is not None and bounds[0] <= truth <= bounds[1]
+        self.is_median_unbiased = inner.is_median_unbiased and holds_truth
 
     def ends(self) -> Range:
         low, high = np.clip(self.inner.ends(), *self.bounds).tolist()
@@ -88,6 +90,15 @@ class Censored(Wrapper):
 
     def moment_about(self, centre: float, order: int) -> float:
         return self.inner.moment_within(self.bounds, centre, order)
+
+
+def _masses(law: EstimatorLaw, given: tuple[Real, Real], limits: Range) -> tuple[Result, Result]:
+    """A bound at or beyond an end of the support leaves that end its own mass."""
+    low, high = law.engine.ends()
+    return (
+        law.cdf(given[0]) if limits[0] > low else law.point_masses()[0],
+        law.sf(given[1]) if limits[1] < high else law.point_masses()[1],
+    )
 
 
 def _pair(bounds: Bounds) -> tuple[Real, Real]:

@@ -6,12 +6,17 @@ import math
 from typing import TYPE_CHECKING
 
 from exactsar.base.errors import PeakWarning, warn
-from exactsar.laws.engine_base import REACH
+from exactsar.base.seeds import own_stream
+from exactsar.laws.engine_base import REACH, EstimatorEngine
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.process import Process
+from exactsar.laws.sampling import with_several_peaks
 
 if TYPE_CHECKING:
     from exactsar.laws.sparse_engine import SparseEngine
+
+# These find, 19 times in 20, a design in which three data sets in a thousand have several peaks.
+_PEAK_DRAWS = 1000
 
 
 def engine_for(process: Process, *, rough: bool = False) -> FormEngine | SparseEngine:
@@ -24,8 +29,7 @@ def engine_for(process: Process, *, rough: bool = False) -> FormEngine | SparseE
         centre, spread = engine.bulk()
         lowest = centre - REACH * spread
     else:
-        form, mean = process.reduced
-        engine, lowest = FormEngine(form, process.lam, mean, rough=rough), -math.inf
+        engine, lowest = FormEngine.of(process, rough=rough), -math.inf
     start = engine.single_peak_from(lowest)
     if start > max(process.W.parameter_space[0], lowest):
         warn(
@@ -35,3 +39,17 @@ def engine_for(process: Process, *, rough: bool = False) -> FormEngine | SparseE
             PeakWarning,
         )
     return engine
+
+
+def check_one_peak(process: Process, engine: EstimatorEngine) -> None:
+    """Warn if draws contradict the error model's assumption of one peak."""
+    if not (process.assumes_one_peak and isinstance(engine, FormEngine)):
+        return
+    batches = engine.statistics(_PEAK_DRAWS, own_stream(0))
+    if count := sum(with_several_peaks(engine.form.spectrum, batch) for batch in batches):
+        warn(
+            f"The error model's law assumes that the likelihood has one peak, but it had several "
+            f"in {count} of {_PEAK_DRAWS:,} simulated data sets. The cdf can be wrong by about that "
+            'share. method="simulation" takes the highest peak, as the fit does.',
+            PeakWarning,
+        )

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from exactsar.base.checks import floats
 from exactsar.base.errors import NotSinglePeakedError
-from exactsar.base.types import Array, Range
+from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.laws.moments import TailIntegrals
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform.distribution import BULK_QUANTILES, Engine, LogTails, normal_score
@@ -19,6 +20,8 @@ REACH = 40
 FAR = 1e12
 # The share of a moment that may come from where the law is not known.
 _NEGLIGIBLE = 1e-12
+# In spreads from a finite end. The second is a hundredth of the first.
+_BESIDE_AN_END = np.array([1e-5, 1e-7])
 # Enough to place the bulk for a search.
 _BULK_DRAWS = 101
 
@@ -28,6 +31,32 @@ class EstimatorEngine(Engine):
 
     # The score form, where that is what gives the law.
     form: ScoreForm | None = None
+    # Whether the likelihood may rise all the way to an end, as that of a centred score can.
+    can_reach_an_end = False
+
+    def end_masses(self) -> tuple[float, float]:
+        """The probabilities of the two ends: the limits of the tails, where those level off."""
+        return self._end_mass(0), self._end_mass(1)
+
+    def _end_mass(self, side: int) -> float:
+        if not self.can_reach_an_end:
+            return 0.0
+        end, (centre, spread) = self.ends()[side], self.bulk()
+        if math.isinf(end):
+            points = math.copysign(math.hypot(centre, spread), end) * FAR * np.array([1e-2, 1])
+        else:
+            points = end + (1 - 2 * side) * spread * _BESIDE_AN_END
+        near, nearer = np.exp(self.both_tails(points)[side])
+        # A tail that vanishes does so at least as fast as the root of the distance.
+        return float(nearer - (near - nearer) / 99) if nearer > near / 2 else 0.0
+
+    def both_tails(self, x: ArrayLike) -> LogTails:
+        (lower, upper), low = super().both_tails(x), self.ends()[0]
+        if self.can_reach_an_end and math.isfinite(low):
+            at_end = floats("x", x) == low
+            if at_end.any() and self.exact_range[0] == low and (mass := self._end_mass(0)):
+                lower[at_end], upper[at_end] = math.log(mass), math.log1p(-mass)
+        return lower, upper
 
     def bulk(self) -> tuple[float, float]:
         return self._drawn_bulk
@@ -109,6 +138,7 @@ class Wrapper(EstimatorEngine):
 
     def __init__(self, inner: EstimatorEngine) -> None:
         self.inner, self.form = inner, inner.form
+        self.can_reach_an_end = inner.can_reach_an_end
 
     def ends(self) -> Range:
         return self.inner.ends()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,9 @@ import numpy as np
 from exactsar.base.types import Array, Range
 from exactsar.laws import conditioning
 from exactsar.laws.engine_base import EstimatorEngine
-from exactsar.laws.sampling import Statistics, batches, estimates
+from exactsar.laws.error_form import ErrorForm
+from exactsar.laws.process import Process
+from exactsar.laws.sampling import ErrorStatistics, Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import LogTails
@@ -24,13 +26,22 @@ _KINKED_CORE, _KINKED_TERMS = 16, 40
 class FormEngine(EstimatorEngine):
     """The law of t'A(z, λ)t as a χ² sum: in closed terms beside the core, numerically on it.
 
+    On the core, t is `root` times a normal vector with this `mean` and unit variances.
     A `rough` one gives starting values, and does not check what rounding has done to the form.
     """
 
     form: ScoreForm
 
-    def __init__(self, form: ScoreForm, lam: float, mean: Array, *, rough: bool = False) -> None:
-        self.form, self.lam, self.mean = form, lam, mean
+    def __init__(
+        self,
+        form: ScoreForm,
+        lam: float,
+        mean: Array,
+        root: Array | None = None,
+        *,
+        rough: bool = False,
+    ) -> None:
+        self.form, self.lam, self.mean, self._root = form, lam, mean, root
         self.df = np.concatenate([np.ones(len(mean)), form.spare_df])
         self._rough = rough
         # With two eigenspaces that are alike, as for pairs, Pr(λ̂ ≤ λ) = Pr(F(v, v) ≤ 1).
@@ -38,13 +49,25 @@ class FormEngine(EstimatorEngine):
         is_plain = form.spectrum.is_plain and not np.ptp(form.spectrum.counts)
         self.is_median_unbiased = are_alike and is_plain and not len(form.core)
 
+    @classmethod
+    def of(cls, process: Process, *, rough: bool = False) -> FormEngine:
+        engine = cls(process.form, process.lam, *process.on_core, rough=rough)
+        engine.can_reach_an_end = process.centre.rank > 0
+        return engine
+
     @cached_property
-    def _maps(self) -> tuple[Array, Array]:
+    def _residual_maps(self) -> tuple[Array, Array]:
         return self.form.residual_maps(self.lam)
 
     @cached_property
+    def _maps(self) -> tuple[Array, Array]:
+        (of_y, of_lag), root = self._residual_maps, self._root
+        return (of_y, of_lag) if root is None else (of_y @ root, of_lag @ root)
+
+    @cached_property
     def _is_fragile(self) -> bool:
-        return not self._rough and conditioning.is_fragile(self.form, self.lam, self._maps[0])
+        solved = self._residual_maps[0]
+        return not self._rough and conditioning.is_fragile(self.form, self.lam, solved)
 
     def terms(self, z: Array) -> tuple[Array, Array, list[Array]]:
         """The coefficients and the means of the normal variables by z, and A's eigenvectors."""
@@ -70,7 +93,7 @@ class FormEngine(EstimatorEngine):
 
     def _confirmed(self, compute: Callable[[FormEngine, Array], Array], z: Array) -> Array:
         def trial(form: ScoreForm) -> Array:
-            return compute(FormEngine(form, self.lam, self.mean), z)
+            return compute(FormEngine(form, self.lam, self.mean, self._root), z)
 
         logs = compute(self, z)
         if conditioning.excess_error(self.form, (self.lam, *z), logs, trial):
@@ -115,14 +138,22 @@ class FormEngine(EstimatorEngine):
         return np.array_split(z, min(len(z), 1 + len(z) * width // _BATCH_ELEMENTS))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        form, found = self.form, [np.empty(0)]
+        return np.concatenate([np.empty(0), *map(self.estimates, self.statistics(count, rng))])
+
+    def statistics(
+        self, count: int, rng: np.random.Generator
+    ) -> Iterator[Statistics | ErrorStatistics]:
+        form = self.form
         for size in batches(count, len(self.mean) + len(form.spare)):
             core = self.mean + rng.standard_normal((size, len(self.mean)))
             lengths = np.sqrt(rng.chisquare(form.spare_df, (size, len(form.spare_df))))
-            found.append(self.estimates(Statistics.in_form(form, self.lam, core, lengths)))
-        return np.concatenate(found)
+            core = core if self._root is None else core @ self._root.T
+            if isinstance(form, ErrorForm):
+                yield ErrorStatistics.in_form(form, self.lam, core, lengths)
+            else:
+                yield Statistics.in_form(form, self.lam, core, lengths)
 
-    def estimates(self, statistics: Statistics) -> Array:
+    def estimates(self, statistics: Statistics | ErrorStatistics) -> Array:
         return estimates(self.form.spectrum, statistics)
 
     def ends(self) -> Range:
@@ -136,4 +167,4 @@ class FormEngine(EstimatorEngine):
         return self.form.breakpoints if is_kinked else None
 
     def single_peak_from(self, down_to: float = -math.inf) -> float:
-        return self.form.spectrum.single_peak_from
+        return self.form.single_peak_from

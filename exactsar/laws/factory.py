@@ -11,9 +11,9 @@ from exactsar.base.stored import restore, stored
 from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.laws.approximation import approximate_law
 from exactsar.laws.censoring import Bounds, censored
-from exactsar.laws.choice import engine_for
+from exactsar.laws.choice import check_one_peak, engine_for
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import LawEstimator, Process
+from exactsar.laws.process import LawArguments, LawEstimator, LawModel, Process
 from exactsar.laws.simulated import simulate_law
 from exactsar.quadform.chisquare import ONLY_IN_BALLS, ExactMethod
 from exactsar.weights.foreign import WeightsLike, as_links
@@ -24,11 +24,14 @@ _DEFAULT_DRAWS = 100_000
 
 def mle_distribution(
     weights: WeightsLike,
-    lam: Real,
+    lam: Real | None = None,
     *,
     X: ArrayLike | None = None,
     beta: ArrayLike | None = None,
-    sigma: Real = 1,
+    sigma: Real | ArrayLike = 1,
+    mean: ArrayLike | None = None,
+    covariance: ArrayLike | None = None,
+    model: LawModel = "lag",
     estimator: LawEstimator = "ml",
     digits: int | None = None,
     method: Method = "auto",
@@ -42,6 +45,16 @@ def mle_distribution(
     It is exact for Gaussian ε. It is also exact for their scale mixtures when W maps the span of
     X into itself, and then `beta` and `sigma` are not needed. Both tails have a relative error of
     at most 1e-10; with `digits`, every digit asked for is right.
+
+    sigma, mean, covariance
+        `sigma` may hold one standard deviation for each unit. In place of `lam` and `beta`, `mean`
+        and `covariance` make y any normal vector, to which the model is then fitted.
+    model
+        "error" is y = Xβ + u with u = λWu + σε, whose law is free of β and of the scale of σ.
+        Unless W maps the span of X into itself, it assumes that the likelihood has one peak, and
+        warns if any of 1,000 simulated data sets has more.
+    estimator
+        "adjusted" centres the score on X, as in `fit`. It can leave the parameter space.
 
     "auto", "contour", "zonal" and "closed-form" are exact methods. "saddlepoint" is the
     approximation of Lugannani and Rice. "simulation" takes `draws` (100,000), a `seed`, and
@@ -74,23 +87,24 @@ def mle_distribution(
         raise InputError('errors=, draws= and seed= belong to method="simulation". Add that.')
     if digits is not None and method in ("saddlepoint", "simulation"):
         raise InputError(f'method="{method}" is approximate, so it takes no digits. Use "auto".')
+    design = LawArguments(X=X, beta=beta, sigma=sigma, mean=mean, covariance=covariance)
+    design.update({"model": model, "estimator": estimator})
     if digits is not None or method in ONLY_IN_BALLS:
         from exactsar.laws.precise.ball_engine import FormBalls
 
-        if estimator != "ml":
-            raise InputError(f"estimator={estimator!r} has no law with digits. Leave them out.")
-        balls = FormBalls(links, lam, X=X, beta=beta, sigma=sigma, digits=digits, method=method)
+        balls = FormBalls(links, lam, digits=digits, method=method, **design)
+        check_one_peak(balls.process, balls.doubles)
         law = EstimatorLaw(
             process=balls.process,
             engine=balls.doubles,
             balls=balls,
-            truth=balls.lam,
+            truth=None if lam is None else balls.lam,
             parameter_space=balls.process.W.parameter_space,
             method=method,
             recipe=stored("law", **balls.inputs),
         )
         return censored(law, bounds)
-    process = Process.of(links, lam, X, beta, sigma, estimator=estimator)
+    process = Process.of(links, lam, **design)
     if method == "simulation":
         count = _DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1)
         law = simulate_law(process, errors, count, seed)
@@ -103,10 +117,12 @@ def mle_distribution(
 
 def exact_law(process: Process, method: ExactMethod = "auto") -> EstimatorLaw:
     """The exact law in doubles."""
+    engine = engine_for(process)
+    check_one_peak(process, engine)
     return EstimatorLaw(
         process=process,
-        engine=engine_for(process),
-        truth=process.lam,
+        engine=engine,
+        truth=process.truth,
         parameter_space=process.W.parameter_space,
         method=method,
         recipe=stored("law of a process", process=process, method=method),

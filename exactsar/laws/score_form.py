@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq
@@ -53,7 +53,7 @@ def sides(of_y: Matrix, of_lag: Matrix, z: Scalar, centring: Centring) -> tuple[
 
 def score_matrix(of_y: Matrix, of_lag: Matrix, z: Scalar, centring: Centring) -> Matrix:
     """A = L'R + R'L."""
-    return _symmetric_product(*sides(of_y, of_lag, z, centring))
+    return symmetric_product(*sides(of_y, of_lag, z, centring))
 
 
 def score_slope(
@@ -61,13 +61,17 @@ def score_slope(
 ) -> Matrix:
     """The derivative of A in z."""
     right = sides(of_y, of_lag, z, centring)[1]
-    return score_matrix(of_y, of_lag, z, slopes) - _symmetric_product(of_lag, right)
+    return score_matrix(of_y, of_lag, z, slopes) - symmetric_product(of_lag, right)
 
 
-def _symmetric_product(left: Matrix, right: Matrix) -> Matrix:
-    # flint writes the matrix product as *.
-    half = left.T @ right if isinstance(left, np.ndarray) else left.transpose() * right
+def symmetric_product(left: Matrix, right: Matrix) -> Matrix:
+    half = times(left.transpose(), right)
     return half + half.transpose()
+
+
+def times(left: Matrix, right: Matrix) -> Matrix:
+    """The matrix product, which flint writes as *."""
+    return left @ right if isinstance(left, np.ndarray) else left * right
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +91,12 @@ class ScoreForm(Stored, kind="score form"):
     frame: Array
 
     @classmethod
-    def of(cls, reduction: Reduction, X: Array) -> ScoreForm:
-        """From a reduction, and the coordinates of X in its core."""
+    def of(cls, reduction: Reduction, X: Array, rounding: float = 0.0) -> Self:
+        """From a reduction, the coordinates of X in its core, and the share of W to ignore."""
         W, k = reduction.core, X.shape[1]
         basis = np.linalg.qr(X, mode="complete")[0] if k else np.eye(len(W))
         frame, kept = basis[:, k:], basis[:, :k]
-        floor = INVARIANT * np.abs(W).sum(axis=1).max(initial=0)
+        floor = (INVARIANT + rounding) * np.abs(W).sum(axis=1).max(initial=0)
         # Take back the directions of X that W moves into the frame, until the rest is invariant.
         while kept.shape[1] and frame.shape[1]:
             _, leaks, directions = np.linalg.svd(frame.T @ (W @ kept))
@@ -111,6 +115,15 @@ class ScoreForm(Stored, kind="score form"):
     @property
     def residual_dimension(self) -> int:
         return self.free + int(self.spare.sum())
+
+    @property
+    def single_peak_from(self) -> float:
+        return self.spectrum.single_peak_from
+
+    @property
+    def is_always_indefinite(self) -> bool:
+        """It is unless X spans an invariant space, on which the score is not centred."""
+        return not self.is_invariant or self.residual_dimension == self.spectrum.n
 
     def diagonalised(self) -> ScoreForm:
         """With no core if the spectrum alone gives the law (Theorem 2 and Proposition 3)."""
@@ -225,24 +238,25 @@ class ScoreForm(Stored, kind="score form"):
             )
         grid = np.union1d(self._search_ends, self.spectrum.grid(12))
         grid = grid[grid >= self._search_ends[0]]
-        levels = np.array([self._levels(z) for z in grid])
+        levels = np.array([self.levels(z) for z in grid])
         # Near an end, rounding in the largest of the core's levels hides the signs of the others.
         core = levels[:, : levels.shape[1] - len(self.spare_df)]
         core[np.abs(core) < 1e-13 * np.abs(core).max(axis=1, keepdims=True, initial=0)] = 0
         found = []
-        for j in np.flatnonzero((levels > 0).any(axis=0) & (levels < 0).any(axis=0)):
-            bracket = grid[levels[:, j] > 0][-1], grid[levels[:, j] < 0][0]
-            found.append(self._crossing(itemgetter(j), bracket))
+        for j, level in enumerate(levels.T):
+            points, signs = grid[level != 0], np.sign(level[level != 0])
+            for i in np.flatnonzero(np.diff(signs)):
+                found.append(self._crossing(itemgetter(j), (points[i], points[i + 1])))
         roots = np.sort(found)
         return roots[np.diff(roots, prepend=-np.inf) * (self.spectrum.radius or 1) > 1e-12]
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        """The z at which A is indefinite. That is all of them unless X spans an invariant space."""
+        """The z at which A is indefinite."""
         low, high = self.spectrum.parameter_space
-        if not self.is_invariant or self.residual_dimension == self.spectrum.n:
+        if self.is_always_indefinite:
             return low, high
-        before, after = (self._levels(z) for z in self._search_ends)
+        before, after = (self.levels(z) for z in self._search_ends)
         if before.min() > 0:
             low = self._crossing(np.min, self._search_ends)
         if before.max() > 0 > after.max():
@@ -252,15 +266,15 @@ class ScoreForm(Stored, kind="score form"):
     @cached_property
     def _search_ends(self) -> tuple[float, float]:
         grid = self.spectrum.grid(2)
-        return max(float(grid[0]), self.spectrum.single_peak_from), float(grid[-1])
+        return max(float(grid[0]), self.single_peak_from), float(grid[-1])
 
     def _crossing(self, pick: Callable[[Array], float], bracket: tuple[float, float]) -> float:
         """The z at which the level that `pick` chooses is zero."""
         scale = 1 / (self.spectrum.radius or 1)
-        root = brentq(lambda z: pick(self._levels(z)), *bracket, xtol=1e-17 * scale, maxiter=300)
+        root = brentq(lambda z: pick(self.levels(z)), *bracket, xtol=1e-17 * scale, maxiter=300)
         return 0.0 if abs(root) < 1e-14 * scale else float(root)
 
-    def _levels(self, z: float) -> Array:
+    def levels(self, z: float) -> Array:
         """Numbers with the signs of those eigenvalues of A that can change sign."""
         s = self.spectrum
         spare = s.gammas(z)[self.spare > 0].real

@@ -33,15 +33,14 @@ def simulate_law(
     inner = engine_for(process)
 
     def draw(count: int, rng: np.random.Generator) -> Array:
-        mean = 0.0 if process.signal is None else process.X @ process.signal
-        batches = process.simulated_statistics(count, rng, errors, mean)
+        batches = process.simulated_statistics(count, rng, errors, process.filtered_mean)
         return np.concatenate([np.empty(0), *map(inner.estimates, batches)])
 
     engine = Empirical(inner, inner.draw if errors is None else draw, values, seed)
     return SimulatedLaw(
         process=process,
         engine=engine,
-        truth=process.lam,
+        truth=process.truth,
         parameter_space=process.W.parameter_space,
         method="simulation",
         draws=len(engine.values),
@@ -97,6 +96,10 @@ class Empirical(Wrapper):
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self._draw(count, rng)
+
+    def end_masses(self) -> tuple[float, float]:
+        low, high = self.ends()
+        return float(np.mean(self.values <= low)), float(np.mean(self.values >= high))
 
     def require_known(self, z: Array) -> None:
         """A sample holds left of J too."""

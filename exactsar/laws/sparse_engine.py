@@ -15,7 +15,7 @@ from exactsar.base.types import Array, Range
 from exactsar.laws.engine_base import EstimatorEngine
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.process import Process
-from exactsar.laws.sampling import Statistics
+from exactsar.laws.sampling import ErrorStatistics, Statistics
 from exactsar.laws.score_form import INVARIANT
 from exactsar.laws.sparse_form import (
     WholeForm,
@@ -45,13 +45,13 @@ class SparseEngine(EstimatorEngine):
         leak = np.abs(lag(Q) - Q @ (Q.T @ lag(Q))).max(initial=0)
         self._invariant = leak <= INVARIANT * np.abs(lag(Q)).max(initial=0)
         self._mean = np.zeros(self._n) if self._invariant else process.X @ process.require_signal()
+        self.can_reach_an_end = process.centre.rank > 0
         # Rounding in a determinant grows with n.
         self._tolerance = max(1e-10, 2e-14 * self._n)
 
     @cached_property
     def _dense(self) -> FormEngine:
-        form, mean = self._process.reduced
-        return FormEngine(form, self._process.lam, mean)
+        return FormEngine.of(self._process)
 
     def _form(self, z: float) -> WholeForm:
         process, mean_g = self._process, float(self._centred.trace_g(z)) / self._centred.n
@@ -102,7 +102,8 @@ class SparseEngine(EstimatorEngine):
         batches = self._process.simulated_statistics(count, rng, None, self._mean)
         return np.concatenate([np.empty(0), *map(self.estimates, batches)])
 
-    def estimates(self, statistics: Statistics) -> Array:
+    def estimates(self, statistics: Statistics | ErrorStatistics) -> Array:
+        assert isinstance(statistics, Statistics)
         determinant, (lam, spread) = self._centred, self.bulk()
         line = determinant.line
 
@@ -110,10 +111,9 @@ class SparseEngine(EstimatorEngine):
             return Statistics(slope, floor).score(determinant, line.to_lam(t))
 
         centre, reach = line.to_t(lam), min(2 * spread * line.stretch(lam)[0], 1)
-        ends = bracket_root(
-            score, centre - reach, centre + reach, xmin=-25, xmax=25, args=statistics
-        )
-        found = find_root(score, ends.bracket, args=statistics)
+        pair = statistics.slope, statistics.floor
+        ends = bracket_root(score, centre - reach, centre + reach, xmin=-25, xmax=25, args=pair)
+        found = find_root(score, ends.bracket, args=pair)
         peaks = line.to_lam(found.x)
         if found.success.all() and peaks.min() >= self.single_peak_from(peaks.min()):
             return peaks

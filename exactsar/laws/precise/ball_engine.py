@@ -5,20 +5,22 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from itertools import pairwise
+from typing import Unpack
 
 import numpy as np
 from flint import acb, arb, ctx
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotSinglePeakedError
-from exactsar.base.types import ArrayLike, Exact, Range, Real
+from exactsar.base.types import Exact, Range, Real
 from exactsar.laws.choice import engine_for
 from exactsar.laws.engine_base import FAR
 from exactsar.laws.precise.ball_estimator import EstimatorBalls
-from exactsar.laws.precise.exact_roots import spectrum_of
+from exactsar.laws.precise.exact_normal import ExactNormal
+from exactsar.laws.precise.exact_roots import CentredSpectrum, ExactSpectrum, Value, spectrum_of
 from exactsar.laws.precise.forms import Forms
-from exactsar.laws.precise.pieces import pieces_of, require_tractable
-from exactsar.laws.process import Process
+from exactsar.laws.precise.pieces import pieces_of, require_tractable, whole_piece
+from exactsar.laws.process import LawArguments, Process
 from exactsar.quadform.distribution import BULK_QUANTILES, Result
 from exactsar.quadform.precise import balls, methods
 from exactsar.quadform.precise.ball_law import elements, exact_number
@@ -28,6 +30,8 @@ from exactsar.weights.links import Links
 
 # Floats cannot tell on which side of an end of the parameter space a value this near lies.
 _NEAR = 1e-13
+# An end in floats is the exact one if it is this near. A repeated eigenvalue has half its digits.
+_SAME_END = 1e-8
 
 
 class FormBalls(EstimatorBalls):
@@ -36,42 +40,71 @@ class FormBalls(EstimatorBalls):
     def __init__(
         self,
         weights: Links,
-        lam: Real,
+        lam: Real | None,
         *,
-        X: ArrayLike | None = None,
-        beta: ArrayLike | None = None,
-        sigma: Real = 1,
         digits: int | None = None,
         method: str = "auto",
+        **design: Unpack[LawArguments],
     ) -> None:
+        X, sigma = design.get("X"), design.get("sigma", 1)
         require_tractable(weights, X)
         low, high = weights.operator.parameter_space
-        self.process = Process.of(weights, _clear_of_ends(lam, (low, high)), X, beta, sigma)
-        super().__init__(engine_for(self.process, rough=True), digits)
+        rounded = None if lam is None else _clear_of_ends(lam, (low, high))
+        self.process = process = Process.of(weights, rounded, **design)
+        self._is_spherical = lam is not None and not elements(sigma).ndim
+        self._pieces = pieces_of(weights, X) if self._is_spherical else [whole_piece(weights, X)]
+        super().__init__(engine_for(process, rough=True), digits)
         self.method = checks.choice("method", method, methods.METHODS)
-        start = self.process.W.spectrum.single_peak_from
+        start = self.doubles.single_peak_from()
         # Left of this point, if there is one, the likelihood can have several peaks.
-        self._start = start if start > low else None
-        self.lam = exact_number("lam", lam)
+        self._start = start if start > self._searched_in_doubles[0] else None
+        self.lam = Fraction(0) if lam is None else exact_number("lam", lam)
         # The arguments of `mle_distribution` that give this law.
-        self.inputs = {"weights": weights, "lam": self.lam, "X": X, "beta": beta, "sigma": sigma}
+        self.inputs = {"weights": weights, "lam": None if lam is None else self.lam, **design}
         self.inputs.update(digits=self.digits, method=method)
-        self._pieces = pieces_of(weights, X)
-        self.spectrum = spectrum_of(weights, self._pieces)
+        self.spectrum = self._spectrum()
         self._is_invariant = all(piece.is_invariant for piece in self._pieces)
-        signal = []
-        if not self._is_invariant:
-            self.process.require_signal()
-            scale = exact_number("sigma", sigma)
-            signal = [exact_number("beta", slope) / scale for slope in elements(beta).flat]
-        self._forms = Forms(self.spectrum, self._pieces, self.lam, signal)
+        signal, normal = [], None
+        if not self._is_spherical:
+            normal = ExactNormal(weights.n, sigma, design.get("mean"), design.get("covariance"))
+        if lam is not None and process.lags_outcome and not self._is_invariant:
+            process.require_signal()
+            scale = 1 if normal else exact_number("sigma", sigma)
+            signal = [exact_number("beta", b) / scale for b in elements(design.get("beta")).flat]
+        self._forms = Forms(
+            self.spectrum, self._pieces, self.lam, signal, normal, lags_outcome=process.lags_outcome
+        )
         self._crossings: dict[tuple[int, int], list[arb]] = {}
-        side = balls.enclose(lambda: Found(arb(self._side(self.lam))), 1, "The place of lam")
+        side = balls.enclose(
+            lambda: Found(arb(_side(self.lam, self.spectrum.parameter_space()))),
+            1,
+            "The place of lam",
+        )
         if not side.ball.is_zero():
             raise InputError(
                 f"lam={lam} is outside the parameter space ({low:.10g}, {high:.10g}) of these "
                 "weights. Choose a value strictly inside it."
             )
+
+    @property
+    def _searched_in_doubles(self) -> Range:
+        form = self.doubles.form
+        return (form.spectrum if form else self.process.W.spectrum).parameter_space
+
+    def _spectrum(self) -> ExactSpectrum:
+        process, pieces = self.process, self._pieces
+        if not (process.adjusted and process.X.size):
+            return spectrum_of(process.weights, pieces)
+        piece = next(piece for piece in pieces if piece.X is not None)
+        found = CentredSpectrum(process.weights, pieces, piece, lags_outcome=process.lags_outcome)
+        ends = [float(ball(end)) for end in found.search_space()]
+        if not np.allclose(ends, self._searched_in_doubles, rtol=_SAME_END, atol=0):
+            raise InputError(
+                "For these weights and regressors, rounding decides where the search for the "
+                "adjusted estimate ends, so its law has no further digits. Leave out digits. If "
+                "the weights are rounded, give the links and scale them with normalize()."
+            )
+        return found
 
     def breakpoints(self) -> tuple[Result, ...]:
         return tuple(balls.results(self.breakpoint_balls, self.digits, "A breakpoint"))
@@ -81,18 +114,13 @@ class FormBalls(EstimatorBalls):
         others = [piece for piece in self._pieces if not piece.is_diagonal]
         return bool(
             self.lam == 0
+            and self._is_spherical
             and self.spectrum.is_symmetric()
             and all(piece.X is None and piece.is_bipartite() for piece in others)
         )
 
     def _side(self, z: Exact) -> int:
-        """−1 at or below the parameter space, 1 at or above it, and 0 inside."""
-        for side, end in zip((-1, 1), self.spectrum.parameter_space(), strict=True):
-            are_rational = isinstance(z, Fraction) and isinstance(end, Fraction)
-            beyond = ball(z - end) if are_rational else ball(z) - ball(end)
-            if side * sign(beyond, "the distance to an end of the parameter space") >= 0:
-                return side
-        return 0
+        return _side(z, self.spectrum.search_space())
 
     def require_known(self, z: Exact) -> None:
         if self._start is not None:
@@ -113,8 +141,8 @@ class FormBalls(EstimatorBalls):
 
     def support_balls(self) -> tuple[arb, arb]:
         """An end of the support is an end of the space, or else the outermost breakpoint."""
-        low, high = map(ball, self.spectrum.parameter_space())
-        if self._is_invariant:
+        low, high = map(ball, self.spectrum.search_space())
+        if not self.spectrum.is_centred and (self._is_invariant or not self.process.lags_outcome):
             cuts = self._cuts()
             if self._start is None and all(level > 0 for level in self._forms.levels(cuts[0])):
                 low = self._crossings_between(0)[0]
@@ -124,7 +152,7 @@ class FormBalls(EstimatorBalls):
 
     def _cuts(self) -> list[Fraction]:
         """Points that separate the breakpoints that floats find, with one at each end."""
-        low, high = map(ball, self.spectrum.parameter_space())
+        low, high = map(ball, self.spectrum.search_space())
         found = self.doubles.breakpoints()
         far = FAR * math.hypot(*self.doubles.bulk())
         ends = [
@@ -148,17 +176,18 @@ class FormBalls(EstimatorBalls):
             signs = [[sign(v, "a level") for v in self._forms.levels(z)] for z in (left, right)]
             roots: list[arb] = []
             for j, (before, after) in enumerate(zip(*signs, strict=True)):
-                if before > 0 >= after:
-                    root = self._crossing(j, left, right, float(guess))
+                if before and before * after <= 0:
+                    root = self._crossing(j, before, left, right, float(guess))
                     roots = [z for z in roots if not z.overlaps(root)] + [root]
             self._crossings[ctx.prec, index] = sorted(roots, key=arb.mid)
         return self._crossings[ctx.prec, index]
 
-    def _crossing(self, j: int, left: Fraction, right: Fraction, guess: float) -> arb:
+    def _crossing(self, j: int, before: int, left: Fraction, right: Fraction, guess: float) -> arb:
+        """The zero of the j-th level, which has the sign `before` on its left."""
         if left < 0 <= right and self._forms.levels(Fraction(0))[j].is_zero():
             return arb(0)
         axis = Axis(ball(left), ball(right))
-        scale = abs(self._forms.levels((left + right) / 2)[j]).max(arb(2) ** -20).mid()
+        scale = before * abs(self._forms.levels((left + right) / 2)[j]).max(arb(2) ** -20).mid()
         return increasing_root(lambda z: -self._forms.levels(fraction(z))[j] / scale, axis, guess)
 
     def moment_ball(self, order: int, *, central: bool) -> Found:
@@ -193,6 +222,16 @@ class FormBalls(EstimatorBalls):
             if found.ball.rel_accuracy_bits() < balls.target_bits() - 4:
                 found, upper = methods.small_tail(form, arb(0), "contour")
         return found.ball if upper == is_upper else 1 - found.ball
+
+
+def _side(z: Exact, space: tuple[Value, Value]) -> int:
+    """−1 at or below the space, 1 at or above it, and 0 inside."""
+    for side, end in zip((-1, 1), space, strict=True):
+        are_rational = isinstance(z, Fraction) and isinstance(end, Fraction)
+        beyond = ball(z - end) if are_rational else ball(z) - ball(end)
+        if side * sign(beyond, "the distance to an end of the parameter space") >= 0:
+            return side
+    return 0
 
 
 def _clear_of_ends(lam: Real, space: Range) -> Real:

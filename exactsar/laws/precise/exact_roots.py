@@ -10,11 +10,14 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from flint import acb, arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
+from flint import acb, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
 
 from exactsar.base.types import Array, Exact
+from exactsar.laws.error_form import Filtered, trace_of
 from exactsar.laws.precise.pieces import Piece
-from exactsar.quadform.precise.balls import ball, fraction, precision, rational
+from exactsar.laws.score_form import Matrix, Scalar
+from exactsar.linalg import coefficients
+from exactsar.quadform.precise.balls import Undecided, ball, fraction, precision, rational
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 from exactsar.weights.scaling import Scaling
@@ -44,6 +47,8 @@ class Eigenvalues(NamedTuple):
 class ExactSpectrum:
     """`counts` are the multiplicities n_t, and `spare` those of the terms that need no matrix."""
 
+    is_centred = False
+
     def __init__(self, weights: Links, pieces: Sequence[Piece]) -> None:
         self._weights, self._pieces, self._how = weights, pieces, weights.scaling.divisor
         self.counts: Counter[Factor] = Counter()
@@ -54,6 +59,8 @@ class ExactSpectrum:
             if piece.is_diagonal:
                 inside = Counter() if piece.X is None else _factors(piece.fitted(piece.W * piece.X))
                 self.spare += found - inside
+        # The eigenvalues that are poles of ḡ.
+        self.poles = self.counts
         self._known: dict[int, Eigenvalues] = {}
 
     def eigenvalues(self) -> Eigenvalues:
@@ -70,7 +77,14 @@ class ExactSpectrum:
 
     def parameter_space(self) -> tuple[Value, Value]:
         """Each end is a Fraction if it is rational, and otherwise a ball."""
-        real = [v for _, v in self.eigenvalues().roots if not isinstance(v, acb)]
+        return self._space(self.counts)
+
+    def search_space(self) -> tuple[Value, Value]:
+        """The interval in which the estimate is sought."""
+        return self._space(self.poles)
+
+    def _space(self, counts: Counter[Factor]) -> tuple[Value, Value]:
+        real = [v for f, v in self.eigenvalues().roots if counts[f] and not isinstance(v, acb)]
         least, greatest = (pick([0, *real], key=lambda v: ball(v).mid()) for pick in (min, max))
         return (
             1 / least if least < 0 else arb.neg_inf(),
@@ -84,10 +98,19 @@ class ExactSpectrum:
             return None
         return rational(z / divisor if z else z)
 
+    def centring(self, z: arb) -> tuple[arb, arb]:
+        """ḡ(z) and its derivative."""
+        roots, omegas, _, _ = self.eigenvalues()
+        counts = np.array([self.poles[root.factor] for root in roots], dtype=object)
+        omegas, counts = omegas[counts > 0], counts[counts > 0]
+        gs = coefficients.g(omegas, coefficients.factors(omegas, z))
+        mean_g, rate = (coefficients.average(power, counts)[0].real for power in (gs, gs * gs))
+        return mean_g, rate
+
     def mean_g(self, u: fmpq) -> fmpq:
         """ḡ(u) of the undivided weights, exactly."""
         trace, n = fmpq(0), 0
-        for factor, count in self.counts.items():
+        for factor, count in self.poles.items():
             determinant = fmpq_poly(list(reversed(factor)))
             trace -= count * determinant.derivative()(u) / determinant(u)
             n += count * (len(factor) - 1)
@@ -127,6 +150,57 @@ class ExactSpectrum:
     def _singular(self) -> set[Factor]:
         """The polynomials of the squared singular values."""
         return {f for p in self._pieces for f in _factors(_raised(p, _adjoint(p) * p.W))}
+
+
+class CentredSpectrum(ExactSpectrum):
+    """The same with the adjusted estimator's ḡ, which is centred on the X of one `piece`."""
+
+    is_centred = True
+
+    def __init__(
+        self, weights: Links, pieces: Sequence[Piece], piece: Piece, *, lags_outcome: bool
+    ) -> None:
+        super().__init__(weights, pieces)
+        self._piece, self._lags_outcome = piece, lags_outcome
+        if piece.held.invariant is not None:
+            self.poles = self.counts - _factors(piece.held.invariant)
+        self._dimension = weights.n - piece.X.ncols()
+
+    def centring(self, z: arb) -> tuple[arb, arb]:
+        plain = super().centring(z)
+        if self._piece.held.rest is None:
+            return plain
+        divisor = ball(self.eigenvalues().divisor)
+        trace, rate = self._held(z / divisor, arb_mat)
+        return self._less(plain[0], trace / divisor), self._less(plain[1], rate / divisor**2)
+
+    def mean_g(self, u: fmpq) -> fmpq:
+        plain = super().mean_g(u)
+        is_invariant = self._piece.held.rest is None
+        return plain if is_invariant else self._less(plain, self._held(u, fmpq_mat)[0])
+
+    def _less(self, mean: Scalar, held: Scalar) -> Scalar:
+        return mean + (self._piece.held.rest.ncols() * mean - held) / self._dimension
+
+    def _held(self, u: Scalar, kind: type[Matrix]) -> tuple[Scalar, Scalar]:
+        """The trace of G_u on what is left of X, or in the error model on S_u times that.
+
+        It comes with its derivative, and is for the undivided weights.
+        """
+        piece, (_, C, W) = self._piece, self._piece.held
+        unit = fmpq_mat(np.eye(piece.size, dtype=int).tolist())
+        if not self._lags_outcome:
+            metric = kind(piece.lowered(unit))
+            return Filtered(kind(C), kind(W * C), u, lambda A: A.transpose() * metric).held()
+        dual = kind((piece.adjoint(C) * C).solve(piece.adjoint(C)))
+        try:
+            G = (kind(unit) - kind(W) * u).solve(kind(W))
+        except ZeroDivisionError:
+            raise Undecided("I − zW cannot be told from a singular matrix") from None
+        return trace_of(dual * G * kind(C)), trace_of(dual * G * (G * kind(C)))
+
+    def is_nilpotent(self) -> bool:
+        return list(self.poles) == [(0, 1)] and self._piece.held.rest is None
 
 
 class _CycleSpectrum(ExactSpectrum):
@@ -173,7 +247,7 @@ def _minmax(weights: Links) -> Fraction:
 
 
 def _adjoint(piece: Piece) -> fmpq_mat:
-    return piece.lowered(piece.W).transpose()
+    return piece.adjoint(piece.W)
 
 
 def _raised(piece: Piece, matrix: fmpq_mat) -> fmpq_mat:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from exactsar.base.types import Exact
+from exactsar.laws.error_form import Filtered
+from exactsar.laws.precise.exact_normal import ExactNormal
 from exactsar.laws.precise.exact_roots import ExactSpectrum
 from exactsar.laws.precise.pieces import Piece
-from exactsar.laws.score_form import score_matrix, score_slope, sides
+from exactsar.laws.score_form import Centring, score_matrix, score_slope, sides
 from exactsar.linalg import coefficients
 from exactsar.quadform.precise import ball_eigen
 from exactsar.quadform.precise.balls import Undecided, afford, ball, precision, total, work
@@ -27,13 +30,29 @@ class Part(NamedTuple):
 
 
 class Forms:
-    """The form at each z: closed terms for the diagonal pieces, and a matrix for each other."""
+    """The form at each z: closed terms for the diagonal pieces, and a matrix for each other.
+
+    `normal` is the law of t where it is not spherical about X·`signal`.
+    """
 
     def __init__(
-        self, spectrum: ExactSpectrum, pieces: Sequence[Piece], lam: Exact, signal: Sequence[Exact]
+        self,
+        spectrum: ExactSpectrum,
+        pieces: Sequence[Piece],
+        lam: Exact,
+        signal: Sequence[Exact],
+        normal: ExactNormal | None = None,
+        *,
+        lags_outcome: bool = True,
     ) -> None:
         self._spectrum, self._lam = spectrum, lam
-        self._matrices = [_Matrix(p, spectrum, lam, signal) for p in pieces if not p.is_diagonal]
+        self._matrices = [
+            (_Matrix if lags_outcome or piece.is_invariant else _ErrorMatrix)(
+                piece, spectrum, lam, signal, normal
+            )
+            for piece in pieces
+            if not piece.is_diagonal
+        ]
 
     @property
     def is_diagonal(self) -> bool:
@@ -80,8 +99,14 @@ class Forms:
             return []
         roots, omegas, counts, _ = self._spectrum.eigenvalues()
         at_z, at_lam = (coefficients.factors(omegas, ball(point)) for point in (z, self._lam))
-        values = coefficients.d(omegas, counts, at_z, at_lam)
-        slopes = coefficients.d_slope(omegas, counts, at_z, at_lam) if with_slope else 0 * values
+        if self._spectrum.is_centred:
+            mean_g, rate = self._spectrum.centring(ball(z))
+            right, scale = omegas - at_z * mean_g, 2 / (at_lam * at_lam)
+            values = scale * at_z * right
+            slopes = scale * (omegas * (omegas - 2 * right) - at_z * at_z * rate)
+        else:
+            values = coefficients.d(omegas, counts, at_z, at_lam)
+            slopes = coefficients.d_slope(omegas, counts, at_z, at_lam) if with_slope else 0 * at_z
         parts = []
         for (factor, _), value, slope in zip(roots, values, slopes, strict=True):
             if df := self._spectrum.spare[factor]:
@@ -95,11 +120,22 @@ class _Matrix:
     """A piece on which A(z, λ) has to be diagonalised anew for each z."""
 
     def __init__(
-        self, piece: Piece, spectrum: ExactSpectrum, lam: Exact, signal: Sequence[Exact]
+        self,
+        piece: Piece,
+        spectrum: ExactSpectrum,
+        lam: Exact,
+        signal: Sequence[Exact],
+        normal: ExactNormal | None,
     ) -> None:
         self.piece, self._spectrum, self._lam, self._signal = piece, spectrum, lam, signal
-        self._nullity = piece.nullity_without_trace if spectrum.is_nilpotent() else piece.nullity
+        self._normal = normal
         self._known: dict[int, tuple[arb_mat, arb_mat, arb_mat]] = {}
+
+    @cached_property
+    def _nullity(self) -> int:
+        """The dimension on which the form is zero for every z."""
+        piece = self.piece
+        return piece.nullity_without_trace if self._spectrum.is_nilpotent() else piece.nullity
 
     def levels(self, z: Exact) -> list[arb]:
         """The eigenvalues in ascending order, without those that are zero for every z."""
@@ -144,7 +180,7 @@ class _Matrix:
         for i, (part, space) in enumerate(zip(parts, spaces, strict=True)):
             d = part.term.d
             first = self.piece.copies * total(slope[j, j] for j in space.columns)
-            if not self.piece.is_invariant:
+            if self._normal or not self.piece.is_invariant:
                 others = (cross[i][k] / (d - p.term.d) for k, p in enumerate(parts) if k != i)
                 first += 2 * d * total(others)
             result.append(Part(part.term, first, cross[i][i]))
@@ -164,37 +200,81 @@ class _Matrix:
         if u is None:
             return None
         piece, g = self.piece, self._spectrum.mean_g(u)
-        left, right = sides(piece.residual, piece.residual * piece.W, u, (1 + u * g, g))
+        left, right = sides(*self._exact_residuals(u), u, (1 + u * g, g))
         half = left.transpose() * piece.lowered(right)
         return int(piece.size - (half + half.transpose()).rank())
 
+    def _exact_residuals(self, u: fmpq) -> tuple[fmpq_mat, fmpq_mat]:
+        return self.piece.residual, self.piece.residual * self.piece.W
+
     def _matrix(self, z: Exact, *, slope: bool) -> arb_mat:
         """A(z, λ), or its derivative in z."""
-        _, omegas, counts, _ = self._spectrum.eigenvalues()
         z = ball(z)
-        gs = coefficients.g(omegas, coefficients.factors(omegas, z))
-        g = coefficients.average(gs, counts)[0].real
+        g, rate = self._spectrum.centring(z)
+        return self._form(z, (1 + z * g, g), (g + z * rate, rate) if slope else None)
+
+    def _form(self, z: arb, centring: Centring, slopes: Centring | None) -> arb_mat:
         of_y, of_lag, _ = self._setting()
-        if not slope:
-            return score_matrix(of_y, of_lag, z, (1 + z * g, g))
-        rate = coefficients.average(gs * gs, counts)[0].real
-        return score_slope(of_y, of_lag, z, (1 + z * g, g), (g + z * rate, rate))
+        if slopes is None:
+            return score_matrix(of_y, of_lag, z, centring)
+        return score_slope(of_y, of_lag, z, centring, slopes)
+
+    def _maps(self, W: arb_mat, inverse: arb_mat) -> tuple[arb_mat, arb_mat]:
+        """MS_λ⁻¹ and MWS_λ⁻¹."""
+        of_y = self._orthonormal(self.piece.residual) * inverse
+        return of_y, of_y * W
 
     def _setting(self) -> tuple[arb_mat, arb_mat, arb_mat]:
-        """MS_λ⁻¹, MWS_λ⁻¹ and the mean, in an orthonormal basis."""
+        """The two `_maps` and the mean, for independent normal variables of unit variance."""
         if ctx.prec not in self._known:
             piece, size = self.piece, self.piece.size
-            up, down = arb_mat(size, size), arb_mat(size, size)
-            for i, length in enumerate(piece.metric):
-                up[i, i], down[i, i] = arb(length).sqrt(), arb(length).rsqrt()
-            W = up * arb_mat(piece.W) * down * (1 / ball(self._spectrum.eigenvalues().divisor))
+            W = self._orthonormal(piece.W) * self._scale()
             try:
                 inverse = (ball_eigen.identity(size) - W * ball(self._lam)).inv()
             except ZeroDivisionError:
                 raise Undecided("I − λW cannot be told from a singular matrix") from None
-            of_y = up * arb_mat(piece.residual) * down * inverse
-            mean = arb_mat(size, 1)
-            if not piece.is_invariant:
-                mean = up * arb_mat(piece.X) * arb_mat([[ball(b)] for b in self._signal])
-            self._known[ctx.prec] = of_y, of_y * W, mean
+            (of_y, of_lag), mean = self._maps(W, inverse), arb_mat(size, 1)
+            if self._signal and not piece.is_invariant:
+                mean = self._up() * arb_mat(piece.X) * arb_mat([[ball(b)] for b in self._signal])
+            if self._normal:
+                root, mean = self._normal.standardised(mean)
+                of_y, of_lag = of_y * root, of_lag * root
+            self._known[ctx.prec] = of_y, of_lag, mean
         return self._known[ctx.prec]
+
+    def _scale(self) -> arb:
+        return 1 / ball(self._spectrum.eigenvalues().divisor)
+
+    def _up(self, power: Callable[[arb], arb] = arb.sqrt) -> arb_mat:
+        """The diagonal matrix that takes the piece's coordinates to orthonormal ones."""
+        matrix = arb_mat(self.piece.size, self.piece.size)
+        for i, length in enumerate(self.piece.metric):
+            matrix[i, i] = power(arb(length))
+        return matrix
+
+    def _orthonormal(self, matrix: fmpq_mat) -> arb_mat:
+        return self._up() * arb_mat(matrix) * self._up(arb.rsqrt)
+
+
+class _ErrorMatrix(_Matrix):
+    """The same in the error model, whose form is zero on all of X."""
+
+    @cached_property
+    def _nullity(self) -> int:
+        return int(self.piece.X.ncols())
+
+    def _exact_residuals(self, u: fmpq) -> tuple[fmpq_mat, fmpq_mat]:
+        piece, (_, C, W) = self.piece, self.piece.held
+        return Filtered(C, W * C, u, piece.adjoint).residuals(piece.residual, W * piece.residual)
+
+    def _maps(self, W: arb_mat, inverse: arb_mat) -> tuple[arb_mat, arb_mat]:
+        """MS_λ⁻¹ and its lag."""
+        of_y = self._orthonormal(self.piece.residual) * inverse
+        return of_y, self._orthonormal(self.piece.held.W) * self._scale() * of_y
+
+    def _form(self, z: arb, centring: Centring, slopes: Centring | None) -> arb_mat:
+        (of_y, of_lag, _), (_, C, W), up = self._setting(), self.piece.held, self._up()
+        filtered = Filtered(up * arb_mat(C), up * arb_mat(W * C) * self._scale(), z)
+        if slopes is None:
+            return filtered.matrix(of_y, of_lag, centring)
+        return filtered.slope(of_y, of_lag, centring, slopes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -43,6 +43,8 @@ class Piece:
     copies: int = 1
     # None if no regressor reaches the piece.
     X: fmpq_mat = None
+    # Whether the errors are. If not, the piece is all of W, in the units' own coordinates.
+    is_spherical: bool = True
 
     @property
     def size(self) -> int:
@@ -55,7 +57,7 @@ class Piece:
 
     def fitted(self, columns: fmpq_mat) -> fmpq_mat:
         """The coefficients of the columns' projections on X."""
-        dual = self.lowered(self.X).transpose()
+        dual = self.adjoint(self.X)
         return (dual * self.X).solve(dual * columns)
 
     @cached_property
@@ -68,7 +70,7 @@ class Piece:
     def is_diagonal(self) -> bool:
         """Whether MW is symmetric, so that eigenvalues alone give the law (Proposition 3)."""
         lowered = self.lowered(self.residual * self.W)
-        return bool(lowered == lowered.transpose())
+        return self.is_spherical and bool(lowered == lowered.transpose())
 
     @cached_property
     def nullity(self) -> int:
@@ -88,11 +90,42 @@ class Piece:
     def is_invariant(self) -> bool:
         return self.X is None or self.nullity == self.X.ncols()
 
+    def adjoint(self, matrix: fmpq_mat) -> fmpq_mat:
+        """The rows that take inner products with these columns."""
+        return self.lowered(matrix).transpose()
+
+    @cached_property
+    def held(self) -> Held:
+        inside: Piece | None = None if self.X is None else self
+        while inside and not inside.is_invariant:
+            kept = _null_space(inside.residual * (self.W * inside.X))
+            inside = replace(self, X=inside.X * kept) if kept.ncols() else None
+        if inside is None:
+            return Held(None, self.X, self.W)
+        rest = _null_space(self.adjoint(inside.X) * self.X)
+        columns = self.X * rest if rest.ncols() else None
+        return Held(inside.fitted(self.W * inside.X), columns, inside.residual * self.W)
+
     def is_bipartite(self) -> bool:
         links = sp.csr_array(np.array(self.W.tolist(), dtype=object) != 0)
         cover = sp.block_array([[None, links], [links, None]])
         parts = [csgraph.connected_components(g, directed=False)[0] for g in (links, cover)]
         return bool(parts[1] == 2 * parts[0])
+
+
+class Held(NamedTuple):
+    """col(X), split into the largest subspace that W maps into itself, and the rest."""
+
+    # W on that subspace, and columns that span the rest. None stands for no dimensions.
+    invariant: fmpq_mat
+    rest: fmpq_mat
+    # W, followed by the projection off that subspace.
+    W: fmpq_mat
+
+
+def _null_space(matrix: fmpq_mat) -> fmpq_mat:
+    basis, count = matrix.numer_denom()[0].nullspace()
+    return fmpq_mat(basis.nrows(), count, [v for row in basis.tolist() for v in row[:count]])
 
 
 class _Space(NamedTuple):
@@ -108,19 +141,27 @@ def pieces_of(weights: Links, X: ArrayLike | None) -> list[Piece]:
         return []
     if isinstance(weights, BlockLinks):
         return _family_pieces(weights, *_whole_columns(X, weights.n))
-    labels = np.zeros(weights.n, dtype=int)
-    if not np.size(X if X is not None else ()):
-        X, labels = None, csgraph.connected_components(weights.raw, directed=False)[1]
+    if np.size(X if X is not None else ()):
+        return [replace(whole_piece(weights, X), is_spherical=True)]
+    labels = csgraph.connected_components(weights.raw, directed=False)[1]
     _require_small(int(np.bincount(labels).max()))
     members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     places = {unit: place for units in members for place, unit in enumerate(units.tolist())}
     matrices = [fmpq_mat(len(units), len(units)) for units in members]
     for (i, j), value in weights.exact_entries().items():
         matrices[labels[i]][places[i], places[j]] = _entry("A weight", value)
-    if X is None:
-        return [Piece(W, [fmpq(1)] * W.nrows()) for W in matrices]
+    return [Piece(W, [fmpq(1)] * W.nrows()) for W in matrices]
+
+
+def whole_piece(weights: Links, X: ArrayLike | None) -> Piece:
+    """All of W in the units' own coordinates, for errors that cannot be rotated."""
+    _require_small(weights.n)
+    W = fmpq_mat(weights.n, weights.n)
+    for (i, j), value in weights.exact_entries().items():
+        W[i, j] = _entry("A weight", value)
     columns, scales = _whole_columns(X, weights.n)
-    return [Piece(matrices[0], [fmpq(1)] * weights.n, 1, _matrix(columns * scales))]
+    regressors = _matrix(columns * scales) if columns.size else None
+    return Piece(W, [fmpq(1)] * weights.n, 1, regressors, is_spherical=False)
 
 
 def require_tractable(weights: Links, X: ArrayLike | None) -> None:
