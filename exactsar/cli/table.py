@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import product
+from typing import get_args
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from exactsar.base.errors import InputError, listing
 from exactsar.base.parallel import workers
 from exactsar.base.types import Array
 from exactsar.cli import inputs
+from exactsar.laws.process import LawEstimator, LawModel
 from exactsar.quadform.precise.methods import METHODS
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.layout import FORMATS
@@ -49,6 +51,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--digits", default=DEFAULT_DIGITS, help="significant digits (default: %(default)s)")
     add("--method", choices=METHODS, default="auto", help="(default: the fastest)")
     add("--intercept", metavar="BETA", help="add an intercept, whose true value is BETA sigmas")
+    add(
+        "--model",
+        choices=get_args(LawModel),
+        default="lag",
+        help="the error model's law assumes that the likelihood has one peak (default: lag)",
+    )
+    add(
+        "--estimator",
+        choices=get_args(LawEstimator),
+        default="ml",
+        help="adjusted centres the score on the intercept (default: ml)",
+    )
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=FORMATS, help="(default: by the suffix of --output, or else text)")
     add("--output", metavar="FILE", help="it replaces an existing file only when it is complete")
@@ -104,7 +118,7 @@ def _plan(args: argparse.Namespace) -> TablePlan:
             raise InputError(f"A table is limited to {MOST_FAMILIES:,} sets of weights.")
     if not named:
         raise InputError("Say which weights to use, such as --groups 2,3,4 or --weights FILE.")
-    model = LawOptions(args.digits, args.method)
+    model = LawOptions(args.digits, args.method, model=args.model, estimator=args.estimator)
     if args.intercept is not None:
         model = model._replace(X=_intercept, beta=[args.intercept])
     weights = named if len(named) > 1 else next(iter(named.values()))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from exactsar.base.errors import PeakWarning, warn
 from exactsar.base.seeds import own_stream
-from exactsar.laws.engine_base import REACH, EstimatorEngine
+from exactsar.laws.engine_base import REACH
 from exactsar.laws.engines import FormEngine
 from exactsar.laws.process import Process
 from exactsar.laws.sampling import with_several_peaks
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from exactsar.laws.sparse_engine import SparseEngine
 
 # These find, 19 times in 20, a design in which three data sets in a thousand have several peaks.
-_PEAK_DRAWS = 1000
+PEAK_DRAWS = 1000
 
 
 def engine_for(process: Process, *, rough: bool = False) -> FormEngine | SparseEngine:
@@ -41,15 +41,18 @@ def engine_for(process: Process, *, rough: bool = False) -> FormEngine | SparseE
     return engine
 
 
-def check_one_peak(process: Process, engine: EstimatorEngine) -> None:
+def draws_with_several_peaks(process: Process) -> int:
+    """Out of `PEAK_DRAWS`, which are the same in every call."""
+    batches = FormEngine.of(process).statistics(PEAK_DRAWS, own_stream(0))
+    return sum(with_several_peaks(process.form.spectrum, batch) for batch in batches)
+
+
+def check_one_peak(process: Process) -> None:
     """Warn if draws contradict the error model's assumption of one peak."""
-    if not (process.assumes_one_peak and isinstance(engine, FormEngine)):
-        return
-    batches = engine.statistics(_PEAK_DRAWS, own_stream(0))
-    if count := sum(with_several_peaks(engine.form.spectrum, batch) for batch in batches):
+    if process.assumes_one_peak and (count := draws_with_several_peaks(process)):
         warn(
             f"The error model's law assumes that the likelihood has one peak, but it had several "
-            f"in {count} of {_PEAK_DRAWS:,} simulated data sets. The cdf can be wrong by about that "
+            f"in {count} of {PEAK_DRAWS:,} simulated data sets. The cdf can be wrong by about that "
             'share. method="simulation" takes the highest peak, as the fit does.',
             PeakWarning,
         )

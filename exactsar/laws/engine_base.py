@@ -33,6 +33,8 @@ class EstimatorEngine(Engine):
     form: ScoreForm | None = None
     # Whether the likelihood may rise all the way to an end, as that of a centred score can.
     can_reach_an_end = False
+    # Whether a point costs more than a round of interpolation. Such a law is smooth too.
+    is_costly = False
 
     def end_masses(self) -> tuple[float, float]:
         """The probabilities of the two ends: the limits of the tails, where those level off."""

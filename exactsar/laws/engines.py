@@ -21,6 +21,8 @@ from exactsar.quadform.distribution import LogTails
 _BATCH_ELEMENTS = 1 << 21
 # With a larger core or more terms than these, quadrature does not notice the breakpoints.
 _KINKED_CORE, _KINKED_TERMS = 16, 40
+# From this size, the eigenvectors at one z take about a millisecond.
+_COSTLY_CORE = 80
 
 
 class FormEngine(EstimatorEngine):
@@ -43,7 +45,7 @@ class FormEngine(EstimatorEngine):
     ) -> None:
         self.form, self.lam, self.mean, self._root = form, lam, mean, root
         self.df = np.concatenate([np.ones(len(mean)), form.spare_df])
-        self._rough = rough
+        self._rough, self.is_costly = rough, len(mean) >= _COSTLY_CORE
         # With two eigenspaces that are alike, as for pairs, Pr(λ̂ ≤ λ) = Pr(F(v, v) ≤ 1).
         are_alike = len(form.spare) == 2 and not np.ptp(form.spare)
         is_plain = form.spectrum.is_plain and not np.ptp(form.spectrum.counts)

@@ -12,6 +12,7 @@ from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.laws.approximation import approximate_law
 from exactsar.laws.censoring import Bounds, censored
 from exactsar.laws.choice import check_one_peak, engine_for
+from exactsar.laws.interpolation import Interpolated
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawArguments, LawEstimator, LawModel, Process
 from exactsar.laws.simulated import simulate_law
@@ -93,7 +94,7 @@ def mle_distribution(
         from exactsar.laws.precise.ball_engine import FormBalls
 
         balls = FormBalls(links, lam, digits=digits, method=method, **design)
-        check_one_peak(balls.process, balls.doubles)
+        check_one_peak(balls.process)
         law = EstimatorLaw(
             process=balls.process,
             engine=balls.doubles,
@@ -118,10 +119,10 @@ def mle_distribution(
 def exact_law(process: Process, method: ExactMethod = "auto") -> EstimatorLaw:
     """The exact law in doubles."""
     engine = engine_for(process)
-    check_one_peak(process, engine)
+    check_one_peak(process)
     return EstimatorLaw(
         process=process,
-        engine=engine,
+        engine=Interpolated(engine) if engine.is_costly else engine,
         truth=process.truth,
         parameter_space=process.W.parameter_space,
         method=method,

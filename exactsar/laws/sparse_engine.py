@@ -37,6 +37,8 @@ _STEP = 4e-3
 class SparseEngine(EstimatorEngine):
     """Each z costs a few sparse factorisations. What needs every eigenvalue goes the dense way."""
 
+    is_costly = True
+
     def __init__(self, process: Process) -> None:
         self._process, self._n, self._determinant = process, process.W.n, process.W.one.determinant
         self._centred = CentredDeterminant(process.W, process.centre)

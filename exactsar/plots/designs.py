@@ -1,4 +1,4 @@
-"""What a design can tell about λ as its true value varies, from the lag model's exact law."""
+"""What a design can tell about λ as its true value varies, from the estimator's exact law."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.inference.moran import moran_power
 from exactsar.laws.factory import exact_law
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import Process
+from exactsar.laws.process import LawEstimator, LawModel, Process
 from exactsar.plots import canvas
 from exactsar.plots.distributions import standard_error
-from exactsar.studies.coverage import one_matrix
+from exactsar.studies.coverage import one_matrix, read_sigma
 from exactsar.weights.foreign import WeightsLike
 
 if TYPE_CHECKING:
@@ -41,7 +41,9 @@ def bias(
     *,
     X: ArrayLike | None = None,
     beta: ArrayLike | None = None,
-    sigma: Real = 1,
+    sigma: Real | ArrayLike = 1,
+    model: LawModel = "lag",
+    estimator: LawEstimator = "ml",
     lam: ArrayLike | None = None,
     mean: bool = True,
     ax: Axes | None = None,
@@ -59,7 +61,8 @@ def bias(
     [0.2091385376, 0.2646962486]
     """
     canvas.check_axes(ax)
-    laws = _Laws(weights, X, beta, sigma, lam, BIAS_POINTS)
+    design = Process.of(one_matrix(weights), 0, X, beta, sigma, model=model, estimator=estimator)
+    laws = _Laws(design, lam, BIAS_POINTS)
     curves = {"Median": (laws.each(EstimatorLaw.median), canvas.SECOND)}
     if mean:
         curves = {"Mean": (laws.each(EstimatorLaw.mean, InputError), canvas.EXACT)} | curves
@@ -94,7 +97,7 @@ def confidence_bands(
     """
     tail = (1 - checks.probability("level", level)) / 2
     canvas.check_axes(ax)
-    laws = _Laws(weights, X, beta, sigma, lam, _BAND_POINTS)
+    laws = _Laws(_lag_model(weights, X, beta, sigma), lam, _BAND_POINTS)
     left, right = laws.each(lambda law: law.ppf(tail)), laws.each(lambda law: law.isf(tail))
     medians = laws.each(EstimatorLaw.median)
     reach = -ndtri(tail) * laws.each(lambda law: standard_error(law.process))
@@ -137,7 +140,7 @@ def power(
     size = checks.probability("size", size)
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     canvas.check_axes(ax)
-    laws = _Laws(weights, X, beta, sigma, lam, _POWER_POINTS)
+    laws = _Laws(_lag_model(weights, X, beta, sigma), lam, _POWER_POINTS)
     tail = size / 2 if alternative == "two-sided" else size
     low = -math.inf if alternative == "greater" else laws.null.ppf(tail)
     high = math.inf if alternative == "less" else laws.null.isf(tail)
@@ -165,19 +168,18 @@ def power(
     return canvas.finish(ax, _TRUE, "Probability of rejecting λ = 0", title)
 
 
+def _lag_model(
+    weights: WeightsLike, X: ArrayLike | None, beta: ArrayLike | None, sigma: Real
+) -> Process:
+    """With one σ, as the tests that are drawn suppose."""
+    return Process.of(one_matrix(weights), 0, X, beta, read_sigma(sigma))
+
+
 class _Laws:
     """One design's law at each of several true values."""
 
-    def __init__(
-        self,
-        weights: WeightsLike,
-        X: ArrayLike | None,
-        beta: ArrayLike | None,
-        sigma: Real,
-        lam: ArrayLike | None,
-        count: int,
-    ) -> None:
-        self.model = Process.of(one_matrix(weights), 0, X, beta, sigma)
+    def __init__(self, model: Process, lam: ArrayLike | None, count: int) -> None:
+        self.model = model
         # This one gives the design's errors and warnings, once.
         self.null = exact_law(self.model)
         self.is_invariant = self.model.weights.operator.keeps_span(self.model.basis)

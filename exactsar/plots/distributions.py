@@ -50,7 +50,8 @@ def density(
     """The density of a law from `mle_distribution`. A simulated law is drawn as a histogram.
 
     `z` gives the points, which by default span the bulk of the law. `normal` adds the large-sample
-    approximation. `breakpoints` marks them along the axis, if the law has up to 100 terms.
+    approximation, which needs a true λ and one σ. `breakpoints` marks them along the axis, if the
+    law has up to 100 terms.
 
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
@@ -72,7 +73,7 @@ def density(
     finite = heights[np.isfinite(heights)]
     top = min(finite.max(), 3 * np.quantile(finite, 0.95)) if finite.any() else 1.0
     if view.sd is not None:
-        bell = np.exp(-(((view.across - law.lam) / view.sd) ** 2) / 2)
+        bell = np.exp(-(((view.across - law.process.lam) / view.sd) ** 2) / 2)
         bell /= view.sd * math.sqrt(2 * math.pi)
         ax.plot(view.across, bell, **canvas.APPROXIMATE, label=_NORMAL)
         top = max(top, bell.max())
@@ -101,7 +102,7 @@ def cdf(
     heights, ax = view.law.cdf(view.points), canvas.axes(ax)
     ax.plot(view.points, heights, **canvas.EXACT, label=view.name)
     if view.sd is not None:
-        approximate = ndtr((view.across - view.law.lam) / view.sd)
+        approximate = ndtr((view.across - view.law.process.lam) / view.sd)
         ax.plot(view.across, approximate, **canvas.APPROXIMATE, label=_NORMAL)
     ax.set_ylim(0, 1.02)
     return view.finish(ax, "Cumulative probability")
@@ -110,7 +111,7 @@ def cdf(
 def standard_error(model: Process) -> float:
     """The large-sample standard deviation of the estimator, at the model's true values."""
     filter_, X = Space([model.W]).working(model.X)
-    mean = np.zeros(len(X)) if model.signal is None else X @ model.signal
+    mean = np.zeros(len(X)) if model.signal is None or not model.lags_outcome else X @ model.signal
     (Q, R), lam = np.linalg.qr(X), np.array([model.lam])
     centre = filter_.effects.extended(Q) if model.adjusted else filter_.effects
     images, traces = filter_.spillovers(lam, mean), filter_.traces(lam, centre)
@@ -128,7 +129,8 @@ class _View:
             raise InputError(f"This draws a law from mle_distribution(), not {type(law).__name__}.")
         canvas.check_axes(ax)
         self.law: EstimatorLaw = replace(law, balls=None)
-        self.sd = standard_error(self.law.process) if normal else None
+        process = self.law.process
+        self.sd = standard_error(process) if normal and process.root is None else None
         self._known = self.law.engine.exact_range if self.law.exact else self.law.engine.ends()
         if z is None:
             first, last = self._range()
@@ -162,23 +164,28 @@ class _View:
             )
         if self.sd is None:
             return first, last
-        return min(first, law.lam - 3 * self.sd), max(last, law.lam + 3 * self.sd)
+        return min(first, law.process.lam - 3 * self.sd), max(last, law.process.lam + 3 * self.sd)
 
     @property
     def name(self) -> str:
         if isinstance(self.law, SimulatedLaw):
             return f"Simulated, {self.law.draws:,} draws"
+        if self.law.exact and self.law.process.assumes_one_peak:
+            return "Exact, given one peak"
         return "Exact" if self.law.exact else f"Approximate ({self.law.method})"
 
     def finish(self, ax: Axes, quantity: str) -> Axes:
         law, start = self.law, self._known[0]
-        ax.axvline(law.lam, **canvas.GUIDE, label="True λ")
+        if law.lam is not None:
+            ax.axvline(law.lam, **canvas.GUIDE, label="True λ")
         if self._breaks.size:
             ax.plot(self._breaks, 0 * self._breaks, **_MARKS, clip_on=False, label="Breakpoints")
         if start > max(self.across[0], law.engine.ends()[0]):
             ax.axvspan(self.across[0], start, color="0.92", zorder=0, label="Several peaks")
         ax.margins(x=0)
-        title = f"The estimator's law at λ = {law.lam:.4g}, n = {law.process.weights.n:,}"
+        truth = "" if law.lam is None else f" at λ = {law.lam:.4g}"
+        whose = "adjusted estimator" if law.process.adjusted else "estimator"
+        title = f"The {whose}'s law{truth}, n = {law.process.weights.n:,}"
         return canvas.finish(ax, canvas.ESTIMATE, quantity, title)
 
 

@@ -32,9 +32,8 @@ def panels(examination: Examination, study: CoverageStudy | None) -> list[Callab
         found.append(partial(_estimates, study))
     if law is not None and affords(BIAS_POINTS * MEDIAN_POINTS):
         truth, mean = examination.truth, affords(BIAS_POINTS * MEAN_POINTS)
-        found.append(
-            partial(bias, W, X=truth["X"], beta=truth["beta"], sigma=truth["sigma"], mean=mean)
-        )
+        design = {"X": truth["X"], "beta": truth["beta"], "sigma": truth["sigma"]}
+        found.append(partial(bias, W, mean=mean, **design, **examination.kind))
     return found
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from exactsar.base.errors import IslandWarning, quietly
 from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.fitting.data.building import design_from_arrays
+from exactsar.laws.process import LawEstimator
 from exactsar.qml.models import ModelName
 from exactsar.studies.coverage import design_without_outcome, one_matrix
 from exactsar.studies.diagnosis.examination import Examination, Request
@@ -25,6 +26,7 @@ def diagnose(
     beta: ArrayLike | None = None,
     sigma: Real | None = None,
     model: ModelName = "lag",
+    estimator: LawEstimator = "ml",
     level: float = 0.95,
     draws: int | None = None,
     thorough: bool = False,
@@ -42,6 +44,8 @@ def diagnose(
         `y`. Without `y`, λ is half the upper end of its space, β is zero and σ is one.
     model
         "lag", "error" or "durbin". For the last, `beta` goes on to the lagged regressors.
+    estimator
+        "ml" or "adjusted", whose bias and coverage are found.
     draws
         For the simulated coverage of Wald's interval: up to 1,000 by default, and 0 for none.
     thorough
@@ -58,7 +62,7 @@ def diagnose(
     >>> diagnose(es.families.complete(8), X=[1] * 8).identified
     False
     """
-    request = Request(model, lam, beta, sigma, level, draws, thorough, seed)
+    request = Request(model, lam, beta, sigma, level, draws, thorough, seed, estimator)
     with quietly(IslandWarning):
         if y is None:
             design = design_without_outcome(weights, X)

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
+from typing import cast, get_args
 
 import numpy as np
 
@@ -28,9 +28,10 @@ from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.options import Options
+from exactsar.laws.choice import PEAK_DRAWS, draws_with_several_peaks
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import Process
+from exactsar.laws.process import LawArguments, LawEstimator, Process
 from exactsar.qml import regressors
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
 from exactsar.qml.spaces import Space
@@ -61,7 +62,9 @@ class Request:
         draws: Real | None,
         thorough: bool,
         seed: Seed,
+        estimator: LawEstimator = "ml",
     ) -> None:
+        self.estimator = checks.choice("estimator", estimator, get_args(LawEstimator))
         self.model, self.beta, self.thorough = model_named(model, WITH_ONE_LAM), beta, thorough
         self.lam = None if lam is None else checks.number("lam", lam)
         self.sigma = None if sigma is None else read_sigma(sigma)
@@ -83,6 +86,10 @@ class Examination:
         self._design = replace(design, X=self._X, names=chosen.names)
         self._model = on_given_regressors(request.model)
         self._is_lag = self._model.lags_outcome
+        # The keywords that say whose law it is.
+        self.kind = LawArguments(
+            model="lag" if self._is_lag else "error", estimator=request.estimator
+        )
         k = self._X.shape[1]
         checks.enough_units(self.W.n, k)
         self._basis = checks.column_basis(self._X, chosen.names)[0] if k else self._X
@@ -109,6 +116,7 @@ class Examination:
                 connectivity=W.operator.connectivity,
                 findings=(),
                 identified=identified,
+                estimator=self._request.estimator,
             )
             self._parameter_space()
             if self._found.parameter_space:
@@ -132,7 +140,12 @@ class Examination:
 
     @cached_property
     def _law_is_sparse(self) -> bool:
-        return Process(self.W, 0.0, self._X, None).is_sparse
+        return self._process.is_sparse
+
+    @cached_property
+    def _process(self) -> Process:
+        """The design at λ = 0 and β = 0."""
+        return Process.of(self.W, 0, self._X, np.zeros(self._X.shape[1]), **self.kind)
 
     @cached_property
     def _is_invariant(self) -> bool:
@@ -169,7 +182,13 @@ class Examination:
             self._findings.append(Finding("Single peak", "note", text))
             return
         with self._step("Single peak"):
-            if not isinstance(W, BlockLinks) and W.operator.symmetrizer is not None:
+            if self._process.centre.rank:
+                if not self._affords(self._costs.law(MEDIAN_POINTS, sparse=False)):
+                    self._skip("Single peak", f"For the centred score, the check {_TOO_SLOW}")
+                    return
+                centred = self._process.form.spectrum
+                start, space = centred.single_peak_from, centred.parameter_space
+            elif not isinstance(W, BlockLinks) and W.operator.symmetrizer is not None:
                 start = space[0]
             elif not W.operator.is_sparse or self._affords(self._costs.spectrum):
                 start = W.operator.spectrum.single_peak_from
@@ -202,29 +221,37 @@ class Examination:
         if not (isinstance(self.W, BlockLinks) or self._affords(self._costs.first_fit)):
             self._skip("Estimate", f"Fitting the data {_TOO_SLOW}")
             return {}
+        options = Options(self._model.name, estimator=self._request.estimator)
         try:
-            fit = Fitted(self._design, Options(self._model.name)).estimate
+            fit = Fitted(self._design, options).estimate
         except (ConvergenceError, InputError, NotIdentifiedError, PrecisionError) as error:
             self._findings.append(Finding("Estimate", "problem", str(error)))
             return {}
-        return {"lam": float(fit.lam[0]), "beta": fit.beta, "sigma": math.sqrt(fit.sigma2)}
+        estimates: Truth = {"beta": fit.beta, "sigma": math.sqrt(fit.sigma2)}
+        lam, (low, high) = float(fit.lam[0]), self.W.operator.parameter_space
+        if low < lam < high:
+            return estimates | {"lam": lam}
+        text = (
+            f"The estimate {lam:.6g} is outside the parameter space, so cannot be the true value."
+        )
+        self._findings.append(Finding("Estimate", "caution", f"{text} Give lam (--lam)."))
+        return {}
 
+    @cached_property
     def _law(self) -> EstimatorLaw:
-        if self._is_invariant and self.W.operator.rounding:
-            # Rounded weights keep the span only nearly, and β would make the law feel that.
-            return mle_distribution(self.W, self.truth["lam"], X=self._X, sigma=self.truth["sigma"])
-        return mle_distribution(self.W, **self.truth)
+        arguments = LawArguments(X=self._X, sigma=self.truth["sigma"]) | self.kind
+        # Rounded weights keep the span only nearly, and β would make the law feel that.
+        if not (self._is_invariant and self.W.operator.rounding):
+            arguments["beta"] = self.truth["beta"]
+        return mle_distribution(self.W, self.truth["lam"], **arguments)
 
     def _support(self) -> None:
         space = self.W.operator.parameter_space
-        # The two models are one where W keeps the span of X.
-        if not self._is_lag and not self._is_invariant:
-            return
         with self._step("Support"):
-            if not self._is_invariant:
+            if self._is_lag and not (self._is_invariant or self._process.adjusted):
                 support = space
             elif self._affords(self._costs.law(2 * MEDIAN_POINTS, sparse=False)):
-                support = self._law().support()
+                support = self._law.support()
             else:
                 self._skip("Support", f"Finding the values that the estimate can take {_TOO_SLOW}")
                 return
@@ -232,15 +259,13 @@ class Examination:
             self._findings.append(wording.support(support, space, self.truth["lam"]))
 
     def _exact_bias(self) -> None:
-        if not self._is_lag and not self._is_invariant:
-            self._skip("Exact bias", "The estimate has no exact law in the error model.")
-            return
-        if not self.affords_law(1):
+        # The error model's law starts from a search for its support.
+        if not self.affords_law(2 * MEDIAN_POINTS if self._process.assumes_one_peak else 1):
             self._skip("Exact bias", f"The exact law {_TOO_SLOW}")
             return
         lam, lacking = self.truth["lam"], ""
         with self._step("Exact bias"):
-            law = self._law()
+            law = self._law
             below, self.law = float(law.cdf(lam)), law
             self._found = replace(self._found, probability_below=below)
             if self.affords_law(MEDIAN_POINTS):
@@ -255,7 +280,12 @@ class Examination:
                     lacking = "Its mean has no exact value, as it can fall among several peaks."
                 except (InputError, PrecisionError) as error:
                     lacking = str(error)
-            self._findings.append(wording.exact_bias(below, self._found, lacking))
+            found = wording.exact_bias(below, self._found, lacking)
+            if law.process.assumes_one_peak:
+                found = wording.assuming_one_peak(
+                    found, draws_with_several_peaks(law.process), PEAK_DRAWS
+                )
+            self._findings.append(found)
 
     def _wald_coverage(self, executor: Executor | None, progress: bool | None) -> None:
         asked, costs, draws = self._request, self._costs, self._request.draws
@@ -271,6 +301,7 @@ class Examination:
                 self.W,
                 **self.truth,
                 model=cast(ModelName, self._model.name),
+                estimator=asked.estimator,
                 draws=draws,
                 level=asked.level,
                 exact=None,

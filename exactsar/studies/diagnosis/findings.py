@@ -56,6 +56,7 @@ class Diagnosis(Stored, kind="diagnosis"):
     wald_coverage: float | None = None
     wald_coverage_se: float | None = None
     study: CoverageStudy | None = None
+    estimator: str = "ml"
 
     def summary(self) -> str:
         """The findings as text."""
@@ -92,7 +93,8 @@ class Diagnosis(Stored, kind="diagnosis"):
         if skipped := statuses.count("skipped"):
             verdict += f"; {skipped} check(s) left out"
         model = MODELS[self.model].title.removeprefix("Spatial ")
-        return f"The {model} on {self.n:,} units: {verdict}"
+        estimator = "" if self.estimator == "ml" else f", {self.estimator} estimator"
+        return f"The {model} on {self.n:,} units{estimator}: {verdict}"
 
     def _document(self, rows: Sequence[Row]) -> Document:
         return Document(self._heading(), tables=[Tabular(_COLUMNS, rows, gap=2, wrap=_TEXT_WIDTH)])

@@ -83,6 +83,11 @@ def support(ends: Range, space: Range, lam: float) -> Finding:
     if ends == space:
         return Finding("Support", "ok", "The estimate can fall anywhere in the parameter space.")
     text = f"Whatever the data, the estimate falls in {interval(ends)}"
+    if ends[0] <= space[0] and space[1] <= ends[1]:
+        more = "which is wider than the parameter space. The exact interval is cut to that space."
+        return Finding(
+            "Support", "note", f"The estimate can fall anywhere in {interval(ends)}, {more}"
+        )
     advice = "Use the exact interval, which is not confined to it, and not the estimate or Wald's."
     if not ends[0] < lam < ends[1]:
         return Finding("Support", "problem", f"{text}, which leaves out λ = {lam:.6g}. {advice}")
@@ -102,6 +107,14 @@ def exact_bias(below: float, found: Diagnosis, lacking: str) -> Finding:
         advice = "Report the median-unbiased estimate beside it."
         return Finding("Exact bias", "caution", f"{text} {advice}")
     return Finding("Exact bias", "ok", text)
+
+
+def assuming_one_peak(found: Finding, several: int, draws: int) -> Finding:
+    text = (
+        f"{found.text} These figures assume that the likelihood has one peak. It had more in "
+        f"{several or 'none'} of {draws:,} simulated data sets."
+    )
+    return Finding(found.topic, "caution" if several else found.status, text)
 
 
 def wald(study: CoverageStudy, *, with_bias: bool) -> Finding:

@@ -14,6 +14,7 @@ from exactsar.base.errors import ExactSarError, PeakWarning
 from exactsar.base.types import ArrayLike, Real
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.precise.ball_engine import FormBalls
+from exactsar.laws.process import LawEstimator, LawModel
 from exactsar.quadform.precise.ball_law import Quantity
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
@@ -33,7 +34,9 @@ class LawOptions(NamedTuple):
     method: Method
     X: ArrayLike | Callable[[Weights], ArrayLike] | None = None
     beta: ArrayLike | None = None
-    sigma: Real = 1
+    sigma: Real | ArrayLike = 1
+    model: LawModel = "lag"
+    estimator: LawEstimator = "ml"
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def is_balanced(law: EstimatorLaw) -> bool:
 @lru_cache(maxsize=4)
 def _law(case: Case) -> FormBalls:
     with ExitStack() as stack:
-        if not case.weights.operator.spectrum.is_single_peaked:
+        if case.model.estimator != "ml" or not case.weights.operator.spectrum.is_single_peaked:
             # The plan has given this warning already, once.
             stack.enter_context(warnings.catch_warnings(action="ignore", category=PeakWarning))
         return FormBalls(case.weights, case.lam, **arguments(case.weights, case.model))

@@ -15,6 +15,7 @@ from exactsar.base.errors import InputError
 from exactsar.base.stored import Stored
 from exactsar.base.types import ArrayLike, Real
 from exactsar.io.atomic import FilePath
+from exactsar.laws.process import LawEstimator, LawModel
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.layout import KEYS, FormatName, Layout
 from exactsar.studies.tables.plan import Families, TablePlan
@@ -81,7 +82,9 @@ def table(
     method: Method = "auto",
     X: ArrayLike | Callable[[Weights], ArrayLike] | None = None,
     beta: ArrayLike | None = None,
-    sigma: Real = 1,
+    sigma: Real | ArrayLike = 1,
+    model: LawModel = "lag",
+    estimator: LawEstimator = "ml",
     output: FilePath | None = None,
     format: FormatName | None = None,
     executor: Executor | None = None,
@@ -100,6 +103,7 @@ def table(
 
     With none, `columns` are "median", "mean", "var" or "std". Rows go to the file `output` as they
     finish. `executor` is any `concurrent.futures` executor. `X` may be a function of the weights.
+    `sigma`, `model` and `estimator` are as in `mle_distribution`.
 
     >>> import exactsar as es
     >>> table(es.families.groups([2, 3, 4]), 0.3, [0, 0.5], columns="cdf,pdf", digits=20)
@@ -109,7 +113,8 @@ def table(
     if output is None and format is not None:
         raise InputError("format= goes with output=. For a string, use table(...).render(format).")
     grids = {"z": z, "q": quantiles, "alpha": critical}
-    plan = TablePlan(weights, lam, grids, columns, LawOptions(digits, method, X, beta, sigma))
+    options = LawOptions(digits, method, X, beta, sigma, model, estimator)
+    plan = TablePlan(weights, lam, grids, columns, options)
     finished: list[tuple[str, ...]] = []
 
     def kept(rows: Iterator[tuple[str, ...]]) -> Iterator[tuple[str, ...]]:
