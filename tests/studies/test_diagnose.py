@@ -72,3 +72,16 @@ def test_the_output_keeps_names_as_text_and_json_has_no_infinity():
     found = es.diagnose(W, draws=0)
     assert "&lt;b&gt;&amp;" in found._repr_html_()
     assert json.loads(found.to_json())["parameter_space"] == [None, pytest.approx(1)]
+
+
+@pytest.mark.parametrize(
+    ("model", "estimator"), [("lag", "adjusted"), ("error", "ml"), ("error", "adjusted")]
+)
+def test_the_exact_bias_is_that_of_the_fitter_asked_for(model, estimator):
+    data, W = es.datasets.columbus()
+    X = np.column_stack([np.ones(W.n), data[["INC", "HOVAL"]]])
+    found = es.diagnose(W, X, lam=0.4, model=model, estimator=estimator, draws=300)
+    assert found.bias == pytest.approx(found.study.bias, abs=3 * found.study.bias_se)
+    assert (found.support[1] > 1.01) == (estimator == "adjusted")
+    assert ("assume that" in found.summary()) == (model == "error")
+    assert found.to_dict()["estimator"] == estimator

@@ -193,3 +193,17 @@ def test_markdown_keeps_the_heads_as_they_are_typed():
     table = es.table({"a_b": groups([6], 5)}, 0, critical=0.05, columns="umpi_lower")
     head, _, row = table.render("markdown").splitlines()
     assert (head, row.split()[1]) == ("| weights | lam | alpha | umpi_lower |", r"a\_b")
+
+
+def test_a_table_of_the_error_model():
+    data, W = es.datasets.columbus()
+    X = data[["INC", "HOVAL"]].assign(one=1)
+    assert es.table(W, 0.4, 0.4, X=X, model="error").rows == (("0.4", "0.4", "0.6468149839"),)
+
+
+def test_a_table_of_the_adjusted_estimator_on_the_command_line(capsys):
+    from exactsar.cli import main
+
+    main("table --groups 2,3,4 --lam 0.3 --z 1.1 --intercept 1 --estimator adjusted".split())
+    law = es.mle_distribution(es.families.groups([2, 3, 4]), 0.3, X=[1] * 9, estimator="adjusted")
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(law.cdf(1.1), rel=1e-9)
