@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import get_args
 
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning, quietly
@@ -10,6 +11,7 @@ from exactsar.base.parallel import workers
 from exactsar.cli import inputs
 from exactsar.fitting.data.building import build_design
 from exactsar.fitting.data.design import Design
+from exactsar.laws.process import LawEstimator
 from exactsar.plots import canvas
 from exactsar.plots.panels import panels
 from exactsar.qml.models import WITH_ONE_LAM
@@ -23,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_options(parser, data_required=False)
     add = parser.add_argument
     add("--model", choices=WITH_ONE_LAM, default="lag", help="(default: lag)")
+    add("--estimator", choices=get_args(LawEstimator), default="ml", help="(default: ml)")
     add("--lam", help="the true lambda (default: the estimate, or half the upper end)")
     add("--level", default="0.95", help="of Wald's interval (default: 0.95)")
     add("--draws", metavar="N", help="for its coverage; 0 for none (default: up to 1000)")
@@ -35,7 +38,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     seed = whole_number("--seed", args.seed, 0)
-    request = Request(args.model, args.lam, None, None, args.level, args.draws, args.thorough, seed)
+    simulation = args.level, args.draws, args.thorough, seed
+    request = Request(args.model, args.lam, None, None, *simulation, args.estimator)
     if len(args.weights or ()) > 1:
         raise InputError("check covers one weights matrix. Give each --weights in turn.")
     if args.plot is not None:

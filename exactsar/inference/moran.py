@@ -116,7 +116,7 @@ def moran_power(
     weights = as_links(weights)
     _scale(weights)
     lams = checks.finite("lam", lam)
-    null = Process.of(weights, 0, X, beta, sigma)
+    null = Process.of(weights, 0, X, beta, checks.number("sigma", sigma))
     reduction = weights.operator.reduce(null.X)
     Q = checks.column_basis(reduction.columns)[0] if null.X.size else reduction.columns
     mean, variance = _moments(reduction.core, Q, dict(reduction.spare_spaces))

@@ -36,6 +36,7 @@ from exactsar.fitting.result import FitResult
 from exactsar.io.render import Text
 from exactsar.io.tabular import Column, Document, Tabular
 from exactsar.qml.covariance import CovarianceName
+from exactsar.qml.estimators import EstimatorName
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named
 from exactsar.qml.simulate import simulate
 from exactsar.weights.foreign import WeightsLike, as_links, is_several
@@ -131,6 +132,7 @@ def coverage_study(
     gamma: ArrayLike | None = None,
     sigma: Real = 1,
     model: ModelName = "lag",
+    estimator: EstimatorName = "ml",
     errors: Sampler | None = None,
     absorb: ArrayLike | None = None,
     cov: CovarianceName = "normal",
@@ -144,7 +146,7 @@ def coverage_study(
 ) -> CoverageStudy:
     """Simulate a design, fit each draw, and count how often each interval holds the true λ.
 
-    The design is given as to `simulate`, and `absorb` and `cov` as to `fit_arrays`.
+    The design is given as to `simulate`, and `estimator`, `absorb` and `cov` as to `fit_arrays`.
 
     exact
         "test" counts the draws in which the exact test accepts the true λ. "interval" finds each
@@ -172,7 +174,7 @@ def coverage_study(
     read_sigma(sigma)
     design = design_without_outcome(weights, X, absorb=absorb)
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
-    options, level = Options(model, cov), checks.probability("level", level)
+    options, level = Options(model, cov, estimator=estimator), checks.probability("level", level)
     truth = partial(simulate, X=design.X, beta=beta, gamma=gamma, sigma=sigma, model=model)
     asked = [intervals] if isinstance(intervals, str) or not np.iterable(intervals) else intervals
     chosen = {checks.choice("intervals", name, METHODS) for name in asked}
