@@ -5,6 +5,7 @@ import time
 import warnings
 
 import numpy as np
+from formulaic import model_matrix
 
 import exactsar as es
 from benchmarks.cases import case
@@ -18,29 +19,30 @@ def calibrated(result):
     return result.intervals(), result.impact_intervals()
 
 
-def check_columbus(result):
+def check_columbus(result, *_):
     own, impacts = calibrated(result)
     ends = np.vstack([own.loc[["INC"]], impacts.loc["INC"]])[:, 1:3]
     require(np.abs(ends - COLUMBUS).max() < 2e-3, "the calibrated intervals on columbus")
     return "ends to 2e-3"
 
 
-def check_large(result):
-    """By the methods' own formulas, if the score is linear in λ and the impacts are too."""
-    low, high = result.exact_interval()
-    exact_se = (high - low) / (2 * 1.959964)
-    k, covariance = len(result.params), result.covariance.to_numpy()
-    slopes = covariance[:k, k] / covariance[k, k]
-    variances = covariance.diagonal()[:k] + slopes**2 * (exact_se**2 - covariance[k, k])
-    middles = result.params + slopes * ((low + high) / 2 - result.lam)
+def check_large(result, formula, data):
+    """At this size the score is nearly linear in λ, so draws of λ and then of β give the ends."""
+    y, X = (part.to_numpy() for part in model_matrix(formula, data))
+    y, (low, high), rng = y[:, 0], result.exact_interval(), np.random.default_rng(0)
+    lam = rng.normal((low + high) / 2, (high - low) / (2 * 1.959964), (400_000, 1))
+    lagged, solver = result.weights.lag(y), np.linalg.pinv(X)
+    filtered = y - lam.mean() * lagged
+    sigma2 = np.sum((filtered - X @ (solver @ filtered)) ** 2) / (len(X) - X.shape[1])
+    noise = rng.normal(size=(len(lam), X.shape[1])) * np.sqrt(sigma2 * np.sum(solver**2, axis=1))
+    beta = solver @ y - lam * (solver @ lagged) + noise
+    linked = 1 - len(result.weights.islands) / len(y)
+    totals = beta[:, 1:] * (1 + linked * lam / (1 - lam))
     own, impacts = calibrated(result)
-    for side, end in ((-1, "low"), (1, "high")):
-        scores = (own[end] - middles) / np.sqrt(variances)
-        require(np.abs(scores - side * 1.959964).max() < 0.02, "the coefficients' intervals")
-    wald = result.impact_intervals(method="wald")
-    gaps = (impacts - wald)[["low", "high"]].abs().max(axis=1) / (wald["high"] - wald["low"])
-    require(gaps.max() < 0.15, "the impacts' intervals")
-    return "β to 0.02 s.e. of the linearised ends; impacts near Wald's"
+    for found, draws in ((own, beta), (impacts.xs("total", level=1), totals)):
+        gaps = found[["low", "high"]].to_numpy().T - np.quantile(draws, [0.025, 0.975], axis=0)
+        require(np.abs(gaps / draws.std(axis=0)).max() < 0.03, "β and the total impacts")
+    return "β and total impacts to 0.03 s.e."
 
 
 def row(name, formula, data, links, rounds, check):
@@ -53,7 +55,7 @@ def row(name, formula, data, links, rounds, check):
         job(result)
         return time.perf_counter() - start
 
-    checked = check(fit())
+    checked = check(fit(), formula, data)
     times = [(once(calibrated), once(es.FitResult.exact_interval)) for _ in range(rounds)]
     ours, exact = map(statistics.median, zip(*times, strict=True))
     target = ("", None) if name == "house" else ("≤ 2", ours <= 2 * exact)
