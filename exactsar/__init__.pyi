@@ -20,6 +20,8 @@ from .base.errors import PeakWarning as PeakWarning
 from .base.errors import PrecisionError as PrecisionError
 from .base.errors import WorkerError as WorkerError
 from .fitting.bootstrap import bootstrap as bootstrap
+from .fitting.comparison import Comparison as Comparison
+from .fitting.comparison import compare as compare
 from .fitting.fitters import fit as fit
 from .fitting.fitters import fit_arrays as fit_arrays
 from .fitting.fitters import moran_test as moran_test

@@ -27,6 +27,7 @@ _KINDS = {
     "lattice": "weights.lattices:LatticeLinks",
     "span": "linalg.span:Span",
     "level": "linalg.span:Level",
+    "comparison": "fitting.comparison:Comparison",
     "panel": "weights.panel_links:PanelLinks",
     "product": "weights.products:ProductLinks",
     "scaling": "weights.scaling:Scaling",

@@ -16,18 +16,21 @@ from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.fitting import nested, variances
+from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.interval_report import IntervalReport
 from exactsar.fitting.intervals import BY, By, Intervals, Method
 from exactsar.fitting.nested import ChiSquareTest
 from exactsar.fitting.options import Options
+from exactsar.fitting.prediction import Predictor, at_new_units
 from exactsar.fitting.report import Report, unrounded_estimates
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.inference.sign_flip import FLIPS, RobustTest
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.qml.search import Maximum
+from exactsar.weights.foreign import WeightsLike
 from exactsar.weights.panel_links import PanelLinks
 from exactsar.weights.value import Weights, as_public
 
@@ -136,9 +139,29 @@ class FitResult:
         """The estimated errors ε."""
         return self._fit.by_row(self._fit.residuals, "residual")
 
-    def predict(self, new_data: ArrayLike | None = None) -> pd.Series:
-        """The expected outcome from the reduced form, for these or for new regressors."""
-        return self._fit.by_row(self._fit.prediction(new_data), self._fit.design.outcome)
+    def predict(
+        self,
+        new_data: DataLike | ArrayLike | None = None,
+        weights: WeightsLike | Sequence[WeightsLike] | None = None,
+        *,
+        predictor: Predictor | None = None,
+        std_errors: bool = False,
+    ) -> pd.Series | pd.DataFrame:
+        """The expected outcome from the reduced form, for these or for new regressors.
+
+        With `weights` that cover the fitted units and those of `new_data`, it is the prediction at
+        the new ones. The `predictor` "best", which is the default, uses the observed outcomes, and
+        "trend" does not. `std_errors` gives a frame of "prediction" and "std_error".
+        """
+        fit = self._fit
+        if weights is not None:
+            return at_new_units(fit, new_data, weights, predictor or "best", with_errors=std_errors)
+        if std_errors or predictor not in (None, "trend"):
+            raise InputError(
+                "predictor= and std_errors= are for new units. Give weights= that cover the old "
+                "units and the new, or leave them out."
+            )
+        return fit.by_row(fit.prediction(new_data), fit.design.outcome)
 
     def profile_loglik(self, lam: ArrayLike) -> float | Array:
         """The log-likelihood at its greatest over β and σ², for each λ given.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -18,28 +19,33 @@ _LATEX = str.maketrans(
         "\r": " ",
     }
 )
+
+
+def _spelling(letter: str) -> str:
+    return unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+
+
 # A symbol comes before its parts.
 _MATHEMATICS = {
     "λ̂": r"\hat\lambda",
     "σ²": r"\sigma^2",
     "χ²": r"\chi^2",
-    "λ": r"\lambda",
     "²": "^2",
     "₀": "_0",
     "−": "-",
+    # pdfLaTeX has no Greek in text. Letters that look like Latin ones have no commands.
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+    **{
+        letter: "\\" + (str.title if letter.isupper() else str.lower)(_spelling(letter))
+        for letter in "ΓΔΘΛΞΠΣΥΦΨΩαβγδεζηθικλμνξπρστυφχψω"
+    },
 }
 
 
 def latex_text(text: str) -> str:
     # Two hyphens would make a dash, and a leading [ or * would extend the previous row's end.
-    return re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", text.translate(_LATEX))
-
-
-def latex_prose(text: str) -> str:
-    """The same for our own sentences, whose symbols are set as mathematics."""
-    return re.sub(
-        "|".join(_MATHEMATICS), lambda sign: f"${_MATHEMATICS[sign[0]]}$", latex_text(text)
-    )
+    text = re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", text.translate(_LATEX))
+    return re.sub("|".join(_MATHEMATICS), lambda sign: f"${_MATHEMATICS[sign[0]]}$", text)
 
 
 def one_line(text: str) -> str:

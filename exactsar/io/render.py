@@ -25,7 +25,15 @@ class Format:
         self.table, self.columns = table, table.columns
 
     def __str__(self) -> str:
-        return self.head() + "".join(map(self.row, self.table.rows)) + self.foot(True)
+        ruled = self.table.rules or ()
+        rows = [
+            self.rule() + self.row(row) if place in ruled else self.row(row)
+            for place, row in enumerate(self.table.rows)
+        ]
+        return self.head() + "".join(rows) + self.foot(True)
+
+    def rule(self) -> str:
+        return ""
 
     def head(self) -> str:
         heads = [self.cell(column.head, Column()) for column in self.columns]
@@ -54,11 +62,17 @@ class Text(Format):
             for column, *cells in zip(table.columns, *table.rows, strict=True)
         ]
 
+    def rule(self) -> str:
+        return "-" * (sum(self._widths) + self.table.gap * (len(self._widths) - 1)) + "\n"
+
     def line(self, cells: Row) -> str:
         padded = []
         for cell, column, width in zip(cells, self.columns, self._widths, strict=True):
             spaces = " " * (width - printed_width(cell))
-            padded.append(cell + spaces if column.align == "left" else spaces + cell)
+            before = {"left": 0, "centre": (len(spaces) + 1) // 2, "right": len(spaces)}[
+                column.align
+            ]
+            padded.append(spaces[:before] + cell + spaces[before:])
         gap = " " * self.table.gap
         if self.table.wrap is None:
             return gap.join(padded).rstrip() + "\n"
@@ -83,32 +97,45 @@ class Markdown(Format):
     def line(self, cells: Row) -> str:
         return f"| {' | '.join(cells)} |\n"
 
+    @classmethod
+    def document(cls, document: Document) -> str:
+        prose = [
+            escape.markdown_prose(" ".join(part)) for part in (document.figures, document.notes)
+        ]
+        tables = [str(cls(table)).rstrip() for table in document.tables]
+        blocks = [f"**{escape.markdown_prose(document.title)}**", prose[0], *tables, prose[1]]
+        return "\n\n".join(block for block in blocks if block)
+
 
 class Latex(Format):
     def head(self) -> str:
         aligns = "".join(column.align[0] for column in self.columns)
-        heads = [column.symbol or escape.latex_prose(column.head) for column in self.columns]
-        return f"\\begin{{tabular}}{{{aligns}}}\n\\hline\n{self.line(heads)}\\hline\n"
+        heads = [column.symbol or escape.latex_text(column.head) for column in self.columns]
+        below = self.rule() if self.table.rules is None else ""
+        return f"\\begin{{tabular}}{{{aligns}}}\n{self.rule('top')}{self.line(heads)}{below}"
+
+    def rule(self, place: str = "mid") -> str:
+        """In a journal's style the rules are those of the booktabs package."""
+        return "\\hline\n" if self.table.rules is None else f"\\{place}rule\n"
 
     def foot(self, is_complete: bool) -> str:
-        return "\\hline\n\\end{tabular}\n"
+        return self.rule("bottom") + "\\end{tabular}\n"
 
     def cell(self, text: str, column: Column) -> str:
-        if column.holds == "number":
+        if column.holds == "number" and text:
             figures, _, power = text.replace("inf", r"\infty").partition("e")
             return f"${figures} \\times 10^{{{power.lstrip('+')}}}$" if power else f"${figures}$"
-        escaped = escape.latex_text if column.holds == "name" else escape.latex_prose
-        return escaped(escape.one_line(text))
+        return escape.latex_text(escape.one_line(text))
 
     def line(self, cells: Row) -> str:
         return " & ".join(cells) + " \\\\\n"
 
     @classmethod
     def document(cls, document: Document) -> str:
-        caption = escape.latex_prose(document.title)
+        caption = escape.latex_text(document.title)
         tables = "".join(f"{cls(table)}\\par\\medskip\n" for table in document.tables)
         figures = [", ".join(document.figures) + "."] if document.figures else []
-        notes = " ".join(map(escape.latex_prose, [*figures, *document.notes]))
+        notes = " ".join(map(escape.latex_text, [*figures, *document.notes]))
         return (
             f"\\begin{{table}}\n\\centering\n\\caption{{{caption}}}\n{tables}"
             f"\\parbox{{\\linewidth}}{{\\footnotesize {notes}}}\n\\end{{table}}"

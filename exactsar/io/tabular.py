@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 Row: TypeAlias = Sequence[str]
@@ -21,7 +21,7 @@ class Column(NamedTuple):
 
     head: str = ""
     holds: Literal["prose", "name", "number"] = "prose"
-    align: Literal["left", "right"] = "right"
+    align: Literal["left", "right", "centre"] = "right"
     # The least width in text. Rows that are streamed cannot widen their columns.
     width: int = 0
     # LaTeX to stand for the head.
@@ -37,6 +37,8 @@ class Tabular(NamedTuple):
     gap: int = 3
     # For a table whose last column holds sentences: the length of a line of text.
     wrap: int | None = None
+    # For a table in a journal's style: the rows that have a rule above them.
+    rules: Collection[int] | None = None
 
     @classmethod
     def labelled(cls, heads: Row, rows: Sequence[Row], gap: int = 3) -> Tabular:

@@ -68,4 +68,5 @@ def _over_time(matrix: Array, values: Array, units: int) -> Array:
 
 
 def _rank(columns: sp.csc_array) -> int:
-    return Span.of([columns], columns.shape[0]).rank if columns.shape[1] else 0
+    overlap = np.bincount(columns.indices, minlength=1).max() > 1
+    return Span.of([columns], columns.shape[0]).rank if overlap else int(columns.shape[1])

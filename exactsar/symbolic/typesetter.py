@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
-from exactsar.io.escape import latex_prose
+from exactsar.io.escape import latex_text
 from exactsar.symbolic.algebra import coefficients_of
 from exactsar.symbolic.functions import LargePower
 from exactsar.symbolic.line import Line, Part, Terms, equation
@@ -34,7 +34,6 @@ _SENTENCE = 62
 _WORTH_NAMING = 30.0
 # A formula that needs more nodes or names than this is past reading.
 _MOST_NODES, _MOST_NAMES = 3000, 14
-_LETTERS = {"μ": r"$\mu$", "β": r"$\beta$", "σ": r"$\sigma$", "ω": r"$\omega$", "′": "$'$"}
 
 
 class _TooLongError(Exception):
@@ -96,7 +95,7 @@ def _fits(source: str) -> bool:
 
 
 def _prose(words: str) -> str:
-    return latex_prose(words).translate(str.maketrans(_LETTERS))
+    return latex_text(words).replace("′", "$'$")
 
 
 def _sentence(words: str) -> list[_Row]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -68,17 +68,20 @@ class Design(Stored, kind="design"):
 
     def matrix_for(self, new_data: columns.DataLike | ArrayLike) -> Array:
         """X for new data on the same units, given as the first data were."""
-        given = self._given_columns(new_data)
+        frame = self.frame_of(new_data)
+        rows = self._rows_in(frame, labelled=not isinstance(new_data, np.ndarray))
+        given = self.columns_of(frame.take(rows))
         return np.column_stack([given, self.X[:, len(self.given_names) :]])
 
-    def _given_columns(self, new_data: columns.DataLike | ArrayLike) -> Array:
+    def frame_of(self, new_data: columns.DataLike | ArrayLike) -> pd.DataFrame:
+        if self.origin.terms is None:
+            return arrays.new_regressors(new_data, self.given_names)
+        return columns.as_frame(new_data)
+
+    def columns_of(self, frame: pd.DataFrame) -> Array:
+        """The columns of X that the user gave, for any rows of new data."""
         terms, names = self.origin.terms, self.given_names
-        if terms is None:
-            frame = arrays.new_regressors(new_data, names)
-            used: Sequence[str] = names
-        else:
-            frame, used = columns.as_frame(new_data), terms.right
-        frame = frame.take(self._rows_in(frame, labelled=not isinstance(new_data, np.ndarray)))
+        used = names if terms is None else terms.right
         incomplete({name: columns.column(frame, name) for name in used}, "Fill them in.")
         if terms is None:
             return arrays.matrix(frame, names)
