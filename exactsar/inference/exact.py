@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,6 +19,7 @@ from exactsar.base.stored import Stored
 from exactsar.base.types import Real
 from exactsar.inference.inversion import Curve
 from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
+from exactsar.linalg import routes
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.spectrum import Spectrum
 from exactsar.qml.filter import SpectralFilter
@@ -25,7 +27,14 @@ from exactsar.qml.likelihood import Likelihood
 from exactsar.qml.models.model import Model
 from exactsar.qml.search import Maximum, no_peak
 
+if TYPE_CHECKING:
+    from exactsar.inference.sparse_pivots import SparsePivot
+    from exactsar.inference.surrogate import Surrogate
+
 DRAWS = 9999
+# On the sparse route, the usual curve keeps its relative accuracy down to this tail, and beyond it
+# the absolute accuracy that it has there. An interval with smaller tails gets a curve of its own.
+_USUAL_TAIL = 0.02
 
 
 @dataclass(frozen=True)
@@ -106,7 +115,7 @@ class ExactInference:
         self._of_estimate = model.pivot == "estimate"
         if self._of_estimate:
             self._choose_peak(maximum.peaks)
-        self._curves: dict[int | None, Curve] = {}
+        self._curves: dict[tuple[int | None, bool], Curve] = {}
         # A summary asks for both sides of one test.
         self._tested: tuple[float, int, Outcome] | None = None
 
@@ -161,6 +170,14 @@ class ExactInference:
         error = math.sqrt(tail * (1 - tail) / DRAWS) * (2 if alternative == "two-sided" else 1)
         return ExactTest(*known, method="simulation", standard_error=error)
 
+    @showing_progress("Exact test")
+    def is_below(self, lam0: float, pvalue: float) -> bool:
+        """Whether a cheap bound proves that the two-sided p-value is below `pvalue`.
+
+        False says nothing. Only the sparse route has such a bound, as only there a far tail is dear.
+        """
+        return not self._is_dense and self._sparse_pivot(False).is_below(lam0, pvalue / 2)
+
     @showing_progress("Exact interval")
     def interval(self, level: Real, seed: int) -> Interval:
         level = checks.probability("level", level)
@@ -171,7 +188,7 @@ class ExactInference:
                 f"one at level {level:g}. Use a level of at most 0.999."
             )
         critical = -float(ndtri(tail))
-        low, high, split, unchecked = self._curve(seed).accepted(critical)
+        low, high, split, unchecked = self._curve(seed, tail).accepted(critical)
         note = self._describe(low, high, split)
         if unchecked:
             values = ", ".join(f"{lam:.6g}" for lam in unchecked)
@@ -213,10 +230,12 @@ class ExactInference:
         """That of the default seed."""
         return self._curve(0)
 
-    def _curve(self, seed: int) -> Curve:
-        key = seed if self.simulated else None
+    def _curve(self, seed: int, tail: float = 0.5) -> Curve:
+        is_far = tail < _USUAL_TAIL and not self._is_dense
+        key = seed if self.simulated else None, is_far
         if key not in self._curves:
-            pivot = self._pivot(seed) if self._is_dense else self._sparse_pivot(for_roots=True)
+            least = 0.0 if is_far else _USUAL_TAIL
+            pivot = self._pivot(seed) if self._is_dense else self._sparse_pivot(True, least)
             self._curves[key] = Curve(pivot, self._space, self.estimate, self._spread)
         return self._curves[key]
 
@@ -237,19 +256,19 @@ class ExactInference:
 
     @cached_property
     def _exact_pivot(self) -> Pivot:
-        return self._dense_pivot() if self._is_dense else self._sparse_pivot(for_roots=False)
+        return self._dense_pivot() if self._is_dense else self._sparse_pivot(False)
 
     def _dense_pivot(self) -> Pivot:
         if self._of_estimate:
             return LagPivot(self._reduction, self.estimate)
         return ErrorPivot(self._reduction)
 
-    def _sparse_pivot(self, *, for_roots: bool) -> Pivot:
+    def _sparse_pivot(self, for_roots: bool, least_tail: float = 0.0) -> SparsePivot:
         from exactsar.inference import sparse_pivots as sparse
         from exactsar.qml.sparse_filter import SparseFilter
 
         model, z = self._likelihood, self.estimate
-        assert isinstance(model.filter, SparseFilter) and model.determinant is not None
+        assert isinstance(model.filter, SparseFilter)
         accuracy = sparse.ROOT_ACCURACY if for_roots else sparse.TEST_ACCURACY
         parts = (
             model.filter.W,
@@ -259,10 +278,30 @@ class ExactInference:
             self._spread,
             accuracy,
             self._dense_pivot,
+            self._surrogate,
+            least_tail,
         )
         if not self._of_estimate:
             return sparse.SparseErrorPivot(*parts)
-        return sparse.SparseLagPivot(*parts, float(model.determinant.trace_g(z)) / model.n)
+        return sparse.SparseLagPivot(*parts, self._mean_g)
+
+    @cached_property
+    def _mean_g(self) -> float:
+        assert self._likelihood.determinant is not None
+        return float(self._likelihood.determinant.trace_g(self.estimate)) / self._likelihood.n
+
+    @cached_property
+    def _surrogate(self) -> Surrogate | None:
+        """The factorisations that the interval, the estimate and the tests share."""
+        from exactsar.inference.surrogate import ErrorSurrogate, LagSurrogate
+        from exactsar.qml.sparse_filter import SparseFilter
+
+        model, span = self._likelihood, self._likelihood.regressors
+        assert isinstance(model.filter, SparseFilter)
+        if span.is_sparse or not routes.shares_factorisations(span.n, span.rank):
+            return None
+        parts = model.filter.W, span, model.y, self.estimate, self._spread
+        return LagSurrogate(*parts, self._mean_g) if self._of_estimate else ErrorSurrogate(*parts)
 
     @cached_property
     def _has_two_eigenvalues(self) -> bool:

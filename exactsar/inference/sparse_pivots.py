@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
 from exactsar.inference.pivots import Outcome, Pivot
+from exactsar.inference.surrogate import Surrogate
 from exactsar.laws.sparse_form import ResidualForm, invert, require_conditioned
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.routes import has_dense_fallback
@@ -25,11 +27,19 @@ TEST_ACCURACY = 1e-7
 ROOT_ACCURACY = 2e-6
 # Nearer an end than this, on the line of the parameter space, S'S has lost too many digits.
 _FURTHEST = 12.0
+# A tail that need not keep its relative accuracy still keeps this much of it.
+_ROUGHEST = 1e-3
+# A bound aims this many times as far down as it must reach, and is tried this often.
+_BOUND_MARGIN, _BOUND_ATTEMPTS = 3, 3
 
 
 @dataclass
 class SparsePivot(ABC):
-    """`z` is the estimate and `spread` its standard error. `make_dense` builds the dense pivot."""
+    """`z` is the estimate and `spread` its standard error. `make_dense` builds the dense pivot.
+
+    The `surrogate` is asked first. Its tails below `least_tail` may have the absolute error that is
+    allowed there.
+    """
 
     W: Operator
     regressors: Span
@@ -38,6 +48,8 @@ class SparsePivot(ABC):
     spread: float
     accuracy: float
     make_dense: Callable[[], Pivot]
+    surrogate: Surrogate | None
+    least_tail: float
 
     def __post_init__(self) -> None:
         self.tolerance, self.scan = 1e-6, tuple[float, ...]()
@@ -48,17 +60,44 @@ class SparsePivot(ABC):
 
     def __call__(self, lam0: float) -> Outcome:
         try:
-            if lam0 and abs(self._determinant.line.to_t(lam0)) > _FURTHEST:
-                raise PrecisionError(
-                    f"λ = {lam0:.10g} is too near an end of the parameter space for the sparse "
-                    "route, and the model is too large for the dense one. Lower the level."
-                )
-            require_conditioned(self._determinant, lam0, self.accuracy)
-            return self._evaluate(lam0)
+            self._require_digits(lam0)
+            shared = self.surrogate and self.surrogate.outcome(lam0, self._allowed)
+            return shared or self._evaluate(lam0)
         except PrecisionError:
             if not has_dense_fallback(self.W.n):
                 raise
             return self._dense(lam0)
+
+    def is_below(self, lam0: float, tail: float) -> bool:
+        """Whether Chernoff's bound proves that the tail on the estimate's side is below `tail`."""
+        gap, depth = (self.z - lam0) / self.spread, -2 * math.log(tail)
+        if gap**2 < depth:
+            return False
+        # For a normal law the log of the bound is x²/2 − x·gap, at s = 2x spreads.
+        x = gap - math.copysign(math.sqrt(max(0, gap**2 - _BOUND_MARGIN * depth)), gap)
+        self._require_digits(lam0)
+        form = self._form(lam0)[0]
+        for _ in range(_BOUND_ATTEMPTS):
+            bound = form.sphere_bound(2 * x * self.spread)
+            if bound is not None and bound < math.log(tail):
+                return True
+            x *= 0.5 if bound is None or abs(2 * x) > abs(gap) else 2.5
+        return False
+
+    def _require_digits(self, lam0: float) -> None:
+        if lam0 and abs(self._determinant.line.to_t(lam0)) > _FURTHEST:
+            raise PrecisionError(
+                f"λ = {lam0:.10g} is too near an end of the parameter space for the sparse "
+                "route, and the model is too large for the dense one. Lower the level."
+            )
+        require_conditioned(self._determinant, lam0, self.accuracy)
+
+    def _allowed(self, tail: float) -> float:
+        if tail >= self.least_tail:
+            return self.accuracy
+        return (
+            self.accuracy * self.least_tail / max(tail, self.accuracy * self.least_tail / _ROUGHEST)
+        )
 
     @cached_property
     def _dense(self) -> Pivot:
@@ -70,6 +109,10 @@ class SparsePivot(ABC):
         return inversion.log_tails()
 
     @abstractmethod
+    def _form(self, lam0: float) -> tuple[ResidualForm, float]:
+        """The form whose sign decides the test, and the statistic."""
+
+    @abstractmethod
     def _evaluate(self, lam0: float) -> Outcome: ...
 
 
@@ -79,13 +122,14 @@ class SparseLagPivot(SparsePivot):
 
     mean_g: float
 
-    def _evaluate(self, lam0: float) -> Outcome:
-        z = self.z
+    def _form(self, lam0: float) -> tuple[ResidualForm, float]:
         t = self._filter.apply(np.array([lam0]), self.y)
-        e, free = self.regressors.project(t), self.W.n - self.regressors.rank
-        form = ResidualForm(
-            self.W, z, self.mean_g, lam0, self.regressors, (t - e) / np.linalg.norm(e)
-        )
+        e = self.regressors.project(t)
+        fixed = (t - e) / np.linalg.norm(e)
+        return ResidualForm(self.W, self.z, self.mean_g, lam0, self.regressors, fixed), self.z
+
+    def _evaluate(self, lam0: float) -> Outcome:
+        form, free = self._form(lam0)[0], self.W.n - self.regressors.rank
 
         def K(s: complex) -> complex | None:
             parts = form.parts(s)
@@ -94,15 +138,18 @@ class SparseLagPivot(SparsePivot):
             return (free / 2 - 1) * np.log(1 + parts[1]) - parts[0] / 2
 
         # The logarithm in K is on its principal branch only above the real domain.
-        return Outcome(*self._tails(K, lam0, can_lean=False), z)
+        return Outcome(*self._tails(K, lam0, can_lean=False), self.z)
 
 
 class SparseErrorPivot(SparsePivot):
-    def _evaluate(self, lam0: float) -> Outcome:
+    def _form(self, lam0: float) -> tuple[ResidualForm, float]:
         delta = partial(self._filter.apply, np.array([lam0]))
         regressors = self.regressors.image(delta)
         e = regressors.outside(delta(self.y))
         ratio = float(e @ self.W.lag(self._determinant.solve(lam0, e)) / (e @ e))
         # sym G − ratio·I is the score's form at z = λ₀, with the ratio in place of ḡ.
-        form = ResidualForm(self.W, lam0, ratio, lam0, regressors)
+        return ResidualForm(self.W, lam0, ratio, lam0, regressors), ratio
+
+    def _evaluate(self, lam0: float) -> Outcome:
+        form, ratio = self._form(lam0)
         return Outcome(*self._tails(form.gaussian_cumulant, lam0), ratio)

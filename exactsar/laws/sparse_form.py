@@ -45,7 +45,7 @@ def require_conditioned(determinant: SparseDeterminant, lam: float, tolerance: f
 
     Rounding moves log det S'S by about ε‖S⁻¹‖², in the Frobenius norm, which one probe estimates.
     """
-    if abs(lam) * abs(determinant.matrix).sum(axis=1).max() < 1:
+    if abs(lam) * determinant.largest_row_sum < 1:
         return
     room = min(1.0, *(1 - lam / end for end in determinant.parameter_space))
     explained = np.sqrt(determinant.n) / room
@@ -54,6 +54,12 @@ def require_conditioned(determinant: SparseDeterminant, lam: float, tolerance: f
         size = np.linalg.norm(determinant.solve(lam, probe(determinant.n)))
     if not size <= max(explained, bearable):
         raise lost_digits(lam, "Use a λ nearer zero.")
+
+
+def score_lines(z: float, mean_g: float) -> tuple[Array, Array, Array]:
+    """L and R as (a, b) in aI + bW, and sym(L'R) as coefficients of I, W + W' and W'W."""
+    L, R = np.array([1, -z]), np.array([-mean_g, 1 + z * mean_g])
+    return L, R, np.array([L[0] * R[0], (L[0] * R[1] + L[1] * R[0]) / 2, L[1] * R[1]])
 
 
 class SparseForm(ABC):
@@ -70,9 +76,7 @@ class SparseForm(ABC):
     ) -> None:
         self._W, self._lam, self._regressors = W, lam, regressors
         self._lock, self._gram = W.one.determinant.lock, Restricted(W, lam, self._constraint)
-        # L and R as (a, b) in aI + bW, and sym(L'R) on the pencil's three matrices.
-        self._L, self._R = L, R = np.array([1, -z]), np.array([-mean_g, 1 + z * mean_g])
-        self._B = np.array([L[0] * R[0], (L[0] * R[1] + L[1] * R[0]) / 2, L[1] * R[1]])
+        self._L, self._R, self._B = L, R, _ = score_lines(z, mean_g)
         self._xBx, self._Bx = 0.0, None
         if m is not None and m.any():
             x = W.one.determinant.solve(lam, m)
@@ -127,6 +131,18 @@ class SparseForm(ABC):
         """K(s) of t'At/2 for t normal with mean m and unit variance."""
         parts = self.parts(s)
         return None if parts is None else (parts[1] - parts[0]) / 2
+
+    def sphere_bound(self, s: float) -> float | None:
+        """A bound on log Pr(s·t'At ≥ 0), for t = m + u and u uniform on the unit sphere.
+
+        With g = r·u standard normal in N dimensions, N·t'At is the mean given u of
+        g'Ag + 2N·m'Ag/E(r) + N·m'Am. So by Jensen's inequality, Chernoff's bound for that Gaussian
+        form holds for the sphere too. And E(r)² > N − ½.
+        """
+        parts, N, linear = self.parts(s), self._gram.dimension, s * self._xBx
+        if parts is None:
+            return None
+        return (N * (linear + (parts[1].real - linear) * N / (N - 0.5)) - parts[0].real) / 2
 
 
 class WholeForm(SparseForm):

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.polynomial import Chebyshev
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array, Range
@@ -81,6 +82,18 @@ class SparseDeterminant:
     def trace_g(self, z: float | Array, power: int = 1) -> Array:
         """tr G_z or tr G_z²."""
         return -self._derivatives(z)[power]
+
+    def series_at(self, z: float) -> Chebyshev:
+        """The series that gives `logdet` at z, in the t of `line`."""
+        return self._tiles.series_at(z)
+
+    def series_around(self, t: float, reach: float, degree: int) -> Chebyshev:
+        """The same from further factorisations, for `reach` on each side of t."""
+        return self._tiles.series_on(t - reach, t + reach, degree)
+
+    @cached_property
+    def largest_row_sum(self) -> float:
+        return float(abs(self.matrix).sum(axis=1).max())
 
     def sketch(self, z: Array) -> tuple[Array, Array]:
         """Rough values of `logdet` and of its slope."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -67,6 +68,17 @@ class Tiles:
         t = edges[:-1, None] + halves * (1 + nodes)
         return float(self._on_line(t.ravel())[0] @ (halves * weights).ravel())
 
+    def series_at(self, z: float) -> Chebyshev:
+        """The series in t on the tile that holds z."""
+        self.derivatives(z)
+        t = float(self._line.to_t(z))
+        tiles = (self._tile(depth, math.floor(t / TILE * 2**depth)) for depth in count())
+        return next(filter(None, tiles))[0]
+
+    def series_on(self, start: float, end: float, degree: int) -> Chebyshev:
+        """A series in t on any range, from values of its own."""
+        return Chebyshev.interpolate(self._values, degree, [start, end])
+
     def sketch(self, z: Array) -> tuple[Array, Array]:
         """Rough values of the function and of its slope."""
         t = self._line.to_t(z)
@@ -105,7 +117,7 @@ class Tiles:
         """The series and its two derivatives, or None if a complex pole calls for a split."""
         if (depth, number) not in self._tiles:
             ends = np.array([number, number + 1]) * TILE / 2**depth
-            series = Chebyshev.interpolate(self._values, _NODES - 1, ends)
+            series = self.series_on(ends[0], ends[1], _NODES - 1)
             noise = self._noise + 1e-15 * math.exp(self._power * np.abs(ends).max())
             sound = self._is_smooth or np.abs(series.coef[-2:]).max() < 10 * noise
             self._tiles[depth, number] = (

@@ -1,0 +1,258 @@
+"""The sparse pivots at every λ₀ near the estimate, from one set of factorisations.
+
+Each s and λ₀ asks for a sparse matrix that `NearbyGrams` covers, and for the regressors' part, which
+is small dense algebra on its projections. Nested orders estimate the error.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+import scipy.special
+
+from exactsar.base.errors import PrecisionError
+from exactsar.base.types import Array
+from exactsar.inference.pivots import Outcome
+from exactsar.laws.sparse_form import score_lines
+from exactsar.linalg.nearby import MOST_ORDER, NearbyGrams, Projection
+from exactsar.linalg.operator import Operator
+from exactsar.linalg.span import Span
+
+# The first order whose terms show how fast they fall.
+_FIRST_ORDER = 3
+# λ₀ is served within this many spreads of the estimate, which passes p = 1e-16.
+_REACH = 10.0
+# The terms fall by about the spread over the distance to an end. Above this, too slowly.
+_SLOWEST = 0.2
+# The next term is a guess, so it counts threefold.
+_GUESS_MARGIN = 3
+# Where the saddle is sought, and the path's nodes, in widths. The pole at zero is a width away.
+_SEARCH, _STEP, _PATH_NODES = np.linspace(-4.05, 3.95, 33), 0.2, 48
+# The path ends where the integrand has fallen to this share.
+_NEGLIGIBLE = 1e-11
+
+
+class _Errors(NamedTuple):
+    """The relative error of a tail from each source, and the rate at which orders reduce it."""
+
+    polynomial: float
+    projection: float
+    series: float
+    path: float
+    rate: float
+
+    @property
+    def total(self) -> float:
+        return self.polynomial + self.projection + self.series + self.path
+
+
+class _Form(NamedTuple):
+    """At one λ₀: S'S and B's sparse part as coefficients, and what the regressors add to K(s)."""
+
+    identity: Array
+    B: Array
+    statistic: float
+    low_rank: Callable[[Projection], Callable[[Array], Array]]
+
+
+class Surrogate(ABC):
+    """`z` is the estimate and `spread` its standard error. The regressors must be dense."""
+
+    # The sign that `NearbyGrams`' y has at the saddle.
+    _sign: int
+
+    def __init__(self, W: Operator, regressors: Span, y: Array, z: float, spread: float) -> None:
+        self._W, self._z, self._spread, self._k = W, z, spread, regressors.rank
+        self._least_rate = spread * max(abs(1 / (end - z)) for end in W.parameter_space)
+        self._is_usable = self._least_rate < _SLOWEST and not W.one.determinant.line.unbounded
+        self._regressors, self._y = regressors, y
+        self._grams: NearbyGrams | None = None
+
+    @abstractmethod
+    def _prepare(self, Q: Array, y: Array) -> Array:
+        """Keep what `_form` needs of the data, and give the columns to solve for."""
+
+    @abstractmethod
+    def _form(self, lam0: float) -> _Form: ...
+
+    def outcome(self, lam0: float, tolerance: Callable[[float], float]) -> Outcome | None:
+        """None if it cannot reach the relative `tolerance`, a function of the smaller tail."""
+        if not self._is_usable or abs(lam0 - self._z) > _REACH * self._spread:
+            return None
+        with self._W.one.determinant.lock, np.errstate(all="ignore"):
+            try:
+                return self._refined(lam0, tolerance)
+            except (PrecisionError, np.linalg.LinAlgError):
+                self._is_usable = False
+                return None
+
+    def _refined(self, lam0: float, tolerance: Callable[[float], float]) -> Outcome | None:
+        if self._grams is None:
+            columns = self._prepare(self._regressors.basis(), self._y)
+            self._grams = NearbyGrams(self._W, self._z, self._spread, columns, self._sign)
+        grams, form = self._grams, self._form(lam0)
+        while grams.order < _FIRST_ORDER:
+            grams.raise_order(solving=True)
+        while found := self._integral(grams, form, lam0):
+            log_tail, side, errors = found
+            allowed = tolerance(math.exp(log_tail))
+            if errors.total <= allowed:
+                other = math.log1p(-math.exp(log_tail))
+                less, greater = (other, log_tail) if side > 0 else (log_tail, other)
+                return Outcome(less, greater, form.statistic)
+            if errors.series > allowed / 3 and not grams.has_own_series:
+                grams.take_own_series()
+                continue
+            at_best = errors.polynomial * errors.rate ** (MOST_ORDER - grams.order)
+            if grams.order == MOST_ORDER or not at_best + errors.series + errors.path < allowed:
+                break
+            grams.raise_order(solving=errors.projection > allowed / 10)
+        return None
+
+    def _integral(
+        self, grams: NearbyGrams, form: _Form, lam0: float
+    ) -> tuple[float, int, _Errors] | None:
+        """The log of (1/2πi) ∫ exp K(s) ds/s through the saddle, its side of zero, and errors."""
+        low_ranks = [form.low_rank(part) for part in grams.projections[-3:]]
+
+        def cumulant(s: Array) -> tuple[Array, Array, Array, Array]:
+            s = np.r_[0j, s]
+            parts = grams.logdets(form.identity[:, None] - form.B[:, None] * s)
+            value, terms, last = ((part[..., :1] - part[..., 1:]) / 2 for part in parts)
+            added = np.array([low_rank(s[1:]) for low_rank in low_ranks] or [0 * value])
+            return value + added[-1], terms, np.diff(added, axis=0), last
+
+        # K is that of half the score, so its saddle and width are twice those of λ.
+        grid = 2 * (self._z - lam0 + self._spread * _SEARCH)
+        K = cumulant(grid)[0]
+        K = np.where(np.abs(K.imag) < 1e-6, K.real, np.inf)
+        side = 1 if grid[K.argmin()] > 0 else -1
+        best = int(np.argmin(np.where(side * grid > 0, K - np.log(side * grid), np.inf)))
+        bend = K[best - 1] - 2 * K[best] + K[best + 1] if 0 < best < len(K) - 1 else math.nan
+        if not 0 < bend < math.inf:
+            return None
+        step = _STEP * (grid[1] - grid[0]) / math.sqrt(bend)
+        path = grid[best] + 1j * step * np.arange(_PATH_NODES)
+        logs, terms, added, last = cumulant(path)
+        kernel = side * np.exp(logs - logs[0].real) / path
+        # Far out, a polynomial turns up again where K goes on falling.
+        sizes = np.abs(kernel)
+        falls = (np.diff(sizes) < 0) & (sizes[:-1] > _NEGLIGIBLE * sizes[0])
+        end = int(np.argmin(np.append(falls, False))) + 1
+        kernel = kernel[:end] * np.r_[0.5, np.ones(end - 1)]
+        total, coarse = kernel.real.sum(), 2 * kernel.real[::2].sum()
+        log_tail = logs[0].real + np.log(total * step / math.pi)
+        if not log_tail < 0:
+            return None
+        # With absolute values, no term can look small because its parts cancel.
+        weights = np.abs(kernel) / total
+        least = self._least_rate * max(1, abs(self._z - lam0) / self._spread / 2)
+        polynomial, rate = _next_term(np.abs(terms[:, :end]) @ weights, least)
+        projection = _next_term(np.abs(added[:, :end]) @ weights, least**2)[0]
+        # Halving the step squares the rule's error.
+        of_path = weights[-1] / _STEP + 100 * (1 - coarse / total) ** 2
+        errors = _Errors(polynomial, projection, np.abs(last[:end]) @ weights, of_path, rate)
+        return float(log_tail), side, errors
+
+
+def _next_term(sizes: Array, least_rate: float) -> tuple[float, float]:
+    """The likely size of the term after these, and their rate of decay.
+
+    Every other term vanishes for a spectrum that is symmetric about zero, so rates span two.
+    """
+    if not sizes.size:
+        return 0.0, 0.0
+    span = min(2, len(sizes) - 1)
+    rate = min(1.0, max(least_rate, (sizes[-1] / (sizes[-1 - span] + 1e-300)) ** (1 / span)))
+    return _GUESS_MARGIN * max(sizes[-1], sizes[-2] * rate) * rate, rate
+
+
+def _in_t(projection: Projection, identity: Array, B: Array) -> tuple[Array, Array]:
+    """B's sparse part and the columns, in coordinates in which S'S is the identity."""
+    root = np.linalg.cholesky(np.tensordot(identity, projection.matrices, 1))
+    inverse = scipy.linalg.lapack.dtrtri(root, lower=True)[0]
+    return inverse @ np.tensordot(
+        B, projection.matrices, 1
+    ) @ inverse.T, inverse @ projection.columns
+
+
+def _logdet(values: Array, s: Array) -> Array:
+    """log det(I − sA), from A's eigenvalues."""
+    return np.asarray(np.log(1 - s[:, None] * values).sum(axis=1))
+
+
+class LagSurrogate(Surrogate):
+    """`mean_g` is the score's centring at the estimate."""
+
+    _sign = -1
+
+    def __init__(
+        self, W: Operator, regressors: Span, y: Array, z: float, spread: float, mean_g: float
+    ) -> None:
+        super().__init__(W, regressors, y, z, spread)
+        self._lines = score_lines(z, mean_g)
+
+    def _prepare(self, Q: Array, y: Array) -> Array:
+        both = np.column_stack([y, self._W.lag(y)])
+        self._along = Q.T @ both
+        self._across = np.linalg.qr(self._regressors.outside(both), mode="r")
+        return np.hstack([Q, self._W.lag(Q, transposed=True)])
+
+    def _form(self, lam0: float) -> _Form:
+        (L, R, B), k, S = self._lines, self._k, np.array([1, -lam0])
+        identity = np.array([1, -lam0, lam0**2])
+        fixed = self._along @ S / np.linalg.norm(self._across @ S)
+
+        def low_rank(projection: Projection) -> Callable[[Array], Array]:
+            sparse, columns = _in_t(projection, identity, B)
+            Q, left, right = (a * columns[:, :k] + b * columns[:, k:] for a, b in (S, L, R))
+            A, before = sparse - (left @ right.T + right @ left.T) / 2, np.linalg.eigvalsh(sparse)
+            frame, triangle = np.linalg.qr(Q, mode="complete")
+            m, F = frame[:, :k] @ np.linalg.solve(triangle[:k].T, fixed), frame[:, k:]
+            values, vectors = np.linalg.eigh(F.T @ A @ F)
+            squares, constant = (m @ A @ F @ vectors) ** 2, m @ A @ m
+
+            def added(s: Array) -> Array:
+                shift = s * constant + s**2 * (squares / (1 - s[:, None] * values)).sum(axis=1)
+                # numpy's log1p loses the digits of a small complex number.
+                radial = (self._W.n - k - 2) * scipy.special.log1p(shift)
+                return np.asarray(radial + _logdet(before, s) - _logdet(values, s)) / 2
+
+            return added
+
+        return _Form(identity, B, self._z, low_rank)
+
+
+class ErrorSurrogate(Surrogate):
+    _sign = 1
+
+    def _prepare(self, Q: Array, y: Array) -> Array:
+        W = self._W
+        data = np.column_stack([Q, self._regressors.outside(y)])
+        lagged = W.lag(data)
+        self._data, self._lagged = np.hsplit(np.linalg.qr(np.hstack([data, lagged]), mode="r"), 2)
+        WQ = lagged[:, :-1]
+        return np.hstack([Q, WQ + W.lag(Q, transposed=True), W.lag(WQ, transposed=True)])
+
+    def _form(self, lam0: float) -> _Form:
+        filtered, k = self._data - lam0 * self._lagged, self._k
+        mix = np.r_[-np.linalg.lstsq(filtered[:, :k], filtered[:, k])[0], 1]
+        # The residuals are S times these coordinates, so G times them is W times the same.
+        e = filtered @ mix
+        ratio = float(e @ self._lagged @ mix / (e @ e))
+        identity, B = np.array([1, -lam0, lam0**2]), score_lines(lam0, ratio)[2]
+
+        def low_rank(projection: Projection) -> Callable[[Array], Array]:
+            A, columns = _in_t(projection, identity, B)
+            Q = identity @ columns.reshape(len(A), 3, k)
+            F = np.linalg.qr(Q, mode="complete")[0][:, k:]
+            before, after = np.linalg.eigvalsh(A), np.linalg.eigvalsh(F.T @ A @ F)
+            return lambda s: (_logdet(before, s) - _logdet(after, s)) / 2
+
+        return _Form(identity, B, ratio, low_rank)
