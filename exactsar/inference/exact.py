@@ -283,7 +283,7 @@ class ExactInference:
         )
         if not self._of_estimate:
             return sparse.SparseErrorPivot(*parts)
-        return sparse.SparseLagPivot(*parts, self._mean_g)
+        return sparse.SparseLagPivot(*parts, mean_g=self._mean_g)
 
     @cached_property
     def _mean_g(self) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -28,7 +28,7 @@ ROOT_ACCURACY = 2e-6
 # Nearer an end than this, on the line of the parameter space, S'S has lost too many digits.
 _FURTHEST = 12.0
 # A tail that need not keep its relative accuracy still keeps this much of it.
-_ROUGHEST = 1e-3
+_ROUGHEST = 1e-2
 # A bound aims this many times as far down as it must reach, and is tried this often.
 _BOUND_MARGIN, _BOUND_ATTEMPTS = 3, 3
 
@@ -48,8 +48,8 @@ class SparsePivot(ABC):
     spread: float
     accuracy: float
     make_dense: Callable[[], Pivot]
-    surrogate: Surrogate | None
-    least_tail: float
+    surrogate: Surrogate | None = None
+    least_tail: float = 0.0
 
     def __post_init__(self) -> None:
         self.tolerance, self.scan = 1e-6, tuple[float, ...]()
@@ -73,16 +73,24 @@ class SparsePivot(ABC):
         gap, depth = (self.z - lam0) / self.spread, -2 * math.log(tail)
         if gap**2 < depth:
             return False
-        # For a normal law the log of the bound is x²/2 − x·gap, at s = 2x spreads.
-        x = gap - math.copysign(math.sqrt(max(0, gap**2 - _BOUND_MARGIN * depth)), gap)
+        # For a normal law the log of the bound is x²/2 − x·gap, at s = 2x spreads. It falls more
+        # slowly by the factor by which λ₀ raises the sum of squares.
+        x = abs(gap) - math.sqrt(max(0, gap**2 - _BOUND_MARGIN * depth))
+        at_lam0, at_z = (np.linalg.norm(self._residuals(lam)[1]) for lam in (lam0, self.z))
+        x = min(abs(gap), x * max(1, float(at_lam0 / at_z)) ** 2)
         self._require_digits(lam0)
         form = self._form(lam0)[0]
         for _ in range(_BOUND_ATTEMPTS):
-            bound = form.sphere_bound(2 * x * self.spread)
+            bound = form.sphere_bound(math.copysign(2 * x * self.spread, gap))
             if bound is not None and bound < math.log(tail):
                 return True
-            x *= 0.5 if bound is None or abs(2 * x) > abs(gap) else 2.5
+            x *= 0.4 if bound is None or bound >= 0 or 2 * x > abs(gap) else 2
         return False
+
+    def _residuals(self, lam: float) -> tuple[Array, Array]:
+        """S_λy, and what the regressors leave of it."""
+        t = self._filter.apply(np.array([lam]), self.y)
+        return t, self.regressors.project(t)
 
     def _require_digits(self, lam0: float) -> None:
         if lam0 and abs(self._determinant.line.to_t(lam0)) > _FURTHEST:
@@ -120,11 +128,10 @@ class SparsePivot(ABC):
 class SparseLagPivot(SparsePivot):
     """`mean_g` is the score's centring at the estimate."""
 
-    mean_g: float
+    mean_g: float = field(kw_only=True)
 
     def _form(self, lam0: float) -> tuple[ResidualForm, float]:
-        t = self._filter.apply(np.array([lam0]), self.y)
-        e = self.regressors.project(t)
+        t, e = self._residuals(lam0)
         fixed = (t - e) / np.linalg.norm(e)
         return ResidualForm(self.W, self.z, self.mean_g, lam0, self.regressors, fixed), self.z
 

@@ -44,21 +44,29 @@ class _Errors(NamedTuple):
     polynomial: float
     projection: float
     series: float
-    path: float
+    # That of the path's rule and of rounding, which no further order reduces.
+    floor: float
     rate: float
 
     @property
     def total(self) -> float:
-        return self.polynomial + self.projection + self.series + self.path
+        return self.polynomial + self.projection + self.series + self.floor
+
+
+class _LowRank(NamedTuple):
+    """What the regressors add to K(s), and the rounding error of that over |s|."""
+
+    added: Callable[[Array], Array]
+    rounding: float = 0.0
 
 
 class _Form(NamedTuple):
-    """At one λ₀: S'S and B's sparse part as coefficients, and what the regressors add to K(s)."""
+    """At one λ₀: S'S and B's sparse part as coefficients, and the regressors' part."""
 
     identity: Array
     B: Array
     statistic: float
-    low_rank: Callable[[Projection], Callable[[Array], Array]]
+    low_rank: Callable[[Projection], _LowRank]
 
 
 class Surrogate(ABC):
@@ -110,7 +118,7 @@ class Surrogate(ABC):
                 grams.take_own_series()
                 continue
             at_best = errors.polynomial * errors.rate ** (MOST_ORDER - grams.order)
-            if grams.order == MOST_ORDER or not at_best + errors.series + errors.path < allowed:
+            if grams.order == MOST_ORDER or not at_best + errors.series + errors.floor < allowed:
                 break
             grams.raise_order(solving=errors.projection > allowed / 10)
         return None
@@ -125,7 +133,7 @@ class Surrogate(ABC):
             s = np.r_[0j, s]
             parts = grams.logdets(form.identity[:, None] - form.B[:, None] * s)
             value, terms, last = ((part[..., :1] - part[..., 1:]) / 2 for part in parts)
-            added = np.array([low_rank(s[1:]) for low_rank in low_ranks] or [0 * value])
+            added = np.array([part.added(s[1:]) for part in low_ranks] or [0 * value])
             return value + added[-1], terms, np.diff(added, axis=0), last
 
         # K is that of half the score, so its saddle and width are twice those of λ.
@@ -156,8 +164,9 @@ class Surrogate(ABC):
         polynomial, rate = _next_term(np.abs(terms[:, :end]) @ weights, least)
         projection = _next_term(np.abs(added[:, :end]) @ weights, least**2)[0]
         # Halving the step squares the rule's error.
-        of_path = weights[-1] / _STEP + 100 * (1 - coarse / total) ** 2
-        errors = _Errors(polynomial, projection, np.abs(last[:end]) @ weights, of_path, rate)
+        floor = weights[-1] / _STEP + 100 * (1 - coarse / total) ** 2
+        floor += low_ranks[-1].rounding * np.abs(path[:end]) @ weights if low_ranks else 0
+        errors = _Errors(polynomial, projection, np.abs(last[:end]) @ weights, floor, rate)
         return float(log_tail), side, errors
 
 
@@ -173,13 +182,16 @@ def _next_term(sizes: Array, least_rate: float) -> tuple[float, float]:
     return _GUESS_MARGIN * max(sizes[-1], sizes[-2] * rate) * rate, rate
 
 
-def _in_t(projection: Projection, identity: Array, B: Array) -> tuple[Array, Array]:
-    """B's sparse part and the columns, in coordinates in which S'S is the identity."""
+def _whitening(projection: Projection, identity: Array) -> Array:
+    """The map to coordinates of t = Sx, in which S'S is the identity."""
     root = np.linalg.cholesky(np.tensordot(identity, projection.matrices, 1))
-    inverse = scipy.linalg.lapack.dtrtri(root, lower=True)[0]
-    return inverse @ np.tensordot(
-        B, projection.matrices, 1
-    ) @ inverse.T, inverse @ projection.columns
+    return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=True)[0])
+
+
+def _in_t(projection: Projection, whitening: Array, B: Array) -> tuple[Array, Array]:
+    """B's sparse part and the columns in those coordinates."""
+    sparse = np.tensordot(B, projection.matrices, 1)
+    return whitening @ sparse @ whitening.T, whitening @ projection.columns
 
 
 def _logdet(values: Array, s: Array) -> Array:
@@ -207,10 +219,12 @@ class LagSurrogate(Surrogate):
     def _form(self, lam0: float) -> _Form:
         (L, R, B), k, S = self._lines, self._k, np.array([1, -lam0])
         identity = np.array([1, -lam0, lam0**2])
+        radius = self._W.one.determinant.radius
         fixed = self._along @ S / np.linalg.norm(self._across @ S)
 
-        def low_rank(projection: Projection) -> Callable[[Array], Array]:
-            sparse, columns = _in_t(projection, identity, B)
+        def low_rank(projection: Projection) -> _LowRank:
+            whitening = _whitening(projection, identity)
+            sparse, columns = _in_t(projection, whitening, B)
             Q, left, right = (a * columns[:, :k] + b * columns[:, k:] for a, b in (S, L, R))
             A, before = sparse - (left @ right.T + right @ left.T) / 2, np.linalg.eigvalsh(sparse)
             frame, triangle = np.linalg.qr(Q, mode="complete")
@@ -224,7 +238,10 @@ class LagSurrogate(Surrogate):
                 radial = (self._W.n - k - 2) * scipy.special.log1p(shift)
                 return np.asarray(radial + _logdet(before, s) - _logdet(values, s)) / 2
 
-            return added
+            # A mean of many σ cancels in x'Bx, for x = S⁻¹m.
+            size = np.abs(B) @ [1, 2 * radius, radius**2]
+            terms = self._W.n * size * np.sum((m @ whitening) ** 2)
+            return _LowRank(added, float(np.finfo(float).eps * terms))
 
         return _Form(identity, B, self._z, low_rank)
 
@@ -248,11 +265,11 @@ class ErrorSurrogate(Surrogate):
         ratio = float(e @ self._lagged @ mix / (e @ e))
         identity, B = np.array([1, -lam0, lam0**2]), score_lines(lam0, ratio)[2]
 
-        def low_rank(projection: Projection) -> Callable[[Array], Array]:
-            A, columns = _in_t(projection, identity, B)
+        def low_rank(projection: Projection) -> _LowRank:
+            A, columns = _in_t(projection, _whitening(projection, identity), B)
             Q = identity @ columns.reshape(len(A), 3, k)
             F = np.linalg.qr(Q, mode="complete")[0][:, k:]
             before, after = np.linalg.eigvalsh(A), np.linalg.eigvalsh(F.T @ A @ F)
-            return lambda s: (_logdet(before, s) - _logdet(after, s)) / 2
+            return _LowRank(lambda s: (_logdet(before, s) - _logdet(after, s)) / 2)
 
         return _Form(identity, B, ratio, low_rank)

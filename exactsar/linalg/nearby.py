@@ -26,8 +26,8 @@ from exactsar.linalg.tiles import TILE
 _SHIFTS = (0.0, 1.2, -1.2, 0.6, -0.6, 1.8, -1.8, 2.4)
 _SQUARES = (3.0, 7.0, 1.0, 11.0)
 MOST_ORDER = len(_SHIFTS)
-# A solution is new if the basis leaves this share of it. Its effect is of the square of that.
-_NEW = 1e-8
+# A solution is new if the basis leaves this share of it. Far from the nodes, little counts for much.
+_NEW = 1e-13
 # A series of ℓ that is made for the purpose has this degree. It spans a tile each way, or these
 # spreads if they are more.
 _OWN_REACH, _OWN_DEGREE = 6.0, 15

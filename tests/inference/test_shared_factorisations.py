@@ -1,0 +1,106 @@
+"""One set of factorisations serves every λ₀, and a far tail is bounded from one more."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from designs import neighbours, on_dense_route, regressors
+from numpy.testing import assert_allclose
+
+import exactsar as es
+from exactsar import families
+from exactsar.fitting.result import fitted_of
+from exactsar.inference.sparse_pivots import SparsePivot
+from exactsar.linalg import factor
+
+pytestmark = pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
+
+
+@pytest.fixture
+def factorisations(monkeypatch):
+    real, calls = factor.Pencil.factor, []
+    monkeypatch.setattr(factor.Pencil, "factor", lambda *a, **k: calls.append(1) or real(*a, **k))
+    return calls
+
+
+@pytest.fixture
+def shared_only(monkeypatch):
+    monkeypatch.setattr(SparsePivot, "_tails", lambda *_, **__: pytest.fail("It fell back."))
+
+
+def fitted(W, lam, beta=(5, 1, -1), *, dense=False, model="lag", **options):
+    X = regressors(W.n, len(beta))
+    y = es.simulate(W, lam, X=X, beta=beta, model="error" if model == "error" else "lag", seed=3)
+    return es.fit_arrays(y, X, on_dense_route(W) if dense else W, model=model, **options)
+
+
+def assert_agree(shared, reference):
+    found = [[*r.exact_interval(), r.median_unbiased()] for r in (shared, reference)]
+    assert_allclose(*found, rtol=0, atol=1e-6 * shared.lam_se)
+    lam0 = shared.lam - shared.lam_se
+    logs = [r.exact_test(lam0).log_pvalue for r in (shared, reference)]
+    assert_allclose(*logs, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"model": "error"},
+        {"model": "durbin", "estimator": "adjusted"},
+        {"absorb": np.arange(610) % 4, "beta": (0, 1, -1)},
+        {"variances": np.linspace(1, 2, 610)},
+    ],
+    ids=["lag", "error", "adjusted durbin", "effects", "variances"],
+)
+def test_it_agrees_with_the_dense_route(options, shared_only):
+    W = neighbours(610, 4, mutual=True)
+    assert_agree(fitted(W, 0.4, **options), fitted(W, 0.4, dense=True, **options))
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
+def test_a_balanced_panel_agrees_with_factorising_for_each_value(model, monkeypatch):
+    W, periods, rng = neighbours(420, 4, mutual=True), 3, np.random.default_rng(0)
+    x = rng.normal(size=(periods, W.n))
+    y = [es.simulate(W, 0.4, X=row[:, None], beta=[1], seed=t) + t for t, row in enumerate(x)]
+    period, unit = np.indices(x.shape).reshape(2, -1)
+    data = pd.DataFrame({"y": np.ravel(y), "x": x.ravel(), "t": period, "id": np.array(W.ids)[unit]})
+    shared, reference = (
+        es.fit("y ~ x", data, W, id="id", time="t", absorb=["id", "t"], model=model) for _ in "ab"
+    )
+    fitted_of(reference).exact._surrogate = None
+    assert_agree(shared, reference)
+    assert fitted_of(shared).exact._surrogate._grams.order >= 3
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
+def test_the_interval_and_the_curve_take_a_few_factorisations(model, factorisations, shared_only):
+    result = fitted(families.lattice(70, 70), 0.5, model=model)
+    factorisations.clear()
+    result.exact_interval(), result.median_unbiased()
+    curve = fitted_of(result).exact.curve
+    _, centre, spread, _ = curve.layout
+    scores = [curve.peek(centre + j * spread) for j in (-5, 5)]
+    assert_allclose(scores, [-5, 5], rtol=0.05)
+    assert len(factorisations) <= 6
+
+
+def test_a_mean_that_cancels_falls_back_and_keeps_its_digits():
+    W = neighbours(650, 4, mutual=True)
+    sparse, dense = (fitted(W, 0.93, (5000,), dense=dense) for dense in (False, True))
+    lam0 = sparse.lam - sparse.lam_se
+    assert_allclose(*(r.exact_test(lam0).log_pvalue for r in (sparse, dense)), rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("model", "lam", "slope"), [("lag", 0.5, 1), ("lag", -0.5, 10), ("error", 0.7, 1)]
+)
+def test_the_bound_is_above_the_pvalue_and_not_far_above(model, lam, slope):
+    W = neighbours(450, 4, mutual=True)
+    sparse, dense = (fitted(W, lam, (5, slope), model=model, dense=d) for d in (False, True))
+    exact = fitted_of(sparse).exact
+    for lam0 in (0.0, sparse.lam - 4 * sparse.lam_se):
+        log_p = dense.exact_test(lam0).log_pvalue
+        assert not exact.is_below(lam0, math.exp(log_p))
+        assert exact.is_below(lam0, math.exp(log_p / 3))
