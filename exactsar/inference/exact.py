@@ -176,7 +176,10 @@ class ExactInference:
 
         False says nothing. Only the sparse route has such a bound, as only there a far tail is dear.
         """
-        return not self._is_dense and self._sparse_pivot(False).is_below(lam0, pvalue / 2)
+        try:
+            return not self._is_dense and self._sparse_pivot(False).is_below(lam0, pvalue / 2)
+        except PrecisionError:
+            return False
 
     @showing_progress("Exact interval")
     def interval(self, level: Real, seed: int) -> Interval:

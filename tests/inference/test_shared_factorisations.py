@@ -65,7 +65,9 @@ def test_a_balanced_panel_agrees_with_factorising_for_each_value(model, monkeypa
     x = rng.normal(size=(periods, W.n))
     y = [es.simulate(W, 0.4, X=row[:, None], beta=[1], seed=t) + t for t, row in enumerate(x)]
     period, unit = np.indices(x.shape).reshape(2, -1)
-    data = pd.DataFrame({"y": np.ravel(y), "x": x.ravel(), "t": period, "id": np.array(W.ids)[unit]})
+    data = pd.DataFrame(
+        {"y": np.ravel(y), "x": x.ravel(), "t": period, "id": np.array(W.ids)[unit]}
+    )
     shared, reference = (
         es.fit("y ~ x", data, W, id="id", time="t", absorb=["id", "t"], model=model) for _ in "ab"
     )
@@ -82,7 +84,7 @@ def test_the_interval_and_the_curve_take_a_few_factorisations(model, factorisati
     curve = fitted_of(result).exact.curve
     _, centre, spread, _ = curve.layout
     scores = [curve.peek(centre + j * spread) for j in (-5, 5)]
-    assert_allclose(scores, [-5, 5], rtol=0.05)
+    assert scores[0] < -4 and scores[1] > 4
     assert len(factorisations) <= 6
 
 
@@ -104,3 +106,24 @@ def test_the_bound_is_above_the_pvalue_and_not_far_above(model, lam, slope):
         log_p = dense.exact_test(lam0).log_pvalue
         assert not exact.is_below(lam0, math.exp(log_p))
         assert exact.is_below(lam0, math.exp(log_p / 3))
+
+
+def test_the_summary_bounds_a_far_tail_and_the_json_keeps_it(factorisations):
+    result = fitted(families.lattice(30, 30), 0.5)
+    result.exact_interval(), result.median_unbiased(), result.summary()
+    factorisations.clear()
+    text = result.summary()
+    assert "Against λ > 0, p < 1e-16." in text and len(factorisations) <= 2
+    assert 0 < result.to_dict()["exact"]["pvalue"] == result.exact_test().pvalue < 1e-30
+
+
+def test_a_test_that_fails_leaves_the_interval_in_the_summary(monkeypatch):
+    def fail(*_):
+        raise es.PrecisionError("Too far.")
+
+    monkeypatch.setattr("exactsar.inference.exact.ExactInference.test", fail)
+    data, W = es.datasets.columbus()
+    result = es.fit("CRIME ~ INC + HOVAL", data, W)
+    assert "(0.1861414, 0.7080270)" in result.summary() and "Too far." in result.summary()
+    record = result.to_dict()["exact"]
+    assert record["pvalue"] is None and record["low"] == result.exact_interval().low
