@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from exactsar.base.checks import finite, probability
 from exactsar.base.errors import ConvergenceError, InputError, listing, quietly
+from exactsar.base.parallel import showing_progress
 from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
@@ -32,6 +33,7 @@ from exactsar.qml.search import Maximum
 class Fitted:
     """A model fitted to a design. `values` is (β, λ, σ²). A stored `maximum` saves the search."""
 
+    @showing_progress("Fitting")
     def __init__(self, design: Design, options: Options, maximum: Maximum | None = None) -> None:
         self.design, self.options = design, options
         self.model, self.estimator = MODELS[options.model], ESTIMATORS[options.estimator]

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from exactsar.base import checks
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
+from exactsar.base.parallel import showing_progress
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.interval_report import IntervalReport
 from exactsar.fitting.intervals import Intervals
@@ -21,13 +22,13 @@ from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
 Section: TypeAlias = Iterator[Tabular | str]
 # That of `exact_interval` and its kin by default, so that the summary agrees with them.
 _SEED = 0
+# Where a far tail is dear, the summary says only that it is below this.
+_TINY = 1e-16
 
 
 class _Exact(NamedTuple):
     interval: Interval
     median_unbiased: float
-    two_sided: ExactTest
-    greater: ExactTest
 
 
 class Report:
@@ -50,12 +51,33 @@ class Report:
             return "The exact interval assumes equal variances, so it is left out."
         try:
             exact = self.fit.exact
-            interval, median = exact.interval(self.level, _SEED), exact.median_unbiased(_SEED)
-            two_sided = exact.test(0.0, "two-sided", _SEED)
-            return _Exact(interval, median, two_sided, exact.test(0.0, "greater", _SEED))
+            return _Exact(exact.interval(self.level, _SEED), exact.median_unbiased(_SEED))
         except (PrecisionError, ConvergenceError) as error:
             return f"There are no exact results. {error}"
 
+    @cached_property
+    def tests(self) -> tuple[ExactTest, ExactTest] | str:
+        """Of λ = 0, against both sides and against λ > 0, or why there are none."""
+        test = self.fit.exact.test
+        try:
+            return test(0.0, "two-sided", _SEED), test(0.0, "greater", _SEED)
+        except PrecisionError as error:
+            return f"There is no exact test of λ = 0. {error}"
+
+    @cached_property
+    def test_texts(self) -> tuple[str, str]:
+        """The two-sided p-value for the table, and the sentence on the test against λ > 0."""
+        if self.fit.exact.is_below(0.0, _TINY):
+            greater = f"< {_TINY}" if self.fit.exact.estimate > 0 else f"> 1 − {_TINY}"
+            return f"< {_TINY}", f"Against λ > 0, p {greater}."
+        if isinstance(self.tests, str):
+            return "", self.tests
+        both, one = self.tests
+        best = " No invariant test has more power (it is UMPI)." if one.umpi else ""
+        against = f"Against λ > 0, p = {pvalue_text(one.pvalue, one.log_pvalue, 7)}.{best}"
+        return pvalue_text(both.pvalue, both.log_pvalue), against
+
+    @showing_progress("Summary")
     def document(self) -> Document:
         fit, parts = self.fit, [part for section in _SECTIONS for part in section(self)]
         method = fit.estimator.adjective + fit.model.method
@@ -72,17 +94,19 @@ class Report:
             notes=[part for part in parts if isinstance(part, str)],
         )
 
-    def exact_record(self) -> dict[str, float | str] | None:
+    @showing_progress("Exact results")
+    def exact_record(self) -> dict[str, float | str | None] | None:
         if isinstance(self.exact, str):
             return None
-        interval, median, test, greater = self.exact
+        interval, median = self.exact
+        both, greater = (None, None) if isinstance(self.tests, str) else self.tests
         return {
             "level": self.level,
             "low": interval.low,
             "high": interval.high,
             "median_unbiased": median,
-            "pvalue": test.pvalue,
-            "pvalue_greater": greater.pvalue,
+            "pvalue": both.pvalue if both else None,
+            "pvalue_greater": greater.pvalue if greater else None,
             "method": interval.method,
         }
 
@@ -116,9 +140,9 @@ def _intervals_for_lam(report: Report) -> Section:
     if fit.order != 1:
         return
     if isinstance(report.exact, _Exact):
-        interval, median, test, _ = report.exact
+        interval, median = report.exact
         label = "Exact" if interval.method == "exact" else "Simulated"
-        rows.append(row(label, median, interval, pvalue_text(test.pvalue, test.log_pvalue)))
+        rows.append(row(label, median, interval, report.test_texts[0]))
     if report.variances.sign_flip:
         interval, flipped = report.variances.sign_flip
         rows.append(row("Sign-flip", fit.values[fit.k], interval, pvalue_text(flipped.pvalue)))
@@ -133,11 +157,9 @@ def _exactness(report: Report) -> Section:
     if isinstance(report.exact, str):
         yield report.exact
         return
-    interval, _, _, greater = report.exact
-    against = f"Against λ > 0, p = {pvalue_text(greater.pvalue, greater.log_pvalue, 7)}."
+    interval, against = report.exact.interval, report.test_texts[1]
     if interval.method == "exact":
-        best = " No invariant test has more power (it is UMPI)." if greater.umpi else ""
-        yield f"The exact row's estimate is median-unbiased. {against}{best}"
+        yield f"The exact row's estimate is median-unbiased. {against}"
     else:
         yield (
             "The estimate lies where the likelihood can have several peaks, so the interval "

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotIdentifiedError
+from exactsar.base.parallel import showing_progress
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike, Real
 from exactsar.inference.exact import log_pvalue
@@ -56,6 +57,7 @@ class MoranTest(Stored, kind="Moran's test"):
         return float(tails.get(self.alternative, 2 * min(tails.values())))
 
 
+@showing_progress("Moran's test")
 def moran(
     y: Array, X: Array, names: tuple[str, ...], weights: Links, alternative: str
 ) -> MoranTest:
@@ -89,6 +91,7 @@ def moran(
     return MoranTest(*moments, math.exp(log_p), log_p, alternative)
 
 
+@showing_progress("Power of Moran's test")
 def moran_power(
     weights: WeightsLike,
     lam: ArrayLike,

@@ -11,6 +11,7 @@ import numpy as np
 
 from exactsar.base.checks import probability, whole_number
 from exactsar.base.errors import InputError
+from exactsar.base.parallel import showing_progress
 from exactsar.base.rationals import exact
 from exactsar.base.seeds import generator
 from exactsar.base.stored import Call
@@ -79,6 +80,7 @@ class Distribution(Tails):
     def _arithmetic(self) -> Engine | BallEngine:
         return self.balls or self.engine
 
+    @showing_progress("Evaluating the law")
     def _at(self, quantity: Pointwise, x: Result) -> Result:
         return self._arithmetic.at(quantity, x)
 
@@ -115,18 +117,22 @@ class Distribution(Tails):
     def mean(self) -> Result:
         return self.moment(1)
 
+    @showing_progress("Variance")
     def var(self) -> Result:
         return self._arithmetic.var()
 
+    @showing_progress("Standard deviation")
     def std(self) -> Result:
         return self._arithmetic.std()
 
+    @showing_progress("Moment")
     def moment(self, order: int) -> Result:
         """The moment about zero of the given order."""
         if self.balls:
             return self.balls.at("moment", order)
         return self.engine.moment(whole_number("order", order, 0))
 
+    @showing_progress("Drawing")
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Result:
         """Random draws in floats. `random_state` is a seed or a numpy Generator."""
         sizes: Result = () if size is None else size if np.iterable(size) else (size,)
