@@ -39,7 +39,7 @@ class Estimate:
         traces = model.traces(
             self.lam, effects.extended(Q) if model.sample.centres_on_X else effects
         )
-        images = model.filter.spillovers(self.lam, self.spreading(y - self._residuals))
+        images = model.spillovers(self.lam, y - self._residuals)
         return information(Q, R, effects.project(images), traces, self.sigma2, model.n)
 
     def spreading(self, mean: Array) -> Array:

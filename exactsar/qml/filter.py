@@ -8,8 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from exactsar.base.types import Array
+from exactsar.linalg.operator import Operator
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.span import Columns, Span, by_copy
 from exactsar.linalg.spectrum import Spectrum
@@ -20,12 +22,15 @@ if TYPE_CHECKING:
 
 # For one matrix: its log-determinant, the score's centring, and its own parameter space.
 Determinant: TypeAlias = "Spectrum | CentredDeterminant"
+Matrix: TypeAlias = Array | sp.csr_array
 
 
 class Filter(ABC):
     """Δ in some orthonormal coordinates of n dimensions. `lam` has one value for each matrix."""
 
     n: int
+    # The W_r for one copy.
+    matrices: Sequence[Matrix] | Array
     # The absorbed effects that these coordinates still hold.
     effects: Span
     # The eigenvalues of W on spaces that these coordinates leave out.
@@ -53,12 +58,16 @@ class Filter(ABC):
         """For one matrix, the determinant with its score centred on this span."""
         return None
 
+    def spare_multipliers(self, lam: Array) -> tuple[Array, Array]:
+        """ω/(1 − λω) for each of the λs given and each spare eigenvalue, and the multiplicities."""
+        return np.empty((len(lam), 0)), np.empty(0)
+
 
 class NoFilter(Filter):
-    """For a model with no λ."""
+    """For a model with no λ, or one whose likelihood finds its own traces."""
 
     def __init__(self, n: int, rows: int) -> None:
-        self.n, self.effects = n, Span(rows)
+        self.n, self.effects, self.matrices = n, Span(rows), []
 
     def lags(self, values: Columns) -> list[Columns]:
         return []
@@ -70,8 +79,21 @@ class NoFilter(Filter):
         return Traces.of(np.empty((0, 0, 0)))
 
 
+class SparsePair(NoFilter):
+    """Two large sparse matrices that no filter mixes, so that each keeps its own determinant."""
+
+    def __init__(self, weights: Sequence[Operator]) -> None:
+        super().__init__(weights[0].n, weights[0].n)
+        self._weights, self.matrices = weights, [W.one.matrix for W in weights]
+
+    def lags(self, values: Columns) -> list[Columns]:
+        return [W.lag(values) for W in self._weights]
+
+
 class JointFilter(Filter):
     """Any number of dense matrices, each of which stands `copies` times along the diagonal."""
+
+    matrices: Array
 
     def __init__(self, matrices: Sequence[Array], effects: Span) -> None:
         self.matrices, self.effects = np.array(matrices), effects
@@ -125,7 +147,8 @@ class SpectralFilter(JointFilter):
         return centred(self.reduction, centre.basis(), self.rounding).spectrum
 
     def traces(self, lam: Array, centre: Span) -> Traces:
+        return super().traces(lam, centre).with_diagonal(*self.spare_multipliers(lam))
+
+    def spare_multipliers(self, lam: Array) -> tuple[Array, Array]:
         spectrum, spare = self.reduction.spectrum, self.reduction.spare
-        g = (spectrum.values / spectrum.factors(lam[0])).real
-        core, first, second = super().traces(lam, centre), g @ spare, g**2 @ spare
-        return Traces(core.g + first, core.gg + second, core.gtg + second, core.slope + second)
+        return (spectrum.values / spectrum.factors(lam)).real[:, spare > 0], spare[spare > 0]

@@ -7,6 +7,9 @@ in it if Σ δ_r G_r has no real eigenvalue of one or more, which a bound on its
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +28,22 @@ _CONVERGED = 1e-9
 _SEVERAL_STARTS_UP_TO = 300
 
 
+class Local(NamedTuple):
+    """At one λ: tr G_r, tr G_rG_s, and at most how much of the way to a pole a step goes."""
+
+    trace: Array
+    products: Array
+    reach: Callable[[Array], float]
+
+
+class End(NamedTuple):
+    """Where a climb stopped."""
+
+    height: float
+    lam: Array
+    is_peak: bool
+
+
 def maximise_jointly(
     profile: SmallProfile, filter_: JointFilter, bounds: Array, copies: float
 ) -> Maximum:
@@ -36,28 +55,39 @@ def maximise_jointly(
             f"The corner {first.tolist()} of the bounds, the nearest to zero, lies outside the "
             "region in which the model is not singular. Give bounds that reach into it."
         )
-    found = [_climb(profile, filter_, first, bounds, copies)]
+
+    def local(lam: Array) -> Local:
+        G = filter_.multipliers(lam)
+        g, gg = Traces.of(G).times(copies)[:2]
+        return Local(g, gg, lambda step: _norm_bound(np.tensordot(step, G, 1)))
+
+    starts = [first]
     if filter_.n <= _SEVERAL_STARTS_UP_TO:
-        for start in 0.8 * np.vstack([np.diag(1 / sizes), np.diag(-1 / sizes)]):
-            start = np.clip(start, bounds[:, 0], bounds[:, 1])
-            if np.abs(start) @ sizes < 1:
-                found.append(_climb(profile, filter_, start, bounds, copies))
-    found.sort(key=lambda end: -end[0])
-    _, best, converged = found[0]
+        further = 0.8 * np.vstack([np.diag(1 / sizes), np.diag(-1 / sizes)])
+        starts += [z for z in further.clip(bounds[:, 0], bounds[:, 1]) if np.abs(z) @ sizes < 1]
+    ends = [climb(profile, lambda z: copies * filter_.logdet(z), local, z, bounds) for z in starts]
+    return highest(ends, sizes, bounds)
+
+
+def highest(ends: list[End], sizes: Array, bounds: Array) -> Maximum:
+    """The best of some climbs, with a warning of other peaks. `sizes` has the matrices' norms."""
+    (_, best, converged), *rest = sorted(ends, key=lambda end: -end.height)
     if not converged:
         raise ConvergenceError(
             f"The search for λ did not converge in {_MOST_STEPS} steps; it stopped at "
             f"{np.round(best, 6).tolist()}. The matrices may be too alike, or the likelihood may "
             "have no maximum. Drop a matrix, or give bounds=."
         )
-    others = [lam for _, lam, done in found if done and np.abs(lam - best) @ sizes > 1e-6]
-    if others:
-        warn(
-            f"The likelihood has several peaks for these data. The estimate is the highest found; "
-            f"another lies at λ = {np.round(others[0], 6).tolist()}.",
-            PeakWarning,
-        )
-    return Maximum(tuple(best.tolist()), bool(np.any(best[:, None] == bounds)))
+    others = [lam for _, lam, done in rest if done and np.abs(lam - best) @ sizes > 1e-6]
+    found = Maximum(tuple(best.tolist()), bool(np.any(best[:, None] == bounds)))
+    if not others:
+        return found
+    note = (
+        f"The likelihood has several peaks for these data. The estimate is the highest found; "
+        f"another lies at λ = {np.round(others[0], 6).tolist()}."
+    )
+    warn(note, PeakWarning)
+    return replace(found, note=note)
 
 
 def solve_score(
@@ -93,30 +123,33 @@ def in_region(filter_: JointFilter, lam: Array) -> bool:
     return bool(values.real[np.abs(values.imag) < 1e-7].max(initial=0) < 1 - 1e-13)
 
 
-def _climb(
-    profile: SmallProfile, filter_: JointFilter, lam: Array, bounds: Array, copies: float
-) -> tuple[float, Array, bool]:
-    """The height reached, its place, and whether that is a peak."""
+def climb(
+    profile: SmallProfile,
+    logdet: Callable[[Array], float],
+    local: Callable[[Array], Local],
+    lam: Array,
+    bounds: Array,
+) -> End:
+    """Newton's method from `lam`, with steps that stop short of every pole."""
 
     def height(point: Array) -> float:
-        return float(profile.value(point)) + copies * filter_.logdet(point)
+        return float(profile.value(point)) + logdet(point)
 
     level = height(lam)
     for _ in range(_MOST_STEPS):
-        G = filter_.multipliers(lam)
-        trace, products = copies * np.trace(G, axis1=1, axis2=2), copies * Traces.of(G).gg
+        trace, products, reach_of = local(lam)
         score, hessian = profile.slope(lam) - trace, profile.curvature(lam) - products
         free = _is_free(lam, score, bounds)
         if not free.any():
-            return level, lam, True
+            return End(level, lam, True)
         step, concave = np.zeros_like(lam), False
         step[free], concave = _newton_step(score[free], hessian[np.ix_(free, free)])
         if concave and score @ step < 1e-11:
             lam = np.clip(lam + step, bounds[:, 0], bounds[:, 1])
-            return height(lam), lam, True
+            return End(height(lam), lam, True)
         for _ in range(60):
             trial = np.clip(lam + step, bounds[:, 0], bounds[:, 1])
-            reach = _norm_bound(np.tensordot(trial - lam, G, 1))
+            reach = reach_of(trial - lam)
             # Near the peak a gain is lost in rounding, so a step need only lose nothing.
             if reach < 0.95 and (reached := height(trial)) >= level - 1e-13 * (
                 abs(level) + profile.n
@@ -126,7 +159,7 @@ def _climb(
         else:
             break
         lam, level = trial, reached
-    return level, lam, False
+    return End(level, lam, False)
 
 
 def _newton_step(score: Array, hessian: Array) -> tuple[Array, bool]:

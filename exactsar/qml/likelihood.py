@@ -18,6 +18,7 @@ from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.qml.bounds import Bounds, read_bounds, within
 from exactsar.qml.filter import Determinant, Filter, JointFilter, NoFilter
+from exactsar.qml.multipliers import Multipliers
 from exactsar.qml.profile import Profile, require_residual
 from exactsar.qml.search import Maximum, maximise
 from exactsar.qml.spaces import Space
@@ -99,6 +100,13 @@ class Likelihood:
         """`centre` is this likelihood's, after the errors' filter."""
         return self.filter.traces(lam, centre)
 
+    def multipliers(self, lam: Array) -> Multipliers:
+        return Multipliers(self.filter.matrices, *self.placement, lam)
+
+    def spillovers(self, lam: Array, mean: Array) -> Array:
+        """What each λ passes on of the fitted mean, by column: nothing unless it lags y."""
+        return self.filter.spillovers(lam, mean * self.placement.outcome.any())
+
     def regression(self, lam: Array) -> Regression:
         on_outcome, on_errors = (part @ lam for part in self.placement)
         delta = partial(self.filter.apply, on_errors)
@@ -119,10 +127,13 @@ class SpatialLikelihood(Likelihood, ABC):
         return self.sample.space.working(columns)
 
     def _require_identified(self) -> None:
-        weights = self.sample.weights
         if self.order > 1:
-            _require_independent(self.filter, len(self.y), sum(W.rounding for W in weights))
-        for r, W in enumerate(weights):
+            rounding = sum(W.rounding for W in self.sample.weights)
+            _require_independent(self.filter, len(self.y), rounding)
+        self._require_each_identified()
+
+    def _require_each_identified(self) -> None:
+        for r, W in enumerate(self.sample.weights):
             lag = partial(_one_lag, self.filter, r)
             require_identified(lag, self.regressors, self.filter.spare_values, W.rounding)
 

@@ -35,6 +35,8 @@ class Maximum(Stored, kind="maximum"):
     lam: tuple[float, ...]
     on_bound: bool = False
     peaks: tuple[float, ...] = ()
+    # With several parameters, what is known of other peaks.
+    note: str = ""
 
 
 def maximise(profile: Profile, determinant: Determinant, bounds: tuple[float, float]) -> Maximum:

@@ -25,6 +25,7 @@ _WIDE_STEP = 0.01
 class SparseFilter(Filter):
     def __init__(self, W: Operator, effects: Span) -> None:
         self.W, self.n, self.effects = W, W.n, effects
+        self.matrices = [W.one.matrix]
         self._whole = W.one.determinant
 
     def lags(self, values: Columns) -> list[Columns]:

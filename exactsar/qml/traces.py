@@ -10,7 +10,7 @@ from exactsar.base.types import Array
 from exactsar.linalg.span import Span
 
 
-class Multipliers(Protocol):
+class Multiply(Protocol):
     def __call__(self, values: Array, *, transposed: bool = False) -> list[Array]:
         """Each G_r, or its transpose, times some columns."""
 
@@ -29,10 +29,15 @@ class Traces(NamedTuple):
         gg = np.einsum("rij,sji->rs", G, G)
         return cls(np.trace(G, axis1=1, axis2=2), gg, np.einsum("rij,sij->rs", G, G), gg)
 
-    def times(self, copies: int) -> Traces:
+    def times(self, copies: float) -> Traces:
         return Traces(*(copies * part for part in self))
 
-    def outside(self, centre: Span, multiply: Multipliers) -> Traces:
+    def with_diagonal(self, g: Array, counts: Array) -> Traces:
+        """With further eigenvalues of each G_r, in the rows of `g`, that stand `counts` times."""
+        first, second = g @ counts, (g * counts) @ g.T
+        return Traces(self.g + first, *(part + second for part in self[1:]))
+
+    def outside(self, centre: Span, multiply: Multiply) -> Traces:
         """With the span's dense levels projected off too. A sparse one must be so already."""
         g, gg, gtg, slope = self
         for place, level in enumerate(centre.levels):

@@ -8,8 +8,9 @@ from exactsar.base.checks import choice
 from exactsar.qml.models.error import ErrorModel
 from exactsar.qml.models.lag import LagModel
 from exactsar.qml.models.model import Model
+from exactsar.qml.models.sarar import SararModel
 
-ModelName: TypeAlias = Literal["lag", "error", "durbin", "slx", "ols", "durbin-error"]
+ModelName: TypeAlias = Literal["lag", "error", "durbin", "slx", "ols", "durbin-error", "sarar"]
 
 _ALL = (
     LagModel("lag", "Spatial lag model"),
@@ -18,6 +19,7 @@ _ALL = (
     Model("slx", "SLX model", lags_regressors=True),
     Model("ols", "Linear model"),
     ErrorModel("durbin-error", "Spatial Durbin error model", lags_regressors=True),
+    SararModel("sarar", "SARAR model"),
 )
 MODELS = {model.name: model for model in _ALL}
 WITH_ONE_LAM = tuple(model.name for model in _ALL if model.pivot)

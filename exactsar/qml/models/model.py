@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from exactsar.base.errors import InputError
 from exactsar.qml.likelihood import Likelihood, Placement, Sample
 
 
@@ -25,12 +26,34 @@ class Model:
     method: ClassVar[str] = "least squares"
     # What the exact test of λ is built on. `inference/exact.py` has a pivot for each.
     pivot: ClassVar[Literal["estimate", "residuals"] | None] = None
+    # Whether it takes one matrix for the outcome, and perhaps a second for the errors.
+    takes_error_weights: ClassVar[bool] = False
 
     def placement(self, matrices: int) -> Placement:
         return Placement(np.zeros((matrices, 0)), np.zeros((matrices, 0)))
 
     def likelihood(self, sample: Sample) -> Likelihood:
         return Likelihood(sample, self.placement(len(sample.weights)))
+
+    def lam_names(self, count: int, *, numbered: bool) -> list[str]:
+        return [f"lam{r + 1}" if numbered else "lam" for r in range(count)]
+
+    def check_weights(self, *, several: bool, for_errors: bool) -> None:
+        """Refuse a list of weights, or `error_weights`, that the model has no place for."""
+        if for_errors and not self.takes_error_weights:
+            raise InputError(
+                'error_weights= (--error-weights) goes with model="sarar". Choose that model, or '
+                "leave it out."
+            )
+        if several and self.takes_error_weights:
+            raise InputError(
+                f"The {self.title} takes one matrix as weights, and one as error_weights= "
+                "(--error-weights), not a list."
+            )
+
+    @property
+    def lags_errors(self) -> bool:
+        return bool(self.placement(1).errors.any())
 
     @property
     def lags_outcome(self) -> bool:
