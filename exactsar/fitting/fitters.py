@@ -25,10 +25,10 @@ from exactsar.inference.moran import MoranTest, moran
 from exactsar.qml.bounds import Bounds
 from exactsar.qml.covariance import CovarianceName
 from exactsar.qml.estimators import EstimatorName
-from exactsar.qml.models import ModelName
+from exactsar.qml.models import ModelName, model_named
 from exactsar.qml.regressors import Lagged
 from exactsar.qml.spaces import Elimination
-from exactsar.weights.foreign import WeightsLike
+from exactsar.weights.foreign import WeightsLike, is_several
 
 _within_memory = within_memory("This fit", "Allow the process more memory.")
 
@@ -52,6 +52,7 @@ def fit(
     bounds: Bounds | None = None,
     lagged: Lagged = None,
     islands: Islands = "keep",
+    error_weights: WeightsLike | None = None,
 ) -> FitResult:
     """Fit a spatial model by quasi-maximum likelihood.
 
@@ -60,8 +61,12 @@ def fit(
     weights
         Weights, or anything that converts to them. A list fits a higher-order model.
     model
-        "lag", "error", "durbin" or "slx". The last two also take the regressors' spatial lags:
-        of all of them, or of those that `lagged` names.
+        "ols", "lag", "error", or "sarar" for both a lag and dependent errors. "slx", "durbin" and
+        "durbin-error" are the first three with the regressors' spatial lags too.
+    lagged
+        The terms to lag, by default all. One that is not in the formula enters only as a lag.
+    error_weights
+        For "sarar", the errors' matrix, by default the same W. It meets the rows as W does.
     estimator
         "ml", or "adjusted" to centre the score on all the regressors, which removes most bias.
         "robust" allows unknown unequal variances, in the estimate and in its standard errors.
@@ -101,6 +106,7 @@ def fit(
     [0.4038897, 0.1861414, 0.708027]
     """
     options = Options(model, cov, bounds, lagged, estimator, elimination)
+    _check_weights(model, weights, error_weights)
     design = build_design(
         formula,
         data,
@@ -112,6 +118,8 @@ def fit(
         variances=variances,
         missing=missing,
         islands=choice("islands", islands, ISLAND_CHOICES),
+        error_weights=error_weights,
+        lagged=lagged,
     )
     return _result(design, options)
 
@@ -135,6 +143,7 @@ def fit_arrays(
     bounds: Bounds | None = None,
     lagged: Lagged = None,
     islands: Islands = "keep",
+    error_weights: WeightsLike | None = None,
 ) -> FitResult:
     """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
 
@@ -148,6 +157,7 @@ def fit_arrays(
     0.625
     """
     options = Options(model, cov, bounds, lagged, estimator, elimination)
+    _check_weights(model, weights, error_weights)
     design = design_from_arrays(
         y,
         X,
@@ -159,8 +169,14 @@ def fit_arrays(
         variances=variances,
         missing=choice("missing", missing, ("raise", "drop")),
         islands=choice("islands", islands, ISLAND_CHOICES),
+        error_weights=error_weights,
     )
     return _result(keeping_exact(design, y, X), options)
+
+
+def _check_weights(model: str, weights: SeveralWeights, error_weights: WeightsLike | None) -> None:
+    several = is_several(weights) or is_several(error_weights)
+    model_named(model).check_weights(several=several, for_errors=error_weights is not None)
 
 
 def _result(design: Design, options: Options) -> FitResult:

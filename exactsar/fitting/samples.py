@@ -35,7 +35,7 @@ def sample_of(
         y, X, weights = y / scales, X / scales[:, None], [similar(W, scales) for W in weights]
         effects = [_divided(effect, scales) for effect in effects]
     space = space_for(weights, effects, options.elimination, dense=dense)
-    chosen = regressors.choose(X, design.names, options.lagged, space, constants)
+    chosen = regressors.choose(X, design.names, options.lagged, space, constants, design.lag_only)
     estimator = ESTIMATORS[options.estimator]
     X = chosen.matrix(X, weights)
     sample = Sample(y, X, chosen.names, weights, space, estimator.centres_on_X)

@@ -24,6 +24,7 @@ from exactsar.laws.score_form import ScoreForm
 from exactsar.linalg.span import Span
 from exactsar.qml.models import model_named
 from exactsar.qml.profile import require_residual
+from exactsar.qml.traces import Traces
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import normal_score
 from exactsar.weights.foreign import WeightsLike, as_links
@@ -200,14 +201,18 @@ def _residuals(y: Array, Q: Array) -> Array:
 
 
 def _moments(W: Array | sp.csr_array, Q: Array, spare: dict[float, int]) -> tuple[float, float]:
-    """The mean and variance of e'We/e'e, from the traces of M·sym(W) and of its square."""
-    symmetric = (W + W.T) / 2
-    image = symmetric @ Q
-    N = len(Q) - Q.shape[1] + sum(spare.values())
-    whole = (symmetric * symmetric).sum() + sum(n * omega**2 for omega, n in spare.items())
-    first = symmetric.trace() - np.vdot(Q, image) + sum(n * omega for omega, n in spare.items())
-    second = whole - 2 * np.vdot(image, image) + np.sum((Q.T @ image) ** 2)
-    if second - first**2 / N <= _DEGENERATE * whole:
+    values, counts = np.array([list(spare)], float), np.array(list(spare.values()), int)
+    traces = Traces.of_matrix(W, Span(len(Q)).extended(Q)).with_diagonal(values, counts)
+    return ratio_moments(traces, len(Q) - Q.shape[1] + counts.sum(), (W * W).sum())
+
+
+def ratio_moments(traces: Traces, N: int, size: float) -> tuple[float, float]:
+    """The mean and variance of e'We/e'e, from W's traces on the N dimensions of the residuals.
+
+    `size` is tr W'W, against which rounding is judged.
+    """
+    first, second = traces.g.item(), (traces.gg + traces.gtg).item() / 2
+    if second - first**2 / N <= _DEGENERATE * max(size, second):
         raise NotIdentifiedError(
             "Moran's statistic is degenerate for these weights and regressors: it takes the same "
             "value for every outcome, so it can detect nothing. This happens when everyone is "

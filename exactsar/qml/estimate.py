@@ -7,11 +7,16 @@ from functools import cached_property, partial
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 
 from exactsar.base.types import Array
+from exactsar.linalg.operator import inverse_of
+from exactsar.linalg.solve import slices
 from exactsar.linalg.span import Columns, Span
 from exactsar.qml.information import Information, information
 from exactsar.qml.likelihood import Likelihood
+from exactsar.qml.multipliers import Multipliers
+from exactsar.qml.projector import multiplier_diagonals
 
 
 class Estimate:
@@ -42,11 +47,26 @@ class Estimate:
         images = model.spillovers(self.lam, y - self._residuals)
         return information(Q, R, effects.project(images), traces, self.sigma2, model.n)
 
-    def spreading(self, mean: Array) -> Array:
-        """What W passes on of the fitted mean: all if Wy is in the model, and otherwise none."""
-        return mean if self.likelihood.placement.outcome.any() else np.zeros_like(mean)
-
     # The rest is in the units' own coordinates.
+
+    def score_parts(self) -> tuple[Array, Array]:
+        """For each λ by column: G_p times the fitted mean, and the diagonal of MG_p."""
+        sample, placement = self.likelihood.sample, self.likelihood.placement
+        mean, n = self.filtered_outcome - self.residuals, len(sample.y)
+        if placement.outcome.any() and placement.errors.any():
+            G = Multipliers([W.matrix for W in sample.weights], *placement, self.lam)
+            images = np.column_stack(G(self.whitened(sample.X @ self.beta)))
+            identity, parts = sp.eye_array(n, format="csc"), []
+            for part in slices(n):
+                columns = G(identity[:, part].toarray())
+                parts.append([self.centre.project(each)[part].diagonal() for each in columns])
+            diagonals = np.hstack(parts).T
+        else:
+            solve = inverse_of(sample.weights, self.lam)
+            solved = solve(mean)
+            images = np.column_stack([W.lag(solved) for W in sample.weights])
+            diagonals = multiplier_diagonals(sample.weights, solve, self.centre)
+        return sample.space.project(images) * placement.outcome.any(axis=0), diagonals
 
     @cached_property
     def filtered_outcome(self) -> Array:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsar.base.errors import ConvergenceError, PeakWarning, warn
+from exactsar.base.errors import ConvergenceError, InputError, PeakWarning, warn
 from exactsar.base.types import Array
 from exactsar.linalg.span import Span
 from exactsar.qml.filter import JointFilter
@@ -121,6 +121,14 @@ def in_region(filter_: JointFilter, lam: Array) -> bool:
         return True
     values = np.linalg.eigvals(combined)
     return bool(values.real[np.abs(values.imag) < 1e-7].max(initial=0) < 1 - 1e-13)
+
+
+def require_in_region(filter_: JointFilter, lam: Array) -> None:
+    if not in_region(filter_, lam):
+        raise InputError(
+            f"lam={lam.tolist()} is outside the parameter space: the model turns singular on the "
+            "way there from zero. Choose smaller values."
+        )
 
 
 def climb(

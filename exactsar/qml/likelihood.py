@@ -18,6 +18,7 @@ from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.qml.bounds import Bounds, read_bounds, within
 from exactsar.qml.filter import Determinant, Filter, JointFilter, NoFilter
+from exactsar.qml.joint_search import require_in_region
 from exactsar.qml.multipliers import Multipliers
 from exactsar.qml.profile import Profile, require_residual
 from exactsar.qml.search import Maximum, maximise
@@ -99,6 +100,11 @@ class Likelihood:
     def traces(self, lam: Array, centre: Span) -> Traces:
         """`centre` is this likelihood's, after the errors' filter."""
         return self.filter.traces(lam, centre)
+
+    def require_inside(self, lam: Array) -> None:
+        """Refuse a null of several λs that lies outside their parameter space."""
+        if isinstance(self.filter, JointFilter):
+            require_in_region(self.filter, lam)
 
     def multipliers(self, lam: Array) -> Multipliers:
         return Multipliers(self.filter.matrices, *self.placement, lam)

@@ -21,6 +21,7 @@ from exactsar.qml.spaces import Space
 Lagged: TypeAlias = str | Sequence[str] | Literal[True] | None
 # A lag is collinear when the others leave less than this share of its length.
 _COLLINEAR = 1e-11
+_IDLE = str.maketrans("", "", " `")
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,16 @@ def choose(
     lagged: Lagged,
     space: Space,
     constants: frozenset[int] | None = None,
+    lag_only: Sequence[int] = (),
 ) -> Regressors:
-    """`constants` are the columns that were so before X was scaled, if it was."""
+    """`constants` are the columns that were so before X was scaled, if it was.
+
+    The columns `lag_only` enter through their lags alone.
+    """
     constants = constant_columns(X) if constants is None else constants
-    weights, own, notes = space.weights, list(range(len(names))), []
+    weights, own, notes = space.weights, [j for j in range(len(names)) if j not in lag_only], []
     if space.n < len(X):
-        absorbed = [j for j in constants if _vanishes(space.project(X[:, j]), X[:, j])]
+        absorbed = [j for j in constants & {*own} if _vanishes(space.project(X[:, j]), X[:, j])]
         own = [j for j in own if j not in absorbed]
         # The dummies are known exactly, but their lags only as well as W is.
         doubt = _COLLINEAR + sum(W.rounding for W in weights) if space.beyond_dummies else 0.0
@@ -65,11 +70,12 @@ def choose(
             notes.append("The intercept is one of the absorbed effects.")
     sources: list[tuple[int, int | None]] = [(j, None) for j in own]
     if lagged is not None:
-        wanted = [(j, r) for r in range(len(weights)) for j in _chosen(lagged, names) if j in own]
+        columns = [j for j in _chosen(lagged, names) if j in own or j in lag_only]
+        wanted = [(j, r) for r in range(len(weights)) for j in columns]
         basis = column_basis(space.project(X[:, own]), [names[j] for j in own])[0]
         kept = new_lags(basis, X[:, sorted({j for j, _ in wanted})], weights, space)
         sources += [source for source, keep in zip(wanted, kept, strict=True) if keep]
-        lost = [(j, r) for j, r in wanted if (j, r) not in sources and j not in constants]
+        lost = [(j, r) for j, r in wanted if (j, r) not in sources and j not in constants & {*own}]
         if lost:
             labels = listing(_name(names, *source, len(weights)) for source in lost)
             notes.append(f"Left out, as collinear with the other regressors: {labels}.")
@@ -85,15 +91,24 @@ def _name(names: Sequence[str], column: int, matrix: int | None, order: int) -> 
     return f"{name}.lag" if name in names else name
 
 
+def columns_named(lagged: Lagged, names: Sequence[str]) -> dict[str, list[int]]:
+    """For each name in `lagged`: its column, or all the dummies of its factor, or none."""
+    if lagged is None or lagged is True:
+        return {}
+    asked = [lagged] if isinstance(lagged, str) or not np.iterable(lagged) else list(lagged)
+
+    def matching(term: str, among: Sequence[str]) -> list[int]:
+        return [j for j, name in enumerate(among) if name == term or name.startswith(f"{term}[")]
+
+    # A formula respaces its terms, and drops their backticks.
+    bare = [name.translate(_IDLE) for name in names]
+    return {t: matching(t, names) or matching(str(t).translate(_IDLE), bare) for t in asked}
+
+
 def _chosen(lagged: Lagged, names: Sequence[str]) -> list[int]:
-    """A name stands for its column, or for all the dummies of its factor."""
     if lagged is True:
         return list(range(len(names)))
-    asked = [lagged] if isinstance(lagged, str) or not np.iterable(lagged) else list(lagged)
-    found = {
-        term: [j for j, name in enumerate(names) if name == term or name.startswith(f"{term}[")]
-        for term in asked
-    }
+    found = columns_named(lagged, names)
     unknown = [term for term, columns in found.items() if not columns]
     if unknown:
         raise InputError(

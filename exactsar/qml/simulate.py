@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from exactsar.base import checks
-from exactsar.base.errors import InputError
+from exactsar.base.errors import InputError, listing
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.types import Array, Seed
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.qml.filter import JointFilter
-from exactsar.qml.joint_search import in_region
+from exactsar.qml.joint_search import require_in_region
 from exactsar.qml.models import ModelName, model_named, with_lagged_regressors
 from exactsar.qml.models.model import Model
+from exactsar.qml.models.sarar import require_each_inside
 from exactsar.qml.spaces import Space
-from exactsar.weights.foreign import all_links
+from exactsar.weights.foreign import all_links, as_links, is_several
+from exactsar.weights.link_lists import rearranged
+from exactsar.weights.links import Links
 
 
 def simulate(
@@ -28,15 +31,18 @@ def simulate(
     gamma: Any = None,
     sigma: Any = 1,
     model: ModelName = "lag",
+    error_weights: Any = None,
     errors: Sampler | None = None,
     size: int | None = None,
     seed: Seed = None,
 ) -> Array:
     """Draw y, in the order of the weights' units: one vector, or `size` of them by row.
 
-    With a list of weights, `lam` has one value for each. The Durbin and SLX models take `gamma`,
-    the coefficients of WX, one for each column of X (and a row of them for each matrix). Errors
-    are standard normal times `sigma`, unless `errors(rng, shape)` draws others.
+    With a list of weights, `lam` has one value for each. For "sarar" it is the pair (lam,
+    lam_error), and `error_weights` may give the errors a matrix of their own. Models that lag
+    the regressors take `gamma`, the coefficients of WX, one for each column of X (and a row of them
+    for each matrix). Errors are standard normal times `sigma`, unless `errors(rng, shape)` draws
+    others.
 
     >>> import exactsar as es
     >>> W = es.families.cycle(4)
@@ -46,10 +52,10 @@ def simulate(
     (100, 4)
     """
     chosen = model_named(model)
-    matrices = [W.operator for W in all_links(weights)]
-    n = matrices[0].n
-    if any(W.n != n for W in matrices):
-        raise InputError("The weights differ in their numbers of units. Give matrices of one size.")
+    several = is_several(weights) or is_several(error_weights)
+    chosen.check_weights(several=several, for_errors=error_weights is not None)
+    listed = all_links(weights) + ([] if error_weights is None else [as_links(error_weights)])
+    matrices, n = [_in_order(W, listed[0]).operator for W in listed], listed[0].n
     lams = _read_lam(lam, matrices, chosen)
     mean = _mean(checks.regressors(X, n), beta, gamma, matrices, chosen)
     if checks.number("sigma", sigma) < 0:
@@ -64,12 +70,32 @@ def simulate(
     return np.asarray(y[0] if size is None else y)
 
 
+def _in_order(W: Links, first: Links) -> Links:
+    """A matrix with its units in the order of the first one's, if both have ids."""
+    if W.n != first.n:
+        raise InputError("The weights differ in their numbers of units. Give matrices of one size.")
+    if W is first or W.labels is None or first.labels is None or W.ids == first.ids:
+        return W
+    places = {unit: place for place, unit in enumerate(first.ids)}
+    if strangers := [unit for unit in W.ids if unit not in places]:
+        raise InputError(
+            f"The ids {listing(strangers)} are not in the first weights. Give every matrix the "
+            "same units."
+        )
+    return rearranged(W, np.array([places[unit] for unit in W.ids]), first.ids)
+
+
 def _read_lam(lam: Any, matrices: list[Operator], model: Model) -> Array:
     lams = np.atleast_1d(checks.finite("lam", lam))
     if not model.placement(len(matrices)).outcome.size:
         if lams.any():
-            raise InputError(f'The {model.title} has no λ. Give lam=0, or model="durbin".')
+            raise InputError(f"The {model.title} has no λ. Give lam=0, or choose a model with one.")
         return np.empty(0)
+    if model.takes_error_weights:
+        if lams.shape != (2,):
+            raise InputError(f"For the {model.title}, give lam as a pair: (lam, lam_error).")
+        require_each_inside(lams, matrices)
+        return lams
     if lams.shape != (len(matrices),):
         raise InputError(f"lam must hold {len(matrices)} value(s), one for each weights matrix.")
     if len(matrices) == 1:
@@ -78,11 +104,8 @@ def _read_lam(lam: Any, matrices: list[Operator], model: Model) -> Array:
     reach = np.abs(lams) @ [abs(W.matrix).sum(axis=1) for W in matrices]
     if reach.max() >= 1:
         filter_ = Space(matrices).working(np.empty((matrices[0].n, 0)))[0]
-        if isinstance(filter_, JointFilter) and not in_region(filter_, lams):
-            raise InputError(
-                f"lam={lams.tolist()} is outside the parameter space: the model turns singular on "
-                "the way there from zero. Choose smaller values."
-            )
+        if isinstance(filter_, JointFilter):
+            require_in_region(filter_, lams)
     return lams
 
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
 from exactsar.base.types import Array
-from exactsar.linalg.span import Span
+from exactsar.linalg.span import Span, by_copy
 
 
 class Multiply(Protocol):
@@ -28,6 +29,25 @@ class Traces(NamedTuple):
         """From the dense G_r, with M = I."""
         gg = np.einsum("rij,sji->rs", G, G)
         return cls(np.trace(G, axis1=1, axis2=2), gg, np.einsum("rij,sij->rs", G, G), gg)
+
+    @classmethod
+    def of_matrix(cls, W: Array | sp.csr_array, centre: Span) -> Traces:
+        """At λ = 0, where G is W itself, of which `centre` may hold copies. Nothing turns dense."""
+        g, gg, gtg = W.trace(), (W * W.T).sum(), (W * W).sum()
+        slope, rows = gg, W.shape[0]
+        if centre.is_sparse:
+            C = centre.levels[0].sparse
+            right, left = W @ C, W.T @ C
+            inner, crossed = C.T @ right, (left * right).sum()
+            g, slope = g - inner.trace(), gg - crossed
+            gg -= 2 * crossed - (inner * inner.T).sum()
+            gtg -= (right * right).sum() + (left * left).sum() - (inner * inner).sum()
+
+        def multiply(values: Array, *, transposed: bool = False) -> list[Array]:
+            return [by_copy((W.T if transposed else W).dot, values, rows)]
+
+        traces = cls(np.array([g]), *(np.array([[part]]) for part in (gg, gtg, slope)))
+        return traces.times(centre.n // rows).outside(centre, multiply)
 
     def times(self, copies: float) -> Traces:
         return Traces(*(copies * part for part in self))

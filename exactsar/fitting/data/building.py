@@ -11,7 +11,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from exactsar.base.checks import choice
-from exactsar.base.errors import InputError
+from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting.data import absorbed, arrays, columns, matching, panel
 from exactsar.fitting.data.absorbed import ColumnsLike
@@ -22,6 +22,7 @@ from exactsar.fitting.data.keys import Match
 from exactsar.fitting.data.map_rows import require_order_of_map
 from exactsar.fitting.data.units import Units
 from exactsar.linalg.span import Effect
+from exactsar.qml.regressors import Lagged, columns_named
 from exactsar.weights.foreign import WeightsLike, all_links, is_several
 from exactsar.weights.links import Links
 from exactsar.weights.panel_links import PanelLinks
@@ -45,8 +46,10 @@ def build_design(
     variances: Hashable | ArrayLike | None = None,
     missing: Missing = "raise",
     islands: Islands | None = None,
+    error_weights: WeightsLike | None = None,
+    lagged: Lagged = None,
 ) -> Design:
-    """The design for a formula on a data frame.
+    """The design for a formula on a data frame. Terms that only `lagged` names join its columns.
 
     `islands` is None if the function that the user called has neither that argument nor `time`.
 
@@ -55,7 +58,7 @@ def build_design(
     >>> design.names, design.notes
     (('Intercept', 'INC', 'log(HOVAL)'), ("Rows were matched to units by the column 'id'.",))
     """
-    frame, listed = columns.as_frame(data), _listed(weights)
+    frame, listed = columns.as_frame(data), _listed(weights, error_weights)
     names = [] if absorb is None else absorb if isinstance(absorb, list | tuple) else [absorb]
     extras = _Extras({str(name): _labels(frame, name, "absorb") for name in names})
     extras.variances = _variances(variances, frame)
@@ -73,20 +76,24 @@ def build_design(
                 raise
             raise InputError(f"{error} {panel.SUGGESTION}") from None
     reserved = [matches[0].column, id, time, *names, getattr(extras.variances, "name", None)]
-    terms = Terms.read(formula, frame, reserved)
+    terms = stated = Terms.read(formula, frame, reserved)
     absorbed_terms = _terms_of(absorb_columns, frame, terms.left[0], reserved)
     if absorb_columns is not None and absorbed_terms is None:
         extras.matrix = absorbed.as_matrix(absorb_columns, frame.index)
-    read = terms.left + terms.right + (absorbed_terms.right if absorbed_terms else ())
-    used = {name: frame[name] for name in read}
-    needed = {**used, **extras.labels, **extras.others(frame.index)}
+    needed = {**extras.labels, **extras.others(frame.index)}
     while True:
+        read = terms.left + terms.right + (absorbed_terms.right if absorbed_terms else ())
+        used = {name: frame[name] for name in read}
+        needed = {**used, **needed}
         units = Units.of(matches, needed, missing, islands)
         complete = frame if units.kept is None else frame.loc[units.kept, list(used)]
         try:
             y, X, regressors = terms.evaluate(complete)
             matrix = absorbed_terms and absorbed_terms.sparse_regressors(complete)
-            break
+            further = [t for t, found in columns_named(lagged, regressors).items() if not found]
+            if terms is not stated or not further:
+                break
+            terms = _with_terms(formula, further, regressors, frame, reserved)
         except columns.UndefinedLabelsError as error:
             # Labels that the formula leaves undefined are missing values like any other.
             if error.term in needed:
@@ -97,7 +104,37 @@ def build_design(
     fitted = None if terms.plain is not None else complete[list(terms.right)]
     origin = _origin(frame, matches[0], units.rows, terms, fitted)
     given = _Given(y, X, terms.outcome, regressors, is_several(weights), matrix)
-    return _assembled(given, extras, units, frame.index, origin, islands)
+    design = _assembled(given, extras, units, frame.index, origin, islands)
+    if terms is stated:
+        return design
+    return replace(design, lag_only=_added_columns(stated.evaluate(complete)[2], regressors))
+
+
+def _with_terms(
+    formula: str,
+    further: list[str],
+    names: tuple[str, ...],
+    frame: pd.DataFrame,
+    reserved: list[Hashable],
+) -> Terms:
+    """The formula with the terms that enter only as lags."""
+    quoted = (f"`{t}`" if t in frame.columns and not str(t).isidentifier() else t for t in further)
+    try:
+        return Terms.read(" + ".join([formula, *map(str, quoted)]), frame, reserved)
+    except InputError as error:
+        raise InputError(
+            f"lagged= names {listing(further)}, but the regressors are {listing(names, 20)}. "
+            f"Choose among those, or give a term in the data's columns. {error}"
+        ) from None
+
+
+def _added_columns(stated: tuple[str, ...], extended: tuple[str, ...]) -> tuple[int, ...]:
+    if recoded := [name for name in stated if name not in extended]:
+        raise InputError(
+            f"The terms in lagged= would change the formula's own columns {listing(recoded)}. "
+            "Make their dummies as columns of the data, and name those in lagged=."
+        )
+    return tuple(j for j, name in enumerate(extended) if name not in stated)
 
 
 def design_from_arrays(
@@ -112,6 +149,7 @@ def design_from_arrays(
     variances: ArrayLike | None = None,
     missing: Missing | None = None,
     islands: Islands | None = None,
+    error_weights: WeightsLike | None = None,
 ) -> Design:
     """The design for y and X as given. Arrays follow the weights' order; pandas objects may
     carry ids in their index.
@@ -119,7 +157,7 @@ def design_from_arrays(
     `missing` and `islands` are None if the function that the user called has no such argument, so
     that no message advises it.
     """
-    read, listed = arrays.Arrays.read(y, X, absorb), _listed(weights)
+    read, listed = arrays.Arrays.read(y, X, absorb), _listed(weights, error_weights)
     frame, extras = pd.DataFrame(index=read.index), _Extras(read.effects)
     if variances is not None:
         extras.variances = _variances(arrays.beside("variances", variances, read.index), frame)
@@ -287,8 +325,9 @@ def _with_island_intercepts(design: Design, absorbed_groups: list[Array]) -> Des
     )
 
 
-def _listed(weights: SeveralWeights) -> list[Links]:
-    listed = all_links(weights)
+def _listed(weights: SeveralWeights, error_weights: WeightsLike | None) -> list[Links]:
+    is_further = error_weights is not None and error_weights is not weights
+    listed = all_links(weights) + (all_links(error_weights) if is_further else [])
     for W in listed:
         W.require_numbers()
     return listed

@@ -5,6 +5,7 @@ Its likelihood is the sum of squares of (I − ρM)(y − λWy − Xβ), with a 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.linalg.eigen import dense_spectrum
+from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Level, Span
 from exactsar.qml.filter import Determinant, Filter, JointFilter, SparsePair
 from exactsar.qml.likelihood import Likelihood, Placement, Sample, SpatialLikelihood
@@ -25,6 +27,7 @@ from exactsar.qml.profile import SmallProfile, require_residual
 from exactsar.qml.search import Maximum
 from exactsar.qml.traces import Traces
 
+_NAMES = ("lam", "lam_error")
 # A span holds a vector that it leaves less than this share of, besides the rounding of W.
 _HELD = 1e-9
 
@@ -41,7 +44,12 @@ class SararModel(Model):
         return SararLikelihood(sample, self.placement(len(sample.weights)))
 
     def lam_names(self, count: int, *, numbered: bool) -> list[str]:
-        return ["lam", "lam_error"]
+        return list(_NAMES)
+
+
+def require_each_inside(lam: Array, weights: Sequence[Operator]) -> None:
+    for name, value, W in zip(_NAMES, lam.tolist(), (weights[0], weights[-1]), strict=True):
+        checks.inside(name, value, W.parameter_space)
 
 
 class SararLikelihood(SpatialLikelihood):
@@ -117,8 +125,13 @@ class SararLikelihood(SpatialLikelihood):
         return maximise_pair(self.profile, self.profile.on_grid, self._determinants, limits)
 
     def _joint_logdet(self, lam: Array) -> float:
-        parts = zip(("lam", "lam_error"), lam.tolist(), self._determinants, strict=True)
-        return sum(float(d.logdet(checks.inside(name, z, d.parameter_space))) for name, z, d in parts)
+        parts = zip(_NAMES, lam.tolist(), self._determinants, strict=True)
+        return sum(
+            float(d.logdet(checks.inside(name, z, d.parameter_space))) for name, z, d in parts
+        )
+
+    def require_inside(self, lam: Array) -> None:
+        require_each_inside(lam, self.sample.weights)
 
     def spillovers(self, lam: Array, mean: Array) -> Array:
         return np.column_stack([self.multipliers(lam)(mean)[0], np.zeros_like(mean)])
