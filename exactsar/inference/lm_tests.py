@@ -151,7 +151,7 @@ class LmTests:
         guess, width = (cut - mean) / (self._free * variance), 1 / (self._free * variance**0.5)
         K = form.sphere_cumulant if weight else form.gaussian_cumulant
         inversion = invert(K, W, guess, width, TEST_ACCURACY)
-        inversion.can_lean, inversion.series_only = not weight, True
+        inversion.can_lean = not weight
         return inversion.log_tails()
 
     @cached_property
