@@ -26,7 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_options(parser, data_required=True)
     add = parser.add_argument
     add("--model", choices=MODELS, default="lag", help="(default: lag)")
-    add("--lagged", metavar="NAME", action="append", help="a regressor to lag (default: all)")
+    add("--lagged", metavar="NAME", action="append", help="a term to lag (default: all regressors)")
+    add("--error-weights", metavar="FILE", help="for --model sarar (default: the same weights)")
     add(
         "--estimator",
         choices=ESTIMATORS,
@@ -101,6 +102,7 @@ def run(args: argparse.Namespace) -> None:
         bounds=None if args.bounds is None else _pair(args.bounds),
         lagged=args.lagged,
         islands=args.islands,
+        error_weights=args.error_weights and inputs.weights_file(args.error_weights, args),
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
     show = result.to_csv if args.csv else show
@@ -141,8 +143,8 @@ def _check_plot(args: argparse.Namespace) -> None:
 
     if MODELS[args.model].pivot is None or len(args.weights or ()) > 1:
         raise InputError(
-            "--plot draws inference on one λ, so it goes with neither --model slx nor several "
-            "--weights. Leave it out."
+            "--plot draws inference on one λ, so it goes with neither several --weights nor "
+            f"--model {', '.join(m for m in MODELS if not MODELS[m].pivot)}. Leave it out."
         )
     if ESTIMATORS[args.estimator].is_robust:
         raise InputError(

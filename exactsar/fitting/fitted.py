@@ -19,8 +19,10 @@ from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.options import Options
 from exactsar.fitting.samples import sample_of
-from exactsar.inference.exact import ExactInference, Interval
+from exactsar.inference.exact import ExactInference, ExactTest, Interval
+from exactsar.inference.joint_test import joint_test, read_null
 from exactsar.linalg import routes
+from exactsar.linalg.operator import Operator
 from exactsar.qml import regressors
 from exactsar.qml.estimate import Estimate
 from exactsar.qml.estimators import ESTIMATORS
@@ -39,6 +41,8 @@ class Fitted:
         self.model, self.estimator = MODELS[options.model], ESTIMATORS[options.estimator]
         # In the units' own scale. Those of `sample` are for y over its standard deviations.
         self.weights = [W.operator for W in design.weights]
+        # Those through which the regressors act.
+        self.mean_weights = self.weights if design.several else self.weights[:1]
         self.regressors, self.sample, notes = sample_of(design, options)
         self.notes = [*design.notes, *notes]
         self.likelihood, self.maximum = self._maximised(maximum)
@@ -62,7 +66,7 @@ class Fitted:
         )
         try:
             found = known or self.estimator.find(likelihood, self.options.bounds)
-            if not (may_retry and found.lam) or self._is_inside(found.lam[0]):
+            if not (may_retry and found.lam) or self._is_inside(found.lam[0], self.weights[0]):
                 return likelihood, found
         except ConvergenceError:
             if not may_retry:
@@ -71,8 +75,9 @@ class Fitted:
             self.sample = sample_of(self.design, self.options, dense=True)[1]
         return self._maximised(known)
 
-    def _is_inside(self, lam: float) -> bool:
-        low, high = self.weights[0].parameter_space
+    @staticmethod
+    def _is_inside(lam: float, W: Operator) -> bool:
+        low, high = W.parameter_space
         return low < lam < high
 
     @cached_property
@@ -106,9 +111,9 @@ class Fitted:
     @cached_property
     def labels(self) -> list[str]:
         """The parameters' names, in the order (β, λ, σ²). A regressor keeps its own."""
-        lams = [f"lam{r + 1}" for r in range(self.order)] if self.design.several else ["lam"]
+        lams = self.model.lam_names(self.order, numbered=self.design.several)
         labels = list(self.regressors.names)
-        for label in [*lams[: self.order], "sigma2"]:
+        for label in [*lams, "sigma2"]:
             while label in labels:
                 label += "_"
             labels.append(label)
@@ -136,13 +141,15 @@ class Fitted:
 
     def require_one_lam(self, what: str) -> None:
         if self.order == 0:
+            other = "durbin" if self.model.lags_regressors else "lag"
             raise InputError(
-                f'The {self.model.title} has no λ, so no {what}. Fit model="durbin" for one.'
+                f'The {self.model.title} has no λ, so no {what}. Fit model="{other}" for one.'
             )
         if self.order > 1:
             raise InputError(
-                f"The {what} covers one weights matrix only, and this model has {self.order}. "
-                "Use std_errors, wald_test() or lr_test(), which hold in large samples."
+                f"The {what} covers one weights matrix only, with one λ, and this model has "
+                f"{self.order} λs. Use exact_test({[0] * self.order}) to test them jointly, or "
+                "std_errors, wald_test() or lr_test(), which hold in large samples."
             )
 
     @cached_property
@@ -155,6 +162,16 @@ class Fitted:
             )
         spread = math.sqrt(self.estimate.information.covariance()[self.k, self.k])
         return ExactInference(self.model, self.likelihood, self.maximum, spread)
+
+    def exact_test(self, lam0: ArrayLike, alternative: str, seed: int) -> ExactTest:
+        if not self.order:
+            self.require_one_lam("exact inference")
+        if self.order == 1 and not np.ndim(lam0):
+            return self.exact.test(lam0, alternative, seed)
+        null = read_null(lam0, self.labels[self.k : -1])
+        if self.order == 1:
+            return self.exact.test(null[0], alternative, seed)
+        return joint_test(self.likelihood, null, alternative, seed)
 
     def by_row(
         self, values: Array, names: str | Sequence[Hashable] | pd.Index
@@ -183,11 +200,8 @@ class Fitted:
             raise InputError(f"{name} must have one value for each of the {len(index):,} rows.")
         return array[np.argsort(np.argsort(self.design.rows))]
 
-    @cached_property
-    def shock_network(self) -> Network:
-        """Δ⁻¹ at the estimate, through which errors reach the outcome."""
-        weights, lam = self.weights, self.estimate.on_outcome + self.estimate.on_errors
-        if len(weights) == 1 and lam[0] and not self._is_inside(lam[0]):
+    def _network(self, weights: Sequence[Operator], lam: Array) -> Network:
+        if len(weights) == 1 and lam[0] and not self._is_inside(lam[0], weights[0]):
             low, high = weights[0].parameter_space
             raise InputError(
                 f"The estimate λ = {lam[0]:.6g} is outside the parameter space ({low:.6g}, "
@@ -198,21 +212,33 @@ class Fitted:
 
     @cached_property
     def network(self) -> Network:
-        """The same for the regressors, which spread through λ in the lag and Durbin models only."""
-        if self.model.lags_outcome:
-            return self.shock_network
-        return Network(self.weights, self.estimate.on_outcome)
+        """Δ_y⁻¹ at the estimate, through which the regressors reach the outcome."""
+        return self._network(self.mean_weights, self.estimate.on_outcome[: len(self.mean_weights)])
+
+    @cached_property
+    def error_network(self) -> Network:
+        """Δ_e⁻¹ at the estimate."""
+        last = slice(-len(self.mean_weights), None)
+        return self._network(self.weights[last], self.estimate.on_errors[last])
+
+    def spread_shocks(self, shocks: Array | None = None) -> Array:
+        """Δ_y⁻¹Δ_e⁻¹ times the shocks, or without them that matrix."""
+        if not self.estimate.on_errors.any():
+            return self.network.solve.to_dense() if shocks is None else self.network.solve(shocks)
+        solve = self.error_network.solve
+        errors = solve.to_dense() if shocks is None else solve(shocks)
+        return self.network.solve(errors) if self.estimate.on_outcome.any() else errors
 
     @cached_property
     def selectors(self) -> dict[str, Array]:
         """For each regressor that varies, the matrix that picks its (β, γ…, λ…) from `values`."""
-        count, sources = len(self.design.weights), self.regressors.sources
+        count, sources = len(self.mean_weights), self.regressors.sources
         selectors = {}
         for column in sorted({j for j, _ in sources} - self.regressors.constants):
             pick = np.zeros((1 + 2 * count, len(self.values)))
             for place, (j, r) in enumerate(sources):
                 pick[0 if r is None else 1 + r, place] = j == column
-            pick[1 + count :, self.k : -1] = self.likelihood.placement.outcome
+            pick[1 + count :, self.k : -1] = self.likelihood.placement.outcome[:count]
             selectors[self.design.names[column]] = pick
         return selectors
 
@@ -222,7 +248,7 @@ class Fitted:
                 f"{regressor!r} is not a regressor with impacts. Choose one of "
                 f"{listing(self.selectors, 20) or 'none: the model has no slopes'}."
             )
-        return (self.selectors[regressor] @ self.values)[: 1 + len(self.design.weights)]
+        return (self.selectors[regressor] @ self.values)[: 1 + len(self.mean_weights)]
 
     def average_impacts(self, regressor: str) -> Array:
         """The direct, indirect and total impact, then their standard errors by the delta method."""
@@ -239,5 +265,5 @@ class Fitted:
         if not design.effects:
             return self.network.solve(mean)
         # The effects are whatever the fit leaves between the outcome and its shocks.
-        expected = design.y - self.shock_network.solve(self.residuals)
+        expected = design.y - self.spread_shocks(self.residuals)
         return expected + self.network.solve(mean - self.scales * (self.sample.X @ beta))

@@ -49,11 +49,16 @@ class Impacts:
         fit = self._fit
         if not (fit.model.lags_outcome and self._changes):
             return self._without_lam
-        return self._through(Network(fit.weights, fit.likelihood.placement.outcome @ lam))
+        weights, on_outcome = fit.mean_weights, fit.likelihood.placement.outcome @ lam
+        return self._through(Network(weights, on_outcome[: len(weights)]))
 
     @cached_property
     def _without_lam(self) -> Array:
-        return self._through(Network(self._fit.weights, np.zeros(len(self._fit.weights))))
+        weights = self._fit.mean_weights
+        c = self._through(Network(weights, np.zeros(len(weights))))
+        # A lagged column's direct impact is then tr W/n, which a spectrum gives only to rounding.
+        c[::3] *= np.abs(c[::3]) > 1e-12 * np.abs(c[2::3])
+        return c
 
     def _through(self, network: Network) -> Array:
         c, sources = np.zeros((len(self._changes), 3, self._fit.k)), self._fit.regressors.sources
@@ -76,10 +81,8 @@ class Impacts:
 
     @cached_property
     def vanish(self) -> Array:
-        """Which rows are zero at λ = 0: the indirect impacts of what has no lagged column."""
-        lagged = {j for j, r in self._fit.regressors.sources if r is not None}
-        is_plain = [lagged.isdisjoint(changes) for changes in self._changes.values()]
-        return np.outer(is_plain, [False, True, False]).ravel().astype(bool)
+        """Which rows are zero at λ = 0, as is the indirect impact of what has no lagged column."""
+        return np.asarray(~self._without_lam.any(axis=1))
 
     @cached_property
     def free(self) -> Array:

@@ -109,13 +109,19 @@ def _lam_within(small: Fitted, large: Fitted) -> Array:
     """The larger model's λ that gives the smaller's filter. Their weights may differ in scale."""
     if not small.order:
         return np.zeros(large.order)
-    return np.linalg.lstsq(_probed_lags(large), _probed_lags(small) @ small.estimate.lam)[0]
+    return np.linalg.lstsq(_probed(large, large), _probed(small, large) @ small.estimate.lam)[0]
 
 
-def _probed_lags(fit: Fitted) -> Array:
-    """Each W times one fixed random vector. These columns are related as the matrices are."""
-    vector = probe(len(fit.sample.y))
-    return np.column_stack([W.lag(vector) for W in fit.weights])
+def _probed(fit: Fitted, large: Fitted) -> Array:
+    """For each λ, what it does to one random vector in Δ_y, above what it does in Δ_e.
+
+    A `large` model with no Δ_e can hold an error model in its Δ_y, given the lagged regressors.
+    """
+    vector, (outcome, errors) = probe(len(fit.sample.y)), fit.likelihood.placement
+    lags = np.column_stack([W.lag(vector) for W in fit.weights])
+    if not (fit.model.lags_outcome or large.model.lags_errors):
+        outcome, errors = errors, outcome
+    return np.vstack([lags @ outcome, lags @ errors])
 
 
 def _require_nested(small: Fitted, large: Fitted) -> None:
@@ -137,14 +143,14 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
     if len(small.values) == len(large.values):
         return "they have the same number of parameters"
     if small.order:
-        if not large.order or not _spans(_probed_lags(large), _probed_lags(small)):
-            return "the smaller has weights that the larger lacks"
-        if small.model.lags_outcome and not large.model.lags_outcome:
+        if large.order and small.model.lags_outcome and not large.model.lags_outcome:
             return "a lag model is no special case of an error model"
+        if not large.order or not _spans(_probed(large, large), _probed(small, large)):
+            return "the smaller has weights that the larger lacks, in its lag or its errors"
     basis = np.linalg.qr(b.space.project(b.X))[0]
     lacks_lags = (
-        small.order
-        and small.model.lags_outcome != large.model.lags_outcome
+        small.model.lags_errors
+        and not large.model.lags_errors
         and any(new_lags(basis, _with_effects(a), a.weights, b.space))
     )
     if lacks_lags or not _spans(basis, b.space.project(a.X)):
@@ -216,7 +222,10 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
     sources, identity = fit.regressors.sources, np.eye(len(fit.values))
     gaps, gradient = [], []
     for place, (j, r) in enumerate(sources):
-        if r is not None:
+        if r is not None and j in fit.design.lag_only:
+            gaps.append(fit.values[place])
+            gradient.append(identity[place])
+        elif r is not None:
             own, lam = sources.index((j, None)), fit.k + r
             gaps.append(fit.values[place] + fit.values[lam] * fit.values[own])
             gradient.append(

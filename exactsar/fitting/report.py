@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 from exactsar.base import checks
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
 from exactsar.base.parallel import showing_progress
+from exactsar.fitting import specification
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.interval_report import IntervalReport
 from exactsar.fitting.intervals import Intervals
@@ -45,8 +46,13 @@ class Report:
     @cached_property
     def exact(self) -> _Exact | str:
         """The exact results, or why there are none."""
-        if self.fit.order != 1:
-            return "Exact inference covers models with one λ, so there is none here."
+        if not self.fit.order:
+            return ""
+        if self.fit.order > 1:
+            return (
+                "Exact intervals cover models with one λ, so there is none here. For a joint exact "
+                f"test, call exact_test({[0] * self.fit.order})."
+            )
         if self.fit.estimator.is_robust:
             return "The exact interval assumes equal variances, so it is left out."
         try:
@@ -155,7 +161,7 @@ def _intervals_for_lam(report: Report) -> Section:
 
 def _exactness(report: Report) -> Section:
     if isinstance(report.exact, str):
-        yield report.exact
+        yield from filter(None, [report.exact])
         return
     interval, against = report.exact.interval, report.test_texts[1]
     if interval.method == "exact":
@@ -178,7 +184,12 @@ def _coefficients_and_impacts(report: Report) -> Section:
     return report.intervals.section()
 
 
+def _dependence(report: Report) -> Section:
+    return specification.summary_section(report.fit, _SEED)
+
+
 def _peaks(report: Report) -> Section:
+    yield from filter(None, [report.fit.maximum.note])
     if len(peaks := report.fit.maximum.peaks) > 1:
         yield f"The likelihood has several peaks, at λ = {listing(round(z, 6) for z in peaks)}."
 
@@ -186,7 +197,8 @@ def _peaks(report: Report) -> Section:
 def _weights(report: Report) -> Section:
     fit = report.fit
     for number, W in enumerate(fit.design.weights, 1):
-        note = f"W{number if fit.design.several else ''} was {W.scaling}."
+        name = f"W{number}" if fit.design.several else "W" if number == 1 else "The errors' W"
+        note = f"{name} was {W.scaling}."
         if fit.order == 1:
             note += " The parameter space is ({:.7g}, {:.7g}).".format(*W.operator.parameter_space)
         yield note
@@ -214,6 +226,7 @@ _SECTIONS = (
     _estimates,
     _intervals_for_lam,
     _exactness,
+    _dependence,
     _coefficients_and_impacts,
     _peaks,
     _weights,

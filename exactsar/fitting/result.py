@@ -15,7 +15,7 @@ from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array, ArrayLike, Real
-from exactsar.fitting import nested, variances
+from exactsar.fitting import nested, specification, variances
 from exactsar.fitting.data.columns import DataLike
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
@@ -52,7 +52,7 @@ class FitResult:
 
     @property
     def model(self) -> str:
-        """Which of "lag", "error", "durbin" and "slx" was fitted."""
+        """The name of the model that was fitted, such as "lag"."""
         return self._fit.options.model
 
     @property
@@ -72,13 +72,28 @@ class FitResult:
 
     @property
     def lam(self) -> float | Array:
-        """The estimate of λ: an array if the weights were a list, and zero for the SLX model."""
+        """The estimate of λ: an array if the weights were a list, and zero if there is none."""
         return self._lam_part(self._fit.values, 0.0)
 
     @property
     def lam_se(self) -> float | Array:
-        """The large-sample standard error of `lam`; NaN for the SLX model."""
+        """The large-sample standard error of `lam`; NaN if the model has none."""
         return self._lam_part(self._fit.errors, math.nan)
+
+    @property
+    def lam_error(self) -> float:
+        """In the SARAR model, the estimate of the errors' parameter."""
+        return self._error_part(self._fit.values)
+
+    @property
+    def lam_error_se(self) -> float:
+        """The large-sample standard error of `lam_error`."""
+        return self._error_part(self._fit.errors)
+
+    def _error_part(self, values: Array) -> float:
+        if not self._fit.model.takes_error_weights:
+            raise AttributeError('Only model="sarar" has a lam_error. Use lam and lam_se.')
+        return float(values[-2])
 
     def _lam_part(self, values: Array, absent: float) -> float | Array:
         fit = self._fit
@@ -185,16 +200,19 @@ class FitResult:
 
     def exact_test(
         self,
-        lam0: float = 0.0,
+        lam0: float | Sequence[float] = 0.0,
         alternative: Literal["two-sided", "greater", "less"] = "two-sided",
         *,
         seed: int = 0,
         digits: int | None = None,
     ) -> ExactTest:
-        """The exact test of λ = lam0 against "two-sided", "greater" or "less"."""
+        """The exact test of λ = lam0 against "two-sided", "greater" or "less".
+
+        For several matrices or "sarar", `lam0` has a value for each λ, and the test is simulated.
+        """
         if digits is not None:
             return self._proved(digits).test(lam0, alternative, digits)
-        return self._fit.exact.test(lam0, alternative, seed)
+        return self._fit.exact_test(lam0, alternative, seed)
 
     def median_unbiased(self, *, seed: int = 0, digits: int | None = None) -> float:
         """The estimate that falls above λ as often as below. It may be an end of the space."""
@@ -234,6 +252,16 @@ class FitResult:
         It is Breusch and Pagan's test, studentised. With `variances`, it tests those given.
         """
         return variances.variance_test(self._fit)
+
+    def lm_tests(
+        self, *, exact: bool = True, draws: int | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """The five Lagrange multiplier tests for spatial dependence in a least-squares fit.
+
+        `pvalue` is from the χ² law, and `exact_pvalue` holds at any size. Where it is `simulated`,
+        it counts 9,999 `draws`, or 999 beyond 2,000 rows. exact=False leaves it NaN, to save time.
+        """
+        return specification.lm_tests(self._fit, exact=exact, draws=draws, seed=seed)
 
     def wald_interval(self, level: float = 0.95) -> Interval:
         """The usual large-sample interval for λ."""
@@ -319,10 +347,10 @@ class FitResult:
         `shock` has a value for each row, or is a dict or Series by row label with the others
         zero. Without it the result is a matrix, with a column for a unit shock to each row.
         """
-        fit, solve = self._fit, self._fit.shock_network.solve
+        fit = self._fit
         if shock is None:
-            return self._square(solve.to_dense())
-        return fit.by_row(solve(fit.by_unit("shock", shock)), "change")
+            return self._square(fit.spread_shocks())
+        return fit.by_row(fit.spread_shocks(fit.by_unit("shock", shock)), "change")
 
     def _square(self, matrix: Array) -> pd.DataFrame:
         order = np.argsort(self._fit.design.rows, kind="stable")
@@ -349,12 +377,14 @@ class FitResult:
     ) -> dict[str, object]:
         """The results as plain numbers and text. "exact" is None unless there is one λ."""
         report = self._report(level, method, by)
+        of_errors = ("lam_error", "lam_error_se") if self._fit.model.takes_error_weights else ()
         return {
             "version": _JSON_VERSION,
             "n": self.n,
             "model": self.model,
             "lam": np.asarray(self.lam).tolist(),
             "lam_se": np.asarray(self.lam_se).tolist(),
+            **{name: getattr(self, name) for name in of_errors},
             "on_bound": self.on_bound,
             "params": self.params.to_dict(),
             "std_errors": self.std_errors.to_dict(),
@@ -402,6 +432,7 @@ class FitResult:
 
     def __repr__(self) -> str:
         lam = f", λ = {np.round(self.lam, 6)}" if self._fit.order else ""
+        lam += f", λ_error = {self.lam_error:.6f}" if self._fit.model.takes_error_weights else ""
         flag = " (on a bound)" if self.on_bound else ""
         return f"<FitResult: {self.model} model, n = {self.n:,}{lam}{flag}>"
 

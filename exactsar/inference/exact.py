@@ -65,7 +65,8 @@ class ExactTest(Stored, kind="exact test"):
     """A test of λ = lam0.
 
     The statistic is the estimate for the lag and Durbin models, and a ratio of quadratic forms in
-    the residuals for the error model. `log_pvalue` stays finite where `pvalue` underflows. `umpi`
+    the residuals for the error models. For several λs it is the score test's.
+    `log_pvalue` stays finite where `pvalue` underflows. `umpi`
     says that no test that ignores β and σ has more power; otherwise the test is only exact.
     `method` is "exact", or "simulation" with the p-value's `standard_error`.
     """
@@ -73,7 +74,7 @@ class ExactTest(Stored, kind="exact test"):
     statistic: float
     pvalue: float
     log_pvalue: float
-    lam0: float
+    lam0: float | tuple[float, ...]
     alternative: str
     umpi: bool = False
     method: str = "exact"

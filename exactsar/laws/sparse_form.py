@@ -171,6 +171,13 @@ class ResidualForm(SparseForm):
     def _constraint(self) -> Span:
         return self._regressors
 
+    def sphere_cumulant(self, s: complex) -> complex | None:
+        """What stands for K(s) where t − m is uniform on its unit sphere."""
+        parts, free = self.parts(s), self._W.n - self._regressors.rank
+        if parts is None or parts[1].real <= -1:
+            return None
+        return (free / 2 - 1) * np.log(1 + parts[1]) - parts[0] / 2
+
     def _factor(self, turn: complex, s: complex) -> Factor | None:
         along = float((self._L @ [self._lam, 1]) * (self._R @ [self._lam, 1]))
         return self._gram.factor(self._sparse_part(turn, s), turn * s * along)

@@ -9,9 +9,8 @@ import numpy as np
 
 from exactsar.base.errors import BiasWarning, InputError, warn
 from exactsar.base.types import Array
-from exactsar.linalg.operator import inverse_of
 from exactsar.qml.estimate import Estimate
-from exactsar.qml.projector import RowSums, multiplier_diagonals, row_sums
+from exactsar.qml.projector import RowSums, row_sums
 from exactsar.qml.robust import RobustScore
 
 CovarianceName: TypeAlias = Literal["normal", "sandwich", "sandwich-by-unit"]
@@ -122,10 +121,7 @@ def _with_moments(estimate: Estimate, own: Array, third: Array, excess: Array) -
     X = estimate.whitened(sample.X)
     images = diagonals = np.empty((len(X), 0))
     if estimate.lam.size:
-        solve = inverse_of(sample.weights, estimate.lam)
-        solved = solve(estimate.spreading(estimate.filtered_outcome - estimate.residuals))
-        images = sample.space.project(np.column_stack([W.lag(solved) for W in sample.weights]))
-        diagonals = multiplier_diagonals(sample.weights, solve, estimate.centre)
+        images, diagonals = estimate.score_parts()
     Z = np.column_stack([X, images, np.zeros(len(X))]) @ info.back
     D = np.column_stack([np.zeros_like(X), diagonals, own / (2 * sigma2)])
     skew = Z.T @ (third[:, None] * D)

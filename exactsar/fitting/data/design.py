@@ -60,6 +60,13 @@ class Design(Stored, kind="design"):
     variances: Array | None = None
     # The columns of X, and y under −1, that were given as fractions or strings.
     unrounded: dict[int, Array] | None = None
+    # The columns of X that enter only through their spatial lags.
+    lag_only: tuple[int, ...] = ()
+
+    @property
+    def error_weights(self) -> Links | None:
+        """The errors' own matrix. It is the second of `weights`, where those are not a list."""
+        return self.weights[1] if len(self.weights) > 1 and not self.several else None
 
     @property
     def given_names(self) -> tuple[str, ...]:
