@@ -69,9 +69,9 @@ def sign_flips(design: dict[str, Any], errors: Any, seed: int) -> list[float]:
     return [LAM in interval, interval.high - interval.low, fit.variance_test().pvalue < 0.05]
 
 
-def sign_flip_table(draws: int, executor: Executor | None) -> None:
+def sign_flip_table(counts: list[int], executor: Executor | None) -> None:
     each = partial(executor.map, chunksize=50) if executor else map
-    for title, design in designs().items():
+    for (title, design), draws in zip(designs().items(), counts, strict=True):
         heads = f"{'Errors':<32}{'sign-flip':>12}{'median width':>14}{'test rejects':>17}"
         print(f"\n{title}, {draws:,} draws a row\n{heads}")
         for seed, (name, errors) in enumerate(samplers(design).items(), 1):
@@ -100,7 +100,7 @@ def main() -> None:
                     for c in (study.exact, study.wald)
                 )
                 print(f"{name:<30}{rates}{study.bias:9.3f} ({study.bias_se:.3f})", flush=True)
-        sign_flip_table(4 if args.quick else 1500, executor)
+        sign_flip_table([3, 3, 3] if args.quick else [1500, 800, 800], executor)
 
 
 if __name__ == "__main__":

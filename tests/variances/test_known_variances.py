@@ -77,7 +77,7 @@ def test_the_sparse_route_agrees_with_scaling_by_hand():
 
 
 def test_the_statistic_follows_its_definition_with_sparse_effects():
-    data, W = es.datasets.carolina()
+    W = es.datasets.carolina()[1]
     rng, unit, time = (
         np.random.default_rng(3),
         np.tile(np.arange(100), 3),
