@@ -17,6 +17,7 @@ NAMES = [
     "growth",
     "panels",
     "robust",
+    "further_models",
     "cholesky",
 ]
 

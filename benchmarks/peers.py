@@ -30,9 +30,9 @@ nb <- structure(nb, class = "nb", region.id = as.character(seq_len(nrow(data))),
 weights <- nb2listw(nb, zero.policy = TRUE)
 for (round in seq_len(as.integer(args[4]))) {
   time <- system.time(
-    fit <- lagsarlm(as.formula(args[3]), data, weights, method = args[5], zero.policy = TRUE)
+    fit <- CALL(as.formula(args[3]), data, weights, method = args[5], zero.policy = TRUE)
   )
-  cat(time[["elapsed"]], format(c(fit$rho, fit$rho.se), digits = 12), "\\n")
+  cat(time[["elapsed"]], format(c(SHOWN), digits = 12), "\\n")
 }
 """
 
@@ -66,14 +66,17 @@ def large_set(name):
     return data, sp.csr_array((np.ones(len(links)), (links["source"], links["target"])), shape)
 
 
-def spatialreg(formula, data, links, rounds, method="Matrix"):
-    """The median seconds of `lagsarlm`, its λ and that one's standard error."""
+def spatialreg(
+    formula, data, links, rounds, method="Matrix", call="lagsarlm", shown="fit$rho, fit$rho.se"
+):
+    """The median seconds of a fit, and then the results `shown`."""
+    script = _SPATIALREG.replace("CALL", call).replace("SHOWN", shown)
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder) / "data.csv", Path(folder) / "links.csv"
         data.to_csv(files[0], index=False)
         source, target = links.nonzero()
         pd.DataFrame({"source": source + 1, "target": target + 1}).to_csv(files[1], index=False)
-        lines = _r(_SPATIALREG, *files, formula, rounds, method).splitlines()
+        lines = _r(script, *files, formula, rounds, method).splitlines()
     return np.median([[float(word) for word in line.split()] for line in lines], axis=0)
 
 
