@@ -8,7 +8,6 @@ from functools import cache
 import sympy
 from sympy import Expr
 
-from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.symbolic.line import Line, Part, Terms, heading, sentence
 from exactsar.symbolic.report import Report
@@ -58,7 +57,10 @@ class Selection:
         self._section = cache(lambda name: list(report.with_total(list(report.sections[name]()))))
 
     def one(self, result: str) -> list[Line]:
-        name = choice("result", _ALIASES.get(result, result), (*self._report.sections, "all"))
+        name = _ALIASES.get(result, result)
+        if name not in self._report.sections:
+            known = ", ".join(map(repr, self._report.sections))
+            raise InputError(f"There is no result {result!r} to print. Choose 'all', or {known}.")
         lines = self._section(name) or [sentence("There are none.")]
         return list(dict.fromkeys([*lines, *self._limit]))
 

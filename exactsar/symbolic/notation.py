@@ -11,17 +11,16 @@ from sympy import Expr
 
 class Notation:
     def __init__(self, symbols: Collection[Expr]) -> None:
+        self._plain = {str(symbol) for symbol in symbols}
         # n1 and n_1 print alike.
-        self._taken = {re.sub(r"[\d_]+$", "", str(symbol)) for symbol in symbols}
-
-    def letter(self, wanted: str) -> str:
-        """The letter, with sympy's mark for a tilde if the user has it."""
-        while wanted in self._taken:
-            wanted += "tilde"
-        return wanted
+        found = (re.fullmatch(r"([^\d_]+)[\d_].*", name) for name in self._plain)
+        self._indexed = {match[1] for match in found if match}
 
     def symbol(self, letter: str, index: int | str | None = None) -> Expr:
-        return sympy.Symbol(self.letter(letter) + ("" if index is None else f"_{index}"))
+        """The letter, with sympy's mark for a tilde if the user has it."""
+        while letter in (self._plain if index is None else self._indexed):
+            letter += "tilde"
+        return sympy.Symbol(letter if index is None else f"{letter}_{index}")
 
     def function(self, letter: str) -> type[sympy.Function]:
-        return sympy.Function(self.letter(letter))
+        return sympy.Function(self.symbol(letter).name)

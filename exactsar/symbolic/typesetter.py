@@ -6,6 +6,7 @@ recurring ones first, and each name is defined in a row below.
 
 from __future__ import annotations
 
+import itertools
 import re
 import textwrap
 from collections import Counter
@@ -26,8 +27,8 @@ from exactsar.symbolic.tex_size import size
 
 # The text of LaTeX's article class is 345 by 550 points. This leaves room for errors of estimate,
 # and for the indent under a heading.
-_WIDTH, _HEIGHT = 326.0, 525.0
-_BETWEEN_ROWS, _LEAST_ROW = 4.0, 15.0
+_WIDTH, _HEIGHT = 326.0, 515.0
+_BETWEEN_ROWS, _LEAST_ROW = 4.0, 16.0
 _MOST_CHARACTERS = 440
 _SENTENCE = 62
 # A part narrower than this is no longer than its name would be.
@@ -175,10 +176,8 @@ class _Formulas:
             return part
         part = sympy.sympify(part)
         if (
-            sum(
-                1 for _ in zip(sympy.preorder_traversal(part), range(_MOST_NODES + 1), strict=False)
-            )
-            > _MOST_NODES
+            next(itertools.islice(sympy.preorder_traversal(part), _MOST_NODES, None), None)
+            is not None
         ):
             raise _TooLongError
         part = part.xreplace({power: power.shown() for power in part.atoms(LargePower)})
@@ -190,10 +189,11 @@ class _Formulas:
             name = self._new_name("rho", root)
             if isinstance(root, Root):
                 index, low, high, *coefficients = root.args
-                which = f"root {index + 1} from below" if index else "the first root"
-                where = Line(
-                    "", rf"%s \text{{ is {which} in }} [%s,\ %s] \text{{ of}}", (name, low, high)
-                )
+                words = rf"%s \text{{ is real root {index + 1}, from below, }}"
+                if low.is_infinite and high.is_infinite:
+                    where = Line("", words + r"\text{of}", (name,))
+                else:
+                    where = Line("", words + r"\text{in } [%s,\ %s] \text{ of}", (name, low, high))
             else:
                 coefficients = coefficients_of(root.expr.xreplace({root.poly.gen: X}), X)
                 where = Line(
@@ -205,9 +205,8 @@ class _Formulas:
         return self._names[root]
 
     def _new_name(self, letter: str, value: Expr) -> Expr:
-        stem = self._notation.letter(letter)
-        count = sum(name.name.startswith(f"{stem}_") for name in self._names.values())
-        self._names[value] = self._notation.symbol(letter, count + 1)
+        names = (self._notation.symbol(letter, k) for k in itertools.count(1))
+        self._names[value] = next(name for name in names if name not in self._names.values())
         return self._names[value]
 
     def _known(self, expression: Expr) -> Expr:
@@ -255,7 +254,7 @@ def _after_its_series(template: str, parts: Sequence[Part]) -> list[_Row]:
     factor, series = parts[-1].as_independent(sympy.hyper)
     rows = [
         template % (*map(_source, parts[:-1]), tex(series)),
-        rf"\qquad {{}} \times {tex(factor)}",
+        rf"\times {tex(factor)}",
     ]
     return [_Row(row) for row in rows] if series != 1 and all(map(_fits, rows)) else []
 

@@ -110,6 +110,11 @@ def test_the_command_reads_a_weights_file(capsys, tmp_path):
         ("--groups 2,3 --counts 1,2,3", "one per size"),
         ("--star 5 --counts 2", "--groups only"),
         ("--bipartite p", "takes P,Q"),
+        ("--star 5 --include-self", "--groups only"),
+        ("--cycle 5 --offsets 1", "--circulant only"),
+        ("--circulant 9", "needs its offsets"),
+        ("--cycle 4 --cartesian ring:4", "The families are"),
+        ("--groups 2,3 --result median", "no closed form"),
         ("--groups m --limit t", "not a symbol"),
         ("--lattice 100,100", "limit is 128"),
     ],
@@ -125,3 +130,24 @@ def test_words_are_never_evaluated(capsys, tmp_path):
     status, _, _ = run(capsys, "--groups", f"__import__('pathlib').Path('{target}').touch()")
     assert status == 2
     assert not target.exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        ("--groups m --counts r --include-self", "ω_1 = 0, multiplicity r*(m - 1)"),
+        ("--multipartite m --counts k --result spectrum", "ω_1 = -1/(k - 1), multiplicity k - 1"),
+        ("--circulant 6 --offsets 1,2 --result spectrum", "ω_2 = 0, multiplicity 3"),
+        ("--cycle m --cartesian circulant:n:1,2 --result spectrum", "cos(4*pi*l/n)"),
+        ("--complete 3 --kronecker groups:3:r --result spectrum", "ω_2 = 1/4, multiplicity 4*r"),
+        ("--groups m --counts r --result median --latex", r"\text{median}"),
+        (
+            "--groups 3,6 --counts r --regressors fixed-effects --estimator adjusted --limit r",
+            "λ̂ → λ",
+        ),
+    ],
+)
+def test_the_command_composes_families_and_picks_results(capsys, words, shown):
+    status, out, err = run(capsys, *words.split())
+    assert (status, err) == (0, "")
+    assert shown in out
