@@ -25,7 +25,7 @@ from exactsar.symbolic.representation import Representation
 
 # The work grows steeply with the order, the symbols and the number of eigenvalues. This bounds the
 # order times the eigenvalues beyond the first, by how many symbols there are besides r.
-MOST_WORK = (24, 8, 4)
+MOST_WORK = (16, 5, 4)
 MOST_ORDER = 8
 _WAY_OUT = "With numbers for all symbols, d.law(lam).mean() and d.law(lam).var() are exact."
 

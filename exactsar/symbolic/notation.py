@@ -22,5 +22,10 @@ class Notation:
             letter += "tilde"
         return sympy.Symbol(letter if index is None else f"{letter}_{index}")
 
+    @property
+    def total(self) -> Expr:
+        """The name for the number of units."""
+        return self.symbol("N" if "n" in self._plain else "n")
+
     def function(self, letter: str) -> type[sympy.Function]:
         return sympy.Function(self.symbol(letter).name)

@@ -80,7 +80,7 @@ class Report:
 
     def with_total(self, lines: list[Line]) -> Iterator[Line]:
         """The lines with n for the number of units where that is a sum, after its definition."""
-        total, n = self._d.n, self.notation.symbol("n")
+        total, n = self._d.n, self.notation.total
         for line in lines:
             if total.is_Add and line.attribute:
                 parts = (p.subs(total, n) if isinstance(p, Expr) else p for p in line.parts)

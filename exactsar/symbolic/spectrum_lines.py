@@ -34,7 +34,7 @@ class SpectrumLines:
 
     @property
     def total(self) -> Line:
-        return equation(self._notation.symbol("n"), self._d.n)
+        return equation(self._notation.total, self._d.n)
 
     def assumptions(self) -> Iterator[Line]:
         yield from (Line("%s", "%s", (r,), kind="equation") for r in self._d.assumptions)
