@@ -11,8 +11,8 @@ from sympy import Expr
 from exactsar.symbolic.algebra import tidy
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.f_quantile import FQuantile
-from exactsar.symbolic.line import Line, equation
 from exactsar.symbolic.notation import Notation
+from exactsar.symbolic.report_line import Line, equation
 from exactsar.symbolic.results import Results
 
 

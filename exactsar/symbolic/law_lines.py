@@ -12,8 +12,8 @@ from exactsar.symbolic.algebra import half, is_rational, tidy
 from exactsar.symbolic.closed_forms import Branch, density_at_zero
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.functions import AppellProbability, ChiSquare
-from exactsar.symbolic.line import Line, Terms, equation, interval, labelled, sentence
 from exactsar.symbolic.notation import Notation
+from exactsar.symbolic.report_line import Line, Terms, equation, interval, labelled, sentence
 from exactsar.symbolic.representation import Term
 from exactsar.symbolic.results import Results
 from exactsar.symbolic.spectrum_lines import SpectrumLines

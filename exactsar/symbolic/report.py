@@ -14,8 +14,8 @@ from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.functions import ProbabilitySlope
 from exactsar.symbolic.inverse_lines import InverseLines
 from exactsar.symbolic.law_lines import CDF, PDF, LawLines
-from exactsar.symbolic.line import Line, interval, labelled
 from exactsar.symbolic.notation import Notation
+from exactsar.symbolic.report_line import Line, interval, labelled
 from exactsar.symbolic.results import Results
 from exactsar.symbolic.spectrum_lines import SpectrumLines
 

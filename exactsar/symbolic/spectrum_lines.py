@@ -11,8 +11,8 @@ from sympy import Expr
 
 from exactsar.symbolic.algebra import coefficients_of, is_rational
 from exactsar.symbolic.exact_model import ExactModel
-from exactsar.symbolic.line import Line, Terms, equation, interval, labelled, sentence
 from exactsar.symbolic.notation import Notation
+from exactsar.symbolic.report_line import Line, Terms, equation, interval, labelled, sentence
 from exactsar.symbolic.results import Results
 from exactsar.symbolic.waves import IndexedSpectrum
 

@@ -19,9 +19,9 @@ from sympy import Expr
 from exactsar.io.escape import latex_text
 from exactsar.symbolic.algebra import coefficients_of
 from exactsar.symbolic.functions import LargePower
-from exactsar.symbolic.line import Line, Part, Terms, equation
 from exactsar.symbolic.notation import Notation
 from exactsar.symbolic.real_roots import Root, X
+from exactsar.symbolic.report_line import Line, Part, Terms, equation
 from exactsar.symbolic.tex_printer import ordered_terms, tex
 from exactsar.symbolic.tex_size import size
 

@@ -11,9 +11,9 @@ from sympy.core.function import AppliedUndef
 
 import exactsar as es
 from exactsar import families
-from exactsar.symbolic.line import Terms, equation
 from exactsar.symbolic.notation import Notation
 from exactsar.symbolic.report import Report
+from exactsar.symbolic.report_line import Terms, equation
 from exactsar.symbolic.typesetter import Typesetter
 
 m, r, m1, m2, r1, r2, p, q, n, k = sympy.symbols("m r m1 m2 r1 r2 p q n k")
