@@ -61,6 +61,8 @@ def mle_distribution(
     approximation of Lugannani and Rice. "simulation" takes `draws` (100,000), a `seed`, and
     `errors(rng, shape)` for errors that are not Gaussian.
 
+    For groups or blocks, X="fixed effects" stands for a dummy for each, and builds none.
+
     >>> import exactsar as es
     >>> law = mle_distribution(es.families.groups([6], 5), 0.3)
     >>> print(f"{law.cdf(0.1):.10f} {law.median():.10f} {law.mean():.10f}")

@@ -105,6 +105,8 @@ class EstimatorLaw(Estimator):
 
     def _details(self) -> str:
         n, k = self.process.X.shape
+        if self.process.has_block_effects:
+            k = self.process.regressors.rank
         truth = "any normal y" if self.lam is None else f"λ = {self.lam}"
         text = f": {truth}, n = {n:,}, k = {k}"
         if self.process.adjusted:

@@ -24,6 +24,7 @@ from exactsar.linalg.identification import require_identified
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.span import Span
+from exactsar.weights.block_operator import BlockOperator
 from exactsar.weights.links import Links
 
 LawEstimator: TypeAlias = Literal["ml", "adjusted"]
@@ -54,6 +55,8 @@ class Process(Stored, kind="process"):
 
     A `root` takes the place of σ, which is then 1: a matrix, or a vector for its diagonal. With a
     `mean`, y is mean + root·ε. There is then no true value, and `lam` is zero.
+
+    With `has_block_effects`, the regressors are a dummy for each block of W, and X is empty.
     """
 
     weights: Links
@@ -65,6 +68,7 @@ class Process(Stored, kind="process"):
     lags_outcome: bool = True
     root: Array | None = None
     mean: Array | None = None
+    has_block_effects: bool = False
 
     @classmethod
     def of(
@@ -85,6 +89,11 @@ class Process(Stored, kind="process"):
         lags_outcome = LAGS_OUTCOME[checks.choice("model", model, LAGS_OUTCOME)]
         outcomes.require_one_description(lam, beta, sigma, mean, covariance)
         value = 0.0 if lam is None else checks.inside("lam", lam, weights.operator.parameter_space)
+        if isinstance(X, str):
+            is_plain = lam is not None and beta is None and not np.ndim(sigma)
+            _require_block_effects(X, weights, is_plain=is_plain)
+            process = cls.of(weights, lam, sigma=sigma, model=model, estimator=estimator)
+            return replace(process, has_block_effects=True)
         n, columns = weights.n, checks.regressors(X, weights.n)
         checks.enough_units(n, columns.shape[1])
         scale = outcomes.deviations(sigma, n)
@@ -128,6 +137,8 @@ class Process(Stored, kind="process"):
     @cached_property
     def regressors(self) -> Span:
         """The span of the absorbed effects and X."""
+        if self.has_block_effects and isinstance(self.W, BlockOperator):
+            return Span.of([self.W.blocks], self.W.n)
         return (self.absorbed or Span(self.W.n)).extended(self.basis)
 
     @property
@@ -143,6 +154,12 @@ class Process(Stored, kind="process"):
     def _reduction(self) -> Reduction:
         W, effects = self.W, self.absorbed.basis() if self.absorbed else self.X[:, :0]
         columns = np.hstack([effects, self.X]) if effects.size else self.X
+        if self.has_block_effects and isinstance(W, BlockOperator):
+            within = W.reduce(columns, within_only=True)
+            spaces = [(value, count, columns[:0]) for value, count in within.spare_spaces.items()]
+            return (
+                within if self.adjusted else Reduction.from_eigenspaces(W.spectrum, spaces, columns)
+            )
         if self.root is None:
             return W.reduce(columns)
         # Only spherical errors can be rotated.
@@ -156,7 +173,7 @@ class Process(Stored, kind="process"):
         require_identified(reduction.core.__matmul__, basis, reduction.spare_spaces, rounding)
         if not self._is_lag_model:
             return self._error_form(basis)
-        if self.centre.rank:
+        if basis.size and self.centre.rank:
             from exactsar.linalg.centring import centred
 
             reduction = centred(reduction, basis[:, : self.centre.rank], rounding)
@@ -259,3 +276,13 @@ class Process(Stored, kind="process"):
         lags = self.W.lag(C), self.W.lag(residuals)
         lagged, q = (self.regressors.project(lag) + C @ (C.T @ lag) for lag in lags)
         return ErrorStatistics.of(form, C, lagged, residuals.T, q.T)
+
+
+def _require_block_effects(name: str, weights: Links, *, is_plain: bool) -> None:
+    checks.choice("X", name, ("fixed effects",))
+    W = weights.operator
+    if not (is_plain and isinstance(W, BlockOperator)) or W.has_parts or W.block_sizes.max() < 2:
+        raise InputError(
+            'X="fixed effects" needs a family of groups or blocks, lam, one sigma and no beta. '
+            "Otherwise give the dummies as a matrix."
+        )

@@ -90,10 +90,14 @@ class Derivation(Results):
         from exactsar.laws.factory import mle_distribution
 
         refuse_symbols(self._model.symbols)
-        X = invariant_regressors.as_matrix(self._model.X, self._model.weights)
-        if X is not None:
-            options = {"X": X, "beta": np.zeros(X.shape[1]), **options}
-        return mle_distribution(self._model.weights, lam, **options)
+        weights, X = self._model.weights, self._model.X
+        options = {"estimator": self._model.estimator, **options}
+        is_plain = np.ndim(options.get("sigma", 1)) == 0 and options.get("beta") is None
+        if X == "fixed effects" and is_plain:
+            return mle_distribution(weights, lam, **{"X": X, **options})
+        if (columns := invariant_regressors.as_matrix(X, weights)) is not None:
+            options = {"X": columns, "beta": np.zeros(columns.shape[1]), **options}
+        return mle_distribution(weights, lam, **options)
 
     def latex(self, result: str | Expr | None = None, *, limit: Expr | str | None = None) -> str:
         """Results as an `aligned` environment for display mathematics, which fits one page.

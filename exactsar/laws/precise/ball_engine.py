@@ -94,7 +94,10 @@ class FormBalls(EstimatorBalls):
     def _spectrum(self) -> ExactSpectrum:
         process, pieces = self.process, self._pieces
         if not (process.adjusted and process.X.size):
-            return spectrum_of(process.weights, pieces)
+            plain = spectrum_of(process.weights, pieces)
+            if process.adjusted and process.has_block_effects:
+                plain.centre_on_spare()
+            return plain
         piece = next(piece for piece in pieces if piece.X is not None)
         found = CentredSpectrum(process.weights, pieces, piece, lags_outcome=process.lags_outcome)
         ends = [float(ball(end)) for end in found.search_space()]
@@ -120,7 +123,12 @@ class FormBalls(EstimatorBalls):
         )
 
     def _side(self, z: Exact) -> int:
-        return _side(z, self.spectrum.search_space())
+        try:
+            return _side(z, self.spectrum.search_space())
+        except balls.Undecided:
+            if self.spectrum.is_pole(z):
+                return sign(ball(z), "an end of the parameter space")
+            raise
 
     def require_known(self, z: Exact) -> None:
         if self._start is not None:

@@ -14,6 +14,7 @@ from flint import acb, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
 
 from exactsar.base.types import Array, Exact
 from exactsar.laws.error_form import Filtered, trace_of
+from exactsar.laws.precise import number_field
 from exactsar.laws.precise.pieces import Piece
 from exactsar.laws.score_form import Matrix, Scalar
 from exactsar.linalg import coefficients
@@ -58,7 +59,7 @@ class ExactSpectrum:
             self.counts += found
             if piece.is_diagonal:
                 inside = Counter() if piece.X is None else _factors(piece.fitted(piece.W * piece.X))
-                self.spare += found - inside
+                self.spare += found - Counter({f: k * piece.copies for f, k in inside.items()})
         # The eigenvalues that are poles of ḡ.
         self.poles = self.counts
         self._known: dict[int, Eigenvalues] = {}
@@ -117,11 +118,44 @@ class ExactSpectrum:
         return trace / n
 
     def is_breakpoint(self, factor: Factor, z: Exact) -> bool:
-        """Whether γ_t(z) is exactly zero. At a rational z, only a rational ω_t can give that."""
-        u = self.undivided(z)
-        if u is None or len(factor) > 2:
+        """Whether γ_t(z) is exactly zero for some root ω_t: that root is then ḡ/(1 + zḡ)."""
+        if (found := self.in_field(z)) is None:
             return False
-        return bool(-factor[0] / (1 + u * factor[0]) == self.mean_g(u))
+        u, g = found
+        return bool(number_field.evaluated(factor, g * (u**0 + u * g).inv()) == 0 * u)
+
+    def centre_on_spare(self) -> None:
+        """Take ḡ from the terms that the regressors leave, when they fill whole pieces."""
+        self.poles, self.is_centred = self.spare, True
+
+    def is_pole(self, z: Exact) -> bool:
+        """Whether z is exactly one over an eigenvalue, and so not inside the search space."""
+        found = self._minimal_polynomial(z)
+        return bool(found and found[0] and self.poles[_monic(fmpq_poly(list(found[::-1])))])
+
+    def in_field(self, z: Exact) -> tuple[fmpq_mat, fmpq_mat] | None:
+        """z and ḡ(z) for the undivided weights, as matrices of `number_field`, if z is known so."""
+        if (u := self.undivided(z)) is not None:
+            return fmpq_mat([[u]]), fmpq_mat([[self.mean_g(u)]])
+        if (minimal := self._minimal_polynomial(z)) is None:
+            return None
+        point = number_field.companion(minimal)
+        trace, n = 0 * point, 0
+        for factor, count in self.poles.items():
+            determinant = fmpq_poly(list(reversed(factor)))
+            value, slope = (
+                number_field.evaluated(f.coeffs(), point)
+                for f in (determinant, determinant.derivative())
+            )
+            trace, n = trace - count * slope * value.inv(), n + count * (len(factor) - 1)
+        return point, trace / n
+
+    def _minimal_polynomial(self, z: Exact) -> Factor | None:
+        """That of z for the undivided weights."""
+        divisor, top = self._divisor([r for factor in self.counts for r in self._roots_of(factor)])
+        if isinstance(divisor, Fraction):
+            return number_field.minimal_polynomial(z, divisor)
+        return top and number_field.minimal_polynomial(z, number_field.real_root(top, divisor))
 
     def is_nilpotent(self) -> bool:
         return list(self.counts) == [(0, 1)]
@@ -178,6 +212,10 @@ class CentredSpectrum(ExactSpectrum):
         plain = super().mean_g(u)
         is_invariant = self._piece.held.rest is None
         return plain if is_invariant else self._less(plain, self._held(u, fmpq_mat)[0])
+
+    def in_field(self, z: Exact) -> tuple[fmpq_mat, fmpq_mat] | None:
+        is_plain = self._piece.held.rest is None or self.undivided(z) is not None
+        return super().in_field(z) if is_plain else None
 
     def _less(self, mean: Scalar, held: Scalar) -> Scalar:
         return mean + (self._piece.held.rest.ncols() * mean - held) / self._dimension

@@ -11,10 +11,11 @@ from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from exactsar.base.types import Exact
 from exactsar.laws.error_form import Filtered
+from exactsar.laws.precise import number_field
 from exactsar.laws.precise.exact_normal import ExactNormal
 from exactsar.laws.precise.exact_roots import ExactSpectrum
 from exactsar.laws.precise.pieces import Piece
-from exactsar.laws.score_form import Centring, score_matrix, score_slope, sides
+from exactsar.laws.score_form import Centring, score_matrix, score_slope
 from exactsar.linalg import coefficients
 from exactsar.quadform.precise import ball_eigen
 from exactsar.quadform.precise.balls import Undecided, afford, ball, precision, total, work
@@ -107,10 +108,13 @@ class Forms:
         else:
             values = coefficients.d(omegas, counts, at_z, at_lam)
             slopes = coefficients.d_slope(omegas, counts, at_z, at_lam) if with_slope else 0 * at_z
+        # Of conjugate eigenvalues, exact arithmetic says only that one has a zero coefficient.
+        near = [root.factor for root, d in zip(roots, values, strict=True) if d.real.contains(0)]
         parts = []
         for (factor, _), value, slope in zip(roots, values, slopes, strict=True):
             if df := self._spectrum.spare[factor]:
-                is_zero = value.real.contains(0) and self._spectrum.is_breakpoint(factor, z)
+                is_alone = value.real.contains(0) and near.count(factor) == 1
+                is_zero = is_alone and self._spectrum.is_breakpoint(factor, z)
                 d = arb(0) if is_zero else value.real
                 parts.append(Part(Term(d, fmpq(df, 2)), df * slope.real))
         return parts
@@ -196,15 +200,18 @@ class _Matrix:
         raise Undecided("an eigenvalue of the form cannot be told from zero")
 
     def _exact_nullity(self, z: Exact) -> int | None:
-        u = self._spectrum.undivided(z)
-        if u is None:
+        if (found := self._spectrum.in_field(z)) is None:
             return None
-        piece, g = self.piece, self._spectrum.mean_g(u)
-        left, right = sides(*self._exact_residuals(u), u, (1 + u * g, g))
-        half = left.transpose() * piece.lowered(right)
-        return int(piece.size - (half + half.transpose()).rank())
+        (u, g), piece = found, self.piece
+        if (residuals := self._exact_residuals(u)) is None:
+            return None
+        # The two `sides`, each as a sum of numbers times matrices.
+        of_y, of_lag = residuals
+        left, right = [(u**0, of_y), (-u, of_lag)], [(u**0 + u * g, of_lag), (-g, of_y)]
+        halves = [(a * b, A.transpose() * piece.lowered(B)) for a, A in left for b, B in right]
+        return piece.size - number_field.rank([(c, H + H.transpose()) for c, H in halves])
 
-    def _exact_residuals(self, u: fmpq) -> tuple[fmpq_mat, fmpq_mat]:
+    def _exact_residuals(self, u: fmpq_mat) -> tuple[fmpq_mat, fmpq_mat] | None:
         return self.piece.residual, self.piece.residual * self.piece.W
 
     def _matrix(self, z: Exact, *, slope: bool) -> arb_mat:
@@ -263,9 +270,13 @@ class _ErrorMatrix(_Matrix):
     def _nullity(self) -> int:
         return int(self.piece.X.ncols())
 
-    def _exact_residuals(self, u: fmpq) -> tuple[fmpq_mat, fmpq_mat]:
+    def _exact_residuals(self, u: fmpq_mat) -> tuple[fmpq_mat, fmpq_mat] | None:
+        """They depend on u, which must therefore be rational."""
+        if u.nrows() > 1:
+            return None
         piece, (_, C, W) = self.piece, self.piece.held
-        return Filtered(C, W * C, u, piece.adjoint).residuals(piece.residual, W * piece.residual)
+        filtered = Filtered(C, W * C, u[0, 0], piece.adjoint)
+        return filtered.residuals(piece.residual, W * piece.residual)
 
     def _maps(self, W: arb_mat, inverse: arb_mat) -> tuple[arb_mat, arb_mat]:
         """MS_λ⁻¹ and its lag."""

@@ -35,7 +35,8 @@ MOST_IN_CYCLE = 2000
 class Piece:
     """`copies` of a rational matrix W, in an orthogonal basis with squared lengths `metric`.
 
-    X holds the regressors' coordinates. At most one piece of a model has any, and it has one copy.
+    X holds the regressors' coordinates. Unless they fill whole pieces, one piece with one copy
+    has them all.
     """
 
     W: fmpq_mat
@@ -140,6 +141,8 @@ def pieces_of(weights: Links, X: ArrayLike | None) -> list[Piece]:
     if _is_plain_cycle(weights, X):
         return []
     if isinstance(weights, BlockLinks):
+        if isinstance(X, str):
+            return [piece for pattern in weights.patterns for piece in _with_effects(pattern)]
         return _family_pieces(weights, *_whole_columns(X, weights.n))
     if np.size(X if X is not None else ()):
         return [replace(whole_piece(weights, X), is_spherical=True)]
@@ -223,6 +226,13 @@ def _whole_columns(X: ArrayLike | None, n: int) -> tuple[Array, Array]:
         columns[:, j] = np.array([int(value * common) for value in values], dtype=object)[places]
         scales.append(Fraction(1, common))
     return columns, np.array(scales, dtype=object)
+
+
+def _with_effects(pattern: Pattern) -> Iterator[Piece]:
+    """The contrasts within blocks, then the block means, which an effect for each block fills."""
+    *within, means = (space.piece for space in _pattern_spaces(pattern, None))
+    yield from within
+    yield replace(means, X=fmpq_mat(np.eye(means.size, dtype=int).tolist()))
 
 
 def _family_pieces(family: BlockLinks, columns: Array, scales: Array) -> list[Piece]:
