@@ -1,4 +1,7 @@
-"""Run the benchmarks named on the command line, or all of them, and print one Markdown table."""
+"""Run the benchmarks named on the command line, or all of them, and print one Markdown table.
+
+A benchmark that has a table of `ROWS` also runs single ones, as in large:elect80,house.
+"""
 
 import importlib
 import os
@@ -31,8 +34,19 @@ def duration(seconds):
     return f"{seconds * 1e6:.3g} µs"
 
 
+def rows_of(request):
+    name, _, chosen = request.partition(":")
+    module = importlib.import_module(f"benchmarks.{name}")
+    rows = getattr(module, "ROWS", {})
+    if not chosen:
+        return module.run()
+    if unknown := set(chosen.split(",")) - set(rows):
+        raise SystemExit(f"{name} has no row {', '.join(unknown)}. Its single rows: {list(rows)}.")
+    return (row for key in chosen.split(",") for row in rows[key]())
+
+
 def main(names):
-    if unknown := set(names) - set(NAMES):
+    if unknown := {name.partition(":")[0] for name in names} - set(NAMES):
         raise SystemExit(f"No benchmark is called {', '.join(unknown)}. Choose among {NAMES}.")
     # Set before numpy loads, and inherited by R, so that every side has one thread.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
@@ -40,7 +54,7 @@ def main(names):
     print("| Work | Ours | Peer | Theirs | Ours ÷ theirs | Target | Checked |")
     print("|---|---|---|---|---|---|---|")
     for name in names or NAMES:
-        for row in importlib.import_module(f"benchmarks.{name}").run():
+        for row in rows_of(name):
             ratio = f"{row.ours / row.theirs:.3g}" if row.theirs else ""
             verdict = {True: ": met", False: ": **missed**", None: ""}[row.met]
             cells = [row.work, duration(row.ours), row.peer, duration(row.theirs), ratio]

@@ -1,7 +1,9 @@
-"""One large fit in a process of its own, so that its peak memory can be read.
+"""One large fit and its summary on a plain install, in a process whose peak memory can be read.
 
 python -m benchmarks.cases house
 python -m benchmarks.cases 500        (the side of a lattice)
+python -m benchmarks.cases nearest5000
+python -m benchmarks.cases dense
 """
 
 import json
@@ -13,10 +15,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
+from scipy.spatial import KDTree, distance
 
 import exactsar as es
 from benchmarks.peers import large_set
 
+# The λ of all the simulated cases.
 LATTICE_LAM = 0.5
 FORMULAS = {
     "elect80": "log(pc_turnout) ~ log(pc_college) + log(pc_homeownership) + log(pc_income)",
@@ -25,22 +30,32 @@ FORMULAS = {
 
 
 def case(name):
-    """The formula, the frame and the binary links; None if the data are not to be had."""
+    """The formula, the frame and the unscaled links; None if the data are not to be had."""
     if name in FORMULAS:
         found = large_set(name)
         return found and (FORMULAS[name], *found)
-    W, rng = es.families.lattice(int(name), int(name)), np.random.default_rng(1)
-    X = np.column_stack([np.ones(W.n), rng.normal(size=(W.n, 2))])
-    y = es.simulate(W, LATTICE_LAM, X=X, beta=[1, 1, -1], seed=2)
-    return (
-        "y ~ a + b",
-        pd.DataFrame({"y": y, "a": X[:, 1], "b": X[:, 2]}),
-        (W.to_sparse() > 0) * 1.0,
-    )
+    links, rng = _links(name), np.random.default_rng(1)
+    W, X = es.Weights(links).normalize("row"), rng.normal(size=(links.shape[0], 2))
+    y = shock = 1 + X @ [1, -1] + rng.normal(size=W.n)
+    # Each step halves the error. A factorisation here would count in the peak memory.
+    for _ in range(60):
+        y = shock + LATTICE_LAM * W.lag(y)
+    return "y ~ a + b", pd.DataFrame({"y": y, "a": X[:, 0], "b": X[:, 1]}), links
+
+
+def _links(name):
+    if name.isdigit():
+        return (es.families.lattice(int(name), int(name)).to_sparse() > 0) * 1.0
+    n = 1000 if name == "dense" else int(name.removeprefix("nearest"))
+    points = np.random.default_rng(0).uniform(size=(n, 2))
+    if name == "dense":
+        return distance.squareform(1 / distance.pdist(points))
+    targets = KDTree(points).query(points, range(2, 7))[1].ravel()
+    return sp.csr_array((np.ones(5 * n), (np.repeat(np.arange(n), 5), targets)), (n, n))
 
 
 def measure(name):
-    """Seconds to the standard errors and on to the interval, the results, and peak megabytes."""
+    """Seconds to the standard errors and on to the summary, the results, and peak megabytes."""
     command = [sys.executable, "-m", "benchmarks.cases", str(name)]
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
@@ -50,8 +65,10 @@ def _timed(formula, data, links):
     result = es.fit(formula, data, es.Weights(links).normalize("row"))
     _ = result.std_errors
     fitted = time.perf_counter()
+    megabytes = peak_megabytes()
+    result.summary()
+    times = {"fit": fitted - start, "both": time.perf_counter() - start, "fit_megabytes": megabytes}
     low, high = result.exact_interval()
-    times = {"fit": fitted - start, "both": time.perf_counter() - start}
     return times | {"lam": result.lam, "lam_se": result.lam_se, "low": low, "high": high}
 
 
@@ -62,12 +79,18 @@ def peak_megabytes():
 
 
 def main(name):
-    warnings.simplefilter("ignore", es.IslandWarning)
+    # This hides CHOLMOD, which only the `large` extra installs.
+    sys.modules["cvxopt"] = None
+    warnings.simplefilter("ignore", es.ExactSarWarning)
     _timed(*case("25"))
     arguments = case(name)
     runs = [_timed(*arguments) for _ in range(5 if len(arguments[1]) < 50_000 else 1)]
     middle = sorted(runs, key=lambda run: run["both"])[len(runs) // 2]
-    print(json.dumps(middle | {"megabytes": peak_megabytes()}))
+    print(
+        json.dumps(
+            middle | {"fit_megabytes": runs[0]["fit_megabytes"], "megabytes": peak_megabytes()}
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -5,9 +5,10 @@ import tracemalloc
 import numpy as np
 
 import exactsar as es
-from benchmarks.cases import LATTICE_LAM, measure
+from benchmarks.cases import measure
 from benchmarks.cdf import COUNT, LAM, SIZES, checked_error
-from benchmarks.harness import Row, require, seconds
+from benchmarks.harness import Row, seconds
+from benchmarks.large import require_near_wald
 
 # Lattices of about the sizes of columbus, elect80 and house, and each at ten times the units.
 SIDES = [(7, 22), (56, 176), (158, 500), (500, 1581)]
@@ -25,11 +26,7 @@ def grid(points):
 
 
 def checked(side, found):
-    """λ̂ is near the truth, and the exact ends near Wald's: in standard errors, as 1/√n."""
-    lam, se = found["lam"], found["lam_se"]
-    require(abs(lam - LATTICE_LAM) < 4 * se, f"λ on the lattice of side {side}")
-    gap = max(abs(found["low"] - lam + 1.959964 * se), abs(found["high"] - lam - 1.959964 * se))
-    require(gap / se < 4 / side, f"the interval on the lattice of side {side}")
+    require_near_wald(found, side**2)
     return found
 
 
@@ -51,5 +48,5 @@ def run():
         check = (
             f"ends within 4/√n s.e. of Wald's; {a['megabytes']:.0f} MB to {b['megabytes']:.0f} MB"
         )
-        work = f"Fit and exact interval, lattice of {after**2:,}"
+        work = f"Fit and summary, lattice of {after**2:,}"
         yield Row(work, b["both"], f"lattice of {before**2:,}", a["both"], "", None, check)

@@ -129,7 +129,7 @@ class Surrogate(ABC):
         """The log of (1/2πi) ∫ exp K(s) ds/s through the saddle, its side of zero, and errors."""
         low_ranks = [form.low_rank(part) for part in grams.projections[-3:]]
 
-        def cumulant(s: Array) -> tuple[Array, Array, Array, Array]:
+        def cumulant(s: Array, low_ranks: list[_LowRank]) -> tuple[Array, Array, Array, Array]:
             s = np.r_[0j, s]
             parts = grams.logdets(form.identity[:, None] - form.B[:, None] * s)
             value, terms, last = ((part[..., :1] - part[..., 1:]) / 2 for part in parts)
@@ -138,7 +138,7 @@ class Surrogate(ABC):
 
         # K is that of half the score, so its saddle and width are twice those of λ.
         grid = 2 * (self._z - lam0 + self._spread * _SEARCH)
-        K = cumulant(grid)[0]
+        K = cumulant(grid, low_ranks[-1:])[0]
         K = np.where(np.abs(K.imag) < 1e-6, K.real, np.inf)
         side = 1 if grid[K.argmin()] > 0 else -1
         best = int(np.argmin(np.where(side * grid > 0, K - np.log(side * grid), np.inf)))
@@ -147,7 +147,7 @@ class Surrogate(ABC):
             return None
         step = _STEP * (grid[1] - grid[0]) / math.sqrt(bend)
         path = grid[best] + 1j * step * np.arange(_PATH_NODES)
-        logs, terms, added, last = cumulant(path)
+        logs, terms, added, last = cumulant(path, low_ranks)
         kernel = side * np.exp(logs - logs[0].real) / path
         # Far out, a polynomial turns up again where K goes on falling.
         sizes = np.abs(kernel)
@@ -196,7 +196,10 @@ def _in_t(projection: Projection, whitening: Array, B: Array) -> tuple[Array, Ar
 
 def _logdet(values: Array, s: Array) -> Array:
     """log det(I − sA), from A's eigenvalues."""
-    return np.asarray(np.log(1 - s[:, None] * values).sum(axis=1))
+    real, imaginary = 1 - np.outer(s.real, values), -np.outer(s.imag, values)
+    # The complex logarithm is several times slower near 1.
+    moduli, angles = np.log(real**2 + imaginary**2) / 2, np.arctan2(imaginary, real)
+    return np.asarray(moduli.sum(axis=1) + 1j * angles.sum(axis=1))
 
 
 class LagSurrogate(Surrogate):

@@ -23,6 +23,8 @@ from exactsar.linalg.tiles import TILE, Tiles
 NOISE = 1e-13
 # J is sought out to this t on the line of the parameter space, at this many points of each tile.
 J_REACH, _J_POINTS = 7.0, 32
+# With real eigenvalues, a tile's series can be carried this many tiles from its middle.
+_CARRIED = 1.25
 
 
 class SparseDeterminant:
@@ -82,6 +84,14 @@ class SparseDeterminant:
     def trace_g(self, z: float | Array, power: int = 1) -> Array:
         """tr G_z or tr G_z²."""
         return -self._derivatives(z)[power]
+
+    def trace_g_beside(self, z: float, anchor: float) -> float:
+        """tr G_z to about seven digits. Beside the tile of `anchor` it takes no factorisation."""
+        if self.is_real and not self.line.unbounded:
+            series, t = self.series_at(anchor), float(self.line.to_t(z))
+            if abs(t - series.domain.mean()) <= _CARRIED * TILE:
+                return float(-series.deriv()(t) * self.line.stretch(z)[0])
+        return float(self.trace_g(z))
 
     def series_at(self, z: float) -> Chebyshev:
         """The series that gives `logdet` at z, in the t of `line`."""

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -27,6 +26,7 @@ _DEEPEST = 10
 _SKETCH = np.array([-6.0, -3.2, -1.4, 0.0, 1.4, 3.2, 6.0])
 # Past this t the matrix is singular to working precision.
 _FURTHEST = 28.0
+_BESIDE_A_POLE = "A complex eigenvalue lies too near 1/λ for the sparse route."
 
 
 class Tiles:
@@ -70,10 +70,11 @@ class Tiles:
 
     def series_at(self, z: float) -> Chebyshev:
         """The series in t on the tile that holds z."""
-        self.derivatives(z)
         t = float(self._line.to_t(z))
-        tiles = (self._tile(depth, math.floor(t / TILE * 2**depth)) for depth in count())
-        return next(filter(None, tiles))[0]
+        for depth in range(_DEEPEST + 1):
+            if series := self._tile(depth, math.floor(t / TILE * 2**depth)):
+                return series[0]
+        raise PrecisionError(_BESIDE_A_POLE)
 
     def series_on(self, start: float, end: float, degree: int) -> Chebyshev:
         """A series in t on any range, from values of its own."""
@@ -103,7 +104,7 @@ class Tiles:
 
     def _fill(self, values: Array, t: Array, which: Array, depth: int) -> None:
         if depth > _DEEPEST:
-            raise PrecisionError("A complex eigenvalue lies too near 1/λ for the sparse route.")
+            raise PrecisionError(_BESIDE_A_POLE)
         numbers = np.floor(t[which] / TILE * 2**depth).astype(int)
         for number in np.unique(numbers).tolist():
             chosen = which[numbers == number]
