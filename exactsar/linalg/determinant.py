@@ -86,7 +86,7 @@ class SparseDeterminant:
         return -self._derivatives(z)[power]
 
     def trace_g_beside(self, z: float, anchor: float) -> float:
-        """tr G_z to about seven digits. Beside the tile of `anchor` it takes no factorisation."""
+        """tr G_z to about five digits. Beside the tile of `anchor` it takes no factorisation."""
         if self.is_real and not self.line.unbounded:
             series, t = self.series_at(anchor), float(self.line.to_t(z))
             if abs(t - series.domain.mean()) <= _CARRIED * TILE:
