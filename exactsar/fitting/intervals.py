@@ -50,7 +50,7 @@ class Impacts:
         if not (fit.model.lags_outcome and self._changes):
             return self._without_lam
         weights, on_outcome = fit.mean_weights, fit.likelihood.placement.outcome @ lam
-        return self._through(Network(weights, on_outcome[: len(weights)]))
+        return self._through(Network(weights, on_outcome[: len(weights)], fit.network.lam))
 
     @cached_property
     def _without_lam(self) -> Array:

@@ -28,10 +28,12 @@ _COMPLEX_STEP = 1e-20
 class Network:
     """Δ⁻¹ at one λ, which is zero for the error and SLX models.
 
-    `slopes` is a regressor's (β, γ_1, …), with zeros for the lags that it does not have.
+    `slopes` is a regressor's (β, γ_1, …), with zeros for the lags that it does not have. If the
+    fit has the traces at a λ that is `near`, `spread` may carry them over, to about five digits.
     """
 
-    def __init__(self, weights: Sequence[Operator], lam: Array) -> None:
+    def __init__(self, weights: Sequence[Operator], lam: Array, near: Array | None = None) -> None:
+        self._near = near
         self.weights, self.lam, self.n = weights, lam, weights[0].n
 
     @cached_property
@@ -105,6 +107,12 @@ class Network:
         parts = [W.one for W in self.weights] if alike else self.weights
         first, times = parts[0], self.n // parts[0].n
         if len(parts) == 1:
+            if first.is_sparse and powers == 1 and self._near is not None:
+                return (
+                    np.array(
+                        [times * first.determinant.trace_g_beside(self.lam[0], self._near[0])]
+                    ),
+                )
             source = first.determinant if first.is_sparse else first.spectrum
             g = times * source.trace_g(self.lam)
             return (g,) if powers == 1 else (g, times * source.trace_g(self.lam, 2)[None])
