@@ -285,3 +285,13 @@ def test_several_matrices_and_predictions_follow_the_geometry(frame):
     assert lam(renumbered, both) == pytest.approx(lam(frame, both))
     result = es.fit(FORMULA, frame, both[0])
     assert result.predict(renumbered).tolist() == pytest.approx(result.predict().tolist())
+
+
+@pytest.mark.parametrize("new_id", [3, 47])
+def test_new_units_are_found_by_their_geometry_under_any_index(frame, new_id):
+    old, new = frame[frame["POLYID"] != new_id], frame[frame["POLYID"] == new_id]
+    by_id = es.fit(FORMULA, old, contiguity(old, id="POLYID"))
+    expected = by_id.predict(new, contiguity(frame, id="POLYID")).tolist()
+    old, new = old.reset_index(drop=True), new.reset_index(drop=True)
+    found = es.fit(FORMULA, old, contiguity(old)).predict(new, contiguity(frame))
+    assert found.tolist() == pytest.approx(expected)
