@@ -295,3 +295,10 @@ def test_new_units_are_found_by_their_geometry_under_any_index(frame, new_id):
     old, new = old.reset_index(drop=True), new.reset_index(drop=True)
     found = es.fit(FORMULA, old, contiguity(old)).predict(new, contiguity(frame))
     assert found.tolist() == pytest.approx(expected)
+
+
+def test_the_new_rows_may_come_in_any_order(frame):
+    old, new, W = frame[:46], frame[46:], nearest_neighbours(frame, 4)
+    result = es.fit(FORMULA, old, nearest_neighbours(old, 4))
+    backward = result.predict(new[::-1].reset_index(drop=True), W)
+    assert backward[::-1].tolist() == pytest.approx(result.predict(new, W).tolist())
