@@ -13,9 +13,11 @@ from exactsar.base.types import Array, ArrayLike
 from exactsar.fitting.data import columns, islands, matching
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.data.keys import distinct_ids, locate
+from exactsar.fitting.data.map_rows import rows_by_geometry
 from exactsar.weights.foreign import WeightsLike, all_links
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
+from exactsar.weights.map_links import MapLinks
 from exactsar.weights.panel_links import PanelLinks
 
 # Rows that sum to one within this were standardised.
@@ -87,8 +89,12 @@ def _in_one_order(design: Design, listed: list[Links]) -> list[Links]:
 
 
 def _old_places(design: Design, wider: Links) -> Array:
-    """By id. Weights without ids count their units from 0, so the old ones come first."""
+    """By geometry or id. Weights with neither count their units from 0, so the old come first."""
     fitted, ids = design.weights[0], list(design.weights[0].ids)
+    if isinstance(fitted, MapLinks) and isinstance(wider, MapLinks):
+        by_shape = fitted.rows_in(wider.marks, None)
+        if by_shape is not None and (by_shape >= 0).all():
+            return by_shape
     if fitted.labels is None and wider.labels is not None:
         ids = (design.index if design.origin.ids is None else design.origin.ids).tolist()
     places = locate(ids, list(wider.ids))[0]
@@ -123,6 +129,9 @@ def _require_alike(fitted: Links, wider: Links, old: Array) -> None:
 
 def _rows_of(new: Array, wider: Links, frame: pd.DataFrame, id: Hashable | None) -> Array:
     """Each new unit's row. The data may hold the old units too."""
+    rows = rows_by_geometry(frame, wider)
+    if rows is not None and len(new) and min(rows[new]) >= 0 and (rows >= 0).sum() == len(frame):
+        return rows[new]
     ids = [wider.ids[place] for place in new]
     is_by_index = not frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.is_unique
     if wider.labels is not None and id in frame.columns:
