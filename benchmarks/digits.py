@@ -1,9 +1,11 @@
-"""A cdf value to 50 digits, against `mpmath.quad` on Imhof's integral."""
+"""A cdf value to 50 digits against `mpmath.quad` on Imhof's integral, and an interval to 30."""
 
 from __future__ import annotations
 
+import time
 from fractions import Fraction
 from functools import partial
+from statistics import median
 from typing import Any
 
 import mpmath
@@ -64,10 +66,33 @@ def _thousand_digits() -> Row:
     return Row("cdf to 1,000 digits, groups of 2, 3, 4", ours, "", None, "", None, "as the contour")
 
 
+def _columbus_interval() -> Row:
+    data, weights = es.datasets.columbus()
+    fit = es.fit("CRIME ~ INC + HOVAL", data, weights)
+    ends = fit.exact_interval(digits=30)
+    for end, rough, side in zip(ends, fit.exact_interval(), ("greater", "less"), strict=True):
+        require(abs(end - rough) < 1e-10, f"the end {end} differs from {rough}, in doubles")
+        with mpmath.workdps(40):
+            gap = abs(40 * fit.exact_test(end, side, digits=35).pvalue - 1)
+        require(gap < 1e-29, f"the p-value at the end {end} differs from 0.025 by {gap}")
+
+    def interval(digits: int | None) -> float:
+        # A fit keeps its p-values, so each timing has a fresh one.
+        fresh = es.fit("CRIME ~ INC + HOVAL", data, weights)
+        start = time.perf_counter()
+        fresh.exact_interval(digits=digits)
+        return time.perf_counter() - start
+
+    ours, doubles = (median(interval(d) for _ in range(n)) for d, n in ((30, 3), (None, 21)))
+    work, is_met = "exact interval to 30 digits, Columbus", ours <= 1000 * doubles
+    return Row(work, ours, "in doubles", doubles, "≤ 1,000", is_met, "p is 0.025 at each end")
+
+
 def run() -> list[Row]:
     # These degrees of freedom are even, which has a closed form. The contour is the general route.
     return [
         _against_imhof(2, "auto"),
         _against_imhof(2, "contour"),
         _thousand_digits(),
+        _columbus_interval(),
     ]

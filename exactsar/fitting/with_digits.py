@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from exactsar.base.errors import PrecisionError
-from exactsar.base.types import Array
+from exactsar.base.types import Array, Real
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.data.unrounded import exact_columns
 from exactsar.fitting.fitted import Fitted
 from exactsar.inference import proved
 from exactsar.inference.ball_pivots import BallPivot, ErrorBalls, LagBalls
+from exactsar.inference.exact import ExactTest
 from exactsar.inference.moran import MoranTest, moran
 from exactsar.laws.precise.exact_sample import WAY_OUT, ExactSample, beside, require_small
 from exactsar.linalg.span import Effect
-from exactsar.quadform.precise.balls import check_digits
+from exactsar.quadform.precise.balls import FLOAT_DIGITS, check_digits
 
 
 def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
@@ -47,6 +49,19 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
     if fit.model.pivot == "estimate":
         pivot = LagBalls(blocks, doubles.estimate, doubles.spread, determinant.parameter_space)
     return proved.ProvedInference(doubles, pivot, sample.spectrum)
+
+
+def rounded_test(fit: Fitted, lam0: Real, alternative: str) -> ExactTest:
+    """The exact test from balls, for where double precision would lose some of its ten digits."""
+    try:
+        found = inference_for(fit, FLOAT_DIGITS).test(lam0, alternative, FLOAT_DIGITS)
+    except PrecisionError as error:
+        raise PrecisionError(
+            f"At λ = {lam0} the test is too near an end of its statistic's range for ten digits in "
+            "double precision, and digits= cannot serve this fit. Test a value nearer the estimate."
+        ) from error
+    numbers = ("statistic", "pvalue", "log_pvalue")
+    return replace(found, **{name: float(getattr(found, name)) for name in numbers})  # type: ignore[arg-type]
 
 
 def moran_for(design: Design, alternative: str, digits: int) -> MoranTest:

@@ -40,6 +40,8 @@ _LEAST_GAIN, _MOST_STALLS = 8, 5
 _BESIDE_AN_END = 5e-6
 # In more dimensions than take it this far, the tail there has underflowed, and its log is sound.
 _UNDERFLOWED = 1e-3
+# The same share where the coefficients carry the rounding of an eigendecomposition.
+_DELICATE = 1e-4
 # A zero at which h has less slope than this is found to fewer than eleven digits.
 _NEARLY_DOUBLE = 1e-4
 
@@ -146,6 +148,14 @@ def log_tails(a: Array, b: Array, df: Array) -> tuple[float, float]:
     raise PrecisionError("The two tails of the law on the sphere do not add up to one.")
 
 
+def is_beside_an_end(a: Array, b: Array) -> bool:
+    """Whether zero is so near an end of the form's range that rounding may show in its tails."""
+    sizes = np.abs(b)
+    near = _DELICATE * max(np.abs(a).max(), sizes.max())
+    # The form's values on the axes mostly settle it, with no search.
+    return any((s + sizes).max() < near and _maximum(s, b * b / 4) < near for s in (a, -a))
+
+
 def _maximum(a: Array, c: Array) -> float:
     """The largest value on the sphere, which is the least value of h right of every a_j."""
     top = a.max()
@@ -228,7 +238,9 @@ def _saddle(gaps: Array, c: Array, df: Array, top: float, end: complex) -> tuple
         t += max(-3.0, min(3.0, step))
         if not below < t < above:
             t = (below + above) / 2
-    raise PrecisionError("The point lies too near the end of the support for double precision.")
+    raise PrecisionError(
+        "The point lies too near the end of the support for double precision. Give digits=15."
+    )
 
 
 def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
@@ -256,4 +268,4 @@ def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
         stalls += not _LEAST_GAIN * gap < last_gap
         extent, last_gap = step * max(1, int(np.sum(modulus > paths.NEGLIGIBLE))), gap
         step /= max(2, 1.2 * float(turn) / paths.MOST_TURN)
-    raise PrecisionError("The integral on the sphere did not reach ten digits.")
+    raise PrecisionError("The integral on the sphere did not reach ten digits. Give digits=15.")

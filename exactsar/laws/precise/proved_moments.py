@@ -121,7 +121,9 @@ class _Stretch:
         lost = -float((self._weights[k] / (width * self._strip.step)).log_base(2))
         bits = max(_LEAST_BITS, ctx.prec - _SPARED_BITS + 12 - int(lost))
         # The tail is taken at the middle of z. By Cauchy, its slope in t is at most 2√N.
-        moved = 8 * arb(self._strip.dimension).sqrt() * z.rad() / (z - self._low).min(self._high - z)
+        moved = (
+            8 * arb(self._strip.dimension).sqrt() * z.rad() / (z - self._low).min(self._high - z)
+        )
         return self._tail(fraction(z), self._is_upper, bits) + error(moved)
 
     def _fill(self, left: int, right: int) -> None:

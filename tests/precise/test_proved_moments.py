@@ -1,0 +1,32 @@
+"""Proved moments hold the true ones, and the others say that they are estimated."""
+
+import mpmath
+import pytest
+
+import exactsar as es
+from exactsar import families
+from exactsar.laws.precise import proved_moments
+
+
+@pytest.mark.parametrize(
+    ("weights", "bounds"),
+    [
+        (families.groups([2, 3]), None),
+        (families.groups([3, 6], 2), (0, "0.8")),
+        (families.groups([5, 10], 300), None),
+    ],
+)
+def test_a_proved_enclosure_holds_the_other_rules_value(weights, bounds, monkeypatch):
+    proved = es.mle_distribution(weights, "0.3", bounds=bounds, digits=6).enclosure("mean")
+    monkeypatch.setattr(proved_moments, "MOST_WORK", 0)
+    estimated = es.mle_distribution(weights, "0.3", bounds=bounds, digits=16).enclosure("mean")
+    assert proved.proved and not estimated.proved
+    assert proved.low < estimated.value < proved.high
+
+
+def test_a_law_that_needs_more_than_eigenvalues_is_estimated():
+    law = es.mle_distribution(
+        families.groups([3], 2), "0.3", X=[1, 0, 2, 0, 0, 1], beta=[1], digits=3
+    )
+    found = law.enclosure("mean")
+    assert not found.proved and mpmath.isfinite(found.value)
