@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from exactsar.base.errors import PrecisionError
-from exactsar.base.types import Array, Real
+from exactsar.base.types import Array
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.data.unrounded import exact_columns
 from exactsar.fitting.fitted import Fitted
@@ -18,7 +18,12 @@ from exactsar.inference.exact import ExactTest
 from exactsar.inference.moran import MoranTest, moran
 from exactsar.laws.precise.exact_sample import WAY_OUT, ExactSample, beside, require_small
 from exactsar.linalg.span import Effect
-from exactsar.quadform.precise.balls import FLOAT_DIGITS, check_digits
+from exactsar.quadform.precise.balls import check_digits
+
+# Up to this many rows a test in balls takes under a second, and needs no trial to justify it.
+_QUICK_ROWS = 60
+# Comfortably past the ten that a test in doubles promises.
+_SURE_DIGITS = 13
 
 
 def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
@@ -51,17 +56,20 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
     return proved.ProvedInference(doubles, pivot, sample.spectrum)
 
 
-def rounded_test(fit: Fitted, lam0: Real, alternative: str) -> ExactTest:
-    """The exact test from balls, for where double precision would lose some of its ten digits."""
+def guarded_test(fit: Fitted, test: ExactTest) -> ExactTest:
+    """A test in doubles beside an end of its statistic's range, with its ten digits made sure."""
+    if len(fit.design.y) > _QUICK_ROWS and not fit.exact.loses_digits(test.lam0):
+        return test
     try:
-        found = inference_for(fit, FLOAT_DIGITS).test(lam0, alternative, FLOAT_DIGITS)
+        found = inference_for(fit, _SURE_DIGITS).test(test.lam0, test.alternative, _SURE_DIGITS)
     except PrecisionError as error:
+        if not fit.exact.loses_digits(test.lam0):
+            return test
         raise PrecisionError(
-            f"At λ = {lam0} the test is too near an end of its statistic's range for ten digits in "
+            f"At λ = {test.lam0:g} the statistic is too near an end of its range for ten digits in "
             "double precision, and digits= cannot serve this fit. Test a value nearer the estimate."
         ) from error
-    numbers = ("statistic", "pvalue", "log_pvalue")
-    return replace(found, **{name: float(getattr(found, name)) for name in numbers})  # type: ignore[arg-type]
+    return replace(test, pvalue=float(found.pvalue), log_pvalue=float(found.log_pvalue))
 
 
 def moran_for(design: Design, alternative: str, digits: int) -> MoranTest:

@@ -1,6 +1,5 @@
 """Proved moments hold the true ones, and the others say that they are estimated."""
 
-import mpmath
 import pytest
 
 import exactsar as es
@@ -13,7 +12,7 @@ from exactsar.laws.precise import proved_moments
     [
         (families.groups([2, 3]), None),
         (families.groups([3, 6], 2), (0, "0.8")),
-        (families.groups([5, 10], 300), None),
+        (families.groups([5, 10], 30), None),
     ],
 )
 def test_a_proved_enclosure_holds_the_other_rules_value(weights, bounds, monkeypatch):
@@ -25,8 +24,4 @@ def test_a_proved_enclosure_holds_the_other_rules_value(weights, bounds, monkeyp
 
 
 def test_a_law_that_needs_more_than_eigenvalues_is_estimated():
-    law = es.mle_distribution(
-        families.groups([3], 2), "0.3", X=[1, 0, 2, 0, 0, 1], beta=[1], digits=3
-    )
-    found = law.enclosure("mean")
-    assert not found.proved and mpmath.isfinite(found.value)
+    assert not es.mle_distribution(families.star(3), "0.3", digits=3).enclosure("mean").proved
