@@ -58,15 +58,16 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
 
 def guarded_test(fit: Fitted, test: ExactTest) -> ExactTest:
     """A test in doubles beside an end of its statistic's range, with its ten digits made sure."""
-    if len(fit.design.y) > _QUICK_ROWS and not fit.exact.loses_digits(test.lam0):
+    lam0 = float(np.ravel(test.lam0)[0])
+    if len(fit.design.y) > _QUICK_ROWS and not fit.exact.loses_digits(lam0):
         return test
     try:
-        found = inference_for(fit, _SURE_DIGITS).test(test.lam0, test.alternative, _SURE_DIGITS)
+        found = inference_for(fit, _SURE_DIGITS).test(lam0, test.alternative, _SURE_DIGITS)
     except PrecisionError as error:
-        if not fit.exact.loses_digits(test.lam0):
+        if not fit.exact.loses_digits(lam0):
             return test
         raise PrecisionError(
-            f"At λ = {test.lam0:g} the statistic is too near an end of its range for ten digits in "
+            f"At λ = {lam0:g} the statistic is too near an end of its range for ten digits in "
             "double precision, and digits= cannot serve this fit. Test a value nearer the estimate."
         ) from error
     return replace(test, pvalue=float(found.pvalue), log_pvalue=float(found.log_pvalue))

@@ -76,7 +76,8 @@ class BallPivot(ABC):
             tails = self.tails(lambda: arb(lam0))
             return [tails.log_p("less"), tails.log_p("greater"), tails.statistic]
 
-        return Outcome(*map(float, balls.results(compute, _SEARCH_DIGITS, "The p-value")))
+        less, greater, statistic = map(float, balls.results(compute, _SEARCH_DIGITS, "The p-value"))
+        return Outcome(less, greater, statistic)
 
 
 class LagBalls(BallPivot):

@@ -60,9 +60,9 @@ class ProvedInference:
             tails = self._pivot.tails(partial(ball, value))
             return [tails.statistic, tails.p(alternative), tails.log_p(alternative)]
 
-        found = balls.results(compute, digits, "The test", _SPARE_BITS)
+        statistic, p, log_p = balls.results(compute, digits, "The test", _SPARE_BITS)
         umpi = alternative != "two-sided" and self._doubles.test(0, alternative, 0).umpi
-        return ExactTest(*found, float(value), alternative, umpi)  # type: ignore[call-arg]
+        return ExactTest(statistic, p, log_p, float(value), alternative, umpi)
 
     def interval(self, level: Real, digits: int) -> Interval:
         size = 1 - exact_number("level", level)
@@ -147,8 +147,8 @@ def moran(columns: Array, weights: Links, alternative: str, digits: int) -> Mora
         tails = pivot.tails(partial(arb, 0))
         return [*map(arb, moments), tails.p(alternative), tails.log_p(alternative)]
 
-    found = balls.results(compute, digits, "Moran's test", _SPARE_BITS)
-    return MoranTest(*found, alternative)  # type: ignore[call-arg]
+    statistic, mean, variance, p, log_p = balls.results(compute, digits, "Moran's test", _SPARE_BITS)
+    return MoranTest(statistic, mean, variance, p, log_p, alternative)
 
 
 def _ratio(piece: Piece, column: fmpq_mat) -> fmpq:

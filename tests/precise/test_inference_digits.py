@@ -185,3 +185,13 @@ def test_a_table_gives_confidence_limits():
     assert list(row[2:]) == [mpmath.nstr(end, 25, strip_zeros=False) for end in ends]
     with pytest.raises(es.InputError, match="depends on β"):
         es.table(LATTICE, "0.3", X=np.arange(9), beta=[1], **asked)
+
+
+def test_an_interval_is_found_where_doubles_cannot_place_its_end():
+    chain = np.eye(12, k=1)
+    chain[-1, -2] = 1e-6
+    fit, level = es.fit_arrays(sample(12).y, np.ones(12), chain), 1 - Fraction(1, 10**15)
+    with pytest.raises(es.PrecisionError, match="digits=15"):
+        fit.exact_interval(level)
+    low = fit.exact_interval(level, digits=15).low
+    assert agree(fit.exact_test(low, digits=15).pvalue, 1e-15, 12)

@@ -24,4 +24,4 @@ def test_a_proved_enclosure_holds_the_other_rules_value(weights, bounds, monkeyp
 
 
 def test_a_law_that_needs_more_than_eigenvalues_is_estimated():
-    assert not es.mle_distribution(families.star(3), "0.3", digits=3).enclosure("mean").proved
+    assert not es.groups.bipartite_limit("0.3", digits=3).enclosure("mean").proved

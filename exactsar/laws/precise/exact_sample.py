@@ -70,8 +70,9 @@ def require_small(weights: Links, columns: int, *, scaled: bool = False) -> None
             )
     elif columns > MOST_ROWS or weights.n * columns**2 > MOST_PRODUCTS:
         raise PrecisionError(
-            f"digits= covers {MOST_ROWS} columns, and {MOST_PRODUCTS:,} rows times squared columns. "
-            f"With y and any effects, there are {weights.n:,} rows and {columns:,} columns. {WAY_OUT}"
+            f"digits= covers {MOST_ROWS} columns, and {MOST_PRODUCTS:,} rows times squared "
+            f"columns. With y and any effects, there are {weights.n:,} rows and {columns:,} "
+            f"columns. {WAY_OUT}"
         )
 
 

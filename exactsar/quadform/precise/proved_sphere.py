@@ -260,7 +260,7 @@ class _Point:
         return (self._log_size + growth).exp().upper()
 
     def disc(self, least: arb, cap: arb) -> tuple[arb, arb]:
-        """A radius of at least `least` within which |f| < `cap`, and the bound; or else infinity."""
+        """A radius of at least `least` within which |f| < `cap`, and the bound, or infinity."""
         gap, power = self._v - self._integrand.zero, self._integrand.power
         nearness = max((1 / abs(gap)).upper(), *(near.upper() for near, _, _ in self._terms))
         radius = (_DISC / nearness).mid()

@@ -25,9 +25,10 @@ def confidence_limit(
     For the upper limit it passes downward, and for the lower one upward.
     """
     law = law_at(estimate)
-    if law.doubles.form is None or not law.doubles.form.is_invariant:
+    form = law.doubles.form
+    if law.process.lags_outcome and not (form and form.is_invariant):
         raise InputError(
-            "With these regressors the law of the estimate depends on β and σ, so the estimate "
+            "In this model the law of the estimate depends on β and σ, so the estimate "
             "alone gives no confidence limit. Use fit(...).exact_interval(digits=) on the data."
         )
     low, high = law.support()
