@@ -212,7 +212,12 @@ class FitResult:
         """
         if digits is not None:
             return self._proved(digits).test(lam0, alternative, digits)
-        return self._fit.exact_test(lam0, alternative, seed)
+        test = self._fit.exact_test(lam0, alternative, seed)
+        if self._fit.order > 1 or not self._fit.exact.is_delicate(test.lam0):
+            return test
+        from exactsar.fitting.with_digits import guarded_test
+
+        return guarded_test(self._fit, test)
 
     def median_unbiased(self, *, seed: int = 0, digits: int | None = None) -> float:
         """The estimate that falls above λ as often as below. It may be an end of the space."""

@@ -131,7 +131,8 @@ class ExactInference:
     def with_pivot(self, pivot: Pivot) -> ExactInference:
         """The same inference, on p-values that come from elsewhere."""
         other = copy.copy(self)
-        other._curves = {None: Curve(pivot, self._space, self.estimate, self._spread)}
+        curve = Curve(pivot, self._space, self.estimate, self._spread)
+        other._curves = {(None, is_far): curve for is_far in (False, True)}
         return other
 
     def _choose_peak(self, peaks: tuple[float, ...]) -> None:
@@ -181,6 +182,16 @@ class ExactInference:
             return not self._is_dense and self._sparse_pivot(False).is_below(lam0, pvalue / 2)
         except PrecisionError:
             return False
+
+    def is_delicate(self, lam0: float | tuple[float, ...]) -> bool:
+        """Whether the test that was just made at λ₀ lies beside an end of its statistic's range."""
+        tested = self._tested
+        return tested is not None and tested[0] == lam0 and tested[2].is_delicate
+
+    def loses_digits(self, lam0: float) -> bool:
+        """Whether rounding moves the tenth digit of the test at λ₀."""
+        pivot = self._exact_pivot
+        return isinstance(pivot, LagPivot | ErrorPivot) and pivot.error(lam0, pivot(lam0)) > 0
 
     @showing_progress("Exact interval")
     def interval(self, level: Real, seed: int) -> Interval:

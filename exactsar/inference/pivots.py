@@ -35,6 +35,8 @@ class Outcome(NamedTuple):
     statistic: float
     # The relative error of the tails, where rounding takes it beyond the stated accuracy.
     error: float = 0.0
+    # Whether the statistic is beside an end of its range, where rounding can cost digits too.
+    is_delicate: bool = False
 
     def within(self, error: float, lam0: float) -> Outcome:
         """Itself, or a `PrecisionError` if it is less accurate than that."""
@@ -68,14 +70,15 @@ class _OnCore(ABC):
     def __call__(self, lam0: float) -> Outcome:
         step()
         outcome, is_fragile = self._evaluate(self.form, lam0)
-        if not is_fragile:
-            return outcome
+        return outcome._replace(error=self.error(lam0, outcome)) if is_fragile else outcome
+
+    def error(self, lam0: float, outcome: Outcome) -> float:
+        """The relative error of the outcome's tails, or zero if they have ten digits."""
 
         def trial(form: ScoreForm) -> Array:
             return np.array(self._evaluate(form, lam0)[0][:2])
 
-        error = conditioning.excess_error(self.form, (lam0,), np.array(outcome[:2]), trial)
-        return outcome._replace(error=error)
+        return conditioning.excess_error(self.form, (lam0,), np.array(outcome[:2]), trial)
 
     @abstractmethod
     def _evaluate(self, form: ScoreForm, lam0: float) -> tuple[Outcome, bool]:
@@ -107,7 +110,7 @@ class LagPivot(_OnCore):
             raise conditioning.lost_digits(lam0, _WAY_OUT)
         a, b = form.on_sphere(z, lam0, of_y, of_lag, self._fixed_part(lam0))
         less, greater = sphere.log_tails(a, b, self._df)
-        return Outcome(less, greater, z), is_fragile
+        return Outcome(less, greater, z, 0.0, sphere.is_beside_an_end(a, b)), is_fragile
 
 
 class SimulatedPivot(LagPivot):
@@ -155,7 +158,8 @@ class ErrorPivot(_OnCore):
         d = np.concatenate([np.linalg.eigvalsh(G + G.T) / 2, spare]) - ratio
         lower, upper = contour.log_tails(d[None], np.concatenate([np.ones(len(G)), form.spare_df]))
         is_fragile = conditioning.is_fragile(form, lam0, F + lam0 * solved)
-        return Outcome(float(lower[0]), float(upper[0]), ratio), is_fragile
+        is_delicate = sphere.is_beside_an_end(d, 0 * d)
+        return Outcome(float(lower[0]), float(upper[0]), ratio, 0.0, is_delicate), is_fragile
 
 
 def _solve(S: Array, right: Array, lam0: float) -> Array:
@@ -165,6 +169,4 @@ def _solve(S: Array, right: Array, lam0: float) -> Array:
         size, growth, given = (np.abs(part).max(initial=0) for part in (S, found, right))
         if size * growth <= 1e15 * given:
             return found
-    raise PrecisionError(
-        f"I − λW is singular in double precision at λ = {lam0:.6g}. {_WAY_OUT}"
-    )
+    raise PrecisionError(f"I − λW is singular in double precision at λ = {lam0:.6g}. {_WAY_OUT}")
