@@ -10,8 +10,10 @@ from benchmarks.harness import Row, require, seconds
 
 
 def fit(formula, data, links, model):
+    # spatialreg leaves out the intercept's lag, which islands would otherwise keep in.
+    lagged = formula.partition("~ ")[2].split(" + ") if model == "durbin-error" else None
     with warnings.catch_warnings(action="ignore", category=es.ExactSarWarning):
-        return es.fit(formula, data, es.Weights(links).normalize(), model=model)
+        return es.fit(formula, data, es.Weights(links).normalize(), model=model, lagged=lagged)
 
 
 def against_spatialreg(name, model, formula, data, links):

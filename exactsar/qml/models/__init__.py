@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal, TypeAlias
 
 from exactsar.base.checks import choice
+from exactsar.base.errors import InputError, listing
 from exactsar.qml.models.error import ErrorModel
 from exactsar.qml.models.lag import LagModel
 from exactsar.qml.models.model import Model
@@ -26,6 +27,8 @@ WITH_ONE_LAM = tuple(model.name for model in _ALL if model.pivot)
 
 
 def model_named(name: str, among: tuple[str, ...] = tuple(MODELS)) -> Model:
+    if isinstance(name, str) and name in MODELS and name not in among:
+        raise InputError(f"model={name!r} is not covered here. Choose one of {listing(among)}.")
     return MODELS[choice("model", name, among)]
 
 
