@@ -51,7 +51,7 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Sim
     if not fit.model.lags_outcome:
         raise InputError(
             "The bootstrap rests on the quadratic form of the lag and Durbin models. For the error "
-            'model, use exact_interval(), or fit with cov="sandwich".'
+            'models, use exact_interval(), or fit with cov="sandwich".'
         )
     count, sample, estimate = checks.whole_number("draws", draws, 2), fit.sample, fit.estimate
     weights, sigma = fit.design.weights[0], math.sqrt(estimate.sigma2)

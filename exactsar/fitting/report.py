@@ -50,8 +50,8 @@ class Report:
             return ""
         if self.fit.order > 1:
             return (
-                "Exact intervals cover models with one λ, so there is none here. For a joint exact "
-                f"test, call exact_test({[0] * self.fit.order})."
+                "Exact inference covers models with one λ, so there is no exact interval here. For "
+                f"a joint exact test, call exact_test({[0] * self.fit.order})."
             )
         if self.fit.estimator.is_robust:
             return "The exact interval assumes equal variances, so it is left out."

@@ -210,6 +210,8 @@ class FitResult:
 
         For several matrices or "sarar", `lam0` has a value for each λ, and the test is simulated.
         """
+        if digits is not None and self._fit.order > 1:
+            raise InputError("The joint test of several λs is simulated. Leave out digits=.")
         if digits is not None:
             return self._proved(digits).test(lam0, alternative, digits)
         test = self._fit.exact_test(lam0, alternative, seed)

@@ -136,14 +136,7 @@ class SparseLagPivot(SparsePivot):
         return ResidualForm(self.W, self.z, self.mean_g, lam0, self.regressors, fixed), self.z
 
     def _evaluate(self, lam0: float) -> Outcome:
-        form, free = self._form(lam0)[0], self.W.n - self.regressors.rank
-
-        def K(s: complex) -> complex | None:
-            parts = form.parts(s)
-            if parts is None or parts[1].real <= -1:
-                return None
-            return (free / 2 - 1) * np.log(1 + parts[1]) - parts[0] / 2
-
+        K = self._form(lam0)[0].sphere_cumulant
         # The logarithm in K is on its principal branch only above the real domain.
         return Outcome(*self._tails(K, lam0, can_lean=False), self.z)
 

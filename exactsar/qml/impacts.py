@@ -26,7 +26,7 @@ _COMPLEX_STEP = 1e-20
 
 
 class Network:
-    """Δ⁻¹ at one λ, which is zero for the error and SLX models.
+    """Δ⁻¹ at one λ, which is zero for a model with no Wy.
 
     `slopes` is a regressor's (β, γ_1, …), with zeros for the lags that it does not have. If the
     fit has the traces at a λ that is `near`, `spread` may carry them over, to about five digits.

@@ -78,7 +78,10 @@ def _in_one_order(design: Design, listed: list[Links]) -> list[Links]:
     if len(listed) == 1 and all(W is design.weights[0] for W in design.weights):
         return listed * count
     if len(listed) != count:
-        raise InputError(f"The model has {count} weights matrices. Give a list of that many.")
+        order = "" if design.error_weights is None else ": W, and then the errors' own"
+        raise InputError(
+            f"The model has {count} weights matrices. Give a list of that many{order}."
+        )
     places = [locate(list(W.ids), list(first.ids))[0] for W in listed]
     if any(W.n != first.n or (own < 0).any() for W, own in zip(listed, places, strict=True)):
         raise InputError("The weights cover different units. Give each the same ids.")

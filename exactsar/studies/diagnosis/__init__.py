@@ -43,7 +43,7 @@ def diagnose(
         The bias and the coverage depend on the true values. Those not given are estimated from
         `y`. Without `y`, λ is half the upper end of its space, β is zero and σ is one.
     model
-        "lag", "error" or "durbin". For the last, `beta` goes on to the lagged regressors.
+        "lag", "error", "durbin" or "durbin-error". For the last two, `beta` covers WX too.
     estimator
         "ml" or "adjusted", whose bias and coverage are found.
     draws
