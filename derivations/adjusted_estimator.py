@@ -18,8 +18,8 @@ def mean_score(d):
     return sympy.factor(sum(weight * df for weight, df in d.terms).subs(z, lam) / (2 * r))
 
 
-# The effects remove the eigenvalue 1 from the data, but not from the determinant. So the usual score
-# has a mean that no number of groups shrinks. In the parameter space, each factor here is positive.
+# The effects remove the eigenvalue 1 from the data, but not from the determinant. So the usual
+# score has a mean that no number of groups shrinks. In the parameter space, `pull` is positive.
 pull = sum((m - 1) * m / (lam + m - 1) for m in (m1, m2)) * 2 / ((m1 + m2) * (1 - lam))
 same("New, the usual score is off centre", mean_score(usual), -pull)
 

@@ -14,8 +14,8 @@ from exactsar.base.types import Exact
 from exactsar.symbolic import display, invariant_regressors, substitution
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.invariant_regressors import RegressorsLike
-from exactsar.symbolic.report import Report
 from exactsar.symbolic.results import Results
+from exactsar.symbolic.sections import Report
 from exactsar.weights.foreign import WeightsLike
 from exactsar.weights.links import refuse_symbols
 

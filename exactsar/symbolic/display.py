@@ -9,8 +9,8 @@ import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError
-from exactsar.symbolic.report import Report
 from exactsar.symbolic.report_line import Line, Part, Terms, heading, sentence
+from exactsar.symbolic.sections import Report
 from exactsar.symbolic.typesetter import Typesetter
 
 # A longer formula is left out of the text, with a pointer to the attribute that holds it.
