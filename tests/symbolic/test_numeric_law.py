@@ -40,6 +40,12 @@ def test_the_law_at_an_irrational_breakpoint_has_its_digits():
         assert abs(getattr(law, name)(z) / getattr(law, name)(beside) - 1) < 1e-24
 
 
+def test_the_cdf_takes_a_breakpoint_whose_polynomial_has_irrational_coefficients():
+    d = es.derive(families.cycle(13))
+    z = d.breakpoints[0]
+    assert float(d.law("0.3", digits=20).cdf(z)) == pytest.approx(d.law(0.3).cdf(z), rel=1e-9)
+
+
 @pytest.mark.parametrize("estimator", ["ml", "adjusted"])
 def test_fixed_effects_need_no_dummies(estimator):
     d = es.derive(families.groups([5, 10], 100_000), "fixed effects", estimator)
