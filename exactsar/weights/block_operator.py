@@ -80,7 +80,7 @@ class BlockOperator(Operator):
         columns = [replace(p, links=tuple(zip(*p.links, strict=True))) for p in self.patterns]
         return min(
             max(
-                float(sum(abs(total) for total in row))
+                float(np.abs(np.array(row, dtype=object)).sum())
                 for quotient in quotients
                 for row in quotient
             )
