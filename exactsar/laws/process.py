@@ -90,7 +90,7 @@ class Process(Stored, kind="process"):
         outcomes.require_one_description(lam, beta, sigma, mean, covariance)
         value = 0.0 if lam is None else checks.inside("lam", lam, weights.operator.parameter_space)
         if isinstance(X, str):
-            is_plain = lam is not None and beta is None and not np.ndim(sigma)
+            is_plain = lam is not None and beta is None and not np.asarray(sigma, dtype=object).ndim
             _require_block_effects(X, weights, is_plain=is_plain)
             process = cls.of(weights, lam, sigma=sigma, model=model, estimator=estimator)
             return replace(process, has_block_effects=True)

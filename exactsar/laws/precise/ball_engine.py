@@ -138,7 +138,19 @@ class FormBalls(EstimatorBalls):
         if side := self._side(x):
             return Found(arb(0)), side > 0
         self.require_known(x)
-        return methods.small_tail(self._forms.at(x), arb(0), self.method)
+        try:
+            form = self._forms.at(x)
+        except balls.Undecided:
+            if isinstance(x, Fraction):
+                raise
+            # x may be a breakpoint. A tail is monotone, so those at two fractions enclose it.
+            (left, is_upper), (right, same) = (
+                self.small_tail(fraction(end)) for end in (ball(x).lower(), ball(x).upper())
+            )
+            other = right.ball if is_upper == same else 1 - right.ball
+            enclosure = left._replace(ball=left.ball.union(other))
+            return enclosure._replace(proved=left.proved and right.proved), is_upper
+        return methods.small_tail(form, arb(0), self.method)
 
     def density_ball(self, x: Exact) -> Found:
         if self._side(x):
