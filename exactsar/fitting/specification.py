@@ -41,15 +41,35 @@ def lm_tests(fit: Fitted, *, exact: bool, draws: int | None, seed: int) -> pd.Da
     return pd.DataFrame(list(rows.values()), list(rows))
 
 
+def _is_covered(fit: Fitted) -> bool:
+    return not fit.order and len(fit.weights) == 1
+
+
+def _is_quick(fit: Fitted) -> bool:
+    return len(fit.design.y) <= _MOST_ROWS or fit.sample.space.route is Route.STRUCTURED
+
+
+def records(fit: Fitted, seed: int) -> dict[str, dict[str, dict[str, float]]]:
+    """The summary's LM tests for the JSON, if it has them."""
+    if not _is_covered(fit):
+        return {}
+    try:
+        found = LmTests(fit.sample).table(exact=_is_quick(fit), seed=seed)
+    except (InputError, NotIdentifiedError):
+        # The notes give the reason.
+        return {}
+    return {"lm_tests": {name: test._asdict() for name, test in found.items()}}
+
+
 def summary_section(fit: Fitted, seed: int) -> Iterator[Tabular | str]:
-    if fit.order or len(fit.weights) > 1:
+    if not _is_covered(fit):
         return
     try:
         tests = LmTests(fit.sample)
     except (InputError, NotIdentifiedError) as error:
         yield f"There are no tests for spatial dependence. {error}"
         return
-    exact = len(fit.design.y) <= _MOST_ROWS or fit.sample.space.route is Route.STRUCTURED
+    exact = _is_quick(fit)
     found, (ratio, *pvalues) = tests.table(exact=exact, seed=seed), tests.moran(exact=exact)
     mean_sum = fit.weights[0].lag(np.ones(len(fit.design.y))).mean()
     rows = (

@@ -80,7 +80,9 @@ def test_exact_pvalues_equal_plain_simulation(name):
 
 
 def test_the_summary_has_morans_test_and_names_a_model():
-    text = " ".join(es.fit("CRIME ~ INC + HOVAL", DATA, W, model="ols").summary().split())
+    result = es.fit("CRIME ~ INC + HOVAL", DATA, W, model="ols")
+    assert json.loads(result.to_json())["lm_tests"] == result.lm_tests().to_dict("index")
+    text = " ".join(result.summary().split())
     moran = es.moran_test(DATA["CRIME"], X, W)
     assert f"{moran.statistic:.7f} {moran.normal_pvalue:.3g} {moran.pvalue:#.3g}" in text
     assert 'model="lag"' in text and "(simulated)" in text

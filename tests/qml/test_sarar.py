@@ -144,9 +144,9 @@ def test_error_weights_meet_the_rows_by_id(tmp_path, capsys):
     assert_allclose(*draws, atol=1e-12)
     gappy.to_csv(tmp_path / "d.csv", index=False)
     es.write_weights(W, tmp_path / "w.gal")
-    es.write_weights(turned, tmp_path / "m.csv")
-    files = [str(tmp_path / name) for name in ("d.csv", "w.gal", "m.csv")]
-    flags = "--model sarar --missing drop --id id --json --values weights".split()
+    es.write_weights(turned, tmp_path / "m.gwt")
+    files = [str(tmp_path / name) for name in ("d.csv", "w.gal", "m.gwt")]
+    flags = ["--model", "sarar", "--missing", "drop", "--id", "id", "--json", "--values", "weights"]
     main(
         [
             "fit",
