@@ -101,6 +101,9 @@ class Report:
         )
 
     @showing_progress("Exact results")
+    def dependence_records(self) -> dict[str, dict[str, dict[str, float]]]:
+        return specification.records(self.fit, _SEED)
+
     def exact_record(self) -> dict[str, float | str | None] | None:
         if isinstance(self.exact, str):
             return None

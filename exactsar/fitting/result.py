@@ -401,6 +401,7 @@ class FitResult:
             "bic": self.bic,
             "exact": report.exact_record(),
             **report.variances.records(),
+            **report.dependence_records(),
             **report.intervals.records(),
             "notes": report.document().notes,
         }
