@@ -147,7 +147,9 @@ def moran(columns: Array, weights: Links, alternative: str, digits: int) -> Mora
         tails = pivot.tails(partial(arb, 0))
         return [*map(arb, moments), tails.p(alternative), tails.log_p(alternative)]
 
-    statistic, mean, variance, p, log_p = balls.results(compute, digits, "Moran's test", _SPARE_BITS)
+    statistic, mean, variance, p, log_p = balls.results(
+        compute, digits, "Moran's test", _SPARE_BITS
+    )
     return MoranTest(statistic, mean, variance, p, log_p, alternative)
 
 

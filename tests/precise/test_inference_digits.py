@@ -188,9 +188,9 @@ def test_a_table_gives_confidence_limits():
 
 
 def test_an_interval_is_found_where_doubles_cannot_place_its_end():
-    chain = np.eye(12, k=1)
+    chain = np.eye(8, k=1)
     chain[-1, -2] = 1e-6
-    fit, level = es.fit_arrays(sample(12).y, np.ones(12), chain), 1 - Fraction(1, 10**15)
+    fit, level = es.fit_arrays(sample(8).y, np.ones(8), chain), 1 - Fraction(1, 10**15)
     with pytest.raises(es.PrecisionError, match="digits=15"):
         fit.exact_interval(level)
     low = fit.exact_interval(level, digits=15).low

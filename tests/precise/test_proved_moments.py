@@ -1,5 +1,6 @@
 """Proved moments hold the true ones, and the others say that they are estimated."""
 
+import numpy as np
 import pytest
 
 import exactsar as es
@@ -23,5 +24,11 @@ def test_a_proved_enclosure_holds_the_other_rules_value(weights, bounds, monkeyp
     assert proved.low < estimated.value < proved.high
 
 
-def test_a_law_that_needs_more_than_eigenvalues_is_estimated():
-    assert not es.groups.bipartite_limit("0.3", digits=3).enclosure("mean").proved
+def test_bounds_give_an_unbounded_estimator_a_proved_mean():
+    dummies = np.repeat(np.eye(4, dtype=int), [3, 3, 6, 6], axis=0)
+    design = {"X": dummies, "estimator": "adjusted", "bounds": (-1, 2)}
+    law, doubles = (
+        es.mle_distribution(families.groups([3, 6], 2), 0, **design, digits=d) for d in (10, None)
+    )
+    found = law.enclosure("mean")
+    assert found.proved and found.value == pytest.approx(doubles.mean(), rel=1e-9)
