@@ -14,7 +14,7 @@ from exactsar.base.errors import ExactSarError, InputError, listing
 from exactsar.base.parallel import ordered_map
 from exactsar.laws.factory import mle_distribution
 from exactsar.quadform.precise.balls import check_digits
-from exactsar.studies.tables import limits, row_values
+from exactsar.studies.tables import confidence, row_values
 from exactsar.studies.tables.layout import Layout
 from exactsar.studies.tables.points import Grid, grid, require_few, written
 from exactsar.weights.block_links import BlockLinks
@@ -28,7 +28,7 @@ MOST_CHARACTERS = 500_000_000
 COLUMNS: dict[str | None, tuple[str, ...]] = {
     "z": ("cdf", "sf", "logcdf", "logsf", "pdf", "logpdf"),
     "q": ("ppf", "isf"),
-    "alpha": ("lower", "upper", "umpi_lower", "umpi_upper", *limits.COLUMNS),
+    "alpha": ("lower", "upper", "umpi_lower", "umpi_upper", *confidence.COLUMNS),
     None: ("median", "mean", "var", "std"),
 }
 _GRID_NAMES = {"z": "z", "q": "quantiles", "alpha": "critical"}

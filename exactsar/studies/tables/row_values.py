@@ -18,7 +18,7 @@ from exactsar.laws.process import LawEstimator, LawModel
 from exactsar.quadform.precise.ball_law import Quantity
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
-from exactsar.studies.tables import limits
+from exactsar.studies.tables import confidence
 from exactsar.studies.tables.points import written
 from exactsar.weights.links import Links
 from exactsar.weights.value import Weights, as_public
@@ -90,8 +90,8 @@ def _law(case: Case) -> FormBalls:
 
 def _cell(case: Case, column: str, point: Any) -> Found:
     law = _law(case)
-    if column in limits.COLUMNS:
-        return limits.confidence_limit(
+    if column in confidence.COLUMNS:
+        return confidence.confidence_limit(
             lambda lam: _law(replace(case, lam=lam)), case.lam, point, is_upper="upper" in column
         )
     if column.startswith("umpi"):
