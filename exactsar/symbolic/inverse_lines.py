@@ -68,7 +68,7 @@ class InverseLines:
                 if node.is_Mul and node.has(critical)
             )
             factor, root = whole.as_independent(critical)
-            if factor.as_coeff_Mul()[0] < 0:
+            if self._model.domain.value(factor, {self._d.z: 0, self._d.lam: 0}).is_negative:
                 factor, root = -factor, -root
             names[whole] = theta * root.xreplace(names)
             definitions.append(equation(theta, factor, attribute))
