@@ -3,13 +3,15 @@ weight matrices.
 
 Fifty units are linked at random with density d, and y = 0.5·Wy + 1 + 2x₁ + 3x₂ + ε, or the same
 with the dependence in the errors. Smith's W and X are not published, so agreement is rough: the
-tolerances allow for a fresh draw of both. The exit status is 1 if a figure is missed.
+tolerances allow for a fresh draw of both. The error model's exact mean assumes that its likelihood
+has one peak. The exit status is 1 if a figure is missed.
 """
 
 import math
 import sys
+import warnings
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from _shared import arguments, pool
@@ -62,21 +64,34 @@ def random_weights(density: float, rng: np.random.Generator) -> es.Weights:
             return es.Weights((upper | upper.T) * 1.0).normalize("spectral")
 
 
+def design() -> tuple[np.ndarray, list[es.Weights]]:
+    """X, and a matrix of each density."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(N), rng.random((N, 2))])
+    return X, [random_weights(density, rng) for density in DENSITIES]
+
+
+def law_of(W: es.Weights, **truth: Any) -> es.EstimatorLaw:
+    with warnings.catch_warnings(action="ignore", category=es.PeakWarning):
+        return es.mle_distribution(W, LAM, **truth)
+
+
 def figures(
     W: es.Weights, X: np.ndarray, draws: int, seed: int, executor: Executor | None
 ) -> dict[str, Figure]:
-    found, design = {}, {"X": X, "beta": BETA}
+    found, truth = {}, {"X": X, "beta": BETA}
     for model in ("lag", "error"):
         study = es.coverage_study(
-            W, LAM, **design, model=model, draws=draws, exact=None, seed=seed, executor=executor
+            W, LAM, **truth, model=model, draws=draws, exact=None, seed=seed, executor=executor
         )
         columns = study.estimates["lam"], *study.params.to_numpy().T, study.estimates["sigma2"]
         for name, values in zip(("λ", "β₀", "β₁", "β₂", "σ²"), columns, strict=True):
             found[f"{model} {name}"] = Figure.of(values)
-    tests = [es.moran_test(y, X, W) for y in es.simulate(W, LAM, **design, size=draws, seed=seed)]
+        law = law_of(W, **truth, model=model)
+        found[f"{model} λ"] = found[f"{model} λ"]._replace(exact=law.mean())
+    tests = [es.moran_test(y, X, W) for y in es.simulate(W, LAM, **truth, size=draws, seed=seed)]
     found["Moran's I"] = Figure.of(np.array([test.statistic for test in tests]))
-    found["lag λ"] = found["lag λ"]._replace(exact=es.mle_distribution(W, LAM, **design).mean())
-    power = es.moran_power(W, LAM, **design, critical_z=CRITICAL_Z)
+    power = es.moran_power(W, LAM, **truth, critical_z=CRITICAL_Z)
     rejected = np.mean([test.z > CRITICAL_Z for test in tests])
     found["Moran power"] = Figure(rejected, math.sqrt(power * (1 - power) / draws), power)
     return found
@@ -97,9 +112,7 @@ def misses(name: str, place: int, figure: Figure, quick: bool) -> list[str]:
 
 def main() -> None:
     args = arguments(__doc__)
-    draws, rng = 40 if args.quick else 1000, np.random.default_rng(0)
-    X = np.column_stack([np.ones(N), rng.random((N, 2))])
-    matrices = [random_weights(density, rng) for density in DENSITIES]
+    draws, (X, matrices) = 40 if args.quick else 1000, design()
     with pool(args.jobs) as executor:
         found = [figures(W, X, draws, seed, executor) for seed, W in enumerate(matrices)]
 
@@ -114,6 +127,10 @@ def main() -> None:
                 label = name * (source == "simulated")
                 print(f"{label:<14}{source:<10}" + "".join(f"{v:9.4f}" for v in values))
         missed += [m for i, figure in enumerate(row) for m in misses(name, i, figure, args.quick)]
+    print(
+        "\nThe error model's exact means assume one peak. In these designs a few data sets in a "
+        "hundred\nhave a second one, so the fits are the check."
+    )
     try:
         es.mle_distribution(es.families.complete(N), LAM, X=X, beta=BETA)
         missed.append("density 1 should have no estimate")

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from exactsar.base.errors import NotSinglePeakedError, PrecisionError
 from exactsar.base.types import Array, Range
 from exactsar.laws import conditioning
 from exactsar.laws.engine_base import EstimatorEngine
@@ -16,13 +17,15 @@ from exactsar.laws.process import Process
 from exactsar.laws.sampling import ErrorStatistics, Statistics, batches, estimates
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform import contour
-from exactsar.quadform.distribution import LogTails
+from exactsar.quadform.distribution import LogTails, normal_score
 
 _BATCH_ELEMENTS = 1 << 21
 # With a larger core or more terms than these, quadrature does not notice the breakpoints.
 _KINKED_CORE, _KINKED_TERMS = 16, 40
 # From this size, the eigenvectors at one z take about a millisecond.
 _COSTLY_CORE = 80
+# In spreads, the step that shows whether the cdf rises.
+_STEP = 1e-6
 
 
 class FormEngine(EstimatorEngine):
@@ -85,7 +88,21 @@ class FormEngine(EstimatorEngine):
         return lower, upper
 
     def log_density(self, z: Array) -> Array:
-        return self._checked(FormEngine._log_density, z)
+        try:
+            return self._checked(FormEngine._log_density, z)
+        except PrecisionError:
+            if isinstance(self.form, ErrorForm):
+                self._require_rising(z)
+            raise
+
+    def _require_rising(self, z: Array) -> None:
+        step = _STEP * self.bulk()[1]
+        before, after = (normal_score(*self.both_tails(z + h)) for h in (-step, step))
+        if (falls := z[after < before]).size:
+            raise NotSinglePeakedError(
+                f"At z = {falls[0]:.6g} the likelihood has a trough more often than a peak, so the "
+                'law that assumes one peak has no density there. Use method="simulation".'
+            ) from None
 
     def _checked(self, compute: Callable[[FormEngine, Array], Array], z: Array) -> Array:
         """The logarithms that `compute` gives, unless rounding in the form shows in them."""

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -135,6 +136,12 @@ class ErrorForm(ScoreForm):
         left, right = sides(1, omegas, z, centring)
         product = left * sides(1, omegas, z, slopes)[1] - omegas * right if slope else left * right
         return np.asarray(2 * product / (1 - lam * omegas) ** 2)
+
+    def around_an_end(self, pick: Callable[[Array], float], inward: int) -> tuple[float, float]:
+        """A level can change sign more than once, and the outermost change is the end."""
+        grid = self.spectrum.grid(12)[::inward].tolist()
+        changes = ((a, b) for a, b in pairwise(grid) if inward * pick(self.levels(b)) <= 0)
+        return next(changes, (grid[0], grid[-1]))
 
     def levels(self, z: float) -> Array:
         of_y = np.eye(len(self.core), self.free)

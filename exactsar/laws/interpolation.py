@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -19,13 +20,16 @@ from exactsar.base.types import Array, Range
 from exactsar.laws.engine_base import EstimatorEngine, Wrapper
 from exactsar.quadform.distribution import LogTails, normal_score
 
+Curve: TypeAlias = Callable[[Array], Array]
 # The estimated relative error that is accepted. The law's stated accuracy is 1e-10.
 _TOLERANCE = 2e-11
-# The fits aim below that, at the rounding in the values themselves.
-_ROUNDING = 4e-15
+# A fit stops at this error on its nodes, a little above the rounding in the far tails.
+_FIT = 2e-12
+# No value is known better than this.
+_ROUNDING = 1e-15
 # Nodes to start with, to add in each round, and at most. Fewer points than twice the first are
 # all evaluated, since a fit would save little.
-_FIRST_NODES, _NEW_NODES, _MOST_NODES = 15, 3, 96
+_FIRST_NODES, _NEW_NODES, _MOST_NODES = 15, 2, 120
 # The bulk reaches this many spreads to each side, and its fit is checked at this many points.
 _BULK_SPREADS, _BULK_POINTS = 9, 400
 # Fewer quantiles than this cost less than the fit of the bulk.
@@ -37,38 +41,51 @@ _UNDERFLOW = 700
 class Interpolant:
     """A function inside `ends`, fitted on the range of some ascending `points`.
 
-    Its error estimate is the largest distance from the newest fit to those of the two rounds
-    before, which had fewer nodes. Each round evaluates the function where that is worst.
+    The error estimate is the geometric mean of the distances from the newest fit to those of the
+    two rounds before. Each round evaluates the function where that is worst. A fit that passes at
+    every point must then predict the function itself at the points where it is least sure.
     `sensitivity` is the relative error that a unit error in a value causes.
     """
 
-    def __init__(
-        self,
-        function: Callable[[Array], Array],
-        sensitivity: Callable[[Array], Array],
-        ends: Range,
-        points: Array,
-    ) -> None:
+    def __init__(self, function: Curve, sensitivity: Curve, ends: Range, points: Array) -> None:
         self._function, self._sensitivity, self._ends = function, sensitivity, ends
         self._range = points[0], points[-1]
         self._known: dict[float, float] = {}
-        self._fits: list[Callable[[Array], Array]] = []
-        t = self._stretched(points)
-        chebyshev = t[0] + np.ptp(t) * np.sin(np.linspace(0, np.pi / 2, _FIRST_NODES)) ** 2
-        new = points[np.unique(np.abs(t - chebyshev[:, None]).argmin(axis=1))]
-        while new.size and len(self._known) < _MOST_NODES:
-            if not np.isfinite(self._evaluated(new)).all():
-                self._fits.clear()
-                break
-            self._fit()
-            new = self._worst(points)
+        self._fits: list[Curve] = []
+        if not self._refine(points):
+            self._fits.clear()
 
     def __call__(self, z: Array) -> Array:
         """The fit where its error estimate holds, and the function itself elsewhere."""
-        values, errors = self._estimate(z)
-        direct = (errors > _TOLERANCE) | np.isin(z, list(self._known))
+        values, distances = self._estimate(z)
+        direct = (_mean(distances) > _TOLERANCE) | np.isin(z, list(self._known))
         values[direct] = self._evaluated(z[direct])
         return values
+
+    def _refine(self, points: Array) -> bool:
+        """Add nodes until the fit passes, and say whether it did."""
+        t, first = np.unique(self._stretched(points), return_index=True)
+        if len(points := points[first]) < _FIRST_NODES:
+            return False
+        chebyshev = t[0] + np.ptp(t) * np.sin(np.linspace(0, np.pi / 2, _FIRST_NODES)) ** 2
+        new = points[np.unique(np.abs(t - chebyshev[:, None]).argmin(axis=1))]
+        # Points that crowd together can leave too few first nodes.
+        if len(new) < _FIRST_NODES / 2:
+            new = points[np.linspace(0, len(t) - 1, _FIRST_NODES).astype(int)]
+        while np.isfinite(self._evaluated(new)).all() and len(self._known) < _MOST_NODES:
+            points = np.setdiff1d(points, new)
+            if not points.size:
+                break
+            self._fit()
+            values, distances = self._estimate(points)
+            passes = _mean(distances).max() <= _TOLERANCE
+            worst = self._worst(points, distances.max(axis=0) if passes else _mean(distances))
+            new = points[worst]
+            if passes:
+                misses = np.abs(self._evaluated(new) - values[worst])
+                if np.all(misses * self._sensitivity(values[worst]) <= _TOLERANCE):
+                    return True
+        return False
 
     def _evaluated(self, z: Array) -> Array:
         if new := sorted(set(z.tolist()) - self._known.keys()):
@@ -82,32 +99,57 @@ class Interpolant:
         return np.sum(logs, axis=0) if logs else z
 
     def _fit(self) -> None:
-        from scipy.interpolate import AAA
-
         z, values = np.array(sorted(self._known.items())).T
-        t = self._stretched(z)
+        data = np.array([self._stretched(z), values, self._sensitivity(values)])
         # The first nodes have no round before them, so two parts of them stand in.
-        parts = [slice(None)] if self._fits else [slice(0, None, 2), slice(1, -1), slice(None)]
-        fits = [AAA(t[part], values[part], rtol=_ROUNDING, clean_up=False) for part in parts]
-        self._fits = [*self._fits, *fits][-3:]
+        with np.errstate(all="ignore"):
+            earlier = self._fits[1:] or [_rational(*data[:, part]) for part in np.s_[::2, 1:-1]]
+            self._fits = [*earlier, _rational(*data)]
 
     def _estimate(self, z: Array) -> tuple[Array, Array]:
-        values, errors = np.zeros(len(z)), np.full(len(z), np.inf)
+        """The newest fit, and a row of relative distances from it for each earlier one."""
+        values, distances = np.zeros(len(z)), np.full((2, len(z)), np.inf)
         inside = (z >= self._range[0]) & (z <= self._range[1])
         if self._fits and inside.any():
             with np.errstate(all="ignore"):
-                *older, newest = (fit(self._stretched(z[inside])) for fit in self._fits)
-                distances = np.abs(older - newest).max(axis=0) * self._sensitivity(newest)
-            values[inside], errors[inside] = newest, np.nan_to_num(distances, nan=np.inf)
-        return values, errors
+                *earlier, newest = (fit(self._stretched(z[inside])) for fit in self._fits)
+                found = np.abs(earlier - newest) * self._sensitivity(newest)
+            values[inside], distances[:, inside] = newest, np.where(np.isnan(found), np.inf, found)
+        return values, distances
 
-    def _worst(self, points: Array) -> Array:
-        """The next nodes: the worst point in each of the worst gaps between nodes."""
-        errors = self._estimate(points)[1]
-        errors[np.isin(points, list(self._known))] = 0
-        order = np.argsort(-errors)[: np.count_nonzero(errors > _TOLERANCE)]
+    def _worst(self, points: Array, errors: Array) -> Array:
+        """The places of the worst point in each of the worst gaps between nodes."""
+        order = np.argsort(-errors)
         gaps = np.searchsorted(sorted(self._known), points[order])
-        return points[order[np.sort(np.unique(gaps, return_index=True)[1])[:_NEW_NODES]]]
+        return order[np.sort(np.unique(gaps, return_index=True)[1])[:_NEW_NODES]]
+
+
+def _mean(distances: Array) -> Array:
+    """A fit can have a false pole between its nodes, which would rule the arithmetic mean."""
+    return np.asarray(np.sqrt(np.maximum(distances, _ROUNDING)).prod(axis=0))
+
+
+def _rational(t: Array, values: Array, weights: Array) -> Curve:
+    """The AAA fit with weights. scipy's has none, and so fits the rounding in the far tails."""
+    is_support = np.zeros(len(t), dtype=bool)
+    fitted, shares = np.full(len(t), values.mean()), np.ones(1)
+    while 2 * is_support.sum() < len(t) - 1 or not is_support.any():
+        errors = np.where(is_support, -1, np.abs(values - fitted) * weights)
+        if is_support.any() and errors.max() < _FIT:
+            break
+        is_support[errors.argmax()] = True
+        rest, held = ~is_support, values[is_support]
+        cauchy = 1 / (t[rest, None] - t[is_support])
+        loewner = (values[rest, None] - held) * cauchy * weights[rest, None]
+        sizes = np.maximum(np.linalg.norm(loewner, axis=0), _ROUNDING)
+        shares = np.linalg.svd(loewner / sizes)[2][-1] / sizes
+        fitted[rest] = cauchy @ (shares * held) / (cauchy @ shares)
+
+    def fit(x: Array) -> Array:
+        terms = shares / (x[:, None] - t[is_support])
+        return np.asarray(terms @ values[is_support] / terms.sum(axis=1))
+
+    return fit
 
 
 class Interpolated(Wrapper):

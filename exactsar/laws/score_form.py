@@ -258,10 +258,14 @@ class ScoreForm(Stored, kind="score form"):
             return low, high
         before, after = (self.levels(z) for z in self._search_ends)
         if before.min() > 0:
-            low = self._crossing(np.min, self._search_ends)
+            low = self._crossing(np.min, self.around_an_end(np.min, 1))
         if before.max() > 0 > after.max():
-            high = self._crossing(np.max, self._search_ends)
+            high = self._crossing(np.max, self.around_an_end(np.max, -1))
         return low, high
+
+    def around_an_end(self, pick: Callable[[Array], float], inward: int) -> tuple[float, float]:
+        """A bracket for one end of the support. In J no level changes sign twice."""
+        return self._search_ends
 
     @cached_property
     def _search_ends(self) -> tuple[float, float]:

@@ -216,3 +216,26 @@ def test_what_needs_a_true_value_says_so():
 def test_bad_input_is_refused(given, message, digits):
     with pytest.raises(InputError, match=message):
         es.mle_distribution(es.families.path(4), digits=digits, **given)
+
+
+def test_the_error_models_law_warns_where_the_likelihood_has_several_peaks():
+    rng = np.random.default_rng(0)
+    upper = np.triu(rng.random((30, 30)) < 0.8, 1)
+    W, X = es.Weights((upper | upper.T) * 1.0).normalize("spectral"), np.ones(30)
+    with pytest.warns(PeakWarning, match="assumes that the likelihood has one peak"):
+        law = es.mle_distribution(W, 0.5, X=X, model="error")
+    with pytest.raises(es.NotSinglePeakedError, match="no density"):
+        law.pdf(np.linspace(0.5, 0.999, 50))
+
+
+def test_plots_draw_each_law():
+    from matplotlib.figure import Figure
+
+    W, X, beta = DESIGNS["lattice"]
+    for given, _, _ in cases(W, X, beta, "error"):
+        law = es.mle_distribution(W, X=X, model="error", estimator="adjusted", **given)
+        ax = es.plots.density(law, z=[0.1, 0.2], ax=Figure().subplots())
+        assert ax.lines[0].get_ydata() == pytest.approx(law.pdf([0.1, 0.2]))
+        assert ("True λ" in [line.get_label() for line in ax.lines]) == ("lam" in given)
+    with pytest.raises(InputError, match="one real number"):
+        es.moran_power(W, 0.3, sigma=np.arange(1, W.n + 1))
