@@ -179,7 +179,7 @@ class ExactInference:
         False says nothing. Only the sparse route has such a bound, as only there a far tail is dear.
         """
         try:
-            return not self._is_dense and self._sparse_pivot(False).is_below(lam0, pvalue / 2)
+            return not self._is_dense and self._unshared.is_below(lam0, pvalue / 2)
         except PrecisionError:
             return False
 
@@ -250,7 +250,11 @@ class ExactInference:
         key = seed if self.simulated else None, is_far
         if key not in self._curves:
             least = 0.0 if is_far else _USUAL_TAIL
-            pivot = self._pivot(seed) if self._is_dense else self._sparse_pivot(True, least)
+            pivot = (
+                self._pivot(seed)
+                if self._is_dense
+                else self._sparse_pivot(for_roots=True, least_tail=least)
+            )
             self._curves[key] = Curve(pivot, self._space, self.estimate, self._spread)
         return self._curves[key]
 
@@ -271,31 +275,31 @@ class ExactInference:
 
     @cached_property
     def _exact_pivot(self) -> Pivot:
-        return self._dense_pivot() if self._is_dense else self._sparse_pivot(False)
+        return self._dense_pivot() if self._is_dense else self._sparse_pivot(for_roots=False)
 
     def _dense_pivot(self) -> Pivot:
         if self._of_estimate:
             return LagPivot(self._reduction, self.estimate)
         return ErrorPivot(self._reduction)
 
-    def _sparse_pivot(self, for_roots: bool, least_tail: float = 0.0) -> SparsePivot:
+    def _sparse_pivot(self, *, for_roots: bool, least_tail: float = 0.0) -> SparsePivot:
+        from exactsar.inference.sparse_pivots import ROOT_ACCURACY, TEST_ACCURACY
+
+        accuracy = ROOT_ACCURACY if for_roots else TEST_ACCURACY
+        return replace(
+            self._unshared, accuracy=accuracy, surrogate=self._surrogate, least_tail=least_tail
+        )
+
+    @cached_property
+    def _unshared(self) -> SparsePivot:
+        """The sparse pivot that factorises anew for each s and λ₀."""
         from exactsar.inference import sparse_pivots as sparse
         from exactsar.qml.sparse_filter import SparseFilter
 
-        model, z = self._likelihood, self.estimate
+        model = self._likelihood
         assert isinstance(model.filter, SparseFilter)
-        accuracy = sparse.ROOT_ACCURACY if for_roots else sparse.TEST_ACCURACY
-        parts = (
-            model.filter.W,
-            model.regressors,
-            model.y,
-            z,
-            self._spread,
-            accuracy,
-            self._dense_pivot,
-            self._surrogate,
-            least_tail,
-        )
+        data = model.filter.W, model.regressors, model.y
+        parts = *data, self.estimate, self._spread, sparse.TEST_ACCURACY, self._dense_pivot
         if not self._of_estimate:
             return sparse.SparseErrorPivot(*parts)
         return sparse.SparseLagPivot(*parts, mean_g=self._mean_g)
@@ -306,16 +310,15 @@ class ExactInference:
         return float(self._likelihood.determinant.trace_g(self.estimate)) / self._likelihood.n
 
     @cached_property
-    def _surrogate(self) -> Surrogate | None:
+    def _surrogate(self) -> Surrogate:
         """The factorisations that the interval, the estimate and the tests share."""
-        from exactsar.inference.surrogate import ErrorSurrogate, LagSurrogate
-        from exactsar.qml.sparse_filter import SparseFilter
+        from exactsar.inference.surrogate import ErrorSurrogate, LagSurrogate, SampledSurrogate
 
-        model, span = self._likelihood, self._likelihood.regressors
-        assert isinstance(model.filter, SparseFilter)
-        if span.is_sparse or not routes.shares_factorisations(span.n, span.rank):
-            return None
-        parts = model.filter.W, span, model.y, self.estimate, self._spread
+        pivot = self._unshared
+        W, span, z = pivot.W, pivot.regressors, self.estimate
+        if span.is_sparse or not routes.projects_regressors(span.n, span.rank):
+            return SampledSurrogate(W, z, self._spread, pivot.form_at)
+        parts = W, span, pivot.y, z, self._spread
         return LagSurrogate(*parts, self._mean_g) if self._of_estimate else ErrorSurrogate(*parts)
 
     @cached_property

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import threading
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -157,16 +158,19 @@ class Curve:
 
         The p-value need not rise with λ₀.
         """
-        failed = []
+        failed: list[float] = []
         first, last, places = min(self._scores), max(self._scores), self._pivot.scan
         beside = [self._centre + side * max(8 * self._spread, 1) for side in (-1, 1)]
-        for t in (*places, *(t for t in beside if places[0] < t < places[-1])):
-            if not first - _COVERED <= t <= last + _COVERED:
-                try:
+        for t in sorted((*places, *(t for t in beside if places[0] < t < places[-1])), key=abs):
+            if first - _COVERED <= t <= last + _COVERED:
+                continue
+            # With no ends, as for triangular W, S_λ⁻¹ only grows past a failure, which is slow.
+            if not (self._line.unbounded and any(t * other > 0 for other in failed)):
+                with suppress(PrecisionError):
                     self._score(t)
-                except PrecisionError:
-                    failed.append(float(self._line.to_lam(t)))
-        return sorted(failed)
+                    continue
+            failed.append(t)
+        return [float(self._line.to_lam(t)) for t in sorted(failed)]
 
     def _root(self, target: float, left: float, right: float) -> float:
         """The λ₀ with this score. The p-value that places it must have its full accuracy."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import ndtr
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
@@ -37,7 +38,7 @@ _BOUND_MARGIN, _BOUND_ATTEMPTS = 3, 3
 class SparsePivot(ABC):
     """`z` is the estimate and `spread` its standard error. `make_dense` builds the dense pivot.
 
-    The `surrogate` is asked first. Its tails below `least_tail` may have the absolute error that is
+    The `surrogate` is asked first. Tails below `least_tail` may have the absolute error that is
     allowed there.
     """
 
@@ -50,6 +51,7 @@ class SparsePivot(ABC):
     make_dense: Callable[[], Pivot]
     surrogate: Surrogate | None = None
     least_tail: float = 0.0
+    _can_lean = True
 
     def __post_init__(self) -> None:
         self.tolerance, self.scan = 1e-6, tuple[float, ...]()
@@ -79,7 +81,7 @@ class SparsePivot(ABC):
         at_lam0, at_z = (np.linalg.norm(self._residuals(lam)[1]) for lam in (lam0, self.z))
         x = min(abs(gap), x * max(1, float(at_lam0 / at_z)) ** 2)
         self._require_digits(lam0)
-        form = self._form(lam0)[0]
+        form = self.form_at(lam0)[0]
         for _ in range(_BOUND_ATTEMPTS):
             bound = form.sphere_bound(math.copysign(2 * x * self.spread, gap))
             if bound is not None and bound < math.log(tail):
@@ -111,17 +113,25 @@ class SparsePivot(ABC):
     def _dense(self) -> Pivot:
         return self.make_dense()
 
-    def _tails(self, K: Cumulant, lam0: float, *, can_lean: bool = True) -> tuple[float, float]:
-        inversion = invert(K, self.W, self.z - lam0, self.spread, self.accuracy)
-        inversion.can_lean = can_lean
-        return inversion.log_tails()
+    def _evaluate(self, lam0: float) -> Outcome:
+        K, statistic = self._cumulant(lam0)
+        # The tail is guessed as if λ₀ were a spread nearer, and found again if it is larger than that.
+        accuracy = self._allowed(float(ndtr(1 - abs(self.z - lam0) / self.spread)))
+        while True:
+            inversion = invert(K, self.W, self.z - lam0, self.spread, accuracy)
+            inversion.can_lean = self._can_lean
+            tails = inversion.log_tails()
+            if accuracy <= self._allowed(math.exp(min(tails))):
+                return Outcome(*tails, statistic)
+            accuracy = self.accuracy
 
     @abstractmethod
-    def _form(self, lam0: float) -> tuple[ResidualForm, float]:
+    def form_at(self, lam0: float) -> tuple[ResidualForm, float]:
         """The form whose sign decides the test, and the statistic."""
 
     @abstractmethod
-    def _evaluate(self, lam0: float) -> Outcome: ...
+    def _cumulant(self, lam0: float) -> tuple[Cumulant, float]:
+        """The cumulant function of that form, and the statistic."""
 
 
 @dataclass
@@ -129,20 +139,20 @@ class SparseLagPivot(SparsePivot):
     """`mean_g` is the score's centring at the estimate."""
 
     mean_g: float = field(kw_only=True)
+    # The logarithm in K is on its principal branch only above the real domain.
+    _can_lean = False
 
-    def _form(self, lam0: float) -> tuple[ResidualForm, float]:
+    def form_at(self, lam0: float) -> tuple[ResidualForm, float]:
         t, e = self._residuals(lam0)
         fixed = (t - e) / np.linalg.norm(e)
         return ResidualForm(self.W, self.z, self.mean_g, lam0, self.regressors, fixed), self.z
 
-    def _evaluate(self, lam0: float) -> Outcome:
-        K = self._form(lam0)[0].sphere_cumulant
-        # The logarithm in K is on its principal branch only above the real domain.
-        return Outcome(*self._tails(K, lam0, can_lean=False), self.z)
+    def _cumulant(self, lam0: float) -> tuple[Cumulant, float]:
+        return self.form_at(lam0)[0].sphere_cumulant, self.z
 
 
 class SparseErrorPivot(SparsePivot):
-    def _form(self, lam0: float) -> tuple[ResidualForm, float]:
+    def form_at(self, lam0: float) -> tuple[ResidualForm, float]:
         delta = partial(self._filter.apply, np.array([lam0]))
         regressors = self.regressors.image(delta)
         e = regressors.outside(delta(self.y))
@@ -150,6 +160,6 @@ class SparseErrorPivot(SparsePivot):
         # sym G − ratio·I is the score's form at z = λ₀, with the ratio in place of ḡ.
         return ResidualForm(self.W, lam0, ratio, lam0, regressors), ratio
 
-    def _evaluate(self, lam0: float) -> Outcome:
-        form, ratio = self._form(lam0)
-        return Outcome(*self._tails(form.gaussian_cumulant, lam0), ratio)
+    def _cumulant(self, lam0: float) -> tuple[Cumulant, float]:
+        form, ratio = self.form_at(lam0)
+        return form.gaussian_cumulant, ratio

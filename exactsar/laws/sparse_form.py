@@ -77,11 +77,12 @@ class SparseForm(ABC):
         self._W, self._lam, self._regressors = W, lam, regressors
         self._lock, self._gram = W.one.determinant.lock, Restricted(W, lam, self._constraint)
         self._L, self._R, self._B = L, R, _ = score_lines(z, mean_g)
-        self._xBx, self._Bx = 0.0, None
+        # The constant is m'Am.
+        self.constant, self._Bx = 0.0, None
         if m is not None and m.any():
             x = W.one.determinant.solve(lam, m)
             MLx, MRx = (regressors.project(self._times(part, x)) for part in (L, R))
-            self._xBx = float(MLx @ MRx)
+            self.constant = float(MLx @ MRx)
             self._Bx = (self._times(L, MRx, True) + self._times(R, MLx, True)) / 2
 
     @property
@@ -92,6 +93,14 @@ class SparseForm(ABC):
     @abstractmethod
     def _factor(self, turn: complex, s: complex) -> Factor | None:
         """Of turn·P(s), with its log-determinant that of the form in t."""
+
+    @property
+    def dimension(self) -> int:
+        return self._gram.dimension
+
+    def coefficients(self, s: Array) -> Array:
+        """Those of I, W + W' and W'W in P(s), with a column for each s."""
+        return np.asarray(self._gram.identity[:, None] - np.outer(self._B, s))
 
     def _times(self, line: Array, values: Array, transposed: bool = False) -> Array:
         return np.asarray(line[0] * values + line[1] * self._W.lag(values, transposed=transposed))
@@ -112,7 +121,7 @@ class SparseForm(ABC):
                 return None if s.imag else self._from_above(s.real)
             solved = 0.0 if self._Bx is None else self._Bx @ factor.solve(self._Bx)
         logdet = factor.logdet - self._gram.dimension * np.log(turn)
-        return logdet, s * self._xBx + s * s * turn * solved
+        return logdet, s * self.constant + s * s * turn * solved
 
     def _from_above(self, s: float) -> tuple[complex, complex] | None:
         """The regressors can extend the domain past where the sparse part alone is definite.
@@ -139,7 +148,7 @@ class SparseForm(ABC):
         g'Ag + 2N·m'Ag/E(r) + N·m'Am. So by Jensen's inequality, Chernoff's bound for that Gaussian
         form holds for the sphere too. And E(r)² > N − ½.
         """
-        parts, N, linear = self.parts(s), self._gram.dimension, s * self._xBx
+        parts, N, linear = self.parts(s), self.dimension, s * self.constant
         if parts is None:
             return None
         return (N * (linear + (parts[1].real - linear) * N / (N - 0.5)) - parts[0].real) / 2

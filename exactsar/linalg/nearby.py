@@ -17,6 +17,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
+from exactsar.linalg.line import Line
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import by_copy
 from exactsar.linalg.tiles import TILE
@@ -32,7 +33,7 @@ _NEW = 1e-13
 # spreads if they are more.
 _OWN_REACH, _OWN_DEGREE = 6.0, 15
 # The powers (i, j) of a term, which also number its node's x and y.
-_Node: TypeAlias = tuple[int, int]
+Node: TypeAlias = tuple[int, int]
 
 
 class Projection(NamedTuple):
@@ -40,6 +41,24 @@ class Projection(NamedTuple):
 
     matrices: Array
     columns: Array
+
+
+def roots_on_line(line: Line, coefficients: Array) -> Array:
+    """The t of a and of b, for each column of complex coefficients of c₀·sym(S_a'S_b)."""
+    middle, product = coefficients[1:] / coefficients[0]
+    return line.to_t(np.outer([1, -1], np.sqrt(middle**2 - product)) - middle)
+
+
+def nested_terms(system: Array, values: Array, degrees: Array) -> Array:
+    """By row, what each degree adds to the coefficients of an interpolating polynomial.
+
+    `system` has a row for each node and a column for its term, and `degrees` are those terms'.
+    """
+    polynomials = np.zeros((degrees.max() + 1, len(values)))
+    for degree, polynomial in enumerate(polynomials):
+        kept = degrees <= degree
+        polynomial[kept] = np.linalg.solve(system[np.ix_(kept, kept)], values[kept])
+    return np.diff(polynomials, axis=0, prepend=0)
 
 
 class NearbyGrams:
@@ -54,7 +73,7 @@ class NearbyGrams:
         self._determinant, self._line = W.one.determinant, W.one.determinant.line
         self._t, self._width = float(self._line.to_t(z)), spread * float(self._line.stretch(z)[0])
         self._series, self.has_own_series = self._determinant.series_at(z), False
-        self._nodes: dict[_Node, float] = {}
+        self._nodes: dict[Node, float] = {}
         self._polynomials, self._basis = np.empty((0, 0)), np.empty((W.n, 0))
         # One for each order at which the columns were solved for.
         self.projections: list[Projection] = []
@@ -93,35 +112,30 @@ class NearbyGrams:
 
         These are a row for what each order added, and the effect of the last term of ℓ's series.
         """
-        scale, middle, product = coefficients[0], *coefficients[1:] / coefficients[0]
-        t = self._line.to_t(np.outer([1, -1], np.sqrt(middle**2 - product)) - middle)
-        terms = np.diff(self._polynomials @ self._monomials(t, self._nodes), axis=0, prepend=0)
+        scale, t = coefficients[0], roots_on_line(self._line, coefficients)
+        terms = self._polynomials @ self._monomials(t, self._nodes)
         series, copies = self._series, self._W.copies
         offset, slope = series.mapparms()
         basis = chebvander(offset + slope * t, series.degree()).sum(axis=0)
         value = self._W.n * np.log(scale) + copies * (basis @ series.coef + terms.sum(axis=0))
         return value, copies * terms, copies * series.coef[-1] * basis[:, -1]
 
-    def _place(self, node: _Node) -> Array:
+    def _place(self, node: Node) -> Array:
         """The t of a and of b."""
         half_gap = np.sqrt(complex(self._sign * _SQUARES[node[1]]))
         return np.asarray(self._t + self._width * (_SHIFTS[node[0]] + half_gap * np.array([1, -1])))
 
-    def _monomials(self, t: Array, nodes: Iterable[_Node]) -> Array:
+    def _monomials(self, t: Array, nodes: Iterable[Node]) -> Array:
         i, j = np.array(list(nodes)).T[:, :, None]
         a, b = (t - self._t) / self._width
         return np.asarray(((a + b) / 2) ** i * (((a - b) / 2) ** 2) ** (j + 1))
 
-    def _fitted(self, nodes: dict[_Node, float], series: Chebyshev) -> Array:
-        """The coefficients of y·r, in a row for each order."""
+    def _fitted(self, nodes: dict[Node, float], series: Chebyshev) -> Array:
+        """The coefficients that each order adds to y·r, by row."""
         t = np.array([self._place(node) for node in nodes]).T
         left = list(nodes.values()) - series(t).sum(axis=0).real
-        system, degrees = self._monomials(t, nodes).real.T, np.array(list(nodes)) @ [1, 2]
-        polynomials = np.zeros((degrees.max() + 1, len(nodes)))
-        for degree, polynomial in enumerate(polynomials):
-            count = np.sum(degrees <= degree)
-            polynomial[:count] = np.linalg.solve(system[:count, :count], left[:count])
-        return polynomials
+        degrees = np.array(list(nodes)) @ [1, 2]
+        return nested_terms(self._monomials(t, nodes).real.T, left, degrees)
 
     def _extended(self, new: Array) -> Projection:
         W = self._W

@@ -12,7 +12,7 @@ import exactsar as es
 from exactsar import families
 from exactsar.fitting.result import fitted_of
 from exactsar.inference.sparse_pivots import SparsePivot
-from exactsar.linalg import factor
+from exactsar.linalg import factor, routes
 
 pytestmark = pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
 
@@ -26,7 +26,7 @@ def factorisations(monkeypatch):
 
 @pytest.fixture
 def shared_only(monkeypatch):
-    monkeypatch.setattr(SparsePivot, "_tails", lambda *_, **__: pytest.fail("It fell back."))
+    monkeypatch.setattr(SparsePivot, "_evaluate", lambda *_, **__: pytest.fail("It fell back."))
 
 
 def fitted(W, lam, beta=(5, 1, -1), *, dense=False, model="lag", **options):
@@ -59,11 +59,13 @@ def test_it_agrees_with_the_dense_route(options, shared_only):
     assert_agree(fitted(W, 0.4, **options), fitted(W, 0.4, dense=True, **options))
 
 
+@pytest.mark.parametrize("is_sampled", [False, True])
 @pytest.mark.parametrize("model", ["lag", "error"])
-def test_a_balanced_panel_agrees_with_factorising_for_each_value(model, monkeypatch):
-    W, periods, rng = neighbours(420, 4, mutual=True), 3, np.random.default_rng(0)
+def test_a_balanced_panel_agrees_with_factorising_for_each_value(model, is_sampled, monkeypatch):
+    monkeypatch.setattr(routes, "projects_regressors", lambda *_: not is_sampled)
+    W, periods, rng = neighbours(420, 4, mutual=True), 16, np.random.default_rng(0)
     x = rng.normal(size=(periods, W.n))
-    y = [es.simulate(W, 0.4, X=row[:, None], beta=[1], seed=t) + t for t, row in enumerate(x)]
+    y = [es.simulate(W, 0.4, X=row[:, None], beta=[1], seed=t + 1) + t for t, row in enumerate(x)]
     period, unit = np.indices(x.shape).reshape(2, -1)
     data = pd.DataFrame(
         {"y": np.ravel(y), "x": x.ravel(), "t": period, "id": np.array(W.ids)[unit]}
@@ -73,7 +75,7 @@ def test_a_balanced_panel_agrees_with_factorising_for_each_value(model, monkeypa
     )
     fitted_of(reference).exact._surrogate = None
     assert_agree(shared, reference)
-    assert fitted_of(shared).exact._surrogate._grams.order >= 3
+    assert fitted_of(shared).exact._surrogate.outcome(shared.lam, lambda _: 1e-6)
 
 
 @pytest.mark.parametrize("model", ["lag", "error"])
@@ -127,3 +129,13 @@ def test_a_test_that_fails_leaves_the_interval_in_the_summary(monkeypatch):
     assert "(0.1861414, 0.7080270)" in result.summary() and "Too far." in result.summary()
     record = result.to_dict()["exact"]
     assert record["pvalue"] is None and record["low"] == result.exact_interval().low
+
+
+def test_sparse_effects_agree_with_the_dense_route():
+    W, options = neighbours(610, 4, mutual=True), {"absorb": np.arange(610) % 60}
+    sparse, dense = (fitted(W, 0.2, (0, 8), dense=dense, **options) for dense in (False, True))
+    lam0 = sparse.lam - sparse.lam_se
+    outcome = fitted_of(sparse).exact._surrogate.outcome(lam0, lambda _: 1e-6)
+    assert outcome.log_greater == pytest.approx(
+        dense.exact_test(lam0, "greater").log_pvalue, abs=1e-6
+    )
