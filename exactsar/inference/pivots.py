@@ -17,7 +17,7 @@ from exactsar.base.parallel import step
 from exactsar.base.seeds import own_stream
 from exactsar.base.types import Array
 from exactsar.laws import conditioning
-from exactsar.laws.sampling import Statistics, batches, estimates
+from exactsar.laws.sampling import Statistics, batches, count_above
 from exactsar.laws.score_form import ScoreForm
 from exactsar.linalg import routes
 from exactsar.linalg.reduction import Reduction
@@ -130,8 +130,7 @@ class SimulatedPivot(LagPivot):
             lengths = np.sqrt(rng.chisquare(form.spare_df, (size, len(form.spare_df))))
             radius = np.linalg.norm(np.hstack([u, lengths]), axis=1, keepdims=True)
             t = np.hstack([u, radius * self._fixed_part(lam0)])
-            drawn = estimates(form.spectrum, Statistics.in_form(form, lam0, t, lengths))
-            above += int(np.sum(drawn >= self.z))
+            above += count_above(form.spectrum, Statistics.in_form(form, lam0, t, lengths), self.z)
         # Counting the data as one more draw keeps each test's size from exceeding its level.
         less, greater = ((count + 1) / (self.draws + 1) for count in (self.draws - above, above))
         return Outcome(math.log(less), math.log(greater), self.z)

@@ -159,6 +159,16 @@ def estimates(spectrum: Spectrum, statistics: Statistics | ErrorStatistics) -> A
     return np.asarray(peaks[order][np.diff(draw[order], append=len(statistics)) > 0])
 
 
+def count_above(spectrum: Spectrum, statistics: Statistics, z: float) -> int:
+    """The number of draws with T ≥ z. Only those with peaks on both sides of z need a search."""
+    grid, rising = _scan(spectrum, statistics)
+    at_z = statistics.score(spectrum, np.array(z)) > 0
+    above = at_z & rising[:, grid < z].all(axis=1)
+    unsure = ~above & (at_z | rising[:, grid > z].any(axis=1))
+    searched = estimates(spectrum, statistics[unsure]) >= z if unsure.any() else 0
+    return int(above.sum() + np.sum(searched))
+
+
 def with_several_peaks(spectrum: Spectrum, statistics: Statistics | ErrorStatistics) -> int:
     """The number of draws whose score rises through zero somewhere."""
     rising = _scan(spectrum, statistics)[1]
