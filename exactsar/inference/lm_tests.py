@@ -18,6 +18,7 @@ from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
 from exactsar.inference.joint_test import Scores, counted_pvalue
 from exactsar.inference.moran import ratio_moments
+from exactsar.linalg.routes import has_dense_fallback
 from exactsar.linalg.span import Span
 from exactsar.qml.filter import SpectralFilter
 from exactsar.qml.likelihood import Sample
@@ -137,9 +138,16 @@ class LmTests:
 
     def _log_tails(self, weight: float, cut: float) -> tuple[float, float]:
         """Of u'Wu + weight·b'u at `cut`."""
-        if isinstance(self._filter, SpectralFilter):
-            a, b, df = self._diagonal
-            return sphere.log_tails(a - cut, weight * b, df)
+        if not isinstance(self._filter, SpectralFilter):
+            try:
+                return self._sparse_log_tails(weight, cut)
+            except PrecisionError:
+                if not has_dense_fallback(self._filter.n):
+                    raise
+        a, b, df = self._diagonal
+        return sphere.log_tails(a - cut, weight * b, df)
+
+    def _sparse_log_tails(self, weight: float, cut: float) -> tuple[float, float]:
         from exactsar.inference.sparse_pivots import TEST_ACCURACY
         from exactsar.laws.sparse_form import ResidualForm, invert
         from exactsar.qml.sparse_filter import SparseFilter

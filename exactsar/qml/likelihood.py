@@ -107,7 +107,7 @@ class Likelihood:
             require_in_region(self.filter, lam)
 
     def multipliers(self, lam: Array) -> Multipliers:
-        return Multipliers(self.filter.matrices, *self.placement, lam)
+        return Multipliers(list(self.filter.matrices), *self.placement, lam)
 
     def spillovers(self, lam: Array, mean: Array) -> Array:
         """What each λ passes on of the fitted mean, by column: nothing unless it lags y."""

@@ -35,8 +35,8 @@ def maximise_pair(
         line = Line(d.parameter_space, d.radius)
         furthest = _FURTHEST if isinstance(d, Spectrum) else min(_FURTHEST, d.furthest)
         edges[:] = edges.clip(*line.to_lam(np.array([-furthest, furthest])))
-        t = np.linspace(*line.to_t(edges).clip(-_GRID_REACH, _GRID_REACH), points)
-        axes.append(z := line.to_lam(t).clip(*edges))
+        low, high = line.to_t(edges).clip(-_GRID_REACH, _GRID_REACH)
+        axes.append(z := line.to_lam(np.linspace(low, high, points)).clip(*edges))
         rough.append(d.logdet(z) if isinstance(d, Spectrum) else d.sketch(z)[0])
 
     def logdet(lam: Array) -> float:
