@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 import scipy.sparse as sp
@@ -45,6 +45,13 @@ _BYTES_PER_LINK = 64.0
 _LARGEST = 1e100
 # Up to this latitude, a degree of longitude is within a tenth of a degree of latitude in length.
 _FLAT_LATITUDE = 25.0
+
+
+class _Default(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+_UNLESS_MAPPED = cast("Metric", _Default("euclidean"))
 
 
 def contiguity(
@@ -107,7 +114,7 @@ def inverse_distance(
     *,
     radius: float | None = None,
     ids: Iterable[Hashable] | None = None,
-    metric: Metric | None = None,
+    metric: Metric | None = _UNLESS_MAPPED,
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Weights of distance^(−power), between all units or those within `radius`.
@@ -144,7 +151,7 @@ def distance_band(
     *,
     inner: float | None = None,
     ids: Iterable[Hashable] | None = None,
-    metric: Metric | None = None,
+    metric: Metric | None = _UNLESS_MAPPED,
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Link the units that are at most `radius` apart, and more than `inner` apart if it is given.
@@ -181,7 +188,7 @@ def nearest_neighbours(
     ties: Literal["first", "all"] | None = None,
     symmetric: bool = False,
     ids: Iterable[Hashable] | None = None,
-    metric: Metric | None = None,
+    metric: Metric | None = _UNLESS_MAPPED,
     normalize: Normalization | None = "row",
 ) -> Weights:
     """Link each unit to the `k` nearest. `symmetric=True` adds the reverse of each link.
@@ -242,7 +249,7 @@ class _Places:
             ids = _ids_in_index(points)
         names = [str(name).lower() for name in getattr(points, "columns", ())]
         if is_map:
-            points, on_sphere, note = _on_map(points, metric)
+            points, on_sphere, note = _on_map(points, None if metric is _UNLESS_MAPPED else metric)
         elif on_sphere and names and names[0].startswith("lat"):
             raise InputError("The first column is latitude. Give longitude first, then latitude.")
         array = finite("points", points)

@@ -83,8 +83,8 @@ class ExactTest(Stored, kind="exact test"):
 
 def log_pvalue(outcome: Outcome, alternative: str) -> float:
     if alternative == "two-sided":
-        return min(0.0, math.log(2) + min(outcome.log_less, outcome.log_greater))
-    return outcome.log_greater if alternative == "greater" else outcome.log_less
+        return min(0.0, math.log(2) + float(min(outcome.log_less, outcome.log_greater)))
+    return float(outcome.log_greater if alternative == "greater" else outcome.log_less)
 
 
 def dense_reduction(likelihood: Likelihood, *, centred: bool) -> Reduction:
@@ -176,7 +176,7 @@ class ExactInference:
     def is_below(self, lam0: float, pvalue: float) -> bool:
         """Whether a cheap bound proves that the two-sided p-value is below `pvalue`.
 
-        False says nothing. Only the sparse route has such a bound, as only there a far tail is dear.
+        False says nothing. Only the sparse route, where a far tail is dear, has such a bound.
         """
         try:
             return not self._is_dense and self._unshared.is_below(lam0, pvalue / 2)

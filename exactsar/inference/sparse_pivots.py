@@ -115,7 +115,7 @@ class SparsePivot(ABC):
 
     def _evaluate(self, lam0: float) -> Outcome:
         K, statistic = self._cumulant(lam0)
-        # The tail is guessed as if λ₀ were a spread nearer, and found again if it is larger than that.
+        # The tail is guessed as if λ₀ were a spread nearer, and found again if it is larger.
         accuracy = self._allowed(float(ndtr(1 - abs(self.z - lam0) / self.spread)))
         while True:
             inversion = invert(K, self.W, self.z - lam0, self.spread, accuracy)

@@ -1,7 +1,7 @@
 """The sparse pivots at every λ₀ near the estimate, from one set of factorisations.
 
-The cumulant function K is smooth in s and λ₀, and both stay within a few standard errors. So a model
-of it through a few nodes serves them all. Nested orders estimate the error.
+The cumulant function K is smooth in s and λ₀, and both stay within a few standard errors. So a
+model of it through a few nodes serves them all. Nested orders estimate the error.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.special
 import scipy.special
 
 from exactsar.base.errors import PrecisionError

@@ -34,16 +34,21 @@ LAGS_OUTCOME = {"lag": True, "error": False}
 _BYTES_PER_ENTRY = 80.0
 
 
-class LawArguments(TypedDict, total=False):
-    """The keywords of `mle_distribution` that say what the law is of."""
+class LawKind(TypedDict, total=False):
+    """The keywords of `mle_distribution` that name the estimator."""
+
+    model: LawModel
+    estimator: LawEstimator
+
+
+class LawArguments(LawKind, total=False):
+    """Those that say what the law is of."""
 
     X: ArrayLike | None
     beta: ArrayLike | None
     sigma: Real | ArrayLike
     mean: ArrayLike | None
     covariance: ArrayLike | None
-    model: LawModel
-    estimator: LawEstimator
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,9 @@
 """Every sym(S_a'S_b) with a and b near z, real or complex, from a few factorisations.
 
-With ℓ(λ) = log det S_λ, its log-determinant is ℓ(a) + ℓ(b) if W is symmetric, or if a = b. Any other
-case adds y·r(x, y), where x is the mean of a and b on the line of the parameter space, and y is the
-square of half their gap. And r is nearly a polynomial. Solutions for a few fixed columns lie nearly
-in the span of those at its nodes, so small projected matrices give their part.
+With ℓ(λ) = log det S_λ, its log-determinant is ℓ(a) + ℓ(b) if W is symmetric, or if a = b. Any
+other case adds y·r(x, y), where x is the mean of a and b on the line of the parameter space, and y
+is the square of half their gap. And r is nearly a polynomial. Solutions for a few fixed columns lie
+nearly in the span of those at its nodes, so small projected matrices give their part.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from exactsar.linalg.tiles import TILE
 _SHIFTS = (0.0, 1.2, -1.2, 0.6, -0.6, 1.8, -1.8, 2.4)
 _SQUARES = (3.0, 7.0, 1.0, 11.0)
 MOST_ORDER = len(_SHIFTS)
-# A solution is new if the basis leaves this share of it. Far from the nodes, little counts for much.
+# A solution is new if the basis leaves this share of it. Far from the nodes, a little matters.
 _NEW = 1e-13
 # A series of ℓ that is made for the purpose has this degree. It spans a tile each way, or these
 # spreads if they are more.

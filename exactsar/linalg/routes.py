@@ -16,8 +16,8 @@ DENSE_UNITS, _DENSE_SHARE = 400, 0.04
 _DENSE_ROWS = 600
 # Up to this many effects are held as dense columns, at one solve each for every factorisation.
 DENSE_EFFECTS = 48
-# The fewest factorisations serve every λ₀ by solving for the regressors and effects: up to this many,
-# with up to this many entries. About ten times as many solutions are kept, which then take 1 GB.
+# The fewest factorisations serve every λ₀ by solving for the regressors and effects: up to this
+# many, with up to this many entries. About ten times as many solutions are kept, in 1 GB.
 _SHARED_COLUMNS, _SHARED_ENTRIES = 48, 1.2e7
 # A law is asked for at many points, and a dense one is the more accurate. Each point costs it an
 # eigendecomposition, unless the spectrum alone gives the law.

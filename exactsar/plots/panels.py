@@ -32,8 +32,8 @@ def panels(examination: Examination, study: CoverageStudy | None) -> list[Callab
         found.append(partial(_estimates, study))
     if law is not None and affords(BIAS_POINTS * MEDIAN_POINTS):
         truth, mean = examination.truth, affords(BIAS_POINTS * MEAN_POINTS)
-        design = {"X": truth["X"], "beta": truth["beta"], "sigma": truth["sigma"]}
-        found.append(partial(bias, W, mean=mean, **design, **examination.kind))
+        X, beta, sigma = truth["X"], truth["beta"], truth["sigma"]
+        found.append(partial(bias, W, X=X, beta=beta, sigma=sigma, mean=mean, **examination.kind))
     return found
 
 

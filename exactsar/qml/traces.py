@@ -47,7 +47,7 @@ class Traces(NamedTuple):
             return [by_copy((W.T if transposed else W).dot, values, rows)]
 
         traces = cls(np.array([g]), *(np.array([[part]]) for part in (gg, gtg, slope)))
-        return traces.times(centre.n // rows).outside(centre, multiply)
+        return traces.times(centre.n // rows if rows else 1).outside(centre, multiply)
 
     def times(self, copies: float) -> Traces:
         return Traces(*(copies * part for part in self))

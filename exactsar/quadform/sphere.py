@@ -120,7 +120,7 @@ class SphereForm(Tails):
 
     def _proved_tails(self, x: float) -> tuple[float, float]:
         """Both log tails from balls, with each float as the binary fraction that it is."""
-        law = _in_balls(*([Fraction(v) for v in part] for part in (self._a, self._b)), None)
+        law = _in_balls(list(map(Fraction, self._a)), list(map(Fraction, self._b)), None)
         return law.at("logcdf", Fraction(x)), law.at("logsf", Fraction(x))
 
 

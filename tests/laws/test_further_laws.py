@@ -1,4 +1,4 @@
-"""The adjusted estimator, the error model and any normal y: against dense algebra and the fitter."""
+"""The adjusted estimator, the error model and any normal y, against dense algebra and fits."""
 
 import pickle
 from itertools import product
@@ -99,7 +99,7 @@ def test_digits_agree_with_doubles(name, model, estimator):
 @pytest.mark.parametrize(("model", "estimator"), KINDS)
 def test_the_law_is_that_of_the_fitter(model, estimator):
     W, X, beta = _design(es.families.lattice(4, 5))
-    *_, (given, mean, V), _ = cases(W, X, beta, model)
+    *_, (given, mean, _), _ = cases(W, X, beta, model)
     kind = {"model": model, "estimator": estimator}
     law = es.mle_distribution(W, X=X, **given, **kind)
     noise = np.random.default_rng(1).standard_normal((300, W.n))

@@ -204,6 +204,7 @@ def test_a_table_of_the_error_model():
 def test_a_table_of_the_adjusted_estimator_on_the_command_line(capsys):
     from exactsar.cli import main
 
-    main("table --groups 2,3,4 --lam 0.3 --z 1.1 --intercept 1 --estimator adjusted".split())
+    line = "table --groups 2,3,4 --lam 0.3 --z 1.1 --intercept 1 --estimator adjusted"
+    main(line.split())
     law = es.mle_distribution(es.families.groups([2, 3, 4]), 0.3, X=[1] * 9, estimator="adjusted")
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(law.cdf(1.1), rel=1e-9)

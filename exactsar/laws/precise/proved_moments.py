@@ -5,7 +5,7 @@ coefficient of the form is then ±(α + β·exp t)·Σ n_s(ω − ω_s)/(α_s + 
 β at least zero. The zeros of that sum are real, none lies in (l, u), and all but one interlace
 its poles, so the coefficient turns by at most |Im t|. A tail is an integral of gamma densities with
 those scales, and is therefore analytic and at most (sec Im t)^(N/2) in the strip |Im t| < π/2.
-Theorem 5.1 of Trefethen and Weideman, "The exponentially convergent trapezoidal rule", then applies.
+Theorem 5.1 of Trefethen and Weideman, "The exponentially convergent trapezoidal rule", applies.
 """
 
 from __future__ import annotations

@@ -158,7 +158,7 @@ class SararProfile(SmallProfile):
     def __init__(self, likelihood: Likelihood) -> None:
         filter_, y = likelihood.filter, likelihood.y
         pair = likelihood.regressors.outside(np.column_stack([filter_.lags(y)[0], y]))
-        left = np.linalg.qr(pair, mode="r")[1:, 1]
+        left = np.asarray(np.linalg.qr(pair, mode="r"))[1:, 1]
         require_residual(float(np.linalg.norm(left)), y, "the regressors and Wy")
         columns = np.hstack([likelihood.basis, pair])
         lagged = filter_.effects.project(filter_.lags(columns)[-1])
@@ -171,7 +171,7 @@ class SararProfile(SmallProfile):
 
     def on_grid(self, lams: Array, rhos: Array) -> Array:
         """`value`, with a row for each ρ and a column for each λ."""
-        R = np.linalg.qr(self._filtered(rhos), mode="r")
+        R = np.asarray(np.linalg.qr(self._filtered(rhos), mode="r"))
         return self._of_squares((R[:, -2, -1:] - lams * R[:, -2, -2:-1]) ** 2 + R[:, -1, -1:] ** 2)
 
     def parts(self, lam: Array) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ from exactsar.fitting.options import Options
 from exactsar.laws.choice import PEAK_DRAWS, draws_with_several_peaks
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import LawArguments, LawEstimator, Process
+from exactsar.laws.process import LawArguments, LawEstimator, LawKind, Process
 from exactsar.qml import regressors
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
 from exactsar.qml.spaces import Space
@@ -87,9 +87,7 @@ class Examination:
         self._model = on_given_regressors(request.model)
         self._is_lag = self._model.lags_outcome
         # The keywords that say whose law it is.
-        self.kind = LawArguments(
-            model="lag" if self._is_lag else "error", estimator=request.estimator
-        )
+        self.kind = LawKind(model="lag" if self._is_lag else "error", estimator=request.estimator)
         k = self._X.shape[1]
         checks.enough_units(self.W.n, k)
         self._basis = checks.column_basis(self._X, chosen.names)[0] if k else self._X
@@ -239,7 +237,7 @@ class Examination:
 
     @cached_property
     def _law(self) -> EstimatorLaw:
-        arguments = LawArguments(X=self._X, sigma=self.truth["sigma"]) | self.kind
+        arguments = LawArguments(X=self._X, sigma=self.truth["sigma"], **self.kind)
         # Rounded weights keep the span only nearly, and β would make the law feel that.
         if not (self._is_invariant and self.W.operator.rounding):
             arguments["beta"] = self.truth["beta"]
