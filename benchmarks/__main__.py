@@ -10,6 +10,7 @@ import sys
 
 NAMES = [
     "cdf",
+    "grid",
     "columbus",
     "large",
     "intervals",

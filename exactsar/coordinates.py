@@ -242,6 +242,7 @@ class _Places:
     def read(
         cls, points: ArrayLike, ids: Iterable[Hashable] | None, metric: Metric | None
     ) -> _Places:
+        metric = None if metric is _UNLESS_MAPPED else metric
         on_sphere = choice("metric", metric, (None, *get_args(Metric))) == "great-circle"
         is_map = hasattr(type(points), "geom_type")
         frame, note = points if is_map and ids is None else None, ""
@@ -249,7 +250,7 @@ class _Places:
             ids = _ids_in_index(points)
         names = [str(name).lower() for name in getattr(points, "columns", ())]
         if is_map:
-            points, on_sphere, note = _on_map(points, None if metric is _UNLESS_MAPPED else metric)
+            points, on_sphere, note = _on_map(points, metric)
         elif on_sphere and names and names[0].startswith("lat"):
             raise InputError("The first column is latitude. Give longitude first, then latitude.")
         array = finite("points", points)
