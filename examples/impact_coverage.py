@@ -14,7 +14,7 @@ import exactsar as es
 
 METHODS = ["calibrated", "guaranteed", "wald"]
 MODELS, LAMS = ["lag", "durbin", "error"], [0, 0.4, 0.8]
-DRAWS = {"Columbus": 200, "Eire": 200, "Groups": 200, "Panel": 150, "Baltimore": 100}
+DRAWS = {"Columbus": 1000, "Eire": 1000, "Groups": 1000, "Panel": 1000, "Baltimore": 1000}
 REAL = {
     "Columbus": ("CRIME", "INC", "HOVAL"),
     "Eire": ("OWNCONS", "ROADACC"),

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +17,7 @@ from exactsar.base.errors import PrecisionError
 from exactsar.base.parallel import step
 from exactsar.base.seeds import own_stream
 from exactsar.base.types import Array
+from exactsar.inference.whitened import WhitenedForm
 from exactsar.laws import conditioning
 from exactsar.laws.sampling import Statistics, batches, count_above
 from exactsar.laws.score_form import ScoreForm
@@ -103,14 +105,26 @@ class LagPivot(_OnCore):
         return t[self.form.free :] / np.linalg.norm(t[: self.form.free])
 
     def _evaluate(self, form: ScoreForm, lam0: float) -> tuple[Outcome, bool]:
-        z = self.z
+        fixed = self._fixed_part(lam0)
+        if (
+            form is self.form
+            and self._whitened
+            and (terms := self._whitened.on_sphere(lam0, fixed))
+        ):
+            return self._outcome(*terms), False
         of_y, of_lag = form.residual_maps(lam0)
         is_fragile = conditioning.is_fragile(form, lam0, of_y)
         if is_fragile and np.abs(of_y).max() > _HOPELESS:
             raise conditioning.lost_digits(lam0, _WAY_OUT)
-        a, b = form.on_sphere(z, lam0, of_y, of_lag, self._fixed_part(lam0))
+        return self._outcome(*form.on_sphere(self.z, lam0, of_y, of_lag, fixed)), is_fragile
+
+    def _outcome(self, a: Array, b: Array) -> Outcome:
         less, greater = sphere.log_tails(a, b, self._df)
-        return Outcome(less, greater, z, 0.0, sphere.is_beside_an_end(a, b)), is_fragile
+        return Outcome(less, greater, self.z, 0.0, sphere.is_beside_an_end(a, b))
+
+    @cached_property
+    def _whitened(self) -> WhitenedForm | None:
+        return WhitenedForm(self.form, self.z) if self.form.free > routes.WHITENED_ROWS else None
 
 
 class SimulatedPivot(LagPivot):

@@ -74,6 +74,12 @@ def times(left: Matrix, right: Matrix) -> Matrix:
     return left @ right if isinstance(left, np.ndarray) else left * right
 
 
+def is_lopsided(values: Array) -> bool:
+    """Whether, among these rising eigenvalues, those of one sign are tiny beside the others."""
+    size = np.abs(values).max(initial=0)
+    return bool(size and min(-values[0], values[-1]) < _SMALL * size)
+
+
 @dataclass(frozen=True, eq=False)
 class ScoreForm(Stored, kind="score form"):
     """W and X in the fewest coordinates that the form depends on.
@@ -219,9 +225,8 @@ class ScoreForm(Stored, kind="score form"):
         and they decide the small tail. They are found again within their own subspace.
         """
         values, vectors = np.linalg.eigh(self.matrix(z, of_y, of_lag))
-        size = np.abs(values).max(initial=0)
-        if size and min(-values[0], values[-1]) < _SMALL * size:
-            small = np.abs(values) < _SMALL * size
+        if is_lopsided(values):
+            small = np.abs(values) < _SMALL * np.abs(values).max()
             span = vectors[:, small]
             values[small], turned = self.eigensystem(z, of_y @ span, of_lag @ span)
             vectors[:, small] = span @ turned

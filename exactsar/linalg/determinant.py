@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from numpy.polynomial import Chebyshev
+from scipy.sparse.csgraph import connected_components
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array, Range
@@ -107,12 +108,12 @@ class SparseDeterminant:
 
     def sketch(self, z: Array) -> tuple[Array, Array]:
         """Rough values of `logdet` and of its slope."""
-        return self._tiles.sketch(z)
+        return (np.zeros(np.shape(z)),) * 2 if self._is_acyclic else self._tiles.sketch(z)
 
     def single_peak_from(self, down_to: float) -> float:
         """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
         low, high = self.parameter_space
-        if self.is_real or (math.isinf(low) and math.isinf(high)):
+        if self.is_real or self._is_acyclic:
             return low
         # Lemma 3 covers (0, 1) for non-negative W.
         t = 0.0 if self.matrix.min() >= 0 and math.isfinite(high) else J_REACH
@@ -126,4 +127,11 @@ class SparseDeterminant:
         return float(self.line.to_lam(t))
 
     def _derivatives(self, z: float | Array) -> Array:
-        return np.zeros((3, *np.shape(z))) if self.line.unbounded else self._tiles.derivatives(z)
+        return np.zeros((3, *np.shape(z))) if self._is_acyclic else self._tiles.derivatives(z)
+
+    @cached_property
+    def _is_acyclic(self) -> bool:
+        """Whether some order makes W triangular with a zero diagonal, so that det S_λ is 1."""
+        if not self.line.unbounded or self.matrix.diagonal().any():
+            return False
+        return bool(connected_components(self.matrix, connection="strong")[0] == self.n)

@@ -24,6 +24,8 @@ _SHARED_COLUMNS, _SHARED_ENTRIES = 48, 1.2e7
 _DENSE_LAW_UNITS, _SPECTRAL_LAW_UNITS = 1000, 4000
 # The dense route steps in up to this size where the sparse one cannot reach its accuracy.
 DENSE_FALLBACK_UNITS = 4000
+# From this size, a Cholesky factor gives the dense route's test faster than an inverse does.
+WHITENED_ROWS = 250
 # The robust score holds up to six dense matrices, which at this many rows take 1.2 GB.
 ROBUST_ROWS = 5000
 # Strongly connected parts up to this size are left to the dense eigensolver, which never fails.
