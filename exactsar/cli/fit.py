@@ -61,6 +61,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="impacts of each column, or of each variable through all its terms (default: column)",
     )
     add(
+        "--exact-test",
+        metavar="LAMBDA",
+        help="add the exact test of this value, or the joint test of several, such as 0,0",
+    )
+    add(
         "--robust-test",
         metavar="LAMBDA",
         help="add the sign-flip test of this value and its interval",
@@ -80,10 +85,9 @@ def run(args: argparse.Namespace) -> None:
         _check_plot(args)
     if args.robust_test is None and args.robust_seed is not None:
         raise InputError("--robust-seed goes with --robust-test. Give both, or neither.")
-    if args.robust_test is not None and (args.latex or args.csv):
-        raise InputError(
-            "--robust-test adds to the summary or to --json. Leave out --latex or --csv."
-        )
+    for flag, value in (("--exact-test", args.exact_test), ("--robust-test", args.robust_test)):
+        if value is not None and (args.latex or args.csv):
+            raise InputError(f"{flag} adds to the summary or to --json. Leave out --latex or --csv.")
     data, weights = inputs.load(args)
     result = fit(
         args.formula,
@@ -107,6 +111,8 @@ def run(args: argparse.Namespace) -> None:
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
     show = result.to_csv if args.csv else show
     text = show(level, method=args.intervals, by=args.by).removesuffix("\n")
+    if args.exact_test is not None:
+        text = _with_exact_test(text, result, args)
     print(text if args.robust_test is None else _with_sign_flips(text, result, level, args))
     if args.impacts:
         print(f"\nAverage impacts\n{Text(_impacts(result, args.by))}", end="")
@@ -114,13 +120,27 @@ def run(args: argparse.Namespace) -> None:
         _plot(args.plot, result, level)
 
 
+def _with_exact_test(text: str, result: FitResult, args: argparse.Namespace) -> str:
+    null = checks.floats("--exact-test", args.exact_test.split(",")).tolist()
+    test = result.exact_test(null if len(null) > 1 else null[0])
+    if args.json:
+        return _with_record(text, exact_test=vars(test))
+    error = "" if test.standard_error is None else f", simulated to {test.standard_error:.2g}"
+    values = ", ".join(f"{lam:g}" for lam in null)
+    return f"{text}\n\nExact test of λ = {values}: p = {test.pvalue:.3g}{error}"
+
+
+def _with_record(text: str, **added: object) -> str:
+    return json_text(json.loads(text) | added)
+
+
 def _with_sign_flips(text: str, result: FitResult, level: float, args: argparse.Namespace) -> str:
     seed = checks.whole_number("--robust-seed", args.robust_seed or 0, 0)
     test = result.robust_test(checks.number("--robust-test", args.robust_test), seed=seed)
     interval = result.robust_interval(level, seed)
     if args.json:
-        added = {"robust_test": {**vars(test), "seed": seed, "interval": vars(interval)}}
-        return json_text(json.loads(text) | added).removesuffix("\n")
+        record = {**vars(test), "seed": seed, "interval": vars(interval)}
+        return _with_record(text, robust_test=record)
     return (
         f"{text}\n\nSign flips, with seed {seed} and simulation errors in brackets\n"
         f"λ = {test.lam0:g}: p = {test.pvalue:.3g} [{test.standard_error:.2g}]\n"

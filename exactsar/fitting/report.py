@@ -51,7 +51,7 @@ class Report:
         if self.fit.order > 1:
             return (
                 "Exact inference covers models with one λ, so there is no exact interval here. For "
-                f"a joint exact test, call exact_test({[0] * self.fit.order})."
+                f"a joint exact test, call exact_test({[0] * self.fit.order}) (--exact-test)."
             )
         if self.fit.estimator.is_robust:
             return "The exact interval assumes equal variances, so it is left out."
