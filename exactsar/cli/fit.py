@@ -87,7 +87,9 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--robust-seed goes with --robust-test. Give both, or neither.")
     for flag, value in (("--exact-test", args.exact_test), ("--robust-test", args.robust_test)):
         if value is not None and (args.latex or args.csv):
-            raise InputError(f"{flag} adds to the summary or to --json. Leave out --latex or --csv.")
+            raise InputError(
+                f"{flag} adds to the summary or to --json. Leave out --latex or --csv."
+            )
     data, weights = inputs.load(args)
     result = fit(
         args.formula,

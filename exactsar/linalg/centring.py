@@ -10,15 +10,17 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from scipy.integrate import quad
 
+from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array, Range
 from exactsar.linalg import eigen
+from exactsar.linalg.line import Line
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.spectrum import Spectrum
 
@@ -26,6 +28,8 @@ from exactsar.linalg.spectrum import Spectrum
 _INVARIANT = 1e-12
 # Eigenvectors serve up to this condition number, at which ḡ still has about twelve digits.
 _WELL_CONDITIONED = 100.0
+# The absolute and the relative error allowed where a log-determinant is an integral.
+_LOGDET_ERROR, _LOGDET_SHARE = 1e-11, 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +146,11 @@ class _Centred(Spectrum, ABC):
     def _has_one_peak(self) -> bool:
         return False
 
+    @property
+    def _nearest_peak(self) -> float:
+        """M can give an extreme eigenvalue no share. Nearer its pole, rounding makes false peaks."""
+        return 1e-7
+
     def _peak_margin(self, z: float | Array) -> Array:
         scale = np.abs(self.values / self.factors(z)) ** 2 @ self.counts
         margin = self.trace_g(z, 2) - self.trace_g(z) ** 2 / self.n
@@ -187,14 +196,47 @@ class _ByTriangle(_Centred):
         return np.asarray(self.plain.trace_g(z, power) - held)
 
     def logdet(self, z: float | Array) -> Array:
-        def integral(end: float) -> float:
-            return float(quad(self._held, 0, end, args=(1,), epsabs=1e-11, limit=200)[0])
+        held = np.vectorize(self._integral, otypes=[float])(z)
+        return np.asarray(self.plain.logdet(z) + held)
 
-        return np.asarray(self.plain.logdet(z) + np.vectorize(integral, otypes=[float])(z))
+    def _integral(self, end: float) -> float:
+        """Of tr C'G_z·C from zero, along the line of the space, on which its ends are no poles."""
+        line = Line(self.plain.parameter_space, self.radius or 1.0)
+
+        def integrand(t: float) -> float:
+            z = float(line.to_lam(t))
+            return self._held(z, 1) / float(line.stretch(z)[0])
+
+        reach = float(line.to_t(end))
+        # Rounding grows towards an end as the condition number of S_z does.
+        allowed = _LOGDET_ERROR + 1e-15 * self.columns.shape[1] * math.exp(abs(reach))
+        value, error, *_ = quad(
+            integrand, 0, reach, epsabs=allowed, epsrel=_LOGDET_SHARE, limit=200, full_output=True
+        )
+        if not error <= max(allowed, _LOGDET_SHARE * abs(value)):
+            raise PrecisionError(
+                f"The centred likelihood cannot be computed at λ = {end:.6g}. Keep the search "
+                "away from there, with bounds=(low, high)."
+            )
+        return float(value)
 
     def _held(self, z: float, power: int) -> float:
-        """tr C'G_z^power·C, for the columns C."""
-        S, image = np.eye(len(self.triangle)) - z * self.triangle, self.columns
-        for _ in range(power):
-            image = scipy.linalg.solve_triangular(S, self.triangle @ image, check_finite=False)
-        return float(np.vdot(self.columns, image).real)
+        """tr C'G_z^power·C, for the columns C. The search for peaks asks for each z again."""
+        if (z, power) not in self._known:
+            S = self.triangle * -z
+            S[np.diag_indices_from(S)] += 1
+            solve = partial(scipy.linalg.solve_triangular, S, check_finite=False)
+            right = solve(self._lagged[0])
+            self._known[z, 1] = float(np.vdot(self.columns, right).real)
+            if power == 2:
+                self._known[z, 2] = float(np.sum(solve(self._lagged[1], trans="T") * right).real)
+        return self._known[z, power]
+
+    @cached_property
+    def _lagged(self) -> tuple[Array, Array]:
+        """The triangle times C, and its transpose times C's conjugate."""
+        return self.triangle @ self.columns, self.triangle.T @ self.columns.conj()
+
+    @cached_property
+    def _known(self) -> dict[tuple[float, int], float]:
+        return {}

@@ -130,12 +130,17 @@ class Spectrum(Stored, kind="spectrum"):
         near = (poles.real[:, None] + poles.imag[:, None] * offsets).ravel()
         return np.unique(np.concatenate([even, near[(near > low) & (near < high)]]))
 
+    @property
+    def _nearest_peak(self) -> float:
+        """A fit that is nearly perfect can peak this near an end, which is nearer than `grid`."""
+        return 1e-14
+
     @cached_property
     def peak_grid(self) -> Array:
         """A grid with at most one peak of the lag model's likelihood in each cell."""
         low, high = self.parameter_space
-        # A fit that is nearly perfect can peak closer to an end than `grid` goes.
-        extra = np.array([low * (1 - 1e-14), self.single_peak_from, high * (1 - 1e-14)])
+        inner = 1 - self._nearest_peak
+        extra = np.array([low * inner, self.single_peak_from, high * inner])
         grid = self.grid(30 if self.is_single_peaked else 200)
         return np.union1d(grid, extra[(extra > low) & (extra < high)])
 

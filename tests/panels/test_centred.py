@@ -1,6 +1,7 @@
 """The centred score on every route, against dense algebra of the tests' own."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg
 from designs import neighbours
@@ -203,3 +204,22 @@ def test_known_variances_in_a_panel_are_a_change_of_scale(route, by):
     hand = ByHand(data["y"].to_numpy() / s, X, D, stacked * s / s[:, None])
     assert_allclose(result.lam, hand.root(result.lam), atol=1e-8)
     assert_allclose(result.exact_test(0.3, "greater").pvalue, hand.pvalue(result.lam, 0.3), 1e-6)
+
+
+def test_rounding_beside_a_pole_without_a_share_makes_no_peak():
+    # Nearest neighbours fall into closed circles, on which the unit effects take all of ω = 1.
+    rng = np.random.default_rng(89)
+    W = es.coordinates.nearest_neighbours(rng.random((30, 2)), 3, ids=range(30))
+    periods = []
+    for t in range(2):
+        x = rng.normal(size=30)
+        y = es.simulate(W, 0.3, X=x[:, None], beta=[1], seed=rng)
+        periods.append(pd.DataFrame({"u": range(30), "t": t, "x": x, "y": y}))
+    data = pd.concat(periods, ignore_index=True).drop([3, 40])
+    result = es.fit("y ~ x", data, W, id="u", time="t", absorb=["u", "t"])
+    links = W.to_dense() > 0
+    blocks = [links[np.ix_(rows.u, rows.u)] for _, rows in data.groupby("t")]
+    stacked = scipy.linalg.block_diag(*(part / part.sum(axis=1, keepdims=True) for part in blocks))
+    hand = ByHand(data.y.to_numpy(), data[["x"]].to_numpy(), dummies(data.u, data.t), stacked)
+    assert result.lam == pytest.approx(hand.root(result.lam), abs=1e-9)
+    assert result.lam in result.exact_interval()
