@@ -148,7 +148,7 @@ class _Centred(Spectrum, ABC):
 
     @property
     def _nearest_peak(self) -> float:
-        """M can give an extreme eigenvalue no share. Nearer its pole, rounding makes false peaks."""
+        """M can give an extreme eigenvalue no share. Nearer its pole, rounding fakes peaks."""
         return 1e-7
 
     def _peak_margin(self, z: float | Array) -> Array:

@@ -36,7 +36,7 @@ from exactsar.fitting.result import FitResult
 from exactsar.io.render import Text
 from exactsar.io.tabular import Column, Document, Tabular
 from exactsar.qml.covariance import CovarianceName
-from exactsar.qml.estimators import EstimatorName
+from exactsar.qml.estimators import ESTIMATORS, EstimatorName
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named
 from exactsar.qml.simulate import simulate
 from exactsar.weights.foreign import WeightsLike, as_links, is_several
@@ -78,6 +78,7 @@ class CoverageStudy(Stored, kind="coverage study"):
     `estimates` has a row for each draw, with `lam`, `lam_se`, `sigma2`, Wald's ends, and the exact
     `pvalue` against a value above the true one. `params` has the coefficients. The `failed` draws,
     whose likelihood had no maximum or whose results could not be computed, are in neither.
+    `exact` and `sign_flip` are None unless they were studied.
 
     `intervals` has a row for each (target, method) that was asked for, with the fields of a
     `Coverage`, the median `width`, and the share of intervals that were `unbounded`.
@@ -95,10 +96,11 @@ class CoverageStudy(Stored, kind="coverage study"):
     estimates: pd.DataFrame = field(repr=False)
     params: pd.DataFrame = field(repr=False)
     intervals: pd.DataFrame | None = field(default=None, repr=False)
+    sign_flip: Coverage | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """The coverage of each interval, by row."""
-        rows = {"exact": self.exact, "wald": self.wald}
+        rows = {"exact": self.exact, "sign-flip": self.sign_flip, "wald": self.wald}
         return pd.DataFrame({name: vars(row) for name, row in rows.items() if row}).T
 
     def __str__(self) -> str:
@@ -108,7 +110,7 @@ class CoverageStudy(Stored, kind="coverage study"):
         bias = f"Bias of the estimate {self.bias:.4f} (s.e. {self.bias_se:.4f})"
         columns = [Column(f"{100 * self.level:.6g}% interval", align="left", width=15), *_SHARES]
         rows = [
-            [name.title(), *(f"{share:.2%}" for share in shares)]
+            [name.capitalize(), *(f"{share:.2%}" for share in shares)]
             for name, *shares in self.to_frame().itertuples()
         ]
         figures = [f"{bias}, root mean square error {self.rmse:.4f}"]
@@ -140,6 +142,7 @@ def coverage_study(
     level: float = 0.95,
     exact: ExactChoice = "test",
     intervals: Method | Sequence[Method] = (),
+    sign_flip: bool = False,
     seed: Seed = 0,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -154,6 +157,8 @@ def coverage_study(
     intervals
         "calibrated", "guaranteed" or "wald", or a list of them, to study those intervals for each
         coefficient and impact too.
+    sign_flip
+        Study `robust_interval` too. With `estimator="robust"` it takes the exact test's place.
     executor
         Any `concurrent.futures` executor. A seed gives the same result with any number of
         workers. `errors` is called in this process, so it can be a lambda.
@@ -181,7 +186,14 @@ def coverage_study(
     methods = tuple(method for method in METHODS if method in chosen)
     if methods and not design.X.size:
         raise InputError("intervals= covers coefficients and impacts, so it needs X and beta.")
-    trial = _Trial(design, lam, truth, options, level, exact, methods)
+    if ESTIMATORS[estimator].is_robust:
+        if exact == "interval" or chosen - {"wald"}:
+            raise InputError(
+                'estimator="robust" has the sign-flip interval and Wald\'s only. Leave out exact=, '
+                'and give intervals="wald" or none; or use estimator="ml" with sign_flip=True.'
+            )
+        exact, sign_flip = None, sign_flip or exact is not None
+    trial = _Trial(design, lam, truth, options, level, exact, methods, bool(sign_flip))
     batches = _Batches(draws, len(design.y), int(generator(seed).integers(2**63)), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
     with quietly(), closing(results):
@@ -270,6 +282,7 @@ class _Trial:
     level: float
     exact: ExactChoice
     methods: tuple[Method, ...]
+    sign_flip: bool
 
     def __call__(self, batch: _Batch) -> _Found:
         W, noise = self.design.weights[0], batch.noise
@@ -315,7 +328,9 @@ class _Trial:
 
     @property
     def columns(self) -> list[str]:
-        return ["lam", "lam_se", "sigma2", "wald_low", "wald_high", *_EXACT_COLUMNS[self.exact]]
+        wald = ["lam", "lam_se", "sigma2", "wald_low", "wald_high"]
+        flipped = ["sign_flip_low", "sign_flip_high"] if self.sign_flip else []
+        return [*wald, *_EXACT_COLUMNS[self.exact], *flipped]
 
     def _row(self, fitted: Fitted, draw: int) -> list[float]:
         result = FitResult(fitted)
@@ -325,6 +340,8 @@ class _Trial:
             row.append(result.exact_test(self.lam, "greater", seed=draw).pvalue)
         if self.exact == "interval":
             row += result.exact_interval(self.level, seed=draw)
+        if self.sign_flip:
+            row += result.robust_interval(self.level, seed=draw)
         return [*row, *fitted.estimate.beta]
 
 
@@ -340,9 +357,13 @@ def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
     values = np.array(list(rows.values()))
     frame = pd.DataFrame(values[:, :width], index, trial.columns)
     names = max((batch.names for batch in found), key=len)
+
+    def of_ends(name: str) -> Coverage:
+        return _coverage(frame[f"{name}_high"] < lam, frame[f"{name}_low"] > lam)
+
     exact, tail = None, (1 - trial.level) / 2
     if trial.exact == "interval":
-        exact = _coverage(frame["exact_high"] < lam, frame["exact_low"] > lam)
+        exact = of_ends("exact")
     elif trial.exact == "test":
         exact = _coverage(frame["pvalue"] > 1 - tail, frame["pvalue"] < tail)
     misses = frame["lam"] - lam
@@ -355,10 +376,11 @@ def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
         bias_se=float(misses.sem()),
         rmse=math.sqrt((misses**2).mean()),
         exact=exact,
-        wald=_coverage(frame["wald_high"] < lam, frame["wald_low"] > lam),
+        wald=of_ends("wald"),
         estimates=frame,
         params=pd.DataFrame(values[:, width:], index, list(names)),
         intervals=_of_intervals(trial.methods, found) if trial.methods else None,
+        sign_flip=of_ends("sign_flip") if trial.sign_flip else None,
     )
 
 

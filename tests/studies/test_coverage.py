@@ -102,3 +102,19 @@ def test_intervals_need_a_known_method_and_regressors():
         es.coverage_study(W, 0.4, **DESIGN, intervals=["exact"])
     with pytest.raises(es.InputError, match="needs X"):
         es.coverage_study(W, 0.4, intervals="wald")
+
+
+def test_the_sign_flip_interval_is_that_of_each_draw():
+    W = es.families.lattice(5, 6)
+    X = np.column_stack([np.ones(30), np.random.default_rng(0).normal(size=30)])
+    noise = np.random.default_rng(1).normal(size=(4, 30)) * np.linspace(0.3, 2, 30)
+    design = {"X": X, "beta": [1, 1], "errors": lambda rng, shape: noise}
+    outcomes = es.simulate(W, 0.4, size=4, **design)
+    ends = [[*es.fit_arrays(y, X, W).robust_interval(0.6, i)] for i, y in enumerate(outcomes)]
+    for asked in ({"sign_flip": True}, {"estimator": "robust"}):
+        study = es.coverage_study(W, 0.4, draws=4, level=0.6, **design, **asked)
+        assert np.allclose(study.estimates[["sign_flip_low", "sign_flip_high"]], ends)
+        assert study.sign_flip.rate == np.mean([low <= 0.4 <= high for low, high in ends])
+        assert (study.exact is None) == ("estimator" in asked) and "Sign-flip" in str(study)
+    with pytest.raises(es.InputError, match="sign_flip=True"):
+        es.coverage_study(W, 0.4, **design, estimator="robust", intervals="calibrated")
