@@ -22,6 +22,7 @@ NAMES = [
     "panels",
     "robust",
     "further_models",
+    "triangular",
     "cholesky",
 ]
 
@@ -54,7 +55,7 @@ def main(names):
     print(f"Python {platform.python_version()} on {platform.machine()}, one thread\n")
     print("| Work | Ours | Peer | Theirs | Ours ÷ theirs | Target | Checked |")
     print("|---|---|---|---|---|---|---|")
-    for name in names or NAMES:
+    for name in sorted(names, key=lambda name: NAMES.index(name.partition(":")[0])) or NAMES:
         for row in rows_of(name):
             ratio = f"{row.ours / row.theirs:.3g}" if row.theirs else ""
             verdict = {True: ": met", False: ": **missed**", None: ""}[row.met]

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,7 @@ def _links(name):
     return sp.csr_array((np.ones(5 * n), (np.repeat(np.arange(n), 5), targets)), (n, n))
 
 
+@cache
 def measure(name):
     """Seconds to the standard errors and on to the summary, the results, and peak megabytes."""
     command = [sys.executable, "-m", "benchmarks.cases", str(name)]
@@ -79,8 +81,6 @@ def peak_megabytes():
 
 
 def main(name):
-    # This hides CHOLMOD, which only the `large` extra installs.
-    sys.modules["cvxopt"] = None
     warnings.simplefilter("ignore", es.ExactSarWarning)
     _timed(*case("25"))
     arguments = case(name)

@@ -1,5 +1,6 @@
 """One factorisation of S'S with its log-determinant, by each solver, beside SuperLU's."""
 
+import sys
 from functools import partial
 from unittest import mock
 
@@ -35,6 +36,9 @@ def by_superlu(gram):
 
 
 def run():
+    # This alone times CHOLMOD too, and so runs last.
+    del sys.modules["cvxopt"]
+    installed.cache_clear()
     solvers = [solver for solver in Solver if solver in installed() - {Solver.LAPACK}]
     for name, label in CASES.items():
         if (found := case(name)) is None:

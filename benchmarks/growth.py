@@ -10,8 +10,8 @@ from benchmarks.cdf import COUNT, LAM, SIZES, checked_error
 from benchmarks.harness import Row, seconds
 from benchmarks.large import require_near_wald
 
-# Lattices of about the sizes of columbus, elect80 and house, and each at ten times the units.
-SIDES = [(7, 22), (56, 176), (158, 500), (500, 1581)]
+# Lattices of about the sizes of columbus, elect80, house and more, each with ten times that.
+SIDES = [(7, 22), (56, 176), (158, 500), (316, 1000)]
 
 
 def grid(points):
@@ -42,7 +42,7 @@ def run():
         f"1e-12 against 20 digits; {little:.0f} MB to {much:.0f} MB of arrays",
     )
     sides = sorted({side for pair in SIDES for side in pair})
-    runs = {side: checked(side, measure(side)) for side in sides}
+    runs = {side: checked(side, measure(str(side))) for side in sides}
     for before, after in SIDES:
         a, b = runs[before], runs[after]
         check = (
