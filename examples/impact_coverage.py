@@ -14,7 +14,7 @@ import exactsar as es
 
 METHODS = ["calibrated", "guaranteed", "wald"]
 MODELS, LAMS = ["lag", "durbin", "error"], [0, 0.4, 0.8]
-DRAWS = {"Columbus": 1000, "Eire": 1000, "Groups": 1000, "Panel": 1000, "Baltimore": 1000}
+DESIGNS, DRAWS = ["Columbus", "Eire", "Groups", "Panel", "Baltimore"], 1000
 REAL = {
     "Columbus": ("CRIME", "INC", "HOVAL"),
     "Eire": ("OWNCONS", "ROADACC"),
@@ -55,7 +55,7 @@ def main() -> None:
     args, found = arguments(__doc__), {}
     # Draws that fail are counted in the table.
     warnings.simplefilter("ignore", es.ExactSarWarning)
-    cells = list(enumerate(product(DRAWS, MODELS, LAMS)))
+    cells = list(enumerate(product(DESIGNS, MODELS, LAMS)))
     print("| Design | Model | λ | Draws | Coefficient | Direct | Indirect | Total |")
     print("|---" * 8 + "|")
     with pool(args.jobs) as executor:
@@ -63,7 +63,7 @@ def main() -> None:
             study = es.coverage_study(
                 lam=lam,
                 **design_of(name, model),
-                draws=6 if args.quick else DRAWS[name],
+                draws=6 if args.quick else DRAWS,
                 exact=None,
                 intervals=METHODS,
                 seed=seed,
