@@ -6,6 +6,9 @@ Single rows run by name, as in `python -m benchmarks large:elect80,dense`.
 import sys
 
 import numpy as np
+import scipy.sparse as sp
+from formulaic import model_matrix
+from scipy.sparse.linalg import splu
 from scipy.special import ndtri
 
 import exactsar as es
@@ -22,17 +25,35 @@ OWN = "our own fit with standard errors"
 DRAWS = 20_000
 
 
+def to_the_peak(lam, formula, data, links, step=1e-4):
+    """The distance from λ to the top of a parabola through the likelihood beside it."""
+    y, X = (part.to_numpy() for part in model_matrix(formula, data))
+    W = es.Weights(links).normalize("row").to_sparse()
+
+    def loglik(z):
+        S = sp.csc_array(sp.eye_array(len(y)) - z * W)
+        pivots = splu(S, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).U.diagonal()
+        return np.log(pivots).sum() - len(y) / 2 * np.log(np.linalg.lstsq(X, S @ y)[1][0])
+
+    before, at, after = (loglik(lam + k * step) for k in (-1, 0, 1))
+    return step * (before - after) / 2 / (before - 2 * at + after)
+
+
 def against_r(name, work, ours, most, check, megabytes=np.inf):
     if not has_r():
         print(f"R is not installed, so {work} is not timed against spatialreg.", file=sys.stderr)
         return
     time, lam, se = spatialreg(*case(name), 5 if name in INTERVALS else 1)
-    require(abs(ours["lam"] - lam) < 1e-6, f"λ on {name} differs from spatialreg's")
+    agreement = "λ to 1e-6"
+    if (gap := abs(ours["lam"] - lam)) >= 1e-6:
+        # spatialreg's search can stop short of the peak, so a third computation decides.
+        require(abs(to_the_peak(ours["lam"], *case(name))) < 1e-8, f"λ on {name}")
+        agreement = f"λ to 1e-8 of SuperLU's peak, which spatialreg misses by {gap:.0e}"
     # spatialreg takes its standard errors from a numerical Hessian at this size.
     require(abs(ours["lam_se"] / se - 1) < 0.2, f"the standard error on {name}")
     target = f"≤ {most:g}" + (f", under {megabytes / 1024:g} GB" if megabytes < np.inf else "")
     met = ours["both"] <= most * time and ours["megabytes"] < megabytes
-    check = f"λ to 1e-6; {check}; {ours['megabytes']:.0f} MB"
+    check = f"{agreement}; {check}; {ours['megabytes']:.0f} MB"
     yield Row(f"Fit and summary, {work}", ours["both"], R, time, target, met, check)
 
 
