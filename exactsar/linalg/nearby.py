@@ -9,6 +9,7 @@ nearly in the span of those at its nodes, so small projected matrices give their
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
+from exactsar.linalg.factor import Factor
 from exactsar.linalg.line import Line
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import by_copy
@@ -61,6 +63,15 @@ def nested_terms(system: Array, values: Array, degrees: Array) -> Array:
     return np.diff(polynomials, axis=0, prepend=0)
 
 
+def _solved(factor: Factor, columns: Array) -> Array:
+    """A period's effect is zero in every other period, which then needs no solve."""
+    if (used := columns.any(axis=0)).all():
+        return factor.solve(columns)
+    solved = np.zeros_like(columns)
+    solved[:, used] = factor.solve(columns[:, used])
+    return solved
+
+
 class NearbyGrams:
     """c₀I + c₁(W + W') + c₂W'W near S_z'S_z, within a few `spread`s.
 
@@ -93,7 +104,7 @@ class NearbyGrams:
                 raise PrecisionError("The estimate is too near an end of the parameter space.")
             nodes[node] = float(factor.logdet.real)
             if solving and self._columns.size:
-                solutions.append(by_copy(factor.solve, self._columns, self._W.one.n))
+                solutions.append(by_copy(partial(_solved, factor), self._columns, self._W.one.n))
         projections = self.projections
         if solutions:
             projections = [*projections, self._extended(np.hstack(solutions))]

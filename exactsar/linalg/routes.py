@@ -19,6 +19,8 @@ DENSE_EFFECTS = 48
 # The fewest factorisations serve every λ₀ by solving for the regressors and effects: up to this
 # many, with up to this many entries. About ten times as many solutions are kept, in 1 GB.
 _SHARED_COLUMNS, _SHARED_ENTRIES = 48, 1.2e7
+# That takes each period's effect as a column. Past this many, it is faster to solve for one period.
+_SHARED_REPEATS = 14
 # A law is asked for at many points, and a dense one is the more accurate. Each point costs it an
 # eigendecomposition, unless the spectrum alone gives the law.
 _DENSE_LAW_UNITS, _SPECTRAL_LAW_UNITS = 1000, 4000
@@ -80,8 +82,10 @@ def for_law(of_matrix: Route, n: int, *, is_spectral: bool) -> Route:
     return Route.DENSE if of_matrix is Route.SPARSE and is_small else of_matrix
 
 
-def projects_regressors(n: int, columns: int) -> bool:
-    return columns <= _SHARED_COLUMNS and n * columns <= _SHARED_ENTRIES
+def projects_regressors(n: int, columns: int, repeated: int) -> bool:
+    """Of the columns, `repeated` are copies of one period's."""
+    is_small = columns <= _SHARED_COLUMNS and n * columns <= _SHARED_ENTRIES
+    return is_small and repeated <= _SHARED_REPEATS
 
 
 def has_dense_fallback(n: int) -> bool:
