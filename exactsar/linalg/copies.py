@@ -65,6 +65,11 @@ class Copies(Operator):
         return self.one.connectivity * (self.one.n - 1) / (self.n - 1)
 
     @cached_property
+    def symmetrizer(self) -> Array | None:
+        scales = self.one.symmetrizer
+        return None if scales is None else np.tile(scales, self.copies)
+
+    @cached_property
     def spectrum(self) -> Spectrum:
         return replace(self.one.spectrum, counts=self.one.spectrum.counts * self.copies)
 

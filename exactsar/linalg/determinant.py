@@ -16,6 +16,7 @@ from exactsar.base.types import Array, Range
 from exactsar.linalg import routes
 from exactsar.linalg.extremes import symmetrised
 from exactsar.linalg.factor import Factor, Pencil
+from exactsar.linalg.lanczos import GaussRule
 from exactsar.linalg.line import Line
 from exactsar.linalg.span import by_copy
 from exactsar.linalg.tiles import TILE, Tiles
@@ -108,7 +109,15 @@ class SparseDeterminant:
 
     def sketch(self, z: Array) -> tuple[Array, Array]:
         """Rough values of `logdet` and of its slope."""
-        return (np.zeros(np.shape(z)),) * 2 if self._is_acyclic else self._tiles.sketch(z)
+        if self._is_acyclic:
+            return np.zeros(np.shape(z)), np.zeros(np.shape(z))
+        return self._sketcher.sketch(z)
+
+    @cached_property
+    def _sketcher(self) -> GaussRule | Tiles:
+        if self._scales is None or self.n < routes.LANCZOS_UNITS:
+            return self._tiles
+        return GaussRule.of(symmetrised(self.matrix, self._scales))
 
     def single_peak_from(self, down_to: float) -> float:
         """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
