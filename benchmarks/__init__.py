@@ -2,5 +2,7 @@
 
 import sys
 
-# Every row is for a plain install. This hides CHOLMOD, which only the `large` extra brings.
-sys.modules["cvxopt"] = None
+
+def as_on_a_plain_install():
+    """Hide CHOLMOD, which only the `large` extra brings. Call it first in each process."""
+    sys.modules["cvxopt"] = None

@@ -8,6 +8,8 @@ import os
 import platform
 import sys
 
+from benchmarks import as_on_a_plain_install
+
 NAMES = [
     "cdf",
     "grid",
@@ -64,4 +66,5 @@ def main(names):
 
 
 if __name__ == "__main__":
+    as_on_a_plain_install()
     main(sys.argv[1:])

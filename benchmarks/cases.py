@@ -20,6 +20,7 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree, distance
 
 import exactsar as es
+from benchmarks import as_on_a_plain_install
 from benchmarks.peers import large_set
 
 # The λ of all the simulated cases.
@@ -94,4 +95,5 @@ def main(name):
 
 
 if __name__ == "__main__":
+    as_on_a_plain_install()
     main(sys.argv[1])

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import exactsar as es
+from benchmarks import as_on_a_plain_install
 from benchmarks.cases import peak_megabytes
 from benchmarks.harness import Row, require, seconds
 from benchmarks.peers import large_set
@@ -111,4 +112,5 @@ def run():
 
 
 if __name__ == "__main__":
+    as_on_a_plain_install()
     print(json.dumps(measure(*sys.argv[1:])))

@@ -12,6 +12,7 @@ import warnings
 import numpy as np
 
 import exactsar as es
+from benchmarks import as_on_a_plain_install
 from benchmarks.cases import case, peak_megabytes
 from benchmarks.harness import Row, require, seconds
 from benchmarks.peers import large_set
@@ -75,5 +76,6 @@ def run():
 
 
 if __name__ == "__main__":
+    as_on_a_plain_install()
     warnings.simplefilter("ignore", es.IslandWarning)
     print(json.dumps(elect80()))
