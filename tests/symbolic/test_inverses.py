@@ -70,8 +70,11 @@ def test_a_quantile_has_all_its_digits():
 @pytest.mark.parametrize("df", [(1, 1), (1, 900), (70, 3), (50_000, 950_000)])
 def test_the_quantile_of_f(df):
     tail = sympy.Rational(1, 10**9)
-    assert FQuantile(tail, *df).evalf() == pytest.approx(stats.f.ppf(1e-9, *df), rel=1e-9)
-    assert 1 / FQuantile(1 - tail, *df[::-1]).evalf() == pytest.approx(stats.f.ppf(1e-9, *df))
+    # Older releases of scipy take F's quantile from 1 − p, and lose digits.
+    share = stats.beta.ppf(1e-9, df[0] / 2, df[1] / 2)
+    expected = share / (1 - share) * df[1] / df[0]
+    assert FQuantile(tail, *df).evalf() == pytest.approx(expected, rel=1e-9)
+    assert 1 / FQuantile(1 - tail, *df[::-1]).evalf() == pytest.approx(expected)
     assert [FQuantile(x, *df) for x in (0, 1, 2)] == [0, sympy.oo, sympy.nan]
 
 
