@@ -24,8 +24,10 @@ from exactsar.quadform.generating import Cumulant
 
 # The relative error allowed in the smaller tail of a test.
 TEST_ACCURACY = 1e-7
-# The same for an end of an interval, which this moves by about 1e-6 standard errors.
-ROOT_ACCURACY = 2e-6
+# The same for an end of an interval, which this moves by about 4e-7 standard errors.
+ROOT_ACCURACY = 1e-6
+# The search for that end adds this much, which keeps the sum well within the stated 1e-6.
+_ROOT_TOLERANCE = 1e-7
 # Nearer an end than this, on the line of the parameter space, S'S has lost too many digits.
 _FURTHEST = 12.0
 # A tail that need not keep its relative accuracy still keeps this much of it.
@@ -54,7 +56,7 @@ class SparsePivot(ABC):
     _can_lean = True
 
     def __post_init__(self) -> None:
-        self.tolerance, self.scan = 1e-6, tuple[float, ...]()
+        self.tolerance, self.scan = _ROOT_TOLERANCE, tuple[float, ...]()
         self._filter, self._determinant = (
             SparseFilter(self.W, self.regressors),
             self.W.one.determinant,

@@ -39,8 +39,8 @@ _SAMPLED = ((0.0, 2.1, -2.1, 1.1, -1.1, 3.2, -3.2), (1.0, -1.0, 2.0, -2.0, 0.5, 
 _REACH = 10.0
 # The terms fall by about the spread over the distance to an end. Above this, too slowly.
 _SLOWEST = 0.2
-# The next term is a guess, so it counts threefold.
-_GUESS_MARGIN = 3
+# The next term is a guess from the last ones, which can be small by chance. So it counts tenfold.
+_GUESS_MARGIN = 10
 # Where the saddle is sought, and the path's nodes, in widths. The pole at zero is a width away.
 _SEARCH, _STEP, _PATH_NODES = np.linspace(-4.05, 3.95, 33), 0.2, 48
 # The path ends where the integrand has fallen to this share.

@@ -139,3 +139,20 @@ def test_sparse_effects_agree_with_the_dense_route():
     assert outcome.log_greater == pytest.approx(
         dense.exact_test(lam0, "greater").log_pvalue, abs=1e-6
     )
+
+
+@pytest.mark.parametrize("seed", [80, 112, 232])
+def test_a_term_that_is_small_by_chance_does_not_cost_the_stated_accuracy(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    points, X = rng.random((410, 2)), np.column_stack([np.ones(410), rng.normal(size=(410, 2))])
+    y = es.simulate(
+        es.coordinates.nearest_neighbours(points, 4), 0, X=X, beta=[1] * 3, model="error", seed=rng
+    )
+
+    def fit():
+        return es.fit_arrays(y, X, es.coordinates.nearest_neighbours(points, 4), model="error")
+
+    found = tuple(fit().exact_interval())
+    monkeypatch.setattr(routes, "DENSE_UNITS", 1000)
+    dense = fit()
+    assert_allclose(found, tuple(dense.exact_interval()), rtol=0, atol=1e-6 * dense.lam_se)
