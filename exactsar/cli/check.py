@@ -15,8 +15,8 @@ from exactsar.laws.process import LawEstimator
 from exactsar.plots import canvas
 from exactsar.plots.panels import panels
 from exactsar.qml.models import WITH_ONE_LAM
-from exactsar.studies.coverage import design_without_outcome
 from exactsar.studies.diagnosis.examination import Examination, Request
+from exactsar.studies.setting import design_without_outcome
 from exactsar.weights.foreign import as_links
 
 

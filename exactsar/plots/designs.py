@@ -25,7 +25,7 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawEstimator, LawModel, Process
 from exactsar.plots import canvas
 from exactsar.plots.distributions import standard_error
-from exactsar.studies.coverage import one_matrix, read_sigma
+from exactsar.studies.setting import one_matrix, read_sigma
 from exactsar.weights.foreign import WeightsLike
 
 if TYPE_CHECKING:

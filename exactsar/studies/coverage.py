@@ -27,7 +27,6 @@ from exactsar.base.parallel import ordered_map
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike, Real, Seed
-from exactsar.fitting.data.building import design_from_arrays
 from exactsar.fitting.data.design import Design
 from exactsar.fitting.fitted import Fitted
 from exactsar.fitting.intervals import METHODS, Intervals, Method, row_name
@@ -39,15 +38,12 @@ from exactsar.qml.covariance import CovarianceName
 from exactsar.qml.estimators import ESTIMATORS, EstimatorName
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named
 from exactsar.qml.simulate import simulate
-from exactsar.weights.foreign import WeightsLike, as_links, is_several
-from exactsar.weights.links import Links
+from exactsar.studies.setting import design_without_outcome, read_draws, read_sigma
+from exactsar.weights.foreign import WeightsLike
 
 # A batch's size depends on the design alone, so that its draws do not depend on the workers.
 _BATCH_DRAWS = 50
 _BATCH_ELEMENTS = 1 << 20
-_MOST_DRAWS = 10_000_000
-# The floats that a draw holds for each unit, at 8 bytes each.
-_BYTES_PER_UNIT = 64.0
 ExactChoice: TypeAlias = Literal["test", "interval"] | None
 # What `exact=` adds to each draw's results.
 _EXACT_COLUMNS = {None: [], "test": ["pvalue"], "interval": ["pvalue", "exact_low", "exact_high"]}
@@ -199,39 +195,6 @@ def coverage_study(
     with quietly(), closing(results):
         found = list(results)
     return _summarise(trial, draws, found)
-
-
-def read_draws(draws: Real) -> int:
-    count = checks.whole_number("draws", draws, 2)
-    if count > _MOST_DRAWS:
-        raise InputError(f"draws is limited to {_MOST_DRAWS:,}, not {count:,}. Ask for fewer.")
-    return count
-
-
-def read_sigma(sigma: Real) -> float:
-    if (value := checks.number("sigma", sigma)) <= 0:
-        raise InputError(f"sigma must be positive, not {sigma!r}.")
-    return value
-
-
-def one_matrix(weights: WeightsLike) -> Links:
-    if is_several(weights):
-        raise InputError("This covers one weights matrix, not a list. Give each in turn.")
-    return as_links(weights)
-
-
-def design_without_outcome(
-    weights: WeightsLike, X: ArrayLike | None, *, absorb: ArrayLike | None = None
-) -> Design:
-    """X on the weights' units, matched as `fit_arrays` would match it."""
-    W = one_matrix(weights)
-    W.require_numbers()
-    checks.affordable(
-        _BYTES_PER_UNIT * W.n, f"Data on {W.n:,} units", "Use mle_distribution, or fewer units."
-    )
-    if X is not None and not isinstance(X, pd.DataFrame | pd.Series):
-        X = checks.regressors(X, W.n)
-    return design_from_arrays(np.zeros(W.n if X is None else len(X)), X, W, absorb=absorb)
 
 
 class _Batch(NamedTuple):

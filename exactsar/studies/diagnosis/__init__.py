@@ -9,9 +9,9 @@ from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.fitting.data.building import design_from_arrays
 from exactsar.laws.process import LawEstimator
 from exactsar.qml.models import ModelName
-from exactsar.studies.coverage import design_without_outcome, one_matrix
 from exactsar.studies.diagnosis.examination import Examination, Request
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
+from exactsar.studies.setting import design_without_outcome, one_matrix
 from exactsar.weights.foreign import WeightsLike
 
 __all__ = ["Diagnosis", "Finding", "diagnose"]

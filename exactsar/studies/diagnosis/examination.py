@@ -35,11 +35,12 @@ from exactsar.laws.process import LawArguments, LawEstimator, LawKind, Process
 from exactsar.qml import regressors
 from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
 from exactsar.qml.spaces import Space
-from exactsar.studies.coverage import coverage_study, read_draws, read_sigma
+from exactsar.studies.coverage import coverage_study
 from exactsar.studies.diagnosis import graph, wording
 from exactsar.studies.diagnosis.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
 from exactsar.studies.diagnosis.wording import Truth
+from exactsar.studies.setting import read_draws, read_sigma
 from exactsar.weights.block_links import BlockLinks
 
 # The most of these that the allowance covers are drawn.
