@@ -1,4 +1,4 @@
-"""The score's form on the sphere for a large dense W, with no inverse and no eigenvectors.
+"""The score's form on the sphere for a large dense W, with no inverse of S_λ.
 
 In x = S_λ⁻¹t the form is x'Bx, with B free of λ, and t't = x'S_λ'S_λx. A Cholesky factor of S_λ'S_λ
 gives orthonormal coordinates, in which the form is made tridiagonal from its linear term onward.

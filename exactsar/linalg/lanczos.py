@@ -1,7 +1,7 @@
 """A rough log det(I − λW) for a huge symmetric W, from products with one random vector.
 
 For random signs v, v'f(W)v is tr f(W) to within about √n. Lanczos's recurrence gives Gauss's
-rule for it: Golub and Meurant, *Matrices, Moments and Quadrature with Applications*.
+rule for it.
 """
 
 from __future__ import annotations
