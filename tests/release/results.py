@@ -38,6 +38,14 @@ def panel(**options):
     return es.fit("y ~ x", rows, np.kron(np.eye(3), W.to_dense()), **options)
 
 
+def long_panel(kept=slice(None), **options):
+    data, W = es.datasets.columbus()
+    rows = pd.DataFrame({"unit": np.tile(data["id"], 3), "year": np.repeat([9, 10, 11], 49)})
+    rows["x"] = wave(147, 1.1)
+    rows["y"] = np.tile(data["CRIME"] / 20, 3) + wave(147, 0.9) + rows["x"]
+    return es.fit("y ~ x", rows[kept], W, id="unit", time="year", **options)
+
+
 def second_order(W):
     links = W.to_dense() @ W.to_dense() > 0
     return [
@@ -132,6 +140,20 @@ MAKERS = {
     "spectral": lambda: es.Weights([[0, "1/3", 1], [1, 0, 2], [1, 1, 0]]).normalize("spectral"),
     "cycle": lambda: es.families.cycle(5),
     "failure": lambda: es.InputError("A message"),
+    "sarar": lambda: columbus(model="sarar"),
+    "sarar, two matrices": lambda: columbus(
+        model="sarar", error_weights=second_order(es.datasets.columbus()[1])[1]
+    ),
+    "durbin error": lambda: columbus(model="durbin-error", lagged=["INC", "X"]),
+    "least squares": lambda: columbus(model="ols"),
+    "adjusted": lambda: columbus(estimator="adjusted"),
+    "robust": lambda: columbus(estimator="robust"),
+    "given variances": lambda: columbus(variances="HOVAL"),
+    "long panel": lambda: long_panel(absorb=["unit", "year"]),
+    "absent cells": lambda: long_panel(slice(2, -1), absorb="unit"),
+    "trends": lambda: long_panel(absorb_columns="C(unit):year"),
+    "sign flips": lambda: columbus().robust_test(0.2, draws=99),
+    "comparison": lambda: es.compare({"lag": columbus(), "error": columbus(model="error")}),
 }
 
 
@@ -146,12 +168,22 @@ def numbers(value):
     return [float(x) for part in _parts(value) for x in np.ravel(part)]
 
 
+def has_exact_results(fit):
+    try:
+        fit.exact_test(0.3)
+    except es.InputError:
+        return False
+    return np.ndim(fit.lam) == 0 and fit.model != "sarar"
+
+
 def _parts(value):
+    if isinstance(value, es.Comparison):
+        return [value.to_frame().select_dtypes("number").fillna(0)]
     if isinstance(value, es.FitResult):
         parts = [value.to_frame(), value.loglik, value.sigma2, value.residuals[:3]]
         if not value.on_bound:
             parts += [value.impacts(), value.predict()[:3]]
-        if value.model != "slx" and np.ndim(value.lam) == 0:
+        if has_exact_results(value):
             parts += [[*value.exact_interval()], value.median_unbiased()]
             parts += [value.exact_test(0.3).log_pvalue]
         return parts
