@@ -20,7 +20,7 @@ lint: $(VENV)/.lint
 # The tests again, with each dependency at its lower bound.
 oldest:
 	$(PYTHON) -m venv $(VENV)/oldest
-	grep -oE '"[a-z-]+>=[^"]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)/oldest/pins.txt
+	grep -oE '"[a-z-]+>=[^"]+"' pyproject.toml | tr -d '"' | sed -E 's/>=/==/; s/,<[0-9.]+//' > $(VENV)/oldest/pins.txt
 	$(VENV)/oldest/bin/python -m pip install --quiet --constraint $(VENV)/oldest/pins.txt --editable ".[test]"
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(VENV)/oldest/bin/python -m pytest -q -n auto
 

@@ -12,8 +12,8 @@ import exactsar as es
 from benchmarks.cases import case
 from benchmarks.harness import Row, require, seconds
 from exactsar.linalg import routes
-from exactsar.linalg.factor import Pencil, installed
 from exactsar.linalg.routes import Solver
+from exactsar.linalg.sparse.factor import Pencil, installed
 
 CASES = {
     "elect80": "`elect80`",

@@ -19,26 +19,26 @@ from .base.errors import NotSinglePeakedError as NotSinglePeakedError
 from .base.errors import PeakWarning as PeakWarning
 from .base.errors import PrecisionError as PrecisionError
 from .base.errors import WorkerError as WorkerError
-from .fitting.bootstrap import bootstrap as bootstrap
-from .fitting.comparison import Comparison as Comparison
-from .fitting.comparison import compare as compare
-from .fitting.fitters import fit as fit
-from .fitting.fitters import fit_arrays as fit_arrays
-from .fitting.fitters import moran_test as moran_test
-from .fitting.nested import ChiSquareTest as ChiSquareTest
-from .fitting.result import FitResult as FitResult
+from .estimation.simulate import simulate as simulate
 from .inference.exact import ExactTest as ExactTest
 from .inference.exact import Interval as Interval
-from .inference.moran import MoranTest as MoranTest
-from .inference.moran import moran_power as moran_power
+from .inference.tests.moran import MoranTest as MoranTest
+from .inference.tests.moran import moran_power as moran_power
 from .io.data_files import read_data as read_data
 from .io.formats import read_weights as read_weights
 from .io.formats import write_weights as write_weights
 from .laws.factory import mle_distribution as mle_distribution
 from .laws.law import EstimatorLaw as EstimatorLaw
-from .qml.simulate import simulate as simulate
 from .quadform.chisquare import ChiSquareSum as ChiSquareSum
 from .quadform.sphere import SphereForm as SphereForm
+from .results.bootstrap import bootstrap as bootstrap
+from .results.comparison import Comparison as Comparison
+from .results.comparison import compare as compare
+from .results.fitters import fit as fit
+from .results.fitters import fit_arrays as fit_arrays
+from .results.fitters import moran_test as moran_test
+from .results.nested import ChiSquareTest as ChiSquareTest
+from .results.result import FitResult as FitResult
 from .studies.coverage import coverage_study as coverage_study
 from .studies.diagnosis import Diagnosis as Diagnosis
 from .studies.diagnosis import diagnose as diagnose
@@ -50,4 +50,4 @@ from .weights.rescaling import convert_lambda as convert_lambda
 from .weights.value import Weights as Weights
 
 __version__: str
-from .inference.sign_flip import RobustTest as RobustTest
+from .inference.tests.sign_flip import RobustTest as RobustTest

@@ -23,7 +23,7 @@ from scipy.spatial import KDTree
 from exactsar.base.checks import affordable, choice, finite, number, whole_number
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array, ArrayLike
-from exactsar.fitting.data.map_rows import one_row_each
+from exactsar.design.map_rows import one_row_each
 from exactsar.io.shapes import POLYGONS, Shapes, geometry_of
 from exactsar.weights.link_lists import counts_from_zero
 from exactsar.weights.links import MatrixLinks

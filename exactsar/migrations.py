@@ -13,10 +13,8 @@ import scipy.linalg
 
 from exactsar.base.errors import quietly
 from exactsar.base.stored import restore
-from exactsar.fitting.bootstrap import resampled_law
-from exactsar.fitting.data import design
-from exactsar.fitting.options import Options
-from exactsar.fitting.result import restore_fit
+from exactsar.design import design
+from exactsar.estimation.search.single import Maximum
 from exactsar.laws.approximation import approximate
 from exactsar.laws.censoring import censored
 from exactsar.laws.closed.closed_law import law_of
@@ -24,7 +22,9 @@ from exactsar.laws.factory import exact_law
 from exactsar.laws.process import Process
 from exactsar.laws.simulated import simulate_law
 from exactsar.linalg.span import Span
-from exactsar.qml.search import Maximum
+from exactsar.results.bootstrap import resampled_law
+from exactsar.results.options import Options
+from exactsar.results.result import restore_fit
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.foreign import as_links
 from exactsar.weights.lattices import LatticeLinks

@@ -23,10 +23,10 @@ from exactsar import families as family
 from exactsar.base.checks import choice, number, whole_number
 from exactsar.base.errors import InputError, NotIdentifiedError, import_extra
 from exactsar.base.types import Array, Real, Seed
+from exactsar.estimation.simulate import simulate
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.linalg.identification import require_identified
-from exactsar.qml.simulate import simulate
 from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, as_public

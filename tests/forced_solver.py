@@ -3,7 +3,7 @@
 import pytest
 
 from exactsar.linalg import routes
-from exactsar.linalg.factor import installed
+from exactsar.linalg.sparse.factor import installed
 
 
 def force_solver(solver, monkeypatch):

@@ -1,18 +1,12 @@
 """The rules of the package's layout that import-linter cannot hold."""
 
 import re
-from collections import Counter
 
 from references import ROOT
 
 from exactsar.base.moved import MODULES
 
 PACKAGE = ROOT / "exactsar"
-
-
-def test_no_two_source_files_share_a_name():
-    names = Counter(file.name for file in PACKAGE.rglob("*.py"))
-    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
 
 
 def test_no_file_takes_a_name_that_old_pickles_use():

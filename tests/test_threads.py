@@ -10,7 +10,8 @@ from forced_solver import force_solver
 from numpy.testing import assert_allclose
 
 import exactsar as es
-from exactsar.linalg import factor, routes
+from exactsar.linalg import routes
+from exactsar.linalg.sparse import factor
 
 WEIGHTS = {
     "dense": lambda: es.families.lattice(7, 7),

@@ -16,15 +16,16 @@ MOVED = {
     "_base.errors": "base.errors",
     "_cli": "cli",
     "_data.design:Design": "migrations:Design",
-    "_data.design:_Origin": "fitting.data.design:Origin",
-    "_data.formula": "fitting.data.formula",
+    "_data.design:_Origin": "design.design:Origin",
+    "_data.formula": "design.formula",
     "_derive": "symbolic.derivation",
     "_diagnose.result": "studies.diagnosis.findings",
-    "_results.comparisons": "fitting.nested",
+    "_results.comparisons": "results.nested",
     "_results.result": "migrations",
     "_studies": "studies.coverage",
     "_tables.result": "studies.tables.tabulate",
     "_bootstrap": "migrations",
+    "inference.moran": "inference.tests.moran",
     "laws.approximate": "migrations",
     "laws.censored": "migrations",
     "laws.closed.balanced": "laws.closed.balanced_groups",
@@ -44,7 +45,9 @@ MOVED = {
 }
 _PACKAGE = "exactsar."
 MODULES = {_PACKAGE + name.partition(":")[0] for name in MOVED}
-_PARENTS = {f"{_PACKAGE}{name}" for name in ("_base", "_data", "_diagnose", "_results", "_tables")}
+_PARENTS = {
+    _PACKAGE + name for name in ("_base", "_data", "_diagnose", "_results", "_tables", "qml")
+}
 
 
 def _find(module: str, name: str) -> object:
@@ -73,4 +76,5 @@ class _OldModules:
 
 
 def answer_to_old_names() -> None:
-    sys.meta_path.insert(0, _OldModules())
+    """The finder goes last, so that only an import that would fail ever reaches it."""
+    sys.meta_path.append(_OldModules())

@@ -9,12 +9,12 @@ from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, IslandWarning, quietly
 from exactsar.base.parallel import workers
 from exactsar.cli import inputs
-from exactsar.fitting.data.building import build_design
-from exactsar.fitting.data.design import Design
+from exactsar.design.building import build_design
+from exactsar.design.design import Design
+from exactsar.estimation.models import WITH_ONE_LAM
 from exactsar.laws.process import LawEstimator
 from exactsar.plots import canvas
 from exactsar.plots.panels import panels
-from exactsar.qml.models import WITH_ONE_LAM
 from exactsar.studies.diagnosis.examination import Examination, Request
 from exactsar.studies.setting import design_without_outcome
 from exactsar.weights.foreign import as_links

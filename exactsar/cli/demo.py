@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from exactsar import datasets, families
-from exactsar.fitting.fitters import fit
+from exactsar.results.fitters import fit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

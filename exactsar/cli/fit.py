@@ -9,17 +9,17 @@ from functools import partial
 from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.cli import inputs
-from exactsar.fitting.data.islands import ISLAND_CHOICES
-from exactsar.fitting.fitters import fit
-from exactsar.fitting.intervals import BY, METHODS, By
-from exactsar.fitting.result import FitResult
+from exactsar.design.islands import ISLAND_CHOICES
+from exactsar.estimation.covariance.sandwich import COVARIANCES
+from exactsar.estimation.effects.spaces import ELIMINATIONS
+from exactsar.estimation.estimators import ESTIMATORS
+from exactsar.estimation.models import MODELS
 from exactsar.io.records import json_text
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
-from exactsar.qml.covariance import COVARIANCES
-from exactsar.qml.estimators import ESTIMATORS
-from exactsar.qml.models import MODELS
-from exactsar.qml.spaces import ELIMINATIONS
+from exactsar.results.fitters import fit
+from exactsar.results.intervals import BY, METHODS, By
+from exactsar.results.result import FitResult
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -133,7 +133,7 @@ def weights_file(path: str, args: argparse.Namespace) -> Weights:
 
 def _from_map(frame: pd.DataFrame, args: argparse.Namespace) -> Weights:
     from exactsar.coordinates import contiguity, nearest_neighbours
-    from exactsar.fitting.data.map_rows import one_row_each
+    from exactsar.design.map_rows import one_row_each
     from exactsar.weights.map_links import geometry_column
 
     if geometry_column(frame) is None:
@@ -152,8 +152,8 @@ def _from_map(frame: pd.DataFrame, args: argparse.Namespace) -> Weights:
 
 
 def _groups(frame: pd.DataFrame, name: str, normalize: Normalization | None) -> Weights:
+    from exactsar.design import columns
     from exactsar.families import groups_from_labels
-    from exactsar.fitting.data import columns
 
     labels = columns.column(frame, name, " (given as --groups)")
     if (missing := columns.is_missing(labels)).any():

@@ -17,19 +17,19 @@ from exactsar.base.errors import IntervalWarning, PeakWarning, PrecisionError, w
 from exactsar.base.parallel import showing_progress
 from exactsar.base.stored import Stored
 from exactsar.base.types import Real
-from exactsar.inference.inversion import Curve
-from exactsar.inference.pivots import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
+from exactsar.estimation.filter import SpectralFilter
+from exactsar.estimation.likelihood import Likelihood
+from exactsar.estimation.models.model import Model
+from exactsar.estimation.search.single import Maximum, no_peak
+from exactsar.inference.intervals.inversion import Curve
+from exactsar.inference.pivots.dense import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
 from exactsar.linalg import routes
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.spectrum import Spectrum
-from exactsar.qml.filter import SpectralFilter
-from exactsar.qml.likelihood import Likelihood
-from exactsar.qml.models.model import Model
-from exactsar.qml.search import Maximum, no_peak
 
 if TYPE_CHECKING:
-    from exactsar.inference.sparse_pivots import SparsePivot
-    from exactsar.inference.surrogate import Surrogate
+    from exactsar.inference.pivots.sparse import SparsePivot
+    from exactsar.inference.pivots.surrogate import Surrogate
 
 DRAWS = 9999
 # On the sparse route, the usual curve keeps its relative accuracy down to this tail, and beyond it
@@ -94,8 +94,8 @@ def dense_reduction(likelihood: Likelihood, *, centred: bool) -> Reduction:
         spectrum = likelihood.determinant if centred else filter_.reduction.spectrum
         assert isinstance(spectrum, Spectrum)
         return replace(filter_.reduction, spectrum=spectrum)
+    from exactsar.estimation.sparse_filter import SparseFilter
     from exactsar.linalg import centring
-    from exactsar.qml.sparse_filter import SparseFilter
 
     assert isinstance(filter_, SparseFilter)
     reduction = filter_.W.reduce(np.column_stack([likelihood.regressors.basis(), likelihood.y]))
@@ -283,7 +283,7 @@ class ExactInference:
         return ErrorPivot(self._reduction)
 
     def _sparse_pivot(self, *, for_roots: bool, least_tail: float = 0.0) -> SparsePivot:
-        from exactsar.inference.sparse_pivots import ROOT_ACCURACY, TEST_ACCURACY
+        from exactsar.inference.pivots.sparse import ROOT_ACCURACY, TEST_ACCURACY
 
         accuracy = ROOT_ACCURACY if for_roots else TEST_ACCURACY
         return replace(
@@ -293,8 +293,8 @@ class ExactInference:
     @cached_property
     def _unshared(self) -> SparsePivot:
         """The sparse pivot that factorises anew for each s and λ₀."""
-        from exactsar.inference import sparse_pivots as sparse
-        from exactsar.qml.sparse_filter import SparseFilter
+        from exactsar.estimation.sparse_filter import SparseFilter
+        from exactsar.inference.pivots import sparse as sparse
 
         model = self._likelihood
         assert isinstance(model.filter, SparseFilter)
@@ -312,7 +312,11 @@ class ExactInference:
     @cached_property
     def _surrogate(self) -> Surrogate:
         """The factorisations that the interval, the estimate and the tests share."""
-        from exactsar.inference.surrogate import ErrorSurrogate, LagSurrogate, SampledSurrogate
+        from exactsar.inference.pivots.surrogate import (
+            ErrorSurrogate,
+            LagSurrogate,
+            SampledSurrogate,
+        )
 
         pivot = self._unshared
         W, span, z = pivot.W, pivot.regressors, self.estimate

@@ -14,9 +14,9 @@ from mpmath import mpf
 from exactsar.base import checks
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array, Exact, Real
-from exactsar.inference.ball_pivots import BallPivot, ErrorBalls, Tails
 from exactsar.inference.exact import ExactInference, ExactTest, Interval
-from exactsar.inference.moran import MoranTest
+from exactsar.inference.pivots.balls import BallPivot, ErrorBalls, Tails
+from exactsar.inference.tests.moran import MoranTest
 from exactsar.laws.precise.exact_roots import ExactSpectrum
 from exactsar.laws.precise.exact_sample import WAY_OUT, ExactSample, beside
 from exactsar.laws.precise.pieces import Piece

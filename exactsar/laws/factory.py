@@ -11,7 +11,7 @@ from exactsar.base.stored import restore, stored
 from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.laws.approximation import approximate_law
 from exactsar.laws.censoring import Bounds, censored
-from exactsar.laws.choice import check_one_peak, engine_for
+from exactsar.laws.exact_engine import check_one_peak, engine_for
 from exactsar.laws.interpolation import Interpolated
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawArguments, LawEstimator, LawModel, Process

@@ -15,8 +15,8 @@ from exactsar.base.errors import InputError
 from exactsar.base.seeds import Sampler, generator
 from exactsar.base.stored import stored
 from exactsar.base.types import Array, ArrayLike, Range, Seed
-from exactsar.laws.choice import engine_for
 from exactsar.laws.engine_base import EstimatorEngine, Wrapper
+from exactsar.laws.exact_engine import engine_for
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import Process
 from exactsar.quadform.distribution import LogTails, Result

@@ -14,12 +14,12 @@ from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.laws.conditioning import lost_digits
 from exactsar.linalg import routes
-from exactsar.linalg.determinant import SparseDeterminant
-from exactsar.linalg.factor import Factor
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.restricted import Restricted
 from exactsar.linalg.span import Span
-from exactsar.linalg.updates import updated
+from exactsar.linalg.sparse.determinant import SparseDeterminant
+from exactsar.linalg.sparse.factor import Factor
+from exactsar.linalg.sparse.updates import updated
 from exactsar.quadform.generating import Cumulant, Inversion
 
 # One probe can understate the norm that it estimates.

@@ -11,8 +11,9 @@ import scipy.sparse as sp
 from exactsar.base.types import Array, Range
 from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.runs import by_copy
 from exactsar.linalg.solve import Inverse, Lagging
-from exactsar.linalg.span import by_copy, is_constant_within
+from exactsar.linalg.span import is_constant_within
 from exactsar.linalg.spectrum import Spectrum
 
 

@@ -18,10 +18,10 @@ from numpy.polynomial.chebyshev import chebvander
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
-from exactsar.linalg.factor import Factor
 from exactsar.linalg.line import Line
 from exactsar.linalg.operator import Operator
-from exactsar.linalg.span import by_copy
+from exactsar.linalg.runs import by_copy
+from exactsar.linalg.sparse.factor import Factor
 from exactsar.linalg.tiles import TILE
 
 # The nodes for x in spreads, and for y in their squares. Both are wanted at complex values,

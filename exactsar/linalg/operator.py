@@ -20,7 +20,7 @@ from exactsar.linalg.solve import Inverse, factorised
 from exactsar.linalg.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from exactsar.linalg.determinant import SparseDeterminant
+    from exactsar.linalg.sparse.determinant import SparseDeterminant
 
 # Arithmetic in doubles moves a span by less than this share of its lag.
 _LEAK = 1e-12
@@ -109,7 +109,7 @@ class Operator:
         """The widest interval around zero on which I − λW is not singular."""
         if not self.is_sparse:
             return self.spectrum.parameter_space
-        from exactsar.linalg.extremes import parameter_space
+        from exactsar.linalg.sparse.extremes import parameter_space
 
         # Rounding cannot make the eigenvalues of a symmetrizable matrix complex.
         share = self.rounding if self.symmetrizer is None else 0.0
@@ -122,7 +122,7 @@ class Operator:
             return float(min(sizes.sum(axis=0).max(), sizes.sum(axis=1).max()))
         if not self.is_sparse:
             return float(np.linalg.norm(self.dense, 2)) if how == "norm" else self.spectrum.radius
-        from exactsar.linalg.extremes import spectral_norm, spectral_radius
+        from exactsar.linalg.sparse.extremes import spectral_norm, spectral_radius
 
         if how == "norm":
             return spectral_norm(self._factorable)
@@ -149,14 +149,14 @@ class Operator:
     @cached_property
     def determinant(self) -> SparseDeterminant:
         """What stands in for the spectrum on the sparse route."""
-        from exactsar.linalg.determinant import SparseDeterminant
+        from exactsar.linalg.sparse.determinant import SparseDeterminant
 
         return SparseDeterminant(self._factorable, self.symmetrizer, self.parameter_space)
 
     @cached_property
     def _factorable(self) -> sp.csr_array:
         """The matrix, or a refusal if its sparse factors would not fit in memory."""
-        from exactsar.linalg.fill import check_fill
+        from exactsar.linalg.sparse.fill import check_fill
 
         check_fill(self.matrix)
         return self.matrix

@@ -11,10 +11,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spilu, splu
 
 from exactsar.base.types import Array
-from exactsar.linalg.factor import Factor, Pencil
 from exactsar.linalg.operator import Operator
-from exactsar.linalg.span import Level, Span, by_copy
-from exactsar.linalg.updates import constrained, repeated, updated
+from exactsar.linalg.runs import by_copy
+from exactsar.linalg.span import Level, Span
+from exactsar.linalg.sparse.factor import Factor, Pencil
+from exactsar.linalg.sparse.updates import constrained, repeated, updated
 
 
 class Restricted:

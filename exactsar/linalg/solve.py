@@ -12,9 +12,9 @@ from scipy.sparse.linalg import splu
 
 from exactsar.base.checks import affordable
 from exactsar.base.types import Array
-from exactsar.linalg.backends import SUPERLU_BLOCKS
-from exactsar.linalg.factor import refusing_without_memory
-from exactsar.linalg.fill import check_fill
+from exactsar.linalg.sparse.backends import SUPERLU_BLOCKS
+from exactsar.linalg.sparse.factor import refusing_without_memory
+from exactsar.linalg.sparse.fill import check_fill
 
 # The right-hand sides solved at once take 32 MB.
 _BATCH_ELEMENTS = 1 << 22

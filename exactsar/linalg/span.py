@@ -16,7 +16,8 @@ from exactsar.base.errors import PrecisionError
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.linalg import routes
-from exactsar.linalg.factor import Factor, Pencil
+from exactsar.linalg.runs import by_copy
+from exactsar.linalg.sparse.factor import Factor, Pencil
 
 Columns: TypeAlias = Array | sp.csc_array
 # Each row's group as a number from 0 up, which stands for its dummies; or any columns.
@@ -28,16 +29,6 @@ _DEPENDENT = 1e-9
 _CANCELLED = 1e-13
 # Columns within one group are made orthonormal for all groups at once, up to this many.
 _MOST_PER_GROUP = 8
-
-
-def by_copy(function: Callable[[Array], Array], values: Array, rows: int) -> Array:
-    """Apply a map of matrices with `rows` rows to each run of that many rows in `values`."""
-    if len(values) == rows:
-        return function(values)
-    copies, width = len(values) // rows, values.size // len(values)
-    side_by_side = values.reshape(copies, rows, width).transpose(1, 0, 2)
-    mapped = function(side_by_side.reshape(rows, copies * width))
-    return mapped.reshape(rows, copies, width).transpose(1, 0, 2).reshape(values.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from exactsar.base.types import Array
-from exactsar.linalg.determinant import J_REACH, NOISE
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
+from exactsar.linalg.sparse.determinant import J_REACH, NOISE
 from exactsar.linalg.tiles import Tiles
 
 # A step along the imaginary axis takes no difference, so it can be far below rounding.

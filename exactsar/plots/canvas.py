@@ -13,8 +13,8 @@ import numpy as np
 from exactsar.base.checks import finite
 from exactsar.base.errors import InputError, import_extra
 from exactsar.base.types import Array, ArrayLike, Range
-from exactsar.fitting.result import FitResult
 from exactsar.io.atomic import replacing
+from exactsar.results.result import FitResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,7 +19,7 @@ from exactsar.base.errors import (
     quietly,
 )
 from exactsar.base.types import Array, ArrayLike, Real
-from exactsar.inference.moran import moran_power
+from exactsar.inference.tests.moran import moran_power
 from exactsar.laws.factory import exact_law
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawEstimator, LawModel, Process

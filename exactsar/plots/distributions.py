@@ -12,12 +12,12 @@ from scipy.special import ndtr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.base.types import ArrayLike, Range
+from exactsar.estimation.effects.spaces import Space
+from exactsar.estimation.information import information
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import Process
 from exactsar.laws.simulated import SimulatedLaw
 from exactsar.plots import canvas
-from exactsar.qml.information import information
-from exactsar.qml.spaces import Space
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ import numpy as np
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
-from exactsar.fitting.intervals import Method
-from exactsar.fitting.result import FitResult
 from exactsar.plots import canvas
+from exactsar.results.intervals import Method
+from exactsar.results.result import FitResult
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri_exp
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array, ArrayLike, Range
-from exactsar.fitting.data.building import design_from_arrays
-from exactsar.fitting.result import FitResult, fitted_of
+from exactsar.design.building import design_from_arrays
 from exactsar.plots import canvas
+from exactsar.results.result import FitResult, fitted_of
 from exactsar.weights.foreign import WeightsLike
 
 if TYPE_CHECKING:

@@ -11,13 +11,13 @@ import scipy.sparse as sp
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array
-from exactsar.fitting.data.design import Design
-from exactsar.fitting.data.keys import locate
-from exactsar.fitting.data.map_rows import one_row_each
-from exactsar.fitting.data.matching import match_rows
-from exactsar.fitting.result import FitResult, fitted_of
+from exactsar.design.design import Design
+from exactsar.design.keys import locate
+from exactsar.design.map_rows import one_row_each
+from exactsar.design.matching import match_rows
 from exactsar.io.shapes import Shapes, geometry_of
 from exactsar.plots import canvas
+from exactsar.results.result import FitResult, fitted_of
 from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.links import Links
 from exactsar.weights.map_links import MapLinks, marks_of

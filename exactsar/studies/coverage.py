@@ -27,17 +27,17 @@ from exactsar.base.parallel import ordered_map
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike, Real, Seed
-from exactsar.fitting.data.design import Design
-from exactsar.fitting.fitted import Fitted
-from exactsar.fitting.intervals import METHODS, Intervals, Method, row_name
-from exactsar.fitting.options import Options
-from exactsar.fitting.result import FitResult
+from exactsar.design.design import Design
+from exactsar.estimation.covariance.sandwich import CovarianceName
+from exactsar.estimation.estimators import ESTIMATORS, EstimatorName
+from exactsar.estimation.models import WITH_ONE_LAM, ModelName, model_named
+from exactsar.estimation.simulate import simulate
 from exactsar.io.render import Text
 from exactsar.io.tabular import Column, Document, Tabular
-from exactsar.qml.covariance import CovarianceName
-from exactsar.qml.estimators import ESTIMATORS, EstimatorName
-from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named
-from exactsar.qml.simulate import simulate
+from exactsar.results.fitted import Fitted
+from exactsar.results.intervals import METHODS, Intervals, Method, row_name
+from exactsar.results.options import Options
+from exactsar.results.result import FitResult
 from exactsar.studies.setting import design_without_outcome, read_draws, read_sigma
 from exactsar.weights.foreign import WeightsLike
 

@@ -8,8 +8,8 @@ import pandas as pd
 from exactsar.base import checks
 from exactsar.base.errors import InputError
 from exactsar.base.types import ArrayLike, Real
-from exactsar.fitting.data.building import design_from_arrays
-from exactsar.fitting.data.design import Design
+from exactsar.design.building import design_from_arrays
+from exactsar.design.design import Design
 from exactsar.weights.foreign import WeightsLike, as_links, is_several
 from exactsar.weights.links import Links
 

@@ -11,11 +11,12 @@ from sympy import Expr
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Exact
-from exactsar.symbolic import display, invariant_regressors, substitution
+from exactsar.symbolic import invariant_regressors, substitution
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.invariant_regressors import RegressorsLike
+from exactsar.symbolic.printing import display
+from exactsar.symbolic.printing.sections import Report
 from exactsar.symbolic.results import Results
-from exactsar.symbolic.sections import Report
 from exactsar.weights.foreign import WeightsLike
 from exactsar.weights.links import refuse_symbols
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import exactsar as es
-from exactsar.fitting.data.building import build_design, design_from_arrays
+from exactsar.design.building import build_design, design_from_arrays
 from exactsar.weights.value import as_public
 
 FORMULA = "CRIME ~ INC + HOVAL"

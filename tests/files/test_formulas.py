@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import exactsar as es
-from exactsar.fitting.data.building import build_design
+from exactsar.design.building import build_design
 
 K = np.arange(49) % 3
 A, B = np.arange(49) % 2 == 0, np.arange(49) % 5 < 2

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import exactsar as es
-from exactsar.fitting.data.building import build_design
+from exactsar.design.building import build_design
 
 LINKS = b"1 2 0.5\n2 1 1\n2 3 2\n3 2 1\n"
 TABLE = pd.DataFrame({"id": [1, 2, 3], "y": [1.5, 2, 4], "g": ["a", "b", "a"]})

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from references import shared
 
 import exactsar as es
-from exactsar.fitting.data.building import build_design, design_from_arrays
+from exactsar.design.building import build_design, design_from_arrays
 from exactsar.weights.value import links_of
 
 FORMULA = "CRIME ~ INC"

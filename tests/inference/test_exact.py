@@ -9,9 +9,9 @@ from scipy import stats
 
 import exactsar as es
 from exactsar import families
-from exactsar.fitting.result import fitted_of
-from exactsar.inference.inversion import Curve
-from exactsar.inference.pivots import Outcome
+from exactsar.inference.intervals.inversion import Curve
+from exactsar.inference.pivots.dense import Outcome
+from exactsar.results.result import fitted_of
 from exactsar.weights.value import links_of
 
 

@@ -105,7 +105,7 @@ def test_the_joint_test_at_zero_is_the_joint_lm_test():
 @pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
 @pytest.mark.parametrize("model", ["lag", "error", "sarar"])
 def test_the_joint_test_is_uniform_away_from_zero(model, monkeypatch):
-    monkeypatch.setattr("exactsar.inference.joint_test.DRAWS", 199)
+    monkeypatch.setattr("exactsar.inference.tests.joint.DRAWS", 199)
     given = {"weights": W, "error_weights": FAR} if model == "sarar" else {"weights": [W, FAR]}
     null = [0.5, -0.4]
     draws = es.simulate(lam=null, X=X, beta=[1, 0.2, 0], model=model, size=80, seed=4, **given)

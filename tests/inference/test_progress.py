@@ -57,7 +57,7 @@ def test_an_interrupted_interval_leaves_no_thread_and_can_be_asked_again(monkeyp
 
     stream = Terminal()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("exactsar.inference.pivots.step", interrupt)
+        patch.setattr("exactsar.inference.pivots.dense.step", interrupt)
         shown(stream, patch, result.exact_interval)
     assert "Exact interval" in stream.getvalue() and stream.getvalue().endswith(" \r")
     assert threading.active_count() == threads

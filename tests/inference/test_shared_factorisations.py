@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 
 import exactsar as es
 from exactsar import families
-from exactsar.fitting.result import fitted_of
-from exactsar.inference.sparse_pivots import SparsePivot
-from exactsar.linalg import factor, routes
+from exactsar.inference.pivots.sparse import SparsePivot
+from exactsar.linalg import routes
+from exactsar.linalg.sparse import factor
+from exactsar.results.result import fitted_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
 

@@ -9,7 +9,8 @@ from scipy import stats
 
 import exactsar as es
 from exactsar import families
-from exactsar.linalg import factor, routes
+from exactsar.linalg import routes
+from exactsar.linalg.sparse import factor
 from exactsar.weights.value import links_of
 
 N = 450

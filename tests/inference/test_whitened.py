@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import exactsar as es
-from exactsar.inference.whitened import WhitenedForm
+from exactsar.inference.pivots.whitened import WhitenedForm
 from exactsar.linalg import routes
 
 N, NULLS = 60, (-0.9, 0, 0.3, 0.8, 0.97)

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import exactsar as es
-from exactsar.inference.inversion import Curve
-from exactsar.inference.pivots import Outcome
+from exactsar.inference.intervals.inversion import Curve
+from exactsar.inference.pivots.dense import Outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
 

@@ -13,8 +13,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 import exactsar as es
-from exactsar.fitting.result import fitted_of
-from exactsar.inference.inversion import Curve
+from exactsar.inference.intervals.inversion import Curve
+from exactsar.results.result import fitted_of
 
 DATA, W = es.datasets.columbus()
 FORMULA = "CRIME ~ INC + HOVAL"

@@ -11,10 +11,10 @@ from sympy.core.function import AppliedUndef
 
 import exactsar as es
 from exactsar import families
-from exactsar.symbolic.notation import Notation
-from exactsar.symbolic.report_line import Terms, equation
-from exactsar.symbolic.sections import Report
-from exactsar.symbolic.typesetter import Typesetter
+from exactsar.symbolic.printing.notation import Notation
+from exactsar.symbolic.printing.report_line import Terms, equation
+from exactsar.symbolic.printing.sections import Report
+from exactsar.symbolic.printing.typesetter import Typesetter
 
 m, r, m1, m2, r1, r2, p, q, n, k = sympy.symbols("m r m1 m2 r1 r2 p q n k")
 CASES = {

@@ -7,7 +7,8 @@ import pytest
 import scipy.sparse as sp
 
 import exactsar as es
-from exactsar.linalg import extremes, routes
+from exactsar.linalg import routes
+from exactsar.linalg.sparse import extremes
 
 
 @pytest.fixture(autouse=True)

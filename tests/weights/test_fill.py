@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 import exactsar as es
-from exactsar.linalg.fill import check_fill, dense_block
+from exactsar.linalg.sparse.fill import check_fill, dense_block
 
 GRAPHS = {
     "random": lambda: nx.gnm_random_graph(900, 2700, seed=0),

@@ -10,8 +10,9 @@ from scipy.sparse.linalg import splu
 
 import exactsar as es
 from exactsar.base import memory
-from exactsar.linalg import backends, solve
-from exactsar.linalg.fill import check_fill, factor_entries
+from exactsar.linalg import solve
+from exactsar.linalg.sparse import backends
+from exactsar.linalg.sparse.fill import check_fill, factor_entries
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the limits are Linux's")
 CAPPED = """

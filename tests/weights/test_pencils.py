@@ -10,10 +10,11 @@ from forced_solver import force_solver
 from exactsar import InputError, PrecisionError, families
 from exactsar.base import memory
 from exactsar.base.memory import Limit
-from exactsar.linalg import factor as factoring
-from exactsar.linalg import multifrontal, routes
-from exactsar.linalg.factor import Pencil
+from exactsar.linalg import routes
 from exactsar.linalg.routes import Solver
+from exactsar.linalg.sparse import factor as factoring
+from exactsar.linalg.sparse import multifrontal
+from exactsar.linalg.sparse.factor import Pencil
 
 W = sp.csr_array(families.lattice(12, 15).to_sparse())
 N, BORDER = 180, 45

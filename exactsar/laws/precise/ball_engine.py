@@ -13,8 +13,8 @@ from flint import acb, arb, ctx
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.base.types import Exact, Range, Real
-from exactsar.laws.choice import engine_for
 from exactsar.laws.engine_base import FAR
+from exactsar.laws.exact_engine import engine_for
 from exactsar.laws.precise.ball_estimator import EstimatorBalls
 from exactsar.laws.precise.exact_normal import ExactNormal
 from exactsar.laws.precise.exact_roots import CentredSpectrum, ExactSpectrum, Value, spectrum_of

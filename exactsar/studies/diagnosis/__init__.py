@@ -6,9 +6,9 @@ from concurrent.futures import Executor
 
 from exactsar.base.errors import IslandWarning, quietly
 from exactsar.base.types import ArrayLike, Real, Seed
-from exactsar.fitting.data.building import design_from_arrays
+from exactsar.design.building import design_from_arrays
+from exactsar.estimation.models import ModelName
 from exactsar.laws.process import LawEstimator
-from exactsar.qml.models import ModelName
 from exactsar.studies.diagnosis.examination import Examination, Request
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
 from exactsar.studies.setting import design_without_outcome, one_matrix

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from exactsar.linalg import extremes
+from exactsar.linalg.sparse import extremes
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 

@@ -25,16 +25,16 @@ from exactsar.base.errors import (
 )
 from exactsar.base.seeds import generator
 from exactsar.base.types import ArrayLike, Real, Seed
-from exactsar.fitting.data.design import Design
-from exactsar.fitting.fitted import Fitted
-from exactsar.fitting.options import Options
-from exactsar.laws.choice import PEAK_DRAWS, draws_with_several_peaks
+from exactsar.design.design import Design
+from exactsar.estimation import regressors
+from exactsar.estimation.effects.spaces import Space
+from exactsar.estimation.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
+from exactsar.laws.exact_engine import PEAK_DRAWS, draws_with_several_peaks
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawArguments, LawEstimator, LawKind, Process
-from exactsar.qml import regressors
-from exactsar.qml.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
-from exactsar.qml.spaces import Space
+from exactsar.results.fitted import Fitted
+from exactsar.results.options import Options
 from exactsar.studies.coverage import coverage_study
 from exactsar.studies.diagnosis import graph, wording
 from exactsar.studies.diagnosis.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 from exactsar.base.stored import Stored
 from exactsar.base.types import Range
+from exactsar.estimation.models import MODELS
 from exactsar.io.records import json_text
 from exactsar.io.render import Html, Text
 from exactsar.io.tabular import Column, Document, Row, Tabular
-from exactsar.qml.models import MODELS
 from exactsar.studies.coverage import CoverageStudy
 
 _JSON_VERSION = 1

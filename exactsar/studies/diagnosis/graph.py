@@ -6,9 +6,9 @@ import numpy as np
 
 from exactsar.base.errors import NotIdentifiedError, listing
 from exactsar.base.types import Array
+from exactsar.estimation.regressors import warn_of_group_dummies
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.linalg.identification import require_identified
-from exactsar.qml.regressors import warn_of_group_dummies
 from exactsar.studies.diagnosis.findings import Finding
 from exactsar.weights.links import Links
 

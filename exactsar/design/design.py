@@ -1,0 +1,141 @@
+"""The arrays that the fitter needs, in the order of the weights' units."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from exactsar.base.errors import InputError, listing
+from exactsar.base.stored import Stored
+from exactsar.base.types import Array, ArrayLike
+from exactsar.design import arrays, columns
+from exactsar.design.formula import Terms
+from exactsar.design.keys import distinct_ids, locate
+from exactsar.design.map_rows import rows_by_geometry
+from exactsar.design.units import incomplete
+from exactsar.linalg.span import Effect
+from exactsar.weights.links import Links
+
+
+@dataclass(frozen=True)
+class Origin(Stored, kind="origin"):
+    """What it takes to build X again from new data."""
+
+    row_count: int
+    terms: Terms | None
+    # The regressors' columns, where a formula has learnt levels or centres from them.
+    fitted: pd.DataFrame | None
+    id_column: Hashable | None
+    # That column's value for each unit.
+    ids: Array | None
+    by_index: bool
+    # How many of X's last columns are the islands' intercepts, which no data hold.
+    island_columns: int = 0
+    # In a panel, each row's unit and period, under the names of their columns.
+    cells: pd.MultiIndex | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Stored, kind="design"):
+    """Row i of `y`, `X` and each of `effects` belongs to unit i of each of `weights`."""
+
+    y: Array
+    X: Array
+    outcome: str
+    names: tuple[str, ...]
+    weights: tuple[Links, ...]
+    # Whether the weights came as a list, even of one.
+    several: bool
+    # For each unit, the position and the label of its row in the user's data.
+    rows: Array
+    index: pd.Index
+    # By name: the units' groups as numbers from 0 up, or columns that are absorbed as they stand.
+    effects: dict[str, Effect]
+    notes: tuple[str, ...]
+    origin: Origin = field(repr=False)
+    # The errors' variances, up to one factor.
+    variances: Array | None = None
+    # The columns of X, and y under −1, that were given as fractions or strings.
+    unrounded: dict[int, Array] | None = None
+    # The columns of X that enter only through their spatial lags.
+    lag_only: tuple[int, ...] = ()
+
+    @property
+    def error_weights(self) -> Links | None:
+        """The errors' own matrix. It is the second of `weights`, where those are not a list."""
+        return self.weights[1] if len(self.weights) > 1 and not self.several else None
+
+    @property
+    def given_names(self) -> tuple[str, ...]:
+        """The names of the columns that the user gave, which come first."""
+        return self.names[: len(self.names) - self.origin.island_columns]
+
+    def matrix_for(self, new_data: columns.DataLike | ArrayLike) -> Array:
+        """X for new data on the same units, given as the first data were."""
+        frame = self.frame_of(new_data)
+        rows = self._rows_in(frame, labelled=not isinstance(new_data, np.ndarray))
+        given = self.columns_of(frame.take(rows))
+        return np.column_stack([given, self.X[:, len(self.given_names) :]])
+
+    def frame_of(self, new_data: columns.DataLike | ArrayLike) -> pd.DataFrame:
+        if self.origin.terms is None:
+            return arrays.new_regressors(new_data, self.given_names)
+        return columns.as_frame(new_data)
+
+    def columns_of(self, frame: pd.DataFrame) -> Array:
+        """The columns of X that the user gave, for any rows of new data."""
+        terms, names = self.origin.terms, self.given_names
+        used = names if terms is None else terms.right
+        incomplete({name: columns.column(frame, name) for name in used}, "Fill them in.")
+        if terms is None:
+            return arrays.matrix(frame, names)
+        try:
+            return terms.regressors(frame, self.origin.fitted)
+        except columns.UndefinedLabelsError as error:
+            incomplete({error.term: columns.with_gaps(error.mask, frame.index)}, "Fill them in.")
+            raise
+
+    def _rows_in(self, frame: pd.DataFrame, *, labelled: bool) -> Array:
+        origin, index, rows = self.origin, frame.index, None
+        shuffled = not index.equals(pd.RangeIndex(len(frame)))
+        if origin.cells is not None and set(origin.cells.names) <= set(frame.columns):
+            cells = pd.MultiIndex.from_frame(frame[origin.cells.names])
+            if not cells.is_unique:
+                raise InputError("The new data repeat a pair of unit and period. Give each once.")
+            wanted, rows = origin.cells.tolist(), cells.get_indexer(origin.cells)
+        elif origin.ids is not None and origin.id_column in frame.columns:
+            wanted = origin.ids.tolist()
+            labels = distinct_ids(columns.column(frame, origin.id_column))
+            rows = locate(wanted, labels)[0]
+        elif (rows := rows_by_geometry(frame, self.weights[0])) is not None:
+            wanted = self.index.tolist()
+        elif (
+            labelled and (origin.by_index or shuffled) and index.is_unique and self.index.is_unique
+        ):
+            wanted, rows = self.index.tolist(), index.get_indexer(self.index)
+        if rows is not None and (rows < 0).any():
+            lacking = [wanted[i] for i in np.flatnonzero(rows < 0)]
+            raise InputError(
+                f"The new data have no row for {listing(lacking)}. Give a row for each unit, "
+                "labelled as in the fitted data."
+            )
+        if rows is not None:
+            return np.asarray(rows)
+        if len(frame) == origin.row_count:
+            by_label = index.get_indexer(self.index) if labelled and index.is_unique else self.rows
+            if self.index.is_unique and (by_label >= 0).all() and (by_label != self.rows).any():
+                raise InputError(
+                    "The model was fitted by position on reordered rows, so the new data's rows "
+                    "can meet its units by position or by label, and the two differ. Give the new "
+                    "data the fitted data's index, in any order, or fit with id=."
+                )
+            return self.rows
+        if len(frame) == len(self.rows):
+            return np.argsort(np.argsort(self.rows))
+        raise InputError(
+            f"The new data have {len(frame):,} rows, but the model has {len(self.rows):,} units. "
+            "Give one row per unit."
+        )

@@ -1,0 +1,163 @@
+"""The units that stay in the model, once incomplete rows and unwanted islands have left."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from exactsar.base.errors import InputError, IslandWarning, warn
+from exactsar.base.types import Array
+from exactsar.design import columns, islands
+from exactsar.design.keys import Match
+from exactsar.weights.block_links import is_from_labels
+from exactsar.weights.link_lists import rearranged
+from exactsar.weights.links import Links
+
+_Labels = TypeVar("_Labels", pd.Index, pd.Series)
+# By the value of `missing`. Where they are dropped there is no error, and so no advice.
+_ADVICE_ON_GAPS = {
+    None: "Fill them in, or leave those units out of the data and the weights.",
+    "raise": 'Fill them in, or give missing="drop" (--missing drop) to take those units out of the '
+    "data and W.",
+    "drop": None,
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """The weights, all in one order, and each unit's row in the data."""
+
+    weights: tuple[Links, ...]
+    rows: Array
+    # Which of the data's rows stay, or None for all.
+    kept: Array | None
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        matches: list[Match],
+        used: Mapping[str, pd.Series],
+        missing: str | None,
+        on_islands: str | None,
+    ) -> Units:
+        """`missing` and `on_islands` are None if the caller offers no such choice."""
+        first = matches[0]
+        rows = np.arange(first.weights.n) if first.rows is None else first.rows
+        weights = (first.weights, *(_in_order(match, first, rows) for match in matches[1:]))
+        notes = [match.note for match in matches] + [n for W in weights for n in W.notes]
+        units = cls(weights, rows, None, tuple(dict.fromkeys(notes)))
+        gaps = incomplete(used, _ADVICE_ON_GAPS[missing], first)
+        if gaps is not None or (rows < 0).any():
+            gaps = np.zeros((rows >= 0).sum(), bool) if gaps is None else gaps
+            gone = (rows < 0) | gaps[rows]
+            if gone.all():
+                raise InputError(
+                    "Every row has a missing value. Fill them in, or use other columns."
+                )
+            units = units._without(gone, "missing values")
+        return units._without_islands() if on_islands == "drop" else units
+
+    def _without_islands(self) -> Units:
+        units, cause = self, "no neighbours"
+        # Where links run one way, an island can be another unit's only neighbour.
+        while (gone := np.logical_or.reduce([islands.alone(W) for W in units.weights])).any():
+            if gone.all():
+                raise InputError(
+                    "Dropping the islands, and the units that this leaves without neighbours, "
+                    'leaves no unit. Give islands="keep" or islands="intercept" (--islands).'
+                )
+            units, cause = units._without(gone, cause), "no neighbours left"
+        return units
+
+    def _without(self, gone: Array, cause: str) -> Units:
+        keep, first = np.flatnonzero(~gone), self.weights[0]
+        weights = tuple(W.subset(keep) for W in self.weights)
+        scalings = dict.fromkeys(str(W.scaling) for W in weights)
+        for W in weights:
+            W.check_scaling()
+        rescaled = (
+            "whose other values are as given"
+            if list(scalings) == ["used as given"]
+            else f"which was scaled again ({'; '.join(scalings)})"
+        )
+        note = (
+            f"{gone.sum():,} unit(s) with {cause} ({first.name_units(gone)}) were dropped "
+            f"from the data and from W, {rescaled}."
+        )
+        kept = np.zeros((self.rows >= 0).sum() if self.kept is None else len(self.kept), bool)
+        kept[self.rows[keep]] = True
+        return Units(weights, self.rows[keep], kept, (*self.notes, note))
+
+    def island_notes(self, on_islands: str | None) -> tuple[str, ...]:
+        """What became of the islands that stay, with a warning unless they have an intercept."""
+        notes = []
+        for number, W in enumerate(self.weights, 1):
+            if (alone := islands.alone(W)).any():
+                which = f" in matrix {number}" if len(self.weights) > 1 else ""
+                own = " and an intercept of their own" if on_islands == "intercept" else ""
+                notes.append(
+                    f"{alone.sum():,} unit(s) have no neighbours{which} ({W.name_units(alone)}). "
+                    f"These islands stay in the data, with a spatial lag of zero{own}."
+                )
+                if on_islands == "keep":
+                    notes[-1] += f" {islands.ADVICE}"
+                # groups_from_labels has warned of its own.
+                is_news = self.kept is not None or not is_from_labels(W)
+                if is_news and on_islands != "intercept":
+                    warn(notes[-1], IslandWarning)
+        return tuple(notes)
+
+    def ordered(self, values: Array) -> Array:
+        """Values for the kept rows, moved from the data's order to the units'."""
+        if self._in_data_order:
+            return values
+        return values[self.rows if self.kept is None else (np.cumsum(self.kept) - 1)[self.rows]]
+
+    def pick(self, labels: _Labels) -> _Labels:
+        """From an index or a series with all the data's rows, the entry of each unit."""
+        return labels if self._in_data_order and self.kept is None else labels.take(self.rows)
+
+    @property
+    def _in_data_order(self) -> bool:
+        return bool((self.rows[1:] > self.rows[:-1]).all())
+
+
+def _in_order(match: Match, first: Match, rows: Array) -> Links:
+    """A further matrix, with its units in the order of the first one's."""
+    own = np.arange(match.weights.n) if match.rows is None else match.rows
+    if np.array_equal(own, rows) and ((rows >= 0).all() or match.weights.ids == first.weights.ids):
+        return match.weights
+    by_position = match.rows is None or first.rows is None
+    if by_position and (match.weights.labels is None) != (first.weights.labels is None):
+        raise InputError(
+            "Only some of the weights have ids, and the data's rows are in another order than "
+            "those. Give ids to all, as in Weights(matrix, ids=...)."
+        )
+    if (rows < 0).any() or (own < 0).any():
+        raise InputError(
+            "Some units have no row in the data, and the weights list their units in different "
+            "orders. Add those rows, with empty cells."
+        )
+    return rearranged(match.weights, np.argsort(rows)[own], first.weights.ids)
+
+
+def incomplete(
+    used: Mapping[str, pd.Series], advice: str | None, match: Match | None = None
+) -> Array | None:
+    """The rows with a missing value, or None. With `advice`, they are an error instead."""
+    gaps = {name: mask for name, v in used.items() if (mask := columns.is_missing(v)).any()}
+    if not gaps:
+        return None
+    if advice is None:
+        return np.asarray(np.logical_or.reduce(list(gaps.values())))
+    places = []
+    for name, mask in gaps.items():
+        places.append(f"{name!r} in {columns.name_rows(used[name].index, mask)}")
+        if match is not None and match.column is not None and match.rows is not None:
+            places[-1] += f" (id {match.weights.name_units(mask[match.rows])})"
+    raise InputError(f"There are missing values: {'; '.join(places[:8])}. {advice}")

@@ -1,0 +1,1 @@
+"""Absorbed effects, and the cheapest coordinates in which to fit beside them."""

@@ -1,0 +1,85 @@
+"""The estimators by name. A new one is a subclass, and a line in `ESTIMATORS`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal, TypeAlias
+
+from exactsar.base.errors import BoundaryWarning, ConvergenceError, quietly, warn
+from exactsar.base.parallel import showing_progress
+from exactsar.estimation.covariance.sandwich import COVARIANCES, Covariance, unequal_variances
+from exactsar.estimation.estimate import Estimate
+from exactsar.estimation.likelihood import Likelihood
+from exactsar.estimation.robust import RobustScore
+from exactsar.estimation.search.bounds import Bounds, read_bounds, within
+from exactsar.estimation.search.single import Maximum
+
+EstimatorName: TypeAlias = Literal["ml", "adjusted", "robust"]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A way to find λ̂. With nothing overridden, it is the peak of the likelihood."""
+
+    # What the summary puts before the name of the model's method, and says in a note.
+    adjective: str = ""
+    note: str = ""
+    centres_on_X: bool = False
+
+    # Whether it allows unequal variances, and so has no use for results that assume equal ones.
+    is_robust: ClassVar[bool] = False
+
+    def find(self, likelihood: Likelihood, bounds: Bounds | None) -> Maximum:
+        return likelihood.maximise(bounds)
+
+    def covariance(self, estimate: Estimate, cov: str) -> Covariance:
+        return COVARIANCES[cov](estimate)
+
+
+class RobustEstimator(Estimator):
+    """The root at which the robust score falls through zero, nearest the likelihood's peak."""
+
+    is_robust = True
+
+    @showing_progress("Robust estimate")
+    def find(self, likelihood: Likelihood, bounds: Bounds | None) -> Maximum:
+        score = RobustScore(likelihood)
+        limits = within(read_bounds(bounds, 1)[0], score.space)
+        with quietly():
+            peaks = likelihood.maximise(bounds).peaks
+        if (root := score.root(peaks[0], limits)) is not None:
+            return Maximum((root,), False, peaks)
+        for bound, outward in zip(limits, (-1, 1), strict=True):
+            if bound not in score.space and outward * score.form(bound).value >= 0:
+                warn(
+                    f"The estimate of λ, {bound}, lies on a bound, so its standard error and "
+                    "Wald's interval mean nothing. Widen or remove the bounds.",
+                    BoundaryWarning,
+                )
+                return Maximum((bound,), True, peaks)
+        raise ConvergenceError(
+            "The robust score falls through zero nowhere in ({:.6g}, {:.6g}), so there is no "
+            'robust estimate for these data. Fit with estimator="ml", whose robust_interval() and '
+            "robust_test() still allow unequal variances.".format(*limits)
+        )
+
+    @showing_progress("Robust standard errors")
+    def covariance(self, estimate: Estimate, cov: str) -> Covariance:
+        return unequal_variances(estimate)
+
+
+ESTIMATORS = {
+    "ml": Estimator(),
+    "adjusted": Estimator(
+        "adjusted ",
+        "The score is centred on all the regressors (Martellosio and Hillier), which removes most "
+        "of the estimate's bias. This likelihood cannot be compared across different regressors.",
+        centres_on_X=True,
+    ),
+    "robust": RobustEstimator(
+        "robust ",
+        "The score's diagonal is removed (Liu and Yang), so that the estimate stays consistent "
+        "under unequal variances. σ² is their mean. The log-likelihood, AIC and BIC are those of "
+        "equal variances, at an estimate that is not their peak, so do not compare models by them.",
+    ),
+}

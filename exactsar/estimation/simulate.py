@@ -1,0 +1,120 @@
+"""Outcomes drawn from any of the models."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from exactsar.base import checks
+from exactsar.base.errors import InputError, listing
+from exactsar.base.seeds import Sampler, generator, sample
+from exactsar.base.types import Array, Seed
+from exactsar.estimation.effects.spaces import Space
+from exactsar.estimation.filter import JointFilter
+from exactsar.estimation.models import ModelName, model_named, with_lagged_regressors
+from exactsar.estimation.models.model import Model
+from exactsar.estimation.models.sarar import require_each_inside
+from exactsar.estimation.search.joint import require_in_region
+from exactsar.linalg.operator import Operator, inverse_of
+from exactsar.weights.foreign import all_links, as_links, is_several
+from exactsar.weights.link_lists import rearranged
+from exactsar.weights.links import Links
+
+
+def simulate(
+    weights: Any,
+    lam: Any,
+    *,
+    X: Any = None,
+    beta: Any = None,
+    gamma: Any = None,
+    sigma: Any = 1,
+    model: ModelName = "lag",
+    error_weights: Any = None,
+    errors: Sampler | None = None,
+    size: int | None = None,
+    seed: Seed = None,
+) -> Array:
+    """Draw y, in the order of the weights' units: one vector, or `size` of them by row.
+
+    With a list of weights, `lam` has one value for each. For "sarar" it is the pair (lam,
+    lam_error), and `error_weights` may give the errors a matrix of their own. Models that lag
+    the regressors take `gamma`, the coefficients of WX, one for each column of X (and a row of them
+    for each matrix). Errors are standard normal times `sigma`, unless `errors(rng, shape)` draws
+    others.
+
+    >>> import exactsar as es
+    >>> W = es.families.cycle(4)
+    >>> simulate(W, 0.5, X=np.ones(4), beta=[1], sigma=0).round(12).tolist()
+    [2.0, 2.0, 2.0, 2.0]
+    >>> simulate(W, 0.5, size=100, seed=1).shape
+    (100, 4)
+    """
+    chosen = model_named(model)
+    several = is_several(weights) or is_several(error_weights)
+    chosen.check_weights(several=several, for_errors=error_weights is not None)
+    listed = all_links(weights) + ([] if error_weights is None else [as_links(error_weights)])
+    matrices, n = [_in_order(W, listed[0]).operator for W in listed], listed[0].n
+    lams = _read_lam(lam, matrices, chosen)
+    mean = _mean(checks.regressors(X, n), beta, gamma, matrices, chosen)
+    if checks.number("sigma", sigma) < 0:
+        raise InputError(f"sigma must not be negative, but is {sigma!r}.")
+    count = 1 if size is None else checks.whole_number("size", size, 1)
+    checks.affordable(24.0 * count * n, f"{count:,} draws of {n:,} units", "Draw them in batches.")
+    noise = checks.number("sigma", sigma) * sample(errors, generator(seed), (count, n))
+    on_outcome, on_errors = (part @ lams for part in chosen.placement(len(matrices)))
+    shocks = inverse_of(matrices, on_errors)(noise.T).T if on_errors.any() else noise
+    y = mean + shocks
+    y = inverse_of(matrices, on_outcome)(y.T).T if on_outcome.any() else y
+    return np.asarray(y[0] if size is None else y)
+
+
+def _in_order(W: Links, first: Links) -> Links:
+    """A matrix with its units in the order of the first one's, if both have ids."""
+    if W.n != first.n:
+        raise InputError("The weights differ in their numbers of units. Give matrices of one size.")
+    if W is first or W.labels is None or first.labels is None or W.ids == first.ids:
+        return W
+    places = {unit: place for place, unit in enumerate(first.ids)}
+    if strangers := [unit for unit in W.ids if unit not in places]:
+        raise InputError(
+            f"The ids {listing(strangers)} are not in the first weights. Give every matrix the "
+            "same units."
+        )
+    return rearranged(W, np.array([places[unit] for unit in W.ids]), first.ids)
+
+
+def _read_lam(lam: Any, matrices: list[Operator], model: Model) -> Array:
+    lams = np.atleast_1d(checks.finite("lam", lam))
+    if not model.placement(len(matrices)).outcome.size:
+        if lams.any():
+            raise InputError(f"The {model.title} has no λ. Give lam=0, or choose a model with one.")
+        return np.empty(0)
+    if model.takes_error_weights:
+        if lams.shape != (2,):
+            raise InputError(f"For the {model.title}, give lam as a pair: (lam, lam_error).")
+        require_each_inside(lams, matrices)
+        return lams
+    if lams.shape != (len(matrices),):
+        raise InputError(f"lam must hold {len(matrices)} value(s), one for each weights matrix.")
+    if len(matrices) == 1:
+        checks.inside("lam", lams[0], matrices[0].parameter_space)
+        return lams
+    reach = np.abs(lams) @ [abs(W.matrix).sum(axis=1) for W in matrices]
+    if reach.max() >= 1:
+        filter_ = Space(matrices).working(np.empty((matrices[0].n, 0)))[0]
+        if isinstance(filter_, JointFilter):
+            require_in_region(filter_, lams)
+    return lams
+
+
+def _mean(X: Array, beta: Any, gamma: Any, matrices: list[Operator], model: Model) -> Array:
+    k = X.shape[1]
+    mean = X @ checks.coefficients("beta", [] if beta is None else beta, k)
+    if (gamma is None) == model.lags_regressors:
+        raise InputError(f"gamma= goes with {with_lagged_regressors()}, and they need it.")
+    if gamma is not None:
+        slopes = checks.coefficients("gamma", np.ravel(gamma), k * len(matrices)).reshape(-1, k)
+        mean = mean + sum(W.lag(X @ row) for W, row in zip(matrices, slopes, strict=True))
+    return np.asarray(mean)

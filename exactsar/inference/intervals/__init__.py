@@ -1,0 +1,1 @@
+"""From a pivot's p-values to intervals."""

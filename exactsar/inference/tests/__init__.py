@@ -1,0 +1,1 @@
+"""Tests beside the exact test of one λ."""

@@ -1,0 +1,1 @@
+"""Sparse factors, and the determinants and extreme eigenvalues that they give."""

@@ -1,0 +1,127 @@
+"""The tests for spatial dependence in a least-squares fit: their table, and what they point to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from exactsar.base.errors import InputError, InputWarning, NotIdentifiedError, warn
+from exactsar.base.parallel import showing_progress
+from exactsar.inference.tests.lagrange import LmTest, LmTests
+from exactsar.io.tabular import Tabular, pvalue_text
+from exactsar.linalg.routes import Route
+from exactsar.results.fitted import Fitted
+
+# The tests reject at this size when they choose a model, whatever the intervals' level.
+_SIZE = 0.05
+# Beyond this many rows the exact p-values take seconds, and the summary leaves them to lm_tests().
+_MOST_ROWS = 1000
+_ALIKE = (
+    "W maps the fitted values into the regressors' span, so the data cannot tell a lag from an "
+    "error: the two tests agree, and the robust and joint ones are undefined."
+)
+
+
+@showing_progress("LM tests")
+def lm_tests(fit: Fitted, *, exact: bool, draws: int | None, seed: int) -> pd.DataFrame:
+    if fit.order:
+        raise InputError(
+            f"The LM tests are on least-squares residuals, not on those of the {fit.model.title}. "
+            'Fit model="ols" or model="slx".'
+        )
+    if draws is not None and not exact:
+        raise InputError("draws= is for the exact p-values. Leave out draws= or exact=False.")
+    tests = LmTests(fit.sample)
+    if not tests.can_tell_apart:
+        warn(_ALIKE, InputWarning)
+    rows = tests.table(exact=exact, draws=draws, seed=seed)
+    return pd.DataFrame(list(rows.values()), list(rows))
+
+
+def _is_covered(fit: Fitted) -> bool:
+    return not fit.order and len(fit.weights) == 1
+
+
+def _is_quick(fit: Fitted) -> bool:
+    return len(fit.design.y) <= _MOST_ROWS or fit.sample.space.route is Route.STRUCTURED
+
+
+def records(fit: Fitted, seed: int) -> dict[str, dict[str, dict[str, float]]]:
+    """The summary's LM tests for the JSON, if it has them."""
+    if not _is_covered(fit):
+        return {}
+    try:
+        found = LmTests(fit.sample).table(exact=_is_quick(fit), seed=seed)
+    except (InputError, NotIdentifiedError):
+        # The notes give the reason.
+        return {}
+    return {"lm_tests": {name: test._asdict() for name, test in found.items()}}
+
+
+def summary_section(fit: Fitted, seed: int) -> Iterator[Tabular | str]:
+    if not _is_covered(fit):
+        return
+    try:
+        tests = LmTests(fit.sample)
+    except (InputError, NotIdentifiedError) as error:
+        yield f"There are no tests for spatial dependence. {error}"
+        return
+    exact = _is_quick(fit)
+    found, (ratio, *pvalues) = tests.table(exact=exact, seed=seed), tests.moran(exact=exact)
+    mean_sum = fit.weights[0].lag(np.ones(len(fit.design.y))).mean()
+    rows = (
+        [["Moran's I", f"{ratio / mean_sum:#.7g}", "", *map(_text, pvalues)]]
+        if mean_sum > 0
+        else []
+    )
+    for name, (statistic, df, p, exact_p, simulated) in found.items():
+        if not math.isnan(statistic):
+            marked = _text(exact_p) + " (simulated)" * simulated
+            rows.append([f"LM {name}", f"{statistic:#.7g}", str(df), _text(p), marked])
+    heads = ["Spatial dependence", "statistic", "df", "large-sample p", "exact p"][: 4 + exact]
+    yield Tabular.labelled(heads, [row[: len(heads)] for row in rows])
+    yield _verdict(fit, found) if tests.can_tell_apart else _ALIKE
+    yield "Moran's test is against positive dependence. " + (
+        "The exact p-values assume Gaussian errors of equal variance, or a scale mixture of them."
+        if exact
+        else "For the exact p-values at this size, call lm_tests() and moran_test()."
+    )
+
+
+def _text(p: float) -> str:
+    return "" if math.isnan(p) else pvalue_text(p)
+
+
+def _verdict(fit: Fitted, tests: dict[str, LmTest]) -> str:
+    """The rule of Anselin's "Exploring spatial data with GeoDa"."""
+
+    def rejecting(prefix: str) -> list[str]:
+        pairs = ((kind, tests[prefix + kind]) for kind in ("lag", "error"))
+        return [
+            kind
+            for kind, test in pairs
+            if (test.pvalue if math.isnan(test.exact_pvalue) else test.exact_pvalue) < _SIZE
+        ]
+
+    plain, robust, start = (
+        rejecting(""),
+        rejecting("robust "),
+        f"At {_SIZE:.0%}, the LM tests point",
+    )
+    if not plain:
+        return f"{start} to no spatial model: neither the lag nor the error test rejects."
+    larger = max(("lag", "error"), key=lambda kind: tests[f"robust {kind}"].statistic)
+    if len(plain) == 1:
+        kind, reason = plain[0], "of the two plain tests only its own rejects"
+    elif len(robust) == 1:
+        kind, reason = robust[0], "both plain tests reject, and of the robust ones only its own"
+    elif robust:
+        kind, reason = larger, "both robust tests reject, and its own is the larger"
+    else:
+        kind, reason = larger, "weakly, as neither robust test rejects, but its own is the larger"
+    name = {"lag": "durbin", "error": "durbin-error"}[kind] if fit.model.lags_regressors else kind
+    both = ' Consider model="sarar" too.' if len(plain + robust) == 4 and name == kind else ""
+    return f'{start} to the {kind} model (model="{name}"): {reason}.{both}'

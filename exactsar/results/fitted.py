@@ -1,0 +1,269 @@
+"""The work behind a result: from a design to its estimates, and on to what they imply."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from scipy.special import ndtr, ndtri
+
+from exactsar.base.checks import finite, probability
+from exactsar.base.errors import ConvergenceError, InputError, listing, quietly
+from exactsar.base.parallel import showing_progress
+from exactsar.base.types import Array, ArrayLike
+from exactsar.design.columns import DataLike
+from exactsar.design.design import Design
+from exactsar.estimation import regressors
+from exactsar.estimation.estimate import Estimate
+from exactsar.estimation.estimators import ESTIMATORS
+from exactsar.estimation.impacts import Network
+from exactsar.estimation.likelihood import Likelihood
+from exactsar.estimation.models import MODELS
+from exactsar.estimation.search.single import Maximum
+from exactsar.inference.exact import ExactInference, ExactTest, Interval
+from exactsar.inference.tests.joint import joint_test, read_null
+from exactsar.linalg import routes
+from exactsar.linalg.operator import Operator
+from exactsar.results.options import Options
+from exactsar.results.samples import sample_of
+
+
+class Fitted:
+    """A model fitted to a design. `values` is (β, λ, σ²). A stored `maximum` saves the search."""
+
+    @showing_progress("Fitting")
+    def __init__(self, design: Design, options: Options, maximum: Maximum | None = None) -> None:
+        self.design, self.options = design, options
+        self.model, self.estimator = MODELS[options.model], ESTIMATORS[options.estimator]
+        # In the units' own scale. Those of `sample` are for y over its standard deviations.
+        self.weights = [W.operator for W in design.weights]
+        # Those through which the regressors act.
+        self.mean_weights = self.weights if design.several else self.weights[:1]
+        self.regressors, self.sample, notes = sample_of(design, options)
+        self.notes = [*design.notes, *notes]
+        self.likelihood, self.maximum = self._maximised(maximum)
+        self.k, self.order = self.sample.X.shape[1], self.likelihood.order
+        if self.order and not (design.effects or self.sample.centres_on_X):
+            caution = regressors.warn_of_group_dummies(self.sample.X, self.weights[0])
+            self.notes += filter(None, [caution])
+        self.estimate = Estimate(self.likelihood, self.maximum.lam)
+        self.covariance, self.covariance_notes = self.estimator.covariance(
+            self.estimate, options.cov
+        )
+        self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
+        self.errors = np.sqrt(self.covariance.diagonal())
+
+    def _maximised(self, known: Maximum | None) -> tuple[Likelihood, Maximum]:
+        """A centred score's root can lie beyond the space of W, where only the dense route goes."""
+        likelihood = self.model.likelihood(self.sample)
+        is_sparse = self.sample.space.route is routes.Route.SPARSE
+        may_retry = (
+            is_sparse and likelihood.centre.rank and routes.has_dense_fallback(len(likelihood.y))
+        )
+        try:
+            found = known or self.estimator.find(likelihood, self.options.bounds)
+            if not (may_retry and found.lam) or self._is_inside(found.lam[0], self.weights[0]):
+                return likelihood, found
+        except ConvergenceError:
+            if not may_retry:
+                raise
+        with quietly():
+            self.sample = sample_of(self.design, self.options, dense=True)[1]
+        return self._maximised(known)
+
+    @staticmethod
+    def _is_inside(lam: float, W: Operator) -> bool:
+        low, high = W.parameter_space
+        return low < lam < high
+
+    @cached_property
+    def scales(self) -> Array:
+        """The errors' standard deviations, over σ."""
+        variances = self.design.variances
+        return np.ones(len(self.design.y)) if variances is None else np.sqrt(variances)
+
+    @property
+    def residuals(self) -> Array:
+        return self.scales * self.estimate.residuals
+
+    @property
+    def loglik(self) -> float:
+        return self.estimate.loglik - self._log_jacobian
+
+    def profile_loglik(self, lam: Array) -> Array:
+        return self.likelihood.profile_loglik(lam) - self._log_jacobian
+
+    @cached_property
+    def _log_jacobian(self) -> float:
+        """Of dividing y by `scales`, on the dimensions that are left."""
+        if self.design.variances is None:
+            return 0.0
+        space, scale = self.sample.space, sp.diags_array(self.scales)
+        removed = space.effects
+        if self.sample.centres_on_X:
+            removed = removed.extended(np.linalg.qr(space.project(self.sample.X))[0])
+        return float(np.log(self.scales).sum()) - removed.image(scale.dot).log_volume
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The parameters' names, in the order (β, λ, σ²). A regressor keeps its own."""
+        lams = self.model.lam_names(self.order, numbered=self.design.several)
+        labels = list(self.regressors.names)
+        for label in [*lams, "sigma2"]:
+            while label in labels:
+                label += "_"
+            labels.append(label)
+        return labels
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.values) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.likelihood.n) * len(self.values) - 2 * self.loglik
+
+    def z_tests(self) -> pd.DataFrame:
+        values, errors = self.values[:-1], self.errors[:-1]
+        z = values / errors
+        columns = {"estimate": values, "std_error": errors, "z": z, "pvalue": 2 * ndtr(-np.abs(z))}
+        return pd.DataFrame(columns, self.labels[:-1], copy=True)
+
+    def wald_interval(self, level: float) -> Interval:
+        self.require_one_lam("interval for λ")
+        level = probability("level", level)
+        lam, reach = self.values[self.k], ndtri((1 + level) / 2) * self.errors[self.k]
+        return Interval(float(lam - reach), float(lam + reach), level, "wald")
+
+    def require_one_lam(self, what: str) -> None:
+        if self.order == 0:
+            other = "durbin" if self.model.lags_regressors else "lag"
+            raise InputError(
+                f'The {self.model.title} has no λ, so no {what}. Fit model="{other}" for one.'
+            )
+        if self.order > 1:
+            raise InputError(
+                f"The {what} covers one weights matrix only, with one λ, and this model has "
+                f"{self.order} λs. Use exact_test({[0] * self.order}) to test them jointly, or "
+                "std_errors, wald_test() or lr_test(), which hold in large samples."
+            )
+
+    @cached_property
+    def exact(self) -> ExactInference:
+        self.require_one_lam("exact inference")
+        if self.estimator.is_robust:
+            raise InputError(
+                'Exact results assume equal variances, which estimator="robust" does not. Use '
+                'robust_interval() and robust_test(), or fit with estimator="ml".'
+            )
+        spread = math.sqrt(self.estimate.information.covariance()[self.k, self.k])
+        return ExactInference(self.model, self.likelihood, self.maximum, spread)
+
+    def exact_test(self, lam0: ArrayLike, alternative: str, seed: int) -> ExactTest:
+        if not self.order:
+            self.require_one_lam("exact inference")
+        if self.order == 1 and not np.ndim(lam0):
+            return self.exact.test(lam0, alternative, seed)
+        null = read_null(lam0, self.labels[self.k : -1])
+        if self.order == 1:
+            return self.exact.test(null[0], alternative, seed)
+        return joint_test(self.likelihood, null, alternative, seed)
+
+    def by_row(
+        self, values: Array, names: str | Sequence[Hashable] | pd.Index
+    ) -> pd.Series | pd.DataFrame:
+        """Values by unit as a Series, or a frame if there are columns, in the data's own order."""
+        order = np.argsort(self.design.rows, kind="stable")
+        index = self.design.index[order]
+        if values.ndim == 1:
+            return pd.Series(values[order], index, name=names)
+        return pd.DataFrame(values[order], index, names)
+
+    def by_unit(self, name: str, values: ArrayLike | dict[Hashable, float]) -> Array:
+        """The reverse of `by_row`. In a dict or Series, the rows left out are zero."""
+        index = self.design.index
+        if isinstance(values, dict | pd.Series):
+            values = pd.Series(values)
+            unknown = values.index.difference(index)
+            if len(unknown) or not (index.is_unique and values.index.is_unique):
+                raise InputError(
+                    f"The labels of {name} must be distinct labels of the data's rows, unlike "
+                    f"{listing(unknown) or 'these'}. Or give a list with a value for each row."
+                )
+            return finite(name, values.reindex(index, fill_value=0))
+        array = finite(name, values)
+        if array.shape != (len(index),):
+            raise InputError(f"{name} must have one value for each of the {len(index):,} rows.")
+        return array[np.argsort(np.argsort(self.design.rows))]
+
+    def _network(self, weights: Sequence[Operator], lam: Array) -> Network:
+        if len(weights) == 1 and lam[0] and not self._is_inside(lam[0], weights[0]):
+            low, high = weights[0].parameter_space
+            raise InputError(
+                f"The estimate λ = {lam[0]:.6g} is outside the parameter space ({low:.6g}, "
+                f"{high:.6g}) of the weights, so it implies no impacts or predictions. "
+                "Fit with bounds= inside that space."
+            )
+        return Network(weights, lam)
+
+    @cached_property
+    def network(self) -> Network:
+        """Δ_y⁻¹ at the estimate, through which the regressors reach the outcome."""
+        return self._network(self.mean_weights, self.estimate.on_outcome[: len(self.mean_weights)])
+
+    @cached_property
+    def error_network(self) -> Network:
+        """Δ_e⁻¹ at the estimate."""
+        last = slice(-len(self.mean_weights), None)
+        return self._network(self.weights[last], self.estimate.on_errors[last])
+
+    def spread_shocks(self, shocks: Array | None = None) -> Array:
+        """Δ_y⁻¹Δ_e⁻¹ times the shocks, or without them that matrix."""
+        if not self.estimate.on_errors.any():
+            return self.network.solve.to_dense() if shocks is None else self.network.solve(shocks)
+        solve = self.error_network.solve
+        errors = solve.to_dense() if shocks is None else solve(shocks)
+        return self.network.solve(errors) if self.estimate.on_outcome.any() else errors
+
+    @cached_property
+    def selectors(self) -> dict[str, Array]:
+        """For each regressor that varies, the matrix that picks its (β, γ…, λ…) from `values`."""
+        count, sources = len(self.mean_weights), self.regressors.sources
+        selectors = {}
+        for column in sorted({j for j, _ in sources} - self.regressors.constants):
+            pick = np.zeros((1 + 2 * count, len(self.values)))
+            for place, (j, r) in enumerate(sources):
+                pick[0 if r is None else 1 + r, place] = j == column
+            pick[1 + count :, self.k : -1] = self.likelihood.placement.outcome[:count]
+            selectors[self.design.names[column]] = pick
+        return selectors
+
+    def slopes(self, regressor: str) -> Array:
+        if regressor not in self.selectors:
+            raise InputError(
+                f"{regressor!r} is not a regressor with impacts. Choose one of "
+                f"{listing(self.selectors, 20) or 'none: the model has no slopes'}."
+            )
+        return (self.selectors[regressor] @ self.values)[: 1 + len(self.mean_weights)]
+
+    def average_impacts(self, regressor: str) -> Array:
+        """The direct, indirect and total impact, then their standard errors by the delta method."""
+        averages, gradients = self.network.averages(self.slopes(regressor))
+        mix = np.array([[1, 0], [-1, 1], [0, 1]])
+        gradients = mix @ gradients @ self.selectors[regressor]
+        variances = np.einsum("ai,ij,aj->a", gradients, self.covariance, gradients)
+        return np.r_[mix @ averages, np.sqrt(variances)]
+
+    def prediction(self, new_data: DataLike | ArrayLike | None) -> Array:
+        design, beta = self.design, self.estimate.beta
+        X = design.X if new_data is None else design.matrix_for(new_data)
+        mean = self.regressors.matrix(X, self.weights) @ beta
+        if not design.effects:
+            return self.network.solve(mean)
+        # The effects are whatever the fit leaves between the outcome and its shocks.
+        expected = design.y - self.spread_shocks(self.residuals)
+        return expected + self.network.solve(mean - self.scales * (self.sample.X @ beta))

@@ -1,0 +1,234 @@
+"""The entry points that take data: the fitter and Moran's test."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from exactsar.base.checks import choice
+from exactsar.base.errors import InputError, InputWarning, warn
+from exactsar.base.memory import within_memory
+from exactsar.base.types import ArrayLike
+from exactsar.design.absorbed import ColumnsLike
+from exactsar.design.arrays import Labels
+from exactsar.design.building import Missing, SeveralWeights, build_design, design_from_arrays
+from exactsar.design.columns import DataLike
+from exactsar.design.design import Design
+from exactsar.design.islands import ISLAND_CHOICES, Islands, spans
+from exactsar.design.lagged import Lagged
+from exactsar.design.unrounded import keeping_exact
+from exactsar.estimation.covariance.sandwich import CovarianceName
+from exactsar.estimation.effects.spaces import Elimination
+from exactsar.estimation.estimators import EstimatorName
+from exactsar.estimation.models import ModelName, model_named
+from exactsar.estimation.search.bounds import Bounds
+from exactsar.inference.tests.moran import MoranTest, moran
+from exactsar.results.fitted import Fitted
+from exactsar.results.options import Options
+from exactsar.results.result import FitResult
+from exactsar.weights.foreign import WeightsLike, is_several
+
+_within_memory = within_memory("This fit", "Allow the process more memory.")
+
+
+@_within_memory
+def fit(
+    formula: str,
+    data: DataLike,
+    weights: SeveralWeights,
+    *,
+    model: ModelName = "lag",
+    estimator: EstimatorName = "ml",
+    id: Hashable | None = None,
+    time: Hashable | None = None,
+    absorb: Hashable | Sequence[Hashable] | None = None,
+    absorb_columns: ColumnsLike | None = None,
+    elimination: Elimination = "auto",
+    variances: Hashable | ArrayLike | None = None,
+    cov: CovarianceName = "normal",
+    missing: Missing = "raise",
+    bounds: Bounds | None = None,
+    lagged: Lagged = None,
+    islands: Islands = "keep",
+    error_weights: WeightsLike | None = None,
+) -> FitResult:
+    """Fit a spatial model by quasi-maximum likelihood.
+
+    formula
+        Such as "y ~ x + log(z) + C(region)"; "y ~ 0" is the pure model. A formula is code.
+    weights
+        Weights, or anything that converts to them. A list fits a higher-order model.
+    model
+        "ols", "lag", "error", or "sarar" for both a lag and dependent errors. "slx", "durbin" and
+        "durbin-error" are the first three with the regressors' spatial lags too.
+    lagged
+        The terms to lag, by default all. One that is not in the formula enters only as a lag.
+    error_weights
+        For "sarar", the errors' matrix, by default the same W. It meets the rows as W does.
+    estimator
+        "ml", or "adjusted" to centre the score on all the regressors, which removes most bias.
+        "robust" allows unknown unequal variances, in the estimate and in its standard errors.
+    id
+        The column that holds the weights' ids. Without it, rows meet units by the frame's index
+        or the column that the weights file names, and failing those by position.
+    time
+        A column of periods. With `id`, the data are a long panel in any order, and the weights
+        are those of one period. Absorb `id`, `time` or both for their effects.
+    absorb
+        A column of group labels, or a list of them, each of whose groups gets a fixed effect.
+    absorb_columns
+        Effects that are not plain dummies: terms such as "C(unit):year + C(region):C(year)", the
+        names of columns, or a matrix.
+    elimination
+        "auto" centres the score on the effects. "invariant" projects them off with all their
+        spatial lags (Olejnik and Olejnik). They differ only where W links across the effects.
+    variances
+        A column or an array with the errors' variances, up to one factor. Inference stays exact.
+    cov
+        "normal", or "sandwich" for standard errors that allow for skewed or heavy-tailed errors,
+        or "sandwich-by-unit" if their skewness and kurtosis differ by unit. The robust estimator
+        has its own, and takes neither sandwich.
+    missing
+        "raise", or "drop" to take incomplete rows out of the data and out of W.
+    bounds
+        (low, high) for λ. Without them the search covers the whole parameter space.
+    islands
+        Units with no neighbours make the lag model's λ̂ depend on the origin of y. "keep" leaves
+        them in, with a warning. "drop" takes them out of the data and out of W. "intercept" gives
+        them one of their own: the coefficient "island", or with `absorb` one more effect.
+
+    >>> import exactsar as es
+    >>> data, W = es.datasets.columbus()
+    >>> result = fit("CRIME ~ INC + HOVAL", data, W)
+    >>> [round(value, 7) for value in (result.lam, *result.exact_interval())]
+    [0.4038897, 0.1861414, 0.708027]
+    """
+    options = Options(model, cov, bounds, lagged, estimator, elimination)
+    _check_weights(model, weights, error_weights)
+    design = build_design(
+        formula,
+        data,
+        weights,
+        id=id,
+        time=time,
+        absorb=absorb,
+        absorb_columns=absorb_columns,
+        variances=variances,
+        missing=missing,
+        islands=choice("islands", islands, ISLAND_CHOICES),
+        error_weights=error_weights,
+        lagged=lagged,
+    )
+    return _result(design, options)
+
+
+@_within_memory
+def fit_arrays(
+    y: ArrayLike,
+    X: ArrayLike | None,
+    weights: SeveralWeights,
+    *,
+    model: ModelName = "lag",
+    estimator: EstimatorName = "ml",
+    id: ArrayLike | None = None,
+    time: ArrayLike | None = None,
+    absorb: Labels = None,
+    absorb_columns: ColumnsLike | None = None,
+    elimination: Elimination = "auto",
+    variances: ArrayLike | None = None,
+    cov: CovarianceName = "normal",
+    missing: Missing = "raise",
+    bounds: Bounds | None = None,
+    lagged: Lagged = None,
+    islands: Islands = "keep",
+    error_weights: WeightsLike | None = None,
+) -> FitResult:
+    """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
+
+    Where `fit` takes the name of a column, this takes its values: `absorb` is an array of labels,
+    or a list of such arrays. With `time` and no `id`, each period lists all the units in order.
+
+    For pairs, (1 + λ̂)/(1 − λ̂) is the length of the pairs' sums over that of their differences:
+
+    >>> import exactsar as es
+    >>> round(fit_arrays([2, 1, 3, 1, 5, 7], None, es.families.groups([2], 3)).lam, 10)
+    0.625
+    """
+    options = Options(model, cov, bounds, lagged, estimator, elimination)
+    _check_weights(model, weights, error_weights)
+    design = design_from_arrays(
+        y,
+        X,
+        weights,
+        id=id,
+        time=time,
+        absorb=absorb,
+        absorb_columns=absorb_columns,
+        variances=variances,
+        missing=choice("missing", missing, ("raise", "drop")),
+        islands=choice("islands", islands, ISLAND_CHOICES),
+        error_weights=error_weights,
+    )
+    return _result(keeping_exact(design, y, X), options)
+
+
+def _check_weights(model: str, weights: SeveralWeights, error_weights: WeightsLike | None) -> None:
+    several = is_several(weights) or is_several(error_weights)
+    model_named(model).check_weights(several=several, for_errors=error_weights is not None)
+
+
+def _result(design: Design, options: Options) -> FitResult:
+    if options.elimination != "auto" and not design.effects:
+        raise InputError(
+            "elimination= says how effects are absorbed, but there are none. Give absorb= "
+            "(--absorb), or leave it out."
+        )
+    # The islands' dummy has no spatial lag, unless some unit counts an island as its neighbour.
+    unlagged = [
+        design.names[j]
+        for j in range(len(design.given_names), len(design.names))
+        if not any(W.operator.lag(design.X[:, j]).any() for W in design.weights)
+    ]
+    if unlagged and options.lagged is True:
+        options = replace(options, lagged=[name for name in design.names if name not in unlagged])
+    return FitResult(Fitted(design, options))
+
+
+def moran_test(
+    y: ArrayLike,
+    X: ArrayLike | None,
+    weights: WeightsLike,
+    alternative: str = "greater",
+    *,
+    digits: int | None = None,
+) -> MoranTest:
+    """Moran's test on the least-squares residuals of y on X, with its exact p-value.
+
+    X is used as given, so include a column of ones to test a variable about its mean. Without
+    a constant there is a warning. With `digits`, results are mpmath numbers, all proved.
+
+    >>> import exactsar as es
+    >>> data, W = es.datasets.columbus()
+    >>> test = moran_test(data["CRIME"], data[["INC", "HOVAL"]].assign(one=1), W)
+    >>> print(f"{test.statistic:.7f} {test.pvalue:.9f}")
+    0.2123742 0.007200851
+    """
+    design = design_from_arrays(y, X, weights)
+    if len(design.weights) > 1:
+        raise InputError("Moran's test covers one weights matrix. Test each in turn.")
+    if digits is None:
+        test = moran(design.y, design.X, design.names, design.weights[0], alternative)
+    else:
+        from exactsar.results.with_digits import moran_for
+
+        test = moran_for(keeping_exact(design, y, X), alternative, digits)
+    if not spans(design.X, np.ones(len(design.y))):
+        warn(
+            "No constant was removed, since X has none. The test takes the errors' mean to be "
+            "zero, and any other mean passes for spatial dependence. For the usual Moran's I, "
+            "give X a column of ones.",
+            InputWarning,
+        )
+    return test

@@ -1,0 +1,1 @@
+"""What the summary and the JSON say of a fit."""

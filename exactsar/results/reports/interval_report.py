@@ -1,0 +1,140 @@
+"""The intervals for coefficients and impacts, as the summary and the exports show them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import pandas as pd
+
+from exactsar.base import checks
+from exactsar.base.errors import ConvergenceError, InputError, PrecisionError
+from exactsar.inference.intervals.score_spline import LEAST_PVALUE
+from exactsar.io.tabular import Column, Row, Tabular, pvalue_text
+from exactsar.results.intervals import METHODS, By, Intervals, Method, row_name
+
+_STUDENT = "Student"
+_MEANINGS = {
+    "calibrated": "Calibrated intervals are approximate, and near their level in small samples.",
+    "guaranteed": "Guaranteed intervals cover at least their level at any sample size.",
+    "large-sample": "Large-sample intervals are Wald's.",
+    _STUDENT: "With no λ the intervals are Student's, which are exact for Gaussian errors.",
+}
+_NAMES = ["regressor", "impact", "method", "label"]
+_NUMBERS = ["level", "estimate", "low", "high", "pvalue"]
+
+
+class IntervalReport:
+    """One `method`, or else all that the fit has. What cannot be computed becomes a note."""
+
+    def __init__(
+        self, intervals: Intervals, level: float, method: Method | None = None, by: By = "column"
+    ) -> None:
+        self._intervals, self._fit, self._by = intervals, intervals.fit, by
+        self._level, self._failures = checks.probability("level", level), dict[str, None]()
+        # What the user asked for by name is refused, and not left out.
+        intervals.impacts(by)
+        if method is not None:
+            intervals.require(method)
+        skipped = {"guaranteed"} if not self._fit.order else set()
+        if self._fit.maximum.on_bound:
+            skipped.add("wald")
+        self._methods = [method] if method else [m for m in intervals.methods if m not in skipped]
+
+    def _label(self, method: Method) -> str:
+        return "large-sample" if method == "wald" else method if self._fit.order else _STUDENT
+
+    @cached_property
+    def _tables(self) -> dict[str, dict[Method, pd.DataFrame]]:
+        found = self._intervals
+        return {
+            "coefficients": self._by_method("coefficients", found.of_coefficients),
+            "impacts": self._by_method("impacts", partial(found.of_impacts, by=self._by)),
+        }
+
+    def _by_method(
+        self, what: str, table: Callable[[float, Method], pd.DataFrame]
+    ) -> dict[Method, pd.DataFrame]:
+        frames: dict[Method, pd.DataFrame] = {}
+        for method in self._methods:
+            try:
+                frames[method] = table(self._level, method)
+            except (InputError, PrecisionError, ConvergenceError) as error:
+                self._failures[f"Intervals for the {what} are left out. {error}"] = None
+        return {method: frame for method, frame in frames.items() if len(frame)}
+
+    def section(self) -> Iterator[Tabular | str]:
+        tables = {what: frames for what, frames in self._tables.items() if frames}
+        notes = [note for t in tables.values() for f in t.values() for note in f.attrs["notes"]]
+        used = [m for m in METHODS if any(m in frames for frames in tables.values())]
+        spreads = self._fit.model.lags_outcome or self._fit.model.lags_regressors
+        if self._by == "column" and not spreads and "impacts" in tables:
+            del tables["impacts"]
+            notes.append("Each coefficient is its direct and total impact, with none indirect.")
+        for what, frames in tables.items():
+            yield self._tabular(what, frames)
+        if used:
+            yield " ".join([*(_MEANINGS[self._label(m)] for m in used), *self._caveats(used)])
+        yield from dict.fromkeys([*notes, *self._failures])
+
+    def _caveats(self, used: list[Method]) -> Iterator[str]:
+        if used[0] == "wald" or not self._fit.order:
+            return
+        yield f"The p-values are {used[0]}. The assumptions are those of the exact results."
+        if self._fit.exact.simulated:
+            yield "They rest on the simulated test of λ, so p-values below 0.01 are upper bounds."
+
+    def _tabular(self, what: str, frames: dict[Method, pd.DataFrame]) -> Tabular:
+        """The first method has its p-values beside it."""
+        method, first = next(iter(frames.items()))
+        is_bounded = method != "wald" and self._fit.order > 0
+        texts = [
+            [row_name(label) for label in first.index],
+            [f"{value:#.4g}" for value in first["estimate"]],
+            *(list(map(_interval_text, frame["low"], frame["high"])) for frame in frames.values()),
+        ]
+        texts.insert(3, [_pvalue_text(p, is_bounded=is_bounded) for p in first["pvalue"]])
+        heads = [f"{100 * self._level:.6g}% for {what}", "estimate", *map(self._label, frames)]
+        heads.insert(3, "p-value")
+        return Tabular.labelled(heads, list(zip(*texts, strict=True)), gap=2)
+
+    def _rows(self, what: str) -> Iterator[dict[str, str | float | None]]:
+        for method, frame in self._tables[what].items():
+            for label, *values in frame.itertuples():
+                names = [label, None] if isinstance(label, str) else label
+                numbers = [None if math.isnan(value) else value for value in values]
+                row = [*names, method, self._label(method), self._level, *numbers]
+                is_unbounded = any(map(math.isinf, values))
+                yield dict(zip([*_NAMES, *_NUMBERS], row, strict=True), unbounded=is_unbounded)
+
+    def records(self) -> dict[str, object]:
+        coefficients, impacts = (list(self._rows(what)) for what in self._tables)
+        return {"intervals": coefficients, "impacts": impacts, "impacts_by": self._by}
+
+    def unrounded(self) -> Tabular:
+        """One long table. It has no room for a note, so whatever fails is an error."""
+        rows: list[Row] = [
+            ["" if row[head] is None else str(row[head]) for head in (*_NAMES, *_NUMBERS)]
+            for what in self._tables
+            for row in self._rows(what)
+        ]
+        if self._failures:
+            raise InputError(f"{next(iter(self._failures))} summary() gives what there is.")
+        return Tabular([*map(Column, _NAMES), *(Column(h, "number") for h in _NUMBERS)], rows)
+
+
+def _interval_text(low: float, high: float) -> str:
+    if math.isinf(low) and math.isinf(high):
+        return "unbounded"
+    # Enough digits to tell the ends apart, as in a large sample four may not.
+    share = (high - low) / (max(abs(low), abs(high)) or 1)
+    digits = max(4, 2 - math.floor(math.log10(share))) if 0 < share < 1 else 4
+    ends = ("unbounded" if math.isinf(end) else f"{end:#.{digits}g}" for end in (low, high))
+    return "({}, {})".format(*ends)
+
+
+def _pvalue_text(p: float, *, is_bounded: bool) -> str:
+    if math.isnan(p):
+        return ""
+    return f"< {LEAST_PVALUE:g}" if is_bounded and p < LEAST_PVALUE else pvalue_text(p)

@@ -1,0 +1,238 @@
+"""What the summary of a fit says. A new section is a function here, and its name in `_SECTIONS`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from exactsar.base import checks
+from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
+from exactsar.base.parallel import showing_progress
+from exactsar.inference.connectivity import connectivity_warning
+from exactsar.inference.exact import ExactTest, Interval
+from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
+from exactsar.results import dependence_tests
+from exactsar.results.fitted import Fitted
+from exactsar.results.intervals import Intervals
+from exactsar.results.reports.interval_report import IntervalReport
+from exactsar.results.reports.variance_report import VarianceReport
+
+# A section gives tables and notes. The tables of all the sections are shown first.
+Section: TypeAlias = Iterator[Tabular | str]
+# That of `exact_interval` and its kin by default, so that the summary agrees with them.
+_SEED = 0
+# Where a far tail is dear, the summary says only that it is below this.
+_TINY = 1e-16
+
+
+class _Exact(NamedTuple):
+    interval: Interval
+    median_unbiased: float
+
+
+class Report:
+    """A fit and a confidence level, with the results that several sections need."""
+
+    def __init__(self, fit: Fitted, level: float, intervals: IntervalReport | None = None) -> None:
+        self.fit, self.level = fit, checks.probability("level", level)
+        self.intervals = intervals or IntervalReport(Intervals(fit), level)
+
+    @cached_property
+    def variances(self) -> VarianceReport:
+        return VarianceReport(self.fit, self.level, _SEED)
+
+    @cached_property
+    def exact(self) -> _Exact | str:
+        """The exact results, or why there are none."""
+        if not self.fit.order:
+            return ""
+        if self.fit.order > 1:
+            return (
+                "Exact inference covers models with one λ, so there is no exact interval here. For "
+                f"a joint exact test, call exact_test({[0] * self.fit.order}) (--exact-test)."
+            )
+        if self.fit.estimator.is_robust:
+            return "The exact interval assumes equal variances, so it is left out."
+        try:
+            exact = self.fit.exact
+            return _Exact(exact.interval(self.level, _SEED), exact.median_unbiased(_SEED))
+        except (PrecisionError, ConvergenceError) as error:
+            return f"There are no exact results. {error}"
+
+    @cached_property
+    def tests(self) -> tuple[ExactTest, ExactTest] | str:
+        """Of λ = 0, against both sides and against λ > 0, or why there are none."""
+        test = self.fit.exact.test
+        try:
+            return test(0.0, "two-sided", _SEED), test(0.0, "greater", _SEED)
+        except PrecisionError as error:
+            return f"There is no exact test of λ = 0. {error}"
+
+    @cached_property
+    def test_texts(self) -> tuple[str, str]:
+        """The two-sided p-value for the table, and the sentence on the test against λ > 0."""
+        if self.fit.exact.is_below(0.0, _TINY):
+            greater = f"< {_TINY}" if self.fit.exact.estimate > 0 else f"> 1 − {_TINY}"
+            return f"< {_TINY}", f"Against λ > 0, p {greater}."
+        if isinstance(self.tests, str):
+            return "", self.tests
+        both, one = self.tests
+        best = " No invariant test has more power (it is UMPI)." if one.umpi else ""
+        against = f"Against λ > 0, p = {pvalue_text(one.pvalue, one.log_pvalue, 7)}.{best}"
+        return pvalue_text(both.pvalue, both.log_pvalue), against
+
+    @showing_progress("Summary")
+    def document(self) -> Document:
+        fit, parts = self.fit, [part for section in _SECTIONS for part in section(self)]
+        method = fit.estimator.adjective + fit.model.method
+        return Document(
+            title=f"{fit.model.title} for {fit.design.outcome}, by {method}",
+            figures=[
+                f"n = {len(fit.design.y):,}",
+                f"log-likelihood = {fit.loglik:.4f}",
+                f"σ² = {fit.estimate.sigma2:.6g}",
+                f"AIC = {fit.aic:.2f}",
+                f"BIC = {fit.bic:.2f}",
+            ],
+            tables=[part for part in parts if isinstance(part, Tabular)],
+            notes=[part for part in parts if isinstance(part, str)],
+        )
+
+    @showing_progress("Exact results")
+    def dependence_records(self) -> dict[str, dict[str, dict[str, float]]]:
+        return dependence_tests.records(self.fit, _SEED)
+
+    def exact_record(self) -> dict[str, float | str | None] | None:
+        if isinstance(self.exact, str):
+            return None
+        interval, median = self.exact
+        both, greater = (None, None) if isinstance(self.tests, str) else self.tests
+        return {
+            "level": self.level,
+            "low": interval.low,
+            "high": interval.high,
+            "median_unbiased": median,
+            "pvalue": both.pvalue if both else None,
+            "pvalue_greater": greater.pvalue if greater else None,
+            "method": interval.method,
+        }
+
+
+def unrounded_estimates(fit: Fitted) -> Tabular:
+    frame = fit.z_tests()
+    rows = [
+        [name, *("" if math.isnan(value) else repr(value) for value in values)]
+        for name, *values in frame.itertuples()
+    ]
+    return Tabular([Column("parameter"), *(Column(head, "number") for head in frame)], rows)
+
+
+def _estimates(report: Report) -> Section:
+    frame, k = report.fit.z_tests(), report.fit.k
+    names = [*frame.index[:k], *(name.rstrip("_").replace("lam", "λ") for name in frame.index[k:])]
+    rows = [
+        [name, f"{value:#.7g}", f"{error:#.7g}", f"{z:.2f}", pvalue_text(p)]
+        for name, (value, error, z, p) in zip(names, frame.to_numpy(), strict=True)
+    ]
+    yield Tabular.labelled(["", "estimate", "std. error", "z", "p-value"], rows)
+    if report.fit.maximum.on_bound:
+        yield "λ lies on a bound that you set, so its standard error means nothing."
+
+
+def _intervals_for_lam(report: Report) -> Section:
+    def row(label: str, estimate: float, interval: Interval, p: str) -> Row:
+        return [label, f"{estimate:#.7g}", f"({interval.low:#.7g}, {interval.high:#.7g})", p]
+
+    fit, level, rows = report.fit, report.level, []
+    if fit.order != 1:
+        return
+    if isinstance(report.exact, _Exact):
+        interval, median = report.exact
+        label = "Exact" if interval.method == "exact" else "Simulated"
+        rows.append(row(label, median, interval, report.test_texts[0]))
+    if report.variances.sign_flip:
+        interval, flipped = report.variances.sign_flip
+        rows.append(row("Sign-flip", fit.values[fit.k], interval, pvalue_text(flipped.pvalue)))
+    if not fit.maximum.on_bound:
+        lam, _, _, p = fit.z_tests().iloc[fit.k]
+        rows.append(row("Wald", lam, fit.wald_interval(level), pvalue_text(p)))
+    heads = ["Inference on λ", "estimate", f"{100 * level:.6g}% interval", "p for λ = 0"]
+    yield Tabular.labelled(heads, rows)
+
+
+def _exactness(report: Report) -> Section:
+    if isinstance(report.exact, str):
+        yield from filter(None, [report.exact])
+        return
+    interval, against = report.exact.interval, report.test_texts[1]
+    if interval.method == "exact":
+        yield f"The exact row's estimate is median-unbiased. {against}"
+    else:
+        yield (
+            "The estimate lies where the likelihood can have several peaks, so the interval "
+            "and the median-unbiased estimate are simulated, with a standard error near "
+            f"{interval.standard_error:.2g}. {against}"
+        )
+    if interval.note:
+        yield interval.note
+
+
+def _variances(report: Report) -> Section:
+    return report.variances.notes()
+
+
+def _coefficients_and_impacts(report: Report) -> Section:
+    return report.intervals.section()
+
+
+def _dependence(report: Report) -> Section:
+    return dependence_tests.summary_section(report.fit, _SEED)
+
+
+def _peaks(report: Report) -> Section:
+    yield from filter(None, [report.fit.maximum.note])
+    if len(peaks := report.fit.maximum.peaks) > 1:
+        yield f"The likelihood has several peaks, at λ = {listing(round(z, 6) for z in peaks)}."
+
+
+def _weights(report: Report) -> Section:
+    fit = report.fit
+    for number, W in enumerate(fit.design.weights, 1):
+        name = f"W{number}" if fit.design.several else "W" if number == 1 else "The errors' W"
+        note = f"{name} was {W.scaling}."
+        if fit.order == 1:
+            note += " The parameter space is ({:.7g}, {:.7g}).".format(*W.operator.parameter_space)
+        yield note
+        if fit.order and (caution := connectivity_warning(W)):
+            warn(caution, BiasWarning)
+            yield caution
+
+
+def _assumptions(report: Report) -> Section:
+    fit = report.fit
+    if fit.options.bounds is not None:
+        others = "sign-flip" if fit.estimator.is_robust else "exact"
+        yield f"The search kept to bounds={fit.options.bounds}; {others} results do not."
+    yield from fit.covariance_notes
+    yield from fit.notes
+    if isinstance(report.exact, _Exact):
+        spread = "equal variance" if fit.design.variances is None else "those variances"
+        yield (
+            f"Exact results assume Gaussian errors of {spread}, or a scale mixture of them, "
+            "and fixed W and X. Standard errors and Wald's results hold in large samples only."
+        )
+
+
+_SECTIONS = (
+    _estimates,
+    _intervals_for_lam,
+    _exactness,
+    _dependence,
+    _coefficients_and_impacts,
+    _peaks,
+    _weights,
+    _assumptions,
+    _variances,
+)

@@ -1,0 +1,86 @@
+"""What the summary and the JSON say of unequal variances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from exactsar.base.errors import InputError
+from exactsar.inference.exact import Interval
+from exactsar.inference.tests.sign_flip import FLIPS, RobustTest, fewest_draws
+from exactsar.io.tabular import pvalue_text
+from exactsar.results import variances
+from exactsar.results.fitted import Fitted
+from exactsar.results.nested import ChiSquareTest
+
+# The test for unequal variances rejects at this size, whatever the intervals' level.
+_SIZE = 0.05
+
+
+class VarianceReport:
+    """The test for unequal variances, and for a robust fit the sign-flip results."""
+
+    def __init__(self, fit: Fitted, level: float, seed: int) -> None:
+        self._fit, self._level, self._seed = fit, level, seed
+
+    @cached_property
+    def _test(self) -> ChiSquareTest | str:
+        try:
+            return variances.variance_test(self._fit)
+        except InputError as error:
+            return str(error)
+
+    @cached_property
+    def sign_flip(self) -> tuple[Interval, RobustTest] | None:
+        fit, seed, draws = self._fit, self._seed, max(FLIPS, fewest_draws(self._level))
+        if not fit.estimator.is_robust:
+            return None
+        interval = variances.robust_interval(fit, self._level, draws, seed)
+        return interval, variances.robust_test(fit, 0.0, "two-sided", draws, seed)
+
+    def notes(self) -> Iterator[str]:
+        if self.sign_flip:
+            interval, test = self.sign_flip
+            yield (
+                f"{interval.note} From {test.draws:,} draws with seed {self._seed}, its ends have "
+                f"a simulation error near {interval.standard_error:.2g}, and its p-value one of "
+                f"{test.standard_error:.2g}."
+            )
+        if isinstance(self._test, str):
+            yield self._test
+            return
+        found, given = self._test, self._fit.design.variances is not None
+        yield (
+            f"Test for unequal variances{', beyond those given' if given else ''} "
+            f"({found.name}): χ²({found.df}) = {found.statistic:.2f}, "
+            f"p = {pvalue_text(found.pvalue)}.{self._advice() if found.pvalue < _SIZE else ''}"
+        )
+
+    def _advice(self) -> str:
+        if self._fit.estimator.is_robust:
+            return ""
+        if self._fit.order != 1:
+            return (
+                " It rejects, so the standard errors and intervals are in doubt. Give variances= "
+                "(--variances) if you know them up to a factor."
+            )
+        return (
+            " It rejects, so the exact interval is in doubt, as are the other intervals and the "
+            "standard errors. Give variances= (--variances) if you know them up to a factor, and "
+            'otherwise use estimator="robust" (--estimator robust).'
+        )
+
+    def records(self) -> dict[str, dict[str, float | str | None] | None]:
+        found, unequal, robust = self._test, None, None
+        if not isinstance(found, str):
+            unequal = {**vars(found), "rejects": found.pvalue < _SIZE}
+        if self.sign_flip:
+            interval, test = self.sign_flip
+            robust = {
+                **vars(interval),
+                "pvalue": test.pvalue,
+                "pvalue_standard_error": test.standard_error,
+                "draws": test.draws,
+                "seed": self._seed,
+            }
+        return {"variance_test": unequal, "robust": robust}

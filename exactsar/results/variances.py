@@ -1,0 +1,71 @@
+"""What a fit can say of unequal variances: a test for them, and inference on λ that allows them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from exactsar.base import checks
+from exactsar.base.errors import InputError
+from exactsar.base.parallel import showing_progress
+from exactsar.base.types import Array, Real
+from exactsar.estimation.estimate import Estimate
+from exactsar.estimation.robust import RobustScore
+from exactsar.inference.exact import Interval
+from exactsar.inference.tests.sign_flip import RobustTest, SignFlips
+from exactsar.inference.tests.unequal_variances import variance_statistic
+from exactsar.linalg.span import Span
+from exactsar.results.fitted import Fitted
+from exactsar.results.nested import ChiSquareTest, chi_square_test
+
+# Beyond this many regressors, their fitted mix stands for them, which keeps the test cheap.
+_MOST_DRIVERS = 8
+# Effects that the errors' filter has moved are made dense, up to this many entries.
+_MOST_ENTRIES = 5_000_000
+
+
+@showing_progress("Sign-flip interval")
+def robust_interval(fit: Fitted, level: Real, draws: int, seed: int) -> Interval:
+    level, score = checks.probability("level", level), RobustScore(fit.likelihood)
+    flips = SignFlips(score, draws, seed)
+    flips.beyond(level)
+    if fit.estimator.is_robust and fit.options.bounds is None:
+        return flips.interval(level, fit.maximum.lam[0])
+    usual = fit.maximum.peaks[0]
+    root = score.root(usual, score.space)
+    return flips.interval(level, usual if root is None else root)
+
+
+def robust_test(fit: Fitted, lam0: Real, alternative: str, draws: int, seed: int) -> RobustTest:
+    return SignFlips(RobustScore(fit.likelihood), draws, seed).test(lam0, alternative)
+
+
+def variance_test(fit: Fitted) -> ChiSquareTest:
+    estimate, (low, high) = fit.estimate, fit.weights[0].parameter_space
+    # The χ² law needs the likelihood's own peak, wherever the estimator or the bounds have gone.
+    if fit.order == 1 and low < (peak := fit.maximum.peaks[0]) < high and peak != estimate.lam[0]:
+        estimate = Estimate(fit.likelihood, [peak])
+    effects = estimate.effects
+    if any(level.gram is not None for level in effects.levels):
+        if effects.n * effects.rank > _MOST_ENTRIES:
+            raise InputError(
+                "The test for unequal variances does not cover an error model with this many "
+                'effects that W links across. Run it on model="durbin".'
+            )
+        effects = Span(effects.n).extended(effects.basis())
+    removed = effects.extended(np.linalg.qr(estimate.whitened(fit.sample.X))[0])
+    statistic, df = variance_statistic(estimate.residuals, removed, _drivers(fit, estimate))
+    if not df:
+        raise InputError(
+            "There is no test for unequal variances here, as the residuals cannot be told apart "
+            "by a regressor or by the number of neighbours."
+        )
+    return chi_square_test("Breusch-Pagan", statistic, df)
+
+
+def _drivers(fit: Fitted, estimate: Estimate) -> Array:
+    """The regressors, and the logarithms of the number of neighbours and of any given variances."""
+    X = fit.design.X
+    if X.shape[1] - len(fit.regressors.constants) > _MOST_DRIVERS:
+        X = fit.scales * (fit.sample.X @ estimate.beta)
+    neighbours = [np.log(np.maximum(W.neighbour_counts, 1)) for W in fit.weights]
+    return np.column_stack([X, *neighbours, np.log(fit.scales)])

@@ -1,0 +1,1 @@
+"""A derivation's report, as text and as LaTeX."""
