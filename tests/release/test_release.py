@@ -33,8 +33,9 @@ def still_accepts(old, new):
 def test_names_and_signatures_stay(release):
     old, new = RECORDS[release]["names"], quietly(surface.names)
     assert not old.keys() - new.keys()
-    # Its second place takes counts or a scaling, which tests/symbolic checks by calling it.
-    del new["families.complete_multipartite"][1]
+    if release == "0.1.0":
+        # Its second place takes counts or a scaling, which tests/symbolic checks by calling it.
+        del new["families.complete_multipartite"][1]
     assert not [name for name in old if old[name] and not still_accepts(old[name], new[name])]
 
 
