@@ -12,6 +12,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import FrameType, ModuleType
 
+from exactsar.base import cautions
+
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
@@ -77,6 +79,7 @@ class BiasWarning(ExactSarWarning):
 
 def warn(message: str, category: type[ExactSarWarning]) -> None:
     """Warn at the first caller outside the package, so that the user sees their own line."""
+    cautions.hear(message, category)
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and (
@@ -90,7 +93,7 @@ def warn(message: str, category: type[ExactSarWarning]) -> None:
 @contextlib.contextmanager
 def quietly(category: type[ExactSarWarning] = ExactSarWarning) -> Iterator[None]:
     """Without our own warnings, for work whose design has had them already."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), cautions.ignoring(category):
         warnings.simplefilter("ignore", category)
         yield
 

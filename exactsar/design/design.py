@@ -62,6 +62,8 @@ class Design(Stored, kind="design"):
     unrounded: dict[int, Array] | None = None
     # The columns of X that enter only through their spatial lags.
     lag_only: tuple[int, ...] = ()
+    # Which units exist but were not observed, or None if all were. Their y and X are stand-ins.
+    unobserved: Array | None = None
 
     @property
     def error_weights(self) -> Links | None:

@@ -20,7 +20,7 @@ class Estimate:
     def __init__(self, likelihood: Likelihood, lam: Sequence[float]) -> None:
         self.likelihood, self.lam = likelihood, np.array(lam, dtype=float)
         # The coefficients of the W_r in Δ_y and in Δ_e.
-        self.on_outcome, self.on_errors = (part @ self.lam for part in likelihood.placement)
+        self.on_outcome, self.on_errors = likelihood.parameters.filters(self.lam)
         self._regression = y, effects, Q, R = likelihood.regression(self.lam)
         within = effects.project(y)
         along = Q.T @ within

@@ -16,6 +16,7 @@ from exactsar.base.types import Array
 from exactsar.estimation.effects.spaces import Space
 from exactsar.estimation.filter import Determinant, Filter, JointFilter, NoFilter
 from exactsar.estimation.multipliers import Multipliers
+from exactsar.estimation.parameters import Parameters
 from exactsar.estimation.profile import Profile, require_residual
 from exactsar.estimation.search.bounds import Bounds, read_bounds, within
 from exactsar.estimation.search.joint import require_in_region
@@ -41,13 +42,6 @@ class Sample(NamedTuple):
     centres_on_X: bool = False
 
 
-class Placement(NamedTuple):
-    """Two matrices that take λ to the coefficients of the W_r, in Δ_y and in Δ_e."""
-
-    outcome: Array
-    errors: Array
-
-
 class Regression(NamedTuple):
     """The regression at one λ: Δ_eΔ_y·y on Δ_eX = QR and on the effects, which Q is outside of."""
 
@@ -67,8 +61,8 @@ class Likelihood:
     # For a model with one λ.
     determinant: Determinant | None = None
 
-    def __init__(self, sample: Sample, placement: Placement) -> None:
-        self.sample, self.placement, self.order = sample, placement, placement.outcome.shape[1]
+    def __init__(self, sample: Sample, parameters: Parameters) -> None:
+        self.sample, self.parameters, self.order = sample, parameters, len(parameters)
         checks.enough_units(sample.space.n, sample.X.shape[1])
         self.filter, columns = self._working(np.column_stack([sample.X, sample.y]))
         self.y, effects = columns[:, -1], self.filter.effects
@@ -77,6 +71,10 @@ class Likelihood:
         self.centre = self.regressors if sample.centres_on_X else effects
         self.n = self.filter.n - self.centre.rank
         self._require_identified()
+
+    @property
+    def placement(self) -> tuple[Array, Array]:
+        return self.parameters.outcome, self.parameters.errors
 
     def _working(self, columns: Array) -> tuple[Filter, Array]:
         return NoFilter(self.sample.space.n, len(columns)), self.sample.space.project(columns)
@@ -107,14 +105,14 @@ class Likelihood:
             require_in_region(self.filter, lam)
 
     def multipliers(self, lam: Array) -> Multipliers:
-        return Multipliers(list(self.filter.matrices), *self.placement, lam)
+        return Multipliers(list(self.filter.matrices), self.parameters, lam)
 
     def spillovers(self, lam: Array, mean: Array) -> Array:
         """What each λ passes on of the fitted mean, by column: nothing unless it lags y."""
-        return self.filter.spillovers(lam, mean * self.placement.outcome.any())
+        return self.filter.spillovers(lam, mean * self.parameters.outcome.any())
 
     def regression(self, lam: Array) -> Regression:
-        on_outcome, on_errors = (part @ lam for part in self.placement)
+        on_outcome, on_errors = self.parameters.filters(lam)
         delta = partial(self.filter.apply, on_errors)
         y, effects = delta(self.filter.apply(on_outcome, self.y)), self.filter.effects
         if not on_errors.any():

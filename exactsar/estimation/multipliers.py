@@ -12,6 +12,7 @@ from exactsar.base.errors import PrecisionError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.estimation.filter import Matrix
+from exactsar.estimation.parameters import Parameters
 from exactsar.estimation.traces import Traces
 from exactsar.linalg.runs import by_copy
 from exactsar.linalg.solve import Inverse, factorised
@@ -26,12 +27,11 @@ _PROBES = 4
 class Multipliers:
     """G_p = A_pB⁻¹, where B = Δ_eΔ_y is the whole filter and A_p is −∂B/∂λ_p.
 
-    `matrices` are the W_r for one copy, and `outcome` and `errors` are a model's placement.
+    `matrices` are the W_r for one copy.
     """
 
-    def __init__(
-        self, matrices: Sequence[Matrix], outcome: Array, errors: Array, lam: Array
-    ) -> None:
+    def __init__(self, matrices: Sequence[Matrix], parameters: Parameters, lam: Array) -> None:
+        outcome, errors = parameters.outcome, parameters.errors
         self.rows, self.is_sparse = matrices[0].shape[0], all(map(sp.issparse, matrices))
         identity = sp.eye_array(self.rows, format="csr") if self.is_sparse else np.eye(self.rows)
 

@@ -50,13 +50,16 @@ def choose(
     space: Space,
     constants: frozenset[int] | None = None,
     lag_only: Sequence[int] = (),
+    lagging: Sequence[Operator] | None = None,
 ) -> Regressors:
     """`constants` are the columns that were so before X was scaled, if it was.
 
-    The columns `lag_only` enter through their lags alone.
+    The columns `lag_only` enter through their lags alone. The matrices in `lagging`, by default
+    all, make the lags.
     """
     constants = constant_columns(X) if constants is None else constants
-    weights, own, notes = space.weights, [j for j in range(len(names)) if j not in lag_only], []
+    own, notes = [j for j in range(len(names)) if j not in lag_only], []
+    weights = space.weights if lagging is None else lagging
     if space.n < len(X):
         absorbed = [j for j in constants & {*own} if _vanishes(space.project(X[:, j]), X[:, j])]
         own = [j for j in own if j not in absorbed]

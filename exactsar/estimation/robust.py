@@ -60,7 +60,7 @@ class RobustScore:
         sample = likelihood.sample
         _require_covered(likelihood)
         self._W, self._y, self.n = sample.weights[0], sample.y, len(sample.y)
-        self._lags_outcome = bool(likelihood.placement.outcome.any())
+        self._lags_outcome = bool(likelihood.parameters.outcome.any())
         own = np.linalg.qr(sample.space.project(sample.space.project(sample.X)))[0]
         self.basis = np.hstack([sample.space.effects.basis(), own])
         self.space = self._W.parameter_space

@@ -2,44 +2,43 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, listing
 from exactsar.base.seeds import Sampler, generator, sample
-from exactsar.base.types import Array, Seed
+from exactsar.base.types import Array, ArrayLike, Real, Seed
 from exactsar.estimation.effects.spaces import Space
 from exactsar.estimation.filter import JointFilter
 from exactsar.estimation.models import ModelName, model_named, with_lagged_regressors
 from exactsar.estimation.models.model import Model
-from exactsar.estimation.models.sarar import require_each_inside
 from exactsar.estimation.search.joint import require_in_region
 from exactsar.linalg.operator import Operator, inverse_of
-from exactsar.weights.foreign import all_links, as_links, is_several
+from exactsar.weights.foreign import WeightsLike, all_links, as_links, is_several
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
 
 
 def simulate(
-    weights: Any,
-    lam: Any,
+    weights: WeightsLike | Sequence[WeightsLike],
+    lam: ArrayLike,
     *,
-    X: Any = None,
-    beta: Any = None,
-    gamma: Any = None,
-    sigma: Any = 1,
+    X: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    gamma: ArrayLike | None = None,
+    sigma: Real = 1,
     model: ModelName = "lag",
-    error_weights: Any = None,
+    error_weights: WeightsLike | None = None,
     errors: Sampler | None = None,
     size: int | None = None,
     seed: Seed = None,
 ) -> Array:
     """Draw y, in the order of the weights' units: one vector, or `size` of them by row.
 
-    With a list of weights, `lam` has one value for each. For "sarar" it is the pair (lam,
-    lam_error), and `error_weights` may give the errors a matrix of their own. Models that lag
+    With a list of weights, `lam` has one value for each. For "sarar" and "general" it is the pair
+    (lam, lam_error), and `error_weights` may give the errors a matrix of their own. Models that lag
     the regressors take `gamma`, the coefficients of WX, one for each column of X (and a row of them
     for each matrix). Errors are standard normal times `sigma`, unless `errors(rng, shape)` draws
     others.
@@ -57,13 +56,13 @@ def simulate(
     listed = all_links(weights) + ([] if error_weights is None else [as_links(error_weights)])
     matrices, n = [_in_order(W, listed[0]).operator for W in listed], listed[0].n
     lams = _read_lam(lam, matrices, chosen)
-    mean = _mean(checks.regressors(X, n), beta, gamma, matrices, chosen)
+    mean = _mean(checks.regressors(X, n), beta, gamma, chosen.mean_weights(matrices), chosen)
     if checks.number("sigma", sigma) < 0:
         raise InputError(f"sigma must not be negative, but is {sigma!r}.")
     count = 1 if size is None else checks.whole_number("size", size, 1)
     checks.affordable(24.0 * count * n, f"{count:,} draws of {n:,} units", "Draw them in batches.")
     noise = checks.number("sigma", sigma) * sample(errors, generator(seed), (count, n))
-    on_outcome, on_errors = (part @ lams for part in chosen.placement(len(matrices)))
+    on_outcome, on_errors = chosen.parameters(len(matrices)).filters(lams)
     shocks = inverse_of(matrices, on_errors)(noise.T).T if on_errors.any() else noise
     y = mean + shocks
     y = inverse_of(matrices, on_outcome)(y.T).T if on_outcome.any() else y
@@ -85,16 +84,16 @@ def _in_order(W: Links, first: Links) -> Links:
     return rearranged(W, np.array([places[unit] for unit in W.ids]), first.ids)
 
 
-def _read_lam(lam: Any, matrices: list[Operator], model: Model) -> Array:
+def _read_lam(lam: ArrayLike, matrices: list[Operator], model: Model) -> Array:
     lams = np.atleast_1d(checks.finite("lam", lam))
-    if not model.placement(len(matrices)).outcome.size:
+    if not model.stated:
         if lams.any():
             raise InputError(f"The {model.title} has no λ. Give lam=0, or choose a model with one.")
         return np.empty(0)
     if model.takes_error_weights:
         if lams.shape != (2,):
             raise InputError(f"For the {model.title}, give lam as a pair: (lam, lam_error).")
-        require_each_inside(lams, matrices)
+        model.parameters(len(matrices)).require_each_inside(lams, matrices)
         return lams
     if lams.shape != (len(matrices),):
         raise InputError(f"lam must hold {len(matrices)} value(s), one for each weights matrix.")
@@ -109,7 +108,13 @@ def _read_lam(lam: Any, matrices: list[Operator], model: Model) -> Array:
     return lams
 
 
-def _mean(X: Array, beta: Any, gamma: Any, matrices: list[Operator], model: Model) -> Array:
+def _mean(
+    X: Array,
+    beta: ArrayLike | None,
+    gamma: ArrayLike | None,
+    matrices: Sequence[Operator],
+    model: Model,
+) -> Array:
     k = X.shape[1]
     mean = X @ checks.coefficients("beta", [] if beta is None else beta, k)
     if (gamma is None) == model.lags_regressors:

@@ -42,7 +42,8 @@ class Fitted:
         # In the units' own scale. Those of `sample` are for y over its standard deviations.
         self.weights = [W.operator for W in design.weights]
         # Those through which the regressors act.
-        self.mean_weights = self.weights if design.several else self.weights[:1]
+        self.mean_weights = self.model.mean_weights(self.weights)
+        self.parameters = self.model.parameters(len(self.weights), numbered=design.several)
         self.regressors, self.sample, notes = sample_of(design, options)
         self.notes = [*design.notes, *notes]
         self.likelihood, self.maximum = self._maximised(maximum)
@@ -111,9 +112,8 @@ class Fitted:
     @cached_property
     def labels(self) -> list[str]:
         """The parameters' names, in the order (β, λ, σ²). A regressor keeps its own."""
-        lams = self.model.lam_names(self.order, numbered=self.design.several)
         labels = list(self.regressors.names)
-        for label in [*lams, "sigma2"]:
+        for label in [*self.parameters.names, "sigma2"]:
             while label in labels:
                 label += "_"
             labels.append(label)
@@ -238,7 +238,7 @@ class Fitted:
             pick = np.zeros((1 + 2 * count, len(self.values)))
             for place, (j, r) in enumerate(sources):
                 pick[0 if r is None else 1 + r, place] = j == column
-            pick[1 + count :, self.k : -1] = self.likelihood.placement.outcome[:count]
+            pick[1 + count :, self.k : -1] = self.parameters.outcome[:count]
             selectors[self.design.names[column]] = pick
         return selectors
 

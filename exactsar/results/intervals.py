@@ -49,7 +49,7 @@ class Impacts:
         fit = self._fit
         if not (fit.model.lags_outcome and self._changes):
             return self._without_lam
-        weights, on_outcome = fit.mean_weights, fit.likelihood.placement.outcome @ lam
+        weights, on_outcome = fit.mean_weights, fit.parameters.outcome @ lam
         return self._through(Network(weights, on_outcome[: len(weights)], fit.network.lam))
 
     @cached_property

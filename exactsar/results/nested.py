@@ -117,7 +117,11 @@ def _probed(fit: Fitted, large: Fitted) -> Array:
 
     A `large` model with no Δ_e can hold an error model in its Δ_y, given the lagged regressors.
     """
-    vector, (outcome, errors) = probe(len(fit.sample.y)), fit.likelihood.placement
+    vector, outcome, errors = (
+        probe(len(fit.sample.y)),
+        fit.parameters.outcome,
+        fit.parameters.errors,
+    )
     lags = np.column_stack([W.lag(vector) for W in fit.weights])
     if not (fit.model.lags_outcome or large.model.lags_errors):
         outcome, errors = errors, outcome

@@ -14,6 +14,7 @@ from exactsar.estimation import regressors
 from exactsar.estimation.effects.spaces import Space, space_for
 from exactsar.estimation.estimators import ESTIMATORS
 from exactsar.estimation.likelihood import Sample
+from exactsar.estimation.models import MODELS
 from exactsar.estimation.regressors import Regressors
 from exactsar.linalg.copies import similar
 from exactsar.linalg.span import Effect, as_columns, is_constant_within
@@ -35,7 +36,10 @@ def sample_of(
         y, X, weights = y / scales, X / scales[:, None], [similar(W, scales) for W in weights]
         effects = [_divided(effect, scales) for effect in effects]
     space = space_for(weights, effects, options.elimination, dense=dense)
-    chosen = regressors.choose(X, design.names, options.lagged, space, constants, design.lag_only)
+    lagging = MODELS[options.model].mean_weights(weights)
+    chosen = regressors.choose(
+        X, design.names, options.lagged, space, constants, design.lag_only, lagging
+    )
     estimator = ESTIMATORS[options.estimator]
     X = chosen.matrix(X, weights)
     sample = Sample(y, X, chosen.names, weights, space, estimator.centres_on_X)

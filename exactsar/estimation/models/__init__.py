@@ -6,22 +6,18 @@ from typing import Literal, TypeAlias
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, listing
-from exactsar.estimation.models.error import ErrorModel
-from exactsar.estimation.models.lag import LagModel
+from exactsar.estimation.models.error import DURBIN_ERROR, ERROR
+from exactsar.estimation.models.general import GENERAL
+from exactsar.estimation.models.lag import DURBIN, LAG
 from exactsar.estimation.models.model import Model
-from exactsar.estimation.models.sarar import SararModel
+from exactsar.estimation.models.sarar import SARAR
 
-ModelName: TypeAlias = Literal["lag", "error", "durbin", "slx", "ols", "durbin-error", "sarar"]
+ModelName: TypeAlias = Literal[
+    "lag", "error", "durbin", "slx", "ols", "durbin-error", "sarar", "general"
+]
 
-_ALL = (
-    LagModel("lag", "Spatial lag model"),
-    ErrorModel("error", "Spatial error model"),
-    LagModel("durbin", "Spatial Durbin model", lags_regressors=True),
-    Model("slx", "SLX model", lags_regressors=True),
-    Model("ols", "Linear model"),
-    ErrorModel("durbin-error", "Spatial Durbin error model", lags_regressors=True),
-    SararModel("sarar", "SARAR model"),
-)
+_SLX, _OLS = Model("slx", "SLX model", lags_regressors=True), Model("ols", "Linear model")
+_ALL = LAG, ERROR, DURBIN, _SLX, _OLS, DURBIN_ERROR, SARAR, GENERAL
 MODELS = {model.name: model for model in _ALL}
 WITH_ONE_LAM = tuple(model.name for model in _ALL if model.pivot)
 
@@ -39,4 +35,4 @@ def with_lagged_regressors() -> str:
 
 def on_given_regressors(model: Model) -> Model:
     """The model that this one is once WX has joined X: the lag model for the Durbin model."""
-    return next(m for m in _ALL if type(m) is type(model) and not m.lags_regressors)
+    return next(m for m in _ALL if m.stated == model.stated and not m.lags_regressors)

@@ -5,14 +5,16 @@ Centring its score on columns C gives the restricted likelihood, which adds −l
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from exactsar.base.types import Array
 from exactsar.estimation.filter import SpectralFilter
-from exactsar.estimation.likelihood import Likelihood, Placement, Sample, SpatialLikelihood
+from exactsar.estimation.likelihood import Likelihood, Sample, SpatialLikelihood
 from exactsar.estimation.models.model import Model
+from exactsar.estimation.parameters import Parameter, Parameters, Role
 from exactsar.estimation.profile import Profile, SmallProfile, require_residual
 from exactsar.estimation.search.joint import maximise_jointly
 from exactsar.estimation.search.single import Maximum
@@ -23,20 +25,9 @@ from exactsar.linalg.span import Span
 _FURTHEST = 8.0
 
 
-class ErrorModel(Model):
-    method = "quasi-maximum likelihood"
-    pivot = "residuals"
-
-    def placement(self, matrices: int) -> Placement:
-        return Placement(outcome=np.zeros((matrices, matrices)), errors=np.eye(matrices))
-
-    def likelihood(self, sample: Sample) -> Likelihood:
-        return ErrorLikelihood(sample, self.placement(len(sample.weights)))
-
-
 class ErrorLikelihood(SpatialLikelihood):
-    def __init__(self, sample: Sample, placement: Placement) -> None:
-        super().__init__(sample, placement)
+    def __init__(self, sample: Sample, parameters: Parameters) -> None:
+        super().__init__(sample, parameters)
         filter_, residual = self.filter, self.regressors.outside(self.y)
         require_residual(float(np.linalg.norm(residual)), self.y, "the regressors")
         self.determinant = filter_.determinant(Span(len(self.y)))
@@ -166,3 +157,9 @@ class LargeErrorProfile(Profile):
     def log_volume(self, lam: Array) -> float:
         model = self._likelihood
         return model.centre.image(partial(model.filter.apply, lam)).log_volume
+
+
+ERROR = Model("error", "Spatial error model", (Parameter("lam", Role.ERROR),), ErrorLikelihood)
+DURBIN_ERROR = replace(
+    ERROR, name="durbin-error", title="Spatial Durbin error model", lags_regressors=True
+)

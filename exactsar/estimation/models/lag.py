@@ -5,11 +5,14 @@ Its score is n·e'Wy/e'e − tr MG, where M projects off the columns on which it
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from exactsar.base.types import Array
-from exactsar.estimation.likelihood import Likelihood, Placement, Sample, SpatialLikelihood
+from exactsar.estimation.likelihood import Likelihood, Sample, SpatialLikelihood
 from exactsar.estimation.models.model import Model
+from exactsar.estimation.parameters import Parameter, Parameters, Role
 from exactsar.estimation.profile import SmallProfile, require_residual
 from exactsar.estimation.search.joint import maximise_jointly, solve_score
 from exactsar.estimation.search.single import Maximum
@@ -17,24 +20,13 @@ from exactsar.estimation.traces import Traces
 from exactsar.linalg.span import Span
 
 
-class LagModel(Model):
-    method = "quasi-maximum likelihood"
-    pivot = "estimate"
-
-    def placement(self, matrices: int) -> Placement:
-        return Placement(outcome=np.eye(matrices), errors=np.zeros((matrices, matrices)))
-
-    def likelihood(self, sample: Sample) -> Likelihood:
-        return LagLikelihood(sample, self.placement(len(sample.weights)))
-
-
 class LagLikelihood(SpatialLikelihood):
     """The centred score is the slope of a likelihood with tr(M log Δ) for its log-determinant."""
 
     profile: LagProfile
 
-    def __init__(self, sample: Sample, placement: Placement) -> None:
-        super().__init__(sample, placement)
+    def __init__(self, sample: Sample, parameters: Parameters) -> None:
+        super().__init__(sample, parameters)
         self.profile = LagProfile(self)
         self.determinant = self.filter.determinant(self.centre)
 
@@ -75,3 +67,7 @@ class LagProfile(SmallProfile):
 
     def parts(self, lam: Array) -> tuple[Array, Array]:
         return self._y - lam @ self._lags.T, self._lags
+
+
+LAG = Model("lag", "Spatial lag model", (Parameter("lam", Role.LAG),), LagLikelihood)
+DURBIN = replace(LAG, name="durbin", title="Spatial Durbin model", lags_regressors=True)

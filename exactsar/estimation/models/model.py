@@ -1,49 +1,56 @@
-"""What every model states of itself. With nothing overridden, it is a plain regression."""
+"""What a model states of itself."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
-
-import numpy as np
+from typing import Literal, TypeVar
 
 from exactsar.base.errors import InputError
-from exactsar.estimation.likelihood import Likelihood, Placement, Sample
+from exactsar.estimation.likelihood import Likelihood, Sample
+from exactsar.estimation.parameters import Parameter, Parameters, Role
+
+_Matrix = TypeVar("_Matrix")
 
 
 @dataclass(frozen=True)
 class Model:
-    """A model of the form Δ_e(Δ_y·y − Xβ) = ε, where each Δ is I less a weighted sum of the W_r.
+    """A list of named parameters, and the likelihood that is searched over them.
 
-    `placement` says which λ enters which filter. The residuals, the impacts, predictions and
-    simulated draws all follow from it. With `lags_regressors`, WX joins the columns of X.
+    Residuals, impacts, predictions, simulation and reports follow from the list. With
+    `lags_regressors`, WX joins the columns of X.
     """
 
     name: str
     title: str
+    stated: tuple[Parameter, ...] = ()
+    likelihood_type: type[Likelihood] = Likelihood
     lags_regressors: bool = False
 
-    method: ClassVar[str] = "least squares"
-    # What the exact test of λ is built on. `inference/exact.py` has a pivot for each.
-    pivot: ClassVar[Literal["estimate", "residuals"] | None] = None
-    # Whether it takes one matrix for the outcome, and perhaps a second for the errors.
-    takes_error_weights: ClassVar[bool] = False
-
-    def placement(self, matrices: int) -> Placement:
-        return Placement(np.zeros((matrices, 0)), np.zeros((matrices, 0)))
+    def parameters(self, matrices: int, *, numbered: bool = False) -> Parameters:
+        """A lone parameter stands once for each matrix. A second matrix that is not given is W."""
+        if len(self.stated) != 1:
+            listed = [p._replace(matrix=min(p.matrix, matrices - 1)) for p in self.stated]
+        elif numbered or matrices > 1:
+            name, role, _ = self.stated[0]
+            listed = [Parameter(f"{name}{r + 1}", role, r) for r in range(matrices)]
+        else:
+            listed = list(self.stated)
+        return Parameters(tuple(listed), matrices)
 
     def likelihood(self, sample: Sample) -> Likelihood:
-        return Likelihood(sample, self.placement(len(sample.weights)))
+        return self.likelihood_type(sample, self.parameters(len(sample.weights)))
 
-    def lam_names(self, count: int, *, numbered: bool) -> list[str]:
-        return [f"lam{r + 1}" if numbered else "lam" for r in range(count)]
+    def mean_weights(self, weights: Sequence[_Matrix]) -> Sequence[_Matrix]:
+        """The matrices through which the regressors act: all but the errors' own."""
+        return weights[:1] if self.takes_error_weights else weights
 
     def check_weights(self, *, several: bool, for_errors: bool) -> None:
         """Refuse a list of weights, or `error_weights`, that the model has no place for."""
         if for_errors and not self.takes_error_weights:
             raise InputError(
-                'error_weights= (--error-weights) goes with model="sarar". Choose that model, or '
-                "leave it out."
+                'error_weights= (--error-weights) goes with model="sarar" or model="general". '
+                "Choose one of them, or leave it out."
             )
         if several and self.takes_error_weights:
             raise InputError(
@@ -52,10 +59,26 @@ class Model:
             )
 
     @property
+    def method(self) -> str:
+        return "quasi-maximum likelihood" if self.stated else "least squares"
+
+    @property
+    def pivot(self) -> Literal["estimate", "residuals"] | None:
+        """What the exact test of λ is built on, if there is one."""
+        if len(self.stated) != 1:
+            return None
+        return "estimate" if self.lags_outcome else "residuals"
+
+    @property
+    def takes_error_weights(self) -> bool:
+        """Whether it takes one matrix for the outcome, and perhaps a second for the errors."""
+        return any(parameter.matrix for parameter in self.stated)
+
+    @property
     def lags_errors(self) -> bool:
-        return bool(self.placement(1).errors.any())
+        return any(parameter.role is Role.ERROR for parameter in self.stated)
 
     @property
     def lags_outcome(self) -> bool:
         """Whether Wy is among the terms, so that a regressor's impact spreads through W."""
-        return bool(self.placement(1).outcome.any())
+        return any(parameter.role is Role.LAG for parameter in self.stated)

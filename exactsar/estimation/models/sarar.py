@@ -5,7 +5,6 @@ Its likelihood is the sum of squares of (I − ρM)(y − λWy − Xβ), with a 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,51 +16,30 @@ from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.estimation.filter import Determinant, Filter, JointFilter, SparsePair
-from exactsar.estimation.likelihood import Likelihood, Placement, Sample, SpatialLikelihood
+from exactsar.estimation.likelihood import Likelihood, Sample, SpatialLikelihood
 from exactsar.estimation.models.model import Model
+from exactsar.estimation.parameters import Parameter, Parameters, Role
 from exactsar.estimation.profile import SmallProfile, require_residual
 from exactsar.estimation.search.pair import maximise_pair
 from exactsar.estimation.search.single import Maximum
 from exactsar.estimation.traces import Traces
 from exactsar.linalg.eigen import dense_spectrum
-from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Level, Span
 
-_NAMES = ("lam", "lam_error")
 # A span holds a vector that it leaves less than this share of, besides the rounding of W.
 _HELD = 1e-9
-
-
-class SararModel(Model):
-    method = "quasi-maximum likelihood"
-    takes_error_weights = True
-
-    def placement(self, matrices: int) -> Placement:
-        first, last = np.eye(matrices)[[0, -1]]
-        return Placement(outcome=np.outer(first, [1, 0]), errors=np.outer(last, [0, 1]))
-
-    def likelihood(self, sample: Sample) -> Likelihood:
-        return SararLikelihood(sample, self.placement(len(sample.weights)))
-
-    def lam_names(self, count: int, *, numbered: bool) -> list[str]:
-        return list(_NAMES)
-
-
-def require_each_inside(lam: Array, weights: Sequence[Operator]) -> None:
-    for name, value, W in zip(_NAMES, lam.tolist(), (weights[0], weights[-1]), strict=True):
-        checks.inside(name, value, W.parameter_space)
 
 
 class SararLikelihood(SpatialLikelihood):
     profile: SararProfile
 
-    def __init__(self, sample: Sample, placement: Placement) -> None:
+    def __init__(self, sample: Sample, parameters: Parameters) -> None:
         if sample.centres_on_X:
             raise InputError(
                 'The SARAR model has no adjusted estimator. Use estimator="ml", or the lag or '
                 "error model."
             )
-        super().__init__(sample, placement)
+        super().__init__(sample, parameters)
         self.profile = SararProfile(self)
 
     def _working(self, columns: Array) -> tuple[Filter, Array]:
@@ -125,13 +103,13 @@ class SararLikelihood(SpatialLikelihood):
         return maximise_pair(self.profile, self.profile.on_grid, self._determinants, limits)
 
     def _joint_logdet(self, lam: Array) -> float:
-        parts = zip(_NAMES, lam.tolist(), self._determinants, strict=True)
+        parts = zip(self.parameters.names, lam.tolist(), self._determinants, strict=True)
         return sum(
             float(d.logdet(checks.inside(name, z, d.parameter_space))) for name, z, d in parts
         )
 
     def require_inside(self, lam: Array) -> None:
-        require_each_inside(lam, self.sample.weights)
+        self.parameters.require_each_inside(lam, self.sample.weights)
 
     def spillovers(self, lam: Array, mean: Array) -> Array:
         return np.column_stack([self.multipliers(lam)(mean)[0], np.zeros_like(mean)])
@@ -188,3 +166,11 @@ class SararProfile(SmallProfile):
         X, moved = self._filtered(lam[1])[:, :-2], residuals @ self._lagged
         cross = np.linalg.lstsq(X.T, X.T @ lags + np.outer(moved[:-2], [0, 1]))[0]
         return np.asarray(lags.T @ lags + moved[-2] * (1 - np.eye(2)) - cross.T @ cross)
+
+
+SARAR = Model(
+    "sarar",
+    "SARAR model",
+    (Parameter("lam", Role.LAG), Parameter("lam_error", Role.ERROR, matrix=1)),
+    SararLikelihood,
+)
