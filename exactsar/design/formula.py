@@ -59,6 +59,15 @@ class Terms(Stored, kind="terms"):
             )
         return _plain_terms(text, frame) or _general_terms(text, frame, reserved)
 
+    @property
+    def outcome_on_right(self) -> tuple[str, ...]:
+        """The columns through which the regressors depend on the outcome's own noise.
+
+        In I(y/pop) ~ pop there are none: y, which only the left side reads, can carry the noise.
+        """
+        random = [name for name in self.left if name not in self.labels] or self.left
+        return tuple(random) if set(random) <= set(self.right) else ()
+
     def evaluate(self, frame: pd.DataFrame) -> tuple[Array, Array, tuple[str, ...]]:
         """y, X and X's names, for rows that have no missing value."""
         if self.plain is not None:

@@ -12,6 +12,7 @@ from exactsar.base.errors import InputError, listing
 from exactsar.base.ids import by_value
 from exactsar.base.types import Array
 from exactsar.design import columns
+from exactsar.design.gaps import BOTH_READINGS
 from exactsar.weights.link_lists import ListedLinks, rearranged
 from exactsar.weights.links import Links
 
@@ -131,7 +132,7 @@ def mismatch(key: Key, weights: Links, advice: str | None = None) -> InputError:
         if found
     ] or [f"{len(labels):,} in the data, but {weights.n:,} in the weights' header"]
     if advice is None and only_weights and not only_data:
-        advice = 'Add those rows, or give id= and missing="drop" to take the units out of W.'
+        advice = f"Add those rows, or give id= and {BOTH_READINGS}."
     advice = advice or "Correct them, or name the right column with id= (--id)."
     return InputError(f"The ids in {key} do not match the weights': {'; '.join(faults)}. {advice}")
 

@@ -11,6 +11,7 @@ import pandas as pd
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array
 from exactsar.design import columns
+from exactsar.design.gaps import BOTH_READINGS
 from exactsar.design.keys import Key, Match, distinct_ids, match_exactly
 from exactsar.io.shapes import geometry_of
 from exactsar.weights.links import Links
@@ -48,7 +49,7 @@ def match_map(
             raise InputError(
                 f"The data have {len(frame):,} of the map's {weights.n:,} rows, and lack the "
                 f"unit(s) {weights.name_units(rows < 0)}. Build the weights from these rows, or "
-                'give missing="drop" to take those units out of W.'
+                f"give {BOTH_READINGS}."
             )
         by = "their geometry" if id is None else Key([], id)
         return Match(weights, rows, f"Rows were matched to units by {by}.", id, id is None)

@@ -72,10 +72,6 @@ class Likelihood:
         self.n = self.filter.n - self.centre.rank
         self._require_identified()
 
-    @property
-    def placement(self) -> tuple[Array, Array]:
-        return self.parameters.outcome, self.parameters.errors
-
     def _working(self, columns: Array) -> tuple[Filter, Array]:
         return NoFilter(self.sample.space.n, len(columns)), self.sample.space.project(columns)
 

@@ -44,8 +44,7 @@ def at_new_units(
 
     def at(point: Array) -> _Trend:
         kind = _Best if predictor == "best" else _Trend
-        on_outcome, on_errors = (part @ point for part in fit.likelihood.placement)
-        return kind(operators, on_outcome, on_errors, units)
+        return kind(operators, *fit.parameters.filters(point), units)
 
     found, mean = at(lam), X @ fit.estimate.beta
     values = found.predict(mean, fit.design.y)

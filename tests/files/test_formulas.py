@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import exactsar as es
 from exactsar.design.building import build_design
+from exactsar.design.formula import Terms
 
 K = np.arange(49) % 3
 A, B = np.arange(49) % 2 == 0, np.arange(49) % 5 < 2
@@ -167,3 +168,21 @@ def test_a_vast_expansion_is_refused_quickly(data, W, joint, end):
     with pytest.raises(es.InputError, match="limit of 5,000 terms"):
         es.fit(f"CRIME ~ ({joint.join(wide)}){end}", data.assign(**wide), W)
     assert time.process_time() - start < 5
+
+
+@pytest.mark.parametrize(
+    ("formula", "shared"),
+    [
+        ("CRIME ~ INC:CRIME", ("CRIME",)),
+        ("np.log(CRIME) ~ CRIME", ("CRIME",)),
+        ("CRIME ~ INC + log(CRIME)", ("CRIME",)),
+        ("CRIME ~ C(CRIME > 30)", ("CRIME",)),
+        ("I(CRIME / INC) ~ CRIME + INC", ("CRIME", "INC")),
+        ("I(CRIME + (g == 'a')) ~ CRIME", ("CRIME",)),
+        ("I(CRIME / INC) ~ INC", ()),
+        ("I(CRIME - HOVAL) ~ log(HOVAL)", ()),
+        ("log(CRIME) ~ .", ()),
+    ],
+)
+def test_the_outcome_is_found_on_the_right(data, formula, shared):
+    assert Terms.read(formula, data.assign(g="a")).outcome_on_right == shared
