@@ -78,3 +78,17 @@ def test_the_confluent_function_of_a_scalar_matrix(x):
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("c", ["5/2", "3/2", "1/2", "1/3", "7"])
+def test_a_large_negative_argument_does_not_cancel(c):
+    with mpmath.workdps(30):
+        lower = mpmath.mpf(sympy.Rational(c))
+        expected = mpmath.hyp1f1(1.5, lower, -(10**4))
+        assert abs(zonal.hyp1f1(c, [-1e4], 3, digits=20) / expected - 1) < 1e-19
+
+
+def test_large_arguments_of_both_signs_give_the_mean_over_the_sphere():
+    # On the circle, the mean of exp(a·cos² + b·sin²) is a Bessel function.
+    expected = mpmath.exp((3 - 9000) / 2) * mpmath.besseli(0, (3 + 9000) / 2)
+    assert zonal.hyp1f1(1, [3, -9000]) == pytest.approx(float(expected), rel=1e-14)

@@ -46,8 +46,16 @@ def coefficients(
 
 
 def confluent(c: arb, values: Sequence[arb], shapes: Sequence[arb]) -> arb:
-    """₁F₁(1/2; c; A). Its remainder is at most that for A = mI, with m the largest |value|."""
-    largest, half_n = max(value.abs_upper() for value in values), total(shapes)
+    """₁F₁(1/2; c; A). Its remainder is at most that for A = mI, with m the largest |value|.
+
+    Negative values would make the terms alternate and cancel. Kummer's transformation moves the
+    least value to zero, and zero to its opposite, with the shape that makes the sum of all c.
+    """
+    least = min(arb(0), *(value.mid() for value in values))
+    if least < 0:
+        values, shapes = [-least, *(v - least for v in values)], [c - total(shapes), *shapes]
+    largest = max(value.abs_upper() for value in values)
+    half_n = total(shape.abs_upper() for shape in shapes)
     what, way_out = "This ₁F₁", "Use smaller eigenvalues, or fewer digits."
     afford(work(float(largest) * 10 * (len(values) + 5)), what, way_out)
     count, bound, small = 0, arb(1), arb(2) ** -target_bits()
@@ -59,7 +67,7 @@ def confluent(c: arb, values: Sequence[arb], shapes: Sequence[arb]) -> arb:
         bound *= largest * (half_n + count) / ((c + count) * (count + 1))
         count += 1
     terms = coefficients(values, shapes, count, arb(1))
-    return _dot(terms, _progression(arb(1), 1, c, count)) + error(2 * bound)
+    return (_dot(terms, _progression(arb(1), 1, c, count)) + error(2 * bound)) * least.exp()
 
 
 class Mixture:
