@@ -176,7 +176,7 @@ def complete_multipartite(
 
 
 def complete_bipartite(p: Real, q: Real, normalize: Normalization | None = "row") -> Weights:
-    """Each of p units is linked to each of q others. "spectral" gives the symmetric scaling."""
+    """Each of p units is linked to each of q others. "symmetric" gives each link 1/√(pq)."""
     return complete_multipartite([p, q], normalize=normalize)
 
 

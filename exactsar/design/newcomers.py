@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -123,9 +123,13 @@ def _require_alike(fitted: Links, wider: Links, old: Array) -> None:
         np.allclose(A.sum(axis=1)[np.diff(A.indptr) > 0], 1, rtol=0, atol=_ROUNDING)
         for A in (before, after)
     ]
-    if is_scaled[0] != is_scaled[1] or fitted.scaling.divisor != wider.scaling.divisor:
+    recipes = [
+        replace(W.scaling, rows=scaled and not W.scaling.symmetric)
+        for W, scaled in zip((fitted, wider), is_scaled, strict=True)
+    ]
+    if recipes[0] != recipes[1]:
         raise InputError(
-            f"The fitted weights were {'row-standardised' if is_scaled[0] else fitted.scaling}, "
+            f"The fitted weights were {recipes[0]}, "
             "and these are not, so λ would mean something else. Scale them alike with normalize()."
         )
 

@@ -57,6 +57,8 @@ def free_names(names: str, taken: Collection[Expr], **assumptions: bool) -> list
 def spectrum_of(
     weights: Links, symbols: set[Expr], z: Expr, lam: Expr
 ) -> ExactSpectrum | waves.IndexedSpectrum:
+    if weights.scaling.symmetric and (waves.is_grid(weights) or isinstance(weights, ProductLinks)):
+        raise InputError('derive() does not cover this family with "symmetric". Use "row".')
     domain = structure.domain_of(weights, symbols)
     if waves.is_grid(weights) and weights.symbols:
         names = free_names("k l i j", symbols, integer=True)

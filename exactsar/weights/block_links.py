@@ -42,6 +42,8 @@ class BlockLinks(Links, kind="blocks"):
         """The exact structure, before division by `divisor`."""
         if self.scaling.rows:
             return tuple(pattern.row_standardised() for pattern in self.raw_patterns)
+        if self.scaling.symmetric:
+            return tuple(pattern.symmetrically_scaled() for pattern in self.raw_patterns)
         return self.raw_patterns
 
     def check_scaling(self) -> None:

@@ -18,7 +18,14 @@ from exactsar.base.rationals import exact, is_sympy
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike
 from exactsar.linalg.operator import Operator
-from exactsar.weights.scaling import Normalization, Scaling, nonzero_divisor, standardise_rows
+from exactsar.weights.scaling import (
+    Normalization,
+    Scaling,
+    geometric_mean,
+    nonzero_divisor,
+    scale_symmetrically,
+    standardise_rows,
+)
 
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
@@ -102,6 +109,8 @@ class Links(Stored):
     def operator(self) -> Operator:
         if self.scaling.divisor:
             return Operator(sp.csr_array(self._undivided.matrix / self.divisor), self.raw)
+        if self.scaling.symmetric:
+            return Operator(scale_symmetrically(self.raw, self.labels), self.raw)
         rows = standardise_rows(self.raw, self.labels) if self.scaling.rows else self.raw
         return Operator(rows, self.raw)
 
@@ -112,7 +121,7 @@ class Links(Stored):
 
     @cached_property
     def _undivided(self) -> Operator:
-        return replace(self, scaling=Scaling(self.scaling.rows)).operator
+        return replace(self, scaling=replace(self.scaling, divisor=None)).operator
 
     def exact_entries(self) -> Entries:
         """The non-zero entries as exact numbers, before division by `divisor`."""
@@ -121,11 +130,13 @@ class Links(Stored):
             raw = self.raw.tocoo()
             places = zip(raw.row.tolist(), raw.col.tolist(), strict=True)
             entries = {p: exact("W", v) for p, v in zip(places, raw.data.tolist(), strict=True)}
-        if not self.scaling.rows:
+        if not (self.scaling.rows or self.scaling.symmetric):
             return dict(entries)
         sums: dict[int, Fraction | Expr] = {}
         for (i, _), value in entries.items():
             sums[i] = sums.get(i, Fraction(0)) + value
+        if self.scaling.symmetric:
+            return {(i, j): w / geometric_mean(sums[i], sums[j]) for (i, j), w in entries.items()}
         return {(i, j): value / sums[i] for (i, j), value in entries.items()}
 
     def subset(self, keep: Array) -> Links:

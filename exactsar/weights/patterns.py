@@ -12,6 +12,7 @@ from exactsar.base.errors import InputError
 from exactsar.base.rationals import has_symbols
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, Exact, Size
+from exactsar.weights.scaling import geometric_mean, no_square_root
 
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
@@ -77,6 +78,23 @@ class Pattern(Stored, kind="pattern"):
                 )
             links.append(tuple(link / total if total != 0 else Fraction(0) for link in row))
         return replace(self, links=tuple(links))
+
+    def symmetrically_scaled(self) -> Pattern:
+        """Each link over the square roots of the row sums at both its ends."""
+        quotient = self.quotient()
+        sums = [sum(row) for row in quotient]
+
+        def scaled(i: int, j: int) -> Fraction | Expr:
+            if quotient[i][j] == 0:
+                return Fraction(0)
+            for end in (i, j):
+                # A sign that symbols leave open compares as neither True nor False.
+                if (sums[end] <= 0) in (True,):
+                    raise no_square_root(f"block {end}, counting from 0,")
+            return self.links[i][j] / geometric_mean(sums[i], sums[j])
+
+        blocks = range(len(sums))
+        return replace(self, links=tuple(tuple(scaled(i, j) for j in blocks) for i in blocks))
 
     def orthonormal_quotient(self) -> Array:
         """The quotient matrix in floats, acting on block indicators of unit length."""

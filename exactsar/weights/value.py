@@ -79,9 +79,10 @@ class Weights:
         return np.repeat(spectrum.values, spectrum.counts)
 
     def normalize(self, how: Normalization | None = "row") -> Weights:
-        """New weights, scaled in one of four ways.
+        """New weights, scaled in one of five ways.
 
-        "row" makes each row sum to one, leaving islands at zero. The others divide by one number:
+        "row" makes each row sum to one, leaving islands at zero. "symmetric" is
+        D^(-1/2) W D^(-1/2), for the row sums D. The others divide by one number:
         the "spectral" radius, the "minmax" of the row and column sums, or the 2-"norm".
         """
         return as_public(self._links.normalize(how))
