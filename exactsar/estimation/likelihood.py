@@ -13,6 +13,7 @@ from exactsar.base import checks
 from exactsar.base.errors import BoundaryWarning, InputError, PeakWarning, listing, warn
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
+from exactsar.estimation.effects.gaps import Gaps
 from exactsar.estimation.effects.spaces import Space
 from exactsar.estimation.filter import Determinant, Filter, JointFilter, NoFilter
 from exactsar.estimation.multipliers import Multipliers
@@ -40,6 +41,8 @@ class Sample(NamedTuple):
     space: Space
     # Whether the score is centred on X, and not on the absorbed effects alone.
     centres_on_X: bool = False
+    # The rows that were not observed. The space absorbs what stands in for their y and X.
+    gaps: Gaps | None = None
 
 
 class Regression(NamedTuple):

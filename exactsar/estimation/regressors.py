@@ -13,6 +13,7 @@ from exactsar.base.errors import BiasWarning, InputError, InputWarning, listing,
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.design.lagged import Lagged, columns_named
+from exactsar.estimation.effects.gaps import Gaps
 from exactsar.estimation.effects.invariant import outside
 from exactsar.estimation.effects.spaces import Space
 from exactsar.linalg.operator import Operator
@@ -51,6 +52,8 @@ def choose(
     constants: frozenset[int] | None = None,
     lag_only: Sequence[int] = (),
     lagging: Sequence[Operator] | None = None,
+    *,
+    gaps: Gaps | None = None,
 ) -> Regressors:
     """`constants` are the columns that were so before X was scaled, if it was.
 
@@ -65,7 +68,9 @@ def choose(
         own = [j for j in own if j not in absorbed]
         # The dummies are known exactly, but their lags only as well as W is.
         doubt = _COLLINEAR + sum(W.rounding for W in weights) if space.beyond_dummies else 0.0
-        _require_variation(space.project(X[:, own]), X[:, own], [names[j] for j in own], doubt)
+        gone = _vanished(space.project(X[:, own]), X[:, own], doubt)
+        if gone.any():
+            raise _nothing_left(listing(names[j] for j in compress(own, gone)), doubt, gaps)
         if absorbed:
             notes.append("The intercept is one of the absorbed effects.")
     sources: list[tuple[int, int | None]] = [(j, None) for j in own]
@@ -141,17 +146,25 @@ def _vanishes(within: Array, column: Array) -> bool:
     return bool(np.linalg.norm(within) <= _COLLINEAR * np.linalg.norm(column))
 
 
-def _require_variation(within: Array, X: Array, names: Sequence[str], doubt: float) -> None:
+def _vanished(within: Array, X: Array, doubt: float) -> Array:
     floor = 1e-12 * np.linalg.norm(X, axis=0)
     if doubt:
         floor += doubt * np.linalg.norm(X - X.mean(axis=0), axis=0)
-    gone = np.linalg.norm(within, axis=0) <= floor
-    if gone.any():
-        raise InputError(
-            f"The regressor {listing(compress(names, gone))} is constant within the absorbed "
-            f"groups, or a combination of the effects{' or their spatial lags' if doubt else ''}, "
-            "so they leave nothing of it. Remove it, or absorb fewer effects."
+    return np.asarray(np.linalg.norm(within, axis=0) <= floor)
+
+
+def _nothing_left(names: str, doubt: float, gaps: Gaps | None) -> InputError:
+    if gaps:
+        return InputError(
+            f"The unobserved rows and any absorbed effects leave nothing of the regressor {names}. "
+            "That happens if it is zero at every observed row, or constant within groups that are "
+            "absorbed or, with group weights, that each have an unobserved member. Remove it."
         )
+    return InputError(
+        f"The regressor {names} is constant within the absorbed "
+        f"groups, or a combination of the effects{' or their spatial lags' if doubt else ''}, "
+        "so they leave nothing of it. Remove it, or absorb fewer effects."
+    )
 
 
 def warn_of_group_dummies(X: Array, weights: Operator) -> str | None:

@@ -32,6 +32,8 @@ class Layout:
     @classmethod
     def of(cls, effects: Sequence[Effect], units: int, periods: int) -> Layout | None:
         """None unless the effects span just such a space."""
+        if not effects:
+            return cls(np.eye(periods), Span(units))
         columns, rows = as_columns(effects), np.arange(units * periods)
         unit, period = shared_label(columns, rows % units), shared_label(columns, rows // units)
         period[unit >= 0] = -1
@@ -55,6 +57,10 @@ class Layout:
     def rotated(self, values: Array) -> Array:
         """The contrasts of a vector or a matrix, one after another."""
         return _over_time(self.contrasts.T, values, self.each_period.n)
+
+    def unrotated(self, contrasts: Array) -> Array:
+        """The values that have these contrasts, and no part along the units' own paths."""
+        return _over_time(self.contrasts, contrasts, self.each_period.n)
 
     def project(self, values: Array) -> Array:
         units = self.each_period.n

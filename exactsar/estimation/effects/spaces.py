@@ -18,14 +18,17 @@ from exactsar.base.checks import affordable
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
+from exactsar.estimation.effects.gaps import Gaps
 from exactsar.estimation.effects.invariant import invariant_span
 from exactsar.estimation.effects.panel_layout import Layout
 from exactsar.estimation.filter import Filter, JointFilter, SpectralFilter
 from exactsar.linalg import routes
 from exactsar.linalg.copies import Copies
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.products import with_products
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.span import Effect, Level, Span, as_columns, is_constant_within
+from exactsar.linalg.spectrum import Spectrum
 from exactsar.weights.block_operator import BlockOperator
 
 Elimination: TypeAlias = Literal["auto", "invariant"]
@@ -40,23 +43,25 @@ def space_for(
     elimination: Elimination = "auto",
     *,
     dense: bool = False,
+    gaps: Gaps | None = None,
 ) -> Space:
     """The cheapest way to absorb these effects. `dense` keeps the fit off the sparse route."""
-    first, must_remove = weights[0], elimination == "invariant"
-    if not effects:
+    first, must_remove = weights[0], elimination == "invariant" and bool(effects)
+    if not (effects or gaps):
         return Space(weights, dense=dense)
     if len(weights) == 1 and isinstance(first, BlockOperator) and first.is_groups:
-        groups = WithinGroups.of(first, effects)
+        groups = WithinGroups.of(first, effects, gaps)
         if groups and not (must_remove and groups.kept.rank):
             return groups
     if all(W.copies == first.copies > 1 for W in weights) and not dense:
         layout = Layout.of(effects, first.one.n, first.copies)
         if layout and not (must_remove and layout.each_period.rank):
-            return BalancedPanel(weights, effects, layout)
-    space = Space(weights, Span.of(effects, first.n), dense=dense)
-    if must_remove or space.is_dense_and_invariant:
-        return Eliminated(weights, space.effects)
-    return space
+            return BalancedPanel(weights, effects, layout, gaps)
+    if must_remove:
+        return Eliminated(weights, Span.of(effects, first.n), gaps)
+    span = Span.of([*effects, *(gaps.effects if gaps else ())], first.n)
+    space = Space(weights, span, dense=dense)
+    return Eliminated(weights, span) if space.is_dense_and_invariant else space
 
 
 class Space:
@@ -118,77 +123,146 @@ class Space:
 
 
 class WithinGroups(Space):
-    """An effect for each group of group weights: time and memory stay linear in n."""
+    """Group weights that lose some groups' means: time and memory stay linear in n.
 
-    def __init__(self, family: BlockOperator, others: sp.csc_array) -> None:
-        means = sp.csc_array(family.indicators @ sp.diags_array(family.block_sizes**-0.5))
-        own = Span(family.n, (Level(means),))
-        self.family, self.kept = family, Span(family.n).extended(own.basis_beyond(others))
-        super().__init__([family], Span(family.n, own.levels + self.kept.levels))
+    A group loses its mean to an effect of its own, or to the lag of a member who was not observed.
+    """
+
+    def __init__(
+        self, family: BlockOperator, others: Sequence[Effect], lost: Array, gaps: Gaps | None
+    ) -> None:
+        self.family, self._lost, self._gaps = family, lost, gaps
+        members = family.indicators
+        if gaps:
+            members = sp.diags_array((~gaps.mask).astype(float)) @ members
+        rows = Gaps(gaps.mask).effects if gaps else []
+        self._own = Span(family.n, (Level(as_columns([sp.csc_array(members)[:, lost], *rows])),))
+        columns = as_columns(others) if others else sp.csc_array((family.n, 0))
+        self.kept = Span(family.n).extended(self._own.basis_beyond(columns))
+        super().__init__([family], Span(family.n, self._own.levels + self.kept.levels))
 
     @classmethod
-    def of(cls, family: BlockOperator, effects: Sequence[Effect]) -> WithinGroups | None:
-        """None unless one of the effects is that of the groups."""
-        blocks, count = family.blocks, len(family.block_sizes)
+    def of(
+        cls, family: BlockOperator, effects: Sequence[Effect], gaps: Gaps | None = None
+    ) -> WithinGroups | None:
+        """None unless one of the effects is that of the groups, or the gaps are lagged."""
+        seen = ~gaps.mask if gaps else slice(None)
+        blocks, count = family.blocks[seen], len(family.block_sizes)
         labels = [effect for effect in effects if isinstance(effect, np.ndarray)]
-        own = [g for g in labels if g.max() + 1 == count and is_constant_within(g, blocks)]
-        if not own:
-            return None
         # Effects of unions of groups add nothing to the groups' own.
-        spanned = [id(groups) for groups in labels if is_constant_within(groups, blocks)]
-        others = [effect for effect in effects if id(effect) not in spanned]
-        return cls(family, as_columns(others) if others else sp.csc_array((family.n, 0)))
+        spanned = [groups for groups in labels if is_constant_within(groups[seen], blocks)]
+        if any(is_constant_within(blocks, groups[seen]) for groups in spanned):
+            others = [effect for effect in effects if not any(effect is g for g in spanned)]
+            return cls(family, others, np.ones(count, dtype=bool), gaps)
+        if not (gaps and gaps.lagging):
+            return None
+        has_gap = np.bincount(family.blocks[gaps.mask], minlength=count) > 0
+        return cls(family, effects, has_gap & (family.block_links.diagonal() != 0), gaps)
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
         kept = self.kept.basis()
-        reduction = self.family.reduce(_beside(kept, columns), within_only=True)
+        columns = _beside(kept, columns)
+        if self._gaps:
+            reduction = self._on_observed(columns, ~self._gaps.mask)
+        else:
+            reduction = self.family.reduce(columns, within_only=True)
         return _spectral(reduction, kept.shape[1], 0.0)
+
+    def _on_observed(self, columns: Array, seen: Array) -> Reduction:
+        """The contrasts among each group's observed members, and the means that are left."""
+        family, whole = self.family, self.family.spectrum
+        blocks, columns = family.blocks[seen], columns[seen]
+        sizes = np.bincount(blocks, minlength=len(self._lost))
+        means = family.indicators[seen].T @ columns / np.maximum(sizes, 1)[:, None]
+        of_means = (
+            family.block_totals(family.lag(np.ones((family.n, 1))))[:, 0] / family.block_sizes
+        )
+        parts = (
+            (family.within_values, np.maximum(sizes - 1, 0), columns - means[blocks], blocks),
+            (of_means, ~self._lost & (sizes > 0), means * np.sqrt(sizes)[:, None], slice(None)),
+        )
+        spaces, counts = [], np.zeros_like(whole.counts)
+        for values, dimensions, rows, owners in parts:
+            distinct, places = np.unique(values, return_inverse=True)
+            kinds = np.abs(distinct[:, None] - whole.values).argmin(axis=1)[places]
+            kinds[dimensions == 0] = -1
+            np.add.at(counts, kinds, dimensions)
+            of_rows = kinds[owners]
+            spaces += [
+                (whole.values[t].real, int(dimensions[kinds == t].sum()), rows[of_rows == t])
+                for t in np.unique(kinds[kinds >= 0])
+            ]
+        left = counts > 0
+        spectrum = Spectrum(whole.values[left], counts[left], whole.poles[left])
+        return Reduction.from_eigenspaces(spectrum, spaces, columns)
 
 
 class BalancedPanel(Space):
     """Contrasts over time remove the units' effects, and leave independent copies of one period."""
 
     def __init__(
-        self, weights: Sequence[Operator], effects: Sequence[Effect], layout: Layout
+        self,
+        weights: Sequence[Operator],
+        effects: Sequence[Effect],
+        layout: Layout,
+        gaps: Gaps | None = None,
     ) -> None:
-        self.weights, self._given, self._layout = weights, effects, layout
-        self.n = _require_data(layout.dimension)
-        copies = layout.contrasts.shape[1]
-        rows = Span(copies * weights[0].one.n, layout.each_period.levels)
+        self.weights, self._given, self._layout, self._gaps = weights, effects, layout, gaps
+        _require_data(layout.dimension)
+        units, copies = weights[0].one.n, layout.contrasts.shape[1]
+        rows = Span(copies * units, layout.each_period.levels)
+        if gaps:
+            periods, patterns = gaps.by_period(units)
+            rows = with_products(rows, layout.contrasts[periods].T, patterns)
         self._contrasts = Space([Copies(W.one, copies) for W in weights], rows)
+        self.n = self._contrasts.n
 
     @cached_property
     def effects(self) -> Span:  # type: ignore[override]
-        return Span.of(self._given, self.weights[0].n)
+        given = Span.of(self._given, self.weights[0].n)
+        further = self._contrasts.effects.levels[len(self._layout.each_period.levels) :]
+        return given.extended(self._layout.unrotated(further[0].to_dense())) if further else given
 
     @property
     def route(self) -> routes.Route:
         return self._contrasts.route
 
     def project(self, values: Array) -> Array:
-        return self._layout.project(values)
+        if not self._gaps:
+            return self._layout.project(values)
+        return self._layout.unrotated(self._contrasts.project(self._layout.rotated(values)))
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
         return self._contrasts.working(self._layout.rotated(columns))
 
 
 class Eliminated(Space):
-    """The smallest invariant space that holds the effects is removed, by dense algebra."""
+    """The smallest invariant space that holds the effects is removed, by dense algebra.
 
-    def __init__(self, weights: Sequence[Operator], effects: Span) -> None:
+    The columns of any `gaps` stay, since theirs is mostly the whole space.
+    """
+
+    def __init__(
+        self, weights: Sequence[Operator], effects: Span, gaps: Gaps | None = None
+    ) -> None:
         n = weights[0].n
+        _require_data(n - effects.rank)
         _require_room(n, len(weights), "Projecting off the effects and their spatial lags")
         invariant = invariant_span(weights, effects.basis())
-        super().__init__(weights, Span(n).extended(invariant), dense=True)
+        removed = Span(n).extended(invariant)
+        self._kept = removed.basis_beyond(as_columns(gaps.effects)) if gaps else invariant[:, :0]
+        super().__init__(weights, removed.extended(self._kept), dense=True)
         self.beyond_dummies = invariant.shape[1] - effects.rank
         self._F = np.linalg.qr(invariant, mode="complete")[0][:, invariant.shape[1] :]
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
-        matrices, rotated = [self._F.T @ W.lag(self._F) for W in self.weights], self._F.T @ columns
+        F, kept = self._F, self._F.T @ self._kept
+        matrices, rotated = [F.T @ W.lag(F) for W in self.weights], F.T @ columns
         if len(matrices) > 1:
-            return JointFilter(matrices, Span(self.n)), rotated
+            return JointFilter(matrices, Span(len(kept)).extended(kept)), rotated
         rounding = self.weights[0].rounding
-        return _spectral(Reduction.whole(matrices[0], rotated, rounding), 0, rounding)
+        reduction = Reduction.whole(matrices[0], _beside(kept, rotated), rounding)
+        return _spectral(reduction, kept.shape[1], rounding)
 
 
 def _beside(kept: Array, columns: Array) -> Array:
@@ -207,9 +281,13 @@ def _require_room(n: int, matrices: int, what: str) -> None:
     )
 
 
+class NoDataError(InputError):
+    """What is absorbed spans every possible outcome."""
+
+
 def _require_data(n: int) -> int:
     if n == 0:
-        raise InputError(
+        raise NoDataError(
             "The absorbed effects leave no data: they span every possible outcome, with their "
             'spatial lags if elimination="invariant". Absorb fewer effects, or leave that out.'
         )

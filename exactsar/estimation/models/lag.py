@@ -6,6 +6,7 @@ Its score is n·e'Wy/e'e − tr MG, where M projects off the columns on which it
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from exactsar.estimation.likelihood import Likelihood, Sample, SpatialLikelihood
 from exactsar.estimation.models.model import Model
 from exactsar.estimation.parameters import Parameter, Parameters, Role
 from exactsar.estimation.profile import SmallProfile, require_residual
-from exactsar.estimation.search.joint import maximise_jointly, solve_score
+from exactsar.estimation.search.joint import centred_local, maximise_jointly, solve_score
 from exactsar.estimation.search.single import Maximum
 from exactsar.estimation.traces import Traces
 from exactsar.linalg.span import Span
@@ -42,7 +43,8 @@ class LagLikelihood(SpatialLikelihood):
         found = maximise_jointly(self.profile, self.joint, limits, share)
         if not self.centre.rank:
             return found
-        return solve_score(self.profile, self.joint, self.centre, np.array(found.lam), limits)
+        local = partial(centred_local, self.joint, self.centre)
+        return solve_score(self.profile, local, np.array(found.lam), limits)
 
     def _joint_logdet(self, lam: Array) -> float:
         if not self.centre.rank:

@@ -79,6 +79,11 @@ class Model:
         return any(parameter.role is Role.ERROR for parameter in self.stated)
 
     @property
+    def lags_data(self) -> bool:
+        """Whether a unit's y or X enters the equations of its neighbours."""
+        return self.lags_outcome or self.lags_regressors
+
+    @property
     def lags_outcome(self) -> bool:
         """Whether Wy is among the terms, so that a regressor's impact spreads through W."""
         return any(parameter.role is Role.LAG for parameter in self.stated)

@@ -1,10 +1,13 @@
 """The SARAR model, y = λWy + Xβ + u with u = ρMu + ε. M is W, or else a second matrix.
 
 Its likelihood is the sum of squares of (I − ρM)(y − λWy − Xβ), with a determinant for each filter.
+The columns of unobserved rows move with both filters. Each score is then centred on their image
+under I − ρM, as in the lag and the error model, and the estimate is the root of the two.
 """
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,6 +23,7 @@ from exactsar.estimation.likelihood import Likelihood, Sample, SpatialLikelihood
 from exactsar.estimation.models.model import Model
 from exactsar.estimation.parameters import Parameter, Parameters, Role
 from exactsar.estimation.profile import SmallProfile, require_residual
+from exactsar.estimation.search.joint import Local, solve_score
 from exactsar.estimation.search.pair import maximise_pair
 from exactsar.estimation.search.single import Maximum
 from exactsar.estimation.traces import Traces
@@ -28,6 +32,8 @@ from exactsar.linalg.span import Level, Span
 
 # A span holds a vector that it leaves less than this share of, besides the rounding of W.
 _HELD = 1e-9
+# The step of the differences in Newton's method, as a share of the way to an end of the space.
+_STEP = 1e-6
 
 
 class SararLikelihood(SpatialLikelihood):
@@ -40,7 +46,7 @@ class SararLikelihood(SpatialLikelihood):
                 "error model."
             )
         super().__init__(sample, parameters)
-        self.profile = SararProfile(self)
+        self.profile = SararProfile(self, self._moved)
 
     def _working(self, columns: Array) -> tuple[Filter, Array]:
         weights, space = self.sample.weights, self.sample.space
@@ -50,7 +56,7 @@ class SararLikelihood(SpatialLikelihood):
 
     def _require_identified(self) -> None:
         self._require_each_identified()
-        if not self._keeps(self.filter.effects):
+        if not (self.sample.gaps or self._keeps(self.filter.effects)):
             raise InputError(
                 "The SARAR model absorbs only effects whose span the weights map into itself, such "
                 "as those of a balanced panel or of W's own groups. Give the effects as terms of "
@@ -81,17 +87,24 @@ class SararLikelihood(SpatialLikelihood):
         return bool(leak <= self._doubt * size * np.linalg.norm(inside) / np.linalg.norm(vector))
 
     @cached_property
+    def _moved(self) -> Array:
+        """A basis of the effects, or no columns if the weights keep their span."""
+        return self.basis[:, :0] if self._keeps(self.centre) else self.centre.basis()
+
+    @cached_property
     def _determinants(self) -> tuple[Determinant, Determinant]:
+        """Without the effects, if those do not move."""
         filter_, weights = self.filter, self.sample.weights
-        if (shared := filter_.determinant(self.centre)) is not None:
+        centre = Span(self.centre.n) if self._moved.size else self.centre
+        if (shared := filter_.determinant(centre)) is not None:
             return shared, shared
         if not isinstance(filter_, JointFilter):
             from exactsar.linalg.sparse_centring import CentredDeterminant
 
-            first, last = (CentredDeterminant(W, self.centre) for W in weights)
+            first, last = (CentredDeterminant(W, centre) for W in weights)
             return first, last
         rows = filter_.matrices.shape[1]
-        F = scipy.linalg.null_space(Span(rows, self.centre.levels).basis().T)
+        F = scipy.linalg.null_space(Span(rows, centre.levels).basis().T)
         spectra = (
             dense_spectrum(F.T @ matrix @ F, W.rounding)
             for matrix, W in zip(filter_.matrices, weights, strict=True)
@@ -100,13 +113,46 @@ class SararLikelihood(SpatialLikelihood):
         return of_y, of_e
 
     def _search_jointly(self, limits: Array) -> Maximum:
-        return maximise_pair(self.profile, self.profile.on_grid, self._determinants, limits)
+        if not self._moved.size:
+            return maximise_pair(self.profile, self.profile.on_grid, self._determinants, limits)
+        # Roughly, the effects take their share of every eigenvalue.
+        rough = copy.copy(self.profile)
+        rough.n = self.filter.n
+        start = maximise_pair(rough, rough.on_grid, self._determinants, limits)
+        found = solve_score(self.profile, self._local, np.array(start.lam), limits)
+        return replace(found, note=start.note)
+
+    def _local(self, lam: Array) -> Local:
+        def centring(point: Array) -> Array:
+            whole = [d.trace_g(z) for d, z in zip(self._determinants, point, strict=True)]
+            return np.array(whole) - self._held(point, self._image(point)[0])
+
+        gaps = np.array([d.parameter_space for d in self._determinants]).T - lam
+        steps, trace = _STEP * np.abs(gaps).min(axis=0).clip(max=1), centring(lam)
+        slopes = np.column_stack([centring(lam + step) - trace for step in np.diag(steps)]) / steps
+        return Local(trace, slopes, lambda step: float(np.abs(step / gaps).max()))
+
+    def _image(self, lam: Array) -> tuple[Array, Array]:
+        """Q and R of (I − ρM) times the moved columns."""
+        return np.linalg.qr(self.filter.apply(self.parameters.errors @ lam, self._moved))
+
+    def _held(self, lam: Array, Q: Array) -> Array:
+        """Each tr Q'G_pQ."""
+        return np.array([np.vdot(Q, image) for image in self.multipliers(lam)(Q)])
 
     def _joint_logdet(self, lam: Array) -> float:
         parts = zip(self.parameters.names, lam.tolist(), self._determinants, strict=True)
-        return sum(
+        whole = sum(
             float(d.logdet(checks.inside(name, z, d.parameter_space))) for name, z, d in parts
         )
+        if not self._moved.size:
+            return whole
+        from scipy.integrate import quad
+
+        # The restricted likelihood in ρ, and from there the integral of the score in λ.
+        (Q, R), of_y = self._image(lam), self.parameters.having(Role.LAG)
+        held = quad(lambda u: (lam * of_y) @ self._held(np.where(of_y, u, 1) * lam, Q), 0, 1)[0]
+        return whole + float(held - np.log(np.abs(R.diagonal())).sum())
 
     def require_inside(self, lam: Array) -> None:
         self.parameters.require_each_inside(lam, self.sample.weights)
@@ -127,19 +173,27 @@ class SararLikelihood(SpatialLikelihood):
             traces = G.dense_traces()
         dense = tuple(Level(Span(level.rows, (level,)).basis()) for level in centre.levels)
         traces = traces.times(len(self.y) // G.rows).outside(Span(centre.n, dense), G)
-        return traces._replace(slope=traces.gg).with_diagonal(*self.filter.spare_multipliers(lam))
+        slope = traces.gg.copy()
+        if self._moved.size:
+            # The score in λ also reads the errors' part along the effects. That in ρ does not.
+            Q = self._image(lam)[0]
+            (leaked, right), left = G(Q), G(Q, transposed=True)
+            leaked = leaked - Q @ (Q.T @ leaked)
+            slope[0] += np.vdot(leaked, left[0]), np.vdot(leaked, left[1] + right)
+        return traces._replace(slope=slope).with_diagonal(*self.filter.spare_multipliers(lam))
 
 
 class SararProfile(SmallProfile):
-    """The sum of squares of (I − ρM)(y − λWy − Xβ), at its least over β."""
+    """The sum of squares of (I − ρM)(y − λWy − Xβ), at its least over β and the `moved` effects."""
 
-    def __init__(self, likelihood: Likelihood) -> None:
+    def __init__(self, likelihood: Likelihood, moved: Array) -> None:
         filter_, y = likelihood.filter, likelihood.y
         pair = likelihood.regressors.outside(np.column_stack([filter_.lags(y)[0], y]))
         left = np.asarray(np.linalg.qr(pair, mode="r"))[1:, 1]
         require_residual(float(np.linalg.norm(left)), y, "the regressors and Wy")
-        columns = np.hstack([likelihood.basis, pair])
-        lagged = filter_.effects.project(filter_.lags(columns)[-1])
+        columns = np.hstack([moved, likelihood.basis, pair])
+        lagged = filter_.lags(columns)[-1]
+        lagged = lagged if moved.size else filter_.effects.project(lagged)
         small = np.asarray(np.linalg.qr(np.hstack([columns, lagged]), mode="r"))
         # Each has X, Wy and y for its columns.
         self.n, (self._plain, self._lagged) = likelihood.n, np.hsplit(small, 2)
@@ -149,7 +203,7 @@ class SararProfile(SmallProfile):
 
     def on_grid(self, lams: Array, rhos: Array) -> Array:
         """`value`, with a row for each ρ and a column for each λ."""
-        R = np.asarray(np.linalg.qr(self._filtered(rhos), mode="r"))
+        R = np.array([np.linalg.qr(self._filtered(rho), mode="r")[-2:, -2:] for rho in rhos])
         return self._of_squares((R[:, -2, -1:] - lams * R[:, -2, -2:-1]) ** 2 + R[:, -1, -1:] ** 2)
 
     def parts(self, lam: Array) -> tuple[Array, Array]:

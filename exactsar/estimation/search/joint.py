@@ -91,15 +91,15 @@ def highest(ends: list[End], sizes: Array, bounds: Array) -> Maximum:
 
 
 def solve_score(
-    profile: SmallProfile, filter_: JointFilter, centre: Span, lam: Array, bounds: Array
+    profile: SmallProfile, local: Callable[[Array], Local], lam: Array, bounds: Array
 ) -> Maximum:
-    """The root of the lag model's centred score, by Newton's method from a point near it."""
+    """The root of a centred score that is no gradient, by Newton's method from a point near it."""
     for _ in range(_MOST_STEPS):
-        traces = filter_.traces(lam, centre)
-        score, jacobian = profile.slope(lam) - traces.g, profile.curvature(lam) - traces.slope
+        trace, slopes, reach_of = local(lam)
+        score, jacobian = profile.slope(lam) - trace, profile.curvature(lam) - slopes
         free, step = _is_free(lam, score, bounds), np.zeros_like(lam)
         step[free] = np.linalg.solve(-jacobian[np.ix_(free, free)], score[free])
-        reach = _norm_bound(np.tensordot(step, filter_.multipliers(lam), 1))
+        reach = reach_of(step)
         lam = np.clip(lam + step / max(1, 2 * reach), bounds[:, 0], bounds[:, 1])
         if reach < _CONVERGED:
             return Maximum(tuple(lam.tolist()), bool(np.any(lam[:, None] == bounds)))
@@ -107,6 +107,12 @@ def solve_score(
         f"The search for a root of the centred score did not converge in {_MOST_STEPS} steps; it "
         f"stopped at {np.round(lam, 6).tolist()}. Drop a matrix, or give bounds=."
     )
+
+
+def centred_local(filter_: JointFilter, centre: Span, lam: Array) -> Local:
+    """For the lag model's score with several matrices."""
+    traces, G = filter_.traces(lam, centre), filter_.multipliers(lam)
+    return Local(traces.g, traces.slope, lambda step: _norm_bound(np.tensordot(step, G, 1)))
 
 
 def _is_free(lam: Array, score: Array, bounds: Array) -> Array:
