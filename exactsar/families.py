@@ -109,7 +109,8 @@ def groups_from_labels(
             'the origin of y, unless you call fit(..., islands="intercept") or "drop" (--islands).',
             IslandWarning,
         )
-    return as_public(groups_of(codes).normalize(normalize))
+    column = labels.copy() if isinstance(labels, pd.Series) else None
+    return as_public(replace(groups_of(codes), column=column).normalize(normalize))
 
 
 def blocks(

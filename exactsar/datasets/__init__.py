@@ -5,13 +5,14 @@ The files come from the R package spData 2.2.1 (Bivand, Nowosad and Lovelace), u
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
 import pandas as pd
 
 from exactsar.io.formats import read_weights
-from exactsar.weights.value import Weights
+from exactsar.weights.value import Weights, as_public, links_of
 
 __all__ = ["baltimore", "carolina", "columbus", "columbus_shapefile", "eire"]
 
@@ -84,4 +85,6 @@ def _load(name: str) -> tuple[pd.DataFrame, Weights]:
     with (folder / f"{name}.csv").open("rb") as file:
         data = pd.read_csv(file)
     with resources.as_file(folder / f"{name}.gal") as path:
-        return data, read_weights(path)
+        links = links_of(read_weights(path))
+    # People simulate frames of their own on these weights, in the order of the units.
+    return data, as_public(replace(links, key_is_optional=True))

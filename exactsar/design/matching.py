@@ -13,6 +13,7 @@ import pandas as pd
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.ids import by_value
 from exactsar.design import ambiguous_order, columns
+from exactsar.design.group_rows import match_groups
 from exactsar.design.keys import (
     Key,
     Match,
@@ -25,7 +26,7 @@ from exactsar.design.keys import (
 )
 from exactsar.design.map_rows import match_map
 from exactsar.io.data_files import FILE_LINE
-from exactsar.weights.block_links import is_from_labels
+from exactsar.weights.block_links import column_of, is_from_labels
 from exactsar.weights.foreign import noting_self_links
 from exactsar.weights.link_lists import NumberedLinks, first_row_number, may_be_numbered, rearranged
 from exactsar.weights.links import Links
@@ -46,7 +47,18 @@ def match_rows(
     usual = partial(_by_ids_or_position, frame, noting_self_links(weights), id, may_lack_rows)
     if isinstance(weights, MapLinks):
         return match_map(frame, weights, id, may_lack_rows, usual)
+    labels = column_of(weights)
+    if labels is not None and len(labels) == len(frame):
+        if match := match_groups(frame, weights, labels):
+            return match if id is None else _with_id(frame, match, id)
+        if id is not None and id == labels.index.name:
+            return _with_id(frame, _by_position(len(frame), weights), id)
     return usual()
+
+
+def _with_id(frame: pd.DataFrame, match: Match, id: Hashable) -> Match:
+    """A match that did not need `id`, which new data may still be matched by."""
+    return replace(match, column=_id_key(frame, id).column, by_index=False)
 
 
 def _by_ids_or_position(
@@ -68,7 +80,25 @@ def _by_ids_or_position(
     others = [
         match for key in _other_keys(frame, weights) if (match := match_exactly(key, weights))
     ]
-    return _without_clear_ids(frame, weights, fallback, others, strong)
+    match = _without_clear_ids(frame, weights, fallback, others, strong)
+    if named is None and not weights.key_is_optional:
+        _warn_of_absent_key(frame, weights, match)
+    return match
+
+
+def _warn_of_absent_key(frame: pd.DataFrame, weights: Links, match: Match) -> None:
+    """Only ids that are more than row numbers can stand in for the column that a file names."""
+    # Arrays have no columns to lack, and a map's rows are recognised by their cells.
+    if weights.id_column is None or frame.columns.empty or isinstance(weights, MapLinks):
+        return
+    has_ids = match.rows is not None or match.column is not None
+    if not has_ids or _could_number_rows(weights, len(frame)):
+        warn(
+            f"The weights name {weights.id_column!r} as their key, but the data have no such "
+            f"column. {match.note} If the orders differ, the results are wrong. Add that column, "
+            "or name the one that holds its ids with id= (--id).",
+            InputWarning,
+        )
 
 
 def match_array(frame: pd.DataFrame, weights: Links) -> Match:
@@ -91,12 +121,16 @@ def _by_position(n: int, weights: Links) -> Match:
     return Match(weights, None, _BY_POSITION)
 
 
-def _by_id(frame: pd.DataFrame, weights: Links, id: Hashable, may_lack_rows: bool) -> Match:
+def _id_key(frame: pd.DataFrame, id: Hashable) -> Key:
     if isinstance(id, Hashable) and id in frame.index.names and id not in frame.columns:
         values = pd.Series(frame.index.get_level_values(id), index=frame.index)
     else:
         values = columns.column(frame, id, " (given as id)")
-    key = Key(distinct_ids(values), id)
+    return Key(distinct_ids(values), id)
+
+
+def _by_id(frame: pd.DataFrame, weights: Links, id: Hashable, may_lack_rows: bool) -> Match:
+    key = _id_key(frame, id)
     if weights.labels is None:
         return _id_without_ids(key, weights)
     match = match_exactly(key, weights, may_lack_rows)

@@ -15,6 +15,7 @@ from exactsar.weights.links import Entries, Links
 from exactsar.weights.patterns import GROUP, Pattern
 
 if TYPE_CHECKING:
+    import pandas as pd
     from sympy import Symbol
 
 
@@ -25,6 +26,8 @@ class BlockLinks(Links, kind="blocks"):
     name: str
     raw_patterns: tuple[Pattern, ...]
     membership: Array | None = None
+    # The groups' labels, if they came as a Series, whose name and index can recognise the rows.
+    column: pd.Series | None = None
 
     @cached_property
     def n(self) -> int:
@@ -91,6 +94,10 @@ class BlockLinks(Links, kind="blocks"):
 def is_from_labels(weights: Links) -> bool:
     """Whether these are groups that follow the rows of a column of labels."""
     return isinstance(weights, BlockLinks) and weights.membership is not None
+
+
+def column_of(weights: Links) -> pd.Series | None:
+    return weights.column if isinstance(weights, BlockLinks) else None
 
 
 def groups_of(codes: Array) -> BlockLinks:

@@ -49,6 +49,8 @@ class Links(Stored):
     scaling: Scaling = field(default_factory=Scaling)
     # The data column that a weights file names as the source of its ids.
     id_column: str | None = None
+    # Whether data may lack that column without a warning, as for the bundled examples.
+    key_is_optional: bool = False
     # Sentences for the summary on how the weights were read.
     notes: tuple[str, ...] = ()
 

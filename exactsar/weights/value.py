@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from weakref import WeakValueDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.checks import floats
-from exactsar.base.errors import InputError
+from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array, ArrayLike, Range
-from exactsar.weights.links import Links, MatrixLinks
-from exactsar.weights.scaling import Normalization
+from exactsar.weights.link_lists import counts_from_zero
+from exactsar.weights.links import Links, MatrixLinks, read_ids
+from exactsar.weights.other_packages import UnlikeLabelsError, of_other_package
+from exactsar.weights.scaling import Normalization, Scaling
 
 
 class Weights:
@@ -37,8 +40,12 @@ class Weights:
     def __init__(
         self, matrix: ArrayLike | sp.sparray | Weights, ids: Iterable[Hashable] | None = None
     ) -> None:
-        values = matrix.to_sparse() if isinstance(matrix, Weights) else matrix
-        self._show(MatrixLinks.read(values, ids))
+        links = _with_own_ids(matrix, has_ids=ids is not None)
+        if links is None:
+            links = MatrixLinks.read(matrix, ids)
+        elif ids is not None:
+            links = _renamed(links, ids)
+        self._show(links)
 
     def _show(self, links: Links) -> Weights:
         vars(self)["_links"] = links
@@ -116,6 +123,42 @@ class Weights:
 
     def __reduce__(self) -> Call:
         return stored("weights", links=self._links)
+
+
+def _with_own_ids(matrix: ArrayLike | sp.sparray | Weights, *, has_ids: bool) -> Links | None:
+    """The values with whatever the object knows of its units, or None if it is a bare matrix."""
+    if isinstance(matrix, Weights):
+        links, values = links_of(matrix), matrix.to_sparse()
+        if isinstance(links, MatrixLinks):
+            values.sort_indices()
+            return replace(links, raw=values, given=None, scaling=Scaling())
+        return MatrixLinks.read(values, links.labels)
+    try:
+        return of_other_package(matrix)
+    except UnlikeLabelsError as error:
+        # R writes 1, 2, ... down the side and V1, V2, ... along the top.
+        if error.shared and not has_ids:
+            raise
+        if not has_ids:
+            warn(
+                "The rows and columns of the weights have unrelated labels, so the units have no "
+                "ids and will meet the data by position. Name them with ids=, or pass a plain "
+                "array.",
+                InputWarning,
+            )
+        return None
+
+
+def _renamed(links: Links, ids: Iterable[Hashable]) -> Links:
+    own, new = links.labels, read_ids(ids, links.n)
+    if own and own != new and set(own) == set(new) and not counts_from_zero(own):
+        warn(
+            f"The weights already have these ids, in another order ({listing(own[:3])}, ...). "
+            "ids= renames the rows as they stand, and moves none. To keep each unit's own id, "
+            "leave it out; to rename, pass a plain array.",
+            InputWarning,
+        )
+    return MatrixLinks(raw=links.raw, given=links.given, labels=new)
 
 
 # So that users get back the very object that they gave.
