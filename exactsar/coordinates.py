@@ -12,7 +12,7 @@ data's rows by `ids` if given, else by a map's geometry or a frame's index, else
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias, cast, get_args
 
@@ -22,11 +22,14 @@ from scipy.spatial import KDTree
 
 from exactsar.base.checks import affordable, choice, finite, number, whole_number
 from exactsar.base.errors import InputError, InputWarning, listing, warn
+from exactsar.base.memory import require_room, within_memory
 from exactsar.base.types import Array, ArrayLike
+from exactsar.design import columns
+from exactsar.design.keys import distinct_ids
 from exactsar.design.map_rows import one_row_each
-from exactsar.io.shapes import POLYGONS, Shapes, geometry_of
+from exactsar.io.shapes import POLYGONS, Shapes, geometry_of, is_undefined
 from exactsar.weights.link_lists import counts_from_zero
-from exactsar.weights.links import MatrixLinks
+from exactsar.weights.links import MatrixLinks, read_ids
 from exactsar.weights.map_links import MapLinks, marks_of
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, as_public
@@ -40,7 +43,10 @@ Metric: TypeAlias = Literal["euclidean", "great-circle"]
 
 # The Earth's mean radius in kilometres.
 _EARTH = 6371.0088
-_BYTES_PER_LINK = 64.0
+# What a link takes at the peak: where links are listed, and in a full matrix, raw and scaled.
+_BYTES_PER_LINK, _BYTES_PER_CELL = 64.0, 21.0
+# A full matrix is filled this many cells at a time.
+_BLOCK = 2**16
 # Coordinates up to this size, and down to its inverse, can be squared in floats.
 _LARGEST = 1e100
 # Up to this latitude, a degree of longitude is within a tenth of a degree of latitude in length.
@@ -91,16 +97,12 @@ def contiguity(
             "panel, name the units' column with id= (--id). Otherwise keep one row for each.",
             InputWarning,
         )
-    if snap is None:
-        i, j = shapes.touching(rook=False)
-        shapes.warn_of_slivers(i, j)
-        i, j = shapes.touching(rook=True) if is_rook else (i, j)
-        note = f"Units that share {'an edge' if is_rook else 'a vertex'} are linked ({rule})."
-    elif is_rook or number("snap", snap) < 0:
-        raise InputError('snap must be a distance from 0 up, and goes with rule="queen" only.')
-    else:
-        i, j = shapes.within(number("snap", snap))
-        note = f"Units up to {number('snap', snap):g} apart are linked."
+    note = f"Units that share {'an edge' if is_rook else 'a vertex'} are linked ({rule})."
+    if snap is not None:
+        if (snap := number("snap", snap)) < 0:
+            raise InputError(f"snap must be a distance from 0 up, not {snap:g}.")
+        note = f"Units {'whose edges run ' * is_rook}up to {snap:g} apart are linked."
+    i, j = shapes.neighbours(rook=is_rook, snap=snap)
     if i.size == 0:
         raise InputError('No two polygons touch by this rule. Use "queen", or a larger snap.')
     matrix = sp.csr_array((np.ones(len(i)), (i, j)), shape=(len(frame),) * 2)
@@ -108,6 +110,7 @@ def contiguity(
     return as_public(_from_map(replace(links, notes=(note,)), frame, id).normalize(normalize))
 
 
+@within_memory("Building the weights", "Give a smaller radius.")
 def inverse_distance(
     points: ArrayLike,
     power: float = 1.0,
@@ -128,23 +131,31 @@ def inverse_distance(
     if power < 0:
         raise InputError(f"power={power:g} would make far units count most. Give {-power:g}.")
     places = _Places.read(points, ids, metric)
-    i, j, distances = places.pairs(np.inf if radius is None else _radius(radius))
-    if power > 0 and (same := distances <= places.rounding).any():
+    i, j, _ = places.pairs(0.0)
+    if power > 0 and i.size:
         raise InputError(
             f"These units are coincident, so their inverse distance is infinite: "
-            f"{listing(zip(places.names(i[same]), places.names(j[same]), strict=True))}. Merge or "
+            f"{listing(zip(places.names(i), places.names(j), strict=True))}. Merge or "
             "separate them, or use nearest_neighbours() or distance_band()."
         )
-    with np.errstate(over="ignore", under="ignore"):
-        values = distances**-power
-    if not (np.isfinite(values) & (values >= np.finfo(float).tiny)).all():
-        raise InputError(
-            f"With power={power:g} the weights leave the range of floats. Use a smaller power, "
-            "or a unit of length that brings the distances nearer to one."
-        )
-    return places.weights(np.r_[i, j], np.r_[j, i], np.r_[values, values], normalize)
+
+    def decay(distances: Array) -> Array:
+        with np.errstate(over="ignore", under="ignore"):
+            values = distances**-power
+        if not (np.isfinite(values) & (values >= np.finfo(float).tiny)).all():
+            raise InputError(
+                f"With power={power:g} the weights leave the range of floats. Use a smaller "
+                "power, or a unit of length that brings the distances nearer to one."
+            )
+        return values
+
+    if radius is None:
+        return places.weights(places.full_matrix(decay), normalize)
+    i, j, distances = places.pairs(_radius(radius))
+    return places.weights(places.both_ways(i, j, decay(distances)), normalize)
 
 
+@within_memory("Building the weights", "Give a smaller radius.")
 def distance_band(
     points: ArrayLike,
     radius: float | None = None,
@@ -178,9 +189,10 @@ def distance_band(
         )
     unit = " km" if places.on_sphere else ""
     note = f"Units up to {radius:.6g}{unit} apart are linked."
-    return places.weights(np.r_[i, j], np.r_[j, i], np.ones(2 * len(i)), normalize, note)
+    return places.weights(places.both_ways(i, j, np.ones(len(i))), normalize, note)
 
 
+@within_memory("Building the weights", "Use a smaller k.")
 def nearest_neighbours(
     points: ArrayLike,
     k: int,
@@ -222,7 +234,7 @@ def nearest_neighbours(
             )
     if symmetric:
         i, j = np.divmod(np.union1d(i * n + j, j * n + i), n)
-    return places.weights(i, j, np.ones(len(i)), normalize, note)
+    return places.weights(sp.csr_array((np.ones(len(i)), (i, j)), shape=(n, n)), normalize, note)
 
 
 @dataclass(frozen=True)
@@ -237,6 +249,8 @@ class _Places:
     # How distances on a map are measured, and the map itself unless the user gave ids.
     note: str = ""
     frame: pd.DataFrame | None = None
+    # The column that the ids came from.
+    column: str | None = None
 
     @classmethod
     def read(
@@ -245,6 +259,9 @@ class _Places:
         metric = None if metric is _UNLESS_MAPPED else metric
         on_sphere = choice("metric", metric, (None, *get_args(Metric))) == "great-circle"
         is_map = hasattr(type(points), "geom_type")
+        column = ids if isinstance(ids, str) and _names_column(points, ids) else None
+        if column is not None:
+            points, ids = _indexed_by(points, column, is_map=is_map), None
         frame, note = points if is_map and ids is None else None, ""
         if ids is None and hasattr(points, "iloc"):
             ids = _ids_in_index(points)
@@ -267,7 +284,7 @@ class _Places:
         if size and not 1 / _LARGEST < size < _LARGEST:
             raise InputError(f"The coordinates reach {size:g}. Use another unit of length.")
         rounding = 16 * float(np.finfo(float).eps) * size
-        return cls(KDTree(array), labels, on_sphere, rounding, note, frame)
+        return cls(KDTree(array), labels, on_sphere, rounding, note, frame, column)
 
     def to_distance(self, chords: Array) -> Array:
         if not self.on_sphere:
@@ -299,21 +316,60 @@ class _Places:
     def names(self, units: Array) -> list[Hashable]:
         return [unit if self.ids is None else self.ids[unit] for unit in units.tolist()]
 
-    def weights(
-        self, i: Array, j: Array, values: Array, normalize: Normalization | None, note: str = ""
-    ) -> Weights:
-        matrix = sp.csr_array((values, (i, j)), shape=(self.tree.n,) * 2)
-        raw = replace(
-            MatrixLinks.read(matrix, self.ids), notes=tuple(filter(None, [note, self.note]))
+    def both_ways(self, i: Array, j: Array, values: Array) -> sp.csr_array:
+        half = sp.csr_array((values, (i, j)), shape=(self.tree.n,) * 2)
+        return sp.csr_array(half + half.T)
+
+    def full_matrix(self, weight: Callable[[Array], Array]) -> sp.csr_array:
+        """The `weight` of every pair's distance, written in place a few rows at a time."""
+        n = self.tree.n
+        links = n * (n - 1)
+        require_room(
+            _BYTES_PER_CELL * links, f"Weights with {links:,} links", "Give a smaller radius."
         )
-        raw = raw if self.frame is None else _from_map(raw, self.frame)
+        index = np.int32 if links < 2**31 else np.int64
+        values, ends = np.empty(links), np.empty(links, index)
+        others, step = np.arange(n - 1), _BLOCK // n + 1
+        for start in range(0, n, step):
+            rows = np.arange(start, min(start + step, n))
+            i, j = np.repeat(rows, n - 1), (others + (others >= rows[:, None])).ravel()
+            block = slice(start * (n - 1), start * (n - 1) + len(i))
+            values[block], ends[block] = weight(self.to_distance(self._chords(i, j))), j
+        return sp.csr_array((values, ends, np.arange(n + 1, dtype=index) * (n - 1)), shape=(n, n))
+
+    def weights(
+        self, matrix: sp.csr_array, normalize: Normalization | None, note: str = ""
+    ) -> Weights:
+        labels = None if self.ids is None else read_ids(self.ids, self.tree.n)
+        notes = tuple(filter(None, [note, self.note]))
+        raw = MatrixLinks(raw=matrix, labels=labels, notes=notes, id_column=self.column)
+        raw = raw if self.frame is None else _from_map(raw, self.frame, self.column)
         return as_public(raw.normalize(normalize))
 
     def _chords(self, i: Array, j: Array) -> Array:
         return np.sqrt(sum((axis[i] - axis[j]) ** 2 for axis in self.tree.data.T))
 
     def _require_room(self, links: int, advice: str) -> None:
-        affordable(_BYTES_PER_LINK * links, f"Weights with {links:,} links", advice)
+        for check in (affordable, require_room):
+            check(_BYTES_PER_LINK * links, f"Weights with {links:,} links", advice)
+
+
+def _names_column(points: ArrayLike, text: str) -> bool:
+    """Whether text given as the ids is a column's name, and not one letter for each point."""
+    if not hasattr(points, "iloc"):
+        return False
+    frame = cast("pd.DataFrame", points)
+    return text in (*getattr(frame, "columns", ()), *frame.index.names) or len(text) != len(frame)
+
+
+def _indexed_by(frame: pd.DataFrame, name: str, *, is_map: bool) -> pd.DataFrame:
+    if is_map:
+        return one_row_each(frame, name).rename_axis(name)
+    frame = frame if frame.ndim == 2 else frame.to_frame()
+    in_index = name in frame.index.names and name not in frame.columns
+    ids = columns.column(frame.index.to_frame() if in_index else frame, name, " (given as ids)")
+    index = distinct_ids(ids)
+    return frame.drop(columns=name, errors="ignore").set_axis(index).rename_axis(name)
 
 
 def _ids_in_index(frame: pd.DataFrame) -> pd.Index | None:
@@ -338,7 +394,7 @@ def _from_map(links: MatrixLinks, frame: pd.DataFrame, id: Hashable | None = Non
 def _on_map(frame: pd.DataFrame, metric: Metric | None) -> tuple[Array, bool, str]:
     """The units' points, whether they are degrees, and a note on how distances are measured."""
     geometry = geometry_of(frame)
-    crs = geometry.crs
+    crs = None if is_undefined(geometry.crs) else geometry.crs
     on_sphere = metric == "great-circle" if crs is None else crs.is_geographic
     own = "great-circle" if on_sphere else "euclidean"
     if metric not in (None, own):

@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING, get_args
 
 from exactsar.base.checks import whole_number
-from exactsar.base.errors import InputError
+from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.io.formats import FORMATS, SELF_LINKS, VALUES, read_weights
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, links_of
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # The options that mean nothing without another.
 _GOES_WITH = {"snap": "contiguity", "ties": "nearest", "metric": "nearest"}
-_NEED_DATA = ("formula", "groups", "contiguity", "nearest", "id", "layer")
+_NEED_DATA = ("formula", "groups", "contiguity", "nearest", "id", "layer", "labels")
 
 
 def add_options(parser: argparse.ArgumentParser, *, data_required: bool) -> None:
@@ -44,6 +44,12 @@ def add_options(parser: argparse.ArgumentParser, *, data_required: bool) -> None
     )
     links.add_argument("--nearest", metavar="K", help="link each unit of the map to its K nearest")
     parser.add_argument("--id", metavar="COLUMN", help="the column that holds the weights' ids")
+    parser.add_argument(
+        "--labels",
+        metavar="COLUMN",
+        action="append",
+        help="keep this column as written, with codes such as 1.10 or NA; may be repeated",
+    )
     add_normalize(parser)
     parser.add_argument(
         "--missing",
@@ -54,7 +60,7 @@ def add_options(parser: argparse.ArgumentParser, *, data_required: bool) -> None
     add_reading_options(parser)
     add = parser.add_argument_group("maps", "A message says when one is needed.").add_argument
     add("--layer", metavar="NAME", help="of a GeoPackage or zip that has several")
-    add("--snap", metavar="GAP", help="with --contiguity queen, link polygons up to so far apart")
+    add("--snap", metavar="GAP", help="with --contiguity, bridge gaps up to this width")
     add("--ties", choices=("first", "all"), help="with --nearest, which of equally near units")
     add(
         "--metric",
@@ -104,11 +110,12 @@ def load(args: argparse.Namespace) -> tuple[pd.DataFrame | None, Weights | list[
     if args.data is not None:
         from exactsar.io.data_files import read_with_lines
 
-        names = (args.id, args.groups, *(links_of(W).id_column for W in weights))
+        labels = args.labels or []
+        names = (args.id, args.groups, *labels, *(links_of(W).id_column for W in weights))
         reading = (args.encoding, args.separator, args.decimal, args.sheet, args.layer)
         frame = read_with_lines(args.data, [name for name in names if name], *reading)
         if args.groups is not None:
-            return frame, _groups(frame, args.groups, normalization(args))
+            return frame, _groups(frame, args.groups, normalization(args), args.groups in labels)
         if not weights:
             return frame, _from_map(frame, args)
     elif needs := [f"--{o}" for o in _NEED_DATA if getattr(args, o) is not None]:
@@ -151,7 +158,9 @@ def _from_map(frame: pd.DataFrame, args: argparse.Namespace) -> Weights:
     return nearest_neighbours(units, k, ties=args.ties, metric=args.metric, normalize=scale)
 
 
-def _groups(frame: pd.DataFrame, name: str, normalize: Normalization | None) -> Weights:
+def _groups(
+    frame: pd.DataFrame, name: str, normalize: Normalization | None, as_written: bool
+) -> Weights:
     from exactsar.design import columns
     from exactsar.families import groups_from_labels
 
@@ -160,5 +169,11 @@ def _groups(frame: pd.DataFrame, name: str, normalize: Normalization | None) -> 
         raise InputError(
             f"The group label {name!r} is missing in {columns.name_rows(frame.index, missing)}. "
             "Fill in the labels, or remove those rows."
+        )
+    if not as_written and (doubtful := labels.isin(["NA"]).to_numpy()).any():
+        warn(
+            f"'NA' in {columns.name_rows(frame.index, doubtful)} was read as a group. If it marks "
+            f"a missing label, fill it in or remove those rows. --labels {name} confirms it.",
+            InputWarning,
         )
     return groups_from_labels(labels, normalize)

@@ -15,6 +15,7 @@ from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array, ArrayLike
 from exactsar.io import numerals
 from exactsar.io.data_files import FILE_LINE
+from exactsar.io.dbase import cut_names
 from exactsar.io.decoding import excerpt
 from exactsar.weights.map_links import is_geometry
 
@@ -77,6 +78,9 @@ def unknown_column(frame: pd.DataFrame, name: Hashable, role: str) -> InputError
     hint = ""
     if name in frame.index.names:
         hint = " It is in the index: use data.reset_index()."
+    elif cut := cut_names(name, frame.columns):
+        choices = " or ".join(map(repr, cut))
+        hint = f" A shapefile cuts names to ten letters. Did you mean {choices}?"
     elif close:
         label = known[close[0]]
         quoting = "formula" in role and not str(label).isidentifier()

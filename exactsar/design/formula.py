@@ -21,7 +21,7 @@ from exactsar.base.errors import ExactSarError, InputError, InputWarning, listin
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.design import columns
-from exactsar.weights.map_links import is_geometry
+from exactsar.weights.map_links import FEATURE_KEY, is_geometry
 
 if TYPE_CHECKING:
     from formulaic import Formula
@@ -213,7 +213,8 @@ def _plain_matrix(names: tuple[str, ...], frame: pd.DataFrame) -> Array:
 def _general_terms(text: str, frame: pd.DataFrame, reserved: Collection[Hashable]) -> Terms:
     from exactsar.design.grammar import Grammar
 
-    reserved = [*reserved, *(name for name, values in frame.items() if is_geometry(values))]
+    shapes = (name for name, values in frame.items() if is_geometry(values))
+    reserved = [*reserved, *shapes, frame.attrs.get(FEATURE_KEY)]
     available = tuple(c for c in frame.columns if isinstance(c, str) and c not in reserved)
     with _explained(text):
         grammar = Grammar(available)

@@ -15,7 +15,7 @@ import numpy as np
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array
 from exactsar.io.decoding import Source, excerpt
-from exactsar.io.numerals import MISSING, looks_numeric
+from exactsar.io.numerals import MISSING, are_codes, looks_numeric
 
 # The line on which a row starts, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
@@ -167,12 +167,15 @@ def _first_row(sample: list[Row], width: int) -> int:
         i
         for i in wide
         if not has_number[i]
-        and MISSING.isdisjoint(words[i])
+        and (MISSING.isdisjoint(words[i]) or are_codes(words[i][1:]))
         and (lengths[i] == width or not is_comment[i])
     ]
     numeric = [i for i in fitting if has_number[i]]
     if not numeric:
-        return (fitting or wide)[0]
+        first, *rest = fitting or wide
+        # A line with gaps, such as "Details,,Values", is a title if a full one follows.
+        has_gap = filled[first] < used or "" in sample[first][1][1 : len(words[first])]
+        return next((i for i in rest[:3] if has_gap and filled[i] >= used), first)
     data = numeric[0]
     # A title may hold a year, and as many separators as the header below it.
     is_title = data == wide[0] and used > 2 and not looks_numeric(words[data][0])
@@ -181,7 +184,8 @@ def _first_row(sample: list[Row], width: int) -> int:
     if above := [i for i in headers if i < data]:
         # With one column of numbers, a stray word in the first row makes that look like a header.
         if sum(map(looks_numeric, words[data])) == 1 and above[-2:] == [data - 2, data - 1]:
-            above = above[:-1] if lengths[data - 2] == width else above
+            is_full = lengths[data - 2] == width and filled[data - 2] >= filled[data - 1]
+            above = above[:-1] if is_full else above
         # A header has more different cells than a title above it, or a row of units below it.
         different = {i: filled[i] - len(words[i]) + len(set(words[i])) for i in above}
         return max(above, key=lambda i: (min(different[i], used), i))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Collection
 from typing import Literal
 
@@ -17,8 +16,9 @@ from exactsar.io import numerals
 from exactsar.io.atomic import FilePath
 from exactsar.io.cells import Grid
 from exactsar.io.decoding import Source, excerpt
-from exactsar.io.map_files import is_map, read_map
-from exactsar.io.sheets import ZIP, library_reading, read_sheet
+from exactsar.io.map_files import is_map
+from exactsar.io.sheets import ZIP, read_sheet
+from exactsar.io.typed_tables import read_typed
 
 # The name of an index that holds each row's line in a file. Those are places, never ids.
 FILE_LINE = "line of the file"
@@ -78,17 +78,12 @@ def read_with_lines(
     if is_map(source):
         if separator is not None or sheet is not None:
             raise source.error(None, "a map has no separator= or sheet=. For a layer, give layer=.")
-        frame = _tidied(read_map(source, encoding, layer))
+        frame = _tidied(read_typed(source, encoding, layer, labels))
         return frame if decimal is None else _with_numbers(frame, labels, decimal)
     if layer is not None:
         raise source.error(None, "this is not a map, so it has no layers. Leave out layer=.")
-    if content.startswith(b"PAR1") and b"\0" in content:
-        with library_reading(source, "a Parquet file", "pyarrow"):
-            return _tidied(pd.read_parquet(io.BytesIO(content)))
-    if source.suffix == ".dta" or content.startswith(b"<stata_dta>"):
-        # As in Stata's own regressions, a variable with value labels is its numbers.
-        with library_reading(source, "a Stata file"):
-            return _tidied(pd.read_stata(io.BytesIO(content), convert_categoricals=False))
+    if source.is_parquet or source.is_stata:
+        return _tidied(read_typed(source, encoding))
     if source.suffix in _UNREAD and b"\0" in content and b"xl/workbook" not in content:
         raise source.error(None, f"this is {_UNREAD[source.suffix]}. Save it as CSV or .xlsx.")
     if content.startswith(ZIP):
@@ -137,8 +132,9 @@ def _frame(grid: Grid, labels: Collection[str], decimal: str | None) -> pd.DataF
         if k in shown:
             mark = shown[k] or _doubtful_mark(grid, k, name, set(shown.values()) - {None})
             found[k] = _values(body[:, k], mark)
+            _warn_of_na(grid, name, found[k])
         else:
-            found[k] = _labels(body[:, k])
+            found[k] = _labels(body[:, k], as_written=True)
     frame = pd.DataFrame(found, copy=False).set_axis(names, axis=1)
     return frame.set_axis(pd.Index(grid.lines[1:], name=FILE_LINE))
 
@@ -180,13 +176,27 @@ def _values(cells: Array, mark: str | None) -> Array:
     return values
 
 
-def _labels(cells: Array) -> Array:
-    """Labels as written. One "NA" among codes may be Namibia, but among numbers it is missing."""
+def _labels(cells: Array, *, as_written: bool = False) -> Array:
+    """Labels as written. "NA" among codes may be Namibia, but among numbers it is missing."""
     codes, texts = pd.factorize(cells)
-    absent = [text in numerals.MISSING for text in texts]
     numbers = ids.typed(texts)
     if all(type(number) is int and abs(number) < 2**63 for number in numbers):
         return np.array(numbers, dtype=np.int64)[codes]
-    if len(texts) == len(cells) and not any(map(numerals.looks_numeric, texts)):
-        absent = [not text for text in texts]
-    return np.where(absent, np.array(None), texts)[codes]
+    marks = numerals.MISSING
+    words = [text for text in texts if text not in marks]
+    if len(texts) == len(cells) and not any(map(numerals.looks_numeric, words)):
+        marks = frozenset({""})
+    elif not all(map(numerals.looks_numeric, words)) and (as_written or numerals.are_codes(words)):
+        marks -= {"NA"}
+    return np.where([text in marks for text in texts], np.array(None), texts)[codes]
+
+
+def _warn_of_na(grid: Grid, name: str, values: Array) -> None:
+    """Where "NA" was kept. It is past doubt if it has as many rows as each other id."""
+    found = values == "NA" if values.dtype == object else np.zeros(0, dtype=bool)
+    if found.any() and pd.Series(values).value_counts().nunique() > 1:
+        grid.source.warn(
+            grid.lines[1:][found][0],
+            f"'NA' in column {name!r} was read as a code like the others. If it marks missing "
+            f"values, empty those cells. labels={name!r} (--labels) confirms this reading.",
+        )

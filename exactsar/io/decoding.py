@@ -60,6 +60,14 @@ class Source:
             raise self.error(None, "it unpacks to over 1 GB. Unpack it first.")
         return Source(self.name, self.suffix, content)
 
+    @property
+    def is_parquet(self) -> bool:
+        return self.content.startswith(b"PAR1") and b"\0" in self.content
+
+    @property
+    def is_stata(self) -> bool:
+        return self.suffix == ".dta" or self.content.startswith(b"<stata_dta>")
+
     def error(self, line: int | None, message: str) -> InputError:
         return InputError(self._at(line, message))
 
@@ -84,16 +92,13 @@ class Source:
                 ) from None
             return self._western(line)
         except (LookupError, TypeError, ValueError):
-            raise InputError(
-                f'encoding={encoding!r} is not known. Give one such as "utf-8" or "cp1250".'
-            ) from None
+            raise unknown_encoding(encoding) from None
         return self._checked(text)
 
     def _western(self, line: int) -> str:
         """Numbers are the same in every code page, so only names can come out wrong."""
-        # A file pasted together may hold good UTF-8 too, which is kept.
         escaped = self.content.decode("utf-8", "surrogateescape")
-        text = self._checked(_tidy(escaped.translate(_WESTERN)))
+        text = self._checked(_tidy(western(self.content)))
         words = re.finditer(r"\w{0,20}[\udc80-\udcff]+\w{0,20}", escaped)
         self.warn(
             line,
@@ -110,6 +115,15 @@ class Source:
         if not text or text.isspace():
             raise self.error(1, "the file is empty. Check that it was saved.")
         return text
+
+
+def unknown_encoding(encoding: object) -> InputError:
+    return InputError(f'encoding={encoding!r} is not known. Give one such as "utf-8" or "cp1250".')
+
+
+def western(content: bytes) -> str:
+    """Windows-1252. A file pasted together may hold good UTF-8 too, which is kept."""
+    return content.decode("utf-8", "surrogateescape").translate(_WESTERN)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

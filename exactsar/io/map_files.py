@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import json
-import struct
+import re
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from types import ModuleType
 
 import pandas as pd
 
 from exactsar.base.errors import listing
+from exactsar.io import dbase
+from exactsar.io.dbase import DAMAGED
 from exactsar.io.decoding import Source
-from exactsar.io.shapes import geo_extra
+from exactsar.io.shapes import geo_extra, is_undefined
 from exactsar.io.sheets import ZIP, library_reading
+from exactsar.weights.map_links import FEATURE_KEY
 
 # The files that make one shapefile, and what those hold that it cannot do without.
 _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -25,7 +29,7 @@ _NEEDED = {".shp": "the shapes", ".shx": "the index of the shapes", ".dbf": "the
 _SHAPEFILE, _GEOPACKAGE = b"\0\0\x27\x0a", b"SQLite format 3\0"
 # The bytes of the header of a .shp or .shx, and of each entry in a .shx.
 _HEADER, _ENTRY = 100, 8
-_DAMAGED = "Copy it again, or export it again from the program that made it."
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
 
 
 def is_map(source: Source) -> bool:
@@ -37,7 +41,9 @@ def is_map(source: Source) -> bool:
     return source.suffix in (*_NEEDED, ".gpkg") and b"\0" in source.content
 
 
-def read_map(source: Source, encoding: str | None, layer: str | None) -> pd.DataFrame:
+def read_map(
+    source: Source, encoding: str | None, layer: str | None, labels: Collection[str]
+) -> pd.DataFrame:
     """A GeoDataFrame, or a plain frame if the file holds no shapes."""
     geopandas = geo_extra("geopandas")
     with (
@@ -50,16 +56,24 @@ def read_map(source: Source, encoding: str | None, layer: str | None) -> pd.Data
         if source.content.startswith(ZIP) or source.suffix in _NEEDED:
             frame = _shapefile(geopandas, source, Path(folder), encoding, layer)
         elif source.suffix == ".gpkg":
-            frame = _geopackage(geopandas, source, encoding, layer)
+            frame = _geopackage(geopandas, source, encoding, layer, labels)
         else:
             _chosen(source, [Path(source.name).stem], layer)
-            frame = _geojson(geopandas, source, encoding)
+            frame = _geojson(geopandas, source, encoding, labels)
     for remark in remarks:
         if issubclass(remark.category, UserWarning | RuntimeWarning):
             source.warn(None, str(remark.message).removeprefix(f"{source.name}: "))
     if len(frame) == 0:
         raise source.error(None, "the map has no rows. Export it again with its features.")
+    if is_undefined(getattr(frame, "crs", None)):
+        frame = frame.set_crs(None, allow_override=True)
     return frame
+
+
+def _add_key(frame: pd.DataFrame, name: str, values: Collection[object]) -> None:
+    """The features' own ids, which GDAL keeps apart from the columns."""
+    frame.insert(0, name, values)
+    frame.attrs[FEATURE_KEY] = name
 
 
 def _chosen(source: Source, layers: list[str], layer: str | None) -> str:
@@ -72,24 +86,38 @@ def _chosen(source: Source, layers: list[str], layer: str | None) -> str:
 
 
 def _geopackage(
-    geopandas: ModuleType, source: Source, encoding: str | None, layer: str | None
+    geopandas: ModuleType,
+    source: Source,
+    encoding: str | None,
+    layer: str | None,
+    labels: Collection[str],
 ) -> pd.DataFrame:
     if not source.content.startswith(_GEOPACKAGE):
-        raise source.error(None, f"this is not a GeoPackage. {_DAMAGED}")
+        raise source.error(None, f"this is not a GeoPackage. {DAMAGED}")
     if encoding is not None:
         raise source.error(None, "a GeoPackage is always Unicode. Leave out encoding=.")
     # It is read where it lies, since a program that has it open keeps its last edits beside it.
     path = Path(source.name).expanduser().resolve()
     # QGIS saves its colours as one more table.
     layers = [name for name in geopandas.list_layers(path)["name"] if name != "layer_styles"]
-    return geopandas.read_file(path, layer=_chosen(source, layers, layer))
+    layer = _chosen(source, layers, layer)
+    frame = geopandas.read_file(path, layer=layer, fid_as_index=True)
+    keys, frame = frame.index.tolist(), frame.reset_index(drop=True)
+    name = geo_extra("pyogrio").read_info(path, layer=layer)["fid_column"]
+    # The usual key only counts the rows, and could be mistaken for a weights file's ids.
+    counts_rows = name == "fid" and keys == list(range(1, len(keys) + 1))
+    if name and name not in frame and (not counts_rows or name in map(str.lower, labels)):
+        _add_key(frame, name, keys)
+    return frame
 
 
-def _geojson(geopandas: ModuleType, source: Source, encoding: str | None) -> pd.DataFrame:
+def _geojson(
+    geopandas: ModuleType, source: Source, encoding: str | None, labels: Collection[str]
+) -> pd.DataFrame:
     try:
         content = json.loads(source.text(encoding))
     except json.JSONDecodeError as error:
-        raise source.error(error.lineno, f"this is not JSON ({error.msg}). {_DAMAGED}") from None
+        raise source.error(error.lineno, f"this is not JSON ({error.msg}). {DAMAGED}") from None
     features = content.get("features") if isinstance(content, dict) else None
     if not isinstance(features, list) or content.get("type") != "FeatureCollection":
         raise source.error(None, "this is not a GeoJSON FeatureCollection. Export the map as one.")
@@ -97,11 +125,33 @@ def _geojson(geopandas: ModuleType, source: Source, encoding: str | None) -> pd.
     for number, feature in enumerate(features, 1):
         if not isinstance(feature, dict) or feature.get("type") != "Feature":
             raise source.error(None, f'feature {number} lacks "type": "Feature". Correct it.')
-    frame = geopandas.read_file(io.BytesIO(json.dumps(content, ensure_ascii=False).encode()))
+    keys = [feature.pop("id", None) for feature in features]
+    text = json.dumps(content, ensure_ascii=False)
+    # GDAL would take a code such as 01-02-03 for a date.
+    frame = geopandas.read_file(io.BytesIO(text.encode()), DATE_AS_STRING="YES")
     for number, (feature, shape) in enumerate(zip(features, frame.geometry, strict=True), 1):
         if shape is None and feature.get("geometry"):
             raise source.error(None, f"the geometry of feature {number} is not valid. Correct it.")
+    for name in frame.columns.difference(list(labels)):
+        frame[name] = _with_dates(frame[name])
+    if any(key is not None for key in keys):
+        if not all(type(key) is int or key is None for key in keys):
+            keys = [key if key is None else str(key) for key in keys]
+        if "id" not in frame:
+            _add_key(frame, "id", keys)
+        elif "feature_id" not in frame and list(map(str, frame["id"])) != list(map(str, keys)):
+            _add_key(frame, "feature_id", keys)
     return frame
+
+
+def _with_dates(values: pd.Series) -> pd.Series:
+    """JSON has no type for dates. Only text such as 2020-12-31 is surely one."""
+    cells = values.dropna()
+    if len(cells) and all(isinstance(cell, str) and _ISO_DATE.fullmatch(cell) for cell in cells):
+        has_zone = bool(cells.str.contains(r":.*[Z+-]").any())
+        with suppress(ValueError):
+            return pd.to_datetime(values, format="ISO8601", utc=has_zone)
+    return values
 
 
 def _shapefile(
@@ -114,10 +164,12 @@ def _shapefile(
         parts = {suffix: parts[suffix] for suffix in parts.keys() & {".dbf", ".cpg"}}
     else:
         _require_whole(source, parts)
-    encoding = _encoding_of_table(source, parts, encoding)
-    for suffix, content in parts.items():
-        (folder / f"map{suffix}").write_bytes(content)
-    return geopandas.read_file(folder / ("map.dbf" if is_table else "map.shp"), encoding=encoding)
+    for suffix in parts.keys() - {".cpg"}:
+        (folder / f"map{suffix}").write_bytes(parts[suffix])
+    path = folder / ("map.dbf" if is_table else "map.shp")
+    return dbase.read_table(
+        source, parts, encoding, lambda encoding: geopandas.read_file(path, encoding=encoding)
+    )
 
 
 def _members(source: Source) -> dict[PurePosixPath, str]:
@@ -159,40 +211,11 @@ def _require_whole(source: Source, parts: dict[str, bytes]) -> None:
         content = parts[suffix]
         stated = 2 * int.from_bytes(content[24:28], "big")
         if not content.startswith(_SHAPEFILE) or len(content) < max(stated, _HEADER):
-            raise source.error(None, f"the {suffix} file is damaged or cut short. {_DAMAGED}")
+            raise source.error(None, f"the {suffix} file is damaged or cut short. {DAMAGED}")
     shapes = (2 * int.from_bytes(parts[".shx"][24:28], "big") - _HEADER) // _ENTRY
-    if shapes != (rows := _records(source, parts[".dbf"])[0]):
+    if shapes != (rows := len(dbase.record_marks(source, parts[".dbf"]))):
         raise source.error(
             None,
             f"there are {shapes:,} shapes, but the .dbf has {rows:,} rows. Restore the .dbf that "
             "came with the map.",
         )
-
-
-def _records(source: Source, table: bytes) -> tuple[int, bytes]:
-    """The number of rows in a .dbf, and their bytes."""
-    rows, start, width = struct.unpack("<IHH", table[4:12].ljust(8, b"\0"))
-    if not start or len(table) < start + rows * width:
-        raise source.error(None, f"the .dbf file is damaged or cut short. {_DAMAGED}")
-    return rows, table[start : start + rows * width]
-
-
-def _encoding_of_table(source: Source, parts: dict[str, bytes], given: str | None) -> str | None:
-    """None leaves it to the .cpg file, or to the code page in the table's header."""
-    records = _records(source, parts[".dbf"])[1]
-    if given is not None:
-        return codecs.lookup(given).name
-    if ".cpg" in parts or records.isascii():
-        return None
-    try:
-        records.decode()
-    except UnicodeDecodeError:
-        if parts[".dbf"][29]:
-            return None
-        source.warn(
-            None,
-            "the .dbf does not state its encoding, so it was read as Windows-1252. If names look "
-            'wrong, give the encoding, such as encoding="cp1250" (--encoding).',
-        )
-        return "cp1252"
-    return "utf-8"

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from exactsar.base.types import Array
 
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
+# Codes among which "NA" is at home, as Namibia or North America.
+_CODE = re.compile("[A-Z]{2,5}")
 _SPACES = "[ '’\u00a0\u202f\u2009]"
 _NUMERIC = re.compile(
     rf"[+\-−(]?[$€£¥]? ?[+\-−]?[.,]?\d(?:[\d.,]|{_SPACES}(?=\d))*(?:[eE][+-]?\d+)? ?[%$€£¥)\-]?"
@@ -33,6 +35,11 @@ _PLAIN = {
 def looks_numeric(text: str) -> bool:
     """Whether a person would take this for a number, in any style and with any unit sign."""
     return _NUMERIC.fullmatch(text) is not None
+
+
+def are_codes(texts: Iterable[str]) -> bool:
+    """Whether all are like "ZA" or "EMEA"."""
+    return all(map(_CODE.fullmatch, texts))
 
 
 def parse(text: str, decimal: str) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from types import ModuleType
@@ -11,7 +12,7 @@ import numpy as np
 
 from exactsar.base.errors import InputError, InputWarning, import_extra, listing, warn
 from exactsar.base.types import Array
-from exactsar.weights.map_links import geometry_column
+from exactsar.weights.map_links import geometry_column, is_geometry
 
 if TYPE_CHECKING:
     import geopandas
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 POLYGONS = ("Polygon", "MultiPolygon")
 # A gap below this share of a typical area's width is taken for a fault in the drawing.
 _SLIVER = 1e-3
+# Arithmetic moves a vertex off its neighbour's edge by less than this share of the coordinates.
+_ROUNDING = 1e-14
 
 
 def geo_extra(module: str) -> ModuleType:
@@ -30,12 +33,22 @@ def geo_extra(module: str) -> ModuleType:
     )
 
 
+def is_undefined(crs: object) -> bool:
+    """A GeoPackage's systems 0 and −1 stand for none, though GDAL takes 0 for degrees."""
+    return bool(re.search("undefined.(geographic|cartesian)", getattr(crs, "name", ""), re.I))
+
+
 def geometry_of(frame: pd.DataFrame | geopandas.GeoSeries) -> geopandas.GeoSeries:
     geopandas = geo_extra("geopandas")
     if isinstance(frame, geopandas.GeoSeries):
         return frame
     name = geometry_column(frame) if hasattr(frame, "columns") else None
     if name is None:
+        if hasattr(frame, "columns") and any(is_geometry(values) for _, values in frame.items()):
+            raise InputError(
+                "The frame holds its shapes as bytes or plain objects. Read the file with "
+                "read_data or geopandas.read_parquet, or give a GeoDataFrame."
+            )
         raise InputError(
             f"This needs a map, but the {type(frame).__name__} has no geometry. Read a .shp, "
             ".gpkg or .geojson file with read_data, or give a GeoDataFrame."
@@ -53,6 +66,11 @@ class Shapes:
 
     def __post_init__(self) -> None:
         shapes = self.geometry
+        if (mixed := (shapes.geom_type == "GeometryCollection").to_numpy()).any():
+            parts = shapes.to_numpy().copy()
+            parts[mixed] = [_area_of(shape) for shape in parts[mixed]]
+            shapes = type(shapes)(parts, shapes.index, shapes.crs)
+            object.__setattr__(self, "geometry", shapes)
         if (empty := shapes.isna().to_numpy() | shapes.is_empty.to_numpy()).any():
             raise InputError(
                 f"The geometry is empty or missing in {self.name(empty)}. Draw those units, or "
@@ -80,40 +98,71 @@ class Shapes:
         shapely = geo_extra("shapely")
         return np.asarray(shapely.get_coordinates(shapely.centroid(self.geometry.to_numpy())))
 
-    def touching(self, *, rook: bool) -> tuple[Array, Array]:
-        """The pairs that share a vertex, or with `rook` an edge, each in both directions."""
-        graph = geo_extra("libpysal.graph").Graph
-        links = graph.build_contiguity(self.geometry.reset_index(drop=True), rook=rook).adjacency
-        # libpysal lists an island as its own neighbour, with a weight of zero.
-        pairs = links.index[links.to_numpy() != 0]
-        return pairs.get_level_values(0).to_numpy(int), pairs.get_level_values(1).to_numpy(int)
-
-    def within(self, distance: float) -> tuple[Array, Array]:
-        """The pairs that are at most `distance` apart, each in both directions."""
-        i, j = self.geometry.sindex.query(self.geometry, predicate="dwithin", distance=distance)
-        return i[i != j], j[i != j]
-
-    def warn_of_slivers(self, i: Array, j: Array) -> None:
-        """Where units all but touch, and yet are not among the pairs that share a vertex."""
+    def neighbours(self, *, rook: bool, snap: float | None) -> tuple[Array, Array]:
+        """The pairs that share a point, or with `rook` a border, each in both directions."""
         shapely, n = geo_extra("shapely"), len(self.geometry)
         shapes = self.geometry.to_numpy()
-        gap = float(f"{_SLIVER * np.sqrt(np.median(shapely.area(shapes))):.1g}")
-        near, other = self.within(gap)
-        missed = (near < other) & ~np.isin(near * n + other, i * n + j)
+        sliver = float(f"{_SLIVER * np.sqrt(np.median(shapely.area(shapes))):.1g}")
+        rounding = _ROUNDING * float(np.abs(self.geometry.total_bounds).max())
+        gap = max(sliver if snap is None else snap, rounding)
+
+        drawn = self._with_common_vertices(rook=rook)
+        i, j = self.geometry.sindex.query(self.geometry, predicate="dwithin", distance=gap)
+        i, j = np.divmod(np.setdiff1d((i * n + j)[i < j], drawn), n)
+        valid = shapely.make_valid(shapes)
+        one, other = valid[i], valid[j]
+        overlap = shapely.area(shapely.intersection(one, other))
+        if rook:
+            exact = _share_border(shapes[i], shapes[j], rounding)
+            near = _share_border(shapes[i], shapes[j], gap + rounding) | (overlap > 4 * gap**2)
+        else:
+            exact, near = shapely.dwithin(one, other, rounding), np.ones(len(i), dtype=bool)
+        linked = (
+            exact | near
+            if snap is not None
+            else exact & (overlap <= rounding * shapely.length(one))
+        )
+        rows, columns = np.divmod(np.r_[drawn, (i * n + j)[linked]], n)
+        if snap is None:
+            self._warn_of_slivers(i[near & ~linked], j[near & ~linked], sliver, rows.size > 0)
+        return np.r_[rows, columns], np.r_[columns, rows]
+
+    def _with_common_vertices(self, *, rook: bool) -> Array:
+        """i·n + j for each pair i < j that libpysal links, by one common vertex or two in a row."""
+        graph = geo_extra("libpysal.graph").Graph
+        links = graph.build_contiguity(self.geometry.reset_index(drop=True), rook=rook).adjacency
+        i, j = (links.index.get_level_values(side).to_numpy(np.int64) for side in (0, 1))
+        return np.asarray((i * len(self.geometry) + j)[i < j])
+
+    def _warn_of_slivers(self, i: Array, j: Array, gap: float, any_linked: bool) -> None:
+        """Of the pairs that a `gap` would link."""
         advice = f"Give snap={gap:g} (--snap) to link the units that are at most so far apart."
-        if i.size == 0:
+        if not any_linked:
             raise InputError(
-                "No two polygons touch: slivers or gaps may lie between them. "
-                + (advice if missed.any() else "Give a gap to bridge as snap= (--snap).")
+                "No two polygons touch by this rule: slivers or gaps may lie between them. "
+                + (advice if i.size else "Give a gap to bridge as snap= (--snap).")
             )
-        if missed.any():
+        if i.size:
             labels: list[Hashable] = self.geometry.index.tolist()
-            pairs = [
-                (labels[a], labels[b]) for a, b in zip(near[missed], other[missed], strict=True)
-            ]
+            pairs = [(labels[a], labels[b]) for a, b in zip(i, j, strict=True)]
             warn(
-                f"{len(pairs):,} pair(s) of polygons overlap, touch or are only a sliver apart, "
-                f"but share no vertex and so are not linked: {self.label} {listing(pairs, 3)}. "
-                + advice,
+                f"{len(pairs):,} pair(s) of polygons overlap or are only a sliver apart, and are "
+                f"not linked: {self.label} {listing(pairs, 3)}. {advice}",
                 InputWarning,
             )
+
+
+def _area_of(collection: object) -> object:
+    """The polygons of a collection, without the stray lines that `make_valid` leaves in it."""
+    shapely = geo_extra("shapely")
+    parts = shapely.get_parts(shapely.get_parts(collection))
+    areas = [part for part in parts if part.geom_type == "Polygon"]
+    return shapely.MultiPolygon(areas) if areas else collection
+
+
+def _share_border(one: Array, other: Array, gap: float) -> Array:
+    """Whether two outlines, drawn together across `gap`, run on for longer than a corner could."""
+    shapely = geo_extra("shapely")
+    one = shapely.snap(shapely.boundary(one), shapely.boundary(other), gap)
+    other = shapely.snap(shapely.boundary(other), one, gap)
+    return np.asarray(shapely.length(shapely.intersection(one, other)) > 2 * gap)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 ZIP = b"PK\x03\x04"
 _LAST_ROW = 2**20
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_HIDDEN = re.compile(rb"""<(?:\w+:)?row(?=[^>]*\shidden=["'](?:1|true))[^>]*?\sr=["'](\d+)""")
 
 
 @contextmanager
@@ -56,10 +59,36 @@ def read_sheet(source: Source, sheet: str | None) -> Grid:
         import openpyxl
 
         book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
-        rows = list(_rows(_choose(source, book.worksheets, sheet)))
+        chosen = _choose(source, book.worksheets, sheet)
+        rows = list(_rows(chosen))
+        # The quick, read-only mode of openpyxl tells of neither merged cells nor hidden rows.
+        with chosen._get_source() as file:
+            xml = file.read()
+        _fill_merged(rows, xml)
+    if hidden := sorted({int(row) for row in _HIDDEN.findall(xml)} & {n for n, _ in rows}):
+        source.warn(
+            None,
+            f"row(s) {listing(hidden)} are hidden or filtered out, and were read like the others. "
+            "Delete them to leave them out, or show them to confirm this.",
+        )
     width = max((len(cells) for _, cells in rows), default=0)
     affordable(32.0 * width * len(rows), f"The sheet in {source.name}", "Clear its stray cells.")
     return Grid.of_rows(source, ((n, cells + [""] * (width - len(cells))) for n, cells in rows))
+
+
+def _fill_merged(rows: list[Row], xml: bytes) -> None:
+    """A cell that is merged downwards, as pandas writes a panel's ids, holds for each row."""
+    from openpyxl.utils import range_boundaries
+
+    place = {number: i for i, (number, _) in enumerate(rows)}
+    for span in _MERGED.findall(xml):
+        column, top, _, bottom = range_boundaries(span.decode())
+        if top not in place or len(first := rows[place[top]][1]) < column:
+            continue
+        for number, cells in rows[place[top] + 1 : place[top] + 1 + bottom - top]:
+            if number <= bottom:
+                cells.extend([""] * (column - len(cells)))
+                cells[column - 1] = first[column - 1]
 
 
 def _choose(source: Source, sheets: list[Worksheet], name: str | None) -> Worksheet:

@@ -15,6 +15,11 @@ from exactsar.weights.links import Links, MatrixLinks
 if TYPE_CHECKING:
     import pandas as pd
 
+# In a frame's `attrs`, the name of the column that holds the ids of a map file's features.
+FEATURE_KEY = "feature key"
+# The kinds of shape in well-known binary, from a point to a collection.
+_WKB_KINDS = range(1, 8)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MapLinks(MatrixLinks, kind="map"):
@@ -45,7 +50,15 @@ def is_geometry(values: pd.Series) -> bool:
     if values.dtype != object:
         return bool(values.dtype.name == "geometry")
     cells = values.dropna().iloc[:1]
-    return any(isinstance(cell, bytes) or hasattr(cell, "__geo_interface__") for cell in cells)
+    return any(_is_wkb(cell) or hasattr(cell, "__geo_interface__") for cell in cells)
+
+
+def _is_wkb(cell: object) -> bool:
+    """A byte for the byte order, then the kind, to which flags or thousands add dimensions."""
+    if not isinstance(cell, bytes) or len(cell) < 9 or cell[0] > 1:
+        return False
+    kind = int.from_bytes(cell[1:5], "little" if cell[0] else "big") & 0x0FFFFFFF
+    return kind < 4000 and kind % 1000 in _WKB_KINDS
 
 
 def geometry_column(frame: pd.DataFrame) -> Hashable | None:

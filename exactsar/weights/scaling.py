@@ -60,7 +60,10 @@ class Scaling(Stored, kind="scaling"):
 
 def standardise_rows(matrix: sp.csr_array, ids: tuple[object, ...] | None) -> sp.csr_array:
     """Scale each row to sum to one. An island keeps its row of zeros."""
-    sums, sizes = matrix.sum(axis=1), abs(matrix).sum(axis=1)
+    # A full matrix may fill the memory, so only one more array of values exists at a time.
+    places = (matrix.indices, matrix.indptr)
+    sizes = sp.csr_array((np.abs(matrix.data), *places), shape=matrix.shape).sum(axis=1)
+    sums = matrix.sum(axis=1)
     cancelled = np.flatnonzero((sizes > 0) & (np.abs(sums) <= _CANCELLED * sizes))
     if cancelled.size:
         units = cancelled if ids is None else [ids[i] for i in cancelled]
@@ -68,8 +71,9 @@ def standardise_rows(matrix: sp.csr_array, ids: tuple[object, ...] | None) -> sp
             f"The weights of unit {listing(units)} sum to zero, so the row cannot be scaled to "
             'one. Use normalize="spectral" or "minmax".'
         )
-    data = matrix.data / np.repeat(sums, np.diff(matrix.indptr))
-    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    data = np.repeat(sums, np.diff(matrix.indptr)).astype(float, copy=False)
+    np.divide(matrix.data, data, out=data)
+    return sp.csr_array((data, *places), shape=matrix.shape)
 
 
 def scale_symmetrically(matrix: sp.csr_array, ids: tuple[object, ...] | None) -> sp.csr_array:

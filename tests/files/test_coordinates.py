@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,3 +122,32 @@ def test_lambda_converts_between_groups_without_their_matrix():
 def test_lambda_does_not_convert_between_different_models(other):
     with pytest.raises(es.InputError, match="not proportional|40 and 5 units"):
         convert_lambda(0.5, inverse_distance(POINTS, normalize=None), other)
+
+
+@pytest.mark.parametrize("is_map", [False, True])
+@pytest.mark.parametrize("build", [inverse_distance, distance_band, nearest_neighbours])
+def test_the_ids_may_be_a_columns_name(data, build, is_map):
+    size = {inverse_distance: 2, distance_band: 5, nearest_neighbours: 4}[build]
+    data = data.assign(code=[f"u{k}" for k in data["id"]])
+    points = data[["X", "code", "Y"]]
+    if is_map:
+        geopandas = pytest.importorskip("geopandas")
+        points = geopandas.GeoDataFrame(data, geometry=geopandas.points_from_xy(data.X, data.Y))
+    W = build(points, size, ids="code", metric="euclidean")
+    expected = es.fit("CRIME ~ INC", data, build(data[["X", "Y"]], size)).lam
+    assert W.ids == tuple(data["code"])
+    shuffled = data.sort_values("INC").reset_index(drop=True)
+    assert es.fit("CRIME ~ INC", shuffled, W).lam == pytest.approx(expected)
+    with pytest.raises(es.InputError, match="no column 'cod'.*Did you mean 'code'"):
+        build(points, size, ids="cod")
+
+
+def test_all_inverse_distances_take_under_three_dense_matrices():
+    points = np.random.default_rng(1).random((1200, 2))
+    tracemalloc.start()
+    W = inverse_distance(points)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 * 8 * 1200**2
+    raw = 1 / (cdist(points, points) + np.diag([np.inf] * 1200))
+    assert_allclose(W.to_dense(), raw / raw.sum(axis=1, keepdims=True), rtol=1e-12)

@@ -186,3 +186,42 @@ def test_a_workbook_with_several_sheets(tmp_path):
     assert_allclose(es.read_data(path, sheet="c")["x"], 2.5)
     with pytest.raises(es.InputError, match="no sheet 'd'. Choose from 'a', 'b', 'c'"):
         es.read_data(path, sheet="d")
+
+
+def test_namibia_is_a_label(saved):
+    def read(codes, **options):
+        text = "code,x\n" + "".join(f"{code},1.5\n" for code in codes)
+        return es.read_data(saved("data.csv", text), **options)["code"].fillna("?").tolist()
+
+    panel, uneven = ["NA", "ZA", "BW"] * 2, ["NA", "ZA", "ZA", "BW"]
+    assert read(panel) == panel
+    assert read([*uneven, "", "#N/A"], labels="code") == [*uneven, "?", "?"]
+    assert read(["NA", "Asia", "Asia"], labels="code") == ["NA", "Asia", "Asia"]
+    assert read(["NA", "01", "01"], labels="code") == ["?", "01", "01"]
+    with pytest.warns(es.InputWarning, match="line 2: 'NA' in column 'code'.*labels='code'"):
+        assert read(uneven) == uneven
+
+
+def test_a_panel_whose_ids_are_merged_cells(tmp_path):
+    index = pd.MultiIndex.from_product([["a", "b"], [7, 8], [2001, 2002]], names=list("gut"))
+    panel = pd.DataFrame({"y": [1, np.nan, *range(6)]}, index)
+    panel.to_excel(tmp_path / "panel.xlsx")
+    pd.testing.assert_frame_equal(es.read_data(tmp_path / "panel.xlsx"), panel.reset_index())
+
+
+def test_hidden_rows_are_read_and_named(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "data.xlsx", engine="openpyxl") as book:
+        pd.DataFrame(TABLE).to_excel(book, index=False)
+        for row in (3, 9):
+            book.sheets["Sheet1"].row_dimensions[row].hidden = True
+    with pytest.warns(es.InputWarning, match=r"row\(s\) 3 are hidden"):
+        assert es.read_data(path).to_dict("list") == TABLE
+
+
+def test_statas_years_are_numbers_and_its_days_are_dates(tmp_path):
+    days = pd.to_datetime(["2001-01-01", "2002-01-01"])
+    frame = pd.DataFrame({"year": days, "gap": [days[0], None], "day": days})
+    frame.to_stata(tmp_path / "a.dta", convert_dates={"year": "ty", "gap": "ty", "day": "td"})
+    found = es.read_data(tmp_path / "a.dta")
+    assert (found["year"].tolist(), found["day"].tolist()) == ([2001, 2002], days.tolist())
+    assert_allclose(found["gap"], [2001, np.nan])

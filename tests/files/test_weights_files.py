@@ -363,3 +363,76 @@ def test_writing_keeps_links_and_permissions_and_names_a_bad_folder(saved, tmp_p
     assert (es.read_weights(target).n, target.stat().st_mode & 0o777) == (4, 0o640)
     with pytest.raises(es.InputError, match="Cannot write .*absent"):
         es.write_weights(PATH, tmp_path / "absent" / "w.gal")
+
+
+@pytest.mark.filterwarnings("ignore::pandas.errors.InvalidColumnName")
+@pytest.mark.parametrize("suffix", [".dta", ".dbf", ".parquet"])
+def test_weights_in_a_table_with_types(tmp_path, suffix):
+    def read(frame):
+        path = tmp_path / f"w{suffix}"
+        if suffix == ".dbf":
+            pytest.importorskip("pyogrio").write_dataframe(frame, path)
+        else:
+            frame.to_stata(path, write_index=False) if suffix == ".dta" else frame.to_parquet(path)
+        return links_of(es.read_weights(path, None))
+
+    links = np.loadtxt(io.StringIO(LINKS))
+    square = pd.DataFrame(MATRIX, columns=["m1", "m2", "m3", "m4"])
+    named = pd.DataFrame({"id": [5, 9, 7, 6]}).join(
+        square.set_axis(["w5", "w9", "w7", "w6"], axis=1)
+    )
+    arcgis = pd.DataFrame(np.c_[range(6), links], columns=["Field1", "TRACT", "NID", "WEIGHT"])
+    for frame, labels, column in (
+        (pd.DataFrame(links, columns=["source", "target", "weight"]), (1, 2, 3, 4), None),
+        (arcgis, (1, 2, 3, 4), "TRACT"),
+        (square, None, None),
+        (named[["id", "w9", "w5", "w6", "w7"]], (5, 9, 7, 6), None),
+    ):
+        found = read(frame)
+        assert_array_equal(found.raw.toarray(), MATRIX)
+        assert (found.labels, found.id_column) == (labels, column)
+
+
+def test_a_gal_whose_ids_have_spaces(saved):
+    names = ("West Virginia", "Virginia", "District of Columbia", "Zone 4")
+    for quote in ("", '"'):
+        a, b, c, d = (quote + name + quote for name in names)
+        text = f"4\n{a} 1\n{b}\n{b} 2\n{a} {c}\n{c} 2\n{b} {d}\n{d} 1\n{c}\n"
+        W = es.read_weights(saved("w.gal", text), None)
+        assert (W.ids, W.to_dense().tolist()) == (names, PATH.tolist())
+    with pytest.raises(es.InputError, match="line 3: the ids have spaces.*several ways"):
+        es.read_weights(saved("w.gal", "4\na 2\na b c\nc 0\na b 0\nb c 0\n"))
+    with pytest.raises(es.InputError, match="line 3: unit 'a' should have 1"):
+        es.read_weights(saved("w.gal", "3\na 1\nb c\nb 0\nc 0\n"))
+
+
+@pytest.mark.parametrize("title", ["Details,,Values", "Details,,,Values", "Links,by town"])
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize("ids", ["1234", "abcd"])
+def test_a_line_above_an_edge_lists_header_is_a_title(saved, title, width, ids):
+    rows = [(ids[i], ids[j], "1") for i, j in np.argwhere(PATH)]
+    lines = [",".join(row[:width]) for row in [("source", "target", "weight"), *rows]]
+    W = es.read_weights(saved("w.csv", "\n".join([title, *lines])), None)
+    assert ("".join(map(str, W.ids)), W.to_dense().tolist()) == (ids, PATH.tolist())
+
+
+@pytest.mark.parametrize(
+    ("header", "lacking"),
+    [
+        ("target,weight", "source"),
+        (",target,weight", "source"),
+        ("target,year,weight", "source"),
+        ("source,weight", "target"),
+        ("town,weight", "source column or no target"),
+    ],
+)
+def test_an_edge_list_that_lacks_an_end(saved, header, lacking):
+    rows = "".join(",".join([str(k)] * (header.count(",") + 1)) + "\n" for k in range(1, 7))
+    with pytest.raises(es.InputError, match=f"line 1: the edge list has no {lacking} column"):
+        es.read_weights(saved("w.csv", f"{header}\n{rows}"))
+
+
+def test_namibia_may_head_a_column_of_a_matrix(saved):
+    codes = ["NA", "ZA", "BW", "ZM"]
+    W = es.read_weights(saved("w.csv", pd.DataFrame(MATRIX, codes, codes).to_csv()), None)
+    assert (list(W.ids), W.to_dense().tolist()) == (codes, MATRIX)

@@ -114,6 +114,10 @@ def _read_links(source: Source, format: str | None, options: Options) -> FileLin
         return _BINARY_READERS[format](source)
     if source.content.startswith(ZIP):
         grid = read_sheet(source, options.sheet)
+    elif source.is_stata or source.is_parquet or source.suffix == ".dbf":
+        from exactsar.io.formats.columns import read_grid
+
+        grid = read_grid(source, options.encoding)
     else:
         text = source.text(options.encoding)
         format = format or _format_of_text(source, text)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,8 @@ _ENDS = (
 )
 _WEIGHTS = ("weight", "weights", "w", "wij", "value")
 _DISTANCES = ("distance", "dist", "length")
+# The columns in which pandas and ArcGIS number the rows of a table.
+_ROW_NUMBERS = ("index", "field1", "o", "object", "f")
 
 
 def read_table(grid: Grid, options: Options) -> FileLinks:
@@ -45,7 +48,7 @@ def read_table(grid: Grid, options: Options) -> FileLinks:
     is_square = abs(height - width) <= 1
     if is_square and (_has_labels(grid) or (_has_empty_diagonal(grid) and min(height, width) > 2)):
         return read_matrix(grid, options)
-    if _named_ends(grid) is not None:
+    if _named_ends(grid) is not None or (not is_square and _lone_end(grid) is not None):
         return read_edges(grid, options)
     if width > 4 or (is_square and (width > 3 or _has_empty_diagonal(grid))):
         return read_matrix(grid, options)
@@ -65,15 +68,61 @@ def _named_ends(grid: Grid) -> tuple[int, int] | None:
     for start, end in _ENDS:
         if start in keys and end in keys:
             return keys.index(start), keys.index(end)
+    # ArcGIS puts the neighbour's NID after the map's own column of ids.
+    upper = [name.upper() for name in grid.cells[0, 1:].tolist()]
+    return (upper.index("NID"), upper.index("NID") + 1) if "NID" in upper else None
+
+
+def _lone_end(grid: Grid) -> tuple[int, str] | None:
+    """A column that is named as one end of a link, and the end that it lacks."""
+    keys = _keys(grid)
+    for k, key in enumerate(keys):
+        # Short words such as "to" and "i" may be ids.
+        if key and len(key) > 2 and not (grid.cells[1:, :2] == grid.cells[0, k]).any():
+            for pair in _ENDS:
+                if key in pair:
+                    return k, "target" if key == pair[0] else "source"
     return None
 
 
+def _require_both_ends(grid: Grid, columns: list[int]) -> None:
+    """Without both names, the first two columns are the ends, unless a name denies it."""
+    keys, lone = _keys(grid), _lone_end(grid)
+    ends = [k for k in columns[:2] if keys[k] not in (*_WEIGHTS, *_DISTANCES)]
+    if lone is not None and (len(ends) < 2 or lone[0] != ends[lone[1] == "source"]):
+        lacking = f"no {lone[1]} column"
+    elif len(ends) < len(columns[:2]):
+        lacking = "no source column or no target column"
+    else:
+        return
+    raise grid.source.error(
+        grid.lines[0],
+        f"the edge list has {lacking} among {listing(grid.cells[0].tolist())}. Name the two "
+        "columns that hold a link's ends source and target.",
+    )
+
+
+def _without_title(grid: Grid) -> Grid:
+    """Above ids that are words, a title can pass for the header. The ends' names show it."""
+    if len(grid.cells) < 3 or _named_ends(grid) is not None:
+        return grid
+    below = replace(grid, cells=grid.cells[1:], lines=grid.lines[1:])
+    if _named_ends(below) is None or _lone_end(below) is None:
+        return grid
+    return grid if any((below.cells == name).any() for name in grid.cells[0] if name) else below
+
+
 def read_edges(grid: Grid, options: Options) -> FileLinks:
+    grid = _without_title(grid)
     source, header = grid.source, grid.cells[0].tolist()
     named = _named_ends(grid)
     has_header = named is not None or _has_header(grid)
     # A column with no name holds the row numbers that pandas and R write.
     columns = [k for k, name in enumerate(header) if name or not has_header]
+    if named is not None:
+        columns = [k for k in columns if _keys(grid)[k] not in _ROW_NUMBERS or k in named]
+    elif has_header:
+        _require_both_ends(grid, columns)
     if len(columns) < 2 or len(grid.cells) == has_header:
         raise source.error(
             grid.lines[0],
@@ -95,6 +144,8 @@ def read_edges(grid: Grid, options: Options) -> FileLinks:
         source, (cells[:, start].tolist(), cells[:, end].tolist()), values, lines
     )
     found.may_be_undirected = True
+    if has_header and header[end].upper() == "NID" and _keys(grid)[start]:
+        found.id_column = header[start]
     if third is not None and has_header and _keys(grid)[third] not in _WEIGHTS:
         found.may_be_distances = _keys(grid)[third] in _DISTANCES
         found.notes.append(f"The links' values come from the column {excerpt(header[third])}.")

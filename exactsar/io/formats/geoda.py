@@ -31,19 +31,28 @@ def read_gal(source: Source, text: str, options: Options) -> FileLinks:
     count, id_column = _header(source, line, words)
     units: list[tuple[int, str]] = []
     lists: list[Row] = []
+    sizes: list[int] = []
     for line, words in rows:
         if len(units) == count:
             raise source.error(
                 line, f"the header counts {count:,} units, but the file goes on. Correct the count."
             )
-        lists.append(_neighbours(source, line, words, rows))
-        units.append((line, words[0]))
+        sizes.append(_size(source, line, words))
+        units.append((line, " ".join(words[:-1])))
+        lists.append(next(rows, (line, [])) if sizes[-1] else (line, []))
+        # More words than neighbours may be names with spaces, which only the whole file shows.
+        if len(lists[-1][1]) < sizes[-1] or not _has_words(lists[-1][1]):
+            _require_size(source, units[-1], sizes[-1], lists[-1])
     if len(units) < count:
         raise source.error(
             lists[-1][0] if lists else line,
             f"the file ends after {len(units):,} of the {count:,} units that its header counts. "
             "It may be truncated: copy it again, or correct the header.",
         )
+    if any(" " in name for _, name in units):
+        units, lists = _with_spaces(source, units, sizes, lists)
+    for unit, size, row in zip(units, sizes, lists, strict=True):
+        _require_size(source, unit, size, row)
     found = file_links.of_neighbours(source, units, lists)
     found.id_column = id_column
     if not text.endswith("\n"):
@@ -51,22 +60,53 @@ def read_gal(source: Source, text: str, options: Options) -> FileLinks:
     return found
 
 
-def _neighbours(source: Source, line: int, words: list[str], rows: Iterator[Row]) -> Row:
-    if len(words) != 2:
+def _has_words(words: list[str]) -> bool:
+    return not all(map(str.isdecimal, words))
+
+
+def _size(source: Source, line: int, words: list[str]) -> int:
+    if len(words) != 2 and not (len(words) > 2 and _has_words(words) and words[-1].isdecimal()):
         what = "a unit's id and its number of neighbours"
         raise unexpected(source, (line, words), what, "Check the count of the unit before it.")
-    count = fields.read_count(source, line, words[1], "the number of neighbours")
-    if count == 0:
-        return line, []
-    next_line, names = next(rows, (line, []))
-    if len(names) != count:
+    return fields.read_count(source, line, words[-1], "the number of neighbours")
+
+
+def _require_size(source: Source, unit: tuple[int, str], size: int, row: Row) -> None:
+    if len(row[1]) != size:
         raise source.error(
-            next_line,
-            f"unit {excerpt(words[0])} should have {count:,} neighbour(s), as line {line} says, "
-            f"but {len(names):,} follow. Correct the count, or copy the file again if it is "
+            row[0],
+            f"unit {excerpt(unit[1])} should have {size:,} neighbour(s), as line {unit[0]} says, "
+            f"but {len(row[1]):,} follow. Correct the count, or copy the file again if it is "
             "truncated.",
         )
-    return next_line, names
+
+
+def _with_spaces(
+    source: Source, units: list[tuple[int, str]], sizes: list[int], lists: list[Row]
+) -> tuple[list[tuple[int, str]], list[Row]]:
+    """libpysal writes ids such as New York as they are. The units' own lines show their names."""
+    known = {name for _, name in units}
+    longest = max(name.count(" ") for name in known) + 1
+    named = []
+    for size, (line, words) in zip(sizes, lists, strict=True):
+        # After each word, and by their number of names, up to two ways to read the line so far.
+        ways: list[dict[int, list[list[str]]]] = [{0: [[]]}, *({} for _ in words)]
+        for end in range(1, len(words) + 1):
+            for start in range(max(end - longest, 0), end):
+                if (name := " ".join(words[start:end])) in known:
+                    for count, readings in ways[start].items():
+                        longer = ways[end].setdefault(count + 1, [])
+                        longer += [[*names, name.strip('"')] for names in readings]
+                        del longer[2:]
+        if len(readings := ways[-1].get(size, [])) != 1:
+            raise source.error(
+                line,
+                f"the ids have spaces, and this line can be read as {size:,} of them in "
+                f"{'several ways' if readings else 'no way'}. Check its names and their count, or "
+                "write the file with ids that have no spaces.",
+            )
+        named.append((line, readings[0]))
+    return [(line, name.strip('"')) for line, name in units], named
 
 
 def _require_whole_last_id(found: FileLinks, last: Row) -> None:
