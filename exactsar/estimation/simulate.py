@@ -18,7 +18,7 @@ from exactsar.estimation.search.joint import require_in_region
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.weights.foreign import WeightsLike, all_links, as_links, is_several
 from exactsar.weights.link_lists import rearranged
-from exactsar.weights.links import Links
+from exactsar.weights.links import Links, require_listable
 
 
 def simulate(
@@ -56,6 +56,7 @@ def simulate(
     listed = all_links(weights) + ([] if error_weights is None else [as_links(error_weights)])
     matrices, n = [_in_order(W, listed[0]).operator for W in listed], listed[0].n
     lams = _read_lam(lam, matrices, chosen)
+    require_listable(n)
     mean = _mean(checks.regressors(X, n), beta, gamma, chosen.mean_weights(matrices), chosen)
     if checks.number("sigma", sigma) < 0:
         raise InputError(f"sigma must not be negative, but is {sigma!r}.")

@@ -286,7 +286,8 @@ class Process(Stored, kind="process"):
 def _require_block_effects(name: str, weights: Links, *, is_plain: bool) -> None:
     checks.choice("X", name, ("fixed effects",))
     W = weights.operator
-    if not (is_plain and isinstance(W, BlockOperator)) or W.has_parts or W.block_sizes.max() < 2:
+    is_blocks = isinstance(W, BlockOperator) and not W.has_parts and W.block_count < W.n
+    if not (is_plain and is_blocks):
         raise InputError(
             'X="fixed effects" needs a family of groups or blocks, lam, one sigma and no beta. '
             "Otherwise give the dummies as a matrix."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -19,6 +20,7 @@ from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.routes import Route
 from exactsar.linalg.solve import Inverse, Lagging
 from exactsar.linalg.spectrum import Spectrum
+from exactsar.weights.links import require_listable
 from exactsar.weights.patterns import Pattern
 
 # A computed eigenvalue this near an exact one, as a share of the spectral radius, is that one.
@@ -38,6 +40,7 @@ class BlockOperator(Operator):
     def __init__(self, patterns: tuple[Pattern, ...], membership: Array | None) -> None:
         self.patterns, self._membership = patterns, membership
         self.n = sum(pattern.units for pattern in patterns)
+        self.block_count: int = sum(p.copies * len(p.sizes) for p in patterns)
 
     @property
     def is_groups(self) -> bool:
@@ -53,8 +56,17 @@ class BlockOperator(Operator):
         return _BlockInverse(self, lam)
 
     @cached_property
+    def link_count(self) -> int:
+        return sum(
+            p.copies * p.sizes[i] * (p.sizes[j] - p.cell(i) * (i == j))
+            for p in self.patterns
+            for i, j in np.ndindex(len(p.sizes), len(p.sizes))
+            if p.links[i][j] != 0
+        )
+
+    @cached_property
     def matrix(self) -> sp.csr_array:
-        links = int(self.neighbour_counts.sum())
+        links = self.link_count
         affordable(
             _BYTES_PER_LINK * links,
             f"The matrix of this family, with {links:,} links,",
@@ -93,13 +105,18 @@ class BlockOperator(Operator):
 
     @cached_property
     def block_sizes(self) -> Array:
-        return np.concatenate([np.tile(p.sizes, p.copies) for p in self.patterns])
+        return self._by_block(p.sizes for p in self.patterns)
+
+    def _by_block(self, rows: Iterable[Sequence[float]]) -> Array:
+        """A value for each block, from those of each pattern's blocks."""
+        require_listable(self.block_count, "blocks")
+        pairs = zip(rows, self.patterns, strict=True)
+        return np.concatenate([np.tile(row, p.copies) for row, p in pairs])
 
     @cached_property
     def block_cells(self) -> Array:
         """`Pattern.cell` of each block."""
-        cells = (np.tile(p.cells or [1] * len(p.sizes), p.copies) for p in self.patterns)
-        return np.concatenate(list(cells))
+        return self._by_block(p.cells or [1] * len(p.sizes) for p in self.patterns)
 
     @cached_property
     def block_parts(self) -> Array:
@@ -108,6 +125,7 @@ class BlockOperator(Operator):
     @cached_property
     def _in_parts(self) -> sp.csr_array:
         """The n × parts matrix of dummies. Blocks with parts come one after another."""
+        require_listable(self.n)
         sizes = np.repeat(np.maximum(self.block_cells, 1), self.block_parts)
         columns = np.repeat(np.arange(len(sizes)), sizes)
         return sp.csr_array((np.ones(self.n), columns, np.arange(self.n + 1)))
@@ -123,20 +141,21 @@ class BlockOperator(Operator):
     def _between_parts(self) -> Array:
         """For each block, minus the weight that a member would give to its own cell."""
         values = ([float(p.contrasts(i)[0][0]) for i in range(len(p.sizes))] for p in self.patterns)
-        pairs = zip(values, self.patterns, strict=True)
-        return np.concatenate([np.tile(row, p.copies) for row, p in pairs])
+        return self._by_block(values)
 
     @cached_property
     def blocks(self) -> Array:
         """Each unit's block."""
         if self._membership is not None:
             return self._membership
+        require_listable(self.n)
         return np.repeat(np.arange(len(self.block_sizes)), self.block_sizes)
 
     @cached_property
     def indicators(self) -> sp.csr_array:
         """The n × blocks matrix of dummies."""
-        parts = (np.ones(self.n), self.blocks, np.arange(self.n + 1))
+        blocks = self.blocks
+        parts = (np.ones(self.n), blocks, np.arange(self.n + 1))
         return sp.csr_array(parts, shape=(self.n, len(self.block_sizes)))
 
     @cached_property
@@ -151,6 +170,7 @@ class BlockOperator(Operator):
 
     def repeated(self, matrices: list[Array]) -> sp.csr_array:
         """The block-diagonal matrix with each pattern's matrix once for each of its copies."""
+        require_listable(self.block_count, "blocks")
         rows, columns, values, start = [], [], [], 0
         for pattern, matrix in zip(self.patterns, matrices, strict=True):
             i, j = matrix.nonzero()
@@ -239,7 +259,9 @@ class BlockOperator(Operator):
             for i in range(len(pattern.sizes)):
                 value, count = pattern.contrasts(i)[0]
                 dimensions[float(value)] += count * pattern.copies
-        inside = self.n - int(self.block_parts.sum())
+        inside = self.n - sum(
+            p.copies * p.parts(i) for p in self.patterns for i in range(len(p.sizes))
+        )
         if columns.shape[1] == 0:
             spaces = [*dimensions.items(), (0.0, inside)]
             return [(value, count, columns[:0]) for value, count in spaces if count]

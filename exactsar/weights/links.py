@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from exactsar.base.checks import floats
+from exactsar.base.checks import affordable, floats
 from exactsar.base.errors import InputError, listing
 from exactsar.base.rationals import exact, is_sympy
 from exactsar.base.stored import Stored
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 Entries: TypeAlias = dict[tuple[int, int], "Fraction | Expr"]
 # Rows of a text file that sum to one within this were standardised before they were written.
 WRITTEN_ROUNDING = 1e-3
+# An id as a Python integer in a tuple, or a few arrays of doubles.
+_BYTES_PER_ITEM = 48.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,6 +79,7 @@ class Links(Stored):
     @cached_property
     def ids(self) -> tuple[Hashable, ...]:
         self.require_numbers()
+        require_listable(self.n)
         return self.labels or tuple(range(self.n))
 
     @cached_property
@@ -166,6 +169,15 @@ class MatrixLinks(Links, kind="matrix"):
         labels = None if ids is None else read_ids(ids, raw.shape[0])
         _require_finite(raw, labels)
         return cls(raw=raw, given=given, labels=labels)
+
+
+def require_listable(count: int, what: str = "units", each: float = _BYTES_PER_ITEM) -> None:
+    """Refuse to spell out a family that is too large for anything but its patterns."""
+    affordable(
+        each * count,
+        f"Listing this family's {count:,} {what}",
+        "Use a smaller one. derive() and mle_distribution(digits=15) work on blocks as they stand.",
+    )
 
 
 def refuse_symbols(symbols: Collection[Symbol]) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import scipy.sparse as sp
 
 from exactsar.base.checks import affordable
-from exactsar.weights.links import Entries, Links
+from exactsar.weights.links import Entries, Links, require_listable
 
 if TYPE_CHECKING:
     from sympy import Symbol
@@ -46,6 +46,7 @@ class ProductLinks(Links, kind="product"):
     @cached_property
     def raw(self) -> sp.csr_array:
         self.require_numbers()
+        require_listable(self.n)
         ours, theirs = (int(f.operator.neighbour_counts.sum()) for f in (self.first, self.second))
         is_kronecker = self.how == "kronecker"
         links = ours * theirs if is_kronecker else ours * self.second.n + self.first.n * theirs

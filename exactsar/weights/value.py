@@ -14,7 +14,7 @@ from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.weights.link_lists import counts_from_zero
-from exactsar.weights.links import Links, MatrixLinks, read_ids
+from exactsar.weights.links import Links, MatrixLinks, read_ids, require_listable
 from exactsar.weights.other_packages import UnlikeLabelsError, of_other_package
 from exactsar.weights.scaling import Normalization, Scaling
 
@@ -83,6 +83,7 @@ class Weights:
     def eigenvalues(self) -> Array:
         """All n eigenvalues in ascending order, complex only if some are."""
         spectrum = self._links.operator.spectrum
+        require_listable(self.n, "eigenvalues", each=16.0)
         return np.repeat(spectrum.values, spectrum.counts)
 
     def normalize(self, how: Normalization | None = "row") -> Weights:

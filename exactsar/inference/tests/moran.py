@@ -28,7 +28,7 @@ from exactsar.linalg.span import Span
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import normal_score
 from exactsar.weights.foreign import WeightsLike, as_links
-from exactsar.weights.links import Links
+from exactsar.weights.links import Links, require_listable
 
 # A spread of the eigenvalues of M·sym(W) below this share of their squares is rounding.
 _DEGENERATE = 1e-12
@@ -185,6 +185,7 @@ def _critical_ratio(form: ScoreForm, side: int, tail: float) -> float:
 
 def _scale(weights: Links) -> float:
     """n over the sum of the weights, the factor that takes e'We/e'e to Moran's I."""
+    require_listable(weights.n)
     total = float(weights.operator.lag(np.ones(weights.n)).sum())
     if not total > 0:
         raise InputError(
