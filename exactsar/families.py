@@ -86,6 +86,8 @@ def groups_from_labels(
     """
     import pandas as pd
 
+    from exactsar.design.doubtful_values import warn_of_spellings
+
     if isinstance(labels, str) or not np.iterable(labels) or getattr(labels, "ndim", 1) != 1:
         raise InputError("labels must hold one group label per unit, such as data['school'].")
     series = pd.Series(labels if hasattr(labels, "dtype") else list(labels))
@@ -101,6 +103,7 @@ def groups_from_labels(
             f"The group label is missing in row {listing(series.index[missing])}. "
             "Fill in the labels, or remove those rows."
         )
+    warn_of_spellings(series.rename("labels") if series.name is None else series)
     alone = np.flatnonzero(np.bincount(codes) == 1)
     if alone.size:
         warn(

@@ -12,14 +12,16 @@ import scipy.sparse as sp
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array, ArrayLike
-from exactsar.design import columns
+from exactsar.design import columns, doubtful_values
 
 # Terms of a formula, the names of columns, or a matrix with a row for each row of the data.
 ColumnsLike: TypeAlias = str | Sequence[Hashable] | ArrayLike | sp.sparray | pd.DataFrame
 
 
 def warn_of_numbers(labels: Mapping[str, pd.Series]) -> None:
-    """Labels that look like quantities, or like the columns of a matrix of trends."""
+    """Labels that look misspelt, like quantities, or like the columns of a matrix of trends."""
+    for name, values in labels.items():
+        doubtful_values.warn_of_spellings(values.rename(name))
     numeric = {
         name: values.dropna().to_numpy(float)
         for name, values in labels.items()

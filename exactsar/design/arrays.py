@@ -13,7 +13,7 @@ import pandas as pd
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array, ArrayLike
-from exactsar.design import columns
+from exactsar.design import columns, doubtful_values
 
 # One label for each row, or several such arrays.
 Labels: TypeAlias = Array | pd.Series | pd.DataFrame | Sequence[ArrayLike] | None
@@ -74,6 +74,8 @@ class Arrays:
             y, X, index = y[kept], X[kept], index[kept]
         columns.require_finite((self.outcome,), y, index, _ADVICE)
         columns.require_finite(self.names, X, index, _ADVICE)
+        for name, values in zip((self.outcome, *self.names), (y, *X.T), strict=True):
+            doubtful_values.warn_of_codes(name, values, index)
         return y, X
 
 
@@ -109,6 +111,8 @@ def new_regressors(X: ArrayLike, names: tuple[str, ...]) -> pd.DataFrame:
 def matrix(frame: pd.DataFrame, names: tuple[str, ...]) -> Array:
     values = _numbers("X", frame[list(names)])[0]
     columns.require_finite(names, values, frame.index, _ADVICE)
+    for name, column in zip(names, values.T, strict=True):
+        doubtful_values.warn_of_codes(name, column, frame.index)
     return values
 
 

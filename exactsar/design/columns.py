@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array, ArrayLike
@@ -24,14 +25,21 @@ DataLike: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | np.ndarray
 
 # "12 kg" and "1.5km" are quantities, but "5b" is a label.
 _WITH_UNIT = re.compile(r"-?\d+([.,]\d+ ?| )[^\W\d]\S{0,7}")
+_MOST_QUOTED = 100
 
 
 class UndefinedLabelsError(InputError):
     """A formula's `term` gives no label in the rows that `mask` marks."""
 
     def __init__(self, term: str, mask: Array) -> None:
-        super().__init__(f"{term} has no label in some rows. Give each row one.")
+        super().__init__(f"{shortened(term)} has no label in some rows. Give each row one.")
         self.term, self.mask = term, mask
+
+
+def shortened(formula: object) -> str:
+    """The start of a formula or a term, for a message."""
+    text = str(formula)
+    return text if len(text) <= _MOST_QUOTED else f"{text[: _MOST_QUOTED - 3]}..."
 
 
 def with_gaps(mask: Array, index: pd.Index) -> pd.Series:
@@ -85,8 +93,9 @@ def unknown_column(frame: pd.DataFrame, name: Hashable, role: str) -> InputError
         label = known[close[0]]
         quoting = "formula" in role and not str(label).isidentifier()
         hint = f" Did you mean {f'`{label}`, in backticks' if quoting else repr(label)}?"
+    shown = shortened(name) if isinstance(name, str) else name
     return InputError(
-        f"There is no column {name!r}{role}.{hint} The columns are {listing(frame.columns, 12)}."
+        f"There is no column {shown!r}{role}.{hint} The columns are {listing(frame.columns, 12)}."
     )
 
 
@@ -99,11 +108,17 @@ def is_numeric(values: pd.Series) -> bool:
     return values.dtype.kind in "fiub"
 
 
+def holds_numbers(values: pd.Series) -> bool:
+    """Whether a column has a numeric type, or holds numbers as objects."""
+    kinds = ("integer", "floating", "mixed-integer-float", "decimal")
+    return is_numeric(values) or (values.dtype == object and infer_dtype(values) in kinds)
+
+
 def is_missing(values: pd.Series) -> Array:
     """Where a column has no value. Blank text is no value."""
     mask = np.asarray(values.isna())
-    if values.dtype.kind in "OU":
-        blank = [v for v in distinct(values) if isinstance(v, str) and not v.strip()]
+    if values.dtype.kind in "OUS":
+        blank = [v for v in distinct(values) if isinstance(v, str | bytes) and not v.strip()]
         if blank:
             mask = mask | np.asarray(values.isin(blank))
     return mask
@@ -191,7 +206,7 @@ def _changed_type(values: pd.Series, fitted: pd.Series, what: str) -> InputError
 
 
 def _example(levels: list[Hashable]) -> str:
-    texts = [level for level in levels if isinstance(level, str)]
+    texts = [str(level) for level in levels if isinstance(level, str | bytes)]
     return excerpt(max(texts[:1000], key=lambda text: numerals.parse(text, ".") is None))
 
 
@@ -200,6 +215,8 @@ def _is_number(value: object) -> bool:
 
 
 def _spells_number(value: object) -> bool:
+    if isinstance(value, bytes):
+        value = value.decode("latin-1")
     if not isinstance(value, str):
         return False
     return numerals.looks_numeric(value.strip()) or _WITH_UNIT.fullmatch(value.strip()) is not None
@@ -209,5 +226,8 @@ def require_finite(names: tuple[str, ...], matrix: Array, index: pd.Index, advic
     if np.isfinite(matrix).all():
         return
     bad = ~np.isfinite(matrix.reshape(len(matrix), -1))
-    places = [f"{names[j]!r} in {name_rows(index, bad[:, j])}" for j in np.flatnonzero(bad.any(0))]
+    places = [
+        f"{shortened(names[j])!r} in {name_rows(index, bad[:, j])}"
+        for j in np.flatnonzero(bad.any(0))
+    ]
     raise InputError(f"There are infinite or undefined values: {'; '.join(places[:5])}. {advice}")

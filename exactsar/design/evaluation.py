@@ -18,7 +18,7 @@ from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
 
 from exactsar.base.errors import InputError, listing
-from exactsar.design.columns import UndefinedLabelsError
+from exactsar.design.columns import UndefinedLabelsError, shortened
 
 # formulaic lacks the first, and takes the second for x¹⁰.
 _OWN = {"sqrt": np.sqrt, "exp10": lambda x: np.power(10.0, x)}
@@ -62,8 +62,8 @@ class _Evaluator(PandasMaterializer):
         spelt = pd.Index([str(label) for label in labels.unique()])
         if spelt.has_duplicates:
             raise InputError(
-                f"{name} has the label {listing(spelt[spelt.duplicated()])} both as a number and "
-                "as text. Convert the column to one type."
+                f"{shortened(name)} has the label {listing(spelt[spelt.duplicated()])} both as a "
+                "number and as text. Convert the column to one type."
             )
 
     def _flatten_encoded_evaled_factor(self, name: str, values: FactorValues) -> dict[str, object]:

@@ -20,7 +20,8 @@ from exactsar.base.checks import affordable
 from exactsar.base.errors import ExactSarError, InputError, InputWarning, listing, warn
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array
-from exactsar.design import columns
+from exactsar.design import columns, doubtful_values
+from exactsar.design.columns import shortened
 from exactsar.weights.map_links import FEATURE_KEY, is_geometry
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _TERM = rf"(?:{_NAME}|log\({_NAME}\))"
 _PLAIN = re.compile(rf" *({_TERM}) *~ *((?:[01]|{_TERM})(?: *\+ *{_TERM})*)( *- *1)? *")
+_REASON_ENDS = 160
 _IN_FORMULA = " (named in the formula)"
 _DOMAIN = "Correct the data, or check the formula: log needs positive values, for one."
 
@@ -55,7 +57,7 @@ class Terms(Stored, kind="terms"):
         if not isinstance(text, str) or "~" not in text:
             raise InputError(
                 f'The formula must be text such as "y ~ x1 + x2", with the outcome before the ~, '
-                f"not {text if isinstance(text, str) else type(text).__name__!r}."
+                f"not {shortened(text) if isinstance(text, str) else type(text).__name__!r}."
             )
         return _plain_terms(text, frame) or _general_terms(text, frame, reserved)
 
@@ -77,8 +79,10 @@ class Terms(Stored, kind="terms"):
             y, X, names = self._evaluate_in_general(frame)
         if self.outcome in names:
             raise InputError(
-                f"The outcome {self.outcome!r} is also on the right of the formula. Remove it."
+                f"The outcome {shortened(self.outcome)!r} is also on the right of the formula. "
+                "Remove it."
             )
+        self._warn_of_values(frame, self.left + self.right)
         columns.require_finite((self.outcome,), y, frame.index, _DOMAIN)
         columns.require_finite(names, X, frame.index, _DOMAIN)
         return y, X, names
@@ -101,6 +105,7 @@ class Terms(Stored, kind="terms"):
                 spec = model_matrix(Grammar(self.available).parse(self.text).rhs, old).model_spec
                 matrix = model_matrix(spec, pd.DataFrame(new, pd.RangeIndex(len(frame))))
                 X, names = np.asarray(matrix, dtype=float), spec.column_names
+        self._warn_of_values(frame, self.right)
         columns.require_finite(tuple(names), X, frame.index, "Correct the new data.")
         return X
 
@@ -127,10 +132,19 @@ class Terms(Stored, kind="terms"):
         from exactsar.design.evaluation import model_matrix
         from exactsar.design.grammar import Grammar
 
+        self._warn_of_values(frame, self.right)
         data = self._variables(frame, self.right)
         with _explained(self.text.partition("~")[2].strip()):
             side = Grammar(self.available).parse(self.text).rhs
             return sp.csc_array(model_matrix(side, data, sparse=True).__wrapped__, dtype=float)
+
+    def _warn_of_values(self, frame: pd.DataFrame, names: tuple[str, ...]) -> None:
+        for name in dict.fromkeys(names):
+            values = columns.column(frame, name, _IN_FORMULA)
+            if not columns.is_numeric(values):
+                doubtful_values.warn_of_spellings(values)
+            if name not in self.labels and columns.holds_numbers(values):
+                doubtful_values.warn_of_codes(name, values.to_numpy(float), frame.index, self.text)
 
     def _variables(self, frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
         found = {}
@@ -166,7 +180,9 @@ class Terms(Stored, kind="terms"):
                 matrix = model_matrix(formula.rhs, data)
                 X, names = np.asarray(matrix, dtype=float), tuple(matrix.model_spec.column_names)
         if y.shape != (len(data), 1):
-            raise InputError(f"The outcome {self.outcome!r} must be one column of numbers.")
+            raise InputError(
+                f"The outcome {shortened(self.outcome)!r} must be one column of numbers."
+            )
         return y[:, 0], X, names
 
 
@@ -222,8 +238,9 @@ def _general_terms(text: str, frame: pd.DataFrame, reserved: Collection[Hashable
         sides = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
         if any(side is None or isinstance(side, tuple) for side in sides) or len(formula.lhs) != 1:
             raise InputError(
-                f'The formula {text!r} must have one outcome and one ~, as in "y ~ x1 + x2". '
-                "For a sum as the outcome write I(a + b), and to fit fixed effects use absorb."
+                f"The formula {shortened(text)!r} must have one outcome and one ~, as in "
+                '"y ~ x1 + x2". For a sum as the outcome write I(a + b), and to fit fixed effects '
+                "use absorb."
             )
         left = list(_uses(formula.lhs, frame))
         if grammar.met_dot:
@@ -248,7 +265,9 @@ def _general_terms(text: str, frame: pd.DataFrame, reserved: Collection[Hashable
     labels = frozenset(left_names + right_names) - as_values
     outcome = ":".join(factor.expr for factor in formula.lhs[0].factors)
     if not left_names:
-        raise InputError(f"The outcome {outcome!r} names no column. Put one before the ~.")
+        raise InputError(
+            f"The outcome {shortened(outcome)!r} names no column. Put one before the ~."
+        )
     return Terms(text, outcome, left_names, right_names, labels, available)
 
 
@@ -314,7 +333,7 @@ def _require_room(side: Formula, data: pd.DataFrame) -> None:
                     "Convert it to numbers, or leave it out."
                 )
         width += math.prod(levels.values())
-        what = f"The {width:,} dummies up to the term {term}"
+        what = f"The {width:,} dummies up to the term {shortened(term)}"
         affordable(24.0 * width * len(data), what, "Use fewer, or fit with absorb instead.")
 
 
@@ -338,7 +357,10 @@ def _explained(text: str) -> Iterator[None]:
         ) from None
     except Exception as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n\n")[0].strip().rstrip(".")
+        if len(reason) > 2 * _REASON_ENDS:
+            # The parser quotes the term first, and gives the cause last.
+            reason = f"{reason[:_REASON_ENDS]} ... {reason[-_REASON_ENDS:]}"
         raise InputError(
-            f"The formula {text!r} cannot be used: {reason}. Write it as in "
+            f"The formula {shortened(text)!r} cannot be used: {reason}. Write it as in "
             '"log(y) ~ x + I(x**2) + C(group)", with backticks around a name that has spaces.'
         ) from error
