@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from exactsar.base.types import Array
 from exactsar.linalg.runs import by_copy
-from exactsar.linalg.span import Span
+from exactsar.linalg.span import Level, Span, dense
 
 
 class Multiply(Protocol):
@@ -64,19 +64,21 @@ class Traces(NamedTuple):
         for place, level in enumerate(centre.levels):
             if level.is_sparse:
                 continue
-            C, copies = level.columns, centre.n // level.rows
+            C, copies = dense(level.patterns), centre.n // level.rows
             right, left = np.array(multiply(C)), np.array(multiply(C, transposed=True))
-            slope = slope - copies * _products(left, right)
+            slope = slope - copies * _products(left, right, level)
             earlier = Span(centre.n, centre.levels[:place])
             right, left = (np.array([earlier.project(v) for v in part]) for part in (right, left))
-            inner, crossed = C.T @ right, _products(left, right)
+            inner = np.reshape([level.inner(C, v) for v in right], (-1, level.width, level.width))
+            crossed = _products(left, right, level)
             g = g - copies * np.trace(inner, axis1=1, axis2=2)
             gg = gg - copies * (crossed + crossed.T - _products(inner.swapaxes(1, 2), inner))
-            lost = _products(right, right) + _products(left, left) - _products(inner, inner)
-            gtg = gtg - copies * lost
+            lost = _products(right, right, level) + _products(left, left, level)
+            gtg = gtg - copies * (lost - _products(inner, inner))
         return Traces(g, gg, gtg, slope)
 
 
-def _products(A: Array, B: Array) -> Array:
-    """tr A_r'B_s."""
+def _products(A: Array, B: Array, level: Level | None = None) -> Array:
+    """tr A_r'B_s, for matrices or for images of a level's patterns."""
+    B = B if level is None else np.array([level.dual(part) for part in B])
     return np.asarray(np.einsum("rij,sij->rs", A, B))

@@ -320,7 +320,7 @@ class ExactInference:
 
         pivot = self._unshared
         W, span, z = pivot.W, pivot.regressors, self.estimate
-        repeated = span.rank - sum(level.columns.shape[1] for level in span.levels)
+        repeated = span.rank - sum(level.width for level in span.levels)
         if span.is_sparse or not routes.projects_regressors(span.n, span.rank, repeated):
             return SampledSurrogate(W, z, self._spread, pivot.form_at)
         parts = W, span, pivot.y, z, self._spread

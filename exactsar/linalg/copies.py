@@ -119,6 +119,11 @@ class _Similar(Operator):
         return self._original.parameter_space
 
 
+def by_entry(W: Operator) -> Operator:
+    """The same weights as one plain matrix, without their copies or their blocks."""
+    return _Similar(W, np.ones(W.n))
+
+
 def similar(W: Operator, scales: Array) -> Operator:
     """The weights of y/scales, if those of y are W."""
     if is_constant_within(scales, W.components):

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import spilu, splu
 
 from exactsar.base.types import Array
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.products import Products
 from exactsar.linalg.runs import by_copy
-from exactsar.linalg.span import Level, Span
+from exactsar.linalg.span import Columns, Level, Span, dense
 from exactsar.linalg.sparse.factor import Factor, Pencil
-from exactsar.linalg.sparse.updates import constrained, repeated, updated
+from exactsar.linalg.sparse.updates import constrained, repeated, small_logdet, updated
 
 
 class Restricted:
@@ -30,9 +32,9 @@ class Restricted:
         self._determinant = W.one.determinant
         self._at_identity = 2 * self._determinant.factorised_logdet(lam)
         self._lagged = [
-            (level.columns, by_copy(W.one.matrix.T.dot, level.columns, W.one.n))
+            (level, by_copy(W.one.matrix.T.dot, level.patterns, W.one.n))
             for level in span.levels
-            if isinstance(level.columns, np.ndarray)
+            if not level.is_sparse
         ]
         self._saddle = _Saddle(W.one.matrix, lam, span.levels[0]) if span.is_sparse else None
 
@@ -55,10 +57,46 @@ class Restricted:
             return None
         factor = factor._replace(logdet=factor.logdet - self._at_identity)
         rows = self._W.one.n
-        for Q, lagged in self._lagged:
-            factor, rows = repeated(factor, rows, len(Q) // rows), len(Q)
-            factor = updated(constrained(factor, Q - self._lam * lagged), lagged, weight)
+        for level, lagged in self._lagged:
+            border = level.patterns - self._lam * lagged
+            if isinstance(level, Products):
+                factor = factor and _with_products(factor, level, border, lagged, weight)
+            else:
+                factor = repeated(factor, rows, level.rows // rows)
+                factor = updated(constrained(factor, border), lagged, weight)
+            rows = level.rows
         return repeated(factor, rows, self._W.n // rows)
+
+
+def _with_products(
+    one: Factor, level: Products, border: Columns, lagged: Columns, weight: complex
+) -> Factor | None:
+    """`constrained` and then `updated`, for copies of `one`, with no column of the whole length."""
+    rows = border.shape[0]
+    solved = one.solve(dense(border))
+    corner = level.crossed(border, solved)
+    if (logdet := small_logdet(corner)) is None:
+        return None
+    by_corner = partial(lu_solve, lu_factor(corner), check_finite=False)
+    if weight:
+        side = level.crossed(lagged, solved)
+        through = by_corner(side.T)
+        left = level.crossed(lagged, one.solve(dense(lagged))) - side @ through
+        capacitance = level.own_products + weight * left
+        if (further := small_logdet(capacitance)) is None:
+            return None
+        logdet += further - 2 * level.log_volume
+        by_capacitance = partial(lu_solve, lu_factor(capacitance), check_finite=False)
+
+    def solve(right: Array) -> Array:
+        x = by_copy(one.solve, right, rows)
+        shares, back = by_corner(level.along(border, x)), 0 * x
+        if weight:
+            others = by_capacitance(weight * (level.along(lagged, x) - side @ shares))
+            shares, back = shares - through @ others, level.combined(lagged, others)
+        return x - by_copy(one.solve, back + level.combined(border, shares), rows)
+
+    return Factor(level.rows // rows * one.logdet + logdet - 2 * level.log_volume, solve)
 
 
 class _Saddle:

@@ -16,6 +16,8 @@ DENSE_UNITS, _DENSE_SHARE = 400, 0.04
 _DENSE_ROWS = 600
 # Up to this many effects are held as dense columns, at one solve each for every factorisation.
 DENSE_EFFECTS = 48
+# In a panel, up to this many unobserved cells are worked on through one period's factorisation.
+_PANEL_GAPS = 500
 # The fewest factorisations serve every λ₀ by solving for the regressors and effects: up to this
 # many, with up to this many entries. About ten times as many solutions are kept, in 1 GB.
 _SHARED_COLUMNS, _SHARED_ENTRIES = 48, 1.2e7
@@ -76,6 +78,11 @@ def for_copies(of_one: Route, rows: int) -> Route:
 def for_effects(of_matrix: Route, rows: int) -> Route:
     """The route of a fit that keeps absorbed effects among its columns."""
     return Route.DENSE if of_matrix is Route.SPARSE and rows <= _DENSE_ROWS else of_matrix
+
+
+def keeps_gaps_sparse(count: int, rows: int, copies: int) -> bool:
+    """Whether so many unobserved rows cost less as sparse columns than W's structure saves."""
+    return rows > _DENSE_ROWS and count > (_PANEL_GAPS if copies > 1 else DENSE_EFFECTS)
 
 
 def for_law(of_matrix: Route, n: int, *, is_spectral: bool) -> Route:

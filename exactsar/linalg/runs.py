@@ -9,7 +9,7 @@ from exactsar.base.types import Array
 
 def by_copy(function: Callable[[Array], Array], values: Array, rows: int) -> Array:
     """Apply a map of matrices with `rows` rows to each run of that many rows in `values`."""
-    if len(values) == rows:
+    if values.shape[0] == rows:
         return function(values)
     copies, width = len(values) // rows, values.size // len(values)
     side_by_side = values.reshape(copies, rows, width).transpose(1, 0, 2)

@@ -50,6 +50,23 @@ class Level(Stored, kind="level"):
     def rows(self) -> int:
         return int(self.columns.shape[0])
 
+    @property
+    def width(self) -> int:
+        return int(self.columns.shape[1])
+
+    @property
+    def patterns(self) -> Columns:
+        """What stands for the columns where a map A acts on them. A·patterns are their images."""
+        return self.columns
+
+    def inner(self, left: Columns, right: Array) -> Array:
+        """(AC)'BC, from the images under A and B, for orthonormal C."""
+        return np.asarray(left.T @ right)
+
+    def dual(self, images: Columns) -> Array:
+        """The array whose entrywise product with other images adds up to the trace of `inner`."""
+        return dense(images)
+
     def coordinates(self, values: Array) -> Array:
         along = np.asarray(self.columns.T @ values)
         return along if self.gram is None else self.gram.solve(along)
@@ -61,8 +78,19 @@ class Level(Stored, kind="level"):
         """Orthonormal columns for one copy."""
         if isinstance(self.columns, np.ndarray):
             return self.columns
-        dense = self.columns.toarray()
-        return np.asarray(dense if self.gram is None else np.linalg.qr(dense)[0])
+        columns = self.columns.toarray()
+        return np.asarray(columns if self.gram is None else np.linalg.qr(columns)[0])
+
+    def image(self, delta: Callable[[Columns], Columns], earlier: Span) -> tuple[Level, float]:
+        """What ΔC adds to the images of the `earlier` levels, and the logarithm of its volume."""
+        mapped = delta(self.columns)
+        if isinstance(mapped, np.ndarray):
+            Q, R = np.linalg.qr(earlier.outside(mapped))
+            return Level(Q), float(np.log(np.abs(R.diagonal())).sum())
+        gram = Pencil([mapped.T @ mapped]).factor([1.0])
+        if gram is None:
+            raise PrecisionError("This λ is too near an end of the parameter space.")
+        return Level(sp.csc_array(mapped), gram), float(gram.logdet) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +136,7 @@ class Span(Stored, kind="span"):
 
     @cached_property
     def rank(self) -> int:
-        return sum(level.columns.shape[1] * (self.n // level.rows) for level in self.levels)
+        return sum(level.width * (self.n // level.rows) for level in self.levels)
 
     @property
     def is_sparse(self) -> bool:
@@ -153,18 +181,14 @@ class Span(Stored, kind="span"):
         """The span of Δ times these columns. Δ is known to keep the first `kept` levels."""
         span = Span(self.n, self.levels[:kept])
         for level in self.levels[kept:]:
-            mapped = delta(level.columns)
-            if isinstance(mapped, np.ndarray):
-                Q, R = np.linalg.qr(span.outside(mapped))
-                new, volume = Level(Q), np.log(np.abs(R.diagonal())).sum()
-            else:
-                gram = Pencil([mapped.T @ mapped]).factor([1.0])
-                if gram is None:
-                    raise PrecisionError("This λ is too near an end of the parameter space.")
-                new, volume = Level(sp.csc_array(mapped), gram), gram.logdet / 2
-            total = span.log_volume + float(volume) * (self.n // level.rows)
+            new, volume = level.image(delta, span)
+            total = span.log_volume + volume * (self.n // level.rows)
             span = Span(self.n, (*span.levels, new), total)
         return span
+
+
+def dense(columns: Columns) -> Array:
+    return columns if isinstance(columns, np.ndarray) else np.asarray(columns.toarray())
 
 
 def dummies(groups: Array) -> sp.csc_array:

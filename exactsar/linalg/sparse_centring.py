@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,7 +10,8 @@ from scipy.sparse.linalg import splu
 
 from exactsar.base.types import Array
 from exactsar.linalg.operator import Operator
-from exactsar.linalg.span import Span
+from exactsar.linalg.runs import by_copy
+from exactsar.linalg.span import Span, dense
 from exactsar.linalg.sparse.determinant import J_REACH, NOISE
 from exactsar.linalg.tiles import Tiles
 
@@ -82,14 +83,25 @@ class CentredDeterminant:
         """tr PG_z."""
         W, total = self._W, 0.0
         for level in self._centre.levels:
-            if isinstance(level.columns, np.ndarray):
-                image = self._whole.solve(z, level.columns)
-                lagged = W.one.lag(image) if level.rows == W.one.n else W.lag(image)
-                trace = float(np.vdot(level.columns, lagged))
-            else:
-                trace = self._held_by_sparse(z)
-            total += trace * (W.n // level.rows)
+            if level.is_sparse:
+                total += self._held_by_sparse(z) * (W.n // level.rows)
+        for right, left, copies in self._sides:
+            total += copies * float(np.einsum("ij,ij", left, self._whole.solve(z, right)))
         return total
+
+    @cached_property
+    def _sides(self) -> list[tuple[Array, Array, int]]:
+        """For each dense level, C and W'C, or what stands for them, and its copies."""
+        W, back = self._W, partial(self._W.one.lag, transposed=True)
+        return [
+            (
+                dense(part.patterns),
+                by_copy(back, part.dual(part.patterns), W.one.n),
+                W.n // part.rows,
+            )
+            for part in self._centre.levels
+            if not part.is_sparse
+        ]
 
     def _held_by_sparse(self, z: float) -> float:
         """tr C'G_zC is the slope of log det(S_z + sCC'W) at s = 0, taken by a complex step."""

@@ -54,6 +54,11 @@ class Layout:
         """Of what the effects leave."""
         return self.contrasts.shape[1] * (self.each_period.n - self.each_period.rank)
 
+    @property
+    def is_by_period(self) -> bool:
+        """Whether no effect reaches over several periods."""
+        return bool(self.contrasts.shape[0] == self.contrasts.shape[1])
+
     def rotated(self, values: Array) -> Array:
         """The contrasts of a vector or a matrix, one after another."""
         return _over_time(self.contrasts.T, values, self.each_period.n)

@@ -23,7 +23,7 @@ from exactsar.estimation.effects.invariant import invariant_span
 from exactsar.estimation.effects.panel_layout import Layout
 from exactsar.estimation.filter import Filter, JointFilter, SpectralFilter
 from exactsar.linalg import routes
-from exactsar.linalg.copies import Copies
+from exactsar.linalg.copies import Copies, by_entry
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.products import with_products
 from exactsar.linalg.reduction import Reduction
@@ -55,13 +55,21 @@ def space_for(
             return groups
     if all(W.copies == first.copies > 1 for W in weights) and not dense:
         layout = Layout.of(effects, first.one.n, first.copies)
-        if layout and not (must_remove and layout.each_period.rank):
+        is_usable = layout and not (must_remove and layout.each_period.rank)
+        # Where nothing ties the periods together, many gaps are cheaper as sparse columns.
+        if layout and is_usable and not (gaps and layout.is_by_period and _are_many(gaps, first)):
             return BalancedPanel(weights, effects, layout, gaps)
     if must_remove:
         return Eliminated(weights, Span.of(effects, first.n), gaps)
     span = Span.of([*effects, *(gaps.effects if gaps else ())], first.n)
+    if gaps and first.route is routes.Route.STRUCTURED and _are_many(gaps, first) and not dense:
+        weights = [by_entry(W) for W in weights]
     space = Space(weights, span, dense=dense)
     return Eliminated(weights, span) if space.is_dense_and_invariant else space
+
+
+def _are_many(gaps: Gaps, W: Operator) -> bool:
+    return routes.keeps_gaps_sparse(int(gaps.mask.sum()), W.n, W.copies)
 
 
 class Space:
@@ -111,7 +119,9 @@ class Space:
         if self.route is routes.Route.SPARSE:
             from exactsar.estimation.sparse_filter import SparseFilter
 
-            return SparseFilter(W, self.effects), columns
+            # Sparse columns go into the factorisation, so it must hold all the periods they span.
+            crosses = self.effects.is_sparse and self.effects.levels[0].rows > W.one.n
+            return SparseFilter(by_entry(W) if crosses else W, self.effects), columns
         if len(self.weights) == 1:
             kept = self.effects.basis()
             return _spectral(W.reduce(_beside(kept, columns)), kept.shape[1], W.rounding)

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 from exactsar.base.checks import affordable
 from exactsar.base.memory import is_out_of_memory
 from exactsar.base.types import Array
+from exactsar.linalg.sparse.panels import Panels
 
 FACTORISING = "Factorising these weights"
 LESS_MEMORY = "Allow the process more memory, keep fewer links, or fit parts of the map apart."
@@ -26,6 +27,8 @@ LESS_MEMORY = "Allow the process more memory, keep fewer links, or fit parts of 
 PIVOT_THRESHOLD = 0.1
 # CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
 _WHOLE, _FORWARD = (0,), (7, 4)
+# From this many right-hand sides, dense products are ahead of qdldl's solves.
+_MANY = 100
 _OPTIONS_LOCK = threading.Lock()
 # SuperLU's own supernodes and panels are too wide for maps, and take up to twice as long.
 SUPERLU_BLOCKS = {"relax": 1, "panel_size": 4}
@@ -53,6 +56,7 @@ class Simplicial(Symmetric):
     def __init__(self, upper: sp.csc_array) -> None:
         self._matrix = sp.csc_matrix(upper)
         self._solver: qdldl.Solver = None
+        self._panels: Panels | None = None
 
     def logdet(self, upper: sp.csc_array, negative: int) -> np.float64 | None:
         self._matrix.data = upper.data
@@ -70,6 +74,10 @@ class Simplicial(Symmetric):
     def solve(self, values: Array) -> Array:
         if values.ndim == 1:
             return np.asarray(self._solver.solve(values))
+        if values.shape[1] >= _MANY:
+            lower, pivots, order = self._solver.factors()
+            self._panels = self._panels or Panels(lower, order)
+            return self._panels.solve(lower.data, pivots, values)
         solved = [self._solver.solve(column) for column in np.ascontiguousarray(values.T)]
         return np.array(solved).reshape(values.shape[::-1]).T
 

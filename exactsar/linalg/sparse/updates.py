@@ -6,11 +6,15 @@ crosses the negative axis, and principal logarithms give the branch that is cont
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from exactsar.base.types import Array
 from exactsar.linalg.runs import by_copy
 from exactsar.linalg.sparse.factor import Factor
+
+_BY_EIGENVALUES = 32
 
 
 def updated(factor: Factor | None, U: Array, weight: complex) -> Factor | None:
@@ -37,15 +41,30 @@ def repeated(factor: Factor | None, rows: int, copies: int) -> Factor | None:
 
 
 def _corrected(factor: Factor, U: Array, solved: Array, capacitance: Array) -> Factor | None:
-    values = np.linalg.eigvals(capacitance)
-    if np.isrealobj(capacitance):
-        values = values.real
-        if values.min() <= 0:
-            return None
+    if (logdet := small_logdet(capacitance)) is None:
+        return None
     mix = np.linalg.inv(capacitance)
 
     def solve(right: Array) -> Array:
         x = factor.solve(right)
         return np.asarray(x - solved @ (mix @ (U.T @ x)))
 
-    return Factor(factor.logdet + np.log(values).sum(), solve)
+    return Factor(factor.logdet + logdet, solve)
+
+
+def small_logdet(matrix: Array) -> np.inexact | None:
+    """Of a dense symmetric matrix, or None if it is real and not positive definite.
+
+    A Schur complement stays in the half-plane of its matrix, and costs less than eigenvalues.
+    """
+    if len(matrix) <= _BY_EIGENVALUES:
+        values = np.linalg.eigvals(matrix)
+        if np.isrealobj(matrix) and (values := values.real).min() <= 0:
+            return None
+        return cast("np.inexact", np.log(values).sum())
+    top, rest = slice(len(matrix) // 2), slice(len(matrix) // 2, None)
+    if (first := small_logdet(matrix[top, top])) is None:
+        return None
+    through = matrix[rest, top] @ np.linalg.solve(matrix[top, top], matrix[top, rest])
+    second = small_logdet(matrix[rest, rest] - through)
+    return None if second is None else first + second
