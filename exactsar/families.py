@@ -53,11 +53,28 @@ def groups(
     *,
     include_self: bool = False,
 ) -> Weights:
-    """Groups in which everyone is linked to everyone else, in the order given.
+    """Groups in which everyone is linked to everyone else.
 
-    `counts` is the number of groups of each size: one number, or one per size. With `include_self`,
-    each member counts among its own peers, so that its lag is the group's mean:
+    Parameters
+    ----------
+    sizes : int, sympy expression, or a list of them
+        The number of members in a group, at least 2.
+    counts : int, sympy expression, or a list of them
+        The number of groups of each size: one number, or one per size.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+    include_self : bool
+        Whether each member counts among its own peers, so that its lag is the group's mean.
 
+    Returns
+    -------
+    Weights
+        The units come group after group, in the order of `sizes`.
+
+    Examples
+    --------
+    >>> groups([2, 3], counts=[4, 1]).n
+    11
     >>> groups(3, include_self=True).lag([1, 2, 6]).round(12).tolist()
     [3.0, 3.0, 3.0]
     """
@@ -77,10 +94,26 @@ def groups(
 def groups_from_labels(
     labels: Iterable[Hashable], normalize: Normalization | None = "row"
 ) -> Weights:
-    """Groups from each unit's label. Labels may be text and in any order.
+    """Groups from each unit's label.
 
     A group of one is an island: it stays in the data, with a warning.
 
+    Parameters
+    ----------
+    labels : iterable
+        One label for each unit, of any type and in any order. A Series is remembered by its
+        name and index, so that a fit follows its rows through a later sort. Other labels
+        meet the data's rows by position.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+
+    Returns
+    -------
+    Weights
+        The units come in the order of `labels`.
+
+    Examples
+    --------
     >>> groups_from_labels(["b", "a", "b", "a", "b"]).lag([1, 10, 2, 20, 3]).tolist()
     [2.5, 20.0, 2.0, 10.0, 1.5]
     """
@@ -122,9 +155,26 @@ def blocks(
     copies: Real = 1,
     normalize: Normalization | None = "row",
 ) -> Weights:
-    """Your own pattern: `links[i][j]` is the weight from each member of block i to block j's.
+    """Your own pattern of blocks whose members are alike. No unit is linked to itself.
 
-    No unit is linked to itself. `copies` repeats the pattern with no links between the copies.
+    Parameters
+    ----------
+    sizes : list of int or sympy expression
+        The number of members in each block.
+    links : square table of numbers or sympy expressions
+        `links[i][j]` is the weight from each member of block i to each member of block j.
+    copies : int or sympy expression
+        How many times the pattern is repeated, with no links between the copies.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps `links` as given.
+
+    Returns
+    -------
+    Weights
+        The units come copy after copy, and block after block within each.
+
+    Examples
+    --------
     A core of three, linked to each other and to five outsiders:
 
     >>> blocks([3, 5], [[1, 1], [1, 0]]).eigenvalues().round(4).tolist()
@@ -149,9 +199,23 @@ def complete_multipartite(
 ) -> Weights:
     """Everyone is linked to everyone outside their own part.
 
-    `counts` is the number of parts of each size: one number, or one per size. A name or None in
-    its place is `normalize`.
+    Parameters
+    ----------
+    sizes : int, sympy expression, or a list of them
+        The number of members in a part.
+    counts : int, sympy expression, or a list of them
+        The number of parts of each size: one number, or one per size. A name or None in its
+        place is `normalize`.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
 
+    Returns
+    -------
+    Weights
+        The units come part after part.
+
+    Examples
+    --------
     >>> complete_multipartite(2, 3).eigenvalues().tolist()
     [-0.5, -0.5, 0.0, 0.0, 0.0, 1.0]
     """
@@ -180,30 +244,119 @@ def complete_multipartite(
 
 
 def complete_bipartite(p: Real, q: Real, normalize: Normalization | None = "row") -> Weights:
-    """Each of p units is linked to each of q others. "symmetric" gives each link 1/√(pq)."""
+    """Each of p units is linked to each of q others.
+
+    Parameters
+    ----------
+    p, q : int or sympy expression
+        The sizes of the two sides.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one. "symmetric" gives
+        each link 1/√(pq).
+
+    Returns
+    -------
+    Weights
+        The side of p comes first.
+
+    Examples
+    --------
+    >>> complete_bipartite(1, 4, "symmetric").to_dense()[0].tolist()
+    [0.0, 0.5, 0.5, 0.5, 0.5]
+    """
     return complete_multipartite([p, q], normalize=normalize)
 
 
 def star(n: Real, normalize: Normalization | None = "row") -> Weights:
-    """n units in all: the first is linked to the other n − 1."""
+    """One unit that is linked to all the others.
+
+    Parameters
+    ----------
+    n : int or sympy expression
+        The number of units with the centre, at least 2.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+
+    Returns
+    -------
+    Weights
+        The centre comes first.
+
+    Examples
+    --------
+    >>> star(3).lag([10, 1, 2]).tolist()
+    [1.5, 10.0, 10.0]
+    """
     return complete_bipartite(1, _size("n", n, 2) - 1, normalize)
 
 
 def complete(n: Real, normalize: Normalization | None = "row") -> Weights:
-    """One group of n."""
+    """One group, in which everyone is linked to everyone else.
+
+    Parameters
+    ----------
+    n : int or sympy expression
+        The number of units, at least 2.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+
+    Returns
+    -------
+    Weights
+        The same as `groups(n)`.
+
+    Examples
+    --------
+    >>> complete(5).parameter_space
+    (-4.0, 1.0)
+    """
     return groups([n], 1, normalize)
 
 
 def cycle(n: Real, normalize: Normalization | None = "row") -> Weights:
-    """n units on a ring."""
+    """Units on a ring, each linked to the one on either side.
+
+    Parameters
+    ----------
+    n : int or sympy expression
+        The number of units, at least 3.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+
+    Returns
+    -------
+    Weights
+        The units come in their order round the ring.
+
+    Examples
+    --------
+    >>> cycle(4).to_dense()[0].tolist()
+    [0.0, 0.5, 0.0, 0.5]
+    """
     return as_public(LatticeLinks("cycle", (_size("n", n, 3),)).normalize(normalize))
 
 
 def circulant(
     n: Real, offsets: int | Iterable[int], normalize: Normalization | None = "row"
 ) -> Weights:
-    """n units on a ring, each linked to those that are one of `offsets` away on either side.
+    """Units on a ring, each linked to those at some distances on either side.
 
+    Parameters
+    ----------
+    n : int or sympy expression
+        The number of units, at least 3.
+    offsets : int or list of int
+        The distances, from 1 to n/2.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+
+    Returns
+    -------
+    Weights
+        The units come in their order round the ring.
+
+    Examples
+    --------
     >>> circulant(6, [1, 3], None).to_dense()[0].tolist()
     [0.0, 1.0, 0.0, 1.0, 0.0, 1.0]
     """
@@ -219,12 +372,48 @@ def circulant(
 
 
 def path(n: Real, normalize: Normalization | None = "row") -> Weights:
-    """n units on a line."""
+    """Units on a line, each linked to the one on either side.
+
+    Parameters
+    ----------
+    n : int or sympy expression
+        The number of units, at least 2.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+
+    Returns
+    -------
+    Weights
+        The units come from one end to the other.
+
+    Examples
+    --------
+    >>> path(3).lag([1, 2, 4]).tolist()
+    [2.0, 2.5, 2.0]
+    """
     return as_public(LatticeLinks("path", (_size("n", n, 2),)).normalize(normalize))
 
 
 def lattice(rows: Real, cols: Real, normalize: Normalization | None = "row") -> Weights:
-    """A grid whose cells are linked across their sides, numbered row by row."""
+    """A grid whose cells are linked across their sides.
+
+    Parameters
+    ----------
+    rows, cols : int or sympy expression
+        The shape of the grid, which needs at least two cells.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling, as in `Weights.normalize`. None keeps links of one.
+
+    Returns
+    -------
+    Weights
+        The cells come row by row.
+
+    Examples
+    --------
+    >>> lattice(2, 3, None).to_dense()[1].tolist()
+    [1.0, 0.0, 1.0, 0.0, 1.0, 0.0]
+    """
     shape = (_size("rows", rows, 1), _size("cols", cols, 1))
     if shape == (1, 1):
         raise InputError("A lattice of one cell has no links. Give at least two cells.")
@@ -236,8 +425,24 @@ def product(
 ) -> Weights:
     """The product of the unscaled links of any two weights, which is then scaled.
 
-    Its units are the pairs (i, j), numbered with j running fastest. "cartesian" links pairs that
-    agree in one place and are linked in the other. "kronecker" links those linked in both. A torus:
+    Parameters
+    ----------
+    a, b : Weights, or anything that `fit` takes as weights
+        The factors.
+    kind : {"cartesian", "kronecker"}
+        "cartesian" links pairs that agree in one place and are linked in the other.
+        "kronecker" links those linked in both.
+    normalize : {"row", "symmetric", "spectral", "minmax", "norm", None}
+        The scaling of the product, as in `Weights.normalize`.
+
+    Returns
+    -------
+    Weights
+        Its units are the pairs (i, j), with j running fastest.
+
+    Examples
+    --------
+    A torus:
 
     >>> product(cycle(4), cycle(6), "cartesian").parameter_space
     (-1.0, 1.0)

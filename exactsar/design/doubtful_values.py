@@ -47,7 +47,8 @@ def no_data_codes(values: Array) -> list[float]:
     >>> no_data_codes(np.array([15, 12, -9999, 17])), no_data_codes(np.array([15, 999, 700]))
     ([-9999.0], [])
     """
-    rest, suspects = values[np.isfinite(values)], []
+    rest = values[np.isfinite(values)]
+    suspects: list[float] = []
     while rest.size and len(suspects) < _MOST_CODES:
         ends = {float(rest.min()), float(rest.max())}
         if not (found := [end for end in ends if end in _CODES or abs(end) >= _HUGE]):

@@ -22,9 +22,19 @@ from exactsar.weights.scaling import Normalization, Scaling
 class Weights:
     """An immutable n × n weights matrix with the ids of its units.
 
-    `matrix` is a numpy or scipy.sparse array, or rows of numbers. Its values are used as given.
-    Fractions, strings such as "1/3" and sympy numbers stay exact for `digits=` and `derive`.
+    Parameters
+    ----------
+    matrix : array, sparse array, DataFrame, graph or Weights
+        Anything that `fit` takes as weights. Its values are used as given. A labelled
+        frame, a libpysal W or Graph, a networkx graph and other Weights bring their ids.
+        Fractions, strings such as "1/3" and sympy numbers stay exact for `digits=` and
+        `derive`.
+    ids : iterable, optional
+        One distinct id for each row as it stands, in place of any that `matrix` has.
+        Weights with no ids meet the data's rows by position.
 
+    Examples
+    --------
     >>> W = Weights([[0, 1, 1], [1, 0, 1], [1, 1, 0]], ids=["a", "b", "c"])
     >>> [round(end, 10) for end in W.parameter_space]
     [-1.0, 0.5]
@@ -81,30 +91,96 @@ class Weights:
         return self._links.operator.parameter_space
 
     def eigenvalues(self) -> Array:
-        """All n eigenvalues in ascending order, complex only if some are."""
+        """All the eigenvalues, each as often as it occurs.
+
+        Returns
+        -------
+        ndarray
+            The n values in ascending order, complex only if some are.
+
+        Examples
+        --------
+        >>> Weights([[0, 1], [4, 0]]).eigenvalues().round(12).tolist()
+        [-2.0, 2.0]
+        """
         spectrum = self._links.operator.spectrum
         require_listable(self.n, "eigenvalues", each=16.0)
         return np.repeat(spectrum.values, spectrum.counts)
 
     def normalize(self, how: Normalization | None = "row") -> Weights:
-        """New weights, scaled in one of five ways.
+        """The same links under another scaling.
 
-        "row" makes each row sum to one, leaving islands at zero. "symmetric" is
-        D^(-1/2) W D^(-1/2), for the row sums D. The others divide by one number:
-        the "spectral" radius, the "minmax" of the row and column sums, or the 2-"norm".
+        Parameters
+        ----------
+        how : {"row", "symmetric", "spectral", "minmax", "norm", None}
+            "row" makes each row sum to one, and "symmetric" is D^(-1/2) W D^(-1/2) for the row
+            sums D. Both start again from the unscaled links, and leave islands at zero. The
+            others divide the present values by one number: the "spectral" radius, the "minmax"
+            of the row and column sums, or the 2-"norm". None changes nothing.
+
+        Returns
+        -------
+        Weights
+            New weights with the same ids.
+
+        Examples
+        --------
+        >>> W = Weights([[0, 1], [4, 0]])
+        >>> W.normalize("row").to_dense().tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
+        >>> W.normalize("symmetric").to_dense().tolist()
+        [[0.0, 0.5], [2.0, 0.0]]
         """
         return as_public(self._links.normalize(how))
 
     def to_sparse(self) -> sp.csr_array:
-        """A copy of the matrix as a scipy CSR array."""
+        """The scaled matrix, with only its links stored.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A copy, in the order of `ids`.
+
+        Examples
+        --------
+        >>> Weights([[0, 1], [4, 0]]).to_sparse().nnz
+        2
+        """
         return self._links.operator.matrix.copy()
 
     def to_dense(self) -> Array:
-        """A copy of the matrix as a numpy array."""
+        """The scaled matrix, with all its entries.
+
+        Returns
+        -------
+        ndarray
+            A copy, in the order of `ids`.
+
+        Examples
+        --------
+        >>> Weights([[0, 1], [4, 0]]).to_dense().tolist()
+        [[0.0, 1.0], [4.0, 0.0]]
+        """
         return self._links.operator.to_dense()
 
     def lag(self, values: ArrayLike) -> Array:
-        """W times a vector or a matrix with one row per unit."""
+        """W times a vector or a matrix.
+
+        Parameters
+        ----------
+        values : array_like
+            One row for each unit, in the order of `ids`. A pandas index is not consulted.
+
+        Returns
+        -------
+        ndarray
+            The spatial lag, in the shape of `values`.
+
+        Examples
+        --------
+        >>> Weights([[0, 1], [4, 0]]).lag([10, 20]).tolist()
+        [20.0, 40.0]
+        """
         array = floats("values", values)
         if array.ndim not in (1, 2) or len(array) != self.n:
             raise InputError(
