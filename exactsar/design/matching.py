@@ -26,6 +26,7 @@ from exactsar.design.keys import (
 )
 from exactsar.design.map_rows import match_map
 from exactsar.io.data_files import FILE_LINE
+from exactsar.io.dbase import cut_names
 from exactsar.weights.block_links import column_of, is_from_labels
 from exactsar.weights.foreign import noting_self_links
 from exactsar.weights.link_lists import NumberedLinks, first_row_number, may_be_numbered, rearranged
@@ -160,12 +161,14 @@ def _id_without_ids(key: Key, weights: Links) -> Match:
 
 
 def _named_key(frame: pd.DataFrame, weights: Links) -> Key | None:
-    """The column that the weights file names. Shapefiles change the case of names."""
+    """The column that the weights file names. Shapefiles change the case of names, and cut them."""
     if (name := weights.id_column) is None:
         return None
     alike = [c for c in frame.columns if c == name] or [
         c for c in frame.columns if str(c).strip().lower() == name.lower()
     ]
+    if not alike and len(cut := cut_names(name, frame.columns)) == 1:
+        alike = cut
     return Key(distinct_ids(columns.column(frame, alike[0])), alike[0]) if alike else None
 
 

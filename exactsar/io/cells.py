@@ -15,7 +15,7 @@ import numpy as np
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array
 from exactsar.io.decoding import Source, excerpt
-from exactsar.io.numerals import MISSING, are_codes, looks_numeric
+from exactsar.io.numerals import MISSING, looks_numeric
 
 # The line on which a row starts, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
@@ -167,15 +167,15 @@ def _first_row(sample: list[Row], width: int) -> int:
         i
         for i in wide
         if not has_number[i]
-        and (MISSING.isdisjoint(words[i]) or are_codes(words[i][1:]))
+        and (MISSING.isdisjoint(words[i]) or _heads_matrix(words[i], words[i + 1 :]))
         and (lengths[i] == width or not is_comment[i])
     ]
     numeric = [i for i in fitting if has_number[i]]
     if not numeric:
         first, *rest = fitting or wide
-        # A line with gaps, such as "Details,,Values", is a title if a full one follows.
-        has_gap = filled[first] < used or "" in sample[first][1][1 : len(words[first])]
-        return next((i for i in rest[:3] if has_gap and filled[i] >= used), first)
+        # A line such as "Details,,Values" is a title, unless the gap runs down the table.
+        is_title = _has_gap(sample[first]) and not any(_has_gap(sample[i]) for i in rest[:2])
+        return rest[0] if rest and is_title else first
     data = numeric[0]
     # A title may hold a year, and as many separators as the header below it.
     is_title = data == wide[0] and used > 2 and not looks_numeric(words[data][0])
@@ -193,6 +193,20 @@ def _first_row(sample: list[Row], width: int) -> int:
     while data and looks_numeric(words[data - 1][0]):
         data -= 1
     return data
+
+
+def _has_gap(row: Row) -> bool:
+    places = [k for k, cell in enumerate(row[1]) if cell.strip()]
+    return places[-1] - places[0] >= len(places)
+
+
+def _heads_matrix(words: list[str], below: list[list[str]]) -> bool:
+    """Whether these are the ids of the rows below, so that "NA" among them is an id too."""
+    side = {row[0] for row in below[: len(words)]}
+    return (
+        len(set(words)) == len(words) > 2
+        and len(side & set(words)) >= min(len(words), _SAMPLE_ROWS // 2) - 1
+    )
 
 
 def _rectangular(source: Source, rows: Iterable[Row], width: int) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -37,9 +37,9 @@ def looks_numeric(text: str) -> bool:
     return _NUMERIC.fullmatch(text) is not None
 
 
-def are_codes(texts: Iterable[str]) -> bool:
-    """Whether all are like "ZA" or "EMEA"."""
-    return all(map(_CODE.fullmatch, texts))
+def are_codes(texts: Collection[str]) -> bool:
+    """Whether most are like "ZA" or "EMEA"."""
+    return 2 * sum(_CODE.fullmatch(text) is not None for text in texts) >= len(texts)
 
 
 def parse(text: str, decimal: str) -> float | None:

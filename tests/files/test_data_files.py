@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import exactsar as es
+from exactsar.cli import main
 
 CLEAN = "id,town,rent,rate\n1,Zürich,1250.5,-0.25\n2,São Paulo,980,1.125\n3,Köln,77.25,2\n"
 TABLE = {
@@ -225,3 +226,16 @@ def test_statas_years_are_numbers_and_its_days_are_dates(tmp_path):
     found = es.read_data(tmp_path / "a.dta")
     assert (found["year"].tolist(), found["day"].tolist()) == ([2001, 2002], days.tolist())
     assert_allclose(found["gap"], [2001, np.nan])
+
+
+def test_rows_of_missing_values_are_no_header(saved):
+    frame = es.read_data(saved("data.csv", "code,land,x\nZA,AF,NA\nBW,AF,NA\nUS,AM,1\n"))
+    assert frame["code"].tolist() == ["ZA", "BW", "US"]
+
+
+def test_na_as_a_group_on_the_command_line(saved, capsys):
+    rows = "".join(f"{g},{k % 5}\n" for k, g in enumerate(["NA"] * 3 + ["Asia"] * 4))
+    words = ["check", str(saved("data.csv", "g,y\n" + rows)), "--groups", "g", "--draws", "0"]
+    for more, is_doubtful in (([], True), (["--labels", "g"], False)):
+        assert main([*words, *more]) == 0
+        assert ("'NA' in line 2, 3, 4 was read" in "".join(capsys.readouterr())) == is_doubtful

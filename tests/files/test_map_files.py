@@ -160,3 +160,8 @@ def test_a_name_that_the_shapefile_cut(tracts, tmp_path):
     frame = es.read_data(tmp_path / "a.shp")
     with pytest.raises(es.InputError, match="cuts names to ten letters. Did you mean 'household_'"):
         es.fit("CRIME ~ household_income_median", frame, contiguity(frame))
+    es.write_weights(contiguity(long, id="census_tract_2020"), tmp_path / "w.gal")
+    found = es.fit(
+        "CRIME ~ HOVAL", frame[::-1].reset_index(drop=True), es.read_weights(tmp_path / "w.gal")
+    )
+    assert found.lam == pytest.approx(es.fit("CRIME ~ HOVAL", long, contiguity(long)).lam)

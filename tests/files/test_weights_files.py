@@ -436,3 +436,23 @@ def test_namibia_may_head_a_column_of_a_matrix(saved):
     codes = ["NA", "ZA", "BW", "ZM"]
     W = es.read_weights(saved("w.csv", pd.DataFrame(MATRIX, codes, codes).to_csv()), None)
     assert (list(W.ids), W.to_dense().tolist()) == (codes, MATRIX)
+
+
+def test_a_matrix_whose_ids_come_last_and_in_another_case(saved):
+    frame = pd.DataFrame(MATRIX, columns=list("ABCD")).assign(town=list("abcd"))
+    W = es.read_weights(saved("w.csv", frame.to_csv(index=False)), None)
+    assert (W.ids, W.to_dense().tolist()) == (tuple("abcd"), MATRIX)
+
+
+@pytest.mark.parametrize("form", [",,{},{}\n", "{},,{}\n", "{},{},\n"])
+def test_empty_columns_do_not_make_the_header_a_title(saved, form):
+    rows = [("source", "target"), *(("abcd"[i], "abcd"[j]) for i, j in np.argwhere(PATH))]
+    W = es.read_weights(saved("w.csv", "".join(form.format(*row) for row in rows)), None)
+    assert_array_equal(W.to_dense(), PATH)
+
+
+def test_ids_that_only_look_alike_are_pointed_out(saved):
+    with pytest.warns(es.InputWarning, match="line 3: .* were read as two units"):
+        es.read_weights(saved("w.csv", "from,to\nLa Paz,b\nLa\u00a0Paz,b\nb,La Paz\n"))
+    with pytest.raises(es.InputError, match="no link has a target"):
+        es.read_weights(saved("w.csv", "from,to\n1,\n2,\n3,\n"))

@@ -44,6 +44,7 @@ _ROW_NUMBERS = ("index", "field1", "o", "object", "f")
 
 def read_table(grid: Grid, options: Options) -> FileLinks:
     """An edge list or a matrix, whichever the header and the shape show it to be."""
+    grid = _with_ids_first(grid)
     height, width = grid.cells.shape
     is_square = abs(height - width) <= 1
     if is_square and (_has_labels(grid) or (_has_empty_diagonal(grid) and min(height, width) > 2)):
@@ -53,6 +54,17 @@ def read_table(grid: Grid, options: Options) -> FileLinks:
     if width > 4 or (is_square and (width > 3 or _has_empty_diagonal(grid))):
         return read_matrix(grid, options)
     return read_edges(grid, options)
+
+
+def _with_ids_first(grid: Grid) -> Grid:
+    """A matrix whose column of ids stands among the others."""
+    header, width = grid.cells[0].tolist(), grid.cells.shape[1]
+    if len(grid.cells) == width > 2:
+        for k in np.flatnonzero(~where(looks_numeric, grid.cells[1]))[:1].tolist():
+            others = [j for j in range(width) if j != k]
+            if k and _column_order(grid.cells[1:, k].tolist(), [header[j] for j in others]):
+                return replace(grid, cells=grid.cells[:, [k, *others]])
+    return grid
 
 
 def _keys(grid: Grid) -> list[str | None]:
@@ -136,6 +148,8 @@ def read_edges(grid: Grid, options: Options) -> FileLinks:
         raise source.error(lines[np.argmax(blank)], "the link has no source. Fill in its id.")
     _refuse_fractions(grid, cells[:, [start, end]], lines)
     values, real = np.ones(len(cells)), cells[:, end] != ""
+    if not real.any():
+        raise source.error(lines[0], "no link has a target. Fill in that column.")
     if third is not None:
         values[real] = fields.read_numbers(source, cells[real, third], lines[real], options.decimal)
     if not real.all():
@@ -222,10 +236,15 @@ def _column_order(side: list[str], top: list[str]) -> list[int]:
     """For each row's id, the column with that id, or nothing if the ids differ."""
     # R puts X before a name that starts with a digit.
     bare = [re.sub(r"^X(?=\d)", "", name) for name in top]
-    for names, key in ((top, str), (top, ids.by_value), (bare, ids.by_value)):
+    for names, key in ((top, str), (top, ids.by_value), (bare, ids.by_value), (top, _folded)):
         if order := ids.column_order(side, names, key):
             return order
     return []
+
+
+def _folded(name: object) -> str:
+    """Stata and dBase change the case of a column's name."""
+    return str(name).casefold()
 
 
 def _is_automatic(names: list[str]) -> bool:
@@ -236,6 +255,7 @@ def _is_automatic(names: list[str]) -> bool:
 
 
 def read_matrix(grid: Grid, options: Options) -> FileLinks:
+    grid = _with_ids_first(grid)
     source, cells, lines = grid.source, grid.cells, grid.lines
     height, width = cells.shape
     has_both = min(height, width) > 1 and not any(map(looks_numeric, (cells[0, 1], cells[1, 0])))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
@@ -111,7 +112,9 @@ def check_names(
         )
     seen: dict[Hashable, Hashable] = {}
     for text, unit in zip(texts, ids.typed(texts), strict=True):
-        if (twin := seen.setdefault(ids.by_value(unit), unit)) != unit:
+        # Wide digits and unbreakable spaces look like the plain ones.
+        plain = " ".join(unicodedata.normalize("NFKC", text).split())
+        if (twin := seen.setdefault(ids.by_value(plain), unit)) != unit:
             source.warn(
                 line_of(text),
                 f"the ids {twin!r} and {unit!r} were read as two units. If they are one, spell "
