@@ -43,14 +43,36 @@ def read_data(
 ) -> pd.DataFrame:
     """Read a table from delimited text, Excel (.xlsx), Stata (.dta) or Parquet, or a map.
 
-    A map is a shapefile, also zipped, a GeoPackage or GeoJSON, and becomes a GeoDataFrame. It
-    needs the `geo` extra, as a .dbf table does. `layer` chooses among several in one file.
-
     The encoding, the separator, the decimal mark and a title above the header are detected. Where
     a file can be read in two ways, a warning or an error names the argument that settles it.
-    Codes such as "01" stay text. So do the columns named in `labels`, unless all their values are
-    plain integers. A column with a stray word stays text too, and `fit` names the word.
+    Codes such as "01" stay text. So does a column with a stray word, and `fit` names the word.
 
+    Parameters
+    ----------
+    path : str or path-like
+        The file. A map is a shapefile, also zipped, a GeoPackage, GeoJSON or GeoParquet. It needs
+        the `geo` extra, as a .dbf table does.
+    labels : str or collection of str
+        Columns to keep as written, such as the ids "1.10" and "1.1", or "NA" among other words.
+        If all their values are plain integers, they become integers.
+    encoding : str, optional
+        Of a text file or a .dbf, by any name that Python knows, such as "cp1250".
+    separator : str, optional
+        Between the cells of a text file: one character, "tab" or "space".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    sheet : str, optional
+        The name of an Excel sheet. By default, the first that holds a table.
+    layer : str, optional
+        The name of one layer in a GeoPackage or zip that has several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A GeoDataFrame if the file is a map.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "rents.csv")

@@ -99,7 +99,7 @@ class Shapes:
         return np.asarray(shapely.get_coordinates(shapely.centroid(self.geometry.to_numpy())))
 
     def neighbours(self, *, rook: bool, snap: float | None) -> tuple[Array, Array]:
-        """The pairs that share a point, or with `rook` a border, each in both directions."""
+        """The pairs that share a vertex or a border, or with `rook` a border, both ways."""
         shapely, n = geo_extra("shapely"), len(self.geometry)
         shapes = self.geometry.to_numpy()
         sliver = float(f"{_SLIVER * np.sqrt(np.median(shapely.area(shapes))):.1g}")
@@ -109,19 +109,18 @@ class Shapes:
         drawn = self._with_common_vertices(rook=rook)
         i, j = self.geometry.sindex.query(self.geometry, predicate="dwithin", distance=gap)
         i, j = np.divmod(np.setdiff1d((i * n + j)[i < j], drawn), n)
-        valid = shapely.make_valid(shapes)
-        one, other = valid[i], valid[j]
-        overlap = shapely.area(shapely.intersection(one, other))
+        near = np.ones(len(i), dtype=bool)
+        if rook or snap is None:
+            valid = shapely.make_valid(shapes)
+            overlap = shapely.area(shapely.intersection(valid[i], valid[j]))
+            outlines = shapely.boundary(shapes)
+            shapely.prepare(outlines)
+            border = _share_border(outlines[i], outlines[j], rounding)
+            border &= overlap <= rounding * shapely.length(outlines[i])
         if rook:
-            exact = _share_border(shapes[i], shapes[j], rounding)
-            near = _share_border(shapes[i], shapes[j], gap + rounding) | (overlap > 4 * gap**2)
-        else:
-            exact, near = shapely.dwithin(one, other, rounding), np.ones(len(i), dtype=bool)
-        linked = (
-            exact | near
-            if snap is not None
-            else exact & (overlap <= rounding * shapely.length(one))
-        )
+            near = _share_border(outlines[i], outlines[j], gap + rounding)
+            near |= border | (overlap > 4 * gap**2)
+        linked = border if snap is None else near
         rows, columns = np.divmod(np.r_[drawn, (i * n + j)[linked]], n)
         if snap is None:
             self._warn_of_slivers(i[near & ~linked], j[near & ~linked], sliver, rows.size > 0)
@@ -146,8 +145,8 @@ class Shapes:
             labels: list[Hashable] = self.geometry.index.tolist()
             pairs = [(labels[a], labels[b]) for a, b in zip(i, j, strict=True)]
             warn(
-                f"{len(pairs):,} pair(s) of polygons overlap or are only a sliver apart, and are "
-                f"not linked: {self.label} {listing(pairs, 3)}. {advice}",
+                f"{len(pairs):,} pair(s) of polygons overlap, touch or are only a sliver apart, "
+                f"but are not linked: {self.label} {listing(pairs, 3)}. {advice}",
                 InputWarning,
             )
 
@@ -163,6 +162,20 @@ def _area_of(collection: object) -> object:
 def _share_border(one: Array, other: Array, gap: float) -> Array:
     """Whether two outlines, drawn together across `gap`, run on for longer than a corner could."""
     shapely = geo_extra("shapely")
-    one = shapely.snap(shapely.boundary(one), shapely.boundary(other), gap)
-    other = shapely.snap(shapely.boundary(other), one, gap)
-    return np.asarray(shapely.length(shapely.intersection(one, other)) > 2 * gap)
+    drawn = shapely.snap(one, _vertices_near(other, one, gap), gap)
+    other = shapely.snap(other, _vertices_near(drawn, other, gap), gap)
+    return np.asarray(shapely.length(shapely.intersection(drawn, other)) > 2 * gap)
+
+
+def _vertices_near(outlines: Array, others: Array, gap: float) -> Array:
+    """`snap` tries each vertex against each edge, so it gets only those within reach."""
+    shapely = geo_extra("shapely")
+    xy, pair = shapely.get_coordinates(outlines, return_index=True)
+    low, high = np.hsplit(shapely.bounds(others), 2)
+    boxed = ((low[pair] - gap <= xy) & (xy <= high[pair] + gap)).all(axis=1)
+    points, pair = shapely.points(xy[boxed]), pair[boxed]
+    near = shapely.dwithin(others[pair], points, gap)
+    found = np.full(len(outlines), shapely.MultiPoint(), dtype=object)
+    if near.any():
+        shapely.multipoints(points[near], indices=pair[near], out=found)
+    return found

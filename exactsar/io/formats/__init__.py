@@ -55,18 +55,35 @@ def read_weights(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> Weights:
-    """Read weights with their ids, and scale them. `normalize=None` keeps the file's values.
+    """Read weights with their ids, and scale them.
 
-    The format is detected, or given as "gal", "gwt", "kwt", "mtx", "arcgis", "swm", "stata",
-    "npz", "edges" or "matrix". The other arguments settle what a file leaves open; without them a
-    warning says how it was read.
+    The keyword arguments settle what a file leaves open. Without them, a warning says how it was
+    read.
 
-    - `values`: the file's values are "weights", distances to take the "inverse" of, or to be
-      replaced by ones ("binary").
-    - `directed`: False reads each link as running both ways.
-    - `self_links`: "keep" or "drop" the diagonal.
-    - `encoding`, `separator`, `decimal`, `sheet`: as in `read_data`.
+    Parameters
+    ----------
+    path : str or path-like
+        The file. An edge list or a matrix may be text, Excel, Stata, dBase or Parquet.
+    normalize : {"row", "spectral", "minmax", "norm", "symmetric"} or None
+        How to scale the weights, as in `Weights.normalize`. None keeps the raw values.
+    format : {"gal", "gwt", "kwt", "mtx", "arcgis", "swm", "stata", "npz", "edges", "matrix"}
+        Detected by default.
+    values : {"weights", "inverse", "binary"}, optional
+        The file's values are weights, distances to be inverted, or to be replaced by ones.
+    directed : bool, optional
+        False reads each link as running both ways.
+    self_links : {"keep", "drop"}, optional
+        What becomes of the diagonal.
+    encoding, separator, decimal, sheet : str, optional
+        As in `read_data`.
 
+    Returns
+    -------
+    Weights
+        With the file's ids, and the name of their column if the file gives it.
+
+    Examples
+    --------
     GeoDa writes distances in a GWT's third column. Read as weights, they would make the farthest
     neighbour count most:
 
@@ -97,6 +114,22 @@ def write_weights(weights: WeightsLike, path: FilePath) -> None:
 
     GWT and MatrixMarket keep every digit. GAL holds only the links, so it refuses weights that
     are not binary or row-standardised binary. An old file is replaced only by a complete one.
+
+    Parameters
+    ----------
+    weights : Weights, matrix or graph
+        Anything that `fit` takes as one W.
+    path : str or path-like
+        The file, whose suffix gives the format.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "pair.gwt")
+    ...     write_weights(Weights([[0, 2], [0.5, 0]], ids=["a", "b"]), file)
+    ...     file.read_text().splitlines()[1:]
+    ['a b 2.0', 'b a 0.5']
     """
     name = Path(path).name.lower()
     writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
