@@ -385,6 +385,7 @@ def test_weights_in_a_table_with_types(tmp_path, suffix):
     for frame, labels, column in (
         (pd.DataFrame(links, columns=["source", "target", "weight"]), (1, 2, 3, 4), None),
         (arcgis, (1, 2, 3, 4), "TRACT"),
+        (arcgis.rename(columns={"TRACT": "Unknown"}), (1, 2, 3, 4), None),
         (square, None, None),
         (named[["id", "w9", "w5", "w6", "w7"]], (5, 9, 7, 6), None),
     ):

@@ -14,6 +14,7 @@ from exactsar.io.cells import Grid
 from exactsar.io.decoding import excerpt
 from exactsar.io.formats import fields
 from exactsar.io.formats.file_links import FileLinks, Options
+from exactsar.io.formats.geoda import NO_COLUMN
 from exactsar.io.numerals import MISSING, looks_numeric, where
 
 # The usual names of an edge list's two ends, in lower case and without "id" or punctuation.
@@ -159,7 +160,7 @@ def read_edges(grid: Grid, options: Options) -> FileLinks:
     )
     found.may_be_undirected = True
     if has_header and header[end].upper() == "NID" and _keys(grid)[start]:
-        found.id_column = header[start]
+        found.id_column = None if header[start] == NO_COLUMN else header[start]
     if third is not None and has_header and _keys(grid)[third] not in _WEIGHTS:
         found.may_be_distances = _keys(grid)[third] in _DISTANCES
         found.notes.append(f"The links' values come from the column {excerpt(header[third])}.")
