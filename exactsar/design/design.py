@@ -32,7 +32,7 @@ class Origin(Stored, kind="origin"):
     # That column's value for each unit.
     ids: Array | None
     by_index: bool
-    # How many of X's last columns are the islands' intercepts, which no data hold.
+    # How many of X's last columns come from W, not the data: islands' intercepts and row sums.
     island_columns: int = 0
     # In a panel, each row's unit and period, under the names of their columns.
     cells: pd.MultiIndex | None = None
@@ -49,7 +49,8 @@ class Design(Stored, kind="design"):
     weights: tuple[Links, ...]
     # Whether the weights came as a list, even of one.
     several: bool
-    # For each unit, the position and the label of its row in the user's data.
+    # For each unit, the position and the label of its row in the user's data. Unobserved units
+    # that have no row are placed from `origin.row_count` on.
     rows: Array
     index: pd.Index
     # By name: the units' groups as numbers from 0 up, or columns that are absorbed as they stand.
@@ -62,8 +63,15 @@ class Design(Stored, kind="design"):
     unrounded: dict[int, Array] | None = None
     # The columns of X that enter only through their spatial lags.
     lag_only: tuple[int, ...] = ()
-    # Which units exist but were not observed, or None if all were. Their y and X are stand-ins.
+    # Which units exist but were not observed, or None if all were. Their y is a stand-in.
     unobserved: Array | None = None
+    # Those of them whose X is a stand-in too. The others have their own.
+    lacks_regressors: Array | None = None
+    # How many units, or cells of a panel, were taken not to exist, and left W.
+    absent: int = 0
+    # Each unit's cluster as a number from 0 up, and the column that gave them.
+    clusters: Array | None = None
+    cluster_name: str | None = None
 
     @property
     def error_weights(self) -> Links | None:

@@ -27,6 +27,8 @@ class Match:
     # The column that holds the ids, if one does.
     column: Hashable | None = None
     by_index: bool = False
+    # How many cells of a panel have no row, and have left `weights`.
+    absent: int = 0
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ from exactsar.base.errors import InputError, listing
 from exactsar.base.ids import by_value
 from exactsar.base.types import Array
 from exactsar.design import columns, matching
+from exactsar.design.gaps import Missing, may_lack_rows
 from exactsar.design.keys import Match
+from exactsar.design.periods import as_text, in_time_order
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
 from exactsar.weights.panel_links import PanelLinks
@@ -20,30 +22,34 @@ SUGGESTION = "If the rows are a panel, name its columns with id= and time= (--id
 
 
 def match_cells(
-    units: pd.Series, periods: pd.Series, weights: Sequence[Links], *, may_lack_units: bool
+    units: pd.Series, periods: pd.Series, weights: Sequence[Links], missing: Missing | None
 ) -> list[Match]:
-    """For each matrix, its weights over the panel and each cell's row."""
+    """For each matrix, its weights over the panel and each cell's row.
+
+    A cell with no row leaves the weights, unless it is read as unobserved.
+    """
     for role, labels in (("unit", units), ("period", periods)):
-        if (missing := columns.is_missing(labels)).any():
+        if (blank := columns.is_missing(labels)).any():
             raise InputError(
                 f"The {role} label {labels.name!r} is missing in "
-                f"{columns.name_rows(labels.index, missing)}. Fill it in, or remove those rows."
+                f"{columns.name_rows(labels.index, blank)}. Fill it in, or remove those rows."
             )
-    (unit, ids), (period, times) = _numbered(units), _numbered(periods)
+    (unit, ids), (period, times, line) = _numbered(units), in_time_order(periods)
     _require_distinct(units, periods, period * len(ids) + unit)
     rows = np.full((len(times), len(ids) + 1), -1)
     rows[period, unit] = np.arange(len(unit))
     frame = pd.DataFrame({units.name: ids})
-    matches = [_match_units(frame, units.name, W, may_lack_units) for W in weights]
+    matches = [_match_units(frame, units.name, W, may_lack_rows(missing)) for W in weights]
     # A unit with no row has the place −1, which is the spare column of `rows`.
     places = [np.arange(len(ids)) if match.rows is None else match.rows for match in matches]
     cells = rows[:, places[0]]
-    labels = tuple(map(_as_text, times))
+    present = (cells >= 0) | (missing == "unobserved")
     found = []
     for match, own in zip(matches, places, strict=True):
         W = _in_order(match.weights, own, matches[0].weights, places[0])
-        note = match.note + _never_seen(W, places[0] < 0)
-        found.append(Match(PanelLinks.of(W, labels, cells >= 0), cells[cells >= 0], note))
+        note = match.note + _never_seen(W, ~present.any(axis=0))
+        panel = PanelLinks.of(W, tuple(map(as_text, times)), present, line)
+        found.append(Match(panel, cells[present], note, absent=int((~present).sum())))
     return found
 
 
@@ -53,7 +59,7 @@ def in_order_of_rows(periods: pd.Series, weights: Sequence[Links]) -> pd.Series:
     if (counts != first.n).any():
         period = counts.index[counts != first.n][0]
         raise InputError(
-            f"The period {_as_text(period)} has {counts[period]:,} rows, but the weights have "
+            f"The period {as_text(period)} has {counts[period]:,} rows, but the weights have "
             f"{first.n:,} units. Give each row's unit as id=."
         )
     places = periods.groupby(periods.to_numpy(), dropna=False).cumcount()
@@ -68,11 +74,6 @@ def _numbered(labels: pd.Series) -> tuple[Array, pd.Index]:
         return pd.factorize(labels)
 
 
-def _as_text(period: Hashable) -> str:
-    is_day = isinstance(period, pd.Timestamp) and period == period.normalize()
-    return str(period.date() if is_day else period)  # type: ignore[attr-defined]
-
-
 def _require_distinct(units: pd.Series, periods: pd.Series, cells: Array) -> None:
     repeated = np.bincount(cells)[cells] > 1
     if repeated.any():
@@ -80,7 +81,7 @@ def _require_distinct(units: pd.Series, periods: pd.Series, cells: Array) -> Non
         rows = columns.name_rows(units.index, cells == cells[first])
         raise InputError(
             f"Unit {listing([units.iloc[first]])} has duplicate rows for the period "
-            f"{_as_text(periods.iloc[first])}: {rows}. In all, {len(np.unique(cells[repeated])):,} "
+            f"{as_text(periods.iloc[first])}: {rows}. In all, {len(np.unique(cells[repeated])):,} "
             f"pair(s) of {units.name!r} and {periods.name!r} are repeated. Keep one row for each "
             "pair, or average them."
         )
@@ -119,11 +120,13 @@ def _never_seen(weights: Links, mask: Array) -> str:
     return f" {mask.sum():,} unit(s) have no row ({weights.name_units(mask)}), and left W."
 
 
-def describe(panel: PanelLinks) -> str:
+def describe(panel: PanelLinks, unobserved: Array | None) -> str:
     """N, T and the absent cells, for the summary."""
     periods, units = panel.present.shape
     size = f"The panel has N = {units:,} units and T = {periods:,} periods"
     absent = panel.present.size - panel.n
+    if unobserved is not None:
+        return f"{size}, with {unobserved.sum():,} of the {panel.n:,} cells unobserved."
     if not absent:
         return f"{size}, with no cell absent."
     once = np.count_nonzero(panel.present.sum(axis=0) == 1)

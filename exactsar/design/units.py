@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -12,18 +13,18 @@ import pandas as pd
 from exactsar.base.errors import InputError, IslandWarning, warn
 from exactsar.base.types import Array
 from exactsar.design import columns, islands
+from exactsar.design.gaps import BOTH_READINGS
 from exactsar.design.keys import Match
 from exactsar.weights.block_links import is_from_labels
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
+from exactsar.weights.panel_links import PanelLinks
 
 _Labels = TypeVar("_Labels", pd.Index, pd.Series)
-# By the value of `missing`. Where they are dropped there is no error, and so no advice.
+# By the value of `missing`. With the others there is no error, and so no advice.
 _ADVICE_ON_GAPS = {
     None: "Fill them in, or leave those units out of the data and the weights.",
-    "raise": 'Fill them in, or give missing="drop" (--missing drop) to take those units out of the '
-    "data and W.",
-    "drop": None,
+    "raise": f"Fill them in, or give {BOTH_READINGS}.",
 }
 
 
@@ -32,10 +33,14 @@ class Units:
     """The weights, all in one order, and each unit's row in the data."""
 
     weights: tuple[Links, ...]
+    # Only an unobserved unit can have none, which is −1.
     rows: Array
-    # Which of the data's rows stay, or None for all.
-    kept: Array | None
+    row_count: int
     notes: tuple[str, ...]
+    # Which units stay in W without being observed, or None.
+    unobserved: Array | None = None
+    # How many units, or cells, have left W for want of data.
+    absent: int = 0
 
     @classmethod
     def of(
@@ -50,17 +55,29 @@ class Units:
         rows = np.arange(first.weights.n) if first.rows is None else first.rows
         weights = (first.weights, *(_in_order(match, first, rows) for match in matches[1:]))
         notes = [match.note for match in matches] + [n for W in weights for n in W.notes]
-        units = cls(weights, rows, None, tuple(dict.fromkeys(notes)))
-        gaps = incomplete(used, _ADVICE_ON_GAPS[missing], first)
+        count = int((rows >= 0).sum())
+        units = cls(weights, rows, count, tuple(dict.fromkeys(notes)), absent=first.absent)
+        gaps = incomplete(used, _ADVICE_ON_GAPS.get(missing), first)
         if gaps is not None or (rows < 0).any():
-            gaps = np.zeros((rows >= 0).sum(), bool) if gaps is None else gaps
-            gone = (rows < 0) | gaps[rows]
+            gone = (rows < 0) if gaps is None else (rows < 0) | gaps[rows]
             if gone.all():
                 raise InputError(
                     "Every row has a missing value. Fill them in, or use other columns."
                 )
-            units = units._without(gone, "missing values")
+            if missing == "unobserved":
+                units = units._not_observing(gone)
+            else:
+                units = units._without(gone, "missing values")
+                units = replace(units, absent=units.absent + int(gone.sum()))
         return units._without_islands() if on_islands == "drop" else units
+
+    def _not_observing(self, gone: Array) -> Units:
+        note = (
+            f"{gone.sum():,} unit(s) with missing values ({self.weights[0].name_units(gone)}) are "
+            "read as unobserved: they stay in W, and still move their neighbours. They must be "
+            "missing independently of the errors."
+        )
+        return replace(self, notes=(*self.notes, note), unobserved=gone)
 
     def _without_islands(self) -> Units:
         units, cause = self, "no neighbours"
@@ -89,9 +106,40 @@ class Units:
             f"{gone.sum():,} unit(s) with {cause} ({first.name_units(gone)}) were dropped "
             f"from the data and from W, {rescaled}."
         )
-        kept = np.zeros((self.rows >= 0).sum() if self.kept is None else len(self.kept), bool)
-        kept[self.rows[keep]] = True
-        return Units(weights, self.rows[keep], kept, (*self.notes, note))
+        unobserved = None if self.unobserved is None else self.unobserved[keep]
+        return replace(
+            self,
+            weights=weights,
+            rows=self.rows[keep],
+            notes=(*self.notes, note),
+            unobserved=unobserved if np.any(unobserved) else None,
+        )
+
+    @cached_property
+    def kept(self) -> Array | None:
+        """Which of the data's rows are observed and stay, or None for all."""
+        observed = self.rows if self.unobserved is None else self.rows[~self.unobserved]
+        if len(observed) == self.row_count:
+            return None
+        kept = np.zeros(self.row_count, bool)
+        kept[observed] = True
+        return kept
+
+    @property
+    def unobserved_rows(self) -> Array:
+        """The rows of the unobserved units that have one."""
+        rows = self.rows[:0] if self.unobserved is None else self.rows[self.unobserved]
+        return np.sort(rows[rows >= 0])
+
+    @cached_property
+    def sources(self) -> Array:
+        """Each unit's row, or an observed one that stands in for it: in a panel, the unit's own."""
+        if self.unobserved is None:
+            return self.rows
+        W, observed = self.weights[0], np.where(self.unobserved, -1, self.rows)
+        grid = observed.reshape(len(W.periods) if isinstance(W, PanelLinks) else 1, -1)
+        own = grid.max(axis=0)
+        return np.where(grid < 0, np.where(own < 0, own.max(), own), grid).ravel()
 
     def island_notes(self, on_islands: str | None) -> tuple[str, ...]:
         """What became of the islands that stay, with a warning unless they have an intercept."""
@@ -107,19 +155,20 @@ class Units:
                 if on_islands == "keep":
                     notes[-1] += f" {islands.ADVICE}"
                 # groups_from_labels has warned of its own.
-                is_news = self.kept is not None or not is_from_labels(W)
+                is_news = len(self.rows) < self.row_count or not is_from_labels(W)
                 if is_news and on_islands != "intercept":
                     warn(notes[-1], IslandWarning)
         return tuple(notes)
 
     def ordered(self, values: Array) -> Array:
         """Values for the kept rows, moved from the data's order to the units'."""
-        if self._in_data_order:
+        if self._in_data_order and self.unobserved is None:
             return values
-        return values[self.rows if self.kept is None else (np.cumsum(self.kept) - 1)[self.rows]]
+        rows = self.sources
+        return values[rows if self.kept is None else (np.cumsum(self.kept) - 1)[rows]]
 
     def pick(self, labels: _Labels) -> _Labels:
-        """From an index or a series with all the data's rows, the entry of each unit."""
+        """From an index or a series with all the data's rows, the entry of each unit's row."""
         return labels if self._in_data_order and self.kept is None else labels.take(self.rows)
 
     @property

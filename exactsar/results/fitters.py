@@ -13,9 +13,10 @@ from exactsar.base.memory import within_memory
 from exactsar.base.types import ArrayLike
 from exactsar.design.absorbed import ColumnsLike
 from exactsar.design.arrays import Labels
-from exactsar.design.building import Missing, SeveralWeights, build_design, design_from_arrays
+from exactsar.design.building import SeveralWeights, build_design, design_from_arrays
 from exactsar.design.columns import DataLike
 from exactsar.design.design import Design
+from exactsar.design.gaps import MISSING_CHOICES, Missing
 from exactsar.design.islands import ISLAND_CHOICES, Islands, spans
 from exactsar.design.lagged import Lagged
 from exactsar.design.unrounded import keeping_exact
@@ -53,6 +54,8 @@ def fit(
     lagged: Lagged = None,
     islands: Islands = "keep",
     error_weights: WeightsLike | None = None,
+    row_sums: bool = False,
+    cluster: Hashable | ArrayLike | None = None,
 ) -> FitResult:
     """Fit a spatial model by quasi-maximum likelihood.
 
@@ -119,6 +122,8 @@ def fit(
         missing=missing,
         islands=choice("islands", islands, ISLAND_CHOICES),
         error_weights=error_weights,
+        row_sums=row_sums,
+        cluster=cluster,
         lagged=lagged,
     )
     return _result(design, options)
@@ -144,6 +149,8 @@ def fit_arrays(
     lagged: Lagged = None,
     islands: Islands = "keep",
     error_weights: WeightsLike | None = None,
+    row_sums: bool = False,
+    cluster: ArrayLike | None = None,
 ) -> FitResult:
     """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
 
@@ -167,9 +174,11 @@ def fit_arrays(
         absorb=absorb,
         absorb_columns=absorb_columns,
         variances=variances,
-        missing=choice("missing", missing, ("raise", "drop")),
+        missing=choice("missing", missing, MISSING_CHOICES),
         islands=choice("islands", islands, ISLAND_CHOICES),
         error_weights=error_weights,
+        row_sums=row_sums,
+        cluster=cluster,
     )
     return _result(keeping_exact(design, y, X), options)
 

@@ -20,23 +20,29 @@ from exactsar.weights.links import Links
 class PanelLinks(Links, kind="panel"):
     """A row for each cell that is `present`, period after period. No link crosses the periods.
 
-    A unit that is absent in a period leaves that period's weights, which are scaled again.
+    The `periods` are labels, in the order of time. A unit that is absent in a period leaves that
+    period's weights, which are scaled again.
     """
 
     units: Links
     periods: tuple[Hashable, ...]
     # By period and unit.
     present: Array
+    # Each period's place in time, in which a gap shows. It is None if the labels give no order.
+    times: Array | None = None
     given = None
 
     @classmethod
-    def of(cls, units: Links, periods: tuple[Hashable, ...], present: Array) -> PanelLinks:
+    def of(
+        cls, units: Links, periods: tuple[Hashable, ...], present: Array, times: Array | None = None
+    ) -> PanelLinks:
         """Without the units and the periods that have no cell."""
         seen, used = present.any(axis=0), present.any(axis=1)
         if not seen.all():
             units = units.subset(np.flatnonzero(seen))
         labels = tuple(periods[place] for place in np.flatnonzero(used))
-        return cls(units, labels, present[used][:, seen], scaling=units.scaling, notes=units.notes)
+        present, times = present[used][:, seen], None if times is None else times[used]
+        return cls(units, labels, present, times, scaling=units.scaling, notes=units.notes)
 
     @cached_property
     def n(self) -> int:
@@ -70,7 +76,7 @@ class PanelLinks(Links, kind="panel"):
     def subset(self, keep: Array) -> Links:
         present = np.zeros_like(self.present)
         present.flat[np.flatnonzero(self.present)[keep]] = True
-        return PanelLinks.of(self.units, self.periods, present)
+        return PanelLinks.of(self.units, self.periods, present, self.times)
 
 
 def _stacked(matrices: list[sp.csr_array]) -> sp.csr_array:
