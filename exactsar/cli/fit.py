@@ -17,8 +17,11 @@ from exactsar.estimation.models import MODELS
 from exactsar.io.records import json_text
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
+from exactsar.results import abilities
+from exactsar.results.abilities import Abilities
 from exactsar.results.fitters import fit
 from exactsar.results.intervals import BY, METHODS, By
+from exactsar.results.options import Options
 from exactsar.results.result import FitResult
 
 
@@ -27,7 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", choices=MODELS, default="lag", help="(default: lag)")
     add("--lagged", metavar="NAME", action="append", help="a term to lag (default: all regressors)")
-    add("--error-weights", metavar="FILE", help="for --model sarar (default: the same weights)")
+    add(
+        "--error-weights", metavar="FILE", help="for --model sarar or general (default: the same W)"
+    )
     add(
         "--estimator",
         choices=ESTIMATORS,
@@ -50,6 +55,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="keep",
         help="keep or drop units with no neighbours, or give them an intercept (default: keep)",
     )
+    add("--row-sums", action="store_true", help="add W's row sums as a regressor")
+    add("--cluster", metavar="COLUMN", help="errors may depend on each other within its groups")
     add("--cov", choices=COVARIANCES, default="normal", help="(default: normal)")
     add("--bounds", metavar="LOW,HIGH", help="keep the search for lambda within these")
     add("--level", default="0.95", help="of the intervals (default: 0.95)")
@@ -108,6 +115,8 @@ def run(args: argparse.Namespace) -> None:
         bounds=None if args.bounds is None else _pair(args.bounds),
         lagged=args.lagged,
         islands=args.islands,
+        row_sums=args.row_sums,
+        cluster=args.cluster,
         error_weights=args.error_weights and inputs.weights_file(args.error_weights, args),
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
@@ -163,16 +172,11 @@ def _impacts(result: FitResult, by: By) -> Tabular:
 def _check_plot(args: argparse.Namespace) -> None:
     from exactsar.plots.canvas import check_target
 
-    if MODELS[args.model].pivot is None or len(args.weights or ()) > 1:
-        raise InputError(
-            "--plot draws inference on one λ, so it goes with neither several --weights nor "
-            f"--model {', '.join(m for m in MODELS if not MODELS[m].pivot)}. Leave it out."
-        )
-    if ESTIMATORS[args.estimator].is_robust:
-        raise InputError(
-            "--plot draws the exact p-values and the likelihood, which assume equal variances. "
-            "Leave out --plot or --estimator robust."
-        )
+    fit_to_be = Abilities(
+        Options(args.model, estimator=args.estimator), len(args.weights or ()) or 1
+    )
+    if reason := fit_to_be.refusal(abilities.EXACT_INTERVAL, advise=False):
+        raise InputError(f"--plot draws the exact p-values of one λ. {reason} Leave out --plot.")
     check_target(args.plot)
 
 

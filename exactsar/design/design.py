@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -77,6 +78,11 @@ class Design(Stored, kind="design"):
     def error_weights(self) -> Links | None:
         """The errors' own matrix. It is the second of `weights`, where those are not a list."""
         return self.weights[1] if len(self.weights) > 1 and not self.several else None
+
+    @cached_property
+    def outcome_on_right(self) -> tuple[str, ...]:
+        """The columns through which the regressors are made of the outcome, so are not fixed."""
+        return self.origin.terms.outcome_on_right if self.origin.terms else ()
 
     @property
     def given_names(self) -> tuple[str, ...]:

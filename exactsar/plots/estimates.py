@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from exactsar.base.checks import choice
-from exactsar.base.errors import InputError, listing
+from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.plots import canvas
-from exactsar.results.intervals import Method
+from exactsar.results.intervals import BY, By, Method
 from exactsar.results.result import FitResult
 
 if TYPE_CHECKING:
@@ -31,12 +32,13 @@ def intervals(
     regressors: Collection[str] | None = None,
     level: float = 0.95,
     method: Method = "calibrated",
+    by: By = "column",
     ax: Axes | None = None,
 ) -> Axes:
     """The `intervals` or `impact_intervals` of a fit, or of several by name, as points and bars.
 
     All share one axis, so choose `regressors` of like scale. The default is all but the intercept.
-    A bar that ends in an arrow is unbounded.
+    A bar that ends in an arrow is unbounded. `by` is as for `FitResult.impacts`.
 
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
@@ -49,7 +51,11 @@ def intervals(
     tables = {}
     for name, fit in fits.items():
         fit = canvas.check_result(fit, ax)
-        tables[name] = (fit.impact_intervals if of_impacts else fit.intervals)(level, method)
+        table = partial(fit.impact_intervals, by=by) if of_impacts else fit.intervals
+        tables[name] = table(level, method)
+        if of_impacts and choice("by", by, BY) == "column":
+            for note in fit.impacts().attrs["notes"]:
+                warn(note, InputWarning)
     rows = _rows(list(tables.values()), regressors)
     tables = {name: table.reindex(rows) for name, table in tables.items()}
     ends = np.concatenate([t[["low", "estimate", "high"]].to_numpy() for t in tables.values()])

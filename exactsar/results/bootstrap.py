@@ -17,6 +17,7 @@ from exactsar.laws.process import Process
 from exactsar.laws.score_form import ScoreForm
 from exactsar.laws.simulated import Empirical, SimulatedLaw
 from exactsar.laws.sparse_engine import SparseEngine
+from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
 from exactsar.results.result import FitResult, fitted_of
 from exactsar.weights.links import MatrixLinks
@@ -42,17 +43,7 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Sim
     if not isinstance(result, FitResult):
         raise InputError(f"bootstrap() takes a result of fit(), not {type(result).__name__}.")
     fit = fitted_of(result)
-    fit.require_one_lam("bootstrap")
-    if fit.estimator.is_robust:
-        raise InputError(
-            'The bootstrap resamples errors of one variance, which estimator="robust" does not '
-            "assume. Use robust_interval(), or bootstrap a fit with another estimator."
-        )
-    if not fit.model.lags_outcome:
-        raise InputError(
-            "The bootstrap rests on the quadratic form of the lag and Durbin models. For the error "
-            'models, use exact_interval(), or fit with cov="sandwich".'
-        )
+    fit.abilities.require(abilities.BOOTSTRAP)
     count, sample, estimate = checks.whole_number("draws", draws, 2), fit.sample, fit.estimate
     weights, sigma = fit.design.weights[0], math.sqrt(estimate.sigma2)
     if fit.design.variances is not None:

@@ -23,8 +23,10 @@ from exactsar.base.errors import (
 from exactsar.base.stored import Stored
 from exactsar.io.render import Html, Latex, Markdown, Text
 from exactsar.io.tabular import Column, Document, Tabular
+from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
-from exactsar.results.intervals import Intervals
+from exactsar.results.intervals import BY, By, Intervals
+from exactsar.results.nested import why_not_comparable
 from exactsar.results.result import FitResult, fitted_of
 
 Under: TypeAlias = Literal["std_errors", "calibrated", "guaranteed", "wald"]
@@ -105,12 +107,14 @@ def compare(
     impacts: bool = False,
     level: float = 0.95,
     decimals: int = 3,
+    by: By = "column",
 ) -> Comparison:
     """One table with a column for each fit: by name, in a list, or just one.
 
     `under` is what stands under each estimate: "std_errors", or the intervals of that method.
     Under λ stands its exact interval. The pseudo R² is the squared correlation of the outcome with
-    `predict()`, which for least squares is the usual R².
+    `predict()`, which for least squares is the usual R². `by` is as for `FitResult.impacts`. The
+    notes carry each fit's cautions.
 
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
@@ -127,7 +131,11 @@ def compare(
     checks.choice("under", under, get_args(Under))
     notes = [_UNDER[under].format(level=f"{100 * level:.6g}%")]
     columns = {
-        name: list(_entries(name, result, under, impacts, level, notes))
+        name: list(
+            _entries(
+                name, result, under, checks.choice("by", by, BY) if impacts else None, level, notes
+            )
+        )
         for name, result in named.items()
     }
     entries = [entry for column in columns.values() for entry in column]
@@ -143,7 +151,7 @@ def compare(
     )
     fits = {name: fitted_of(result) for name, result in named.items()}
     outcomes = " and ".join(dict.fromkeys(fit.design.outcome for fit in fits.values()))
-    notes += _cautions(fits)
+    notes += [*_on_likelihoods(fits), *_cautions(named)]
     places = checks.whole_number("decimals", decimals, 0)
     return Comparison(f"Models for {outcomes}", tuple(dict.fromkeys(notes)), places, frame)
 
@@ -164,7 +172,7 @@ def _named(
 
 
 def _entries(
-    name: str, result: FitResult, under: Under, impacts: bool, level: float, notes: list[str]
+    name: str, result: FitResult, under: Under, by: By | None, level: float, notes: list[str]
 ) -> Iterator[_Entry]:
     def rows(section: str, frame: pd.DataFrame) -> Iterator[_Entry]:
         shown = ["estimate", "std_error"] if "std_error" in frame else ["estimate", "low", "high"]
@@ -178,17 +186,19 @@ def _entries(
         notes.append(f"Those of {name} are large-sample ones.")
         method = "wald"
     yield from rows("coefficients", result.intervals(level, method) if method else usual[: fit.k])
-    lams = usual[fit.k :].rename(index=lambda label: label.rstrip("_").replace("lam", "λ"))
-    lams = lams.rename(index=lambda label: label.replace("_", " "))
+    symbols = [parameter.symbol.replace("_", " ") for parameter in fit.parameters]
+    lams = usual.iloc[list(fit.places.values())].set_axis(symbols)
     if fit.maximum.on_bound:
         notes.append(f"In {name}, λ lies on a bound, so its standard errors mean nothing.")
     yield from rows("dependence", lams)
-    if fit.estimator.is_robust:
-        notes.append(f"{name} allows unequal variances, so it has no exact interval.")
-    elif fit.order == 1:
+    if fit.abilities.allow(abilities.EXACT_INTERVAL):
         yield from _exact_interval(name, result, lams.index[0], level, notes)
-    if impacts:
-        found = result.impact_intervals(level, method) if method else _impact_errors(result)
+    elif fit.order == 1:
+        reason = fit.abilities.refusal(abilities.EXACT_INTERVAL, advise=False)
+        notes.append(f"{name} has no exact interval. {reason}")
+    if by:
+        found = result.impact_intervals(level, method, by=by) if method else _impacts(result, by)
+        notes += found.attrs.get("notes", [])
         yield from rows("impacts", found)
     figures = {"n": result.n, "Log-likelihood": result.loglik, "AIC": result.aic}
     for term, value in {**figures, "Pseudo R²": _pseudo_r2(fit)}.items():
@@ -210,13 +220,16 @@ def _exact_interval(
     yield _Entry("dependence", term, "high", interval.high)
 
 
-def _impact_errors(result: FitResult) -> pd.DataFrame:
+def _impacts(result: FitResult, by: By) -> pd.DataFrame:
+    wide = result.impacts(by=by)
     rows = {
         (name, kind): (row[kind], row[f"{kind}_se"])
-        for name, row in result.impacts().iterrows()
+        for name, row in wide.iterrows()
         for kind in _KINDS
     }
-    return pd.DataFrame(rows.values(), list(rows), ["estimate", "std_error"])
+    frame = pd.DataFrame(rows.values(), list(rows), ["estimate", "std_error"])
+    frame.attrs = wide.attrs
+    return frame
 
 
 def _pseudo_r2(fit: Fitted) -> float:
@@ -228,7 +241,16 @@ def _pseudo_r2(fit: Fitted) -> float:
     return math.nan
 
 
-def _cautions(fits: dict[str, Fitted]) -> Iterator[str]:
+def _cautions(results: dict[str, FitResult]) -> Iterator[str]:
+    """Each once, with the fits that have it."""
+    having: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for caution in result.cautions:
+            having.setdefault(caution, []).append(name)
+    return (f"Caution on {', '.join(names)}: {caution}" for caution, names in having.items())
+
+
+def _on_likelihoods(fits: dict[str, Fitted]) -> Iterator[str]:
     """Why the likelihoods in the table may not be comparable."""
     (first, one), *others = fits.items()
     outcome = np.sort(one.design.y)
@@ -239,10 +261,5 @@ def _cautions(fits: dict[str, Fitted]) -> Iterator[str]:
         )
         warn(f"{note} Fit them to the same rows and the same outcome.", InputWarning)
         yield note
-    elif others and any(
-        fit.likelihood.n != one.likelihood.n or fit.sample.centres_on_X for fit in fits.values()
-    ):
-        yield (
-            "The likelihoods are adjusted for different effects or regressors, so they and the AIC "
-            "cannot be compared."
-        )
+    elif reasons := [r for _, fit in others if (r := why_not_comparable(one, fit))]:
+        yield f"The log-likelihoods and the AIC cannot be compared, as {reasons[0]}."

@@ -11,6 +11,7 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.special import ndtr, ndtri
 
+from exactsar.base.cautions import Caution
 from exactsar.base.checks import finite, probability
 from exactsar.base.errors import ConvergenceError, InputError, listing, quietly
 from exactsar.base.parallel import showing_progress
@@ -28,12 +29,18 @@ from exactsar.inference.exact import ExactInference, ExactTest, Interval
 from exactsar.inference.tests.joint import joint_test, read_null
 from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.span import Span
+from exactsar.results import abilities
+from exactsar.results.abilities import Abilities
 from exactsar.results.options import Options
 from exactsar.results.samples import sample_of
 
 
 class Fitted:
     """A model fitted to a design. `values` is (β, λ, σ²). A stored `maximum` saves the search."""
+
+    # The warnings that were given when the user asked for this fit.
+    warned: tuple[Caution, ...] = ()
 
     @showing_progress("Fitting")
     def __init__(self, design: Design, options: Options, maximum: Maximum | None = None) -> None:
@@ -44,6 +51,7 @@ class Fitted:
         # Those through which the regressors act.
         self.mean_weights = self.model.mean_weights(self.weights)
         self.parameters = self.model.parameters(len(self.weights), numbered=design.several)
+        self.abilities = Abilities(options, len(self.weights), design)
         self.regressors, self.sample, notes = sample_of(design, options)
         self.notes = [*design.notes, *notes]
         self.likelihood, self.maximum = self._maximised(maximum)
@@ -57,6 +65,12 @@ class Fitted:
         )
         self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
         self.errors = np.sqrt(self.covariance.diagonal())
+        # Where each of `parameters` stands in `values`.
+        self.places = {name: self.k + j for j, name in enumerate(self.parameters.names)}
+
+    def lams_of(self, by_value: Array) -> Array:
+        """The part for `parameters`, of something that has an entry for each of `values`."""
+        return by_value[list(self.places.values())]
 
     def _maximised(self, known: Maximum | None) -> tuple[Likelihood, Maximum]:
         """A centred score's root can lie beyond the space of W, where only the dense route goes."""
@@ -103,11 +117,17 @@ class Fitted:
         """Of dividing y by `scales`, on the dimensions that are left."""
         if self.design.variances is None:
             return 0.0
-        space, scale = self.sample.space, sp.diags_array(self.scales)
-        removed = space.effects
+        return float(np.log(self.scales).sum()) - self.removed.log_volume
+
+    @cached_property
+    def removed(self) -> Span:
+        """The part of y that the likelihood leaves out, in the units' own scale."""
+        space, removed = self.sample.space, self.sample.space.effects
         if self.sample.centres_on_X:
             removed = removed.extended(np.linalg.qr(space.project(self.sample.X))[0])
-        return float(np.log(self.scales).sum()) - removed.image(scale.dot).log_volume
+        if self.design.variances is None:
+            return removed
+        return removed.image(sp.diags_array(self.scales).dot)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -134,41 +154,22 @@ class Fitted:
         return pd.DataFrame(columns, self.labels[:-1], copy=True)
 
     def wald_interval(self, level: float) -> Interval:
-        self.require_one_lam("interval for λ")
+        self.abilities.require(abilities.WALD_INTERVAL)
         level = probability("level", level)
-        lam, reach = self.values[self.k], ndtri((1 + level) / 2) * self.errors[self.k]
+        [lam], [reach] = self.estimate.lam, ndtri((1 + level) / 2) * self.lams_of(self.errors)
         return Interval(float(lam - reach), float(lam + reach), level, "wald")
-
-    def require_one_lam(self, what: str) -> None:
-        if self.order == 0:
-            other = "durbin" if self.model.lags_regressors else "lag"
-            raise InputError(
-                f'The {self.model.title} has no λ, so no {what}. Fit model="{other}" for one.'
-            )
-        if self.order > 1:
-            raise InputError(
-                f"The {what} covers one weights matrix only, with one λ, and this model has "
-                f"{self.order} λs. Use exact_test({[0] * self.order}) to test them jointly, or "
-                "std_errors, wald_test() or lr_test(), which hold in large samples."
-            )
 
     @cached_property
     def exact(self) -> ExactInference:
-        self.require_one_lam("exact inference")
-        if self.estimator.is_robust:
-            raise InputError(
-                'Exact results assume equal variances, which estimator="robust" does not. Use '
-                'robust_interval() and robust_test(), or fit with estimator="ml".'
-            )
-        spread = math.sqrt(self.estimate.information.covariance()[self.k, self.k])
+        self.abilities.require(abilities.EXACT_INTERVAL)
+        spread = math.sqrt(self.lams_of(self.estimate.information.covariance().diagonal()).item())
         return ExactInference(self.model, self.likelihood, self.maximum, spread)
 
     def exact_test(self, lam0: ArrayLike, alternative: str, seed: int) -> ExactTest:
-        if not self.order:
-            self.require_one_lam("exact inference")
+        self.abilities.require(abilities.EXACT_TEST)
         if self.order == 1 and not np.ndim(lam0):
             return self.exact.test(lam0, alternative, seed)
-        null = read_null(lam0, self.labels[self.k : -1])
+        null = read_null(lam0, [self.labels[place] for place in self.places.values()])
         if self.order == 1:
             return self.exact.test(null[0], alternative, seed)
         return joint_test(self.likelihood, null, alternative, seed)
@@ -213,6 +214,7 @@ class Fitted:
     @cached_property
     def network(self) -> Network:
         """Δ_y⁻¹ at the estimate, through which the regressors reach the outcome."""
+        self.abilities.require(abilities.IMPACTS)
         return self._network(self.mean_weights, self.estimate.on_outcome[: len(self.mean_weights)])
 
     @cached_property
@@ -238,7 +240,7 @@ class Fitted:
             pick = np.zeros((1 + 2 * count, len(self.values)))
             for place, (j, r) in enumerate(sources):
                 pick[0 if r is None else 1 + r, place] = j == column
-            pick[1 + count :, self.k : -1] = self.parameters.outcome[:count]
+            pick[1 + count :, list(self.places.values())] = self.parameters.outcome[:count]
             selectors[self.design.names[column]] = pick
         return selectors
 
@@ -259,6 +261,7 @@ class Fitted:
         return np.r_[mix @ averages, np.sqrt(variances)]
 
     def prediction(self, new_data: DataLike | ArrayLike | None) -> Array:
+        self.abilities.require(abilities.PREDICTION)
         design, beta = self.design, self.estimate.beta
         X = design.X if new_data is None else design.matrix_for(new_data)
         mean = self.regressors.matrix(X, self.weights) @ beta

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from exactsar.base.cautions import listening
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.base.memory import within_memory
@@ -26,6 +28,8 @@ from exactsar.estimation.estimators import EstimatorName
 from exactsar.estimation.models import ModelName, model_named
 from exactsar.estimation.search.bounds import Bounds
 from exactsar.inference.tests.moran import MoranTest, moran
+from exactsar.results import checks
+from exactsar.results.checks.absent import warn_of_absent
 from exactsar.results.fitted import Fitted
 from exactsar.results.options import Options
 from exactsar.results.result import FitResult
@@ -64,12 +68,12 @@ def fit(
     weights
         Weights, or anything that converts to them. A list fits a higher-order model.
     model
-        "ols", "lag", "error", or "sarar" for both a lag and dependent errors. "slx", "durbin" and
-        "durbin-error" are the first three with the regressors' spatial lags too.
+        "ols", "lag", "error", or "sarar" for both a lag and dependent errors. "slx", "durbin",
+        "durbin-error" and "general" are those four with the regressors' spatial lags too.
     lagged
         The terms to lag, by default all. One that is not in the formula enters only as a lag.
     error_weights
-        For "sarar", the errors' matrix, by default the same W. It meets the rows as W does.
+        For "sarar" and "general", the errors' matrix, by default W. It meets the rows as W does.
     estimator
         "ml", or "adjusted" to centre the score on all the regressors, which removes most bias.
         "robust" allows unknown unequal variances, in the estimate and in its standard errors.
@@ -94,13 +98,21 @@ def fit(
         or "sandwich-by-unit" if their skewness and kurtosis differ by unit. The robust estimator
         has its own, and takes neither sandwich.
     missing
-        "raise", or "drop" to take incomplete rows out of the data and out of W.
+        How to read an incomplete row, or a unit or a panel's cell with no row. "unobserved": it
+        exists and still moves its neighbours, so W stays whole. "absent": it does not exist, and
+        leaves W. "drop" is "absent" with a warning, and so is "raise" for a cell with no row.
     bounds
         (low, high) for λ. Without them the search covers the whole parameter space.
     islands
         Units with no neighbours make the lag model's λ̂ depend on the origin of y. "keep" leaves
         them in, with a warning. "drop" takes them out of the data and out of W. "intercept" gives
         them one of their own: the coefficient "island", or with `absorb` one more effect.
+    row_sums
+        Whether to add W's row sums as the regressor "row_sum". Where they differ, λ̂ depends on
+        the origin of y without it.
+    cluster
+        A column of labels, within which the errors may depend on each other in any way. Standard
+        errors allow for it, and exact results are refused.
 
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
@@ -110,7 +122,8 @@ def fit(
     """
     options = Options(model, cov, bounds, lagged, estimator, elimination)
     _check_weights(model, weights, error_weights)
-    design = build_design(
+    build = partial(
+        build_design,
         formula,
         data,
         weights,
@@ -119,14 +132,13 @@ def fit(
         absorb=absorb,
         absorb_columns=absorb_columns,
         variances=variances,
-        missing=missing,
         islands=choice("islands", islands, ISLAND_CHOICES),
         error_weights=error_weights,
         row_sums=row_sums,
         cluster=cluster,
         lagged=lagged,
     )
-    return _result(design, options)
+    return _result(lambda reading: build(missing=reading), missing, options)
 
 
 @_within_memory
@@ -165,7 +177,8 @@ def fit_arrays(
     """
     options = Options(model, cov, bounds, lagged, estimator, elimination)
     _check_weights(model, weights, error_weights)
-    design = design_from_arrays(
+    build = partial(
+        design_from_arrays,
         y,
         X,
         weights,
@@ -174,13 +187,12 @@ def fit_arrays(
         absorb=absorb,
         absorb_columns=absorb_columns,
         variances=variances,
-        missing=choice("missing", missing, MISSING_CHOICES),
         islands=choice("islands", islands, ISLAND_CHOICES),
         error_weights=error_weights,
         row_sums=row_sums,
         cluster=cluster,
     )
-    return _result(keeping_exact(design, y, X), options)
+    return _result(lambda reading: keeping_exact(build(missing=reading), y, X), missing, options)
 
 
 def _check_weights(model: str, weights: SeveralWeights, error_weights: WeightsLike | None) -> None:
@@ -188,7 +200,21 @@ def _check_weights(model: str, weights: SeveralWeights, error_weights: WeightsLi
     model_named(model).check_weights(several=several, for_errors=error_weights is not None)
 
 
-def _result(design: Design, options: Options) -> FitResult:
+def _result(
+    design_for: Callable[[Missing], Design], missing: Missing, options: Options
+) -> FitResult:
+    """The fit, which keeps every warning that it gave."""
+    with listening() as heard:
+        design = design_for(choice("missing", missing, MISSING_CHOICES))
+        fit = Fitted(design, _suited(options, design))
+        if design.absent and missing != "absent":
+            warn_of_absent(fit, partial(design_for, "unobserved"))
+        checks.warn_of(fit)
+    fit.warned = tuple(heard)
+    return FitResult(fit)
+
+
+def _suited(options: Options, design: Design) -> Options:
     if options.elimination != "auto" and not design.effects:
         raise InputError(
             "elimination= says how effects are absorbed, but there are none. Give absorb= "
@@ -201,8 +227,8 @@ def _result(design: Design, options: Options) -> FitResult:
         if not any(W.operator.lag(design.X[:, j]).any() for W in design.weights)
     ]
     if unlagged and options.lagged is True:
-        options = replace(options, lagged=[name for name in design.names if name not in unlagged])
-    return FitResult(Fitted(design, options))
+        return replace(options, lagged=[name for name in design.names if name not in unlagged])
+    return options
 
 
 def moran_test(

@@ -23,10 +23,14 @@ from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.likelihood import Sample
 from exactsar.estimation.regressors import new_lags
 from exactsar.estimation.search.bounds import read_bounds
+from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
 
 # Relative differences below this are rounding.
 _ROUNDING = 1e-9
+# Past this factor, the centred likelihood is too far from a parabola for a scale to mend its ratio.
+_LEAST_SCALE = 2 / 3
+_BY_CRITERIA = "Compare them by aic or bic"
 
 
 @dataclass(frozen=True)
@@ -48,34 +52,51 @@ def against_no_dependence(fit: Fitted) -> ChiSquareTest:
         raise InputError(
             f"The {fit.model.title} has no λ to test. Give another fit to compare it with."
         )
-    _require_likelihood(fit)
-    _require_within_bounds(fit, np.zeros(fit.order))
-    null = Estimate(fit.likelihood, np.zeros(fit.order).tolist())
-    return chi_square_test("likelihood ratio", 2 * (fit.estimate.loglik - null.loglik), fit.order)
+    fit.abilities.require(abilities.LIKELIHOOD_RATIO)
+    null = np.zeros(fit.order)
+    _require_within_bounds(fit, null)
+    gain = fit.estimate.loglik - Estimate(fit.likelihood, null.tolist()).loglik
+    return _ratio_test(gain, fit.order, fit, null, None)
 
 
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquareTest:
     small, large = sorted((first, second), key=lambda fit: len(fit.values))
-    _require_likelihood(small)
-    _require_likelihood(large)
+    small.abilities.require(abilities.LIKELIHOOD_RATIO)
+    large.abilities.require(abilities.LIKELIHOOD_RATIO)
     if small.options.estimator != large.options.estimator:
         raise InputError(
             "These models are not nested: they use different estimators. Fit both with the same."
         )
     _require_nested(small, large)
     _require_free(small, "the smaller model", "its likelihood is too low for the χ² law")
+    null = _lam_within(small, large)
     if large.order:
-        _require_within_bounds(large, _lam_within(small, large))
-    gain = large.loglik - small.loglik
-    return chi_square_test("likelihood ratio", 2 * gain, len(large.values) - len(small.values))
+        _require_within_bounds(large, null)
+    df = len(large.values) - len(small.values)
+    return _ratio_test(large.loglik - small.loglik, df, large, null, small)
 
 
-def _require_likelihood(fit: Fitted) -> None:
-    if fit.estimator.is_robust:
+def _ratio_test(
+    gain: float, df: int, large: Fitted, null: Array, small: Fitted | None
+) -> ChiSquareTest:
+    """Twice the gain in log-likelihood, over its mean per degree of freedom where that is not 1.
+
+    A score that is centred on effects which W links across has a variance J that differs from its
+    slope H. The mean is then the rise in tr H⁻¹J from the small model to the large one, at the null
+    (Satorra and Bentler, "A scaled difference chi-square test statistic").
+    """
+    surplus = 0.0
+    if large.order and large.likelihood.filter.effects.rank:
+        surplus = Estimate(large.likelihood, null.tolist()).information.surplus
+        surplus -= small.estimate.information.surplus if small else 0.0
+    if abs(surplus) <= _ROUNDING:
+        return chi_square_test("likelihood ratio", 2 * gain, df)
+    if not _LEAST_SCALE < 1 + surplus < 1 / _LEAST_SCALE:
         raise InputError(
-            'A likelihood ratio assumes equal variances, which estimator="robust" does not. Use '
-            'robust_test() for λ, wald_test(), or common_factor_test("wald").'
+            "W links so much across the absorbed effects that the likelihood ratio is far from "
+            "χ², even if it is scaled. Use exact_test() for λ, or wald_test()."
         )
+    return chi_square_test("scaled likelihood ratio", 2 * gain / (1 + surplus / df), df)
 
 
 def _require_free(fit: Fitted, name: str, harm: str) -> None:
@@ -130,7 +151,37 @@ def _probed(fit: Fitted, large: Fitted) -> Array:
 
 def _require_nested(small: Fitted, large: Fitted) -> None:
     if reason := _why_not_nested(small, large):
-        raise InputError(f"These models are not nested: {reason}. Compare them by aic or bic.")
+        obstacle = why_not_comparable(small, large)
+        advice = f"Nor can aic or bic rank them, as {obstacle}" if obstacle else _BY_CRITERIA
+        raise InputError(f"These models are not nested: {reason}. {advice}.")
+
+
+def why_not_comparable(one: Fitted, other: Fitted) -> str | None:
+    """Why two fits' likelihoods, and so their AIC and BIC, say nothing of which is better."""
+    for fit in (one, other):
+        if not fit.abilities.allow(abilities.LIKELIHOOD_RATIO):
+            return "the likelihood assumes independent errors of equal variance, and a fit does not"
+    rows = [np.argsort(fit.design.y, kind="stable") for fit in (one, other)]
+    if not np.array_equal(one.design.y[rows[0]], other.design.y[rows[1]]):
+        return "they were fitted to different outcomes or data"
+    if not _remove_alike(one, other, *rows):
+        return (
+            "their likelihoods are adjusted for different effects or regressors, so that the "
+            "ranking would change with the units of y"
+        )
+    return None
+
+
+def _remove_alike(one: Fitted, other: Fitted, rows: Array, other_rows: Array) -> bool:
+    """Whether their likelihoods are of the same part of y, whose values pair off in these rows."""
+    if one.likelihood.n != other.likelihood.n:
+        return False
+    if np.array_equal(one.design.y, other.design.y):
+        rows = other_rows = np.arange(len(rows))
+    left = []
+    for fit, order in ((one, rows), (other, other_rows)):
+        left.append(fit.removed.project(probe(len(order))[np.argsort(order)])[order])
+    return bool(np.allclose(*left))
 
 
 def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
@@ -179,6 +230,7 @@ def _spans(basis: Array, columns: Array) -> bool:
 def wald(
     fit: Fitted, restrictions: str | Sequence[str] | ArrayLike, value: ArrayLike
 ) -> ChiSquareTest:
+    fit.abilities.require(abilities.WALD_TEST)
     listed = np.ravel(np.array(restrictions, dtype=object)).tolist()
     if all(isinstance(name, str) for name in listed):
         if unknown := [name for name in listed if name not in fit.labels]:
@@ -214,9 +266,9 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
     if not (fit.model.lags_outcome and fit.model.lags_regressors):
         raise InputError('The common-factor test starts from a Durbin model. Fit model="durbin".')
     if method == "lr":
-        _require_likelihood(fit)
+        fit.abilities.require(abilities.LIKELIHOOD_RATIO)
     # Wald's test needs the error model only to see that it is nested.
-    estimator = "ml" if fit.estimator.is_robust else fit.options.estimator
+    estimator = fit.options.estimator if method == "lr" or fit.sample.centres_on_X else "ml"
     options = replace(fit.options, model="error", lagged=None, cov="normal", estimator=estimator)
     with quietly():
         error = Fitted(fit.design, options)
@@ -230,7 +282,7 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
             gaps.append(fit.values[place])
             gradient.append(identity[place])
         elif r is not None:
-            own, lam = sources.index((j, None)), fit.k + r
+            own, lam = sources.index((j, None)), list(fit.places.values())[r]
             gaps.append(fit.values[place] + fit.values[lam] * fit.values[own])
             gradient.append(
                 identity[place] + fit.values[lam] * identity[own] + fit.values[own] * identity[lam]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, cast
 
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from exactsar.base import checks
+from exactsar.base.cautions import Caution
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Array, ArrayLike, Real
@@ -22,7 +23,8 @@ from exactsar.inference.exact import ExactTest, Interval
 from exactsar.inference.tests.sign_flip import FLIPS, RobustTest
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
-from exactsar.results import dependence_tests, nested, variances
+from exactsar.results import abilities, dependence_tests, nested, variances
+from exactsar.results.checks import cautions_of
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import BY, By, Intervals, Method
 from exactsar.results.nested import ChiSquareTest
@@ -82,23 +84,42 @@ class FitResult:
 
     @property
     def lam_error(self) -> float:
-        """In the SARAR model, the estimate of the errors' parameter."""
-        return self._error_part(self._fit.values)
+        """In the SARAR and general models, the estimate of the errors' parameter."""
+        return self._named("lam_error", self._fit.values)
 
     @property
     def lam_error_se(self) -> float:
         """The large-sample standard error of `lam_error`."""
-        return self._error_part(self._fit.errors)
+        return self._named("lam_error", self._fit.errors)
 
-    def _error_part(self, values: Array) -> float:
-        if not self._fit.model.takes_error_weights:
-            raise AttributeError('Only model="sarar" has a lam_error. Use lam and lam_se.')
-        return float(values[-2])
+    def _named(self, name: str, values: Array) -> float:
+        fit = self._fit
+        if name not in fit.places:
+            raise AttributeError(f"The {fit.model.title} has no {name}. Use lam and lam_se.")
+        return float(values[fit.places[name]])
 
     def _lam_part(self, values: Array, absent: float) -> float | Array:
         fit = self._fit
-        part = values[fit.k : -1].copy() if fit.order else np.full(len(fit.design.weights), absent)
-        return part if fit.design.several else float(part[0])
+        if fit.design.several:
+            return fit.lams_of(values) if fit.order else np.full(len(fit.weights), absent)
+        return self._named("lam", values) if fit.order else absent
+
+    @property
+    def _further(self) -> list[str]:
+        """The parameters that have an attribute of their own, besides `lam`."""
+        return [] if self._fit.design.several else [n for n in self._fit.places if n != "lam"]
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        """The reasons to doubt this fit, each with a way out. Its warnings are among them.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> es.fit("CRIME ~ INC", *es.datasets.columbus(), model="ols").cautions
+        ()
+        """
+        return tuple(caution.message for caution in cautions_of(self._fit))
 
     @property
     def on_bound(self) -> bool:
@@ -210,6 +231,7 @@ class FitResult:
 
         For several matrices or "sarar", `lam0` has a value for each λ, and the test is simulated.
         """
+        self._fit.abilities.require(abilities.EXACT_TEST)
         if digits is not None and self._fit.order > 1:
             raise InputError("The joint test of several λs is simulated. Leave out digits=.")
         if digits is not None:
@@ -240,6 +262,7 @@ class FitResult:
         It is approximate, the same whatever the `estimator`, and ignores `bounds`. Its
         `standard_error` is the simulation error of its ends. It covers up to 5,000 rows.
         """
+        self._fit.abilities.require(abilities.SIGN_FLIP)
         return variances.robust_interval(self._fit, level, draws, seed)
 
     def robust_test(
@@ -251,6 +274,7 @@ class FitResult:
         draws: int = FLIPS,
     ) -> RobustTest:
         """The sign-flip test of λ = lam0. It is `exact` only with no regressors or effects."""
+        self._fit.abilities.require(abilities.SIGN_FLIP)
         return variances.robust_test(self._fit, lam0, alternative, draws, seed)
 
     def variance_test(self) -> ChiSquareTest:
@@ -258,6 +282,7 @@ class FitResult:
 
         It is Breusch and Pagan's test, studentised. With `variances`, it tests those given.
         """
+        self._fit.abilities.require(abilities.VARIANCE_TEST)
         return variances.variance_test(self._fit)
 
     def lm_tests(
@@ -384,14 +409,14 @@ class FitResult:
     ) -> dict[str, object]:
         """The results as plain numbers and text. "exact" is None unless there is one λ."""
         report = self._report(level, method, by)
-        of_errors = ("lam_error", "lam_error_se") if self._fit.model.takes_error_weights else ()
+        further = [name + suffix for name in self._further for suffix in ("", "_se")]
         return {
             "version": _JSON_VERSION,
             "n": self.n,
             "model": self.model,
             "lam": np.asarray(self.lam).tolist(),
             "lam_se": np.asarray(self.lam_se).tolist(),
-            **{name: getattr(self, name) for name in of_errors},
+            **{name: getattr(self, name) for name in further},
             "on_bound": self.on_bound,
             "params": self.params.to_dict(),
             "std_errors": self.std_errors.to_dict(),
@@ -403,6 +428,7 @@ class FitResult:
             **report.variances.records(),
             **report.dependence_records(),
             **report.intervals.records(),
+            "cautions": [vars(caution).copy() for caution in report.cautions],
             "notes": report.document().notes,
         }
 
@@ -440,13 +466,14 @@ class FitResult:
 
     def __repr__(self) -> str:
         lam = f", λ = {np.round(self.lam, 6)}" if self._fit.order else ""
-        lam += f", λ_error = {self.lam_error:.6f}" if self._fit.model.takes_error_weights else ""
+        lam += "".join(f", {n.replace('lam', 'λ')} = {getattr(self, n):.6f}" for n in self._further)
         flag = " (on a bound)" if self.on_bound else ""
         return f"<FitResult: {self.model} model, n = {self.n:,}{lam}{flag}>"
 
     def __reduce__(self) -> Call:
         fit = self._fit
-        return stored("fit", design=fit.design, options=fit.options, maximum=fit.maximum)
+        inputs = {"design": fit.design, "options": fit.options, "maximum": fit.maximum}
+        return stored("fit", **inputs, warned=list(map(astuple, fit.warned)))
 
 
 def fitted_of(result: FitResult) -> Fitted:
@@ -454,5 +481,9 @@ def fitted_of(result: FitResult) -> Fitted:
     return result._fit
 
 
-def restore_fit(design: Design, options: Options, maximum: Maximum) -> FitResult:
-    return FitResult(Fitted(design, options, maximum))
+def restore_fit(
+    design: Design, options: Options, maximum: Maximum, warned: Sequence[tuple[str, str]] = ()
+) -> FitResult:
+    fit = Fitted(design, options, maximum)
+    fit.warned = tuple(Caution(*pair) for pair in warned)
+    return FitResult(fit)

@@ -8,12 +8,14 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from exactsar.base import checks
+from exactsar.base.cautions import Caution
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
 from exactsar.base.parallel import showing_progress
 from exactsar.inference.connectivity import connectivity_warning
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
-from exactsar.results import dependence_tests
+from exactsar.results import abilities, dependence_tests
+from exactsar.results.checks import cautions_of
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import Intervals
 from exactsar.results.reports.interval_report import IntervalReport
@@ -40,6 +42,10 @@ class Report:
         self.intervals = intervals or IntervalReport(Intervals(fit), level)
 
     @cached_property
+    def cautions(self) -> tuple[Caution, ...]:
+        return cautions_of(self.fit)
+
+    @cached_property
     def variances(self) -> VarianceReport:
         return VarianceReport(self.fit, self.level, _SEED)
 
@@ -48,13 +54,8 @@ class Report:
         """The exact results, or why there are none."""
         if not self.fit.order:
             return ""
-        if self.fit.order > 1:
-            return (
-                "Exact inference covers models with one λ, so there is no exact interval here. For "
-                f"a joint exact test, call exact_test({[0] * self.fit.order}) (--exact-test)."
-            )
-        if self.fit.estimator.is_robust:
-            return "The exact interval assumes equal variances, so it is left out."
+        if reason := self.fit.abilities.refusal(abilities.EXACT_INTERVAL):
+            return f"There is no exact interval here. {reason}"
         try:
             exact = self.fit.exact
             return _Exact(exact.interval(self.level, _SEED), exact.median_unbiased(_SEED))
@@ -86,6 +87,9 @@ class Report:
     @showing_progress("Summary")
     def document(self) -> Document:
         fit, parts = self.fit, [part for section in _SECTIONS for part in section(self)]
+        notes = [part for part in parts if isinstance(part, str)]
+        said = "\n".join(notes)
+        notes += [f"Caution: {c.message}" for c in self.cautions if c.message not in said]
         method = fit.estimator.adjective + fit.model.method
         return Document(
             title=f"{fit.model.title} for {fit.design.outcome}, by {method}",
@@ -97,7 +101,7 @@ class Report:
                 f"BIC = {fit.bic:.2f}",
             ],
             tables=[part for part in parts if isinstance(part, Tabular)],
-            notes=[part for part in parts if isinstance(part, str)],
+            notes=notes,
         )
 
     @showing_progress("Exact results")
@@ -130,8 +134,8 @@ def unrounded_estimates(fit: Fitted) -> Tabular:
 
 
 def _estimates(report: Report) -> Section:
-    frame, k = report.fit.z_tests(), report.fit.k
-    names = [*frame.index[:k], *(name.rstrip("_").replace("lam", "λ") for name in frame.index[k:])]
+    frame = report.fit.z_tests()
+    names = [*report.fit.regressors.names, *(p.symbol for p in report.fit.parameters)]
     rows = [
         [name, f"{value:#.7g}", f"{error:#.7g}", f"{z:.2f}", pvalue_text(p)]
         for name, (value, error, z, p) in zip(names, frame.to_numpy(), strict=True)
@@ -146,17 +150,18 @@ def _intervals_for_lam(report: Report) -> Section:
         return [label, f"{estimate:#.7g}", f"({interval.low:#.7g}, {interval.high:#.7g})", p]
 
     fit, level, rows = report.fit, report.level, []
-    if fit.order != 1:
+    if not fit.abilities.allow(abilities.WALD_INTERVAL):
         return
+    [place] = fit.places.values()
     if isinstance(report.exact, _Exact):
         interval, median = report.exact
         label = "Exact" if interval.method == "exact" else "Simulated"
         rows.append(row(label, median, interval, report.test_texts[0]))
     if report.variances.sign_flip:
         interval, flipped = report.variances.sign_flip
-        rows.append(row("Sign-flip", fit.values[fit.k], interval, pvalue_text(flipped.pvalue)))
+        rows.append(row("Sign-flip", fit.values[place], interval, pvalue_text(flipped.pvalue)))
     if not fit.maximum.on_bound:
-        lam, _, _, p = fit.z_tests().iloc[fit.k]
+        lam, _, _, p = fit.z_tests().iloc[place]
         rows.append(row("Wald", lam, fit.wald_interval(level), pvalue_text(p)))
     heads = ["Inference on λ", "estimate", f"{100 * level:.6g}% interval", "p for λ = 0"]
     yield Tabular.labelled(heads, rows)
@@ -213,7 +218,7 @@ def _weights(report: Report) -> Section:
 def _assumptions(report: Report) -> Section:
     fit = report.fit
     if fit.options.bounds is not None:
-        others = "sign-flip" if fit.estimator.is_robust else "exact"
+        others = "sign-flip" if report.variances.sign_flip else "exact"
         yield f"The search kept to bounds={fit.options.bounds}; {others} results do not."
     yield from fit.covariance_notes
     yield from fit.notes

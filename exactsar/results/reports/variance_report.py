@@ -9,7 +9,7 @@ from exactsar.base.errors import InputError
 from exactsar.inference.exact import Interval
 from exactsar.inference.tests.sign_flip import FLIPS, RobustTest, fewest_draws
 from exactsar.io.tabular import pvalue_text
-from exactsar.results import variances
+from exactsar.results import abilities, variances
 from exactsar.results.fitted import Fitted
 from exactsar.results.nested import ChiSquareTest
 
@@ -26,6 +26,7 @@ class VarianceReport:
     @cached_property
     def _test(self) -> ChiSquareTest | str:
         try:
+            self._fit.abilities.require(abilities.VARIANCE_TEST)
             return variances.variance_test(self._fit)
         except InputError as error:
             return str(error)
@@ -33,7 +34,9 @@ class VarianceReport:
     @cached_property
     def sign_flip(self) -> tuple[Interval, RobustTest] | None:
         fit, seed, draws = self._fit, self._seed, max(FLIPS, fewest_draws(self._level))
-        if not fit.estimator.is_robust:
+        if fit.abilities.allow(abilities.EXACT_INTERVAL) or not fit.abilities.allow(
+            abilities.SIGN_FLIP
+        ):
             return None
         interval = variances.robust_interval(fit, self._level, draws, seed)
         return interval, variances.robust_test(fit, 0.0, "two-sided", draws, seed)
@@ -57,7 +60,7 @@ class VarianceReport:
         )
 
     def _advice(self) -> str:
-        if self._fit.estimator.is_robust:
+        if abilities.Trait.ROBUST in self._fit.abilities.traits:
             return ""
         if self._fit.order != 1:
             return (

@@ -1,0 +1,182 @@
+"""What a fit can give. The methods, the reports and the command line all ask here.
+
+A fit has traits, such as a robust estimator or clusters. A feature lists the traits that it holds
+in spite of, so a new trait refuses every feature until someone allows it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+
+from exactsar.base.errors import InputError, listing
+from exactsar.design.design import Design
+from exactsar.estimation.estimators import ESTIMATORS
+from exactsar.estimation.models import MODELS
+from exactsar.results.options import Options
+
+
+class Trait(Enum):
+    """Each with its heading in the manual's table. A refusal names the first that is in the way."""
+
+    NO_LAM = "No λ"
+    SEVERAL_LAMS = "Several λs"
+    ERRORS_ONLY = "Error models"
+    ROBUST = '`estimator="robust"`'
+    CLUSTERED = "`cluster=`"
+    OUTCOME_ON_RIGHT = "y among the regressors"
+
+
+# What ends the sentence "The exact interval …", and what serves instead if the feature names nothing.
+_REFUSALS = {
+    Trait.NO_LAM: ("needs a λ, and the {title} has no λ", 'Fit model="{with_lam}" for one.'),
+    Trait.SEVERAL_LAMS: (
+        "covers one weights matrix only, with one λ, and this model has {order} λs",
+        "Use exact_test({zeros}) (--exact-test) for a joint exact test, or std_errors, wald_test() "
+        "or lr_test(), which hold in large samples.",
+    ),
+    Trait.ERRORS_ONLY: (
+        "rests on the quadratic form of the lag and Durbin models",
+        'For the error models, use exact_interval(), or fit with cov="sandwich".',
+    ),
+    Trait.ROBUST: (
+        'assumes equal variances, which estimator="robust" does not',
+        'Use robust_interval() and robust_test(), or fit with estimator="ml".',
+    ),
+    Trait.CLUSTERED: (
+        "assumes independent errors, which cluster= does not",
+        "Use std_errors or wald_test(), which allow for the clusters, or fit without cluster=.",
+    ),
+    Trait.OUTCOME_ON_RIGHT: (
+        "assumes fixed regressors, but these are made of the outcome, through {on_right}",
+        "Take that out of the regressors.",
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """Some results that hold together. `calls` are the methods of a fit that give them."""
+
+    title: str
+    calls: tuple[str, ...]
+    despite: frozenset[Trait]
+    instead: Mapping[Trait, str] = field(default_factory=dict)
+
+
+FEATURES: list[Feature] = []
+
+
+def _feature(
+    title: str, calls: str, *despite: Trait, instead: Mapping[Trait, str] | None = None
+) -> Feature:
+    FEATURES.append(Feature(title, tuple(calls.split()), frozenset(despite), instead or {}))
+    return FEATURES[-1]
+
+
+_ONE_LAM = (Trait.ERRORS_ONLY,)
+_SOME_LAM = (*_ONE_LAM, Trait.SEVERAL_LAMS)
+_ANY_MODEL = (*_SOME_LAM, Trait.NO_LAM)
+# Those that leave an estimate and its large-sample standard error standing.
+_ANY_ERRORS = (Trait.ROBUST, Trait.CLUSTERED, Trait.OUTCOME_ON_RIGHT)
+_USE_WALD = 'Use method="wald" (--intervals wald), which holds in large samples.'
+_USE_WALD_TEST = 'Use wald_test(), or common_factor_test("wald").'
+
+EXACT_INTERVAL = _feature("Exact inference", "exact_interval median_unbiased", *_ONE_LAM)
+EXACT_TEST = _feature("The exact test", "exact_test", *_SOME_LAM)
+CALIBRATED = _feature(
+    "A calibrated or guaranteed interval",
+    "intervals impact_intervals",
+    *_ONE_LAM,
+    Trait.NO_LAM,
+    instead=dict.fromkeys((Trait.SEVERAL_LAMS, Trait.ROBUST, Trait.CLUSTERED), _USE_WALD),
+)
+SIGN_FLIP = _feature(
+    "The sign-flip test",
+    "robust_interval robust_test",
+    *_ONE_LAM,
+    Trait.ROBUST,
+    instead={Trait.SEVERAL_LAMS: "If the variances are known up to a factor, give variances=."},
+)
+WALD_INTERVAL = _feature("Wald's interval for λ", "wald_interval", *_ONE_LAM, *_ANY_ERRORS)
+WALD_TEST = _feature("Wald's test", "wald_test", *_ANY_MODEL, *_ANY_ERRORS)
+LIKELIHOOD_RATIO = _feature(
+    "A likelihood ratio",
+    "lr_test",
+    *_ANY_MODEL,
+    Trait.OUTCOME_ON_RIGHT,
+    instead={
+        Trait.ROBUST: 'Use robust_test() for λ, wald_test(), or common_factor_test("wald").',
+        Trait.CLUSTERED: _USE_WALD_TEST,
+    },
+)
+VARIANCE_TEST = _feature(
+    "The test for unequal variances",
+    "variance_test",
+    *_ANY_MODEL,
+    Trait.ROBUST,
+    Trait.OUTCOME_ON_RIGHT,
+    instead={Trait.CLUSTERED: "Its results allow unequal variances already."},
+)
+IMPACTS = _feature("An impact", "impacts", *_ANY_MODEL, *_ANY_ERRORS)
+PREDICTION = _feature("A prediction", "predict", *_ANY_MODEL, *_ANY_ERRORS)
+BOOTSTRAP = _feature(
+    "The bootstrap",
+    "bootstrap",
+    instead={Trait.ROBUST: "Use robust_interval(), or bootstrap a fit with another estimator."},
+)
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """Those of a fit with these options and so many `matrices`, as far as its `design` is known."""
+
+    options: Options
+    matrices: int = 1
+    design: Design | None = None
+
+    def allow(self, feature: Feature) -> bool:
+        return self.traits <= feature.despite
+
+    def require(self, feature: Feature) -> None:
+        if reason := self.refusal(feature):
+            raise InputError(reason)
+
+    def refusal(self, feature: Feature, *, advise: bool = True) -> str:
+        """Why the fit cannot give it, and what serves instead; or nothing if it can."""
+        in_the_way = self.traits - feature.despite
+        trait = next((trait for trait in Trait if trait in in_the_way), None)
+        if trait is None:
+            return ""
+        clash, instead = _REFUSALS[trait]
+        advice = f" {feature.instead.get(trait, instead)}" if advise else ""
+        return f"{feature.title} {clash}.{advice}".format_map(self._facts)
+
+    @property
+    def traits(self) -> frozenset[Trait]:
+        model, design = MODELS[self.options.model], self.design
+        holds = {
+            Trait.NO_LAM: self._order == 0,
+            Trait.SEVERAL_LAMS: self._order > 1,
+            Trait.ERRORS_ONLY: model.lags_errors and not model.lags_outcome,
+            Trait.ROBUST: ESTIMATORS[self.options.estimator].is_robust,
+            Trait.CLUSTERED: design is not None and design.clusters is not None,
+            Trait.OUTCOME_ON_RIGHT: design is not None and bool(design.outcome_on_right),
+        }
+        return frozenset(trait for trait in Trait if holds[trait])
+
+    @property
+    def _order(self) -> int:
+        return len(MODELS[self.options.model].parameters(self.matrices))
+
+    @property
+    def _facts(self) -> dict[str, object]:
+        model = MODELS[self.options.model]
+        return {
+            "title": model.title,
+            "with_lam": "durbin" if model.lags_regressors else "lag",
+            "order": self._order,
+            "zeros": [0] * self._order,
+            "on_right": listing(self.design.outcome_on_right) if self.design else "",
+        }
