@@ -40,18 +40,13 @@ class Network:
     def solve(self) -> Inverse:
         return inverse_of(self.weights, self.lam)
 
-    def averages(self, slopes: Array) -> tuple[Array, Array]:
-        """The direct and total impacts, and the gradient of each in (β, γ, λ)."""
-        levels, changes = self._averages_per_slope
-        return levels @ slopes, np.hstack([levels, slopes @ changes])
-
     def spread(self, changes: Array | None = None) -> Array:
         """tr(G_r·D)/n and 1'G_r·D·1/n by row, for G_r = Δ⁻¹W_r and D = diag(changes), or I.
 
         They are the direct and total impacts of a unit γ_r, when x_i rises by `changes[i]`.
         """
         if changes is None:
-            return np.array([self._traces(1)[0], self._reach_of_ones()]) / self.n
+            return np.array([self._traces(), self._reach_of_ones()]) / self.n
         return np.array([self._weighted_traces(changes), self._reach @ changes]) / self.n
 
     @cached_property
@@ -86,38 +81,18 @@ class Network:
     def _diagonals(self) -> Array:
         return np.array([self.solve.diagonal(W) for W in self.weights])
 
-    @cached_property
-    def _averages_per_slope(self) -> tuple[Array, Array]:
-        """Direct and total impact of each unit slope, and their derivatives in each λ_s."""
-        g, gg = self._traces()
-        direct = np.r_[self.n + self.lam @ g, g]
-        direct_change = np.vstack([g + self.lam @ gg, gg])
-        received = self.solve(self._sources(np.ones(self.n)))
-        emitted = self.solve(np.ones(self.n), transposed=True)
-        total_change = np.column_stack([emitted @ W.lag(received) for W in self.weights])
-        return (
-            np.array([direct, received.sum(axis=0)]) / self.n,
-            np.array([direct_change, total_change]) / self.n,
-        )
-
-    def _traces(self, powers: int = 2) -> tuple[Array, ...]:
-        """Each tr G_r, and with two `powers` each tr G_rG_s."""
+    def _traces(self) -> Array:
+        """Each tr G_r."""
         copies = self.weights[0].copies
         alike = all(W.copies == copies for W in self.weights)
         parts = [W.one for W in self.weights] if alike else self.weights
         first, times = parts[0], self.n // parts[0].n
-        if len(parts) == 1:
-            if first.is_sparse and powers == 1 and self._near is not None:
-                return (
-                    np.array(
-                        [times * first.determinant.trace_g_beside(self.lam[0], self._near[0])]
-                    ),
-                )
-            source = first.determinant if first.is_sparse else first.spectrum
-            g = times * source.trace_g(self.lam)
-            return (g,) if powers == 1 else (g, times * source.trace_g(self.lam, 2)[None])
-        filter_ = Space(parts).working(np.empty((first.n, 0)))[0]
-        return filter_.traces(self.lam, filter_.effects).times(times)[:2]
+        if len(parts) > 1:
+            filter_ = Space(parts).working(np.empty((first.n, 0)))[0]
+            return times * filter_.traces(self.lam, filter_.effects).g
+        if first.is_sparse and self._near is not None:
+            return np.array([times * first.determinant.trace_g_beside(self.lam[0], self._near[0])])
+        return times * (first.determinant if first.is_sparse else first.spectrum).trace_g(self.lam)
 
     def _sources(self, values: Array) -> Array:
         return np.stack([values, *(W.lag(values) for W in self.weights)], axis=-1)

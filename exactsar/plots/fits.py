@@ -12,6 +12,7 @@ from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.design.building import design_from_arrays
 from exactsar.plots import canvas
+from exactsar.results import abilities
 from exactsar.results.result import FitResult, fitted_of
 from exactsar.weights.foreign import WeightsLike
 
@@ -34,7 +35,7 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Axes | None = No
     >>> lam0[p.argmax()].round(7).item()
     0.4510064
     """
-    _check(result, ax, "p-value curve")
+    _check(result, ax, abilities.EXACT_INTERVAL)
     exact, wald = result.exact_interval(level), result.wald_interval(level)
     label = "Exact" if exact.method == "exact" else "Simulated"
     median, space = result.median_unbiased(), fitted_of(result).weights[0].parameter_space
@@ -78,7 +79,7 @@ def profile_likelihood(
     >>> curve.get_ydata().max().round(4).item()
     -183.1683
     """
-    _check(result, ax, "profile likelihood")
+    _check(result, ax, abilities.PROFILE)
     estimate, error, fit = _estimate(result), _error(result), fitted_of(result)
     space = fit.likelihood.determinant.parameter_space  # type: ignore[union-attr]
     peaks = np.array([z for z in (estimate, *fit.maximum.peaks) if space[0] < z < space[1]])
@@ -145,9 +146,9 @@ def moran_scatter(
     return canvas.finish(ax, "Value, less the mean", "Its spatial lag", name)
 
 
-def _check(result: FitResult, ax: object, what: str) -> None:
+def _check(result: FitResult, ax: object, feature: abilities.Feature) -> None:
     canvas.check_result(result, ax)
-    fitted_of(result).require_one_lam(what)
+    fitted_of(result).abilities.require(feature)
 
 
 def _estimate(result: FitResult) -> float:

@@ -28,7 +28,7 @@ class Trait(Enum):
     OUTCOME_ON_RIGHT = "y among the regressors"
 
 
-# What ends the sentence "The exact interval …", and what serves instead if the feature names nothing.
+# What ends the sentence "The exact interval …", and what serves instead by default.
 _REFUSALS = {
     Trait.NO_LAM: ("needs a λ, and the {title} has no λ", 'Fit model="{with_lam}" for one.'),
     Trait.SEVERAL_LAMS: (
@@ -118,6 +118,9 @@ VARIANCE_TEST = _feature(
     Trait.ROBUST,
     Trait.OUTCOME_ON_RIGHT,
     instead={Trait.CLUSTERED: "Its results allow unequal variances already."},
+)
+PROFILE = _feature(
+    "The picture of the likelihood", "plots.profile_likelihood", *_ONE_LAM, *_ANY_ERRORS
 )
 IMPACTS = _feature("An impact", "impacts", *_ANY_MODEL, *_ANY_ERRORS)
 PREDICTION = _feature("A prediction", "predict", *_ANY_MODEL, *_ANY_ERRORS)

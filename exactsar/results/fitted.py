@@ -233,14 +233,12 @@ class Fitted:
 
     @cached_property
     def selectors(self) -> dict[str, Array]:
-        """For each regressor that varies, the matrix that picks its (β, γ…, λ…) from `values`."""
-        count, sources = len(self.mean_weights), self.regressors.sources
-        selectors = {}
+        """For each regressor that varies, the matrix that picks its (β, γ…) from all the β."""
+        sources, selectors = self.regressors.sources, {}
         for column in sorted({j for j, _ in sources} - self.regressors.constants):
-            pick = np.zeros((1 + 2 * count, len(self.values)))
+            pick = np.zeros((1 + len(self.mean_weights), self.k))
             for place, (j, r) in enumerate(sources):
                 pick[0 if r is None else 1 + r, place] = j == column
-            pick[1 + count :, list(self.places.values())] = self.parameters.outcome[:count]
             selectors[self.design.names[column]] = pick
         return selectors
 
@@ -250,15 +248,7 @@ class Fitted:
                 f"{regressor!r} is not a regressor with impacts. Choose one of "
                 f"{listing(self.selectors, 20) or 'none: the model has no slopes'}."
             )
-        return (self.selectors[regressor] @ self.values)[: 1 + len(self.mean_weights)]
-
-    def average_impacts(self, regressor: str) -> Array:
-        """The direct, indirect and total impact, then their standard errors by the delta method."""
-        averages, gradients = self.network.averages(self.slopes(regressor))
-        mix = np.array([[1, 0], [-1, 1], [0, 1]])
-        gradients = mix @ gradients @ self.selectors[regressor]
-        variances = np.einsum("ai,ij,aj->a", gradients, self.covariance, gradients)
-        return np.r_[mix @ averages, np.sqrt(variances)]
+        return self.selectors[regressor] @ self.estimate.beta
 
     def prediction(self, new_data: DataLike | ArrayLike | None) -> Array:
         self.abilities.require(abilities.PREDICTION)

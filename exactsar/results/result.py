@@ -26,7 +26,7 @@ from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.results import abilities, dependence_tests, nested, variances
 from exactsar.results.checks import cautions_of
 from exactsar.results.fitted import Fitted
-from exactsar.results.intervals import BY, By, Intervals, Method
+from exactsar.results.intervals import By, Intervals, Method
 from exactsar.results.nested import ChiSquareTest
 from exactsar.results.options import Options
 from exactsar.results.prediction import Predictor, at_new_units
@@ -40,7 +40,6 @@ if TYPE_CHECKING:
     from exactsar.inference.proved import ProvedInference
 
 _JSON_VERSION = 1
-_IMPACTS = ["direct", "indirect", "total", "direct_se", "indirect_se", "total_se"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -346,16 +345,7 @@ class FitResult:
         With by="variable" the rows are the formula's variables: average derivatives through
         squares, logarithms and interactions, and for a factor contrasts with its first level.
         """
-        fit = self._fit
-        if checks.choice("by", by, BY) == "variable":
-            found = self._intervals.impacts(by)
-            parts = found.at_estimate @ fit.estimate.beta, found.errors
-            rows = np.hstack([part.reshape(-1, 3) for part in parts])
-            return pd.DataFrame(rows, found.index.get_level_values(0)[::3].tolist(), _IMPACTS)
-        rows = np.reshape([fit.average_impacts(name) for name in fit.selectors], (-1, 6))
-        frame = pd.DataFrame(rows, list(fit.selectors), _IMPACTS)
-        frame.attrs["notes"] = list(self._intervals.notes_on_columns)
-        return frame
+        return self._intervals.impact_errors(by)
 
     def impact_matrix(self, regressor: str) -> pd.DataFrame:
         """The change in each row's expected outcome as the column's regressor rises by one."""
