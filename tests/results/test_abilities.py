@@ -1,0 +1,108 @@
+"""Every model, estimator and feature gives a result or a refusal with its reason."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import exactsar as es
+from exactsar.base.errors import quietly
+from exactsar.estimation.estimators import ESTIMATORS
+from exactsar.estimation.models import MODELS
+from exactsar.results.abilities import FEATURES, Trait
+from exactsar.results.result import fitted_of
+
+DATA, W = es.datasets.columbus()
+DATA = DATA.assign(block=np.arange(49) // 3)
+FORMULA = "CRIME ~ INC"
+VARIANTS = {
+    "plain": {},
+    "clustered": {"cluster": "block"},
+    "two matrices": {"weights": [W, es.coordinates.nearest_neighbours(DATA[["X", "Y"]], 3)]},
+    "outcome on the right": {"formula": "CRIME ~ INC + HOVAL:np.sqrt(CRIME)"},
+}
+# The calls that need arguments, or are no methods of a fit.
+CALLS = {
+    "exact_test": lambda r: r.exact_test([0] * max(fitted_of(r).order, 1)),
+    "robust_interval": lambda r: r.robust_interval(draws=99),
+    "robust_test": lambda r: r.robust_test(draws=99),
+    "wald_test": lambda r: r.wald_test(["INC"]),
+    "lr_test": lambda r: r.lr_test(None if fitted_of(r).order else smaller(r)),
+    "bootstrap": lambda r: es.bootstrap(r, draws=20),
+    "plots.profile_likelihood": lambda r: es.plots.profile_likelihood(r, ax=Figure().subplots()),
+}
+# What every fit has, or what asks on behalf of the features above.
+UNGUARDED = {
+    *("summary", "to_frame", "to_dict", "to_json", "to_csv", "to_latex", "profile_loglik"),
+    *("impact_matrix", "unit_impacts", "diffusion", "common_factor_test", "lm_tests"),
+}
+
+
+def smaller(result):
+    fit = fitted_of(result)
+    return es.fit("CRIME ~ 1", DATA, W, model="ols", estimator=fit.options.estimator)
+
+
+def fitted(model, estimator, variant):
+    options = {"formula": FORMULA, "data": DATA, "weights": W, **VARIANTS[variant]}
+    with quietly():
+        return es.fit(**options, model=model, estimator=estimator)
+
+
+def cases():
+    for model, estimator, variant in itertools.product(MODELS, ESTIMATORS, VARIANTS):
+        if variant == "plain" or estimator == "ml":
+            marks = pytest.mark.slow if model not in ("lag", "ols") else ()
+            yield pytest.param(model, estimator, variant, marks=marks)
+
+
+@pytest.mark.parametrize(("model", "estimator", "variant"), cases())
+def test_each_feature_gives_a_result_or_its_reason(model, estimator, variant):
+    try:
+        result = fitted(model, estimator, variant)
+    except es.InputError as error:
+        assert estimator != "ml" or MODELS[model].takes_error_weights, error
+        return
+    abilities = fitted_of(result).abilities
+    for feature, name in ((feature, name) for feature in FEATURES for name in feature.calls):
+        call = CALLS.get(name, lambda r, name=name: getattr(r, name)())
+        if abilities.allow(feature):
+            with quietly():
+                assert call(result) is not None, name
+            continue
+        with pytest.raises(es.InputError) as refusal:
+            call(result)
+        assert str(refusal.value) == abilities.refusal(feature), name
+    is_exact = abilities.traits <= {Trait.ERRORS_ONLY}
+    with quietly():
+        record, table = json.loads(result.to_json()), es.compare(result)
+    assert (record["exact"] is not None) == is_exact
+    assert any("λ is its exact" in note for note in table.notes) == is_exact
+
+
+def test_a_new_method_must_be_given_a_feature():
+    methods = {n for n, v in vars(es.FitResult).items() if callable(v) and not n.startswith("_")}
+    assert methods - UNGUARDED <= {name for feature in FEATURES for name in feature.calls}
+
+
+def test_the_manual_has_the_same_table():
+    lines = [["", *(trait.value for trait in Trait)], ["---"] * (len(Trait) + 1)]
+    for feature in FEATURES:
+        cells = ("yes" if trait in feature.despite else "no" for trait in Trait)
+        lines.append([", ".join(f"`{name}`" for name in feature.calls), *cells])
+    table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    manual = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
+    assert f"\n{table}\n\n" in manual, f"docs/models.md should have:\n{table}"
+
+
+@pytest.mark.parametrize("formula", ["CRIME ~ INC:CRIME", "np.log(CRIME) ~ CRIME"])
+@pytest.mark.parametrize("model", ["lag", "ols"])
+def test_the_outcome_among_the_regressors_has_no_exact_results(formula, model):
+    with pytest.warns(es.BiasWarning, match="made of the outcome, through 'CRIME'"):
+        result = es.fit(formula, DATA, W, model=model)
+    with pytest.raises(es.InputError, match="assumes fixed regressors"):
+        result.intervals(method="guaranteed")
+    assert "Caution: The regressors are made of the outcome" in result.summary().replace("\n", "")
