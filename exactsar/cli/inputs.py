@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, get_args
 
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError, InputWarning, warn
+from exactsar.design.gaps import MISSING_CHOICES
 from exactsar.io.formats import FORMATS, SELF_LINKS, VALUES, read_weights
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights, links_of
@@ -53,9 +54,10 @@ def add_options(parser: argparse.ArgumentParser, *, data_required: bool) -> None
     add_normalize(parser)
     parser.add_argument(
         "--missing",
-        choices=("raise", "drop"),
+        choices=MISSING_CHOICES,
         default="raise",
-        help="stop at missing values, or drop those units from the data and W (default: raise)",
+        help="stop at missing values, or read their units as unobserved, which keeps W whole, or as "
+        "absent from W (default: raise)",
     )
     add_reading_options(parser)
     add = parser.add_argument_group("maps", "A message says when one is needed.").add_argument

@@ -18,6 +18,7 @@ from exactsar.design.keys import Match
 from exactsar.design.units import Units
 from exactsar.design.values import Values
 from exactsar.linalg.span import Effect, is_constant_within
+from exactsar.weights.links import Links
 from exactsar.weights.panel_links import PanelLinks
 
 # Row sums that differ by less than this share are one number.
@@ -105,11 +106,15 @@ def with_island_intercepts(design: Design) -> Design:
     return _with_columns(design, dummies)
 
 
+def row_sums(weights: Links) -> Array:
+    return weights.operator.lag(np.ones(weights.n))
+
+
 def with_row_sums(design: Design) -> Design:
     """With each W's row sums as a regressor, unless the model has them already."""
     matrices = design.weights if design.several else design.weights[:1]
     for number, W in enumerate(matrices, 1):
-        sums = W.operator.lag(np.ones(W.n))
+        sums = row_sums(W)
         levels = np.round(sums / (_ROUNDING * (np.abs(sums).max() or 1)))
         is_absorbed = any(is_constant_within(levels, groups) for groups in _groups(design))
         if not (is_absorbed or spans(design.X, sums)):

@@ -11,6 +11,7 @@ import pandas as pd
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.base.types import Array, ArrayLike
 from exactsar.design import columns, islands, matching
+from exactsar.design.assembly import row_sums
 from exactsar.design.design import Design
 from exactsar.design.group_rows import match_groups
 from exactsar.design.keys import distinct_ids, locate
@@ -66,8 +67,12 @@ class Newcomers:
         X, given = np.zeros((first.n, design.X.shape[1])), len(design.given_names)
         X[old, :given], X[new, :given] = design.X[:, :given], design.columns_of(frame)
         for column in range(given, X.shape[1]):
-            own = [np.array_equal(islands.alone(W), design.X[:, column]) for W in design.weights]
-            X[:, column] = islands.alone(listed[own.index(True)])
+            X[:, column] = next(
+                supplied(wider)
+                for supplied in (islands.alone, row_sums)
+                for fitted, wider in zip(design.weights, listed, strict=True)
+                if np.array_equal(supplied(fitted), design.X[:, column])
+            )
         return cls(listed, old, new, X, frame.index)
 
 

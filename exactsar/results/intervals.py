@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from exactsar.base import checks
-from exactsar.base.errors import InputError, PrecisionError, listing
+from exactsar.base.errors import PrecisionError, listing
 from exactsar.base.types import Array
 from exactsar.estimation.impacts import Network
 from exactsar.inference.intervals import linear_targets
 from exactsar.inference.intervals.linear_targets import Combination, Ends, Targets
 from exactsar.inference.intervals.score_spline import ScoreSpline
-from exactsar.results import variables
+from exactsar.results import abilities, variables
 from exactsar.results.fitted import Fitted
 from exactsar.results.variables import Changes
 
@@ -26,6 +26,11 @@ METHODS: tuple[Method, ...] = ("calibrated", "guaranteed", "wald")
 BY: tuple[By, ...] = ("column", "variable")
 KINDS = ("direct", "indirect", "total")
 
+_FEATURES = {
+    "calibrated": abilities.CALIBRATED,
+    "guaranteed": abilities.CALIBRATED,
+    "wald": abilities.WALD_TEST,
+}
 # From the direct and total impacts to all three.
 _MIX = np.array([[1, 0], [-1, 1], [0, 1]])
 # This far past the guaranteed region's radius, p leaves over less than 1/500 of a tail.
@@ -100,7 +105,7 @@ class Impacts:
     def errors(self) -> Array:
         """The large-sample standard errors, by the delta method."""
         fit, c = self._fit, self.at_estimate
-        lam, steps = fit.estimate.lam, _STEP * np.diag(fit.errors[fit.k : -1])
+        lam, steps = fit.estimate.lam, _STEP * np.diag(fit.lams_of(fit.errors))
         slopes = [
             (self.combination(lam + h) - self.combination(lam - h)) @ fit.estimate.beta / h.sum()
             for h in steps
@@ -126,7 +131,20 @@ class Intervals:
         frame.attrs["notes"] += self.notes_on_columns if by == "column" else []
         return frame
 
+    def impact_errors(self, by: By) -> pd.DataFrame:
+        """A row for each regressor, with its three impacts and then their standard errors."""
+        found = self.impacts(by)
+        parts = found.at_estimate @ self.fit.estimate.beta, found.errors
+        frame = pd.DataFrame(
+            np.hstack([part.reshape(-1, 3) for part in parts]),
+            found.index.get_level_values(0)[::3].tolist(),
+            [*KINDS, *(f"{kind}_se" for kind in KINDS)],
+        )
+        frame.attrs["notes"] = list(self.notes_on_columns) if by == "column" else []
+        return frame
+
     def impacts(self, by: By) -> Impacts:
+        self.fit.abilities.require(abilities.IMPACTS)
         if checks.choice("by", by, BY) not in self._impacts:
             design = self.fit.design
             if by == "variable":
@@ -159,25 +177,11 @@ class Intervals:
         return frame
 
     @property
-    def _obstacle(self) -> str:
-        """Why only Wald's method applies, if so."""
-        fit = self.fit
-        if fit.order > 1:
-            return f"cover models with at most one λ, and this one has {fit.order}"
-        if fit.estimator.is_robust:
-            return 'assume equal variances, which estimator="robust" does not'
-        return ""
-
-    @property
     def methods(self) -> tuple[Method, ...]:
-        return ("wald",) if self._obstacle else METHODS
+        return tuple(m for m in METHODS if self.fit.abilities.allow(_FEATURES[m]))
 
     def require(self, method: Method) -> None:
-        if checks.choice("method", method, METHODS) not in self.methods:
-            raise InputError(
-                f'The {method} intervals {self._obstacle}. Use method="wald" (--intervals wald), '
-                "which holds in large samples."
-            )
+        self.fit.abilities.require(_FEATURES[checks.choice("method", method, METHODS)])
 
     def _ends(
         self, impacts: Impacts | None, c: Array, free: Array, level: float, method: Method

@@ -18,6 +18,7 @@ from exactsar.inference.tests.moran import MoranTest, moran
 from exactsar.laws.precise.exact_sample import WAY_OUT, ExactSample, beside, require_small
 from exactsar.linalg.span import Effect
 from exactsar.quadform.precise.balls import check_digits
+from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
 
 # Up to this many rows a test in balls takes under a second, and needs no trial to justify it.
@@ -29,7 +30,7 @@ _SURE_DIGITS = 13
 def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
     """The fit's exact inference in balls, or an error at once if it is past the limits."""
     check_digits(digits)
-    fit.require_one_lam("exact inference")
+    fit.abilities.require(abilities.EXACT_INTERVAL)
     design, weights = fit.design, fit.design.weights[0]
     k, r = design.X.shape[1], sum(map(_width, design.effects.values()))
     require_small(weights, k + r + 1, scaled=design.variances is not None)

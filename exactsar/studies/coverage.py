@@ -29,11 +29,12 @@ from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike, Real, Seed
 from exactsar.design.design import Design
 from exactsar.estimation.covariance.sandwich import CovarianceName
-from exactsar.estimation.estimators import ESTIMATORS, EstimatorName
+from exactsar.estimation.estimators import EstimatorName
 from exactsar.estimation.models import WITH_ONE_LAM, ModelName, model_named
 from exactsar.estimation.simulate import simulate
 from exactsar.io.render import Text
 from exactsar.io.tabular import Column, Document, Tabular
+from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import METHODS, Intervals, Method, row_name
 from exactsar.results.options import Options
@@ -182,7 +183,7 @@ def coverage_study(
     methods = tuple(method for method in METHODS if method in chosen)
     if methods and not design.X.size:
         raise InputError("intervals= covers coefficients and impacts, so it needs X and beta.")
-    if ESTIMATORS[estimator].is_robust:
+    if abilities.Trait.ROBUST in abilities.Abilities(options).traits:
         if exact == "interval" or chosen - {"wald"}:
             raise InputError(
                 'estimator="robust" has the sign-flip interval and Wald\'s only. Leave out exact=, '

@@ -35,7 +35,7 @@ def test_a_gap_in_such_a_regressor_is_a_missing_value():
     gappy = DATA.assign(HOVAL=DATA["HOVAL"].mask(DATA.index == 7))
     with pytest.raises(es.InputError, match="missing values: 'HOVAL'"):
         es.fit("CRIME ~ INC", gappy, W, model="slx", lagged="HOVAL")
-    assert es.fit("CRIME ~ INC", gappy, W, model="slx", lagged="HOVAL", missing="drop").n == 48
+    assert es.fit("CRIME ~ INC", gappy, W, model="slx", lagged="HOVAL", missing="absent").n == 48
 
 
 def test_terms_and_factors_can_enter_so():

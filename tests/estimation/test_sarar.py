@@ -134,7 +134,7 @@ def test_the_sandwich_equals_dense_algebra():
 def test_error_weights_meet_the_rows_by_id(tmp_path, capsys):
     turned = es.Weights(FAR.to_dense()[::-1, ::-1], ids=list(W.ids)[::-1])
     gappy = DATA.assign(INC=DATA["INC"].mask(DATA.index == 5))
-    options = {"model": "sarar", "missing": "drop", "id": "id"}
+    options = {"model": "sarar", "missing": "absent", "id": "id"}
     plain = es.fit(FORMULA, gappy, W, error_weights=FAR, **options)
     mixed = es.fit(FORMULA, gappy.sort_values("HOVAL"), W, error_weights=turned, **options)
     assert plain.n == 48 and mixed.lam_error == pytest.approx(plain.lam_error, abs=1e-8)
@@ -146,7 +146,17 @@ def test_error_weights_meet_the_rows_by_id(tmp_path, capsys):
     es.write_weights(W, tmp_path / "w.gal")
     es.write_weights(turned, tmp_path / "m.gwt")
     files = [str(tmp_path / name) for name in ("d.csv", "w.gal", "m.gwt")]
-    flags = ["--model", "sarar", "--missing", "drop", "--id", "id", "--json", "--values", "weights"]
+    flags = [
+        "--model",
+        "sarar",
+        "--missing",
+        "absent",
+        "--id",
+        "id",
+        "--json",
+        "--values",
+        "weights",
+    ]
     main(
         [
             "fit",

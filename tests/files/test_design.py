@@ -126,7 +126,7 @@ def test_dropped_units_leave_the_data_and_w(data, W):
     data.loc[1, "X"] = np.nan
     keep = np.flatnonzero(data["INC"].notna())
     links = (W.to_dense() > 0)[np.ix_(keep, keep)]
-    design = build_design("CRIME ~ center(INC) + g", data[::-1], W, absorb="g", missing="drop")
+    design = build_design("CRIME ~ center(INC) + g", data[::-1], W, absorb="g", missing="absent")
     assert_allclose(design.weights[0].operator.dense, links / links.sum(axis=1, keepdims=True))
     assert_array_equal(design.y, data["CRIME"][keep])
     assert_allclose(design.X[:, 1], (data["INC"] - data["INC"].mean())[keep])
@@ -143,7 +143,7 @@ def test_dropped_units_leave_the_data_and_w(data, W):
 def test_dropping_can_make_an_island(data, W):
     data.loc[[1, 2], "INC"] = np.nan
     with pytest.warns(es.IslandWarning, match=r"1 unit\(s\) have no neighbours \(1\)"):
-        build_design(FORMULA, data, W, missing="drop")
+        build_design(FORMULA, data, W, missing="absent")
 
 
 def test_groups_need_neither_ids_nor_their_matrix(data):
@@ -183,7 +183,7 @@ def test_arrays_are_named_copied_and_checked(data, W):
     assert design_from_arrays(y, None, [W]).X.shape == (49, 0)
     assert design_from_arrays(data["CRIME"], data[["INC"]], (W, W)).names == ("INC",)
     X[5, 1] = np.nan
-    dropped = design_from_arrays(np.ma.masked_where(np.arange(49) == 20, y), X, W, missing="drop")
+    dropped = design_from_arrays(np.ma.masked_where(np.arange(49) == 20, y), X, W, missing="absent")
     assert_array_equal(dropped.matrix_for(X), np.delete(X, [5, 20], axis=0))
     assert dropped.weights[0].n == 47
 

@@ -117,7 +117,7 @@ def test_dropping_equals_a_fit_that_never_had_the_units(data, W):
     links = np.delete(np.delete(W.to_dense() > 0, gone, 0), gone, 1)
     expected = es.fit(FORMULA, data.drop(gone), links / links.sum(axis=1, keepdims=True))
     data.loc[gone, "INC"] = np.nan
-    result = es.fit(FORMULA, data, W, missing="drop")
+    result = es.fit(FORMULA, data, W, missing="absent")
     assert inference(result) == pytest.approx(inference(expected), rel=1e-9)
     summary = " ".join(str(result.summary()).split())
     assert "3 unit(s) with missing values (7, 21, 34) were dropped" in summary

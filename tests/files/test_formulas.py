@@ -106,8 +106,8 @@ def test_an_undefined_label_is_a_missing_value(data, W, term):
     with pytest.raises(es.InputError, match=r"missing values: .*k.map.* in row 2, 5, 8.*drop"):
         es.fit(f"CRIME ~ {term}", data, W)
     data.loc[0, "CRIME"] = np.nan
-    result = es.fit(f"CRIME ~ {term}", data, W, missing="drop")
-    blanked = es.fit("CRIME ~ k", data.assign(k=np.where(K == 2, np.nan, K)), W, missing="drop")
+    result = es.fit(f"CRIME ~ {term}", data, W, missing="absent")
+    blanked = es.fit("CRIME ~ k", data.assign(k=np.where(K == 2, np.nan, K)), W, missing="absent")
     assert result.n == 32
     assert_allclose(result.predict(data), blanked.predict())
     with pytest.raises(es.InputError, match=r"missing values: .* in row 1, 4.*Fill them in.$"):

@@ -107,7 +107,7 @@ def test_damaged_data(folder, name, data):
             assert name in frame
             continue
         W = es.Weights(1 - np.eye(3), [1, 2, 3])
-        design = outcome(lambda: build_design("y ~ g", frame, W, missing="drop"))  # noqa: B023
+        design = outcome(lambda: build_design("y ~ g", frame, W, missing="absent"))  # noqa: B023
         assert isinstance(design, str) or np.isfinite(design.X).all()
 
 

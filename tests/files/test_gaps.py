@@ -16,6 +16,7 @@ FORMULA = "CRIME ~ INC + HOVAL"
 DATA, W = es.datasets.columbus()
 GAPPY = DATA.assign(CRIME=DATA["CRIME"].mask(DATA["id"].isin([5, 20, 34])))
 PANEL, COUNTIES = es.datasets.carolina()
+PANEL = PANEL.eval("rate = 1000 * deaths / births").eval("share = nonwhite / births")
 CELLS = {"id": "id", "time": "period", "absorb": ["id", "period"]}
 
 

@@ -181,13 +181,13 @@ def test_a_filtered_map_is_refused_or_leaves_the_weights(frame, build):
     with pytest.raises(es.InputError, match=r"48 of the map's 49 rows.* 6\b"):
         lam(part, W)
     gap = frame.assign(INC=frame["INC"].where(frame["POLYID"] != 7))
-    expected = lam(gap, es.Weights(W.to_sparse()), missing="drop")
-    assert lam(part, W, missing="drop") == pytest.approx(expected)
+    expected = lam(gap, es.Weights(W.to_sparse()), missing="absent")
+    assert lam(part, W, missing="absent") == pytest.approx(expected)
 
 
 def test_ids_that_only_look_like_the_row_numbers_do_not_shift_the_units(frame):
     part = frame[:48]
-    assert lam(part, contiguity(frame), id="POLYID", missing="drop") == pytest.approx(lam(part))
+    assert lam(part, contiguity(frame), id="POLYID", missing="absent") == pytest.approx(lam(part))
 
 
 def test_the_geometry_is_no_regressor(frame):

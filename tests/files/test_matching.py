@@ -152,8 +152,8 @@ def test_two_keys_that_disagree_are_an_error(shuffled, W):
 
 
 def test_units_without_rows_can_be_dropped(data, shuffled, W):
-    absent = build_design(FORMULA, shuffled[shuffled["id"] != 9], W, id="id", missing="drop")
-    blank = build_design(FORMULA, data.assign(INC=data["INC"].drop(8)), W, missing="drop")
+    absent = build_design(FORMULA, shuffled[shuffled["id"] != 9], W, id="id", missing="absent")
+    blank = build_design(FORMULA, data.assign(INC=data["INC"].drop(8)), W, missing="absent")
     assert absent.notes == blank.notes
     assert_allclose(
         absent.weights[0].operator.lag(absent.X), blank.weights[0].operator.lag(blank.X)

@@ -64,7 +64,7 @@ def test_a_missing_cell_is_an_absent_row():
     holes = BALANCED.assign(x=BALANCED["x"].mask(BALANCED.index.isin([3, 60])))
     with pytest.raises(es.InputError, match="'x' in row 3, 60"):
         fit(holes)
-    assert_allclose(fit(holes, missing="drop").to_frame(), fit(holes.dropna()).to_frame())
+    assert_allclose(fit(holes, missing="absent").to_frame(), fit(holes.dropna()).to_frame())
 
 
 def test_a_unit_seen_once_is_counted_and_still_a_neighbour():

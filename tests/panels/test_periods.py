@@ -11,6 +11,7 @@ from exactsar.design.periods import in_time_order
 from exactsar.results.result import fitted_of
 
 PANEL, W = es.datasets.carolina()
+PANEL = PANEL.eval("rate = 1000 * deaths / births").eval("share = nonwhite / births")
 CELLS = {"id": "id", "time": "period", "absorb": ["id", "period"]}
 EVENLY_SPACED = [
     [8, 9, 10],

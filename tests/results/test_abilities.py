@@ -67,7 +67,7 @@ def test_each_feature_gives_a_result_or_its_reason(model, estimator, variant):
         assert estimator != "ml" or MODELS[model].takes_error_weights, error
         return
     abilities = fitted_of(result).abilities
-    for feature, name in ((feature, name) for feature in FEATURES for name in feature.calls):
+    for feature, name in ((f, name) for f in FEATURES for name in f.calls):
         call = CALLS.get(name, lambda r, name=name: getattr(r, name)())
         if abilities.allow(feature):
             with quietly():

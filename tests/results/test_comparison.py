@@ -71,7 +71,7 @@ def test_other_data_or_outcomes_get_a_warning_and_a_note():
     fewer = DATA[DATA.id <= 40]
     for other in (
         es.fit("np.log(CRIME) ~ INC", DATA, W),
-        es.fit(FORMULA, fewer, W, id="id", missing="drop"),
+        es.fit(FORMULA, fewer, W, id="id", missing="absent"),
     ):
         with pytest.warns(es.InputWarning, match="different outcomes or data"):
             assert "cannot be compared" in es.compare([FITS["lag"], other]).to_latex()

@@ -125,7 +125,7 @@ def test_the_sparse_route_agrees_with_the_dense(model, monkeypatch):
     def table(is_sparse):
         data = DATA.assign(INC=DATA["INC"].mask(DATA["id"] == 7))
         weights = es.Weights(DENSE > 0, W.ids).normalize("spectral")
-        result = es.fit("CRIME ~ log(INC) + HOVAL", data, weights, model=model, missing="drop")
+        result = es.fit("CRIME ~ log(INC) + HOVAL", data, weights, model=model, missing="absent")
         assert fitted_of(result).weights[0].is_sparse == is_sparse
         return pd.concat([result.intervals(), result.impact_intervals(by="variable")])
 

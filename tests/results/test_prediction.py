@@ -19,7 +19,7 @@ def among(ids):
 
 
 def fitted(model="lag", **options):
-    return es.fit(FORMULA, SEEN, W, id="id", missing="drop", model=model, **options)
+    return es.fit(FORMULA, SEEN, W, id="id", missing="absent", model=model, **options)
 
 
 @pytest.mark.parametrize("column", REFERENCE.columns[1:])

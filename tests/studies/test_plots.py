@@ -113,7 +113,7 @@ def painted(ax, frame):
 def test_each_area_gets_its_own_value_in_any_order(ax, frame, linked_by):
     W = es.coordinates.contiguity(frame)
     data = frame.assign(INC=frame["INC"].where(frame.index != 6)).sort_values("HOVAL")
-    shown, options = data[::-1].reset_index(drop=True), {"missing": "drop"}
+    shown, options = data[::-1].reset_index(drop=True), {"missing": "absent"}
     if linked_by == "id":
         W, options["id"] = es.datasets.columbus()[1], "POLYID"
     elif linked_by == "index":
