@@ -56,8 +56,8 @@ def add_options(parser: argparse.ArgumentParser, *, data_required: bool) -> None
         "--missing",
         choices=MISSING_CHOICES,
         default="raise",
-        help="stop at missing values, or read their units as unobserved, which keeps W whole, or as "
-        "absent from W (default: raise)",
+        help="stop at missing values, or read their units as unobserved, which keeps W whole, or "
+        "as absent from W (default: raise)",
     )
     add_reading_options(parser)
     add = parser.add_argument_group("maps", "A message says when one is needed.").add_argument

@@ -65,7 +65,7 @@ def build_design(
         id=id,
         time=time,
         absorb=absorb,
-        matrix=None if values.are_terms(absorb_columns) else absorb_columns,
+        matrix=None if values.listed_terms(absorb_columns) else absorb_columns,
         variances=variances,
         cluster=cluster,
     )

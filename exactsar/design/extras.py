@@ -104,7 +104,7 @@ class Extras:
         return found
 
 
-def _labels(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
+def _labels(frame: pd.DataFrame, name: object, role: str) -> pd.Series:
     """A column, or a level of the index."""
     if isinstance(name, Hashable) and name in frame.index.names and name not in frame.columns:
         return _one_spelling(pd.Series(frame.index.get_level_values(name), frame.index))

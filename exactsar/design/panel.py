@@ -47,7 +47,7 @@ def match_cells(
     found = []
     for match, own in zip(matches, places, strict=True):
         W = _in_order(match.weights, own, matches[0].weights, places[0])
-        note = match.note + _never_seen(W, ~present.any(axis=0))
+        note = match.note + _never_seen(W, present.sum(axis=0) == 0)
         panel = PanelLinks.of(W, tuple(map(as_text, times)), present, line)
         found.append(Match(panel, cells[present], note, absent=int((~present).sum())))
     return found

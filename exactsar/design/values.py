@@ -36,10 +36,11 @@ class Values:
     fitted: pd.DataFrame | None = None
 
 
-def are_terms(absorb_columns: ColumnsLike | None) -> bool:
-    """Whether they are terms of a formula or names, and not a matrix."""
+def listed_terms(absorb_columns: ColumnsLike | None) -> list[str]:
+    """The terms of a formula, or names, that are to be absorbed. A matrix has none."""
     parts = [absorb_columns] if isinstance(absorb_columns, str) else absorb_columns
-    return isinstance(parts, list | tuple) and {*map(type, parts)} in ({str}, {np.str_})
+    are_terms = isinstance(parts, list | tuple) and all(isinstance(p, str) for p in parts)
+    return list(parts) if are_terms else []  # type: ignore[arg-type]
 
 
 def evaluate(
@@ -110,9 +111,8 @@ def _unobserved_regressors(
 def _terms_of(
     given: ColumnsLike | None, frame: pd.DataFrame, outcome: str, reserved: list[Hashable]
 ) -> Terms | None:
-    if given is None or not are_terms(given):
+    if not (parts := listed_terms(given)):
         return None
-    parts = [given] if isinstance(given, str) else list(given)
     right = " + ".join(f"`{part}`" if part in frame.columns else str(part) for part in parts)
     return Terms.read(f"`{outcome}` ~ 0 + {right}", frame, reserved)
 

@@ -36,7 +36,7 @@ _MIX = np.array([[1, 0], [-1, 1], [0, 1]])
 # This far past the guaranteed region's radius, p leaves over less than 1/500 of a tail.
 _MARGIN = 1.5
 # The step of a central difference in λ, as a share of its standard error.
-_STEP = 1e-4
+_STEP = 3e-5
 
 
 class Impacts:

@@ -181,7 +181,7 @@ def _remove_alike(one: Fitted, other: Fitted, rows: Array, other_rows: Array) ->
     left = []
     for fit, order in ((one, rows), (other, other_rows)):
         left.append(fit.removed.project(probe(len(order))[np.argsort(order)])[order])
-    return bool(np.allclose(*left))
+    return bool(np.allclose(left[0], left[1]))
 
 
 def _why_not_nested(small: Fitted, large: Fitted) -> str | None:

@@ -43,7 +43,7 @@ def test_every_report_carries_the_cautions(tmp_path, capsys):
         result = pickle.loads(pickle.dumps(es.fit(FORMULA, GAPPY, W, missing="drop")))
     GAPPY.to_csv(data := tmp_path / "data.csv", index=False)
     es.write_weights(W, weights := tmp_path / "w.mtx")
-    main(["fit", FORMULA, "--data", str(data), "--weights", str(weights), "--missing", "drop"])
+    main(["fit", str(data), "--formula", FORMULA, "--weights", str(weights), "--missing", "drop"])
     reports = result.summary(), repr(es.compare(result)), result.to_latex(), capsys.readouterr().out
     assert all("no data were read as absent" in " ".join(text.split()) for text in reports)
     assert json.loads(result.to_json())["cautions"][0]["kind"] == "InputWarning"

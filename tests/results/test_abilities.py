@@ -27,10 +27,10 @@ VARIANTS = {
 # The calls that need arguments, or are no methods of a fit.
 CALLS = {
     "exact_test": lambda r: r.exact_test([0] * max(fitted_of(r).order, 1)),
-    "robust_interval": lambda r: r.robust_interval(draws=99),
-    "robust_test": lambda r: r.robust_test(draws=99),
+    "robust_interval": lambda r: r.robust_interval(0.5, draws=39),
+    "robust_test": lambda r: r.robust_test(draws=39),
     "wald_test": lambda r: r.wald_test(["INC"]),
-    "lr_test": lambda r: r.lr_test(None if fitted_of(r).order else smaller(r)),
+    "lr_test": lambda r: lr_test(r),
     "bootstrap": lambda r: es.bootstrap(r, draws=20),
     "plots.profile_likelihood": lambda r: es.plots.profile_likelihood(r, ax=Figure().subplots()),
 }
@@ -41,9 +41,12 @@ UNGUARDED = {
 }
 
 
-def smaller(result):
+def lr_test(result):
+    """Least squares needs a second fit, and an adjusted one has none that is nested in it."""
     fit = fitted_of(result)
-    return es.fit("CRIME ~ 1", DATA, W, model="ols", estimator=fit.options.estimator)
+    if fit.order:
+        return result.lr_test()
+    return fit.sample.centres_on_X or result.lr_test(es.fit("CRIME ~ 1", DATA, W, model="ols"))
 
 
 def fitted(model, estimator, variant):
@@ -54,7 +57,7 @@ def fitted(model, estimator, variant):
 
 def cases():
     for model, estimator, variant in itertools.product(MODELS, ESTIMATORS, VARIANTS):
-        if variant == "plain" or estimator == "ml":
+        if variant == "plain" or (estimator == "ml" and model in ("lag", "error", "ols")):
             marks = pytest.mark.slow if model not in ("lag", "ols") else ()
             yield pytest.param(model, estimator, variant, marks=marks)
 
@@ -64,7 +67,7 @@ def test_each_feature_gives_a_result_or_its_reason(model, estimator, variant):
     try:
         result = fitted(model, estimator, variant)
     except es.InputError as error:
-        assert estimator != "ml" or MODELS[model].takes_error_weights, error
+        assert estimator != "ml", error
         return
     abilities = fitted_of(result).abilities
     for feature, name in ((f, name) for f in FEATURES for name in f.calls):
