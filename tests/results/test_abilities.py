@@ -62,7 +62,7 @@ def cases():
             yield pytest.param(model, estimator, variant, marks=marks)
 
 
-@pytest.mark.parametrize(("model", "estimator", "variant"), cases())
+@pytest.mark.parametrize(("model", "estimator", "variant"), list(cases()))
 def test_each_feature_gives_a_result_or_its_reason(model, estimator, variant):
     try:
         result = fitted(model, estimator, variant)
