@@ -33,11 +33,6 @@ class Information(NamedTuple):
         return sensitivity @ (self.J + omega) @ sensitivity.T
 
     @property
-    def surplus(self) -> float:
-        """tr H⁻¹J less its size, which is zero for the score of a true likelihood."""
-        return float(np.sum(self.H_inverse * self.J.T)) - len(self.J)
-
-    @property
     def matrix(self) -> Array:
         """The inverse of `covariance`."""
         slope = np.linalg.inv(self.H_inverse) @ np.linalg.inv(self.back)

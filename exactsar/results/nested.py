@@ -28,8 +28,8 @@ from exactsar.results.fitted import Fitted
 
 # Relative differences below this are rounding.
 _ROUNDING = 1e-9
-# Past this factor, the centred likelihood is too far from a parabola for a scale to mend its ratio.
-_LEAST_SCALE = 2 / 3
+# Effects that take up to this share of the dimensions leave the likelihood ratio near χ².
+_FEW_EFFECTS = 0.05
 _BY_CRITERIA = "Compare them by aic or bic"
 
 
@@ -52,51 +52,45 @@ def against_no_dependence(fit: Fitted) -> ChiSquareTest:
         raise InputError(
             f"The {fit.model.title} has no λ to test. Give another fit to compare it with."
         )
-    fit.abilities.require(abilities.LIKELIHOOD_RATIO)
-    null = np.zeros(fit.order)
-    _require_within_bounds(fit, null)
-    gain = fit.estimate.loglik - Estimate(fit.likelihood, null.tolist()).loglik
-    return _ratio_test(gain, fit.order, fit, null, None)
+    _require_likelihood(fit)
+    _require_within_bounds(fit, np.zeros(fit.order))
+    null = Estimate(fit.likelihood, np.zeros(fit.order).tolist())
+    return chi_square_test("likelihood ratio", 2 * (fit.estimate.loglik - null.loglik), fit.order)
 
 
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquareTest:
     small, large = sorted((first, second), key=lambda fit: len(fit.values))
-    small.abilities.require(abilities.LIKELIHOOD_RATIO)
-    large.abilities.require(abilities.LIKELIHOOD_RATIO)
+    _require_likelihood(small)
+    _require_likelihood(large)
     if small.options.estimator != large.options.estimator:
         raise InputError(
             "These models are not nested: they use different estimators. Fit both with the same."
         )
     _require_nested(small, large)
     _require_free(small, "the smaller model", "its likelihood is too low for the χ² law")
-    null = _lam_within(small, large)
     if large.order:
-        _require_within_bounds(large, null)
-    df = len(large.values) - len(small.values)
-    return _ratio_test(large.loglik - small.loglik, df, large, null, small)
+        _require_within_bounds(large, _lam_within(small, large))
+    gain = large.loglik - small.loglik
+    return chi_square_test("likelihood ratio", 2 * gain, len(large.values) - len(small.values))
 
 
-def _ratio_test(
-    gain: float, df: int, large: Fitted, null: Array, small: Fitted | None
-) -> ChiSquareTest:
-    """Twice the gain in log-likelihood, over its mean per degree of freedom where that is not 1.
-
-    A score that is centred on effects which W links across has a variance J that differs from its
-    slope H. The mean is then the rise in tr H⁻¹J from the small model to the large one, at the null
-    (Satorra and Bentler, "A scaled difference chi-square test statistic").
-    """
-    surplus = 0.0
-    if large.order and large.likelihood.filter.effects.rank:
-        surplus = Estimate(large.likelihood, null.tolist()).information.surplus
-        surplus -= small.estimate.information.surplus if small else 0.0
-    if abs(surplus) <= _ROUNDING:
-        return chi_square_test("likelihood ratio", 2 * gain, df)
-    if not _LEAST_SCALE < 1 + surplus < 1 / _LEAST_SCALE:
+def _require_likelihood(fit: Fitted) -> None:
+    """A score that is centred on effects which W links across is the slope of no true likelihood."""
+    fit.abilities.require(abilities.LIKELIHOOD_RATIO)
+    space = fit.sample.space
+    if not (fit.model.lags_outcome and fit.likelihood.filter.effects.rank):
+        return
+    vector = probe(len(fit.sample.y))
+    lags = [(W, W.lag(vector - space.project(vector))) for W in fit.sample.weights]
+    is_crossed = any(
+        np.linalg.norm(space.project(lag)) > (_ROUNDING + W.rounding) * np.linalg.norm(lag)
+        for W, lag in lags
+    )
+    if is_crossed and space.n < (1 - _FEW_EFFECTS) * len(vector):
         raise InputError(
-            "W links so much across the absorbed effects that the likelihood ratio is far from "
-            "χ², even if it is scaled. Use exact_test() for λ, or wald_test()."
+            "W links across the absorbed effects, and they are many, so the likelihood ratio is "
+            'not χ². Use exact_test() for λ, wald_test(), or common_factor_test("wald").'
         )
-    return chi_square_test("scaled likelihood ratio", 2 * gain / (1 + surplus / df), df)
 
 
 def _require_free(fit: Fitted, name: str, harm: str) -> None:
@@ -266,7 +260,7 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
     if not (fit.model.lags_outcome and fit.model.lags_regressors):
         raise InputError('The common-factor test starts from a Durbin model. Fit model="durbin".')
     if method == "lr":
-        fit.abilities.require(abilities.LIKELIHOOD_RATIO)
+        _require_likelihood(fit)
     # Wald's test needs the error model only to see that it is nested.
     estimator = fit.options.estimator if method == "lr" or fit.sample.centres_on_X else "ml"
     options = replace(fit.options, model="error", lagged=None, cov="normal", estimator=estimator)
