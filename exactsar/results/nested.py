@@ -75,7 +75,7 @@ def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquareTest:
 
 
 def _require_likelihood(fit: Fitted) -> None:
-    """A score that is centred on effects which W links across is the slope of no true likelihood."""
+    """A score that is centred on effects which W links across comes from no true likelihood."""
     fit.abilities.require(abilities.LIKELIHOOD_RATIO)
     space = fit.sample.space
     if not (fit.model.lags_outcome and fit.likelihood.filter.effects.rank):
