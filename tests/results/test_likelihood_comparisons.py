@@ -12,11 +12,13 @@ FORMULA = "CRIME ~ INC + HOVAL"
 
 def test_a_ratio_is_refused_where_w_links_across_many_effects():
     x, noise = np.random.default_rng(0).normal(size=(2, 60))
-    ring, pairs = np.roll(np.eye(60), 1, axis=1), np.arange(60) // 2
+    ring, triples = es.families.cycle(60), np.arange(60) // 3
     with pytest.raises(es.InputError, match=r"not χ²\. Use exact_test"):
-        es.fit_arrays(5 * x + noise, x[:, None], ring, absorb=pairs).lr_test()
+        es.fit_arrays(x + noise, x[:, None], ring, absorb=triples).lr_test()
     # The error model's is the restricted likelihood, and two effects are few.
-    assert es.fit_arrays(x + noise, x[:, None], ring, absorb=pairs, model="error").lr_test().df == 1
+    assert (
+        es.fit_arrays(x + noise, x[:, None], ring, absorb=triples, model="error").lr_test().df == 1
+    )
     assert es.fit(FORMULA, DATA, W, absorb="half").lr_test().df == 1
 
 
