@@ -1,5 +1,6 @@
 """Every model, estimator and feature gives a result or a refusal with its reason."""
 
+import inspect
 import itertools
 import json
 from pathlib import Path
@@ -87,7 +88,7 @@ def test_each_feature_gives_a_result_or_its_reason(model, estimator, variant):
 
 
 def test_a_new_method_must_be_given_a_feature():
-    methods = {n for n, v in vars(es.FitResult).items() if callable(v) and not n.startswith("_")}
+    methods = {n for n, _ in inspect.getmembers(es.FitResult, callable) if not n.startswith("_")}
     assert methods - UNGUARDED <= {name for feature in FEATURES for name in feature.calls}
 
 

@@ -1,0 +1,128 @@
+"""Intervals and tests for the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, Self, cast
+
+import pandas as pd
+
+from exactsar.base.errors import InputError
+from exactsar.base.types import ArrayLike, Real
+from exactsar.inference.exact import ExactTest, Interval
+from exactsar.inference.tests.sign_flip import FLIPS, RobustTest
+from exactsar.results import abilities, nested, variances
+from exactsar.results.faces.face import Face
+from exactsar.results.intervals import Method
+from exactsar.results.nested import ChiSquareTest
+
+if TYPE_CHECKING:
+    from exactsar.inference.proved import ProvedInference
+
+
+class Inference(Face):
+    def exact_interval(
+        self, level: Real = 0.95, *, seed: int = 0, digits: int | None = None
+    ) -> Interval:
+        """The equal-tailed interval for λ that holds at any sample size.
+
+        It is exact for Gaussian errors and their scale mixtures, and ignores `bounds`. `seed`
+        matters only in the rare case that the result's `method` is "simulation". With `digits`,
+        the ends are mpmath numbers with every digit proved.
+        """
+        if digits is not None:
+            return self._proved(digits).interval(level, digits)
+        return self._fit.exact.interval(level, seed)
+
+    def exact_test(
+        self,
+        lam0: float | Sequence[float] = 0.0,
+        alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+        *,
+        seed: int = 0,
+        digits: int | None = None,
+    ) -> ExactTest:
+        """The exact test of λ = lam0 against "two-sided", "greater" or "less".
+
+        For several matrices or "sarar", `lam0` has a value for each λ, and the test is simulated.
+        """
+        self._fit.abilities.require(abilities.EXACT_TEST)
+        if digits is not None and self._fit.order > 1:
+            raise InputError("The joint test of several λs is simulated. Leave out digits=.")
+        if digits is not None:
+            return self._proved(digits).test(lam0, alternative, digits)
+        test = self._fit.exact_test(lam0, alternative, seed)
+        if self._fit.order > 1 or not self._fit.exact.is_delicate(test.lam0):
+            return test
+        from exactsar.results.with_digits import guarded_test
+
+        return guarded_test(self._fit, test)
+
+    def median_unbiased(self, *, seed: int = 0, digits: int | None = None) -> float:
+        """The estimate that falls above λ as often as below. It may be an end of the space."""
+        if digits is not None:
+            return cast("float", self._proved(digits).median_unbiased(digits))
+        return self._fit.exact.median_unbiased(seed)
+
+    def _proved(self, digits: int) -> ProvedInference:
+        from exactsar.results.with_digits import inference_for
+
+        return inference_for(self._fit, digits)
+
+    def robust_interval(
+        self, level: float = 0.95, seed: int = 0, *, draws: int = FLIPS
+    ) -> Interval:
+        """The sign-flip interval for λ, which allows independent errors of unequal variances.
+
+        It is approximate, the same whatever the `estimator`, and ignores `bounds`. Its
+        `standard_error` is the simulation error of its ends. It covers up to 5,000 rows.
+        """
+        self._fit.abilities.require(abilities.SIGN_FLIP)
+        return variances.robust_interval(self._fit, level, draws, seed)
+
+    def robust_test(
+        self,
+        lam0: float = 0.0,
+        alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+        seed: int = 0,
+        *,
+        draws: int = FLIPS,
+    ) -> RobustTest:
+        """The sign-flip test of λ = lam0. It is `exact` only with no regressors or effects."""
+        self._fit.abilities.require(abilities.SIGN_FLIP)
+        return variances.robust_test(self._fit, lam0, alternative, draws, seed)
+
+    def wald_interval(self, level: float = 0.95) -> Interval:
+        """The usual large-sample interval for λ."""
+        return self._fit.wald_interval(level)
+
+    def intervals(self, level: float = 0.95, method: Method = "calibrated") -> pd.DataFrame:
+        """Each coefficient's estimate, interval (low, high) and two-sided p-value for zero.
+
+        "calibrated" averages Student's law over what the exact test says of λ. It is approximate,
+        and close to its level in small samples. "guaranteed" covers at least the level, at any
+        size. Both assume what `exact_interval` does, and with no λ both are Student's. "wald"
+        holds in large samples. An unbounded end is infinite, and `attrs["notes"]` says why.
+        """
+        return self._intervals.of_coefficients(level, method)
+
+    def lr_test(self, other: Self | None = None) -> ChiSquareTest:
+        """The likelihood-ratio test between this fit and a nested one, or else of λ = 0."""
+        if other is None:
+            return nested.against_no_dependence(self._fit)
+        if not isinstance(other, Face):
+            raise InputError(f"lr_test compares two results of fit(), not {type(other).__name__}.")
+        return nested.likelihood_ratio(self._fit, other._fit)
+
+    def wald_test(
+        self, restrictions: Sequence[str] | ArrayLike, value: ArrayLike = 0
+    ) -> ChiSquareTest:
+        """The Wald test that the named parameters equal `value`, or that R·(β, λ, σ²) does.
+
+        The names are those of `covariance`, such as ["lag.INC", "lag.HOVAL"] or "lam".
+        """
+        return nested.wald(self._fit, restrictions, value)
+
+    def common_factor_test(self, method: Literal["lr", "wald"] = "lr") -> ChiSquareTest:
+        """Whether a Durbin model reduces to the error model, γ = −λβ, by "lr" or "wald"."""
+        return nested.common_factor(self._fit, method)

@@ -1,0 +1,93 @@
+"""The fit as text, tables and records."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from exactsar.io.records import json_text
+from exactsar.io.render import Csv, Html, Latex, Text
+from exactsar.results.faces.estimates import Estimates
+from exactsar.results.intervals import By, Method
+from exactsar.results.reports.interval_report import IntervalReport
+from exactsar.results.reports.summary import Report, unrounded_estimates
+
+_JSON_VERSION = 1
+
+
+class Output(Estimates):
+    def _report(self, level: float, method: Method | None, by: By) -> Report:
+        return Report(self._fit, level, IntervalReport(self._intervals, level, method, by))
+
+    def summary(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> str:
+        """The estimates, intervals for λ, the coefficients and the impacts, and what is assumed.
+
+        `method` shows one of the methods of `intervals` and not all. `by` is as for `impacts`.
+        """
+        return Text.document(self._report(level, method, by).document())
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates of β and λ, with large-sample standard errors, z and p-values."""
+        return self._fit.z_tests()
+
+    def to_dict(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> dict[str, object]:
+        """The results as plain numbers and text. "exact" is None unless there is one λ."""
+        report = self._report(level, method, by)
+        further = [name + suffix for name in self._further for suffix in ("", "_se")]
+        return {
+            "version": _JSON_VERSION,
+            "n": self.n,
+            "model": self.model,
+            "lam": np.asarray(self.lam).tolist(),
+            "lam_se": np.asarray(self.lam_se).tolist(),
+            **{name: getattr(self, name) for name in further},
+            "on_bound": self.on_bound,
+            "params": self.params.to_dict(),
+            "std_errors": self.std_errors.to_dict(),
+            "sigma2": self.sigma2,
+            "loglik": self.loglik,
+            "aic": self.aic,
+            "bic": self.bic,
+            "exact": report.exact_record(),
+            **report.variances.records(),
+            **report.dependence_records(),
+            **report.intervals.records(),
+            "cautions": [vars(caution).copy() for caution in report.cautions],
+            "notes": report.document().notes,
+        }
+
+    def to_json(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> str:
+        """`to_dict` as JSON, in which an unbounded end or an absent error is null."""
+        return json_text(self.to_dict(level, method=method, by=by))
+
+    def to_csv(
+        self,
+        level: float | None = None,
+        *,
+        method: Method | None = None,
+        by: By | None = None,
+    ) -> str:
+        """`to_frame` as CSV text, in which no name can pass for a spreadsheet formula.
+
+        Given a level or another argument of `summary`, it has a row for each of that summary's
+        intervals for coefficients and impacts instead.
+        """
+        if (level, method, by) != (None, None, None):
+            report = self._report(0.95 if level is None else level, method, by or "column")
+            return str(Csv(report.intervals.unrounded()))
+        return str(Csv(unrounded_estimates(self._fit)))
+
+    def to_latex(
+        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+    ) -> str:
+        """`summary` as a LaTeX table that needs no packages."""
+        return Latex.document(self._report(level, method, by).document())
+
+    def _repr_html_(self) -> str:
+        return Html.document(self._report(0.95, None, "column").document())
