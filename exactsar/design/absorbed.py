@@ -18,7 +18,7 @@ from exactsar.design import columns, doubtful_values
 ColumnsLike: TypeAlias = str | Sequence[Hashable] | ArrayLike | sp.sparray | pd.DataFrame
 
 
-def warn_of_numbers(labels: Mapping[str, pd.Series]) -> None:
+def warn_of_labels(labels: Mapping[str, pd.Series]) -> None:
     """Labels that look misspelt, like quantities, or like the columns of a matrix of trends."""
     for name, values in labels.items():
         doubtful_values.warn_of_spellings(values.rename(name))

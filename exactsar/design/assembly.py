@@ -36,7 +36,7 @@ def assemble(
     islands: Islands | None,
     row_sums: bool,
 ) -> Design:
-    absorbed.warn_of_numbers(extras.labels)
+    absorbed.warn_of_labels(extras.labels)
     groups = {name: stand_ins.numbered(labels, units) for name, labels in extras.labels.items()}
     notes, first = units.notes + units.island_notes(islands), units.weights[0]
     if isinstance(first, PanelLinks):

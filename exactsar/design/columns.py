@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import numbers
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -122,6 +122,15 @@ def is_missing(values: pd.Series) -> Array:
         if blank:
             mask = mask | np.asarray(values.isin(blank))
     return mask
+
+
+def on_lost_codes(gappy: Iterable[pd.Series]) -> str:
+    """A sentence to add, if one of these columns with gaps holds codes like Namibia's."""
+    for values in gappy:
+        labels = [] if is_numeric(values) else distinct(values)
+        if labels and "NA" not in labels and all(re.fullmatch("[A-Z]{2}", str(v)) for v in labels):
+            return ' If they held the code "NA", give pandas\' reader keep_default_na=False.'
+    return ""
 
 
 def distinct(values: pd.Series) -> list[Hashable]:

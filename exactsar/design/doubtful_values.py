@@ -83,8 +83,11 @@ def warn_of_codes(name: Hashable, values: Array, index: pd.Index, formula: str =
     )
 
 
-def warn_of_spellings(labels: pd.Series) -> None:
-    """Labels that differ only in case, spaces, Unicode form, or as a number and as text."""
+def warn_of_spellings(labels: pd.Series, periods: int = 0) -> None:
+    """Labels that differ only in case, spaces, Unicode form, or as a number and as text.
+
+    Among a panel's ids, two that together fill no more than the `periods` are always doubted.
+    """
     if labels.dtype.kind not in "OUS":
         return
     alike: dict[str, list[Hashable]] = defaultdict(list)
@@ -97,7 +100,8 @@ def warn_of_spellings(labels: pd.Series) -> None:
         usual, *others = sorted(found, key=counts.__getitem__, reverse=True)
         for other in others:
             by_case = str(other).strip() != str(usual).strip() and len(key) <= _SHORT
-            if not by_case or counts[other] <= _RARE * counts[usual]:
+            is_rare = counts[other] <= _RARE * counts[usual]
+            if not by_case or is_rare or counts[other] + counts[usual] <= periods:
                 pairs[other] = usual
     if pairs:
         where = columns.name_rows(labels.index, np.asarray(labels.isin(list(pairs))))

@@ -10,10 +10,11 @@ import pandas as pd
 from exactsar.base.errors import InputError, listing
 from exactsar.base.ids import by_value
 from exactsar.base.types import Array
-from exactsar.design import columns, matching
+from exactsar.design import columns, doubtful_values, matching
 from exactsar.design.gaps import Missing, may_lack_rows
 from exactsar.design.keys import Match
 from exactsar.design.periods import as_text, in_time_order
+from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
 from exactsar.weights.panel_links import PanelLinks
@@ -33,8 +34,11 @@ def match_cells(
             raise InputError(
                 f"The {role} label {labels.name!r} is missing in "
                 f"{columns.name_rows(labels.index, blank)}. Fill it in, or remove those rows."
+                + columns.on_lost_codes([labels])
             )
     (unit, ids), (period, times, line) = _numbered(units), in_time_order(periods)
+    doubtful_values.warn_of_spellings(units, len(times))
+    doubtful_values.warn_of_spellings(periods)
     _require_distinct(units, periods, period * len(ids) + unit)
     rows = np.full((len(times), len(ids) + 1), -1)
     rows[period, unit] = np.arange(len(unit))
@@ -88,11 +92,13 @@ def _require_distinct(units: pd.Series, periods: pd.Series, cells: Array) -> Non
 
 
 def _match_units(frame: pd.DataFrame, name: Hashable, weights: Links, may_lack: bool) -> Match:
+    if isinstance(weights, BlockLinks):
+        weights = weights.with_ids_from(name)
     if weights.labels is not None:
         return matching.match_rows(frame, weights, name, may_lack_rows=may_lack)
     numbers = [by_value(label) for label in frame[name]]
     for first in (0, 1):
-        if set(numbers) == set(range(first, first + weights.n)):
+        if len(numbers) == weights.n and set(numbers) == set(range(first, first + weights.n)):
             note = f"Units were matched to the weights' rows by {name!r}, counting from {first}."
             return Match(weights, np.argsort(np.array(numbers)), note)
     raise InputError(

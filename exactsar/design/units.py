@@ -209,4 +209,5 @@ def incomplete(
         places.append(f"{name!r} in {columns.name_rows(used[name].index, mask)}")
         if match is not None and match.column is not None and match.rows is not None:
             places[-1] += f" (id {match.weights.name_units(mask[match.rows])})"
+    advice += columns.on_lost_codes(used[name] for name in gaps)
     raise InputError(f"There are missing values: {'; '.join(places[:8])}. {advice}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 
 from exactsar.base.types import Array
 from exactsar.weights.block_operator import BlockOperator
-from exactsar.weights.links import Entries, Links
+from exactsar.weights.links import Entries, Links, read_ids
 from exactsar.weights.patterns import GROUP, Pattern
 
 if TYPE_CHECKING:
@@ -82,6 +83,12 @@ class BlockLinks(Links, kind="blocks"):
     @property
     def is_groups(self) -> bool:
         return all(p.links == GROUP and not p.cells for p in self.raw_patterns)
+
+    def with_ids_from(self, name: Hashable) -> BlockLinks:
+        """With the index of `column` as the ids, if it has that name."""
+        if self.column is None or name is None or self.column.index.name != name:
+            return self
+        return replace(self, labels=read_ids(self.column.index, self.n), column=None)
 
     def subset(self, keep: Array) -> Links:
         if not self.is_groups:

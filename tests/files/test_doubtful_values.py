@@ -106,3 +106,15 @@ def test_an_error_quotes_only_the_start_of_a_long_formula(data, W, formula):
     with pytest.raises(es.InputError, match=r"\.\.\.") as caught:
         es.fit(formula, data, W)
     assert len(str(caught.value)) < 700
+
+
+@pytest.mark.parametrize(("usual", "odd"), [("South", "SOUTH"), ("US", "us")])
+def test_a_misspelt_id_in_a_panel_is_named(data, W, edges_of, usual, odd):
+    def name(unit):
+        return usual if unit == 1 else f"u{unit}"
+
+    long = pd.concat([data.assign(id=data["id"].map(name), t=t) for t in (1, 2)], ignore_index=True)
+    long.loc[49, "id"] = odd
+    with pytest.warns(es.ExactSarWarning) as caught:
+        es.fit(FORMULA, long, es.read_weights(edges_of(W, name)), id="id", time="t")
+    assert f"'{odd}' in row 49, beside '{usual}'" in str(caught[0].message)

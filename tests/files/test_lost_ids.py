@@ -162,3 +162,18 @@ def test_another_map_is_not_taken_for_a_wider_one():
     result = es.fit("y ~ 1", small, es.coordinates.contiguity(small))
     with pytest.raises(es.InputError, match="another map"):
         result.predict(large, es.coordinates.contiguity(large))
+
+
+def test_a_code_that_pandas_took_for_missing_is_explained(data, W):
+    data["c"] = ([None, "BW", "ZA"] * 17)[:49]
+    for options in ({}, {"id": "c", "time": "id"}):
+        with pytest.raises(es.InputError, match="keep_default_na=False"):
+            es.fit("CRIME ~ c", data, W, **options)
+
+
+def test_groups_in_a_panel_take_their_ids_from_a_named_index(pupils):
+    pupils["pupil"] -= 100
+    long = pd.concat([pupils.assign(t=t) for t in (1, 2)])
+    W = groups_from_labels(pupils.set_index("pupil")["room"])
+    expected = es.fit("y ~ x", pupils, groups_from_labels(pupils["room"])).lam
+    assert es.fit("y ~ x", long, W, id="pupil", time="t").lam == pytest.approx(expected, abs=1e-7)

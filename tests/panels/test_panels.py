@@ -149,7 +149,7 @@ def test_a_balanced_panel_builds_no_stacked_matrix(monkeypatch):
     [
         (lambda d: pd.concat([d, d[50:51]]), {}, "Unit 2 has duplicate rows for the period 2002"),
         (lambda d: d.replace({"unit": {49: 77}}), {}, r"only in the data \(77\)"),
-        (lambda d: d[d["unit"] != 9], {}, r"only in the weights \(9\).*missing=\"drop\""),
+        (lambda d: d[d["unit"] != 9], {}, r"only in the weights \(9\).*unobserved.*absent"),
         (lambda d: d.assign(year=d["year"].mask(d.index == 7)), {}, "'year' is missing in row 7"),
         (lambda d: d.assign(z=d["unit"] ** 2), {}, "'z' is constant within the absorbed"),
         (lambda d: d[d["year"] == 2002], {}, r"single period \(2002\).*'unit'"),
