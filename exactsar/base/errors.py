@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import FrameType, ModuleType
+from typing import Self
 
 from exactsar.base import cautions
 
@@ -18,7 +19,30 @@ _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class ExactSarError(Exception):
-    """The base of every error that exactsar raises."""
+    """The base of every error that exactsar raises.
+
+    Its text is the `reason`, then the `advice` if that is given apart. A caller that cannot pass
+    on the advice quotes the reason alone.
+    """
+
+    # The default serves errors that were pickled without one.
+    advice = ""
+
+    def __init__(self, *reason: object, advice: str = "") -> None:
+        if advice:
+            self._reason, self.advice = str(*reason), advice
+            reason = (f"{self._reason} {advice}",)
+        super().__init__(*reason)
+
+    @property
+    def reason(self) -> str:
+        """What went wrong, without the advice."""
+        return self._reason if self.advice else str(self)
+
+    def amended(self, *, before: str = "", after: str = "") -> Self:
+        """The same error, with where it arose `before` its reason, or more advice `after`."""
+        reason = f"{before} {self.reason}".lstrip()
+        return type(self)(reason, advice=f"{self.advice} {after}".strip())
 
 
 class InputError(ExactSarError, ValueError):

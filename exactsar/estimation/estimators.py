@@ -59,8 +59,9 @@ class RobustEstimator(Estimator):
                 return Maximum((bound,), True, peaks)
         raise ConvergenceError(
             "The robust score falls through zero nowhere in ({:.6g}, {:.6g}), so there is no "
-            'robust estimate for these data. Fit with estimator="ml", whose robust_interval() and '
-            "robust_test() still allow unequal variances.".format(*limits)
+            "robust estimate for these data.".format(*limits),
+            advice='Fit with estimator="ml", whose robust_interval() and robust_test() still allow '
+            "unequal variances.",
         )
 
     @showing_progress("Robust standard errors")

@@ -5,31 +5,22 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
-import numpy as np
 from scipy.special import ndtri
 
 from exactsar.base import checks
-from exactsar.base.errors import IntervalWarning, PeakWarning, PrecisionError, warn
+from exactsar.base.errors import IntervalWarning, PrecisionError, warn
 from exactsar.base.parallel import showing_progress
 from exactsar.base.stored import Stored
 from exactsar.base.types import Real
-from exactsar.estimation.filter import SpectralFilter
 from exactsar.estimation.likelihood import Likelihood
 from exactsar.estimation.models.model import Model
-from exactsar.estimation.search.single import Maximum, no_peak
+from exactsar.estimation.search.single import Maximum
 from exactsar.inference.intervals.inversion import Curve
 from exactsar.inference.pivots.dense import ErrorPivot, LagPivot, Outcome, Pivot, SimulatedPivot
-from exactsar.linalg import routes
-from exactsar.linalg.reduction import Reduction
-from exactsar.linalg.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    from exactsar.inference.pivots.sparse import SparsePivot
-    from exactsar.inference.pivots.surrogate import Surrogate
+from exactsar.inference.pivots.of_fit import pivots_of
 
 DRAWS = 9999
 # On the sparse route, the usual curve keeps its relative accuracy down to this tail, and beyond it
@@ -87,78 +78,30 @@ def log_pvalue(outcome: Outcome, alternative: str) -> float:
     return float(outcome.log_greater if alternative == "greater" else outcome.log_less)
 
 
-def dense_reduction(likelihood: Likelihood, *, centred: bool) -> Reduction:
-    """W with the effects, X and y for columns, and if `centred` with the score's own spectrum."""
-    filter_ = likelihood.filter
-    if isinstance(filter_, SpectralFilter):
-        spectrum = likelihood.determinant if centred else filter_.reduction.spectrum
-        assert isinstance(spectrum, Spectrum)
-        return replace(filter_.reduction, spectrum=spectrum)
-    from exactsar.estimation.sparse_filter import SparseFilter
-    from exactsar.linalg import centring
-
-    assert isinstance(filter_, SparseFilter)
-    reduction = filter_.W.reduce(np.column_stack([likelihood.regressors.basis(), likelihood.y]))
-    centre = reduction.columns[:, : likelihood.centre.rank if centred else 0]
-    return centring.centred(reduction, centre, filter_.W.rounding)
-
-
 class ExactInference:
     """For a model with one weights matrix. `spread` is the rough standard error of λ̂."""
 
     def __init__(
         self, model: Model, likelihood: Likelihood, maximum: Maximum, spread: float
     ) -> None:
-        self._likelihood, self._spread = likelihood, spread
+        self.pivots = pivots = pivots_of(model, likelihood, maximum, spread)
+        self.estimate, self.simulated, self.spread = pivots.estimate, pivots.simulated, spread
         # With effects absorbed the fit has a wider space of its own, but λ itself lies in W's.
-        self._space = likelihood.sample.weights[0].parameter_space
-        self.estimate, self.simulated = maximum.peaks[0], False
-        self._of_estimate = model.pivot == "estimate"
-        if self._of_estimate:
-            self._choose_peak(maximum.peaks)
+        self.space = likelihood.sample.weights[0].parameter_space
         self._curves: dict[tuple[int | None, bool], Curve] = {}
         # A summary asks for both sides of one test.
         self._tested: tuple[float, int, Outcome] | None = None
 
-    @property
-    def spread(self) -> float:
-        return self._spread
-
-    @property
-    def space(self) -> tuple[float, float]:
-        return self._space
-
     def with_pivot(self, pivot: Pivot) -> ExactInference:
         """The same inference, on p-values that come from elsewhere."""
         other = copy.copy(self)
-        curve = Curve(pivot, self._space, self.estimate, self._spread)
+        curve = Curve(pivot, self.space, self.estimate, self.spread)
         other._curves = {(None, is_far): curve for is_far in (False, True)}
         return other
 
-    def _choose_peak(self, peaks: tuple[float, ...]) -> None:
-        """T: the peak in J if there is one, and otherwise the highest."""
-        determinant = self._likelihood.determinant
-        assert determinant is not None
-        if isinstance(determinant, Spectrum):
-            start = determinant.single_peak_from
-        else:
-            start = determinant.single_peak_from(max(peaks))
-        self.simulated = max(peaks) < start
-        if not self.simulated:
-            self.estimate = max(peaks)
-        if self.estimate in determinant.parameter_space:
-            raise no_peak(self.estimate)
-        if self.estimate != peaks[0]:
-            warn(
-                f"The highest peak of the likelihood, at λ = {peaks[0]:.6g}, lies where there can "
-                f"be several. Exact inference rests on the peak at {self.estimate:.6g} instead, "
-                "and is still exact.",
-                PeakWarning,
-            )
-
     @showing_progress("Exact test")
     def test(self, lam0: Real, alternative: str, seed: int) -> ExactTest:
-        lam0 = checks.inside("lam0", lam0, self._space)
+        lam0 = checks.inside("lam0", lam0, self.space)
         checks.choice("alternative", alternative, checks.ALTERNATIVES)
         tested = self._tested
         if tested is None or tested[:2] != (lam0, seed):
@@ -179,7 +122,7 @@ class ExactInference:
         False says nothing. Only the sparse route, where a far tail is dear, has such a bound.
         """
         try:
-            return not self._is_dense and self._unshared.is_below(lam0, pvalue / 2)
+            return not self.pivots.is_dense and self.pivots.unshared.is_below(lam0, pvalue / 2)
         except PrecisionError:
             return False
 
@@ -200,7 +143,8 @@ class ExactInference:
         if self.simulated and tail * DRAWS < 4:
             raise PrecisionError(
                 f"This interval must be simulated, and {DRAWS:,} draws cannot place the ends of "
-                f"one at level {level:g}. Use a level of at most 0.999."
+                f"one at level {level:g}.",
+                advice="Use a level of at most 0.999.",
             )
         critical = -float(ndtri(tail))
         low, high, split, unchecked = self._curve(seed, tail).accepted(critical)
@@ -233,7 +177,7 @@ class ExactInference:
         notes = [
             "The accepted values of λ form several pieces; the interval spans them all."
         ] * split
-        sides = zip(("lower", "upper"), (low, high), self._space, strict=True)
+        sides = zip(("lower", "upper"), (low, high), self.space, strict=True)
         reached = [side for side, value, end in sides if value == end]
         if reached:
             ends = "both ends" if len(reached) == 2 else f"the {reached[0]} end"
@@ -246,85 +190,28 @@ class ExactInference:
         return self._curve(0)
 
     def _curve(self, seed: int, tail: float = 0.5) -> Curve:
-        is_far = tail < _USUAL_TAIL and not self._is_dense
+        is_far = tail < _USUAL_TAIL and not self.pivots.is_dense
         key = seed if self.simulated else None, is_far
         if key not in self._curves:
             least = 0.0 if is_far else _USUAL_TAIL
             pivot = (
                 self._pivot(seed)
-                if self._is_dense
-                else self._sparse_pivot(for_roots=True, least_tail=least)
+                if self.pivots.is_dense
+                else self.pivots.sparse(for_roots=True, least_tail=least)
             )
-            self._curves[key] = Curve(pivot, self._space, self.estimate, self._spread)
+            self._curves[key] = Curve(pivot, self.space, self.estimate, self.spread)
         return self._curves[key]
 
     def _pivot(self, seed: int) -> Pivot:
         if self.simulated:
             return SimulatedPivot(
-                self._reduction, self.estimate, DRAWS, checks.whole_number("seed", seed, 0)
+                self.pivots.reduction, self.estimate, DRAWS, checks.whole_number("seed", seed, 0)
             )
         return self._exact_pivot
 
     @cached_property
-    def _reduction(self) -> Reduction:
-        return dense_reduction(self._likelihood, centred=self._of_estimate)
-
-    @property
-    def _is_dense(self) -> bool:
-        return self.simulated or isinstance(self._likelihood.filter, SpectralFilter)
-
-    @cached_property
     def _exact_pivot(self) -> Pivot:
-        return self._dense_pivot() if self._is_dense else self._sparse_pivot(for_roots=False)
-
-    def _dense_pivot(self) -> Pivot:
-        if self._of_estimate:
-            return LagPivot(self._reduction, self.estimate)
-        return ErrorPivot(self._reduction)
-
-    def _sparse_pivot(self, *, for_roots: bool, least_tail: float = 0.0) -> SparsePivot:
-        from exactsar.inference.pivots.sparse import ROOT_ACCURACY, TEST_ACCURACY
-
-        accuracy = ROOT_ACCURACY if for_roots else TEST_ACCURACY
-        return replace(
-            self._unshared, accuracy=accuracy, surrogate=self._surrogate, least_tail=least_tail
-        )
-
-    @cached_property
-    def _unshared(self) -> SparsePivot:
-        """The sparse pivot that factorises anew for each s and λ₀."""
-        from exactsar.estimation.sparse_filter import SparseFilter
-        from exactsar.inference.pivots import sparse as sparse
-
-        model = self._likelihood
-        assert isinstance(model.filter, SparseFilter)
-        data = model.filter.W, model.regressors, model.y
-        parts = *data, self.estimate, self._spread, sparse.TEST_ACCURACY, self._dense_pivot
-        if not self._of_estimate:
-            return sparse.SparseErrorPivot(*parts)
-        return sparse.SparseLagPivot(*parts, mean_g=self._mean_g)
-
-    @cached_property
-    def _mean_g(self) -> float:
-        assert self._likelihood.determinant is not None
-        return float(self._likelihood.determinant.trace_g(self.estimate)) / self._likelihood.n
-
-    @cached_property
-    def _surrogate(self) -> Surrogate:
-        """The factorisations that the interval, the estimate and the tests share."""
-        from exactsar.inference.pivots.surrogate import (
-            ErrorSurrogate,
-            LagSurrogate,
-            SampledSurrogate,
-        )
-
-        pivot = self._unshared
-        W, span, z = pivot.W, pivot.regressors, self.estimate
-        repeated = span.rank - sum(level.width for level in span.levels)
-        if span.is_sparse or not routes.projects_regressors(span.n, span.rank, repeated):
-            return SampledSurrogate(W, z, self._spread, pivot.form_at)
-        parts = W, span, pivot.y, z, self._spread
-        return LagSurrogate(*parts, self._mean_g) if self._of_estimate else ErrorSurrogate(*parts)
+        return self.pivots.dense() if self.pivots.is_dense else self.pivots.sparse(for_roots=False)
 
     @cached_property
     def _has_two_eigenvalues(self) -> bool:

@@ -99,7 +99,8 @@ class _ByRule(Wrapper):
         if not np.all(slope > 0):
             raise PrecisionError(
                 f'The "{self.method}" approximation to the cdf does not rise at '
-                f"z = {x[~(slope > 0)][0]:.10g}, so it has no density there. Use the exact law."
+                f"z = {x[~(slope > 0)][0]:.10g}, so it has no density there.",
+                advice="Use the exact law.",
             )
         return np.asarray(small[:, 0] + np.log(slope / step))
 

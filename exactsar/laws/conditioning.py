@@ -67,5 +67,6 @@ def excess_error(
 def lost_digits(lam: float, way_out: str) -> PrecisionError:
     return PrecisionError(
         f"At λ = {lam:.6g}, I − λW is too near singular for ten digits in double precision, as "
-        f"happens along long chains of one-way links. {way_out}"
+        f"happens along long chains of one-way links.",
+        advice=f"{way_out}",
     )

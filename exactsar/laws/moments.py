@@ -78,7 +78,9 @@ class TailIntegrals:
                 return float(found.integral)
         found = cubature(integrand, [a], [b], rtol=_TOLERANCE, atol=atol, max_subdivisions=400)
         if found.status != "converged":
-            raise PrecisionError("The integral for this moment did not converge. Try digits=15.")
+            raise PrecisionError(
+                "The integral for this moment did not converge.", advice="Try digits=15."
+            )
         return float(found.estimate.item())
 
     def _signed_tail(self, z: Array) -> Array:

@@ -152,9 +152,13 @@ def estimates(spectrum: Spectrum, statistics: Statistics | ErrorStatistics) -> A
     places = np.concatenate([peaks, np.full(len(falls), grid[0]), np.full(len(climbs), grid[-1])])
     peaks = np.concatenate([peaks, np.full(len(falls), low), np.full(len(climbs), high)])
     draw = np.concatenate([draw, falls, climbs])
-    rank = statistics[draw].height(spectrum, places)
+    rank = np.zeros(len(draw))
     if isinstance(statistics, Statistics):
         rank[peaks > spectrum.single_peak_from] = np.inf
+    # A height can cost an integral, so it is found only where it decides.
+    rivals = (np.bincount(draw)[draw] > 1) & ~np.isin(draw, draw[rank > 0])
+    if rivals.any():
+        rank[rivals] = statistics[draw[rivals]].height(spectrum, places[rivals])
     order = np.lexsort((rank, draw))
     return np.asarray(peaks[order][np.diff(draw[order], append=len(statistics)) > 0])
 

@@ -191,7 +191,8 @@ class ScoreForm(Stored, kind="score form"):
             if np.abs(inverse).max(initial=0) < _LARGEST_INVERSE:
                 return inverse[: self.free], self.core[: self.free] @ inverse
         raise PrecisionError(
-            f"I − λW is singular in double precision at λ = {lam:.6g}. Use a value nearer zero."
+            f"I − λW is singular in double precision at λ = {lam:.6g}.",
+            advice="Use a value nearer zero.",
         )
 
     def matrix(self, z: float, of_y: Array, of_lag: Array) -> Array:

@@ -78,7 +78,7 @@ def saddlepoint_tails(d: Array, df: Array, delta: Array) -> tuple[Array, Array]:
     share = erfcx(score / math.sqrt(2)) / 2 + correction / math.sqrt(2 * math.pi)
     if not np.all(share > 0):
         raise PrecisionError(
-            'The saddlepoint formula gives no probability here. Use method="auto".'
+            "The saddlepoint formula gives no probability here.", advice='Use method="auto".'
         )
     direct = np.log(share) - score**2 / 2
     other = complement(direct)
@@ -97,7 +97,7 @@ def _saddle(d: Array, df: Array, delta: Array) -> Array:
     found = find_root(slope, (0.0, 1 - 1e-15), args=(rows,), tolerances={"xatol": 1e-17})
     at_mean = slope(np.zeros(len(d)), rows) >= 0
     if not np.all(found.success | at_mean):
-        raise PrecisionError('The saddle point was not found. Use method="auto".')
+        raise PrecisionError("The saddle point was not found.", advice='Use method="auto".')
     return np.where(at_mean, 0.0, found.x)
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -30,6 +31,10 @@ _INVARIANT = 1e-12
 _WELL_CONDITIONED = 100.0
 # The absolute and the relative error allowed where a log-determinant is an integral.
 _LOGDET_ERROR, _LOGDET_SHARE = 1e-11, 1e-11
+# More values of z than this are solved for together, in blocks of this many numbers.
+_MANY, _BLOCK = 300, 1 << 20
+# Far out, ḡ is followed while rounding moves it by less than this share, over so many doublings.
+_SOUND, _DOUBLINGS = 1e-6, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +109,12 @@ def _shares(W: Array, basis: Array) -> tuple[Array, Array] | None:
     return values, 1 - np.einsum("tj,jt->t", left @ basis, basis.T @ right)
 
 
-def _triangle(W: Array, held: Held) -> tuple[Array, Array]:
+def _triangle(W: Array, held: Held) -> tuple[Array, Array, tuple[Array, Array]]:
     """Schur's form of W outside the invariant part, and the other columns in its coordinates."""
     F = np.linalg.qr(held.invariant, mode="complete")[0][:, held.invariant.shape[1] :]
-    triangle, U = scipy.linalg.rsf2csf(*scipy.linalg.schur(F.T @ W @ F))
-    return triangle, U.conj().T @ (F.T @ held.rest)
+    outside = F.T @ W @ F, F.T @ held.rest
+    triangle, U = scipy.linalg.rsf2csf(*scipy.linalg.schur(outside[0]))
+    return triangle, U.conj().T @ outside[1], outside
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,12 +162,28 @@ class _Centred(Spectrum, ABC):
         margin = self.trace_g(z, 2) - self.trace_g(z) ** 2 / self.n
         return np.asarray(margin / (scale + np.abs(margin) + np.finfo(float).tiny))
 
+    @property
+    def _reach(self) -> float:
+        """How far towards an infinite end ḡ can be computed."""
+        return math.inf
+
+    def _within_reach(self, grid: Array) -> Array:
+        is_bounded = np.isfinite(self.plain.parameter_space)[(grid > 0).astype(int)]
+        return np.asarray(grid[is_bounded | (np.abs(grid) <= self._reach)])
+
+    def grid(self, points: int = 200) -> Array:
+        return self._within_reach(super().grid(points))
+
     @cached_property
     def parameter_space(self) -> Range:
-        """Where M weighs an extreme eigenvalue below zero, its pole is a false peak: stop short."""
-        ends, grid = list(self.plain.parameter_space), self.plain.grid()
+        """Where M weighs an extreme eigenvalue below zero, its pole is a false peak: stop short.
+
+        The pole of zero is an infinite end. It is a peak, whatever the data, if α < 0 towards it.
+        """
+        ends, grid = list(self.plain.parameter_space), self._within_reach(self.plain.grid())
         for side, inward in enumerate((grid[grid < 0], grid[grid > 0][::-1])):
-            if math.isfinite(ends[side]) and self._peak_margin(inward[0]) <= 0:
+            may_peak = math.isfinite(ends[side]) or self.centring(inward[0])[0] < 0
+            if may_peak and self._peak_margin(inward[0]) <= 0:
                 ends[side] = next((z for z in inward if self._peak_margin(z) > 0), ends[side])
         return float(ends[0]), float(ends[1])
 
@@ -190,33 +212,103 @@ class _ByTriangle(_Centred):
 
     triangle: Array
     columns: Array
+    # The same two before Schur's rotation.
+    outside: tuple[Array, Array]
+
+    @cached_property
+    def _reach(self) -> float:
+        """Chains of one-way links make S_z⁻¹ grow like a power of z, and its rounding even faster.
+
+        Schur's form in the reverse order is rounded otherwise, and shows how far that is harmless.
+        """
+        if np.isfinite(self.plain.parameter_space).all():
+            return math.inf
+        triangle, turn = scipy.linalg.schur(self.outside[0][::-1, ::-1], output="complex")
+        other = replace(self, triangle=triangle, columns=turn.conj().T @ self.outside[1][::-1])
+        sides = [math.copysign(1, end) for end in self.plain.parameter_space if math.isinf(end)]
+        reach = 1 / (self.radius or float(np.abs(triangle).max()) or 1)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            for _ in range(_DOUBLINGS):
+                z = 2 * reach * np.array(sides)
+                own = self.trace_g(z)
+                allowed = _SOUND * (np.abs(own) + self.n / reach)
+                if not (
+                    np.all(np.abs(own - other.trace_g(z)) < allowed) and np.isfinite(own @ own)
+                ):
+                    break
+                reach *= 2
+        return reach
 
     def trace_g(self, z: float | Array, power: int = 1) -> Array:
-        held = np.vectorize(self._held, otypes=[float])(z, power)
+        if power == 1 and np.size(z) > _MANY:
+            held = self._held_at_many(np.ravel(z)).reshape(np.shape(z))
+        else:
+            held = np.vectorize(self._held, otypes=[float])(z, power)
         return np.asarray(self.plain.trace_g(z, power) - held)
 
     def logdet(self, z: float | Array) -> Array:
-        held = np.vectorize(self._integral, otypes=[float])(z)
-        return np.asarray(self.plain.logdet(z) + held)
+        """Each step from zero outward is integrated once, as a simulation asks for many z."""
+        ends, places = np.unique(np.append(z, 0.0), return_inverse=True)
+        zero = int(places[-1])
+        steps = self._steps(self._line.to_t(ends))
+        held = np.r_[-np.cumsum(steps[:zero][::-1])[::-1], 0, np.cumsum(steps[zero:])]
+        return np.asarray(self.plain.logdet(z) + held[places[:-1]].reshape(np.shape(z)))
 
-    def _integral(self, end: float) -> float:
-        """Of tr C'G_z·C from zero, along the line of the space, on which its ends are no poles."""
-        line = Line(self.plain.parameter_space, self.radius or 1.0)
+    @cached_property
+    def _line(self) -> Line:
+        return Line(self.plain.parameter_space, self.radius or 1.0)
+
+    def _steps(self, t: Array) -> Array:
+        """The integral between each t and the next. Two of Gauss's rules settle the short ones."""
+        found, is_open = np.zeros(len(t) - 1), np.ones(len(t) - 1, bool)
+        if len(t) > _MANY:
+            rough, found = (self._by_gauss(t, nodes) for nodes in (3, 4))
+            allowed = self._allowed(t[1:]) + _LOGDET_SHARE * np.abs(found)
+            is_open = ~(np.abs(found - rough) < allowed)
+        found[is_open] = [self._integral(t[i], t[i + 1]) for i in np.flatnonzero(is_open)]
+        return found
+
+    def _allowed(self, t: float | Array) -> Array:
+        """Rounding grows towards an end as the condition number of S_z does."""
+        return np.asarray(_LOGDET_ERROR + 1e-15 * self.columns.shape[1] * np.exp(np.abs(t)))
+
+    def _by_gauss(self, t: Array, nodes: int) -> Array:
+        (x, weights), half = np.polynomial.legendre.leggauss(nodes), np.diff(t) / 2
+        z = self._line.to_lam(t[:-1, None] + np.outer(half, 1 + x))
+        held = self._held_at_many(z.ravel()).reshape(z.shape)
+        return np.asarray(held / self._line.stretch(z)[0] @ weights * half)
+
+    def _held_at_many(self, z: Array) -> Array:
+        """`_held` of the first power, by one back substitution for all the z in a block."""
+        n, k = self.columns.shape
+        found = []
+        for part in np.array_split(z, 1 + len(z) * n * k // _BLOCK):
+            solved, each = np.empty((n, len(part) * k), complex), np.repeat(part, k)
+            for i in reversed(range(n)):
+                row = self.triangle[i]
+                known = np.tile(self._lagged[0][i], len(part)) + each * (
+                    row[i + 1 :] @ solved[i + 1 :]
+                )
+                solved[i] = known / (1 - each * row[i])
+            found.append(np.einsum("ik,izk->z", self.columns.conj(), solved.reshape(n, -1, k)).real)
+        return np.concatenate(found)
+
+    def _integral(self, low: float, high: float) -> float:
+        """Of tr C'G_z·C along the line of the space, on which its ends are no poles."""
+        line, reach = self._line, max(low, high, key=abs)
 
         def integrand(t: float) -> float:
             z = float(line.to_lam(t))
             return self._held(z, 1) / float(line.stretch(z)[0])
 
-        reach = float(line.to_t(end))
-        # Rounding grows towards an end as the condition number of S_z does.
-        allowed = _LOGDET_ERROR + 1e-15 * self.columns.shape[1] * math.exp(abs(reach))
+        allowed = float(self._allowed(reach))
         value, error, *_ = quad(
-            integrand, 0, reach, epsabs=allowed, epsrel=_LOGDET_SHARE, limit=200, full_output=True
+            integrand, low, high, epsabs=allowed, epsrel=_LOGDET_SHARE, limit=200, full_output=True
         )
         if not error <= max(allowed, _LOGDET_SHARE * abs(value)):
             raise PrecisionError(
-                f"The centred likelihood cannot be computed at λ = {end:.6g}. Keep the search "
-                "away from there, with bounds=(low, high)."
+                f"The centred likelihood cannot be computed at λ = {line.to_lam(reach):.6g}.",
+                advice="Keep the search away from there, with bounds=(low, high).",
             )
         return float(value)
 

@@ -19,6 +19,7 @@ from exactsar.base.errors import (
     quietly,
 )
 from exactsar.base.types import Array, ArrayLike, Real
+from exactsar.inference.power.of_estimate import rejection_chance
 from exactsar.inference.tests.moran import moran_power
 from exactsar.laws.factory import exact_law
 from exactsar.laws.law import EstimatorLaw
@@ -141,10 +142,7 @@ def power(
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     canvas.check_axes(ax)
     laws = _Laws(_lag_model(weights, X, beta, sigma), lam, _POWER_POINTS)
-    tail = size / 2 if alternative == "two-sided" else size
-    low = -math.inf if alternative == "greater" else laws.null.ppf(tail)
-    high = math.inf if alternative == "less" else laws.null.isf(tail)
-    rejects = laws.each(lambda law: law.cdf(low) + law.sf(high))
+    rejects = laws.each(rejection_chance(laws.null, size, alternative))
     try:
         moran = moran_power(
             laws.model.weights,

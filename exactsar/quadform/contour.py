@@ -83,8 +83,8 @@ def _log_integral(
             value[rest] = downhill(saddle[rest], df, weight)
     if not np.all(value > 0):
         raise PrecisionError(
-            "The contour integral did not reach ten digits in double precision. Try a less "
-            "extreme value. A law with digits= can go further."
+            "The contour integral did not reach ten digits in double precision.",
+            advice="Try a less extreme value. A law with digits= can go further.",
         )
     result[live] = saddle.log_height + np.log(value * saddle.width)
     if weight is not None:

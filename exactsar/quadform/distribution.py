@@ -177,7 +177,9 @@ class Engine(ABC):
         tolerances = {"xatol": 1e-15 * line.first_step, "fatol": 1e-15}
         found = find_root(excess, bracket, args=(targets,), tolerances=tolerances)
         if not found.success.all():
-            raise PrecisionError("The search for a quantile did not converge. Try digits=20.")
+            raise PrecisionError(
+                "The search for a quantile did not converge.", advice="Try digits=20."
+            )
         return line(found.x)
 
 

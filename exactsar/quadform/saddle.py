@@ -140,7 +140,9 @@ def _settle(sums: _Sums, found: Array) -> None:
         if not going.all():
             t, below, above, open_ = t[going], below[going], above[going], open_[going]
             sums = sums.only(going)
-    raise PrecisionError("This tail is beyond double precision. A law with digits= can go further.")
+    raise PrecisionError(
+        "This tail is beyond double precision.", advice="A law with digits= can go further."
+    )
 
 
 def _width(p: Array, bends: Array) -> Array:

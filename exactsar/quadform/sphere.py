@@ -239,7 +239,8 @@ def _saddle(gaps: Array, c: Array, df: Array, top: float, end: complex) -> tuple
         if not below < t < above:
             t = (below + above) / 2
     raise PrecisionError(
-        "The point lies too near the end of the support for double precision. Give digits=15."
+        "The point lies too near the end of the support for double precision.",
+        advice="Give digits=15.",
     )
 
 
@@ -268,4 +269,6 @@ def _trapezoid(log_terms: Callable[[Array], Array]) -> float:
         stalls += not _LEAST_GAIN * gap < last_gap
         extent, last_gap = step * max(1, int(np.sum(modulus > paths.NEGLIGIBLE))), gap
         step /= max(2, 1.2 * float(turn) / paths.MOST_TURN)
-    raise PrecisionError("The integral on the sphere did not reach ten digits. Give digits=15.")
+    raise PrecisionError(
+        "The integral on the sphere did not reach ten digits.", advice="Give digits=15."
+    )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
-import numpy as np
 import pandas as pd
 
 from exactsar.base.errors import InputError, InputWarning, NotIdentifiedError, warn
@@ -70,13 +70,12 @@ def summary_section(fit: Fitted, seed: int) -> Iterator[Tabular | str]:
         yield f"There are no tests for spatial dependence. {error}"
         return
     exact = _is_quick(fit)
-    found, (ratio, *pvalues) = tests.table(exact=exact, seed=seed), tests.moran(exact=exact)
-    mean_sum = fit.weights[0].lag(np.ones(len(fit.design.y))).mean()
-    rows = (
-        [["Moran's I", f"{ratio / mean_sum:#.7g}", "", *map(_text, pvalues)]]
-        if mean_sum > 0
-        else []
-    )
+    found, rows = tests.table(exact=exact, seed=seed), []
+    # Moran's I is not defined unless the weights have a positive sum.
+    with suppress(InputError):
+        moran = tests.moran(exact=exact)
+        pvalues = map(_text, (moran.normal_pvalue, moran.pvalue))
+        rows.append(["Moran's I", f"{moran.statistic:#.7g}", "", *pvalues])
     for name, (statistic, df, p, exact_p, simulated) in found.items():
         if not math.isnan(statistic):
             marked = _text(exact_p) + " (simulated)" * simulated

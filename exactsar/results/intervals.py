@@ -213,10 +213,10 @@ class Intervals:
             try:
                 self._splines[needed] = ScoreSpline(exact.curve, needed, simulated=exact.simulated)
             except PrecisionError as error:
-                cause = str(error).split(". ")[0].rstrip(".")
                 raise PrecisionError(
                     "The exact test of λ cannot be followed far enough for calibrated or "
-                    f'guaranteed intervals. {cause}. Use method="wald".'
+                    f"guaranteed intervals. {error.reason}",
+                    advice='Use method="wald".',
                 ) from None
         return self._splines[needed]
 

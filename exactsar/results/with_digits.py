@@ -13,7 +13,6 @@ from exactsar.design.design import Design
 from exactsar.design.unrounded import exact_columns
 from exactsar.inference import proved
 from exactsar.inference.exact import ExactTest
-from exactsar.inference.pivots.balls import BallPivot, ErrorBalls, LagBalls
 from exactsar.inference.tests.moran import MoranTest, moran
 from exactsar.laws.precise.exact_sample import WAY_OUT, ExactSample, beside, require_small
 from exactsar.linalg.span import Effect
@@ -45,16 +44,12 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
     if (weights.n - effects.ncols(), X.ncols() - effects.ncols()) != (fit.sample.space.n, fit.k):
         raise PrecisionError(
             "digits= absorbs the effects exactly as given, but this fit removed another space: "
-            f'their spatial lags too (elimination="invariant"), or a rounded one. {WAY_OUT}'
+            'their spatial lags too (elimination="invariant"), or a rounded one.',
+            advice=f"{WAY_OUT}",
         )
     centre = X if fit.sample.centres_on_X else effects
     blocks = partial(sample.blocks, sample.columns([k]), X, centre)
-    doubles, determinant = fit.exact, fit.likelihood.determinant
-    assert determinant is not None
-    pivot: BallPivot = ErrorBalls(blocks)
-    if fit.model.pivot == "estimate":
-        pivot = LagBalls(blocks, doubles.estimate, doubles.spread, determinant.parameter_space)
-    return proved.ProvedInference(doubles, pivot, sample.spectrum)
+    return proved.ProvedInference(fit.exact, fit.exact.pivots.in_balls(blocks), sample.spectrum)
 
 
 def guarded_test(fit: Fitted, test: ExactTest) -> ExactTest:
@@ -69,7 +64,8 @@ def guarded_test(fit: Fitted, test: ExactTest) -> ExactTest:
             return test
         raise PrecisionError(
             f"At λ = {lam0:g} the statistic is too near an end of its range for ten digits in "
-            "double precision, and digits= cannot serve this fit. Test a value nearer the estimate."
+            "double precision, and digits= cannot serve this fit.",
+            advice="Test a value nearer the estimate.",
         ) from error
     return replace(test, pvalue=float(found.pvalue), log_pvalue=float(found.log_pvalue))
 

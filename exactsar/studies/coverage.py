@@ -264,8 +264,8 @@ class _Trial:
                         misses.append(self._misses(fitted, truths))
                     rows[draw], names = row, fitted.regressors.names
                 except (ConvergenceError, PrecisionError) as error:
-                    # The cause alone: the advice after it is for someone who fits one data set.
-                    failure = str(error).split(". ")[0].rstrip(".") + "."
+                    # The advice is for someone who fits one data set.
+                    failure = error.reason
         return _Found(rows, names, failure, misses, list(truths))
 
     def _truths(self, fitted: Fitted) -> dict[str, float]:
@@ -285,7 +285,7 @@ class _Trial:
             try:
                 impacts = found.of_impacts(self.level, method, "column").to_numpy()
             except InputError as error:
-                raise ConvergenceError(str(error)) from None
+                raise ConvergenceError(error.reason, advice=error.advice) from None
             own = found.of_coefficients(self.level, method).to_numpy()
             ends.append(np.vstack([own, impacts[found.impacts("column").free]])[:, 1:3])
         return np.stack(ends, axis=1) - np.array(list(truths.values()))[:, None, None]

@@ -74,9 +74,9 @@ def test_a_balanced_panel_agrees_with_factorising_for_each_value(model, is_sampl
     shared, reference = (
         es.fit("y ~ x", data, W, id="id", time="t", absorb=["id", "t"], model=model) for _ in "ab"
     )
-    fitted_of(reference).exact._surrogate = None
+    fitted_of(reference).exact.pivots.surrogate = None
     assert_agree(shared, reference)
-    assert fitted_of(shared).exact._surrogate.outcome(shared.lam, lambda _: 1e-6)
+    assert fitted_of(shared).exact.pivots.surrogate.outcome(shared.lam, lambda _: 1e-6)
 
 
 @pytest.mark.parametrize("model", ["lag", "error"])
@@ -86,7 +86,7 @@ def test_the_interval_and_the_curve_take_a_few_factorisations(model, factorisati
     result.exact_interval(), result.median_unbiased()
     curve = fitted_of(result).exact.curve
     _, centre, spread, _ = curve.layout
-    scores = [curve.peek(centre + j * spread) for j in (-5, 5)]
+    scores = [curve.score(centre + j * spread) for j in (-5, 5)]
     assert scores[0] < -4 and scores[1] > 4
     assert len(factorisations) <= 6
 
@@ -136,7 +136,7 @@ def test_sparse_effects_agree_with_the_dense_route():
     W, options = neighbours(610, 4, mutual=True), {"absorb": np.arange(610) % 60}
     sparse, dense = (fitted(W, 0.2, (0, 8), dense=dense, **options) for dense in (False, True))
     lam0 = sparse.lam - sparse.lam_se
-    outcome = fitted_of(sparse).exact._surrogate.outcome(lam0, lambda _: 1e-6)
+    outcome = fitted_of(sparse).exact.pivots.surrogate.outcome(lam0, lambda _: 1e-6)
     assert outcome.log_greater == pytest.approx(
         dense.exact_test(lam0, "greater").log_pvalue, abs=1e-6
     )

@@ -235,7 +235,7 @@ def test_the_summary_prints_when_the_exact_test_fails(monkeypatch):
         raise es.PrecisionError("No digits are left.")
 
     monkeypatch.setattr(Curve, "accepted", fail)
-    monkeypatch.setattr(Curve, "peek", fail)
+    monkeypatch.setattr(Curve, "score", fail)
     text = " ".join(columbus().summary().split())
     assert "95% for impacts estimate large-sample p-value" in text
     assert "cannot be followed far enough" in text

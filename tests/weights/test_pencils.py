@@ -40,7 +40,6 @@ def assert_agrees(pencil, parts, coefficients):
     for values in (right[:, 0], right):
         expected = np.linalg.solve(dense, values)
         assert np.abs(factor.solve(values) - expected).max() < 1e-11 * np.abs(expected).max()
-    np.testing.assert_allclose(factor.inverse_on(right), right.T @ expected, rtol=1e-9)
     assert factor.solve(right[:, :0]).shape == (pencil.n, 0)
 
 
@@ -103,9 +102,11 @@ def test_a_directed_matrix_is_right_in_the_ordering_of_its_first_factor():
 def test_the_solver_may_change_once_the_work_is_counted():
     links = sp.random_array((N, N), density=0.04, rng=0, format="csr")
     pencil, parts = Pencil(gram_parts(links)), gram_parts(links)
-    assert pencil.factor([1, -0.1, 0.01]).half_solve is None
+    pencil.factor([1, -0.1, 0.01])
+    assert pencil._latest[0] is Solver.QDLDL
     assert routes.solver_for(N, pencil.work, {Solver.FERAL}) is Solver.LAPACK
-    assert pencil.factor([1, -0.1, 0.01]).half_solve is not None
+    pencil.factor([1, -0.1, 0.01])
+    assert pencil._latest[0] is Solver.LAPACK
     assert_agrees(pencil, parts, [1, 0.1, 0.01])
 
 

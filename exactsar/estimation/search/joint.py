@@ -53,7 +53,8 @@ def maximise_jointly(
     if not in_region(filter_, first):
         raise ConvergenceError(
             f"The corner {first.tolist()} of the bounds, the nearest to zero, lies outside the "
-            "region in which the model is not singular. Give bounds that reach into it."
+            "region in which the model is not singular.",
+            advice="Give bounds that reach into it.",
         )
 
     def local(lam: Array) -> Local:
@@ -75,8 +76,9 @@ def highest(ends: list[End], sizes: Array, bounds: Array) -> Maximum:
     if not converged:
         raise ConvergenceError(
             f"The search for λ did not converge in {_MOST_STEPS} steps; it stopped at "
-            f"{np.round(best, 6).tolist()}. The matrices may be too alike, or the likelihood may "
-            "have no maximum. Drop a matrix, or give bounds=."
+            f"{np.round(best, 6).tolist()}.",
+            advice="The matrices may be too alike, or the likelihood may "
+            "have no maximum. Drop a matrix, or give bounds=.",
         )
     others = [lam for _, lam, done in rest if done and np.abs(lam - best) @ sizes > 1e-6]
     found = Maximum(tuple(best.tolist()), bool(np.any(best[:, None] == bounds)))
@@ -105,7 +107,8 @@ def solve_score(
             return Maximum(tuple(lam.tolist()), bool(np.any(lam[:, None] == bounds)))
     raise ConvergenceError(
         f"The search for a root of the centred score did not converge in {_MOST_STEPS} steps; it "
-        f"stopped at {np.round(lam, 6).tolist()}. Drop a matrix, or give bounds=."
+        f"stopped at {np.round(lam, 6).tolist()}.",
+        advice="Drop a matrix, or give bounds=.",
     )
 
 

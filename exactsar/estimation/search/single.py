@@ -68,8 +68,9 @@ def maximise(profile: Profile, determinant: Determinant, bounds: tuple[float, fl
 def no_peak(end: float) -> ConvergenceError:
     return ConvergenceError(
         f"The likelihood has no maximum for these data: it rises all the way to λ = {end:.6g}, an "
-        "end of the parameter space. The data say very little about λ in this design. To stop the "
-        "search earlier, give bounds=(low, high)."
+        "end of the parameter space.",
+        advice="The data say very little about λ in this design. To stop the "
+        "search earlier, give bounds=(low, high).",
     )
 
 

@@ -1,13 +1,12 @@
 """The values of λ₀ at which a pivot's p-value takes given values.
 
 The normal score of the p-value is nearly linear in λ₀, and more so on the line of the parameter
-space. Every evaluation is kept, and each root is interpolated through the nearest of them all.
+space. A search interpolates each root through the nearest of the values that it has asked for.
 """
 
 from __future__ import annotations
 
 import math
-import threading
 from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
@@ -63,42 +62,63 @@ class Curve:
     def __init__(
         self, pivot: Pivot, space: tuple[float, float], centre: float, spread: float
     ) -> None:
-        self._pivot, self._space, self._line = pivot, space, Line(space, 1 / spread)
+        self.pivot, self.space, line = pivot, space, Line(space, 1 / spread)
         if space[0] < centre < space[1]:
-            self._centre = float(self._line.to_t(centre))
-            self._spread = min(1.0, spread * float(self._line.stretch(centre)[0]))
+            place = float(line.to_t(centre)), min(1.0, spread * float(line.stretch(centre)[0]))
         else:
-            self._centre, self._spread = math.copysign(2, centre), 1.0
-        self._end = min(max(_END, abs(self._centre) + _PAST_ESTIMATE), _LAST)
-        self._scores: dict[float, float] = {}
-        # Threads may share a fit, and a search reads the scores while it adds to them.
-        self._lock = threading.Lock()
+            place = math.copysign(2, centre), 1.0
+        self.layout = Layout(line, *place, pivot.scan)
         self._outcomes: dict[float, Outcome] = {}
+        self._accepted: dict[float, Accepted] = {}
 
     def accepted(self, critical: float) -> Accepted:
         """The λ₀ whose score lies within ±critical. Zero gives the median-unbiased estimate."""
-        with self._lock:
-            if len(self._scores) < 2:
-                # Start a tenth outside Wald's interval, which mostly brackets both ends at once.
-                for side in (-1, 1):
-                    self._score(self._centre + side * max(1.1 * critical, 0.5) * self._spread)
-            self._reach(critical)
-            failed = self._scan() if critical and self._pivot.scan else []
-            hull = self._hull(critical)
-        return hull._replace(unchecked=tuple(x for x in failed if not hull.low <= x <= hull.high))
+        if critical not in self._accepted:
+            self._accepted[critical] = _Search(self).accepted(critical)
+        return self._accepted[critical]
 
-    @property
-    def layout(self) -> Layout:
-        return Layout(self._line, self._centre, self._spread, self._pivot.scan)
+    def outcome(self, t: float) -> Outcome:
+        if t not in self._outcomes:
+            lam0 = float(self.layout.line.to_lam(t))
+            self._outcomes[t] = self.pivot(lam0).within(_ROUGH, lam0)
+        return self._outcomes[t]
 
-    def peek(self, t: float) -> float:
-        """The score at t. It is not kept, since a far value could alter the hull."""
-        with self._lock:
-            if t in self._scores:
-                return self._scores[t]
-            lam0 = float(self._line.to_lam(t))
-            outcome = self._pivot(lam0).within(_ROUGH, lam0)
+    def score(self, t: float) -> float:
+        outcome = self.outcome(t)
         return float(normal_score(outcome.log_greater, outcome.log_less))
+
+
+class _Search:
+    """One search along a curve. It sees only its own scores, so no earlier one can steer it."""
+
+    def __init__(self, curve: Curve) -> None:
+        self._curve, self._pivot, self._space = curve, curve.pivot, curve.space
+        self._line, self._centre, self._spread, _ = curve.layout
+        self._end = min(max(_END, abs(self._centre) + _PAST_ESTIMATE), _LAST)
+        self._scores: dict[float, float] = {}
+
+    def accepted(self, critical: float) -> Accepted:
+        # Start a tenth outside Wald's interval, which mostly brackets both ends at once.
+        for side in (-1, 1):
+            self._score(self._centre + side * max(1.1 * critical, 0.5) * self._spread)
+        self._reach(critical)
+        if not (critical and self._pivot.scan):
+            return self._hull(critical)
+        near, failed = dict(self._scores), self._scan()
+        # The outermost place of the scan may be accepted, and is then no end yet.
+        self._reach(critical, after_scan=True)
+        far = {t: self._state(t, critical) for t in self._scores if t not in near}
+        try:
+            hull = self._hull(critical)
+        except PrecisionError:
+            # Far along a chain, p can leap across the accepted range where floats cannot follow.
+            leaps = [t for t, state in far.items() if state * (t - self._centre) < 0]
+            if not (leaps and all(far.values())):
+                raise
+            self._scores = near
+            hull, failed = self._hull(critical), sorted(failed + leaps)
+        lams = (float(self._line.to_lam(t)) for t in failed)
+        return hull._replace(unchecked=tuple(x for x in lams if not hull.low <= x <= hull.high))
 
     def _hull(self, critical: float) -> Accepted:
         points = sorted(self._scores)
@@ -121,10 +141,7 @@ class Curve:
 
     def _score(self, t: float) -> float:
         t = max(-self._end, min(self._end, t))
-        if t not in self._scores:
-            lam0 = float(self._line.to_lam(t))
-            outcome = self._outcomes[t] = self._pivot(lam0).within(_ROUGH, lam0)
-            self._scores[t] = float(normal_score(outcome.log_greater, outcome.log_less))
+        self._scores[t] = self._curve.score(t)
         return self._scores[t]
 
     def _state(self, t: float, critical: float) -> int:
@@ -132,12 +149,16 @@ class Curve:
         score = self._scores[t]
         return 1 if score >= critical else -1 if score < -critical else 0
 
-    def _reach(self, critical: float) -> None:
-        """Step outward on each side until the score is past the range, or the space ends."""
+    def _reach(self, critical: float, *, after_scan: bool = False) -> None:
+        """Step outward on each side until the score is past the range, or the space ends.
+
+        After the scan, a score past the range on the other side will do too.
+        """
         for side, outermost in ((-1, min), (1, max)):
             growth, room = 1.05, math.inf
             while side * (t := outermost(self._scores)) < self._end:
-                if self._state(t, critical) == side:
+                state = self._state(t, critical)
+                if state == side or (state and after_scan):
                     break
                 lacking = min(critical - side * self._scores[t], _MOST_RISE) + 0.01
                 step = min(lacking * self._spread * growth, room / 2, self._end - side * t + 1e-9)
@@ -148,13 +169,13 @@ class Curve:
                     room = step
                     if room > 1:
                         continue
-                    if self._state(t, critical) or side * t < _NEARLY_END:
+                    if not after_scan and (state or side * t < _NEARLY_END):
                         raise
                     # Accepted as far as floats can follow, so the interval runs to the end.
                     break
 
     def _scan(self) -> list[float]:
-        """Look for accepted values further out, and return the λ₀ that could not be tested.
+        """Look for accepted values further out, and return the places that could not be tested.
 
         The p-value need not rise with λ₀.
         """
@@ -170,20 +191,19 @@ class Curve:
                     self._score(t)
                     continue
             failed.append(t)
-        return [float(self._line.to_lam(t)) for t in sorted(failed)]
+        return sorted(failed)
 
     def _root(self, target: float, left: float, right: float) -> float:
         """The λ₀ with this score. The p-value that places it must have its full accuracy."""
         root = self._search(target, left, right)
         lam0 = float(self._line.to_lam(root))
-        self._outcomes[min(self._outcomes, key=lambda t: abs(t - root))].within(0, lam0)
+        self._curve.outcome(min(self._scores, key=lambda t: abs(t - root))).within(0, lam0)
         return lam0
 
     def _search(self, target: float, left: float, right: float) -> float:
         """The t with this score.
 
-        Values found for one root serve the next. An interval with its median-unbiased estimate took
-        17 p-values on average, against 24 with scipy's brentq and 25 with toms748.
+        Values found for one end serve the other, and the search needs fewer than scipy's brentq.
         """
         tolerance = self._pivot.tolerance * self._spread
         rising = self._scores[left] < self._scores[right]

@@ -8,17 +8,21 @@ independent standard normals. See docs/intervals.md.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
+from scipy.interpolate import BSpline
+from scipy.optimize import brentq
 from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
 from exactsar.base.errors import IntervalWarning, PrecisionError, warn
 from exactsar.base.types import Array
 from exactsar.estimation.likelihood import Likelihood
-from exactsar.inference.intervals.score_spline import ScoreSpline, checked_spline
+from exactsar.inference.intervals.score_spline import ScoreSpline, checked_spline, too_abrupt
 
 # c(λ), with a row for each target.
 Combination: TypeAlias = Callable[[float], Array]
@@ -35,6 +39,8 @@ _PARTS = 16
 _CLOSE, _MOST_STEPS = 5e-3, 100
 # A cell with less than this share of a tail does not move an end.
 _SLIGHT = 1e-7
+# Below this cosine, two values of a row of c are opposite but for rounding.
+_OPPOSITE = 1e-12 - 1
 
 
 class Ends(NamedTuple):
@@ -70,35 +76,94 @@ def symmetric(estimate: Array, error: Array, level: float, df: float = math.inf)
     return Ends(estimate - reach, estimate + reach, 2 * stdtr(df, -np.abs(estimate) / error))
 
 
+class _NewZeroError(Exception):
+    """A node showed one more zero of a target's c, so the nodes before it are out of date."""
+
+
+class _Zeros:
+    """The λ at which a row of c passes through zero. Unless they are divided out, log s has poles.
+
+    An indirect impact has one at λ = 0. On a directed network, any impact can have others.
+    """
+
+    def __init__(self, c: Combination, vanish: Array) -> None:
+        self._c, self._count = c, len(vanish)
+        self.found = [(int(row), 0.0) for row in np.flatnonzero(vanish)]
+        self._seen: dict[float, Array] = {}
+
+    def factor(self, lam: Array) -> Array:
+        factor = np.ones((len(lam), self._count))
+        for row, zero in self.found:
+            factor[:, row] *= lam - zero
+        return factor
+
+    def divided(self, lam: float) -> Array:
+        if lam not in self._seen:
+            self._seen[lam] = self._c(lam)
+        return np.asarray(self._seen[lam] / self.factor(np.array([lam])).T)
+
+    def find_beside(self, lam: float, nodes: Iterable[float]) -> bool:
+        """Whether a row points the opposite way at the nearest node on either side."""
+        known, ordered = len(self.found), sorted({*nodes, lam})
+        for low, high in pairwise(ordered[max(0, ordered.index(lam) - 1) :][:3]):
+            left, right = (_directions(self.divided(end)) for end in (low, high))
+            for row in np.flatnonzero(np.sum(left * right, axis=1) < _OPPOSITE).tolist():
+                self.found.append((row, self._zero(row, left[row], low, high)))
+        return len(self.found) > known
+
+    def _zero(self, row: int, direction: Array, low: float, high: float) -> float:
+        return float(brentq(lambda lam: self.divided(lam)[row] @ direction, low, high, xtol=1e-15))
+
+
+def _directions(rows: Array) -> Array:
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
 class Targets:
     """m and s along the line. Arrays have a row for each place, and a column for each target.
 
-    The targets that `vanish` at λ = 0 are divided by λ, or log s would have a pole there.
+    `vanish` marks the targets that are zero at λ = 0.
     """
 
     def __init__(
         self, likelihood: Likelihood, scores: ScoreSpline, c: Combination, vanish: Array
     ) -> None:
-        self._scores, self._vanish, self._df = scores, vanish, degrees_of_freedom(likelihood)
+        self._scores, self._df = scores, degrees_of_freedom(likelihood)
+        self._likelihood, self._zeros = likelihood, _Zeros(c, vanish)
+        self._nodes: set[float] = set()
+        for _ in range(_MOST_STEPS):
+            with suppress(_NewZeroError):
+                self._spline = self._interpolated()
+                break
+        else:
+            raise too_abrupt()
+        # A p-value takes the sign of m from each cell, so no cell may hold a zero.
+        zeros = np.array([zero for _, zero in self._zeros.found if zero])
+        beside = scores.line.to_t(zeros)[:, None] + [-1e-9, 1e-9]
+        self._grid = np.union1d(scores.grid, np.clip(beside, *scores.span))
 
-        def at(t: float) -> Array:
-            lam = float(scores.line.to_lam(t)) or 1 / _POLE
-            rows = c(lam) / np.where(vanish, lam, 1)[:, None]
-            m, s = least_squares(likelihood, np.array([lam]), rows)
-            return np.array([m, np.log(s)])
-
+    def _interpolated(self) -> BSpline:
         def allowed(values: Array) -> Array:
             m, s = values[:, 0], np.exp(values[:, 1])
             width = s + np.abs(m - np.median(m, axis=0)) / 10
             return _DOUBT * np.stack([width, np.ones_like(s)], axis=1)
 
-        low, high = scores.span
+        low, high = self._scores.span
         nodes = np.linspace(low, high, max(_DEGREE, math.ceil((high - low) / _NODE_GAP)) + 1)
-        self._spline = checked_spline(at, {t: at(t) for t in nodes.tolist()}, _DEGREE, allowed)
+        values: dict[float, Array | float] = {t: self._node(t) for t in nodes.tolist()}
+        return checked_spline(self._node, values, _DEGREE, allowed)
+
+    def _node(self, t: float) -> Array:
+        """m and log s, without the zeros."""
+        lam = float(self._scores.line.to_lam(t)) or 1 / _POLE
+        self._nodes.add(lam)
+        if self._zeros.find_beside(lam, self._nodes):
+            raise _NewZeroError
+        m, s = least_squares(self._likelihood, np.array([lam]), self._zeros.divided(lam))
+        return np.array([m, np.log(s)])
 
     def _at(self, t: Array) -> tuple[Array, Array]:
-        values = self._spline(t)
-        factor = np.where(self._vanish, self._scores.line.to_lam(t)[:, None], 1)
+        values, factor = self._spline(t), self._zeros.factor(self._scores.line.to_lam(t))
         return factor * values[:, 0], np.abs(factor) * np.exp(values[:, 1])
 
     def _between_ends(self, t: Array) -> tuple[Array, Array]:
@@ -116,7 +181,7 @@ class Targets:
 
         Where p turns back, it is held at the furthest value that it has reached.
         """
-        t = self._scores.grid
+        t = self._grid
         z, centre = self._scores(t), np.searchsorted(t, self._scores.centre)
         z[centre:] = np.maximum.accumulate(z[centre:])
         z[centre::-1] = np.minimum.accumulate(z[centre::-1])
@@ -137,7 +202,7 @@ class Targets:
 
     def guaranteed(self, level: float) -> Ends:
         """The shadow on ψ of the exact joint region z₁² + z₂² ≤ χ²₂(level)."""
-        grid, bound = self._scores.grid, radius(level)
+        grid, bound = self._grid, radius(level)
         t = np.interp(np.arange(_PARTS * (len(grid) - 1) + 1) / _PARTS, range(len(grid)), grid)
         z = self._scores(t)
         if (shortfall := np.abs(z).min() - bound) >= 0:
@@ -161,7 +226,7 @@ class Targets:
 
     def _least_distance(self) -> Array:
         """The least z₁² + z₂² at ψ = 0, along straight lines between the places of the grid."""
-        t = self._scores.grid
+        t = self._grid
         (m, s), first = self._at(t), self._scores(t)[:, None]
         tails = np.maximum(stdtr(self._df, -np.abs(m) / s), np.finfo(float).tiny)
         path = first - 1j * np.sign(m) * ndtri(tails)
@@ -214,4 +279,6 @@ def _quantile(mass: Array, m: Array, s: Array, df: int, tail: float) -> Array:
         y[active] = np.where(is_safe, moved, (low[active] + high[active]) / 2)
         found[active] = middle[active] + scale[active] * np.sinh(y[active])
         active = active[~is_done]
-    raise PrecisionError('The search for a calibrated end did not converge. Use method="wald".')
+    raise PrecisionError(
+        "The search for a calibrated end did not converge.", advice='Use method="wald".'
+    )

@@ -62,8 +62,12 @@ def checked_spline(
         # A node mends its neighbours too, so only the worst cells get one.
         for node in middles[excess > max(1, excess.max() / 2)].tolist():
             values[node] = function(node)
-    raise PrecisionError(
-        'The results change too abruptly with λ to be interpolated. Use method="wald".'
+    raise too_abrupt()
+
+
+def too_abrupt() -> PrecisionError:
+    return PrecisionError(
+        "The results change too abruptly with λ to be interpolated.", advice='Use method="wald".'
     )
 
 
@@ -80,7 +84,7 @@ class ScoreSpline:
         reach, self._doubt = _SIMULATED if simulated else _COMPUTED
         self.reach = max(reach, self._needed)
         self._end = min(max(_END, abs(self.centre) + _PAST_ESTIMATE), _LAST)
-        self._scores = {self.centre: curve.peek(self.centre)}
+        self._scores = {self.centre: curve.score(self.centre)}
         (low, at_low), (high, at_high) = self._follow(-1), self._follow(1)
         self.span, self.at_end = (low, high), (at_low, at_high)
         self._known = min(self._scores), max(self._scores)
@@ -88,7 +92,7 @@ class ScoreSpline:
             nodes = np.array(sorted(self._scores))
             self._add(float(np.mean(nodes[np.diff(nodes).argmax() :][:2])))
         self._spline = checked_spline(
-            lambda x: curve.peek(self.centre + _SQUEEZE * math.atanh(x)),
+            lambda x: curve.score(self.centre + _SQUEEZE * math.atanh(x)),
             {float(self._to_x(t)): z for t, z in self._scores.items()},
             _DEGREE,
             lambda z: self._doubt * np.maximum(1, np.abs(z) / _MIDDLE) ** 4,
@@ -101,7 +105,7 @@ class ScoreSpline:
         return np.tanh((t - self.centre) / _SQUEEZE)
 
     def _add(self, t: float) -> float:
-        self._scores[t] = self._curve.peek(t)
+        self._scores[t] = self._curve.score(t)
         return self._scores[t]
 
     def _follow(self, side: int) -> tuple[float, bool]:
@@ -129,7 +133,7 @@ class ScoreSpline:
         # The p-value need not rise with λ₀, so the places that the exact interval checks count too.
         for place in sorted((s for s in self._scan if side * (s - t) > 0), key=abs, reverse=True):
             with suppress(PrecisionError):
-                if abs(found := self._curve.peek(place)) < self._needed:
+                if abs(found := self._curve.score(place)) < self._needed:
                     self._scores[place] = found
                     return place, False
         return t, side * t >= min(limit, _NEARLY_END) and side * z < self.reach

@@ -182,4 +182,6 @@ def _solve(S: Array, right: Array, lam0: float) -> Array:
         size, growth, given = (np.abs(part).max(initial=0) for part in (S, found, right))
         if size * growth <= 1e15 * given:
             return found
-    raise PrecisionError(f"I − λW is singular in double precision at λ = {lam0:.6g}. {_WAY_OUT}")
+    raise PrecisionError(
+        f"I − λW is singular in double precision at λ = {lam0:.6g}.", advice=f"{_WAY_OUT}"
+    )

@@ -100,7 +100,8 @@ class SparsePivot(ABC):
         if lam0 and abs(self._determinant.line.to_t(lam0)) > _FURTHEST:
             raise PrecisionError(
                 f"λ = {lam0:.10g} is too near an end of the parameter space for the sparse "
-                "route, and the model is too large for the dense one. Lower the level."
+                "route, and the model is too large for the dense one.",
+                advice="Lower the level.",
             )
         require_conditioned(self._determinant, lam0, self.accuracy)
 

@@ -8,19 +8,21 @@ With b = MWŷ/‖e‖, each test of one parameter squares a mix of u'Wu and b'u,
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, chdtrc, ndtr
+from scipy.special import betainc, chdtrc
 
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
 from exactsar.estimation.filter import SpectralFilter
 from exactsar.estimation.likelihood import Sample
 from exactsar.estimation.traces import Traces
+from exactsar.inference.pivots.dense import Outcome
 from exactsar.inference.tests.joint import Scores, counted_pvalue
-from exactsar.inference.tests.moran import ratio_moments
+from exactsar.inference.tests.moran import MoranTest, moran_scale, moran_test_of, ratio_moments
 from exactsar.linalg.routes import has_dense_fallback
 from exactsar.linalg.span import Span
 from exactsar.quadform import sphere
@@ -108,15 +110,13 @@ class LmTests:
                 rows[name] = rows[name]._replace(exact_pvalue=counted, simulated=p is None)
         return rows
 
-    def moran(self, *, exact: bool) -> tuple[float, float, float]:
-        """e'We/e'e, and its normal and exact p-values against positive dependence."""
-        mean, variance = self._moments
-        normal = float(ndtr((mean - self._ratio) / math.sqrt(variance)))
-        try:
-            p = math.exp(self._log_tails(0.0, self._ratio)[1]) if exact else math.nan
-        except PrecisionError:
-            p = math.nan
-        return self._ratio, normal, p
+    def moran(self, *, exact: bool) -> MoranTest:
+        """Against positive dependence. An exact p-value that is not computed is NaN."""
+        scale, tails = moran_scale(self._W), (math.nan, math.nan)
+        if exact:
+            with suppress(PrecisionError):
+                tails = self._log_tails(0.0, self._ratio)
+        return moran_test_of(Outcome(*tails, self._ratio), self._moments, scale, "greater")
 
     def _exact_pvalue(self, name: str) -> float | None:
         """None where it must be simulated."""

@@ -20,10 +20,11 @@ from exactsar.estimation.models import model_named
 from exactsar.estimation.profile import require_residual
 from exactsar.estimation.traces import Traces
 from exactsar.inference.exact import log_pvalue
-from exactsar.inference.pivots.dense import ErrorPivot
+from exactsar.inference.pivots.dense import ErrorPivot, Outcome
 from exactsar.laws import conditioning
 from exactsar.laws.process import Process
 from exactsar.laws.score_form import ScoreForm
+from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.quadform import contour
 from exactsar.quadform.distribution import normal_score
@@ -65,7 +66,7 @@ def moran(
     """Moran's test on the residuals e of y on X: I = (n/Σw)·e'We/e'e."""
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     checks.enough_units(weights.n, X.shape[1])
-    scale = _scale(weights)
+    scale = moran_scale(weights.operator)
     if weights.operator.is_sparse:
         from exactsar.inference.pivots.sparse import TEST_ACCURACY, SparseErrorPivot
 
@@ -87,9 +88,16 @@ def moran(
         _residuals(reduction.columns[:, -1], Q)
         mean, variance = _moments(reduction.core, Q, dict(reduction.spare_spaces))
         outcome = ErrorPivot(reduction)(0.0)
+    return moran_test_of(outcome, (mean, variance), scale, alternative)
+
+
+def moran_test_of(
+    outcome: Outcome, moments: tuple[float, float], scale: float, alternative: str
+) -> MoranTest:
+    """From e'We/e'e with its tails, and its mean and variance."""
     log_p = log_pvalue(outcome, alternative)
-    moments = scale * outcome.statistic, scale * mean, scale**2 * variance
-    return MoranTest(*moments, math.exp(log_p), log_p, alternative)
+    scaled = scale * outcome.statistic, scale * moments[0], scale**2 * moments[1]
+    return MoranTest(*scaled, math.exp(log_p), log_p, alternative)
 
 
 @showing_progress("Power of Moran's test")
@@ -118,7 +126,7 @@ def moran_power(
     lags_outcome = model_named(model, ("lag", "error")).lags_outcome
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     weights = as_links(weights)
-    _scale(weights)
+    moran_scale(weights.operator)
     lams = checks.finite("lam", lam)
     null = Process.of(weights, 0, X, beta, checks.number("sigma", sigma))
     reduction = weights.operator.reduce(null.X)
@@ -183,16 +191,16 @@ def _critical_ratio(form: ScoreForm, side: int, tail: float) -> float:
     )
 
 
-def _scale(weights: Links) -> float:
+def moran_scale(W: Operator) -> float:
     """n over the sum of the weights, the factor that takes e'We/e'e to Moran's I."""
-    require_listable(weights.n)
-    total = float(weights.operator.lag(np.ones(weights.n)).sum())
+    require_listable(W.n)
+    total = float(W.lag(np.ones(W.n)).sum())
     if not total > 0:
         raise InputError(
             f"Moran's I divides by the sum of the weights, which is {total:g}. Give weights with "
             "a positive sum."
         )
-    return weights.n / total
+    return W.n / total
 
 
 def _residuals(y: Array, Q: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -25,8 +25,6 @@ LESS_MEMORY = "Allow the process more memory, keep fewer links, or fit parts of 
 # A pivot is at least this share of its column. With feral's own 1e-8, a saddle-point matrix of
 # 36,000 rows kept three digits in a solution; with 0.01, a log-determinant lost three.
 PIVOT_THRESHOLD = 0.1
-# CHOLMOD's codes for solving with the whole matrix, and with the permutation and then L.
-_WHOLE, _FORWARD = (0,), (7, 4)
 # From this many right-hand sides, dense products are ahead of qdldl's solves.
 _MANY = 100
 _OPTIONS_LOCK = threading.Lock()
@@ -39,8 +37,6 @@ class Symmetric(ABC):
 
     # The multiplications in one factorisation, or zero if they have not been counted.
     work = 0.0
-    # L⁻¹ for a factorisation LL'.
-    half_solve: Callable[[Array], Array] | None = None
 
     @abstractmethod
     def logdet(self, upper: sp.csc_array, negative: int) -> np.float64 | None:
@@ -115,18 +111,13 @@ class Supernodal(Symmetric):
                 return None
             return np.float64(2 * np.log(np.asarray(self._cholmod.diag(self._factor))).sum())
 
-    def solve(self, values: Array, systems: Sequence[int] = _WHOLE) -> Array:
+    def solve(self, values: Array) -> Array:
         if not values.size:
             return values
         solved = self._cvxopt.matrix(values.reshape(len(values), -1))
         with self._default_options():
-            for system in systems:
-                self._cholmod.solve(self._factor, solved, sys=system)
+            self._cholmod.solve(self._factor, solved)
         return np.asarray(solved).reshape(values.shape)
-
-    @property
-    def half_solve(self) -> Callable[[Array], Array]:  # type: ignore[override]
-        return partial(self.solve, systems=_FORWARD)
 
 
 class Dense(Symmetric):
@@ -145,13 +136,12 @@ class Dense(Symmetric):
             if not signs.all() or np.sum(signs < 0) != negative:
                 return None
             factors = scipy.linalg.lu_factor(matrix + np.triu(matrix, 1).T)
-            self._solve, self.half_solve = partial(scipy.linalg.lu_solve, factors), None
+            self._solve = partial(scipy.linalg.lu_solve, factors)
             return logdet_of_blocks(diagonal, beside)
         root, failed = scipy.linalg.lapack.dpotrf(matrix, overwrite_a=True, clean=False)
         if failed:
             return None
         self._solve = partial(scipy.linalg.cho_solve, (root, False), check_finite=False)
-        self.half_solve = partial(scipy.linalg.solve_triangular, root, trans=1, check_finite=False)
         return np.float64(2 * np.log(root.diagonal()).sum())
 
     def solve(self, values: Array) -> Array:

@@ -224,5 +224,6 @@ def _nearest(inverse: LinearOperator) -> Array | None:
 def _failure() -> PrecisionError:
     return PrecisionError(
         "The search for the extreme real eigenvalues of W did not converge, so the parameter "
-        "space is not known. Symmetric links, or fewer units, avoid this search."
+        "space is not known.",
+        advice="Symmetric links, or fewer units, avoid this search.",
     )

@@ -37,16 +37,6 @@ class Factor(NamedTuple):
     # It is complex if the coefficients were.
     logdet: np.inexact
     solve: Callable[[Array], Array]
-    # L⁻¹ for a factorisation LL', if the solver offers it.
-    half_solve: Callable[[Array], Array] | None = None
-
-    @refusing_without_memory
-    def inverse_on(self, span: Array) -> Array:
-        """span'A⁻¹span."""
-        if self.half_solve is None:
-            return np.asarray(span.T @ self.solve(span))
-        half = self.half_solve(span)
-        return np.asarray(half.T @ half)
 
 
 class Pencil:
@@ -93,7 +83,7 @@ class Pencil:
         backend = self._backend(is_indefinite)
         logdet = backend.logdet(matrix, negative)
         self.work = backend.work or self.work
-        return None if logdet is None else Factor(logdet, backend.solve, backend.half_solve)
+        return None if logdet is None else Factor(logdet, backend.solve)
 
     def _backend(self, is_indefinite: bool) -> backends.Symmetric:
         """The fastest solver by what is known of the work, which the first one may have counted."""

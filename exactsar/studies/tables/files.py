@@ -54,7 +54,7 @@ def write_file(
             raise
         note = f"The {writer.count:,} finished row(s) are in {partial}."
         if isinstance(error, ExactSarError):
-            raise type(error)(f"{error} {note}") from error.__cause__
+            raise error.amended(after=note) from error.__cause__
         error.add_note(note)
         raise
 

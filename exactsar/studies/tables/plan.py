@@ -89,7 +89,7 @@ class TablePlan:
         except ExactSarError as error:
             if name is None:
                 raise
-            raise type(error)(f"For the weights {name!r}: {error}") from None
+            raise error.amended(before=f"For the weights {name!r}:") from None
         return self._model.X is None and row_values.is_balanced(law)
 
 

@@ -64,7 +64,7 @@ def row(task: Task) -> tuple[str, ...]:
         law = _law(case)
         return (*keys, *(decimal(_cell(case, c, point).ball, law.places) for c in columns))
     except ExactSarError as error:
-        raise type(error)(f"In the row ({', '.join(keys)}): {error}") from None
+        raise error.amended(before=f"In the row ({', '.join(keys)}):") from None
 
 
 def arguments(weights: Links, model: LawOptions) -> dict[str, Any]:
