@@ -32,6 +32,8 @@ DENSE_FALLBACK_UNITS = 4000
 WHITENED_ROWS = 250
 # The robust score holds up to six dense matrices, which at this many rows take 1.2 GB.
 ROBUST_ROWS = 5000
+# Up to this many units, a dense factorisation for each confidence draw beats sweeps from a few.
+FACTORISED_PER_DRAW = 80
 # From this size, one random vector shows where the likelihood peaks as well as six factorisations.
 LANCZOS_UNITS = 100_000
 # Strongly connected parts up to this size are left to the dense eigensolver, which never fails.
