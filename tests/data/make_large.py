@@ -53,12 +53,12 @@ def bases(X):
     return np.hsplit(np.linalg.qr(X, mode="complete")[0], [X.shape[1]])
 
 
-def lag_pvalue(y, X, W, omega):
+def lag_pvalue(y, X, W, omega, on_sphere=on_sphere):
     """λ₀ ↦ Pr(λ̂ ≥ its observed value z), given the statistics sufficient for β and σ."""
     unit, (Q, F) = np.eye(len(y)), bases(X)
 
     def mean_g(z):
-        return np.mean(omega / (1 - z * omega))
+        return np.mean(omega / (1 - z * omega)).real
 
     def score(z):
         e = F.T @ (y - z * (W @ y))
@@ -77,10 +77,11 @@ def lag_pvalue(y, X, W, omega):
         a, vectors = np.linalg.eigh(A[:-1, :-1])
         return on_sphere(a, vectors.T @ A[:-1, -1], A[-1, -1])
 
+    pvalue.estimate = z
     return pvalue
 
 
-def error_pvalue(y, X, W):
+def error_pvalue(y, X, W, on_sphere=on_sphere):
     """λ₀ ↦ the upper tail of e'Ge/e'e, for e the residuals of the filtered model."""
 
     def pvalue(lam):
