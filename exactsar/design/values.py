@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,10 @@ def evaluate(
     """
     terms = stated = Terms.read(formula, frame, reserved)
     absorbed_terms = _terms_of(absorb_columns, frame, terms.left[0], reserved)
+    if absorbed_terms and (own := replace(terms, right=absorbed_terms.right).outcome_on_right):
+        raise InputError(
+            f"absorb_columns is made of the outcome, through {listing(own)}. Remove it."
+        )
     undefined: dict[str, pd.Series] = {}
     while True:
         read = terms.left + terms.right + (absorbed_terms.right if absorbed_terms else ())

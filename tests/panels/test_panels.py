@@ -17,6 +17,8 @@ from references import ROOT
 import exactsar as es
 from exactsar.linalg.copies import Copies
 
+# Cells with no row are read as absent by default, with a warning that has its own tests.
+pytestmark = pytest.mark.filterwarnings("ignore:.*no data were read as absent")
 W = es.datasets.columbus()[1]
 KEYS = {"id": "unit", "time": "year"}
 TWO_WAY = {**KEYS, "absorb": ["unit", "year"]}

@@ -110,3 +110,8 @@ def test_the_outcome_among_the_regressors_has_no_exact_results(formula, model):
     with pytest.raises(es.InputError, match="assumes fixed regressors"):
         result.intervals(method="guaranteed")
     assert "Caution: The regressors are made of the outcome" in result.summary().replace("\n", "")
+
+
+def test_the_outcome_cannot_be_absorbed():
+    with pytest.raises(es.InputError, match="absorb_columns is made of the outcome"):
+        es.fit("np.log(CRIME) ~ INC", DATA, W, absorb_columns="CRIME:HOVAL")
