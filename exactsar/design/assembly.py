@@ -67,6 +67,8 @@ def assemble(
         lag_only=values.lag_only,
         unobserved=units.unobserved,
         lacks_regressors=units.unobserved if ABSORBED_COLUMNS in effects else lacking,
+        lacks_variances=extras.variances is not None
+        and stand_ins.lacks_numbers(extras.variances, units),
         absent=units.absent,
         clusters=None if extras.clusters is None else _clusters(extras.clusters, units),
         cluster_name=None if extras.clusters is None else str(extras.clusters.name),

@@ -68,6 +68,8 @@ class Design(Stored, kind="design"):
     unobserved: Array | None = None
     # Those of them whose X is a stand-in too. The others have their own.
     lacks_regressors: Array | None = None
+    # Whether the variance of any of them is a stand-in too.
+    lacks_variances: bool = False
     # How many units, or cells of a panel, were taken not to exist, and left W.
     absent: int = 0
     # Each unit's cluster as a number from 0 up, and the column that gave them.
@@ -83,6 +85,10 @@ class Design(Stored, kind="design"):
     def outcome_on_right(self) -> tuple[str, ...]:
         """The columns through which the regressors are made of the outcome, so are not fixed."""
         return self.origin.terms.outcome_on_right if self.origin.terms else ()
+
+    @property
+    def observed(self) -> Array:
+        return np.ones(len(self.y), bool) if self.unobserved is None else ~self.unobserved
 
     @property
     def given_names(self) -> tuple[str, ...]:
@@ -140,7 +146,7 @@ class Design(Stored, kind="design"):
             )
         if rows is not None:
             return np.asarray(rows)
-        if len(frame) == origin.row_count:
+        if len(frame) == origin.row_count > self.rows.max():
             by_label = index.get_indexer(self.index) if labelled and index.is_unique else self.rows
             if self.index.is_unique and (by_label >= 0).all() and (by_label != self.rows).any():
                 raise InputError(

@@ -79,6 +79,8 @@ class Newcomers:
 def _require_plain(design: Design) -> None:
     if isinstance(design.weights[0], PanelLinks):
         cause = "a panel. Fit one period"
+    elif design.unobserved is not None:
+        cause = "unobserved rows. Fit with the new units as rows that lack y, and call predict()"
     elif design.effects:
         cause = "absorbed effects, which new units lack. Put C(column) in the formula instead"
     elif design.variances is not None:

@@ -45,6 +45,17 @@ def numbers(values: pd.Series, units: Units) -> Array:
     return np.where(np.isnan(given[units.rows]), given[units.sources], given[units.rows])
 
 
+def lacks_numbers(values: pd.Series, units: Units) -> bool:
+    """Whether any of `numbers` is a guess. It is none if each unit of a panel keeps one value."""
+    if units.unobserved is None:
+        return False
+    given = np.r_[values.to_numpy(float), np.nan]
+    rows = _by_period(np.arange(len(values)), units)
+    grid, filled = given[rows], numbers(values, units).reshape(rows.shape)
+    is_told = not (np.isnan(grid).all(axis=0).any() or np.ptp(filled, axis=0).any())
+    return bool(np.isnan(grid).any() and not is_told)
+
+
 def regressors(
     X: Array, known: tuple[Array, Array] | None, units: Units
 ) -> tuple[Array, Array | None]:

@@ -54,10 +54,19 @@ class Estimate:
         """The estimated ε."""
         return self.whitened(self.filtered_outcome - self.likelihood.sample.X @ self.beta)
 
+    @property
+    def filtered_mean(self) -> Array:
+        """What the regressors and the effects give of Δ_eΔ_y·y."""
+        return self._filter(self.on_errors, self.filtered_outcome) - self.residuals
+
     def whitened(self, values: Array) -> Array:
         """Δ_e times the values, less the absorbed effects."""
+        return self.within(self._filter(self.on_errors, values))
+
+    def within(self, filtered: Array) -> Array:
+        """What Δ_e times the effects leaves of some values."""
         space = self.effects if self._moves_effects else self.likelihood.sample.space
-        return space.project(self._filter(self.on_errors, values))
+        return space.project(filtered)
 
     @cached_property
     def effects(self) -> Span:

@@ -154,6 +154,12 @@ def _require_covered(likelihood: Likelihood) -> None:
             f"one weights matrix, and this model has {likelihood.order or 'no'} λs. If the "
             'variances are known up to a factor, fit with variances= and estimator="ml".'
         )
+    if likelihood.sample.gaps and likelihood.parameters.outcome.any():
+        raise InputError(
+            "The robust estimator, interval and test of a lag or Durbin model need Wy at every "
+            "row, which unobserved rows leave unknown.",
+            advice='Fit with estimator="ml", and give variances= if you know them up to a factor.',
+        )
     if rows > routes.ROBUST_ROWS:
         raise InputError(
             f"The robust estimator, interval and test are limited to {routes.ROBUST_ROWS:,} rows, "

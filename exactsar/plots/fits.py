@@ -133,10 +133,12 @@ def moran_scatter(
         raise InputError("This covers one weights matrix. Give the values with each in turn.")
     if not np.ptp(z):
         raise InputError(f"{name} is constant, so there is nothing to draw.")
-    W, z = design.weights[0].operator, z - z.mean()
-    lag = W.lag(z)
+    # An unobserved row is not drawn, and adds nothing to its neighbours' lags.
+    W, seen = design.weights[0].operator, design.observed
+    z = np.where(seen, z - z[seen].mean(), 0)
+    z, lag = z[seen], W.lag(z)[seen]
     slope, ends = z @ lag / (z @ z), np.array([z.min(), z.max()])
-    label = "Moran's I" if np.allclose(W.lag(np.ones(len(z))), 1) else "Slope"
+    label = "Moran's I" if seen.all() and np.allclose(W.lag(np.ones(W.n)), 1) else "Slope"
 
     ax, size = canvas.axes(ax), np.clip(60 / np.sqrt(len(z)), 1, 4.5)
     ax.plot(z, lag, "o", color=canvas.BLUE, alpha=0.6, markersize=size, markeredgewidth=0)

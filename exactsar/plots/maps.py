@@ -61,6 +61,8 @@ def unit_map(
     if (lacking := np.isin(np.arange(units.n), places) & (rows < 0)).any():
         raise InputError(f"The map lacks the unit(s) {units.name_units(lacking)}. {_ASK_FOR_ID}")
     shapes, values = geometry_of(frame), values[chosen]
+    # An unobserved row has no residual, and is hatched too.
+    places, values = places[~np.isnan(values)], values[~np.isnan(values)]
     drawn, rest = Shapes(shapes.take(rows[places])), np.setdiff1d(range(len(frame)), rows[places])
 
     ax, reach = canvas.axes(ax), np.abs(values).max()
@@ -161,6 +163,7 @@ def _rows_of(
     if design.index.is_unique and table.index.is_unique and design.weights[0] is units:
         rows = table.index.get_indexer(design.index)
         fitted = {design.outcome: design.y, **dict(zip(design.names, design.X.T, strict=True))}
-        if all(np.array_equal(table[c].take(rows), fitted[c]) for c in fitted if c in table):
+        seen, shared = design.observed, [c for c in fitted if c in table]
+        if all(np.array_equal(table[c].take(rows[seen]), fitted[c][seen]) for c in shared):
             return table, rows
     raise InputError(f"The map's index does not lead to the rows that were fitted. {_ASK_FOR_ID}")

@@ -235,9 +235,9 @@ def _impacts(result: FitResult, by: By) -> pd.DataFrame:
 def _pseudo_r2(fit: Fitted) -> float:
     """NaN where the fit implies no prediction, or one that does not vary."""
     with suppress(InputError):
-        expected = fit.prediction(None)
-        if np.ptp(expected) > 1e-9 * np.ptp(fit.design.y):
-            return float(np.corrcoef(expected, fit.design.y)[0, 1] ** 2)
+        expected, y = (v[fit.design.observed] for v in (fit.prediction(None), fit.design.y))
+        if np.ptp(expected) > 1e-9 * np.ptp(y):
+            return float(np.corrcoef(expected, y)[0, 1] ** 2)
     return math.nan
 
 

@@ -14,6 +14,7 @@ from exactsar.inference.tests.lagrange import LmTest, LmTests
 from exactsar.io.tabular import Tabular, pvalue_text
 from exactsar.linalg.routes import Route
 from exactsar.results.fitted import Fitted
+from exactsar.results.samples import sample_of
 
 # The tests reject at this size when they choose a model, whatever the intervals' level.
 _SIZE = 0.05
@@ -34,11 +35,18 @@ def lm_tests(fit: Fitted, *, exact: bool, draws: int | None, seed: int) -> pd.Da
         )
     if draws is not None and not exact:
         raise InputError("draws= is for the exact p-values. Leave out draws= or exact=False.")
-    tests = LmTests(fit.sample)
+    tests = _tests(fit)
     if not tests.can_tell_apart:
         warn(_ALIKE, InputWarning)
     rows = tests.table(exact=exact, draws=draws, seed=seed)
     return pd.DataFrame(list(rows.values()), list(rows))
+
+
+def _tests(fit: Fitted) -> LmTests:
+    """The test of a lag reads Wy, so it absorbs the lags of unobserved rows, as that model does."""
+    if fit.sample.gaps is None or fit.model.lags_data:
+        return LmTests(fit.sample)
+    return LmTests(sample_of(fit.design, fit.options, lags_gaps=True)[1])
 
 
 def _is_covered(fit: Fitted) -> bool:
@@ -54,7 +62,7 @@ def records(fit: Fitted, seed: int) -> dict[str, dict[str, dict[str, float]]]:
     if not _is_covered(fit):
         return {}
     try:
-        found = LmTests(fit.sample).table(exact=_is_quick(fit), seed=seed)
+        found = _tests(fit).table(exact=_is_quick(fit), seed=seed)
     except (InputError, NotIdentifiedError):
         # The notes give the reason.
         return {}
@@ -65,7 +73,7 @@ def summary_section(fit: Fitted, seed: int) -> Iterator[Tabular | str]:
     if not _is_covered(fit):
         return
     try:
-        tests = LmTests(fit.sample)
+        tests = _tests(fit)
     except (InputError, NotIdentifiedError) as error:
         yield f"There are no tests for spatial dependence. {error}"
         return

@@ -32,6 +32,7 @@ from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.results import abilities
 from exactsar.results.abilities import Abilities
+from exactsar.results.filling import fitted_mean
 from exactsar.results.options import Options
 from exactsar.results.samples import sample_of
 
@@ -255,6 +256,9 @@ class Fitted:
         design, beta = self.design, self.estimate.beta
         X = design.X if new_data is None else design.matrix_for(new_data)
         mean = self.regressors.matrix(X, self.weights) @ beta
+        if design.unobserved is not None:
+            own, effects = fitted_mean(design, self.regressors, self.estimate, self.weights)
+            return self.network.solve((own if new_data is None else mean) + effects)
         if not design.effects:
             return self.network.solve(mean)
         # The effects are whatever the fit leaves between the outcome and its shocks.

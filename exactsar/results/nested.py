@@ -184,6 +184,11 @@ def _why_not_nested(small: Fitted, large: Fitted) -> str | None:
         return "they have different outcomes or units"
     if np.ptp(np.log(small.scales / large.scales)) > _ROUNDING:
         return "they were given different variances="
+    if a.gaps and small.model.lags_data != large.model.lags_data:
+        return (
+            "only one absorbs the spatial lags of the unobserved rows (use exact_test(), "
+            'wald_test() or common_factor_test("wald"))'
+        )
     vector = probe(len(a.y))
     if not np.allclose(a.space.project(vector), b.space.project(vector)):
         return "they absorb different effects"
@@ -265,10 +270,15 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
     estimator = fit.options.estimator if method == "lr" or fit.sample.centres_on_X else "ml"
     options = replace(fit.options, model="error", lagged=None, cov="normal", estimator=estimator)
     with quietly():
-        error = Fitted(fit.design, options)
+        if method == "lr" or fit.design.unobserved is None:
+            error, durbin = Fitted(fit.design, options), fit
+        else:
+            # The two absorb different columns for unobserved rows, but nest as on whole data.
+            whole = replace(fit.design, unobserved=None, lacks_variances=False)
+            error, durbin = Fitted(whole, options), Fitted(whole, fit.options)
     if method == "lr":
         return likelihood_ratio(error, fit)
-    _require_nested(error, fit)
+    _require_nested(error, durbin)
     sources, identity = fit.regressors.sources, np.eye(len(fit.values))
     gaps, gradient = [], []
     for place, (j, r) in enumerate(sources):

@@ -19,6 +19,7 @@ from exactsar.estimation.models import MODELS
 from exactsar.estimation.regressors import Regressors
 from exactsar.linalg.copies import similar
 from exactsar.linalg.span import Effect, as_columns, is_constant_within
+from exactsar.results.filling import note_on_regressors
 from exactsar.results.options import Options
 
 
@@ -33,6 +34,12 @@ def sample_of(
     model, effects = MODELS[options.model], list(design.effects.values())
     y, X = (_with_plain_stand_ins(values, design.unobserved) for values in (design.y, design.X))
     weights, constants = [W.operator for W in design.weights], regressors.constant_columns(X)
+    if design.lacks_variances and model.lags_errors:
+        raise InputError(
+            f"In the {model.title} the errors of unobserved rows reach the other rows, so their "
+            "variances are needed too, and some are missing.",
+            advice='Fill those in, leave out variances=, or fit model="lag" or model="durbin".',
+        )
     if design.variances is not None:
         scales = np.sqrt(design.variances)
         y, X, weights = y / scales, X / scales[:, None], [similar(W, scales) for W in weights]
@@ -45,9 +52,9 @@ def sample_of(
     except NoDataError:
         if gaps is None:
             raise
-        raise _too_many_gaps(design, gaps, 0) from None
+        raise _too_many_gaps(design, options, gaps, 0) from None
     if gaps and space.n <= X.shape[1] + 1:
-        raise _too_many_gaps(design, gaps, space.n)
+        raise _too_many_gaps(design, options, gaps, space.n)
     chosen = regressors.choose(
         X, design.names, options.lagged, space, constants, design.lag_only, lagging, gaps=gaps
     )
@@ -55,6 +62,7 @@ def sample_of(
     X = chosen.matrix(X, weights)
     sample = Sample(y, X, chosen.names, weights, space, estimator.centres_on_X, gaps)
     notes = [*_on_absorbing(design, space, gaps), *chosen.notes, *filter(None, [estimator.note])]
+    notes += note_on_regressors(design)
     if design.variances is not None:
         notes.append("The errors' variances are taken as σ² times those given.")
     return chosen, sample, notes
@@ -69,13 +77,14 @@ def _with_plain_stand_ins(values: Array, unobserved: Array | None) -> Array:
     return values
 
 
-def _too_many_gaps(design: Design, gaps: Gaps, left: int) -> InputError:
-    beside = ", with the absorbed effects," if design.effects else ""
+def _too_many_gaps(design: Design, options: Options, gaps: Gaps, left: int) -> InputError:
+    lags = ' and their lags (elimination="invariant")' if options.elimination != "auto" else ""
+    beside = f", with the absorbed effects{lags}," if design.effects else ""
     cost = ", and up to one more for each matrix that lags it" if gaps.lagging else ""
     return InputError(
         f"The {np.count_nonzero(gaps.mask):,} unobserved rows{beside} leave {left or 'none'} of "
-        f"the {len(gaps.mask):,} dimensions, too few for this model. Each row takes one{cost}. "
-        'Fill in some of them, or give missing="absent" if those units do not exist.'
+        f"the {len(gaps.mask):,} dimensions, too few for this model. Each row takes one{cost}.",
+        advice='Fill in some of them, or give missing="absent" if those units do not exist.',
     )
 
 

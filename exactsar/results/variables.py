@@ -50,7 +50,10 @@ def changes_by_variable(design: Design) -> dict[str, Changes]:
     found = {}
     for name, entered in terms.columns_reading(design.origin.fitted).items():
         for label, change in _Variable(design, name, entered).changes():
-            found[label] = dict(zip(entered, map(_simplified, change.T), strict=True))
+            # Unobserved units change as the observed do on average.
+            whole = np.tile(change.mean(axis=0), (len(design.y), 1))
+            whole[design.observed] = change
+            found[label] = dict(zip(entered, map(_simplified, whole.T), strict=True))
     return found
 
 
@@ -67,19 +70,19 @@ def _simplified(change: Array) -> Array | float:
 
 
 class _Variable:
-    """One variable, and the columns of X that it `entered`. Changes are in the units' order."""
+    """One variable, and the columns of X that it `entered`. Changes are by observed unit."""
 
     def __init__(self, design: Design, name: str, entered: list[int]) -> None:
         self._design, self._name, self._entered = design, name, entered
-        self._to_units = np.argsort(np.argsort(design.rows))
+        self._X = design.X[np.ix_(design.observed, entered)]
+        self._to_units = np.argsort(np.argsort(design.rows[design.observed]))
 
     def changes(self) -> Iterator[tuple[str, Array]]:
         design, name = self._design, self._name
         if design.origin.fitted is None:
             # A plain formula has only the variable itself and its logarithm.
-            X = design.X[:, self._entered]
             is_log = np.array([design.names[j] != name for j in self._entered])
-            yield name, np.exp(-X * is_log)
+            yield name, np.exp(-self._X * is_log)
             return
         given = design.origin.fitted[name]
         if _is_factor(design, name):
@@ -129,7 +132,7 @@ class _Variable:
         """Moving every row at once gives each row's own change only if no row reads another."""
         is_moved = np.arange(len(given)) % 2 == 0
         mixed = self._columns(pd.Series(moved).where(is_moved, given).array)
-        before = self._design.X[:, self._entered]
+        before = self._X
         expected = np.where(is_moved[self._to_units, None], after, before)
         rounding = 1e-12 * np.abs(before).max(axis=0)
         if (np.abs(mixed - expected) > rounding).any():

@@ -11,6 +11,7 @@ from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
 from exactsar.design.design import Design
 from exactsar.design.unrounded import exact_columns
+from exactsar.estimation.effects.gaps import Gaps
 from exactsar.inference import proved
 from exactsar.inference.exact import ExactTest
 from exactsar.inference.tests.moran import MoranTest, moran
@@ -31,11 +32,16 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
     check_digits(digits)
     fit.abilities.require(abilities.EXACT_INTERVAL)
     design, weights = fit.design, fit.design.weights[0]
-    k, r = design.X.shape[1], sum(map(_width, design.effects.values()))
+    given, gaps = list(design.effects.values()), fit.sample.gaps
+    given += Gaps(gaps.mask).effects if gaps else []
+    k, r = design.X.shape[1], sum(map(_width, given))
     require_small(weights, k + r + 1, scaled=design.variances is not None)
-    columns = np.column_stack([exact_columns(design), *map(_columns, design.effects.values())])
+    columns = np.column_stack([exact_columns(design), *map(_columns, given)])
     sample = ExactSample(weights, columns, design.variances)
     effects = beside(sample.columns(range(k + 1, k + 1 + r)))
+    if gaps and gaps.lagging:
+        rows = sample.columns(range(k + 1 + r - _width(given[-1]), k + 1 + r))
+        effects = beside(effects, sample.core.W * rows)
     own = (
         sample.columns([j]) if lag is None else sample.core.W * sample.columns([j])
         for j, lag in fit.regressors.sources

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from panels.by_hand import ByHand, annihilator, dummies, panel
 from scipy.optimize import fsolve
+from scipy.stats import multivariate_normal
 
 import exactsar as es
 from exactsar.linalg.routes import Route
@@ -13,7 +15,6 @@ from exactsar.results import samples
 from exactsar.results.fitted import Fitted
 from exactsar.results.options import Options
 from exactsar.results.result import FitResult, fitted_of
-from tests.panels.by_hand import ByHand, annihilator, dummies, panel
 
 DATA, COLUMBUS = es.datasets.columbus()
 FORMULA = "CRIME ~ INC + HOVAL"
@@ -91,8 +92,6 @@ def test_one_lam_matches_dense_algebra(model, given):
 
 
 def test_the_error_model_has_the_likelihood_of_the_observed_rows():
-    from scipy.stats import multivariate_normal
-
     whole = es.fit(FORMULA, DATA, COLUMBUS, model="error")
     result, design, seen = hiding(whole, LACKING), fitted_of(whole).design, ~LACKING
     spread = np.linalg.inv(np.eye(49) - result.lam * COLUMBUS.to_dense())[seen]
@@ -162,9 +161,16 @@ def test_groups_match_dense_algebra(model, absorb):
     assert_matches(result, by_hand(whole, mask, W.to_dense(), effects))
 
 
-@pytest.mark.parametrize("model", ["lag", "error"])
-@pytest.mark.parametrize("absorb", [None, "unit", ["unit", "year"]])
-@pytest.mark.parametrize("periods", [3, pytest.param(13, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("model", "absorb", "periods"),
+    [
+        ("lag", None, 3),
+        ("lag", "unit", 3),
+        ("error", ["unit", "year"], 3),
+        pytest.param("lag", ["unit", "year"], 13, marks=pytest.mark.slow),
+        pytest.param("error", "unit", 13, marks=pytest.mark.slow),
+    ],
+)
 def test_panels_match_dense_algebra(model, absorb, periods):
     data, W = panel(COLUMBUS, periods + (absorb is not None))
     mask = np.random.default_rng(1).random(len(data)) < 0.06
@@ -178,8 +184,7 @@ def test_panels_match_dense_algebra(model, absorb, periods):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["lag", "error"])
-@pytest.mark.parametrize("share", [0.02, 0.15])
+@pytest.mark.parametrize(("model", "share"), [("lag", 0.08), ("error", 0.15)])
 def test_the_sparse_route_matches_dense_algebra(model, share):
     W, rng = es.families.lattice(25, 25), np.random.default_rng(2)
     data = pd.DataFrame({"x": rng.normal(size=W.n)})

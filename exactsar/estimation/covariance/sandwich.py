@@ -135,10 +135,10 @@ def _with_moments(estimate: Estimate, own: Array, third: Array, excess: Array) -
 def _score_parts(estimate: Estimate) -> tuple[Array, Array]:
     """For each λ by column: G_p times the fitted mean, and the diagonal of MG_p."""
     sample, parameters = estimate.likelihood.sample, estimate.likelihood.parameters
-    mean, n = estimate.filtered_outcome - estimate.residuals, len(sample.y)
+    mean, n = estimate.filtered_mean, len(sample.y)
     if parameters.outcome.any() and parameters.errors.any():
         G = Multipliers([W.matrix for W in sample.weights], parameters, estimate.lam)
-        images = np.column_stack(G(estimate.whitened(sample.X @ estimate.beta)))
+        images = np.column_stack(G(mean))
         identity, parts = sp.eye_array(n, format="csc"), []
         for part in slices(n):
             columns = G(identity[:, part].toarray())
@@ -149,7 +149,7 @@ def _score_parts(estimate: Estimate) -> tuple[Array, Array]:
         solved = solve(mean)
         images = np.column_stack([W.lag(solved) for W in sample.weights])
         diagonals = multiplier_diagonals(sample.weights, solve, estimate.centre)
-    return sample.space.project(images) * parameters.outcome.any(axis=0), diagonals
+    return estimate.within(images) * parameters.outcome.any(axis=0), diagonals
 
 
 class Moments(NamedTuple):

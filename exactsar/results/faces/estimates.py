@@ -24,8 +24,8 @@ class Estimates(Face):
 
     @property
     def n(self) -> int:
-        """The number of units, or in a panel of rows."""
-        return len(self._fit.design.y)
+        """The number of units, or in a panel of rows. Those that are unobserved do not count."""
+        return int(self._fit.design.observed.sum())
 
     @property
     def weights(self) -> Weights | list[Weights]:
@@ -137,8 +137,9 @@ class Estimates(Face):
 
     @property
     def residuals(self) -> pd.Series:
-        """The estimated errors ε."""
-        return self._fit.by_row(self._fit.residuals, "residual")
+        """The estimated errors ε. An unobserved row has NaN."""
+        fit = self._fit
+        return fit.by_row(np.where(fit.design.observed, fit.residuals, np.nan), "residual")
 
     def profile_loglik(self, lam: ArrayLike) -> float | Array:
         """The log-likelihood at its greatest over β and σ², for each λ given.

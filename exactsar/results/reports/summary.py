@@ -94,7 +94,8 @@ class Report:
         return Document(
             title=f"{fit.model.title} for {fit.design.outcome}, by {method}",
             figures=[
-                f"n = {len(fit.design.y):,}",
+                f"n = {fit.design.observed.sum():,}"
+                + f" observed of {len(fit.design.y):,}" * (fit.design.unobserved is not None),
                 f"log-likelihood = {fit.loglik:.4f}",
                 f"σ² = {fit.estimate.sigma2:.6g}",
                 f"AIC = {fit.aic:.2f}",
