@@ -114,7 +114,6 @@ CALLS = {
         lambda r: r.predict(),
     ],
     "error": [
-        lambda r: r.variance_test().statistic,
         lambda r: r.robust_test(0.2, draws=199).pvalue,
         lambda r: r.lr_test().statistic,
         lambda r: r.residuals,
