@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
-from exactsar.base.types import Array
 from exactsar.estimation.information import Information, information
 from exactsar.estimation.likelihood import Likelihood
-from exactsar.linalg.span import Columns, Span
+from exactsar.estimation.point import Point
 
 
-class Estimate:
+class Estimate(Point):
     """The likelihood at its greatest over β and σ², for one λ."""
 
     def __init__(self, likelihood: Likelihood, lam: Sequence[float]) -> None:
-        self.likelihood, self.lam = likelihood, np.array(lam, dtype=float)
-        # The coefficients of the W_r in Δ_y and in Δ_e.
-        self.on_outcome, self.on_errors = likelihood.parameters.filters(self.lam)
+        super().__init__(likelihood.sample, likelihood.parameters, lam)
+        self.likelihood = likelihood
         self._regression = y, effects, Q, R = likelihood.regression(self.lam)
         within = effects.project(y)
         along = Q.T @ within
@@ -42,55 +40,6 @@ class Estimate:
         images = model.spillovers(self.lam, y - self._residuals)
         return information(Q, R, effects.project(images), traces, self.sigma2, model.n)
 
-    # The rest is in the units' own coordinates.
-
-    @cached_property
-    def filtered_outcome(self) -> Array:
-        """Δ_y·y."""
-        return self._filter(self.on_outcome, self.likelihood.sample.y)
-
-    @cached_property
-    def residuals(self) -> Array:
-        """The estimated ε."""
-        return self.whitened(self.filtered_outcome - self.likelihood.sample.X @ self.beta)
-
     @property
-    def filtered_mean(self) -> Array:
-        """What the regressors and the effects give of Δ_eΔ_y·y."""
-        return self._filter(self.on_errors, self.filtered_outcome) - self.residuals
-
-    def whitened(self, values: Array) -> Array:
-        """Δ_e times the values, less the absorbed effects."""
-        return self.within(self._filter(self.on_errors, values))
-
-    def within(self, filtered: Array) -> Array:
-        """What Δ_e times the effects leaves of some values."""
-        space = self.effects if self._moves_effects else self.likelihood.sample.space
-        return space.project(filtered)
-
-    @cached_property
-    def effects(self) -> Span:
-        """The span of Δ_e times the absorbed effects."""
-        effects = self.likelihood.sample.space.effects
-        if not self._moves_effects:
-            return effects
-        kept = self.likelihood.sample.space.keeps_first_level
-        return effects.image(partial(self._filter, self.on_errors), kept=int(kept))
-
-    @cached_property
-    def centre(self) -> Span:
-        """The span on which the score is centred."""
-        sample = self.likelihood.sample
-        if not sample.centres_on_X:
-            return self.effects
-        return self.effects.extended(np.linalg.qr(self.whitened(sample.X))[0])
-
-    @property
-    def _moves_effects(self) -> bool:
-        return bool(self.on_errors.any() and self.likelihood.filter.effects.rank)
-
-    def _filter(self, lam: Array, values: Columns) -> Columns:
-        pairs = [pair for pair in zip(lam, self.likelihood.sample.weights, strict=True) if pair[0]]
-        if isinstance(values, np.ndarray):
-            return values - sum(share * W.lag(values) for share, W in pairs)
-        return values - sum(share * (W.matrix @ values) for share, W in pairs)
+    def _has_effects_to_move(self) -> bool:
+        return bool(self.likelihood.filter.effects.rank)

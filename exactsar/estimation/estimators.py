@@ -9,10 +9,13 @@ from exactsar.base.errors import BoundaryWarning, ConvergenceError, quietly, war
 from exactsar.base.parallel import showing_progress
 from exactsar.estimation.covariance.sandwich import COVARIANCES, Covariance, unequal_variances
 from exactsar.estimation.estimate import Estimate
-from exactsar.estimation.likelihood import Likelihood
+from exactsar.estimation.likelihood import Likelihood, Sample
+from exactsar.estimation.problem import Problem, Solution
+from exactsar.estimation.regressors import warn_of_group_dummies
 from exactsar.estimation.robust import RobustScore
 from exactsar.estimation.search.bounds import Bounds, read_bounds, within
 from exactsar.estimation.search.single import Maximum
+from exactsar.linalg import routes
 
 EstimatorName: TypeAlias = Literal["ml", "adjusted", "robust"]
 
@@ -28,6 +31,35 @@ class Estimator:
 
     # Whether it allows unequal variances, and so has no use for results that assume equal ones.
     is_robust: ClassVar[bool] = False
+
+    def solve(self, problem: Problem) -> Solution:
+        """All that a fit asks of its estimator. One with no likelihood overrides this alone."""
+        likelihood, maximum = self._maximised(problem, problem.sample)
+        sample, caution = likelihood.sample, None
+        if likelihood.order and not (problem.design.effects or sample.centres_on_X):
+            caution = warn_of_group_dummies(sample.X, problem.design.weights[0].operator)
+        estimate = Estimate(likelihood, maximum.lam)
+        covariance = self.covariance(estimate, problem.cov)
+        return Solution(maximum, estimate, covariance, (caution,) if caution else ())
+
+    def _maximised(self, problem: Problem, sample: Sample) -> tuple[Likelihood, Maximum]:
+        """A centred score's root can lie beyond the space of W, where only the dense route goes."""
+        likelihood = problem.model.likelihood(sample)
+        is_sparse = sample.space.route is routes.Route.SPARSE
+        may_retry = (
+            is_sparse and likelihood.centre.rank and routes.has_dense_fallback(len(likelihood.y))
+        )
+        try:
+            found = problem.known or self.find(likelihood, problem.bounds)
+            if not (may_retry and found.lam):
+                return likelihood, found
+            low, high = problem.design.weights[0].operator.parameter_space
+            if low < found.lam[0] < high:
+                return likelihood, found
+        except ConvergenceError:
+            if not may_retry:
+                raise
+        return self._maximised(problem, problem.densely())
 
     def find(self, likelihood: Likelihood, bounds: Bounds | None) -> Maximum:
         return likelihood.maximise(bounds)

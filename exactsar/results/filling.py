@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsmr
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
 from exactsar.design.design import Design
-from exactsar.estimation.estimate import Estimate
+from exactsar.estimation.point import Point
 from exactsar.estimation.regressors import Regressors
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Effect, as_columns, dummies
@@ -35,7 +35,7 @@ def note_on_regressors(design: Design) -> list[str]:
 
 
 def fitted_mean(
-    design: Design, regressors: Regressors, estimate: Estimate, weights: Sequence[Operator]
+    design: Design, regressors: Regressors, estimate: Point, weights: Sequence[Operator]
 ) -> tuple[Array, Array]:
     """The regressors' part of the mean of Δ_y·y, and the effects' part."""
     gaps, n = design.unobserved, len(design.y)

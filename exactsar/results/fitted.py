@@ -13,21 +13,20 @@ from scipy.special import ndtr, ndtri
 
 from exactsar.base.cautions import Caution
 from exactsar.base.checks import finite, probability
-from exactsar.base.errors import ConvergenceError, InputError, listing, quietly
+from exactsar.base.errors import InputError, listing, quietly
 from exactsar.base.parallel import showing_progress
 from exactsar.base.types import Array, ArrayLike
 from exactsar.design.columns import DataLike
 from exactsar.design.design import Design
-from exactsar.estimation import regressors
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.estimators import ESTIMATORS
 from exactsar.estimation.impacts import Network
-from exactsar.estimation.likelihood import Likelihood
+from exactsar.estimation.likelihood import Likelihood, Sample
 from exactsar.estimation.models import MODELS
+from exactsar.estimation.problem import Problem
 from exactsar.estimation.search.single import Maximum
 from exactsar.inference.exact import ExactInference, ExactTest, Interval
 from exactsar.inference.tests.joint import joint_test, read_null
-from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.results import abilities
@@ -53,17 +52,12 @@ class Fitted:
         self.mean_weights = self.model.mean_weights(self.weights)
         self.parameters = self.model.parameters(len(self.weights), numbered=design.several)
         self.abilities = Abilities(options, len(self.weights), design)
-        self.regressors, self.sample, notes = sample_of(design, options)
-        self.notes = [*design.notes, *notes]
-        self.likelihood, self.maximum = self._maximised(maximum)
-        self.k, self.order = self.sample.X.shape[1], self.likelihood.order
-        if self.order and not (design.effects or self.sample.centres_on_X):
-            caution = regressors.warn_of_group_dummies(self.sample.X, self.weights[0])
-            self.notes += filter(None, [caution])
-        self.estimate = Estimate(self.likelihood, self.maximum.lam)
-        self.covariance, self.covariance_notes = self.estimator.covariance(
-            self.estimate, options.cov
-        )
+        self.regressors, sample, notes = sample_of(design, options)
+        given = design, self.model, self.regressors, sample, options.cov, options.bounds
+        solution = self.estimator.solve(Problem(*given, maximum, self._dense_sample))
+        self.maximum, self.estimate, (self.covariance, self.covariance_notes), _ = solution
+        self.sample, self.notes = self.estimate.sample, [*design.notes, *notes, *solution.notes]
+        self.k, self.order = self.sample.X.shape[1], len(self.parameters)
         self.values = np.r_[self.estimate.beta, self.estimate.lam, self.estimate.sigma2]
         self.errors = np.sqrt(self.covariance.diagonal())
         # Where each of `parameters` stands in `values`.
@@ -73,23 +67,19 @@ class Fitted:
         """The part for `parameters`, of something that has an entry for each of `values`."""
         return by_value[list(self.places.values())]
 
-    def _maximised(self, known: Maximum | None) -> tuple[Likelihood, Maximum]:
-        """A centred score's root can lie beyond the space of W, where only the dense route goes."""
-        likelihood = self.model.likelihood(self.sample)
-        is_sparse = self.sample.space.route is routes.Route.SPARSE
-        may_retry = (
-            is_sparse and likelihood.centre.rank and routes.has_dense_fallback(len(likelihood.y))
-        )
-        try:
-            found = known or self.estimator.find(likelihood, self.options.bounds)
-            if not (may_retry and found.lam) or self._is_inside(found.lam[0], self.weights[0]):
-                return likelihood, found
-        except ConvergenceError:
-            if not may_retry:
-                raise
+    def _dense_sample(self) -> Sample:
         with quietly():
-            self.sample = sample_of(self.design, self.options, dense=True)[1]
-        return self._maximised(known)
+            return sample_of(self.design, self.options, dense=True)[1]
+
+    @property
+    def by_likelihood(self) -> Estimate:
+        """`estimate`, for what needs its likelihood."""
+        assert isinstance(self.estimate, Estimate)
+        return self.estimate
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.by_likelihood.likelihood
 
     @staticmethod
     def _is_inside(lam: float, W: Operator) -> bool:
@@ -108,7 +98,7 @@ class Fitted:
 
     @property
     def loglik(self) -> float:
-        return self.estimate.loglik - self._log_jacobian
+        return self.by_likelihood.loglik - self._log_jacobian
 
     def profile_loglik(self, lam: Array) -> Array:
         return self.likelihood.profile_loglik(lam) - self._log_jacobian
@@ -163,7 +153,8 @@ class Fitted:
     @cached_property
     def exact(self) -> ExactInference:
         self.abilities.require(abilities.EXACT_INTERVAL)
-        spread = math.sqrt(self.lams_of(self.estimate.information.covariance().diagonal()).item())
+        variances = self.by_likelihood.information.covariance().diagonal()
+        spread = math.sqrt(self.lams_of(variances).item())
         return ExactInference(self.model, self.likelihood, self.maximum, spread)
 
     def exact_test(self, lam0: ArrayLike, alternative: str, seed: int) -> ExactTest:

@@ -55,7 +55,9 @@ def against_no_dependence(fit: Fitted) -> ChiSquareTest:
     _require_likelihood(fit)
     _require_within_bounds(fit, np.zeros(fit.order))
     null = Estimate(fit.likelihood, np.zeros(fit.order).tolist())
-    return chi_square_test("likelihood ratio", 2 * (fit.estimate.loglik - null.loglik), fit.order)
+    return chi_square_test(
+        "likelihood ratio", 2 * (fit.by_likelihood.loglik - null.loglik), fit.order
+    )
 
 
 def likelihood_ratio(first: Fitted, second: Fitted) -> ChiSquareTest:

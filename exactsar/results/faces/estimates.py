@@ -133,7 +133,8 @@ class Estimates(Face):
     def information(self) -> pd.DataFrame:
         """The expected information for (β, λ, σ²) under normal errors, not divided by n."""
         fit = self._fit
-        return pd.DataFrame(fit.estimate.information.matrix, fit.labels, fit.labels, copy=True)
+        matrix = fit.by_likelihood.information.matrix
+        return pd.DataFrame(matrix, fit.labels, fit.labels, copy=True)
 
     @property
     def residuals(self) -> pd.Series:
