@@ -1,6 +1,8 @@
 """Panels on the map of elect80 and on lattices, each in a process of its own.
 
 python -m benchmarks.panels elect80 10 two-way 0.05      (map, periods, effects, share absent)
+
+A further "unobserved" reads the missing cells so.
 """
 
 import contextlib
@@ -44,22 +46,25 @@ def simulated(links, periods, absent=0.0):
     return pd.concat(frames, ignore_index=True)
 
 
-def fit(data, links, effects):
+def fit(data, links, effects, missing="absent"):
     W = es.Weights(links).normalize()
     if effects == "none":
         return es.fit("y ~ a + b + c", data, W)
-    return es.fit("y ~ a + b + c", data, W, id="unit", time="year", absorb=EFFECTS[effects])
+    panel = {"id": "unit", "time": "year", "absorb": EFFECTS[effects], "missing": missing}
+    return es.fit("y ~ a + b + c", data, W, **panel)
 
 
-def measure(name, periods, effects, absent):
+def measure(name, periods, effects, share, missing="absent"):
     """Seconds for the fit and the exact interval, and peak megabytes."""
     warnings.simplefilter("ignore", es.IslandWarning)
     fit(simulated(links_of(25), 2), links_of(25), "unit").exact_interval()
     links = links_of(name)
-    data, times = simulated(links, int(periods), float(absent)), []
+    data, times = simulated(links, int(periods), float(share) * (missing == "absent")), []
+    if missing == "unobserved":
+        data = data[np.random.default_rng(1).random(len(data)) >= float(share)]
     while sum(times) < 3 and len(times) < 5:
         start = time.perf_counter()
-        result = fit(data, links, effects)
+        result = fit(data, links, effects, missing)
         interval = result.exact_interval()
         times.append(time.perf_counter() - start)
     # At this size the exact interval must nearly coincide with Wald's.
@@ -91,6 +96,31 @@ def against_spreg(side, periods):
     return Row(work, ours, "spreg's `Panel_FE_Lag`", peer, "< 1", ours < peer, "λ to 1e-6")
 
 
+def with_unobserved_cells(name="elect80"):
+    (ours, memory), whole = apart(name, 10, "unit", 0.01, "unobserved"), apart(name, 10, "unit", 0)
+    work = f"Fit and exact interval, `{name}`'s map × 10, unit effects, 1% unobserved"
+    check = f"near Wald's; {memory:,.0f} MB"
+    yield Row(work, ours, "the balanced panel", whole[0], "≤ 30", ours <= 30 * whole[0], check)
+
+
+def small_and_unbalanced():
+    points = np.random.default_rng(0).random((100, 2))
+    links = es.coordinates.nearest_neighbours(points, 5).to_sparse()
+    uneven, even = simulated(links, 3, 0.05), simulated(links, 3)
+    result = fit(uneven, links, "unit")
+    require(abs(result.lam - LAM) < 4 * result.lam_se, "λ of a small unbalanced panel")
+    ours, whole = seconds(
+        lambda: fit(uneven, links, "unit").summary(), lambda: fit(even, links, "unit").summary()
+    )
+    work = "Fit and summary, 100 units with 5 nearest neighbours × 3, 5% absent"
+    yield Row(
+        work, ours, "the balanced panel", whole, "≤ 20", ours <= 20 * whole, "λ near the truth"
+    )
+
+
+ROWS = {"unobserved": with_unobserved_cells, "small": small_and_unbalanced}
+
+
 def run():
     def row(work, case, peer, theirs, target="", most=(np.inf, np.inf)):
         ours, memory = apart(*case)
@@ -98,6 +128,7 @@ def run():
         return Row(work, ours, peer, theirs, target, met, f"near Wald's; {memory:,.0f} MB")
 
     yield from (against_spreg(side, 5) for side in (7, 20, 40))
+    yield from small_and_unbalanced()
     base = apart(55, 10, "two-way", 0)[0]
     work, peer = "Fit and exact interval, two-way effects", "3,025 units, 10 periods"
     yield row(f"{work}, ten times N", (174, 10, "two-way", 0), peer, base)
@@ -109,6 +140,7 @@ def run():
             yield row(f"{work} × 10, {effects} effects", case, "one year", year, target, (5, 1024))
         case, most = ("elect80", 10, "two-way", 0.05), (np.inf, 4096)
         yield row("The same with 5% of the rows absent", case, "one year", year, "under 4 GB", most)
+        yield from with_unobserved_cells()
 
 
 if __name__ == "__main__":

@@ -101,6 +101,7 @@ def _clusters(labels: pd.Series, units: Units) -> Array:
 def with_island_intercepts(design: Design) -> Design:
     taken = {*design.names, *design.effects}
     dummies = island_dummies(design.weights, design.X, _groups(design), taken)
+    dummies = {name: dummy for name, dummy in dummies.items() if dummy[design.observed].any()}
     if design.effects:
         # As a regressor the dummy could vanish, if the effects take their spatial lags along.
         groups = {name: pd.factorize(dummy)[0] for name, dummy in dummies.items()}

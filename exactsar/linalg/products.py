@@ -56,7 +56,7 @@ class Products(Level):
         return self._patterns
 
     @cached_property
-    def columns(self) -> Array:  # type: ignore[override]
+    def columns(self) -> Array:
         affordable(
             24.0 * self.rows * self.width,
             f"Dense algebra on {self.width:,} columns for the unobserved among {self.rows:,} rows",

@@ -74,7 +74,7 @@ class _Variable:
 
     def __init__(self, design: Design, name: str, entered: list[int]) -> None:
         self._design, self._name, self._entered = design, name, entered
-        self._X = design.X[np.ix_(design.observed, entered)]
+        self._X = design.X[:, entered][design.observed]
         self._to_units = np.argsort(np.argsort(design.rows[design.observed]))
 
     def changes(self) -> Iterator[tuple[str, Array]]:

@@ -81,7 +81,9 @@ def test_a_panel_agrees_with_dense_algebra(route, name, absent, effects, estimat
     W, (options, columns) = MAPS[name](), EFFECTS[effects]
     data, stacked = panel(W, 5, absent)
     options = {"id": "unit", "time": "year", "model": model, "estimator": estimator, **options}
-    result = es.fit("y ~ x + z", data.sample(frac=1, random_state=0), W, **options)
+    result = es.fit(
+        "y ~ x + z", data.sample(frac=1, random_state=0), W, missing="absent", **options
+    )
     X = data.assign(Intercept=1.0)[result.params.index].to_numpy()
     hand = ByHand(data["y"].to_numpy(), X, columns(data), stacked, model, estimator == "adjusted")
     lam = hand.root(result.lam)
@@ -107,7 +109,7 @@ def test_the_sandwiches_agree_with_dense_algebra(absent, effects, estimator, mod
     W, (options, columns) = MAPS["map"](), EFFECTS[effects]
     data, stacked = panel(W, 6, absent)
     options = {"id": "unit", "time": "year", "model": model, "estimator": estimator, **options}
-    result = es.fit("y ~ x + z", data, W, cov=cov, **options)
+    result = es.fit("y ~ x + z", data, W, cov=cov, missing="absent", **options)
     X = data.assign(Intercept=1.0)[result.params.index].to_numpy()
     hand = ByHand(data["y"].to_numpy(), X, columns(data), stacked, model, estimator == "adjusted")
     moments = hand.moments(result.lam, by_unit=cov != "sandwich")
@@ -135,7 +137,7 @@ def test_several_matrices_solve_the_centred_equations(absent, model):
     second = es.Weights(neighbours(49, 3).to_dense(), first.ids)
     (data, A), (_, B) = panel(first, 4, absent), panel(second, 4, absent)
     options = {"id": "unit", "time": "year", "absorb": ["unit", "year"], "model": model}
-    result = es.fit("y ~ x + z", data, [first, second], **options)
+    result = es.fit("y ~ x + z", data, [first, second], missing="absent", **options)
     delta, D = np.eye(len(A)) - result.lam[0] * A - result.lam[1] * B, dummies(data.unit, data.year)
     T = np.eye(len(A)) if model == "lag" else delta
     Z, y, M = np.hstack([D, data[["x", "z"]]]), data["y"].to_numpy(), annihilator(T @ D)
@@ -216,10 +218,19 @@ def test_rounding_beside_a_pole_without_a_share_makes_no_peak():
         y = es.simulate(W, 0.3, X=x[:, None], beta=[1], seed=rng)
         periods.append(pd.DataFrame({"u": range(30), "t": t, "x": x, "y": y}))
     data = pd.concat(periods, ignore_index=True).drop([3, 40])
-    result = es.fit("y ~ x", data, W, id="u", time="t", absorb=["u", "t"])
+    result = es.fit("y ~ x", data, W, id="u", time="t", absorb=["u", "t"], missing="absent")
     links = W.to_dense() > 0
     blocks = [links[np.ix_(rows.u, rows.u)] for _, rows in data.groupby("t")]
     stacked = scipy.linalg.block_diag(*(part / part.sum(axis=1, keepdims=True) for part in blocks))
     hand = ByHand(data.y.to_numpy(), data[["x"]].to_numpy(), dummies(data.u, data.t), stacked)
     assert result.lam == pytest.approx(hand.root(result.lam), abs=1e-9)
     assert result.lam in result.exact_interval()
+
+
+@pytest.mark.slow
+def test_many_effects_that_cross_the_units_and_periods_of_a_balanced_panel():
+    data, stacked = panel(MAPS["map"](), 13)
+    data["g"] = np.random.default_rng(0).integers(60, size=len(data))
+    result = es.fit("y ~ x", data, MAPS["map"](), id="unit", time="year", absorb="g")
+    hand = ByHand(data["y"].to_numpy(), data[["x"]].to_numpy(), dummies(data["g"]), stacked)
+    assert abs(hand.score(result.lam)) < 1e-6

@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from panels.by_hand import ByHand, annihilator, dummies, panel
 from scipy.optimize import fsolve
 from scipy.stats import multivariate_normal
 
 import exactsar as es
+from exactsar.linalg import routes
 from exactsar.linalg.routes import Route
+from exactsar.linalg.sparse.factor import Pencil
 from exactsar.results import samples
 from exactsar.results.fitted import Fitted
 from exactsar.results.options import Options
@@ -143,6 +146,24 @@ def test_sarar_solves_its_centred_scores(errors):
         assert result.profile_loglik([lag.lam, 0]) == pytest.approx(lag.loglik, abs=1e-8)
 
 
+@pytest.mark.slow
+def test_sarars_information_has_the_expected_slopes_in_the_errors_parameter():
+    whole = es.fit(FORMULA, DATA, COLUMBUS, model="sarar", error_weights=NEAREST)
+    fit, X = fitted_of(hiding(whole, LACKING)), fitted_of(whole).design.X
+    (W, M), (*beta, lam, rho, sigma2) = (A.to_dense() for A in fit.weights), fit.values
+    # These errors have the normal law's means and covariances, which is all that a slope reads.
+    errors = np.sqrt(49 * sigma2) * np.hstack([np.eye(49), -np.eye(49)])
+    u = np.linalg.solve(np.eye(49) - rho * M, errors)
+    outcomes = np.linalg.solve(np.eye(49) - lam * W, (X @ beta)[:, None] + u).T
+    C, step = gap_columns(LACKING, W), 1e-5 * np.eye(6)[4]
+    below, above = (
+        np.mean([sarar_scores(theta, y, X, C, W, M) for y in outcomes], axis=0)
+        for theta in (fit.values - step, fit.values + step)
+    )
+    slopes = np.linalg.inv(fit.estimate.information.H_inverse)[3:, 4]
+    np.testing.assert_allclose(slopes, (below - above)[3:] / 2e-5, rtol=1e-6)
+
+
 def grouped(sizes, seed=0):
     rng, labels = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
     W = es.families.groups_from_labels(labels)
@@ -207,3 +228,27 @@ def test_too_many_gaps_are_refused(count):
     mask = np.isin(np.arange(49), np.random.default_rng(0).permutation(49)[:count])
     with pytest.raises(es.InputError, match=f'The {count} unobserved rows leave.*missing="absent"'):
         hiding(es.fit(FORMULA, DATA, COLUMBUS), mask)
+
+
+@pytest.mark.parametrize("model", ["lag", "error"])
+@pytest.mark.parametrize("absorb", [None, "unit", ["unit", "year"]])
+def test_one_periods_algebra_gives_what_the_dense_route_does(model, absorb, monkeypatch):
+    data, cells = panel(COLUMBUS, 4)[0], {"id": "unit", "time": "year", "absorb": absorb}
+    mask = np.random.default_rng(1).random(len(data)) < 0.15
+    dense = hiding(es.fit("y ~ x", data, COLUMBUS, model=model, **cells), mask)
+    monkeypatch.setattr(routes, "_DENSE_ROWS", 0)
+    # Pooled panels then take their gaps as sparse columns of all the periods.
+    monkeypatch.setattr(routes, "_PANEL_GAPS", 0)
+    sparse = hiding(es.fit("y ~ x", data, COLUMBUS, model=model, **cells), mask)
+    assert fitted_of(sparse).sample.space.route is Route.SPARSE
+    np.testing.assert_allclose(sparse.to_frame().iloc[:, :2], dense.to_frame().iloc[:, :2], 1e-6)
+    assert sparse.loglik == pytest.approx(dense.loglik, abs=1e-7)
+
+
+def test_many_right_hand_sides_are_solved_as_each_is_alone():
+    W = sp.csr_array(es.families.lattice(12, 13, None).to_sparse())
+    pencil, right = Pencil([sp.eye_array(156), W]), np.random.default_rng(0).normal(size=(156, 100))
+    # The second factor keeps the first one's pattern, though all its links were zero.
+    for share in (0.0, -0.2):
+        solved = pencil.factor([1.0, share]).solve(right)
+        np.testing.assert_allclose(solved + share * (W @ solved), right, atol=1e-13)

@@ -199,7 +199,7 @@ class WithinGroups(Space):
             np.add.at(counts, kinds, dimensions)
             of_rows = kinds[owners]
             spaces += [
-                (whole.values[t].real, int(dimensions[kinds == t].sum()), rows[of_rows == t])
+                (float(whole.values[t].real), int(dimensions[kinds == t].sum()), rows[of_rows == t])
                 for t in np.unique(kinds[kinds >= 0])
             ]
         left = counts > 0

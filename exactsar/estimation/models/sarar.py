@@ -203,7 +203,8 @@ class SararProfile(SmallProfile):
 
     def on_grid(self, lams: Array, rhos: Array) -> Array:
         """`value`, with a row for each ρ and a column for each λ."""
-        R = np.array([np.linalg.qr(self._filtered(rho), mode="r")[-2:, -2:] for rho in rhos])
+        triangles = (np.asarray(np.linalg.qr(self._filtered(rho), mode="r")) for rho in rhos)
+        R = np.array([triangle[-2:, -2:].copy() for triangle in triangles])
         return self._of_squares((R[:, -2, -1:] - lams * R[:, -2, -2:-1]) ** 2 + R[:, -1, -1:] ** 2)
 
     def parts(self, lam: Array) -> tuple[Array, Array]:
