@@ -32,12 +32,12 @@ from .laws.law import EstimatorLaw as EstimatorLaw
 from .quadform.chisquare import ChiSquareSum as ChiSquareSum
 from .quadform.sphere import SphereForm as SphereForm
 from .results.bootstrap import bootstrap as bootstrap
-from .results.comparison import Comparison as Comparison
 from .results.comparison import compare as compare
 from .results.fitters import fit as fit
 from .results.fitters import fit_arrays as fit_arrays
 from .results.fitters import moran_test as moran_test
 from .results.nested import ChiSquareTest as ChiSquareTest
+from .results.reports.side_by_side import Comparison as Comparison
 from .results.result import FitResult as FitResult
 from .studies.coverage import coverage_study as coverage_study
 from .studies.diagnosis import Diagnosis as Diagnosis

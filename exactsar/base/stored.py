@@ -27,7 +27,7 @@ _KINDS = {
     "lattice": "weights.lattices:LatticeLinks",
     "span": "linalg.span:Span",
     "level": "linalg.span:Level",
-    "comparison": "results.comparison:Comparison",
+    "comparison": "results.reports.side_by_side:Comparison",
     "panel": "weights.panel_links:PanelLinks",
     "product": "weights.products:ProductLinks",
     "scaling": "weights.scaling:Scaling",

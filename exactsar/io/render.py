@@ -6,13 +6,14 @@ A format gives a table's head, each row and its foot apart, so a long table can 
 from __future__ import annotations
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable
 from typing import TextIO
 
 from exactsar.base.console import printed_width
 from exactsar.io import escape
-from exactsar.io.tabular import Column, Document, Row, Tabular
+from exactsar.io.tabular import Column, Document, Row, Tabular, Words
 
 _NOTE_WIDTH = 80
 _BETWEEN_FIGURES = "   "
@@ -122,7 +123,8 @@ class Latex(Format):
         return self.rule("bottom") + "\\end{tabular}\n"
 
     def cell(self, text: str, column: Column) -> str:
-        if column.holds == "number" and text:
+        if column.holds == "number" and text and not isinstance(text, Words):
+            text = re.sub(r"\*+$", r"^{\g<0>}", text)
             figures, _, power = text.replace("inf", r"\infty").partition("e")
             return f"${figures} \\times 10^{{{power.lstrip('+')}}}$" if power else f"${figures}$"
         return escape.latex_text(escape.one_line(text))

@@ -12,6 +12,10 @@ Row: TypeAlias = Sequence[str]
 _LEAST_PVALUE = 1e-300
 
 
+class Words(str):
+    """A cell that is text, although its column holds numbers."""
+
+
 class Column(NamedTuple):
     """A column's head, and how to set its cells.
 
@@ -53,6 +57,15 @@ class Document(NamedTuple):
     figures: Sequence[str] = ()
     tables: Sequence[Tabular] = ()
     notes: Sequence[str] = ()
+
+
+def decimals_for(spread: float) -> int:
+    """As many as show two digits of an uncertainty.
+
+    >>> decimals_for(0.00042), decimals_for(7.3), decimals_for(1200)
+    (5, 1, 0)
+    """
+    return max(0, 1 - math.floor(math.log10(spread)))
 
 
 def pvalue_text(p: float, log_p: float = -math.inf, digits: int = 3) -> str:

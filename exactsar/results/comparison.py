@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from exactsar.base import checks
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import (
     ConvergenceError,
     InputError,
@@ -20,13 +21,13 @@ from exactsar.base.errors import (
     listing,
     warn,
 )
-from exactsar.base.stored import Stored
-from exactsar.io.render import Html, Latex, Markdown, Text
-from exactsar.io.tabular import Column, Document, Tabular
+from exactsar.base.types import Array
 from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import BY, By, Intervals
 from exactsar.results.nested import why_not_comparable
+from exactsar.results.reports.row_labels import RowLabels, RowName
+from exactsar.results.reports.side_by_side import Comparison
 from exactsar.results.result import FitResult, fitted_of
 
 Under: TypeAlias = Literal["std_errors", "calibrated", "guaranteed", "wald"]
@@ -38,68 +39,32 @@ _UNDER = {
     "wald": "Large-sample {level} intervals are in brackets.",
 }
 _SECTIONS = ("coefficients", "dependence", "impacts", "fit")
+_FACTS = ("Effects", "Clusters", "Inference")
+_STARS = (0.1, 0.05, 0.01)
 
 
 class _Entry(NamedTuple):
     """One number of one model."""
 
-    section: str
-    term: str
-    # "estimate", "std_error", "low" or "high".
+    row: RowName
+    # "estimate", "std_error", "low", "high" or "pvalue".
     statistic: str
     value: float
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Stored, kind="comparison"):
-    """The result of `compare`. It prints as text, and displays in a notebook."""
+class _Asked(NamedTuple):
+    under: Under
+    # None for no impacts.
+    by: By | None
+    level: float
+    stars: bool
 
-    title: str
-    notes: tuple[str, ...]
-    decimals: int
-    # By section, term and statistic, with a column for each model.
-    values: pd.DataFrame = field(repr=False)
-
-    def to_frame(self) -> pd.DataFrame:
-        """The unrounded numbers by term and statistic, with a column for each model."""
-        return self.values.droplevel("section")
-
-    def to_latex(self) -> str:
-        """A table environment. It needs the booktabs package."""
-        return Latex.document(self._document())
-
-    def to_markdown(self) -> str:
-        return Markdown.document(self._document())
-
-    def __repr__(self) -> str:
-        return Text.document(self._document())
-
-    def _repr_html_(self) -> str:
-        return Html.document(self._document())
-
-    def _document(self) -> Document:
-        rows: list[list[str]] = []
-        rules: dict[str, int] = {}
-        for (section, term), part in self.values.groupby(level=["section", "term"], sort=False):
-            rules.setdefault(section, len(rows))
-            by_model = part.droplevel(["section", "term"]).to_dict().values()
-            lines = zip(*(self._cells(term, section, found) for found in by_model), strict=True)
-            for place, cells in enumerate(lines):
-                if any(cells) or not place:
-                    rows.append(["" if place else term, *cells])
-        columns = [Column(align="left"), *(Column(m, "number", "centre") for m in self.values)]
-        return Document(self.title, (), [Tabular(columns, rows, rules=rules.values())], self.notes)
-
-    def _cells(self, term: str, section: str, found: dict[str, float]) -> tuple[str, str, str]:
-        """The estimate, and under it the standard error and the interval."""
-        decimals = 0 if (section, term) == ("fit", "n") else self.decimals
-        estimate, error, low, high = (
-            "" if math.isnan(value) else f"{value:z.{decimals}f}"
-            for value in (found.get(s, math.nan) for s in ("estimate", "std_error", "low", "high"))
-        )
-        return estimate, error and f"({error})", low and f"[{low}, {high}]"
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.level:.6g}%"
 
 
+@documented
 def compare(
     results: Mapping[str, FitResult] | Sequence[FitResult] | FitResult,
     *,
@@ -108,18 +73,49 @@ def compare(
     level: float = 0.95,
     decimals: int = 3,
     by: By = "column",
+    omit: str | Collection[str] = (),
+    rename: Mapping[str, str] | None = None,
+    stars: bool | Sequence[float] = False,
 ) -> Comparison:
-    """One table with a column for each fit: by name, in a list, or just one.
+    """One table with a column for each fit, and with the fits' cautions under it.
 
-    `under` is what stands under each estimate: "std_errors", or the intervals of that method.
-    Under λ stands its exact interval. The pseudo R² is the squared correlation of the outcome with
-    `predict()`, which for least squares is the usual R². `by` is as for `FitResult.impacts`. The
-    notes carry each fit's cautions.
+    The pseudo R² is the squared correlation of the outcome with `predict()`, which for least
+    squares is the usual R².
 
+    Parameters
+    ----------
+    results : dict, list or FitResult
+        The fits: by name, in a list, or just one.
+    under : str
+        What stands under each estimate: "std_errors", or the intervals of that method of
+        `FitResult.intervals`. Under λ stands its exact interval too, where it has one.
+    impacts : bool
+        Whether to add each regressor's direct, indirect and total impact.
+    level
+    decimals : int
+        A cell gets more if its uncertainty would print as zero.
+    by : str
+        As for `FitResult.impacts`.
+    omit : str or list of str
+        Rows to leave out. A regressor takes its lags and impacts along, and a factor such as
+        "C(region)" all its dummies. A note names them.
+    rename : dict, optional
+        New names for rows. A regressor's serves for its lags and impacts too.
+    stars : bool or list of float
+        Whether to star p-values below 0.1, 0.05 and 0.01, or below these. They are the p-values of
+        the method that is shown, so for λ those of its interval.
+
+    Returns
+    -------
+    Comparison
+        It prints as text, and has `to_latex()`, `to_markdown()` and `to_frame()`.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
     >>> fits = {m: es.fit("CRIME ~ INC + HOVAL", data, W, model=m) for m in ("lag", "error")}
-    >>> compare(fits).to_frame().loc["λ"].round(3)  # doctest: +NORMALIZE_WHITESPACE
+    >>> es.compare(fits).to_frame().loc["λ"].round(3)  # doctest: +NORMALIZE_WHITESPACE
                  lag  error
     statistic
     estimate   0.404  0.521
@@ -127,33 +123,69 @@ def compare(
     low        0.186  0.146
     high       0.708  0.851
     """
-    named, level = _named(results), checks.probability("level", level)
-    checks.choice("under", under, get_args(Under))
-    notes = [_UNDER[under].format(level=f"{100 * level:.6g}%")]
-    columns = {
-        name: list(
-            _entries(
-                name, result, under, checks.choice("by", by, BY) if impacts else None, level, notes
-            )
-        )
-        for name, result in named.items()
+    named, sizes = _named(results), _star_sizes(stars)
+    asked = _Asked(
+        checks.choice("under", under, _UNDER),
+        checks.choice("by", by, BY) if impacts else None,
+        checks.probability("level", level),
+        bool(sizes),
+    )
+    columns = {name: _Column(name, result, asked) for name, result in named.items()}
+    labels = RowLabels([e.row for c in columns.values() for e in c.entries], omit, rename or {})
+    fits = {name: fitted_of(result) for name, result in named.items()}
+    notes = [
+        _UNDER[under].format(level=asked.percent),
+        *(note for column in columns.values() for note in column.notes),
+        *_on_stars(sizes),
+        *labels.notes(),
+        *_on_likelihoods(fits),
+        *_cautions(named),
+    ]
+    facts = {head: [column.facts[head] for column in columns.values()] for head in _FACTS}
+    outcomes = dict.fromkeys(labels.renamed(fit.design.outcome) for fit in fits.values())
+    labels.require_known([*_FACTS, *(fit.design.outcome for fit in fits.values())])
+    return Comparison(
+        f"Models for {' and '.join(outcomes)}",
+        tuple(dict.fromkeys(notes)),
+        checks.whole_number("decimals", decimals, 0),
+        _frame(columns, labels),
+        {
+            labels.renamed(head): [cell or "none" for cell in cells]
+            for head, cells in facts.items()
+            if any(cells) and head not in labels.omit
+        },
+        sizes,
+    )
+
+
+def _star_sizes(stars: bool | Sequence[float]) -> tuple[float, ...]:
+    sizes = _STARS * bool(stars) if isinstance(stars, bool | None) else np.ravel(stars).tolist()
+    return tuple(sorted({checks.probability("stars", size) for size in sizes}, reverse=True))
+
+
+def _on_stars(sizes: tuple[float, ...]) -> Iterator[str]:
+    if sizes:
+        marks = ", ".join(f"{'*' * count} p < {size:g}" for count, size in enumerate(sizes, 1))
+        yield f"{marks}, by the method of the interval where one is shown, and otherwise Wald's."
+
+
+def _frame(columns: dict[str, _Column], labels: RowLabels) -> pd.DataFrame:
+    values = {
+        name: {
+            (entry.row.section, labels.shown[entry.row], entry.statistic): entry.value
+            for entry in column.entries
+            if entry.row in labels.shown
+        }
+        for name, column in columns.items()
     }
-    entries = [entry for column in columns.values() for entry in column]
-    terms = list(dict.fromkeys(entry[:2] for entry in entries))
+    terms = [(row.section, label) for row, label in labels.shown.items()]
     keys = sorted(
-        dict.fromkeys(entry[:3] for entry in entries),
+        dict.fromkeys(key for found in values.values() for key in found),
         key=lambda key: (_SECTIONS.index(key[0]), terms.index(key[:2])),
     )
-    values = {name: {entry[:3]: entry.value for entry in part} for name, part in columns.items()}
     index = pd.MultiIndex.from_tuples(keys, names=["section", "term", "statistic"])
-    frame = pd.DataFrame(
-        {name: [v.get(key, np.nan) for key in keys] for name, v in values.items()}, index
-    )
-    fits = {name: fitted_of(result) for name, result in named.items()}
-    outcomes = " and ".join(dict.fromkeys(fit.design.outcome for fit in fits.values()))
-    notes += [*_on_likelihoods(fits), *_cautions(named)]
-    places = checks.whole_number("decimals", decimals, 0)
-    return Comparison(f"Models for {outcomes}", tuple(dict.fromkeys(notes)), places, frame)
+    cells = {name: [found.get(key, np.nan) for key in keys] for name, found in values.items()}
+    return pd.DataFrame(cells, index)
 
 
 def _named(
@@ -171,53 +203,93 @@ def _named(
     return named
 
 
-def _entries(
-    name: str, result: FitResult, under: Under, by: By | None, level: float, notes: list[str]
-) -> Iterator[_Entry]:
-    def rows(section: str, frame: pd.DataFrame) -> Iterator[_Entry]:
+class _Column:
+    """What the table shows of one fit."""
+
+    def __init__(self, name: str, result: FitResult, asked: _Asked) -> None:
+        self._name, self._result, self._asked = name, result, asked
+        self._fit = fit = fitted_of(result)
+        self.notes: list[str] = []
+        self._method = None if asked.under == "std_errors" else asked.under
+        if self._method and self._method not in Intervals(fit).methods:
+            self.notes.append(f"Those of {name} are large-sample ones.")
+            self._method = "wald"
+        # A later entry replaces an earlier one, as an interval's p-value does Wald's.
+        self.entries = [*self._coefficients(), *self._dependence(), *self._impacts(), *self._size()]
+        clusters = fit.design.clusters
+        self.facts = {
+            "Effects": ", ".join(fit.design.effects),
+            "Clusters": "" if clusters is None else self._clusters(clusters),
+            "Inference": self._method if self._method not in (None, "wald") else self._covariance(),
+        }
+
+    def _clusters(self, clusters: Array) -> str:
+        design = self._fit.design
+        observed = clusters if design.unobserved is None else clusters[~design.unobserved]
+        return f"{design.cluster_name} ({len(np.unique(observed)):,})"
+
+    def _covariance(self) -> str:
+        fit = self._fit
+        if fit.design.clusters is not None:
+            return "Wald, clustered"
+        if abilities.Trait.ROBUST in fit.abilities.traits:
+            return "Wald, robust"
+        return "Wald" if fit.options.cov == "normal" else f"Wald, {fit.options.cov}"
+
+    def _rows(self, section: str, frame: pd.DataFrame) -> Iterator[_Entry]:
         shown = ["estimate", "std_error"] if "std_error" in frame else ["estimate", "low", "high"]
-        for term, row in frame.iterrows():
-            label = term if isinstance(term, str) else "{}, {} impact".format(*term)
-            yield from (_Entry(section, label, statistic, row[statistic]) for statistic in shown)
+        for label, values in frame.iterrows():
+            row = RowName(section, *([label] if isinstance(label, str) else label))
+            for statistic in shown + ["pvalue"] * self._asked.stars:
+                yield _Entry(row, statistic, values[statistic])
 
-    fit, usual = fitted_of(result), result.to_frame()
-    method = None if under == "std_errors" else under
-    if method and method not in Intervals(fit).methods:
-        notes.append(f"Those of {name} are large-sample ones.")
-        method = "wald"
-    yield from rows("coefficients", result.intervals(level, method) if method else usual[: fit.k])
-    symbols = [parameter.symbol.replace("_", " ") for parameter in fit.parameters]
-    lams = usual.iloc[list(fit.places.values())].set_axis(symbols)
-    if fit.maximum.on_bound:
-        notes.append(f"In {name}, λ lies on a bound, so its standard errors mean nothing.")
-    yield from rows("dependence", lams)
-    if fit.abilities.allow(abilities.EXACT_INTERVAL):
-        yield from _exact_interval(name, result, lams.index[0], level, notes)
-    elif fit.order == 1:
-        reason = fit.abilities.refusal(abilities.EXACT_INTERVAL, advise=False)
-        notes.append(f"{name} has no exact interval. {reason}")
-    if by:
+    def _coefficients(self) -> Iterator[_Entry]:
+        result, method = self._result, self._method
+        if method:
+            return self._rows("coefficients", result.intervals(self._asked.level, method))
+        return self._rows("coefficients", result.to_frame()[: self._fit.k])
+
+    def _dependence(self) -> Iterator[_Entry]:
+        fit, name = self._fit, self._name
+        symbols = [parameter.symbol.replace("_", " ") for parameter in fit.parameters]
+        usual = self._result.to_frame().iloc[list(fit.places.values())]
+        if fit.maximum.on_bound:
+            self.notes.append(f"In {name}, λ lies on a bound, so its standard errors mean nothing.")
+            usual = usual.assign(pvalue=math.nan)
+        yield from self._rows("dependence", usual.set_axis(symbols))
+        if fit.abilities.allow(abilities.EXACT_INTERVAL):
+            yield from self._exact_interval(RowName("dependence", symbols[0]))
+        elif fit.order == 1:
+            reason = fit.abilities.refusal(abilities.EXACT_INTERVAL, advise=False)
+            self.notes.append(f"{name} has no exact interval. {reason}")
+
+    def _exact_interval(self, row: RowName) -> Iterator[_Entry]:
+        try:
+            interval = self._result.exact_interval(self._asked.level)
+            test = [self._result.exact_test().pvalue] if self._asked.stars else []
+        except (PrecisionError, ConvergenceError) as error:
+            self.notes.append(f"{self._name} has no exact interval. {error}")
+            return
+        self.notes.append(f"Under λ is its exact {self._asked.percent} interval.")
+        if interval.method != "exact":
+            self.notes.append(f"That of {self._name} is simulated.")
+        for statistic, value in zip(("low", "high", "pvalue"), (*interval, *test), strict=False):
+            yield _Entry(row, statistic, value)
+
+    def _impacts(self) -> Iterator[_Entry]:
+        result, method, by = self._result, self._method, self._asked.by
+        if by is None:
+            return
+        level = self._asked.level
         found = result.impact_intervals(level, method, by=by) if method else _impacts(result, by)
-        notes += found.attrs.get("notes", [])
-        yield from rows("impacts", found)
-    figures = {"n": result.n, "Log-likelihood": result.loglik, "AIC": result.aic}
-    for term, value in {**figures, "Pseudo R²": _pseudo_r2(fit)}.items():
-        yield _Entry("fit", term, "estimate", value)
+        self.notes += found.attrs.get("notes", [])
+        yield from self._rows("impacts", found)
 
-
-def _exact_interval(
-    name: str, result: FitResult, term: str, level: float, notes: list[str]
-) -> Iterator[_Entry]:
-    try:
-        interval = result.exact_interval(level)
-    except (PrecisionError, ConvergenceError) as error:
-        notes.append(f"{name} has no exact interval. {error}")
-        return
-    notes.append(f"Under λ is its exact {100 * level:.6g}% interval.")
-    if interval.method != "exact":
-        notes.append(f"That of {name} is simulated.")
-    yield _Entry("dependence", term, "low", interval.low)
-    yield _Entry("dependence", term, "high", interval.high)
+    def _size(self) -> Iterator[_Entry]:
+        result = self._result
+        figures = {"n": result.n, "Log-likelihood": result.loglik, "AIC": result.aic}
+        for term, value in {**figures, "Pseudo R²": _pseudo_r2(self._fit)}.items():
+            yield _Entry(RowName("fit", term), "estimate", value)
 
 
 def _impacts(result: FitResult, by: By) -> pd.DataFrame:
@@ -228,6 +300,7 @@ def _impacts(result: FitResult, by: By) -> pd.DataFrame:
         for kind in _KINDS
     }
     frame = pd.DataFrame(rows.values(), list(rows), ["estimate", "std_error"])
+    frame["pvalue"] = 2 * ndtr(-(frame["estimate"] / frame["std_error"]).abs())
     frame.attrs = wide.attrs
     return frame
 
