@@ -77,6 +77,27 @@ def resultant(first: Expr, second: Expr, variable: Expr) -> Expr:
     return ring.expanded(ring.fraction(first)[0].resultant(ring.fraction(second)[0], 0))
 
 
+def determinant(matrix: sympy.MatrixBase) -> Expr:
+    """The determinant of a matrix of rational functions, by Bareiss's elimination."""
+    ring = Ring(sympy.Tuple(*matrix), ())
+    rows = [[ring.fraction(entry) for entry in row] for row in matrix.tolist()]
+    one, _ = ring.fraction(sympy.S.One)
+    scales = [reduce(lambda a, b: a * (b / a.gcd(b)), (b for _, b in row)) for row in rows]
+    left = [[a * (scale / b) for a, b in row] for row, scale in zip(rows, scales, strict=True)]
+    sign, pivot = 1, one
+    while left:
+        place = next((i for i, row in enumerate(left) if row[0] != 0), None)
+        if place is None:
+            return sympy.S.Zero
+        first = left.pop(place)
+        left = [
+            [(first[0] * b - row[0] * a) / pivot for a, b in zip(first[1:], row[1:], strict=True)]
+            for row in left
+        ]
+        sign, pivot = sign * (-1) ** place, first[0]
+    return sign * ring.factored(pivot) / ring.factored(math.prod(scales))
+
+
 def is_rational(expression: Expr) -> bool:
     """Whether it is a ratio of polynomials in its symbols, with rational coefficients."""
     irrational = expression.atoms(sympy.Function, sympy.CRootOf, sympy.NumberSymbol)

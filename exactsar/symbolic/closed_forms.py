@@ -7,6 +7,7 @@ and c positive. Everything here is a fact about that comparison, whatever the fa
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -211,13 +212,16 @@ def _at_the_turn(first: Term, last: Term, middle: Term, spectrum: ExactSpectrum)
 
 
 def piecewise(
-    z: Expr, parts: list[tuple[Expr, Expr, Expr]], beyond: int, invalid: Boolean = sympy.false
+    z: Expr,
+    parts: list[tuple[Expr, Expr, Expr]],
+    beyond: int,
+    first: Sequence[tuple[Expr, Boolean]] = (),
 ) -> Expr:
     """One expression for every z, from (low, high, value) on consecutive intervals.
 
-    It is nan under the condition `invalid`, so that sizes out of order give no wrong number.
+    The cases of `first` come before them, so that sizes out of order give no wrong number.
     """
-    pairs = [(sympy.nan, invalid)] if invalid != sympy.false else []
+    pairs = list(first)
     if parts[0][0] != -sympy.oo:
         pairs.append((sympy.S.Zero, sympy.Le(z, parts[0][0])))
     for low, high, value in parts:

@@ -6,11 +6,14 @@ must then be centred, and be the sum of many terms.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError
 from exactsar.symbolic.invariant_regressors import Regressors
+from exactsar.symbolic.limits import Limit, is_standardised
 from exactsar.symbolic.representation import Representation
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
@@ -29,18 +32,27 @@ _WAY_OUT = (
 )
 
 
-def require_repeated(weights: Links) -> None:
-    """Refuse a family that can grow only within its blocks, such as a star or a complete graph."""
-    if _grows_only_within(weights):
-        raise InputError(
-            "There is no large-sample variance: each block occurs once, so a few χ² variables "
-            f"decide λ̂ however large the blocks grow, and it has no normal limit. {_WAY_OUT}"
-        )
+def require_normal_limit(limit: Callable[[Expr], Limit], weights: Links, information: Expr) -> None:
+    """Refuse unless, as one size grows, (λ̂ − λ)·√information tends to the standard normal law."""
+    sizes = sorted(weights.symbols, key=str)
+    reasons = [] if sizes else ["no size is a symbol that could grow"]
+    for size in sizes:
+        try:
+            if is_standardised(limit(size), information):
+                return
+            reasons.append(f"as {size} grows, λ̂ is not normal around λ with that variance")
+        except InputError:
+            reasons.append(f"the limit as {size} grows cannot be decided")
+    raise InputError(
+        "There is no large-sample variance to give: each block occurs once, and "
+        f"{'; '.join(reasons)}. {_WAY_OUT}"
+    )
 
 
-def _grows_only_within(weights: Links) -> bool:
+def grows_only_within(weights: Links) -> bool:
+    """Whether a family can grow only within its blocks, as a star or a complete graph does."""
     if isinstance(weights, ProductLinks):
-        return _grows_only_within(weights.first) and _grows_only_within(weights.second)
+        return grows_only_within(weights.first) and grows_only_within(weights.second)
     if not isinstance(weights, BlockLinks):
         return False
     patterns = weights.patterns

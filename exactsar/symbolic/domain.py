@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import random
 from collections.abc import Iterable
@@ -20,6 +21,8 @@ DIGITS = 120
 SAME = sympy.Rational(1, 10 ** (DIGITS // 3))
 # A witness is drawn over a prime, so that nothing cancels, and from ranges of several widths.
 _PRIME, _REACHES, _ATTEMPTS = 1_000_003, (4, 1, 30, 1000), 500
+# From here up, an order that is read at the witness is that of large sizes.
+_LARGE = 100
 # A size this many times its witness has passed every other.
 _FAR = 10**9
 
@@ -32,7 +35,10 @@ class Domain:
     read at one admissible point and joins `assumptions`, so no result silently depends on it.
     """
 
-    def __init__(self, sizes: Iterable[Expr], links: Iterable[Expr] = ()) -> None:
+    def __init__(
+        self, sizes: Iterable[Expr], links: Iterable[Expr] = (), *, prefers_large: bool = False
+    ) -> None:
+        self._prefers_large = prefers_large
         self._shift = {symbol: sympy.Dummy(positive=True) for symbol in sorted(links, key=str)}
         self._shift |= {
             symbol: 1 + sympy.Dummy(nonnegative=True) for symbol in sorted(sizes, key=str)
@@ -83,6 +89,8 @@ class Domain:
             draws = [sympy.Rational(draw.randrange(1, reach), _PRIME) for _ in ordered]
             # Where an order must be assumed, p < q is the less surprising one.
             values = dict(zip(ordered, draws if attempt else sorted(draws), strict=True))
+            if self._prefers_large and attempt % (2 * len(_REACHES)) < len(_REACHES):
+                values = {v: x if v.is_positive else _LARGE * (1 + x) for v, x in values.items()}
             point = {symbol: value.xreplace(values) for symbol, value in self._shift.items()}
             if all(difference.xreplace(point) > 0 for difference in self._unabsorbed):
                 return point
@@ -134,10 +142,21 @@ class Domain:
         constant, powers = factors(expression)
         return int(sympy.sign(constant)) * math.prod(self._proved(f) ** abs(k) for f, k in powers)
 
-    def require_unbounded(self, symbol: Expr) -> None:
+    def keep_sign(self, expression: Expr) -> None:
+        """Make sure of the sign that an expression has at the witness."""
+        if not self.is_zero(expression):
+            self.order(sympy.S.Zero, sympy.sign(self.value(expression)) * expression)
+
+    def with_positive(self, symbol: Expr) -> Domain:
+        """A domain in which to prove signs, with one more symbol that takes any positive value."""
+        wider = copy.copy(self)
+        wider._shift = self._shift | {symbol: sympy.Dummy(positive=True)}
+        return wider
+
+    def require_unbounded(self, symbol: Expr, relations: Iterable[Rel]) -> None:
         """Refuse to let a symbol grow past a size that was taken to be larger."""
         far = self.witness | {symbol: self.witness.get(symbol, 1) * _FAR}
-        for relation in (*self._bounds, *self._orders):
+        for relation in relations:
             if relation.xreplace(far) == sympy.false:
                 raise InputError(
                     f"{symbol} cannot grow alone, as {relation}. Let the sizes grow together by "

@@ -31,6 +31,8 @@ class ExactModel:
         self.z, self.lam, self.probability = free_names("z lambda p", self.symbols)
         self.spectrum = spectrum_of(self.weights, self.symbols, self.z, self.lam)
         self.domain = self.spectrum.domain
+        # Where these orders are reversed the eigenvalues themselves are others.
+        self.undefined = self.domain.out_of_order
 
     @property
     def title(self) -> str:

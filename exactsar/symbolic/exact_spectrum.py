@@ -121,12 +121,14 @@ class ExactSpectrum:
         return _without_surds_below(point.exact / self.scale.exact)
 
     def _keep_apart(self, points: list[tuple[Expr, Point]]) -> None:
-        """Make the order at the witness, and the place of zero in it, hold for all sizes."""
+        """Make the order at the witness, and the signs of its extremes, hold for all sizes."""
         if not self.domain.symbols:
             return
+        pairs = list(itertools.pairwise(points))
         if all(point.exact != 0 for _, point in points):
-            points = sorted([*points, (X, ZERO)], key=lambda pair: pair[1].value)
-        for (first, lesser), (second, greater) in itertools.pairwise(points):
+            for extreme in points[:1] + points[-1:]:
+                pairs.append((extreme, (X, ZERO)) if extreme[1].value < 0 else ((X, ZERO), extreme))
+        for (first, lesser), (second, greater) in pairs:
             if first != second and not self.domain.known_sign(algebra.resultant(first, second, X)):
                 self.domain.order(lesser.exact, greater.exact)
 
@@ -207,7 +209,18 @@ class ExactSpectrum:
         if eigenvalue not in self._zeros:
             found = self._raw_zeros(_point(eigenvalue), eigenvalue.factor)
             self._zeros[eigenvalue] = [zero.times(self.scale) for zero in found]
+            self._keep_side_at_infinity(eigenvalue)
         return self._zeros[eigenvalue]
+
+    def _keep_side_at_infinity(self, eigenvalue: Eigenvalue) -> None:
+        """Through an infinite end a zero of γ_t can leave, as 1/ω_t passes the mean of 1/ω."""
+        is_bounded = all(end.value.is_finite for end in self.ends)
+        if not self.domain.symbols or is_bounded or eigenvalue in (self.real[0], self.real[-1]):
+            return
+        last_two = [(coefficients_of(f, X)[-2:], count) for f, count in self.counts.items()]
+        if all(constant != 0 for (_, constant), _ in last_two):
+            total = sum(-count * linear / constant for (linear, constant), count in last_two)
+            self.domain.keep_sign(self.n / _point(eigenvalue).exact - total)
 
     def _raw_zeros(self, point: Point, factor: Expr) -> list[Point]:
         raw = Coefficients(self.z, self.lam, self.raw_mean_g)
@@ -235,14 +248,14 @@ class ExactSpectrum:
         return self.ends[1] if at_zero > 0 else self.ends[0]
 
     @cached_property
-    def breakpoints(self) -> list[Point]:
+    def gamma_zeros(self) -> list[Point]:
         zeros = (zero for eigenvalue in self.real for zero in self.zeros(eigenvalue))
         return sorted(zeros, key=lambda zero: zero.value)
 
     def sign_pattern(self) -> dict[tuple[Expr, Expr], tuple[int, ...]]:
         """The signs of the γ_t, and so of the d_t, at a point of each interval."""
         pattern = {}
-        for left, right in itertools.pairwise([self.ends[0], *self.breakpoints, self.ends[1]]):
+        for left, right in itertools.pairwise([self.ends[0], *self.gamma_zeros, self.ends[1]]):
             z = between(left.value, right.value) / self.scale.value
             mean = self.domain.value(self.raw_mean_g, {self.z: z})
             omegas = np.array([_point(eigenvalue).value for eigenvalue in self.real], dtype=object)

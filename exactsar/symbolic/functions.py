@@ -32,6 +32,13 @@ class ChiSquare(Printed):
         return rf"\chi^2_{{{printer._print(self.args[0])}}}"
 
 
+class StandardNormal(Printed):
+    """StandardNormal(label): a normal variable with mean 0 and variance 1."""
+
+    def shown(self) -> Expr:
+        return sympy.Function("N")(0, 1)
+
+
 class Probability(Printed):
     """Pr(form ≤ 0), where the form is a constant plus multiples of χ² variables.
 

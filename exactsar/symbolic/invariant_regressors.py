@@ -96,6 +96,7 @@ def as_matrix(X: Regressors, weights: Links) -> Array | None:
     if isinstance(X, dict):
         return _eigenvectors(X, weights)
     if X == "intercept" or not isinstance(weights, BlockLinks):
+        affordable(8.0 * weights.n, "The intercept", "Evaluate d.cdf instead.")
         return np.ones((weights.n, 1))
     labels = weights.operator.blocks if X == "fixed effects" else _places(weights)
     affordable(8.0 * weights.n * (labels.max() + 1), "The dummies", "Evaluate d.cdf instead.")

@@ -20,7 +20,8 @@ from sympy import Expr
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError
 from exactsar.symbolic import limits
-from exactsar.symbolic.algebra import Ring, coefficients_of, tidy
+from exactsar.symbolic.algebra import Ring, coefficients_of, is_rational, tidy
+from exactsar.symbolic.limits.signs import Window
 from exactsar.symbolic.representation import Representation
 
 # The work grows steeply with the order, the symbols and the number of eigenvalues. This bounds the
@@ -33,10 +34,15 @@ _WAY_OUT = "With numbers for all symbols, d.law(lam).mean() and d.law(lam).var()
 class MomentSeries:
     """The series up to and including the term in size^(−order)."""
 
-    def __init__(self, law: Representation, size: Expr, order: int) -> None:
+    def __init__(self, law: Representation, size: Expr, order: int, space: Window) -> None:
         self._size, self._order = size, whole_number("order", order, 1)
         _require_series(law, size, self._order)
-        self._lam, self._point = law.spectrum.lam, limits.limit(law, size).point
+        self._lam, self._point = law.spectrum.lam, limits.limit(law, size, space).point
+        if self._point is None or any(self._point == end.exact for end in law.spectrum.ends):
+            raise InputError(
+                f"There is no series in 1/{size}: λ̂ does not settle inside the parameter space. "
+                f"See d.limit(). {_WAY_OUT}"
+            )
         # An inconsistent limit is an algebraic number, which stays in one piece until the end.
         self._centre = self._lam if self._point == self._lam else sympy.Dummy()
         delta, epsilon = sympy.Dummy(), sympy.Dummy()
@@ -130,6 +136,11 @@ def _require_series(law: Representation, size: Expr, order: int) -> None:
         raise InputError(
             f"There is no series in 1/{size}: fewer than two χ² variables grow with it, so λ̂ does "
             f"not settle inside its support. See d.limit(). {_WAY_OUT}"
+        )
+    if not all(is_rational(d) for d, _ in law.weights):
+        raise InputError(
+            "A series needs coefficients that are rational in the sizes, as they are for groups. "
+            + _WAY_OUT
         )
     others = len(spectrum.domain.symbols) - 1
     work = MOST_WORK[others] if others < len(MOST_WORK) else 2

@@ -85,6 +85,7 @@ class FPivot:
         first, second = self._omegas
         # θ is t times a positive scale, chosen to leave the plainest formula.
         scale = -(second or 1) / (first or -1)
+        self.law.spectrum.domain.keep_sign(scale)
         sign = sympy.sign(self.law.spectrum.domain.value(scale))
         theta = self._plain(sign * scale * ratio) * sympy.sqrt(square) * root
         if second == 0:

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 import sympy
 from sympy import Expr
-from sympy.polys.matrices import DomainMatrix
 
 from exactsar.base.errors import InputError, NotIdentifiedError, listing
-from exactsar.symbolic.algebra import coefficients_of, square_root, tidy
+from exactsar.symbolic import algebra
+from exactsar.symbolic.algebra import coefficients_of, is_rational, square_root, tidy
 from exactsar.symbolic.asymmetric import PencilEigenvalue, pencil
 from exactsar.symbolic.exact_spectrum import ExactSpectrum, between
 from exactsar.symbolic.functions import ChiSquare
@@ -22,7 +22,8 @@ from exactsar.symbolic.real_roots import Point, X, solve
 from exactsar.symbolic.structure import Piece, too_large
 
 # The support needs a symbolic determinant, and so a smaller core than the law does.
-MOST_CORE, MOST_CORE_FOR_SUPPORT = 32, 6
+MOST_CORE, MOST_CORE_FOR_SUPPORT, MOST_CORE_FOR_LIMIT = 32, 6, 4
+MOST_PLAIN_CORE_FOR_SUPPORT = 12
 _CORE = "the size of the part of W that is not symmetric"
 
 
@@ -127,6 +128,10 @@ class Representation:
         return [replace(core, copies=count) for core, count in copies.items()]
 
     @property
+    def is_symmetric(self) -> bool:
+        return not self._unmerged
+
+    @property
     def count(self) -> int:
         return len(self.df) + sum(core.size for core in self._unmerged)
 
@@ -143,31 +148,63 @@ class Representation:
         form, precision = pencil(matrix, core.gram, sympy.eye(2), *point)
         cofactors = precision[1, 1], -precision[1, 0], -precision[0, 1], precision[0, 0]
         trace = sum(a * b for a, b in zip(form, cofactors, strict=True))
-        size = _determinant(precision)
+        size = algebra.determinant(precision)
         centre = tidy(trace / (2 * size), *point[:2])
-        radius = square_root(centre**2 - _determinant(form) / size, *point[:2])
+        radius = square_root(centre**2 - algebra.determinant(form) / size, *point[:2])
         return [centre - radius, centre + radius]
+
+    def core_polynomial(self, core: Piece, x: Expr) -> Expr:
+        """A polynomial in x whose roots are the coefficients of a core."""
+        too_large(f"for a limit, {_CORE}", core.size, MOST_CORE_FOR_LIMIT)
+        spectrum = self.spectrum
+        point = spectrum.z, spectrum.lam, spectrum.functions.mean_g
+        matrix = core.matrix / spectrum.scale.exact
+        form, precision = pencil(matrix, core.gram, sympy.eye(core.size), *point)
+        return algebra.determinant(x * precision - form)
+
+    @cached_property
+    def breakpoints(self) -> list[Point]:
+        """The different points inside the parameter space at which a term turns, ascending."""
+        inside = [turn for turn in self._turns if turn not in self.spectrum.ends]
+        found: list[Point] = []
+        for turn in sorted(inside, key=lambda turn: turn.value):
+            if not (found and found[-1].meets(turn.value)):
+                found.append(turn)
+        return found
+
+    @cached_property
+    def _turns(self) -> list[Point]:
+        turns = [self.spectrum.turn(eigenvalue) for eigenvalue in self.df]
+        return turns + [turn for core in self.cores for turn in self._core_turns(core)]
 
     @cached_property
     def terms(self) -> list[Term]:
         """The terms in the order in which they turn."""
-        turns = [self.spectrum.turn(eigenvalue) for eigenvalue in self.df]
-        turns += [turn for core in self.cores for turn in self._core_turns(core)]
-        terms = [Term(*pair, turn) for pair, turn in zip(self.weights, turns, strict=True)]
+        terms = [Term(*pair, turn) for pair, turn in zip(self.weights, self._turns, strict=True)]
         return sorted(terms, key=lambda term: term.turn.value)
 
     def _core_turns(self, core: Piece) -> list[Point]:
         """Where each eigenvalue of B changes sign. It does so at most once, as any score does."""
         spectrum, z = self.spectrum, self.spectrum.z
-        too_large(f"for the support, {_CORE}", core.size, MOST_CORE_FOR_SUPPORT)
+        is_plain = not spectrum.domain.symbols and all(map(is_rational, [*core.matrix, *core.gram]))
+        most = MOST_PLAIN_CORE_FOR_SUPPORT if is_plain else MOST_CORE_FOR_SUPPORT
+        too_large(f"for the support and the breakpoints, {_CORE}", core.size, most)
         form, _ = pencil(core.matrix, core.gram, sympy.eye(core.size), z, 0, spectrum.raw_mean_g)
-        zeros = solve(_determinant(form), z, spectrum.domain, spectrum.raw_ends)
+        determinant = algebra.determinant(form)
+        zeros = solve(determinant, z, spectrum.domain, spectrum.raw_ends)
+        self._keep_zeros_inside(determinant)
         low, high = spectrum.raw_ends
         probe = between(low.value, (zeros[0] if zeros else high).value)
         numbers = form.applyfunc(lambda entry: spectrum.domain.value(entry, {z: probe}))
         negative = int((np.linalg.eigvalsh(np.array(numbers, dtype=float)) < 0).sum())
         turns = [spectrum.ends[0]] * negative + [zero.times(spectrum.scale) for zero in zeros]
         return turns + [spectrum.ends[1]] * (core.size - len(turns))
+
+    def _keep_zeros_inside(self, function: Expr) -> None:
+        """Assume that no zero passes through an infinite end. Near a pole, ḡ fixes every sign."""
+        spectrum, z = self.spectrum, self.spectrum.z
+        if spectrum.domain.symbols and any(end.value.is_infinite for end in spectrum.ends):
+            spectrum.domain.keep_sign(coefficients_of(algebra.numerator(function, z), z)[0])
 
     def keep_in_order(self, pairs: list[tuple[Term, Term]]) -> None:
         """Assume the order of a core's turns. Lemma A.1 orders those of the spectrum's terms."""
@@ -190,11 +227,3 @@ class Representation:
 
 def linear_form(weights: Sequence[tuple[Expr, Expr]]) -> Expr:
     return sympy.Add(*(d * ChiSquare(df, t) for t, (d, df) in enumerate(weights, 1)))
-
-
-def _determinant(matrix: sympy.Matrix) -> Expr:
-    """The determinant of a symmetric matrix, left unexpanded for `tidy` to finish."""
-    names = sympy.Matrix(*matrix.shape, lambda i, j: sympy.Symbol(f"{min(i, j)},{max(i, j)}"))
-    generic = DomainMatrix.from_Matrix(names)
-    formula = generic.domain.to_sympy(generic.charpoly()[-1]) * (-1) ** matrix.rows
-    return formula.xreplace(dict(zip(names, matrix, strict=True)))

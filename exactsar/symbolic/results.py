@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+from collections.abc import Callable
 from functools import cached_property
 
 import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError
+from exactsar.base.types import Exact
+from exactsar.quadform.precise.ball_law import exact_number
 from exactsar.symbolic import closed_forms, consistency, limits, score, substitution
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
@@ -32,6 +35,8 @@ class Results:
             _ = model.spectrum.eigenvalues, model.residual
         elif model.X is not None:
             _ = self.representation
+        # Results add assumptions of their own, on which no limit rests.
+        self._structural = model.domain.assumptions
 
     @property
     def weights(self) -> Weights:
@@ -127,12 +132,20 @@ class Results:
 
     @property
     def breakpoints(self) -> tuple[Expr, ...]:
-        """The zeros z_t of the γ_t inside the parameter space, ascending."""
-        return tuple(zero.exact for zero in self._model.listed("The breakpoints").breakpoints)
+        """Where a coefficient of the law changes sign inside the parameter space, ascending.
+
+        The cdf changes its form there. An end of the support is one if it lies inside the space.
+        """
+        return tuple(point.exact for point in self._model.law("The breakpoints").breakpoints)
+
+    @property
+    def gamma_zeros(self) -> tuple[Expr, ...]:
+        """The zeros z_t of the γ_t, ascending. Only for a symmetric W are they the breakpoints."""
+        return tuple(zero.exact for zero in self._model.listed("The zeros of γ").gamma_zeros)
 
     @property
     def sign_pattern(self) -> dict[tuple[Expr, Expr], tuple[int, ...]]:
-        """For each interval between breakpoints, the sign of d_t for each real eigenvalue.
+        """For each interval between `gamma_zeros`, the sign of d_t for each real eigenvalue.
 
         The d_t of a complex eigenvalue is complex, and has no sign.
         """
@@ -160,7 +173,10 @@ class Results:
 
     @cached_property
     def estimator(self) -> Expr:
-        """λ̂ in the statistics: explicit up to degree four, and otherwise as an isolated root."""
+        """λ̂ in the statistics: explicit up to degree four, and otherwise as an isolated root.
+
+        It is infinite where the likelihood rises for ever.
+        """
         return score.estimator(self._model.law("The estimator").spectrum, self.score_polynomial)
 
     @cached_property
@@ -180,10 +196,11 @@ class Results:
         """The variance of λ̂ as the pattern of W repeats, which is one over the information.
 
         It is refused where λ̂ is inconsistent, as unadjusted fixed effects make it, or has no
-        normal limit.
+        normal limit. Where each block occurs once, it is the variance as a symbolic size grows.
         """
-        consistency.require_repeated(self._model.weights)
-        if isinstance(self._model.spectrum, ExactSpectrum) and not self._model.is_adjusted:
+        if consistency.grows_only_within(self._model.weights):
+            consistency.require_normal_limit(self.limit, self._model.weights, self.information)
+        elif isinstance(self._model.spectrum, ExactSpectrum) and not self._model.is_adjusted:
             law = self._model.residual
             consistency.require_few_regressors(
                 self._model.X, self._model.weights, law, self.information
@@ -232,18 +249,33 @@ class Results:
         """Pr(λ̂ ≤ z), for every real z."""
         parts = [(b.low, b.high, b.filled(b.cdf)) for b in self._model.branches]
         parts = parts or [(*self._range, Probability(self.representation))]
-        return self._piecewise(parts, beyond=1)
+        return self._piecewise(parts, lambda cdf: cdf, beyond=1)
 
     @cached_property
     def pdf(self) -> Expr:
         """The density of λ̂ at z."""
         parts = [(b.low, b.high, b.filled(b.pdf)) for b in self._model.branches]
         parts = parts or [(*self._range, Probability(self.representation).diff(self.z))]
-        return self._piecewise(parts, beyond=0)
+        return self._piecewise(parts, lambda cdf: cdf.diff(self.z), beyond=0)
 
-    def limit(self, size: Expr | str) -> limits.Limit:
-        """The law as one symbol grows: its `cdf`, `pdf`, `support`, `representation` and `point`.
+    def limit(self, size: Expr | str, lam: Exact | None = None) -> limits.Limit:
+        """The law of λ̂ as one symbol grows, and the rate at which it is reached.
 
+        Parameters
+        ----------
+        size : Symbol or str
+            The symbol that grows, while the others stay as they are.
+        lam : number, optional
+            The true λ. By default it is the symbol `lam`, and a limit whose form depends on its
+            value is refused.
+
+        Returns
+        -------
+        Limit
+            Its `point` or its `cdf`, and the law `scaled` of `rate`·(λ̂ − `centre`).
+
+        Examples
+        --------
         >>> from exactsar import derive, families
         >>> d = derive(families.groups(sympy.Symbol("m"), sympy.Symbol("r")))
         >>> d.limit("r").point, d.limit("m").support
@@ -251,8 +283,9 @@ class Results:
         """
         symbol = substitution.find(size, self._model.symbols)
         representation = self._model.law("A limit")
-        self._model.domain.require_unbounded(symbol)
-        return limits.limit(representation, symbol)
+        self._model.domain.require_unbounded(symbol, self._structural)
+        truth = None if lam is None else sympy.sympify(exact_number("lam", lam))
+        return limits.limit(representation, symbol, self._model.spectrum.ends, truth)
 
     def bias_series(self, size: Expr | str, order: int = 2) -> Expr:
         """E λ̂ − λ in powers of 1/size, up to `order`. `size` is a symbolic number of groups.
@@ -301,7 +334,7 @@ class Results:
 
     def _series(self, size: Expr | str, order: int) -> MomentSeries:
         symbol = substitution.find(size, self._model.symbols)
-        return MomentSeries(self._model.law("A series"), symbol, order)
+        return MomentSeries(self._model.law("A series"), symbol, order, self._model.spectrum.ends)
 
     def _pivot(self, what: str, numeric: str) -> FPivot:
         if self.indices:
@@ -319,6 +352,19 @@ class Results:
             return value
         return sympy.Piecewise((sympy.nan, invalid), (value, True), evaluate=False)
 
-    def _piecewise(self, parts: list[tuple[Expr, Expr, Expr]], beyond: int) -> Expr:
+    def _piecewise(
+        self, parts: list[tuple[Expr, Expr, Expr]], of_cdf: Callable[[Expr], Expr], beyond: int
+    ) -> Expr:
+        """For eigenvalues or breakpoints in another order, the representation takes over."""
         _ = self.assumptions
-        return closed_forms.piecewise(self.z, parts, beyond, self._model.domain.out_of_order)
+        undefined, first = self._model.undefined, []
+        if undefined != sympy.false:
+            first.append((sympy.nan, undefined))
+        reversals = set(sympy.Or.make_args(self._model.domain.out_of_order))
+        if reversals := reversals - {sympy.false, *sympy.Or.make_args(undefined)}:
+            real = [e.exact for e in self._model.listed("The law").real]
+            inside = sympy.And(*(self.z * omega < 1 for omega in real))
+            cases = (of_cdf(Probability(self.representation)), inside), (0, self.z < 0)
+            general = sympy.Piecewise(*cases, (beyond, True), evaluate=False)
+            first.append((general, sympy.Or(*reversals)))
+        return closed_forms.piecewise(self.z, parts, beyond, first)

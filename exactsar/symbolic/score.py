@@ -48,10 +48,20 @@ def _by_statistic(linear: Expr, statistics: Sequence[Expr]) -> Expr:
 
 
 def estimator(spectrum: ExactSpectrum, polynomial: Expr) -> Expr:
-    """The root of the score polynomial in the parameter space."""
-    lam, (low, high) = spectrum.lam, spectrum.ends
-    degree = len(coefficients_of(polynomial, lam)) - 1
-    terms = [polynomial.coeff(lam, k) for k in range(degree, -1, -1)]
+    """The root of the score polynomial in the parameter space, or the end that it points to."""
+    degree = len(coefficients_of(polynomial, spectrum.lam)) - 1
+    terms = [polynomial.coeff(spectrum.lam, k) for k in range(degree, -1, -1)]
+    root, cases = _root(spectrum, polynomial, terms), []
+    # With a zero eigenvalue the likelihood falls away at an infinite end, as it does at a pole.
+    if all(eigenvalue.exact != 0 for eigenvalue in spectrum.eigenvalues):
+        for end, outward in zip(spectrum.ends, (-1, 1), strict=True):
+            if end.value.is_infinite:
+                cases.append((end.exact, outward ** (degree + 1) * terms[0] >= 0))
+    return sympy.Piecewise(*cases, (root, True), evaluate=False) if cases else root
+
+
+def _root(spectrum: ExactSpectrum, polynomial: Expr, terms: list[Expr]) -> Expr:
+    lam, (low, high), degree = spectrum.lam, spectrum.ends, len(terms) - 1
     if degree == 1:
         return tidy(-terms[1] / terms[0])
     if degree == 2:

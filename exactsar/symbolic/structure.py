@@ -212,7 +212,8 @@ def domain_of(weights: Links, symbols: set[Expr]) -> Domain:
     for name, size, least in parts:
         _require_whole(name, size, least)
     sizes = set().union(*(size.free_symbols for _, size, _ in parts))
-    domain = Domain(sizes, symbols - sizes)
+    # A divisor is the largest of several numbers, and a size listed first is taken as the lesser.
+    domain = Domain(sizes, symbols - sizes, prefers_large=not weights.scaling.divisor)
     smaller: list[Expr] = []
     for name, size, least in parts:
         if name == "A group size":

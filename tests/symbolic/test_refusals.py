@@ -54,7 +54,10 @@ NUMERIC = "mle_distribution"
         (lambda: es.derive(BALANCED).subs(m, 3), "dict"),
         (lambda: es.derive(BALANCED).subs(m=3).law(0.3), "symbols r"),
         (lambda: es.derive(families.groups([m1, m2])).limit(m1), "cannot grow alone"),
-        (lambda: es.derive(families.star(n)).limit(n), "rational"),
+        (
+            lambda: es.derive(families.complete_multipartite([1, 2, n], 1, "spectral")).limit(n),
+            "rational",
+        ),
     ],
 )
 def test_bad_input_names_its_cause(attempt, message):

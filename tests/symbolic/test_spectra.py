@@ -79,8 +79,8 @@ def test_breakpoints_are_the_zeros_of_gamma(d):
 
     ends = (1 - 1e-12) / values[[0, -1]]
     expected = [brentq(gamma, *ends, args=(omega,), xtol=1e-14) for omega in inner]
-    np.testing.assert_allclose([number(z) for z in d.breakpoints], expected, atol=1e-11)
-    assert not any(point.has(sympy.Float) for point in d.breakpoints)
+    np.testing.assert_allclose([number(z) for z in d.gamma_zeros], expected, atol=1e-11)
+    assert not any(point.has(sympy.Float) for point in d.gamma_zeros)
     count = len(d.eigenvalues)
     patterns = [(-1,) * k + (1,) * (count - k) for k in range(1, count)]
     assert list(d.sign_pattern.values()) == patterns

@@ -33,6 +33,7 @@ _ALIASES = {
     "eigenvalues": "spectrum",
     "parameter_space": "spectrum",
     "score_polynomial": "score",
+    "gamma_zeros": "breakpoints",
     "sign_pattern": "breakpoints",
     "terms": "representation",
 }
@@ -44,6 +45,7 @@ _LETTERS = {
     "theta": "θ",
     "gbar": "ḡ",
     "lambda": "λ",
+    "lambdahat": "λ̂",
 }
 
 

@@ -8,14 +8,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import sympy
 from sympy import Expr
 
+from exactsar.base.errors import InputError
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.functions import ProbabilitySlope
+from exactsar.symbolic.limits import Limit
 from exactsar.symbolic.printing.inverse_lines import InverseLines
 from exactsar.symbolic.printing.law_lines import CDF, PDF, LawLines
 from exactsar.symbolic.printing.notation import Notation
-from exactsar.symbolic.printing.report_line import Line, interval, labelled
+from exactsar.symbolic.printing.report_line import Line, equation, interval, labelled, sentence
 from exactsar.symbolic.printing.spectrum_lines import SpectrumLines
 from exactsar.symbolic.results import Results
 
@@ -70,13 +73,26 @@ class Report:
 
     def limit(self, size: Expr | str) -> Iterator[Line]:
         limit = self._d.limit(size)
+        yield from (Line("%s", "%s", (r,), kind="equation") for r in limit.assumptions)
         if limit.point is not None:
             yield Line("λ̂ → %s", r"\hat\lambda \to %s", (limit.point,), "limit()")
+        else:
+            yield from _law_lines(limit, CDF)
+        try:
+            rate, centre, scaled = limit.rate, limit.centre, limit.scaled
+        except InputError as error:
+            yield sentence(str(error))
             return
-        yield interval("support", limit.support, "limit()")
-        for label, value in ((CDF, limit.cdf), (PDF, limit.pdf)):
-            if value is not None and not (inside := value.args[-2].expr).has(ProbabilitySlope):
-                yield labelled(*label, inside, "limit()")
+        if (rate, centre) == (1, 0):
+            return
+        name, estimate = self.notation.symbol("t"), sympy.Symbol("lambdahat")
+        yield equation(name, sympy.Mul(rate, estimate - centre, evaluate=False), "limit()")
+        if scaled.normal:
+            tex = r"%s \to N\left(%s,\ %s\right)"
+            yield Line("%s → N(%s, %s)", tex, (name, *scaled.normal), "limit().scaled")
+        else:
+            yield Line("the limit of %s has", r"\text{The limit of } %s \text{ has}", (name,))
+            yield from _law_lines(scaled, ("cdf", r"\operatorname{cdf}(z)"))
 
     def with_total(self, lines: list[Line]) -> Iterator[Line]:
         """The lines with n for the number of units where that is a sum, after its definition."""
@@ -88,3 +104,11 @@ class Report:
                 yield from [self._spectrum.total, shorter] if shorter != line else [line]
             else:
                 yield line
+
+
+def _law_lines(limit: Limit, cdf_label: tuple[str, str]) -> Iterator[Line]:
+    yield interval("support", limit.support, "limit()")
+    for label, value in ((cdf_label, limit.cdf), (PDF, limit.pdf)):
+        inside = value.args[-2].expr if isinstance(value, sympy.Piecewise) else value
+        if inside is not None and not inside.has(ProbabilitySlope):
+            yield labelled(*label, inside, "limit()")

@@ -9,6 +9,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.symbolic.algebra import coefficients_of, is_rational
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.printing.notation import Notation
@@ -125,13 +126,18 @@ class SpectrumLines:
         yield from (equation(names[k], value, "score_polynomial") for k, value in values.items())
 
     def estimator(self) -> Iterator[Line]:
-        estimator = self._d.estimator
+        root, cases = self._d.estimator, []
+        if isinstance(root, sympy.Piecewise):
+            *cases, (root, _) = root.args
         if len(self._model.scored.multiplicities) > 2:
             yield from self.score()
             yield sentence("λ̂ is the one root of the score in the parameter space.")
-            return
-        yield self._statistics()
-        yield labelled("λ̂", r"\hat\lambda", estimator, "estimator")
+        else:
+            yield self._statistics()
+            yield labelled("λ̂", r"\hat\lambda", root, "estimator")
+        for end, condition in cases:
+            tex = r"\text{but } \hat\lambda = %s \text{ if } %s"
+            yield Line("but λ̂ = %s if %s", tex, (end, condition), "estimator")
 
     def information(self) -> Iterator[Line]:
         yield labelled("information", r"\text{information}", self._d.information, "information")
@@ -168,7 +174,7 @@ class SpectrumLines:
 
     @cached_property
     def turns(self) -> dict[Expr, tuple[Expr, Expr]]:
-        """The name and the value of each breakpoint, ascending."""
+        """The name and the value of each zero of a γ_t, ascending."""
         spectrum = self._model.listed("The breakpoints")
         zeros = [(zero, e) for e in spectrum.real for zero in spectrum.zeros(e)]
         return {
@@ -177,7 +183,9 @@ class SpectrumLines:
         }
 
     def breakpoint(self, point: Expr) -> Line:
-        name, value = self.turns[point]
+        return self._named_point(point, *self.turns[point])
+
+    def _named_point(self, point: Expr, name: Expr, value: Expr) -> Line:
         if isinstance(point, sympy.CRootOf):
             polynomial = point.expr.xreplace({point.poly.gen: self._d.z})
             parts = (name, f"{float(value):.10f}", polynomial)
@@ -197,6 +205,8 @@ class SpectrumLines:
         if len(spectrum.eigenvalues) > _MOST_LISTED:
             yield sentence("Too many breakpoints to list: see d.breakpoints and d.sign_pattern.")
             return
+        if not self._model.residual.is_symmetric:
+            yield from self._breakpoints_of_cores()
         yield from map(self.breakpoint, self.turns)
         if len(spectrum.real) < len(spectrum.eigenvalues):
             yield sentence("Some coefficients are complex, so they have no sign.")
@@ -209,3 +219,14 @@ class SpectrumLines:
         ):
             parts = (left, right, " ".join(_SIGNS[sign] for sign in signs))
             yield Line("signs on (%s, %s): %s", tex, parts, "sign_pattern", "equation")
+
+    def _breakpoints_of_cores(self) -> Iterator[Line]:
+        yield sentence("W is not symmetric, so the law does not break where a d changes sign.")
+        try:
+            points = self._model.law("The breakpoints").breakpoints
+        except (InputError, NotSinglePeakedError):
+            return
+        if points and self.is_small:
+            yield sentence("The law breaks at each b, and a d changes sign at each z.")
+            for k, point in enumerate(points, 1):
+                yield self._named_point(point.exact, self._notation.symbol("b", k), point.value)
