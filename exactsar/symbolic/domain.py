@@ -61,6 +61,11 @@ class Domain:
         """The condition that some order taken for granted is reversed."""
         return sympy.Or(*(relation.gts < relation.lts for relation in self._orders))
 
+    @property
+    def emptied(self) -> Boolean:
+        """The condition that some χ² variable has no degrees of freedom after all."""
+        return sympy.Or(*(relation.gts <= relation.lts for relation in self._counts))
+
     def bound(self, lesser: Expr | int, greater: Expr, *, strict: bool = False) -> None:
         """Order two whole numbers, unless their order is already known."""
         difference = sympy.sympify(greater - lesser)
@@ -153,10 +158,23 @@ class Domain:
         wider._shift = self._shift | {symbol: sympy.Dummy(positive=True)}
         return wider
 
-    def require_unbounded(self, symbol: Expr, relations: Iterable[Rel]) -> None:
+    def narrowed(self) -> Domain:
+        """A copy that takes no later assumptions, and proves signs from the present ones too."""
+        _ = self.witness
+        other = copy.copy(self)
+        other._bounds, other._orders, other._counts, other._unabsorbed = [], [], [], []
+        links = [s for s, value in self._shift.items() if value.is_Symbol]
+        for relation in (*self._orders, *self._counts):
+            gap = (relation.gts - relation.lts).expand()
+            if not gap.has(*links) and is_rational(gap) and gap.is_polynomial():
+                other.bound(0, gap, strict=True)
+        other._bounds, other._orders, other._counts = [*self.assumptions], [], []
+        return other
+
+    def require_unbounded(self, symbol: Expr) -> None:
         """Refuse to let a symbol grow past a size that was taken to be larger."""
         far = self.witness | {symbol: self.witness.get(symbol, 1) * _FAR}
-        for relation in relations:
+        for relation in self.assumptions:
             if relation.xreplace(far) == sympy.false:
                 raise InputError(
                     f"{symbol} cannot grow alone, as {relation}. Let the sizes grow together by "

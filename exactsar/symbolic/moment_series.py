@@ -11,7 +11,7 @@ and U is a sum of χ² variables, whose cumulants are known. Its k-th moment is 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy
 from flint import fmpq, fmpq_mpoly
@@ -19,9 +19,8 @@ from sympy import Expr
 
 from exactsar.base.checks import whole_number
 from exactsar.base.errors import InputError
-from exactsar.symbolic import limits
 from exactsar.symbolic.algebra import Ring, coefficients_of, is_rational, tidy
-from exactsar.symbolic.limits.signs import Window
+from exactsar.symbolic.limits import Limit
 from exactsar.symbolic.representation import Representation
 
 # The work grows steeply with the order, the symbols and the number of eigenvalues. This bounds the
@@ -34,10 +33,12 @@ _WAY_OUT = "With numbers for all symbols, d.law(lam).mean() and d.law(lam).var()
 class MomentSeries:
     """The series up to and including the term in size^(−order)."""
 
-    def __init__(self, law: Representation, size: Expr, order: int, space: Window) -> None:
+    def __init__(
+        self, law: Representation, size: Expr, order: int, limit: Callable[[Expr], Limit]
+    ) -> None:
         self._size, self._order = size, whole_number("order", order, 1)
         _require_series(law, size, self._order)
-        self._lam, self._point = law.spectrum.lam, limits.limit(law, size, space).point
+        self._lam, self._point = law.spectrum.lam, limit(size).point
         if self._point is None or any(self._point == end.exact for end in law.spectrum.ends):
             raise InputError(
                 f"There is no series in 1/{size}: λ̂ does not settle inside the parameter space. "

@@ -36,7 +36,7 @@ class Results:
         elif model.X is not None:
             _ = self.representation
         # Results add assumptions of their own, on which no limit rests.
-        self._structural = model.domain.assumptions
+        self._structural = model.domain.narrowed()
 
     @property
     def weights(self) -> Weights:
@@ -283,9 +283,11 @@ class Results:
         """
         symbol = substitution.find(size, self._model.symbols)
         representation = self._model.law("A limit")
-        self._model.domain.require_unbounded(symbol, self._structural)
+        self._structural.require_unbounded(symbol)
         truth = None if lam is None else sympy.sympify(exact_number("lam", lam))
-        return limits.limit(representation, symbol, self._model.spectrum.ends, truth)
+        return limits.limit(
+            representation, symbol, self._model.spectrum.ends, self._structural, truth
+        )
 
     def bias_series(self, size: Expr | str, order: int = 2) -> Expr:
         """E λ̂ − λ in powers of 1/size, up to `order`. `size` is a symbolic number of groups.
@@ -334,7 +336,7 @@ class Results:
 
     def _series(self, size: Expr | str, order: int) -> MomentSeries:
         symbol = substitution.find(size, self._model.symbols)
-        return MomentSeries(self._model.law("A series"), symbol, order, self._model.spectrum.ends)
+        return MomentSeries(self._model.law("A series"), symbol, order, self.limit)
 
     def _pivot(self, what: str, numeric: str) -> FPivot:
         if self.indices:
@@ -361,9 +363,12 @@ class Results:
         if undefined != sympy.false:
             first.append((sympy.nan, undefined))
         reversals = set(sympy.Or.make_args(self._model.domain.out_of_order))
+        if self._model.is_adjusted:
+            # An eigenvalue that the regressors fill no longer bounds the estimate.
+            reversals |= set(sympy.Or.make_args(self._model.domain.emptied))
         if reversals := reversals - {sympy.false, *sympy.Or.make_args(undefined)}:
-            real = [e.exact for e in self._model.listed("The law").real]
-            inside = sympy.And(*(self.z * omega < 1 for omega in real))
+            real = self._model.listed("The law").real
+            inside = sympy.And(*((self.z * e.exact < 1) | (e.count <= 0) for e in real))
             cases = (of_cdf(Probability(self.representation)), inside), (0, self.z < 0)
             general = sympy.Piecewise(*cases, (beyond, True), evaluate=False)
             first.append((general, sympy.Or(*reversals)))

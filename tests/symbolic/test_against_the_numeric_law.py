@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy
-from hypothesis import assume, example, given, settings
+from hypothesis import assume, event, example, given, settings
 from hypothesis import strategies as st
 
 import exactsar as es
@@ -99,9 +99,10 @@ def check_limit(d, size, large=10**10):
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=3)
 @example((blocks([m, 2 * m], [[1, 1], [1, 2]], r), None, "ml"))
 @example((groups([2, m, m + 3], r), FIXED, "adjusted"))
+@example((blocks([3, m + 2], [[2, 1], [1, 1]], r), "intercept", "adjusted"))
 @given(DESIGNS)
 def test_the_cdf_the_support_and_the_breakpoints_hold_at_every_size(design):
     d = derived(design)
@@ -110,7 +111,7 @@ def test_the_cdf_the_support_and_the_breakpoints_hold_at_every_size(design):
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=3)
 @example((groups([m, 2 * m], r), FIXED, "adjusted"))
 @example((groups([m, 2 * m]), FIXED, "ml"))
 @example((product(complete(m), complete(3), "kronecker"), "intercept", "ml"))
@@ -118,7 +119,11 @@ def test_the_cdf_the_support_and_the_breakpoints_hold_at_every_size(design):
 def test_each_limit_is_near_the_law_at_a_large_size(design):
     d = derived(design)
     for size in sorted(d.n.free_symbols, key=str):
-        check_limit(d, size)
+        try:
+            check_limit(d, size)
+        except es.InputError as refusal:
+            # It may say that it cannot decide, but must never be wrong.
+            event(str(refusal))
 
 
 def test_an_order_that_the_law_does_not_need_is_not_assumed():

@@ -11,6 +11,7 @@ from sympy import Expr
 from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, half, is_rational, tidy
 from exactsar.symbolic.closed_forms import piecewise
+from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.functions import Probability, StandardNormal, betainc_regularized
 from exactsar.symbolic.limits.scales import Scale, Settled, placed
 from exactsar.symbolic.limits.signs import Signs, Window
@@ -83,11 +84,13 @@ class Limit:
         return self._scale.showing_a_law()
 
 
-def limit(law: Representation, size: Expr, space: Window, truth: Expr | None = None) -> Limit:
+def limit(
+    law: Representation, size: Expr, space: Window, domain: Domain, truth: Expr | None
+) -> Limit:
     """`space` is the parameter space of the true λ, which is a symbol unless `truth` gives it."""
     spectrum = law.spectrum
     lam, (low, high) = spectrum.lam, spectrum.ends
-    signs = Signs(spectrum.domain, lam, REAL_LINE)
+    signs = Signs(domain, lam, REAL_LINE)
     scale = Scale(summands_of(law), size, spectrum.z, (low.exact, high.exact), signs)
     least, most = (scale.limit_of(end.exact) for end in space)
     stays = f"As {size} grows the parameter space tends to ({least.exact}, {most.exact})"
