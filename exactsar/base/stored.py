@@ -35,6 +35,7 @@ _KINDS = {
     "options": "results.options:Options",
     "maximum": "estimation.search.single:Maximum",
     "design": "design.design:Design",
+    "history": "design.timeline:History",
     "origin": "design.design:Origin",
     "terms": "design.formula:Terms",
     "interval": "inference.exact:Interval",

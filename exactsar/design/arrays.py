@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -57,6 +57,12 @@ class Arrays:
             effects[str(name)] = pd.Series(part).set_axis(index)
         name = outcomes[0] if outcomes else "y"
         return cls(outcome[:, 0], regressors, name, names, effects, index, own is not None)
+
+    def take(self, rows: Array) -> Arrays:
+        effects = {name: labels.take(rows) for name, labels in self.effects.items()}
+        return replace(
+            self, y=self.y[rows], X=self.X[rows], effects=effects, index=self.index[rows]
+        )
 
     def columns_with_gaps(self) -> dict[str, pd.Series]:
         """The columns that may have missing values, by name."""

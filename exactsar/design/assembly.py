@@ -42,7 +42,8 @@ def assemble(
     if isinstance(first, PanelLinks):
         panel.require_periods(first, groups)
         notes = (panel.describe(first, units.unobserved), *notes)
-    origin = _origin(values, extras, units, frame, match)
+    named = {name: _group_labels(extras.labels[name], groups[name], units) for name in groups}
+    origin = replace(_origin(values, extras, units, frame, match), groups=named)
     index = stand_ins.index_of(units, frame.index, origin)
     effects: dict[str, Effect] = dict(groups)
     if extras.matrix is not None:
@@ -85,6 +86,14 @@ def _origin(
     by_index = match.by_index or (match.column is not None and not in_column)
     cells = None if extras.cells is None else stand_ins.cells(*extras.cells, units)
     return Origin(len(frame), values.terms, values.fitted, match.column, ids, by_index, cells=cells)
+
+
+def _group_labels(labels: pd.Series, groups: Array, units: Units) -> pd.Index:
+    """A group has none if none of its members was observed."""
+    rows = np.full(groups.max() + 1, -1)
+    seen = slice(None) if units.unobserved is None else ~units.unobserved
+    rows[groups[seen]] = units.rows[seen]
+    return pd.Index(labels.array.take(rows, allow_fill=True), name=labels.name)
 
 
 def _clusters(labels: pd.Series, units: Units) -> Array:

@@ -4,11 +4,14 @@
 2. `matching`, or `panel`, finds each unit's row.
 3. `values` gives y and X, on the rows that `units` keeps.
 4. `assembly` puts it all in the units' order.
+
+If a panel reads its own past, `past` sets its first periods aside after the first stage.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -24,8 +27,10 @@ from exactsar.design.extras import Extras
 from exactsar.design.gaps import Missing, may_lack_rows
 from exactsar.design.islands import Islands
 from exactsar.design.keys import Match
-from exactsar.design.lagged import Lagged
+from exactsar.design.lagged import Lagged, columns_named
+from exactsar.design.lags import lags_in
 from exactsar.design.map_rows import require_order_of_map
+from exactsar.design.past import Past
 from exactsar.design.units import Units
 from exactsar.weights.foreign import WeightsLike, all_links, is_several
 from exactsar.weights.links import Links
@@ -49,6 +54,8 @@ def build_design(
     row_sums: bool = False,
     error_weights: WeightsLike | None = None,
     lagged: Lagged = None,
+    dynamic: bool = False,
+    random: Hashable | None = None,
 ) -> Design:
     """The design for a formula on a data frame. Terms that only `lagged` names join its columns.
 
@@ -69,25 +76,39 @@ def build_design(
         variances=variances,
         cluster=cluster,
     )
+    texts = [formula, *columns_named(lagged, ()), *values.listed_terms(absorb_columns)]
+    whole, lags = frame, {} if extras.cells is None else lags_in(texts, frame.columns)
+    if past := Past.of(extras.cells, lags, dynamic=dynamic, random=random):
+        frame, extras = past.later(whole), extras.take(past.kept)
     if extras.cells is not None:
         matches = panel.match_cells(*extras.cells, listed, missing)
     else:
         matches = _match_rows(frame, listed, id, missing, offers_panels=islands is not None)
 
     def units_having(used: Mapping[str, pd.Series]) -> Units:
-        return Units.of(matches, {**used, **extras.labels, **extras.others()}, missing, islands)
+        used = {**used, **extras.labels, **extras.others()}
+        if past:
+            past.require_values(used)
+        return Units.of(matches, used, missing, islands)
 
     units, found = values.evaluate(
         formula,
         frame,
         units_having,
-        reserved=[matches[0].column, id, *extras.columns],
+        reserved=[matches[0].column, id, *extras.columns, *lags],
         absorb_columns=absorb_columns,
         lagged=lagged,
     )
+    if past:
+        past.require_fixed_regressors(found.terms)
     several = is_several(weights)
-    return assemble(
+    design = assemble(
         found, extras, units, frame, matches[0], several=several, islands=islands, row_sums=row_sums
+    )
+    return (
+        past.finished(design, whole, partial(past.outcome_of, found.terms, whole))
+        if past
+        else design
     )
 
 
@@ -106,6 +127,8 @@ def design_from_arrays(
     islands: Islands | None = None,
     row_sums: bool = False,
     error_weights: WeightsLike | None = None,
+    dynamic: bool = False,
+    random: ArrayLike | None = None,
 ) -> Design:
     """The design for y and X as given. Arrays follow the weights' order; pandas objects may
     carry ids in their index.
@@ -117,6 +140,10 @@ def design_from_arrays(
     extras = Extras.of_arrays(
         read, listed, id=id, time=time, matrix=absorb_columns, variances=variances, cluster=cluster
     )
+    whole = read
+    if past := Past.of(extras.cells, {}, dynamic=dynamic, random=random):
+        read, extras = read.take(past.kept), extras.take(past.kept)
+        past.require_values({**read.columns_with_gaps(), **extras.others()})
     frame = pd.DataFrame(index=read.index)
     if extras.cells is not None:
         matches = panel.match_cells(*extras.cells, listed, missing)
@@ -131,9 +158,12 @@ def design_from_arrays(
         *read.complete(units.kept), read.outcome, read.names, (rows, read.X[rows])
     )
     several = is_several(weights)
-    return assemble(
+    design = assemble(
         found, extras, units, frame, matches[0], several=several, islands=islands, row_sums=row_sums
     )
+    if past is None:
+        return design
+    return past.finished(design, pd.DataFrame(index=whole.index), partial(past.outcome_in, whole))
 
 
 def _listed(weights: SeveralWeights, error_weights: WeightsLike | None) -> list[Links]:

@@ -16,6 +16,8 @@ from exactsar.design import arrays, columns
 from exactsar.design.formula import Terms
 from exactsar.design.keys import distinct_ids, locate
 from exactsar.design.map_rows import rows_by_geometry
+from exactsar.design.periods import as_text
+from exactsar.design.timeline import History, cells_of
 from exactsar.design.units import incomplete
 from exactsar.linalg.span import Effect
 from exactsar.weights.links import Links
@@ -37,6 +39,10 @@ class Origin(Stored, kind="origin"):
     island_columns: int = 0
     # In a panel, each row's unit and period, under the names of their columns.
     cells: pd.MultiIndex | None = None
+    # What lag() reads, if the formula has it.
+    history: History | None = None
+    # For each absorbed column of labels, those of its groups, in the order of their numbers.
+    groups: dict[str, pd.Index] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +81,8 @@ class Design(Stored, kind="design"):
     # Each unit's cluster as a number from 0 up, and the column that gave them.
     clusters: Array | None = None
     cluster_name: str | None = None
+    # In a dynamic panel, each unit's outcome in the period before the first that is fitted.
+    initial: Array | None = None
 
     @property
     def error_weights(self) -> Links | None:
@@ -96,16 +104,34 @@ class Design(Stored, kind="design"):
         return self.names[: len(self.names) - self.origin.island_columns]
 
     def matrix_for(self, new_data: columns.DataLike | ArrayLike) -> Array:
-        """X for new data on the same units, given as the first data were."""
-        frame = self.frame_of(new_data)
-        rows = self._rows_in(frame, labelled=not isinstance(new_data, np.ndarray))
-        given = self.columns_of(frame.take(rows))
-        return np.column_stack([given, self.X[:, len(self.given_names) :]])
+        """X for new data on the same units. A period that they leave out keeps the fitted X."""
+        frame, X, covered = self.frame_of(new_data), self.X.copy(), self.covered_by(new_data)
+        rows = self._rows_in(frame, covered, labelled=not isinstance(new_data, np.ndarray))
+        X[covered, : len(self.given_names)] = self.columns_of(frame.take(rows))
+        return X
+
+    def covered_by(self, new_data: columns.DataLike | ArrayLike | None) -> Array:
+        """Which rows lie in the periods of some new data. All do, unless those name theirs."""
+        cells = self.origin.cells
+        if new_data is None or cells is None or isinstance(new_data, np.ndarray):
+            return np.ones(len(self.y), bool)
+        is_labelled = self.origin.terms is not None or isinstance(new_data, pd.DataFrame)
+        new = cells_of(columns.as_frame(new_data), cells.names) if is_labelled else None
+        if new is None:
+            return np.ones(len(self.y), bool)
+        periods = new.get_level_values(1).unique()
+        if not (covered := np.asarray(cells.get_level_values(1).isin(periods))).any():
+            raise InputError(
+                f"The periods {listing(map(as_text, periods))} are not among the fitted ones.",
+                advice="For later periods use forecast().",
+            )
+        return covered
 
     def frame_of(self, new_data: columns.DataLike | ArrayLike) -> pd.DataFrame:
         if self.origin.terms is None:
             return arrays.new_regressors(new_data, self.given_names)
-        return columns.as_frame(new_data)
+        frame = columns.as_frame(new_data)
+        return self.origin.history.with_lags(frame) if self.origin.history else frame
 
     def columns_of(self, frame: pd.DataFrame) -> Array:
         """The columns of X that the user gave, for any rows of new data."""
@@ -120,14 +146,11 @@ class Design(Stored, kind="design"):
             incomplete({error.term: columns.with_gaps(error.mask, frame.index)}, "Fill them in.")
             raise
 
-    def _rows_in(self, frame: pd.DataFrame, *, labelled: bool) -> Array:
+    def _rows_in(self, frame: pd.DataFrame, covered: Array, *, labelled: bool) -> Array:
         origin, index, rows = self.origin, frame.index, None
         shuffled = not index.equals(pd.RangeIndex(len(frame)))
-        if origin.cells is not None and set(origin.cells.names) <= set(frame.columns):
-            cells = pd.MultiIndex.from_frame(frame[origin.cells.names])
-            if not cells.is_unique:
-                raise InputError("The new data repeat a pair of unit and period. Give each once.")
-            wanted, rows = origin.cells.tolist(), cells.get_indexer(origin.cells)
+        if origin.cells is not None and (cells := cells_of(frame, origin.cells.names)) is not None:
+            wanted, rows = origin.cells[covered].tolist(), cells.get_indexer(origin.cells[covered])
         elif origin.ids is not None and origin.id_column in frame.columns:
             wanted = origin.ids.tolist()
             labels = distinct_ids(columns.column(frame, origin.id_column))
@@ -160,4 +183,9 @@ class Design(Stored, kind="design"):
         raise InputError(
             f"The new data have {len(frame):,} rows, but the model has {len(self.rows):,} units. "
             "Give one row per unit."
+            + (
+                f" For some periods only, add {listing(origin.cells.names)}."
+                if origin.cells is not None
+                else ""
+            )
         )

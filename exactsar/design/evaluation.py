@@ -6,7 +6,6 @@ This module loads formulaic, so import it only when a formula needs it.
 from __future__ import annotations
 
 import ast
-import re
 from collections import UserString
 from collections.abc import Mapping
 
@@ -19,6 +18,7 @@ from formulaic.transforms import TRANSFORMS
 
 from exactsar.base.errors import InputError, listing
 from exactsar.design.columns import UndefinedLabelsError, shortened
+from exactsar.design.lags import syntax_tree, with_lagged_columns
 
 # formulaic lacks the first, and takes the second for x¹⁰.
 _OWN = {"sqrt": np.sqrt, "exp10": lambda x: np.power(10.0, x)}
@@ -37,17 +37,13 @@ def model_matrix(
     return evaluator.get_model_matrix(side, na_action="ignore", **form)
 
 
-def syntax_tree(code: str, lookup: str) -> ast.Expression:
-    """A factor's Python code, with each name in backticks as a call of the function `lookup`."""
-    return ast.parse(re.sub("`([^`]*)`", lambda name: f"{lookup}({name[1]!r})", code), mode="eval")
-
-
 class _Evaluator(PandasMaterializer):
     INTERFACE_EXPLICIT_OVERRIDES = False
 
     def _evaluate(self, expr: str, metadata: object, spec: ModelSpec) -> object:
         # formulaic would spell `a b` and `a.b` alike, and give both the centre of the first.
-        code = ast.unparse(_Arithmetic().visit(syntax_tree(expr, "_column")))
+        tree = with_lagged_columns(syntax_tree(expr, "_column"), "_column", self.data.columns)
+        code = ast.unparse(_Arithmetic().visit(tree))
         return super()._evaluate(code, metadata, spec)
 
     def _check_for_nulls(

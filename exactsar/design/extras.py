@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from exactsar.base.errors import InputError
 from exactsar.base.ids import by_value
-from exactsar.base.types import ArrayLike
+from exactsar.base.types import Array, ArrayLike
 from exactsar.design import absorbed, arrays, columns, panel
 from exactsar.design.absorbed import ColumnsLike
 from exactsar.design.periods import as_text
@@ -86,6 +86,16 @@ class Extras:
             _variances(beside("variances", variances), frame),
             _clusters(beside("cluster", cluster), frame),
             cells,
+        )
+
+    def take(self, rows: Array) -> Extras:
+        return Extras(
+            self.index[rows],
+            {name: labels.take(rows) for name, labels in self.labels.items()},
+            None if self.matrix is None else self.matrix[rows],
+            None if self.variances is None else self.variances.take(rows),
+            None if self.clusters is None else self.clusters.take(rows),
+            None if self.cells is None else (self.cells[0].take(rows), self.cells[1].take(rows)),
         )
 
     @property

@@ -22,6 +22,7 @@ from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.design import columns, doubtful_values
 from exactsar.design.columns import shortened
+from exactsar.design.lags import syntax_tree, with_lagged_columns
 from exactsar.weights.map_links import FEATURE_KEY, is_geometry
 
 if TYPE_CHECKING:
@@ -86,6 +87,23 @@ class Terms(Stored, kind="terms"):
         columns.require_finite((self.outcome,), y, frame.index, _DOMAIN)
         columns.require_finite(names, X, frame.index, _DOMAIN)
         return y, X, names
+
+    def outcomes(self, frame: pd.DataFrame) -> Array:
+        """y alone, for rows that may lack the regressors."""
+        if self.plain is not None:
+            y = _plain_matrix((self.outcome,), frame)[:, 0]
+        else:
+            from exactsar.design.evaluation import model_matrix
+            from exactsar.design.grammar import Grammar
+
+            side, data = (
+                Grammar(self.available).parse(self.text).lhs,
+                self._variables(frame, self.left),
+            )
+            with _explained(self.text):
+                y = np.asarray(model_matrix(side, data), dtype=float)[:, 0]
+        columns.require_finite((self.outcome,), y, frame.index, _DOMAIN)
+        return y
 
     def regressors(self, frame: pd.DataFrame, fitted: pd.DataFrame) -> Array:
         """X for new data, with the levels and centres that the `fitted` data gave."""
@@ -276,14 +294,14 @@ def _uses(side: Formula, frame: pd.DataFrame) -> Iterator[tuple[str, bool]]:
 
     formulaic's `required_variables` misses those inside transforms such as center().
     """
-    from exactsar.design.evaluation import FUNCTIONS, syntax_tree
+    from exactsar.design.evaluation import FUNCTIONS
 
     for factor in (factor for term in side for factor in term.factors):
         if factor.eval_method.value == "lookup":
             columns.column(frame, factor.expr, _IN_FORMULA)
             yield factor.expr, False
         elif factor.eval_method.value == "python":
-            tree = syntax_tree(factor.expr, "Q")
+            tree = with_lagged_columns(syntax_tree(factor.expr, "Q"), "Q", frame.columns)
             local = {n.arg for n in ast.walk(tree) if isinstance(n, ast.arg)}
             local |= {name for name, _ in _names(tree, False, ast.Store)}
             for name, is_label in _names(tree, False, ast.Load):

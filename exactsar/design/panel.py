@@ -10,10 +10,11 @@ import pandas as pd
 from exactsar.base.errors import InputError, listing
 from exactsar.base.ids import by_value
 from exactsar.base.types import Array
-from exactsar.design import columns, doubtful_values, matching
+from exactsar.design import doubtful_values, matching
 from exactsar.design.gaps import Missing, may_lack_rows
 from exactsar.design.keys import Match
-from exactsar.design.periods import as_text, in_time_order
+from exactsar.design.periods import as_text
+from exactsar.design.timeline import Timeline
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links
@@ -29,19 +30,10 @@ def match_cells(
 
     A cell with no row leaves the weights, unless it is read as unobserved.
     """
-    for role, labels in (("unit", units), ("period", periods)):
-        if (blank := columns.is_missing(labels)).any():
-            raise InputError(
-                f"The {role} label {labels.name!r} is missing in "
-                f"{columns.name_rows(labels.index, blank)}. Fill it in, or remove those rows."
-                + columns.on_lost_codes([labels])
-            )
-    (unit, ids), (period, times, line) = _numbered(units), in_time_order(periods)
-    doubtful_values.warn_of_spellings(units, len(times))
+    line = Timeline.of(units, periods)
+    rows, ids = line.rows, line.ids
+    doubtful_values.warn_of_spellings(units, len(line.periods))
     doubtful_values.warn_of_spellings(periods)
-    _require_distinct(units, periods, period * len(ids) + unit)
-    rows = np.full((len(times), len(ids) + 1), -1)
-    rows[period, unit] = np.arange(len(unit))
     frame = pd.DataFrame({units.name: ids})
     matches = [_match_units(frame, units.name, W, may_lack_rows(missing)) for W in weights]
     # A unit with no row has the place −1, which is the spare column of `rows`.
@@ -52,7 +44,7 @@ def match_cells(
     for match, own in zip(matches, places, strict=True):
         W = _in_order(match.weights, own, matches[0].weights, places[0])
         note = match.note + _never_seen(W, present.sum(axis=0) == 0)
-        panel = PanelLinks.of(W, tuple(map(as_text, times)), present, line)
+        panel = PanelLinks.of(W, tuple(map(as_text, line.periods)), present, line.times)
         found.append(Match(panel, cells[present], note, absent=int((~present).sum())))
     return found
 
@@ -68,27 +60,6 @@ def in_order_of_rows(periods: pd.Series, weights: Sequence[Links]) -> pd.Series:
         )
     places = periods.groupby(periods.to_numpy(), dropna=False).cumcount()
     return pd.Series([first.ids[place] for place in places], periods.index, name="id")
-
-
-def _numbered(labels: pd.Series) -> tuple[Array, pd.Index]:
-    """Each row's label as a number from 0 up, in the labels' own order if they have one."""
-    try:
-        return pd.factorize(labels, sort=True)
-    except TypeError:
-        return pd.factorize(labels)
-
-
-def _require_distinct(units: pd.Series, periods: pd.Series, cells: Array) -> None:
-    repeated = np.bincount(cells)[cells] > 1
-    if repeated.any():
-        first = int(repeated.argmax())
-        rows = columns.name_rows(units.index, cells == cells[first])
-        raise InputError(
-            f"Unit {listing([units.iloc[first]])} has duplicate rows for the period "
-            f"{as_text(periods.iloc[first])}: {rows}. In all, {len(np.unique(cells[repeated])):,} "
-            f"pair(s) of {units.name!r} and {periods.name!r} are repeated. Keep one row for each "
-            "pair, or average them."
-        )
 
 
 def _match_units(frame: pd.DataFrame, name: Hashable, weights: Links, may_lack: bool) -> Match:

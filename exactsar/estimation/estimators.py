@@ -38,7 +38,7 @@ class Estimator:
         sample, caution = likelihood.sample, None
         if likelihood.order and not (problem.design.effects or sample.centres_on_X):
             caution = warn_of_group_dummies(sample.X, problem.design.weights[0].operator)
-        estimate = Estimate(likelihood, maximum.lam)
+        estimate = problem.model.estimate(likelihood, maximum.lam)
         covariance = self.covariance(estimate, problem.cov)
         return Solution(maximum, estimate, covariance, (caution,) if caution else ())
 

@@ -43,6 +43,8 @@ class Sample(NamedTuple):
     centres_on_X: bool = False
     # The rows that were not observed. The space absorbs what stands in for their y and X.
     gaps: Gaps | None = None
+    # In a dynamic panel, the outcomes of the period before the first.
+    initial: Array | None = None
 
 
 class Regression(NamedTuple):

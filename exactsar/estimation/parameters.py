@@ -16,10 +16,21 @@ from exactsar.linalg.operator import Operator
 
 
 class Role(Enum):
-    """Where a parameter stands in Δ_e(Δ_y·y − Xβ) = ε. Each Δ is I less a weighted sum of W_r."""
+    """Where a parameter stands in Δ_e(Δ_y·y − Xβ) = ε. Each Δ is I less a weighted sum of W_r.
+
+    The last three are for panels, and join those filters across the periods.
+    """
 
     LAG = auto()
     ERROR = auto()
+    # The coefficients of y and of Wy in the period before.
+    PAST = auto()
+    PAST_NEIGHBOURS = auto()
+    # The variance of the units' random effects, over σ².
+    UNIT_VARIANCE = auto()
+
+
+_SYMBOLS = {Role.PAST: "γ", Role.PAST_NEIGHBOURS: "η", Role.UNIT_VARIANCE: "φ"}
 
 
 class Parameter(NamedTuple):
@@ -31,7 +42,7 @@ class Parameter(NamedTuple):
     @property
     def symbol(self) -> str:
         """As tables print it."""
-        return self.name.replace("lam", "λ")
+        return _SYMBOLS.get(self.role, self.name.replace("lam", "λ"))
 
 
 class Filters(NamedTuple):
@@ -58,9 +69,13 @@ class Parameters:
     def names(self) -> list[str]:
         return [parameter.name for parameter in self]
 
-    def having(self, role: Role) -> Array:
-        """Which of them have this role."""
-        return np.array([parameter.role is role for parameter in self], dtype=bool)
+    def having(self, *roles: Role) -> Array:
+        """Which of them have one of these roles."""
+        return np.array([parameter.role in roles for parameter in self], dtype=bool)
+
+    def value(self, role: Role, lam: Array) -> Array:
+        """The value of the one that has this role, or zero, for each vector along the last axis."""
+        return np.asarray(lam[..., self.having(role)].sum(axis=-1))
 
     @cached_property
     def outcome(self) -> Array:

@@ -35,6 +35,11 @@ class Point:
         return self.whitened(self.filtered_outcome - self.sample.X @ self.beta)
 
     @property
+    def errors_with_effects(self) -> Array:
+        """ε, plus the units' random effects if the model has them."""
+        return self.residuals
+
+    @property
     def filtered_mean(self) -> Array:
         """What the regressors and the effects give of Δ_eΔ_y·y."""
         return self._filter(self.on_errors, self.filtered_outcome) - self.residuals

@@ -250,8 +250,8 @@ class Fitted:
         if design.unobserved is not None:
             own, effects = fitted_mean(design, self.regressors, self.estimate, self.weights)
             return self.network.solve((own if new_data is None else mean) + effects)
-        if not design.effects:
+        if not design.effects and design.initial is None:
             return self.network.solve(mean)
-        # The effects are whatever the fit leaves between the outcome and its shocks.
-        expected = design.y - self.spread_shocks(self.residuals)
+        # The effects and the past are whatever the fit leaves between the outcome and its shocks.
+        expected = design.y - self.spread_shocks(self.scales * self.estimate.errors_with_effects)
         return expected + self.network.solve(mean - self.scales * (self.sample.X @ beta))

@@ -40,8 +40,10 @@ def sample_of(
             "variances are needed too, and some are missing.",
             advice='Fill those in, leave out variances=, or fit model="lag" or model="durbin".',
         )
+    initial = design.initial
     if design.variances is not None:
         scales = np.sqrt(design.variances)
+        initial = None if initial is None else initial / scales[: len(initial)]
         y, X, weights = y / scales, X / scales[:, None], [similar(W, scales) for W in weights]
         effects = [_divided(effect, scales) for effect in effects]
     lagging, gaps = model.mean_weights(weights), None
@@ -60,7 +62,7 @@ def sample_of(
     )
     estimator = ESTIMATORS[options.estimator]
     X = chosen.matrix(X, weights)
-    sample = Sample(y, X, chosen.names, weights, space, estimator.centres_on_X, gaps)
+    sample = Sample(y, X, chosen.names, weights, space, estimator.centres_on_X, gaps, initial)
     notes = [*_on_absorbing(design, space, gaps), *chosen.notes, *filter(None, [estimator.note])]
     notes += note_on_regressors(design)
     if design.variances is not None:

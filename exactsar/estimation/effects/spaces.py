@@ -217,7 +217,7 @@ class BalancedPanel(Space):
         layout: Layout,
         gaps: Gaps | None = None,
     ) -> None:
-        self.weights, self._given, self._layout, self._gaps = weights, effects, layout, gaps
+        self.weights, self._given, self.layout, self._gaps = weights, effects, layout, gaps
         _require_data(layout.dimension)
         units, copies = weights[0].one.n, layout.contrasts.shape[1]
         rows = Span(copies * units, layout.each_period.levels)
@@ -230,8 +230,8 @@ class BalancedPanel(Space):
     @cached_property
     def effects(self) -> Span:  # type: ignore[override]
         given = Span.of(self._given, self.weights[0].n)
-        further = self._contrasts.effects.levels[len(self._layout.each_period.levels) :]
-        return given.extended(self._layout.unrotated(further[0].to_dense())) if further else given
+        further = self._contrasts.effects.levels[len(self.layout.each_period.levels) :]
+        return given.extended(self.layout.unrotated(further[0].to_dense())) if further else given
 
     @property
     def route(self) -> routes.Route:
@@ -239,11 +239,11 @@ class BalancedPanel(Space):
 
     def project(self, values: Array) -> Array:
         if not self._gaps:
-            return self._layout.project(values)
-        return self._layout.unrotated(self._contrasts.project(self._layout.rotated(values)))
+            return self.layout.project(values)
+        return self.layout.unrotated(self._contrasts.project(self.layout.rotated(values)))
 
     def working(self, columns: Array) -> tuple[Filter, Array]:
-        return self._contrasts.working(self._layout.rotated(columns))
+        return self._contrasts.working(self.layout.rotated(columns))
 
 
 class Eliminated(Space):

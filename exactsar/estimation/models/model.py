@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from exactsar.base.errors import InputError
+from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.likelihood import Likelihood, Sample
 from exactsar.estimation.parameters import Parameter, Parameters, Role
 
@@ -40,6 +41,9 @@ class Model:
 
     def likelihood(self, sample: Sample) -> Likelihood:
         return self.likelihood_type(sample, self.parameters(len(sample.weights)))
+
+    def estimate(self, likelihood: Likelihood, lam: Sequence[float]) -> Estimate:
+        return Estimate(likelihood, lam)
 
     def mean_weights(self, weights: Sequence[_Matrix]) -> Sequence[_Matrix]:
         """The matrices through which the regressors act: all but the errors' own."""
