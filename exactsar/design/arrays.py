@@ -101,6 +101,15 @@ def beside(name: str, values: ArrayLike, index: pd.Index) -> pd.Series:
     return pd.Series(values).set_axis(index).rename(name)
 
 
+def columns_beside(name: str, values: ArrayLike, index: pd.Index, stem: str) -> pd.DataFrame:
+    """`beside` for columns of numbers. Those with no names are numbered after the `stem`."""
+    array, names = _numbers(name, values)
+    own = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+    for column in array.T[:1]:
+        beside(name, column if own is None else pd.Series(column, own), index)
+    return pd.DataFrame(array, index, names or [f"{stem}{j}" for j in range(array.shape[1])])
+
+
 def new_regressors(X: ArrayLike, names: tuple[str, ...]) -> pd.DataFrame:
     """New values of X under the fitted names: a frame's columns by name, others by position."""
     if isinstance(X, pd.DataFrame) and set(names) <= set(map(str, X.columns)):

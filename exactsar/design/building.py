@@ -25,6 +25,7 @@ from exactsar.design.assembly import assemble
 from exactsar.design.design import Design
 from exactsar.design.extras import Extras
 from exactsar.design.gaps import Missing, may_lack_rows
+from exactsar.design.instruments import Instruments, Names, among_arrays, listed_names, named
 from exactsar.design.islands import Islands
 from exactsar.design.keys import Match
 from exactsar.design.lagged import Lagged, columns_named
@@ -56,6 +57,8 @@ def build_design(
     lagged: Lagged = None,
     dynamic: bool = False,
     random: Hashable | None = None,
+    endogenous: Names = None,
+    instruments: Names | ArrayLike = None,
 ) -> Design:
     """The design for a formula on a data frame. Terms that only `lagged` names join its columns.
 
@@ -77,6 +80,7 @@ def build_design(
         cluster=cluster,
     )
     texts = [formula, *columns_named(lagged, ()), *values.listed_terms(absorb_columns)]
+    texts += listed_names(instruments) or []
     whole, lags = frame, {} if extras.cells is None else lags_in(texts, frame.columns)
     if past := Past.of(extras.cells, lags, dynamic=dynamic, random=random):
         frame, extras = past.later(whole), extras.take(past.kept)
@@ -84,9 +88,12 @@ def build_design(
         matches = panel.match_cells(*extras.cells, listed, missing)
     else:
         matches = _match_rows(frame, listed, id, missing, offers_panels=islands is not None)
+    further = Instruments.of_frame(
+        instruments, formula, frame, whole.index, past.kept if past else None
+    )
 
     def units_having(used: Mapping[str, pd.Series]) -> Units:
-        used = {**used, **extras.labels, **extras.others()}
+        used = {**used, **further.columns, **extras.labels, **extras.others()}
         if past:
             past.require_values(used)
         return Units.of(matches, used, missing, islands)
@@ -95,7 +102,7 @@ def build_design(
         formula,
         frame,
         units_having,
-        reserved=[matches[0].column, id, *extras.columns, *lags],
+        reserved=[matches[0].column, id, *extras.columns, *lags, *further.plain],
         absorb_columns=absorb_columns,
         lagged=lagged,
     )
@@ -105,11 +112,9 @@ def build_design(
     design = assemble(
         found, extras, units, frame, matches[0], several=several, islands=islands, row_sums=row_sums
     )
-    return (
-        past.finished(design, whole, partial(past.outcome_of, found.terms, whole))
-        if past
-        else design
-    )
+    if past:
+        design = past.finished(design, whole, partial(past.outcome_of, found.terms, whole))
+    return further.added_to(design, units, named(endogenous))
 
 
 def design_from_arrays(
@@ -129,6 +134,8 @@ def design_from_arrays(
     error_weights: WeightsLike | None = None,
     dynamic: bool = False,
     random: ArrayLike | None = None,
+    endogenous: Names | ArrayLike = None,
+    instruments: ArrayLike | None = None,
 ) -> Design:
     """The design for y and X as given. Arrays follow the weights' order; pandas objects may
     carry ids in their index.
@@ -137,6 +144,7 @@ def design_from_arrays(
     that no message advises it.
     """
     read, listed = arrays.Arrays.read(y, X, absorb), _listed(weights, error_weights)
+    read, marked = among_arrays(endogenous, read)
     extras = Extras.of_arrays(
         read, listed, id=id, time=time, matrix=absorb_columns, variances=variances, cluster=cluster
     )
@@ -145,6 +153,7 @@ def design_from_arrays(
         read, extras = read.take(past.kept), extras.take(past.kept)
         past.require_values({**read.columns_with_gaps(), **extras.others()})
     frame = pd.DataFrame(index=read.index)
+    further = Instruments.of_arrays(instruments, whole.index, past.kept if past else None)
     if extras.cells is not None:
         matches = panel.match_cells(*extras.cells, listed, missing)
     elif id is not None:
@@ -152,7 +161,8 @@ def design_from_arrays(
         matches = _match_rows(frame, listed, "id", missing, offers_panels=False)
     else:
         matches = _match_arrays(read, frame, listed)
-    units = Units.of(matches, {**read.columns_with_gaps(), **extras.others()}, missing, islands)
+    needed = {**read.columns_with_gaps(), **further.columns, **extras.others()}
+    units = Units.of(matches, needed, missing, islands)
     rows = units.unobserved_rows[np.isfinite(read.X[units.unobserved_rows]).all(axis=1)]
     found = values.Values(
         *read.complete(units.kept), read.outcome, read.names, (rows, read.X[rows])
@@ -161,9 +171,10 @@ def design_from_arrays(
     design = assemble(
         found, extras, units, frame, matches[0], several=several, islands=islands, row_sums=row_sums
     )
-    if past is None:
-        return design
-    return past.finished(design, pd.DataFrame(index=whole.index), partial(past.outcome_in, whole))
+    if past:
+        given = pd.DataFrame(index=whole.index)
+        design = past.finished(design, given, partial(past.outcome_in, whole))
+    return further.added_to(design, units, marked)
 
 
 def _listed(weights: SeveralWeights, error_weights: WeightsLike | None) -> list[Links]:

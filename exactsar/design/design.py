@@ -83,6 +83,10 @@ class Design(Stored, kind="design"):
     cluster_name: str | None = None
     # In a dynamic panel, each unit's outcome in the period before the first that is fitted.
     initial: Array | None = None
+    # The columns of X that depend on the errors, and the instruments that the user gave for them.
+    endogenous: tuple[int, ...] = ()
+    instruments: Array | None = None
+    instrument_names: tuple[str, ...] = ()
 
     @property
     def error_weights(self) -> Links | None:

@@ -25,6 +25,19 @@ _SAME = 1e-14
 _COMPLEX_STEP = 1e-20
 
 
+def is_stable(weights: Sequence[Operator], lam: Array) -> bool:
+    """Whether I − t·Σ λ_r W_r is regular for t up to 1. Mostly the matrices' sums settle it."""
+    used = [(share, W) for share, W in zip(lam.tolist(), weights, strict=True) if share]
+    if sum(abs(share) * W.one.size("minmax") for share, W in used) < 1:
+        return True
+    [(value, whole), *others] = used
+    if others:
+        matrix = sp.csr_array(sum(share * W.matrix for share, W in used))
+        value, whole = 1.0, Operator(matrix, matrix)
+    low, high = whole.parameter_space
+    return bool(low < value < high)
+
+
 class Network:
     """Δ⁻¹ at one λ, which is zero for a model with no Wy.
 
