@@ -33,8 +33,8 @@ _REFUSALS = {
     Trait.NO_LAM: ("needs a λ, and the {title} has no λ", 'Fit model="{with_lam}" for one.'),
     Trait.SEVERAL_LAMS: (
         "covers one weights matrix only, with one λ, and this model has {order} λs",
-        "Use exact_test({zeros}) (--exact-test) for a joint exact test, or std_errors, wald_test() "
-        "or lr_test(), which hold in large samples.",
+        "Use lam_intervals(), or exact_test({zeros}) (--exact-test) for a joint exact test, or "
+        "std_errors, wald_test() or lr_test(), which hold in large samples.",
     ),
     Trait.ERRORS_ONLY: (
         "rests on the quadratic form of the lag and Durbin models",
@@ -46,7 +46,8 @@ _REFUSALS = {
     ),
     Trait.CLUSTERED: (
         "assumes independent errors, which cluster= does not",
-        "Use std_errors or wald_test(), which allow for the clusters, or fit without cluster=.",
+        "Use lam_intervals(), intervals(), std_errors or wald_test(), which allow for the "
+        "clusters, or fit without cluster=.",
     ),
     Trait.OUTCOME_ON_RIGHT: (
         "assumes fixed regressors, but these are made of the outcome, through {on_right}",
@@ -80,24 +81,46 @@ _SOME_LAM = (*_ONE_LAM, Trait.SEVERAL_LAMS)
 _ANY_MODEL = (*_SOME_LAM, Trait.NO_LAM)
 # Those that leave an estimate and its large-sample standard error standing.
 _ANY_ERRORS = (Trait.ROBUST, Trait.CLUSTERED, Trait.OUTCOME_ON_RIGHT)
-_USE_WALD = 'Use method="wald" (--intervals wald), which holds in large samples.'
+_OR_WALD = 'or method="wald" (--intervals wald), which holds in large samples.'
+_USE_REFLECTION = dict.fromkeys(
+    (Trait.ROBUST, Trait.CLUSTERED), f'Use method="robust" (--intervals robust), {_OR_WALD}'
+)
 _USE_WALD_TEST = 'Use wald_test(), or common_factor_test("wald").'
 
 EXACT_INTERVAL = _feature("Exact inference", "exact_interval median_unbiased", *_ONE_LAM)
 EXACT_TEST = _feature("The exact test", "exact_test", *_SOME_LAM)
 CALIBRATED = _feature(
     "A calibrated or guaranteed interval",
-    "intervals impact_intervals",
+    'intervals(method="calibrated")',
     *_ONE_LAM,
     Trait.NO_LAM,
-    instead=dict.fromkeys((Trait.SEVERAL_LAMS, Trait.ROBUST, Trait.CLUSTERED), _USE_WALD),
+    instead={
+        Trait.SEVERAL_LAMS: f"Use the default method, which draws, {_OR_WALD}",
+        **_USE_REFLECTION,
+    },
+)
+ROTATION = _feature(
+    "A draw by rotation or shuffling",
+    'intervals(method="draws")',
+    *_ANY_MODEL,
+    instead=_USE_REFLECTION,
+)
+REFLECTION = _feature(
+    "A small-sample interval",
+    "lam_intervals intervals impact_intervals confidence_draws",
+    *_ANY_MODEL,
+    Trait.ROBUST,
+    Trait.CLUSTERED,
 )
 SIGN_FLIP = _feature(
     "The sign-flip test",
     "robust_interval robust_test",
     *_ONE_LAM,
     Trait.ROBUST,
-    instead={Trait.SEVERAL_LAMS: "If the variances are known up to a factor, give variances=."},
+    instead={
+        Trait.SEVERAL_LAMS: 'Use lam_intervals(method="robust"), or variances= if they are known '
+        "up to a factor."
+    },
 )
 WALD_INTERVAL = _feature("Wald's interval for λ", "wald_interval", *_ONE_LAM, *_ANY_ERRORS)
 WALD_TEST = _feature("Wald's test", "wald_test", *_ANY_MODEL, *_ANY_ERRORS)

@@ -1,10 +1,11 @@
-"""The tables of intervals for a fit's coefficients and impacts."""
+"""The tables of intervals for a fit's λs, coefficients and impacts."""
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,19 @@ from exactsar.base import checks
 from exactsar.base.errors import PrecisionError, listing
 from exactsar.base.types import Array
 from exactsar.estimation.impacts import Network
+from exactsar.inference.draws.engine import DRAW_METHODS, DrawMethod
 from exactsar.inference.intervals import linear_targets
 from exactsar.inference.intervals.linear_targets import Combination, Ends, Targets
 from exactsar.inference.intervals.score_spline import ScoreSpline
 from exactsar.results import abilities, variables
+from exactsar.results.drawn import Drawn, draws_for, row_name
 from exactsar.results.fitted import Fitted
 from exactsar.results.variables import Changes
 
-Method: TypeAlias = Literal["calibrated", "guaranteed", "wald"]
+Method: TypeAlias = Literal["calibrated", "guaranteed", "wald", "draws", "shuffle", "robust"]
+LamMethod: TypeAlias = Literal["exact"] | Method
 By: TypeAlias = Literal["column", "variable"]
-METHODS: tuple[Method, ...] = ("calibrated", "guaranteed", "wald")
+METHODS: tuple[Method, ...] = ("calibrated", "guaranteed", "wald", *DRAW_METHODS)
 BY: tuple[By, ...] = ("column", "variable")
 KINDS = ("direct", "indirect", "total")
 
@@ -30,13 +34,25 @@ _FEATURES = {
     "calibrated": abilities.CALIBRATED,
     "guaranteed": abilities.CALIBRATED,
     "wald": abilities.WALD_TEST,
+    "draws": abilities.ROTATION,
+    "shuffle": abilities.ROTATION,
+    "robust": abilities.REFLECTION,
 }
+# The sets of draws that a fit keeps, for its next table.
+_KEPT = 4
 # From the direct and total impacts to all three.
 _MIX = np.array([[1, 0], [-1, 1], [0, 1]])
 # This far past the guaranteed region's radius, p leaves over less than 1/500 of a tail.
 _MARGIN = 1.5
 # The step of a central difference in λ, as a share of its standard error.
 _STEP = 3e-5
+
+
+class _Usual(str):
+    """A default that stands for the fit's own, unlike the same name given by the caller."""
+
+
+USUAL = cast("Method", _Usual("calibrated"))
 
 
 class Impacts:
@@ -122,11 +138,59 @@ class Intervals:
         self._splines: dict[float, ScoreSpline] = {}
         self._impacts: dict[str, Impacts] = {}
         self._targets: dict[tuple[Impacts | None, ScoreSpline], Targets] = {}
+        self._drawn: dict[tuple[DrawMethod, int, int], Drawn] = {}
+        self._draws: int | None = None
+        self.seed = 0
 
-    def of_coefficients(self, level: float, method: Method) -> pd.DataFrame:
+    def using(self, draws: int | None, seed: int) -> Intervals:
+        """The same, with these settings for the methods that draw. What is known is shared."""
+        other = copy.copy(self)
+        other._draws, other.seed = draws, checks.whole_number("seed", seed, 0)
+        return other
+
+    def drawn(self, method: Method, level: float | None) -> Drawn | None:
+        """Enough draws for the level, if this method is one that draws."""
+        if method not in DRAW_METHODS:
+            return None
+        key = method, draws_for(level, self._draws), self.seed
+        found = self._drawn.pop(key, None) or Drawn(self.fit, *key)
+        for old in list(self._drawn)[: 1 - _KEPT]:
+            self._drawn.pop(old, None)
+        self._drawn[key] = found
+        return found
+
+    def draws(self, method: DrawMethod | None) -> pd.DataFrame:
+        if method is None:
+            method = "draws" if "draws" in self.methods else "robust"
+        drawn = self.drawn(self.require(checks.choice("method", method, DRAW_METHODS)), None)
+        assert drawn is not None
+        return drawn.frame()
+
+    def of_lams(self, level: float, method: LamMethod | None) -> pd.DataFrame:
+        fit, level = self.fit, checks.probability("level", level)
+        if method is not None:
+            checks.choice("method", method, ("exact", *METHODS))
+        if method == "exact":
+            fit.abilities.require(abilities.EXACT_INTERVAL)
+        method = self.require("calibrated" if method == "exact" else method)
+        estimate, index = fit.estimate.lam, fit.parameters.names
+        if drawn := self.drawn(method, level):
+            return drawn.table(estimate, drawn.lams, index, level)
+        facts = {"method": "wald", "level": level, "notes": list[str]()}
+        ends = linear_targets.symmetric(estimate, fit.lams_of(fit.errors), level)
+        if method != "wald" and fit.order:
+            interval = fit.exact.interval(level, self.seed)
+            test = fit.exact.test(0.0, "two-sided", self.seed)
+            ends = Ends(*np.array([[interval.low], [interval.high], [test.pvalue]]))
+            facts |= {"method": interval.method, "notes": [interval.note] if interval.note else []}
+        frame = pd.DataFrame({"estimate": estimate, **ends._asdict()}, index, copy=True)
+        frame.attrs = facts
+        return frame
+
+    def of_coefficients(self, level: float, method: Method | None) -> pd.DataFrame:
         return self._table(None, level, method)
 
-    def of_impacts(self, level: float, method: Method, by: By) -> pd.DataFrame:
+    def of_impacts(self, level: float, method: Method | None, by: By) -> pd.DataFrame:
         frame = self._table(self.impacts(by), level, method)
         frame.attrs["notes"] += self.notes_on_columns if by == "column" else []
         return frame
@@ -162,16 +226,19 @@ class Intervals:
             for name, found in variables.shared_columns(self.fit.design).items()
         ]
 
-    def _table(self, impacts: Impacts | None, level: float, method: Method) -> pd.DataFrame:
+    def _table(self, impacts: Impacts | None, level: float, method: Method | None) -> pd.DataFrame:
         fit, level = self.fit, checks.probability("level", level)
-        self.require(method)
+        method = self.require(method)
         c = impacts.at_estimate if impacts else np.eye(fit.k)
         estimate = c @ fit.estimate.beta
+        index = impacts.index if impacts else fit.labels[: fit.k]
+        if drawn := self.drawn(method, level):
+            draws = drawn.combined(impacts.combination) if impacts else drawn.coefficients
+            return drawn.table(estimate, draws, index, level)
         free = impacts.free if impacts else np.ones(fit.k, bool)
         table = np.column_stack([estimate, np.zeros((len(c), 2)), np.full(len(c), math.nan)])
         if free.any():
             table[free, 1:] = np.transpose(self._ends(impacts, c, free, level, method))
-        index = impacts.index if impacts else fit.labels[: fit.k]
         frame = pd.DataFrame(table, index, ["estimate", *Ends._fields])
         frame.attrs = {"method": method, "level": level, "notes": _on_unbounded(frame, method)}
         return frame
@@ -180,8 +247,16 @@ class Intervals:
     def methods(self) -> tuple[Method, ...]:
         return tuple(m for m in METHODS if self.fit.abilities.allow(_FEATURES[m]))
 
-    def require(self, method: Method) -> None:
+    @property
+    def usual(self) -> Method:
+        """The method that assumes the most of those that the fit allows, but never Wald's."""
+        return next((method for method in self.methods if method != "wald"), "robust")
+
+    def require(self, method: Method | None) -> Method:
+        """The method, or the usual one for the default, unless the fit cannot give it."""
+        method = self.usual if method is None or method is USUAL else method
         self.fit.abilities.require(_FEATURES[checks.choice("method", method, METHODS)])
+        return method
 
     def _ends(
         self, impacts: Impacts | None, c: Array, free: Array, level: float, method: Method
@@ -219,10 +294,6 @@ class Intervals:
                     advice='Use method="wald".',
                 ) from None
         return self._splines[needed]
-
-
-def row_name(label: str | tuple[str, str]) -> str:
-    return label if isinstance(label, str) else ", ".join(label)
 
 
 def _on_unbounded(frame: pd.DataFrame, method: Method) -> list[str]:

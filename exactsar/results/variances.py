@@ -10,11 +10,14 @@ from exactsar.base.parallel import showing_progress
 from exactsar.base.types import Array, Real
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.robust import RobustScore
+from exactsar.inference.draws import ends
 from exactsar.inference.exact import Interval
-from exactsar.inference.tests.sign_flip import RobustTest, SignFlips
+from exactsar.inference.tests.sign_flip import RobustTest, SignFlips, simulated_pvalue
 from exactsar.inference.tests.unequal_variances import variance_statistic
+from exactsar.linalg import routes
 from exactsar.linalg.span import Span
 from exactsar.results.fitted import Fitted
+from exactsar.results.intervals import Intervals
 from exactsar.results.nested import ChiSquareTest, chi_square_test
 
 # Beyond this many regressors, their fitted mix stands for them, which keeps the test cheap.
@@ -23,9 +26,22 @@ _MOST_DRIVERS = 8
 _MOST_ENTRIES = 5_000_000
 
 
+def flips_signs(fit: Fitted) -> bool:
+    """Whether the fit is small enough for the sign flips, which work on dense matrices."""
+    return len(fit.design.y) <= routes.ROBUST_ROWS
+
+
 @showing_progress("Sign-flip interval")
-def robust_interval(fit: Fitted, level: Real, draws: int, seed: int) -> Interval:
-    level, score = checks.probability("level", level), RobustScore(fit.likelihood)
+def robust_interval(found: Intervals, level: Real, draws: int, seed: int) -> Interval:
+    fit, level = found.fit, checks.probability("level", level)
+    if not flips_signs(fit):
+        frame = found.using(draws, seed).of_lams(level, "robust")
+        [[low, high]], [error] = (
+            frame[["low", "high"]].to_numpy().tolist(),
+            frame.attrs["standard_error"].values(),
+        )
+        return Interval(low, high, level, "draws", " ".join(frame.attrs["notes"]), error)
+    score = RobustScore(fit.likelihood)
     flips = SignFlips(score, draws, seed)
     flips.beyond(level)
     if fit.estimator.is_robust and fit.options.bounds is None:
@@ -35,8 +51,22 @@ def robust_interval(fit: Fitted, level: Real, draws: int, seed: int) -> Interval
     return flips.interval(level, usual if root is None else root)
 
 
-def robust_test(fit: Fitted, lam0: Real, alternative: str, draws: int, seed: int) -> RobustTest:
-    return SignFlips(RobustScore(fit.likelihood), draws, seed).test(lam0, alternative)
+def robust_test(
+    found: Intervals, lam0: Real, alternative: str, draws: int, seed: int
+) -> RobustTest:
+    fit = found.fit
+    if flips_signs(fit):
+        return SignFlips(RobustScore(fit.likelihood), draws, seed).test(lam0, alternative)
+    lam0 = checks.inside("lam0", lam0, fit.weights[0].parameter_space)
+    checks.choice("alternative", alternative, checks.ALTERNATIVES)
+    drawn = found.using(checks.whole_number("draws", draws, 19), seed).drawn("robust", None)
+    assert drawn is not None
+    greater, less = (tail.item() for tail in ends.tails(drawn.lams, lam0))
+    pvalue, error = simulated_pvalue(greater, less, alternative, drawn.count)
+    median = ends.medians(drawn.lams).item()
+    return RobustTest(
+        median, pvalue, lam0, alternative, False, error, drawn.count, drawn.note, "draws"
+    )
 
 
 def variance_test(fit: Fitted) -> ChiSquareTest:

@@ -127,38 +127,33 @@ class Reflection(Change):
             self._weights = 1 / np.where(squares > 0, squares, np.inf)
             along = np.array([(grouped.T * c) @ self._kept for c in regression.columns.T]).T
             self._moments -= along.swapaxes(1, 2) @ (along * self._weights.T[..., None])
-        self._fixed = None if regression.is_filtered else self._solved(np.empty(0), slice(None))
-
-    def _solved(self, theta: Array, which: Which) -> tuple[Array, Array]:
-        """The half-samples' coefficients for y and its lags, and which of β they cannot give."""
-        regression, size = self._regression, self._regression.size
-        moments, whole = (
-            regression.filtered(theta, self._moments[which]),
-            regression.normal_matrix(theta),
-        )
-        ridge = _RIDGE * whole + _FLOOR * np.eye(size)
-        rows = np.broadcast_to(regression.to_beta.T, (len(moments), *regression.to_beta.T.shape))
-        sides = np.concatenate([rows, moments[:, :size, size:]], axis=2)
-        solved = np.linalg.solve(moments[:, :size, :size] + ridge, sides)
-        reach, fits = np.split(solved, [rows.shape[2]], axis=2)
+        # What a half-sample can estimate is judged with no filter, which would only smear a column.
+        size, rows = regression.size, regression.to_beta.T
+        plain, ridge = regression.unfiltered(self._moments), (_RIDGE + _FLOOR) * np.eye(size)
+        sides = np.broadcast_to(rows, (count, *rows.shape)), plain[:, :size, size:]
+        solved = np.linalg.solve(plain[:, :size, :size] + ridge, np.concatenate(sides, axis=2))
+        reach, self._plain_fits = np.split(solved, [rows.shape[1]], axis=2)
         # The ridge alone answers for the part of a coefficient that the half-sample leaves open.
-        missed = np.sum((ridge @ reach) ** 2, axis=1) / np.sum(rows**2, axis=1)
-        return fits, missed > _MISSED
+        self._is_open = np.sum((_RIDGE * reach) ** 2, axis=1) > _MISSED * np.sum(rows**2, axis=0)
 
-    def _fits(self, theta: Array, which: Which) -> tuple[Array, Array]:
-        if self._fixed is None:
-            return self._solved(theta, which)
-        return self._fixed[0][which], self._fixed[1][which]
+    def _mix(self, theta: Array, which: Which) -> Array:
+        """That of the half-samples' own residuals."""
+        regression, size = self._regression, self._regression.size
+        if not regression.is_filtered:
+            return regression.residual_mix(theta, self._plain_fits[which])
+        moments = regression.filtered(theta, self._moments[which])
+        ridge = _RIDGE * regression.normal_matrix(theta) + _FLOOR * np.eye(size)
+        fits = np.linalg.solve(moments[:, :size, :size] + ridge, moments[:, :size, size:])
+        return regression.residual_mix(theta, fits)
 
     def shift(self, theta: Array, which: Which) -> Array:
-        mix = self._regression.residual_mix(theta, self._fits(theta, which)[0])
-        kept, shift = self._kept[:, which], self._regression.vectors(theta, -2 * mix)
+        kept = self._kept[:, which]
+        shift = self._regression.vectors(theta, -2 * self._mix(theta, which))
         shift *= kept
         if self._grouped.shape[1]:
             shift -= kept * (self._grouped @ (self._weights[:, which] * (self._grouped.T @ shift)))
         return shift
 
     def beta(self, theta: Array, which: Which) -> Array:
-        fits, is_open = self._fits(theta, which)
-        beta = self._regression.beta(self._regression.residual_mix(theta, fits))
-        return np.where(is_open, np.nan, beta)
+        beta = self._regression.beta(self._mix(theta, which))
+        return np.where(self._is_open[which], np.nan, beta)

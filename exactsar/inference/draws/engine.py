@@ -43,10 +43,6 @@ class Draws(NamedTuple):
     on_edge: Array
     approach: tuple[tuple[Array, Array], ...]
 
-    @property
-    def is_regular(self) -> Array:
-        return np.asarray(~(self.on_edge | np.isnan(self.theta).any(axis=1)))
-
 
 def draw(
     estimate: Estimate,

@@ -52,6 +52,9 @@ class Regression:
         half = sum(share[:, None, None, None] * blocks[:, i] for i, share in enumerate(shares.T))
         return np.einsum("bj,bmjk->bmk", shares, half)
 
+    def unfiltered(self, moments: Array) -> Array:
+        return moments[:, : self._width, : self._width]
+
     def normal_matrix(self, theta: Array) -> Array:
         """The whole sample's moments of the filtered regressors."""
         return self.filtered(theta, self.moments)[:, : self.size, : self.size]

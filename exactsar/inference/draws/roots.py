@@ -131,7 +131,7 @@ class _Block:
 
     def _try(self, at: Array, trial: Array, steps: Array, expected: Array) -> Array:
         """Move the draws whose gaps narrow. Those whose slopes proved wrong are returned."""
-        gaps, sizes = self._gaps(trial, at, _LAST_STEP), _norms(steps)
+        gaps, sizes = self._gaps(trial, at, _LAST_STEP / 2), _norms(steps)
         ratio = _norms(gaps) / _norms(self.gaps[at])
         is_better, was_fresh = ratio < 1, self._is_fresh[at]
         better, sizes = at[is_better], np.maximum(sizes, 1e-12)

@@ -15,12 +15,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from exactsar.base import checks
-from exactsar.base.errors import InputError, IntervalWarning, warn
+from exactsar.base.errors import IntervalWarning, warn
 from exactsar.base.parallel import showing_progress
 from exactsar.base.seeds import own_stream
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, Real
 from exactsar.estimation.robust import Form, RobustScore
+from exactsar.inference.draws import ends
 from exactsar.inference.exact import Interval
 
 # With the data as one more draw, the usual levels are then met with no rounding.
@@ -31,10 +32,6 @@ _BATCH = 256
 _TIED = 1e-10
 # The ends are placed to this share of a step on the line, far within their simulation error.
 _TOLERANCE = 1e-4
-# An end of the interval needs this many draws beyond it.
-_FEWEST_BEYOND = 4
-# A count of draws this near a whole number is that number.
-_ROUNDING = 1e-6
 _EXACT = (
     "With no regressors, the sign-flip test is exact for independent errors that are symmetric "
     "about zero, whatever their variances."
@@ -50,7 +47,8 @@ class RobustTest(Stored, kind="robust test"):
 
     `exact` is true only with no regressors or effects, and then needs symmetric errors. The data
     count as one more draw, so a one-sided `pvalue` is never below 1/(draws + 1). `standard_error`
-    is its simulation error.
+    is its simulation error. Where `method` is "draws", the test rests on confidence draws by
+    reflection, and the statistic is their median.
     """
 
     statistic: float
@@ -93,31 +91,21 @@ class SignFlips:
         observed, drawn = self._statistics(lam0)
         greater = (1 + int(np.sum(drawn >= observed - _TIED))) / (self._draws + 1)
         less = (1 + int(np.sum(drawn <= observed + _TIED))) / (self._draws + 1)
-        tail = {"greater": greater, "less": less}.get(alternative, min(greater, less))
-        sides = 2 if alternative == "two-sided" else 1
-        # A tail that holds every draw is no surer than one that holds all but one.
-        spread = tail * max(1 - tail, 1 / (self._draws + 1))
+        pvalue, error = simulated_pvalue(greater, less, alternative, self._draws)
         return RobustTest(
             statistic=observed,
-            pvalue=min(1.0, sides * tail),
+            pvalue=pvalue,
             lam0=lam0,
             alternative=alternative,
             exact=self._is_exact,
-            standard_error=sides * math.sqrt(spread / self._draws),
+            standard_error=error,
             draws=self._draws,
             note=_EXACT if self._is_exact else _APPROXIMATE,
         )
 
     def beyond(self, level: float) -> int:
         """How many draws, the data among them, each tail of the test at this level holds."""
-        count = math.floor((1 - level) / 2 * (self._draws + 1) + _ROUNDING)
-        if count < _FEWEST_BEYOND:
-            raise InputError(
-                f"{self._draws:,} draws cannot place the ends of an interval at level {level:g}. "
-                "Use a lower level, or robust_interval() with "
-                f"draws={fewest_draws(level)} or more."
-            )
-        return count
+        return ends.beyond(level, self._draws, "robust_interval() with ")
 
     def interval(self, level: float, estimate: float) -> Interval:
         """The piece of the accepted values that lies around the estimate."""
@@ -164,8 +152,15 @@ class SignFlips:
         return score.space[direction > 0], 0.0
 
 
-def fewest_draws(level: float) -> int:
-    return math.ceil((_FEWEST_BEYOND - _ROUNDING / 2) * 2 / (1 - level)) - 1
+def simulated_pvalue(
+    greater: float, less: float, alternative: str, draws: int
+) -> tuple[float, float]:
+    """From the two tails' shares of the draws, the p-value and its simulation error."""
+    tail = {"greater": greater, "less": less}.get(alternative, min(greater, less))
+    sides = 2 if alternative == "two-sided" else 1
+    # A tail that holds every draw is no surer than one that holds all but one.
+    spread = tail * max(1 - tail, 1 / (draws + 1))
+    return min(1.0, sides * tail), sides * math.sqrt(spread / draws)
 
 
 def _studentised(form: Form, linear: Array, errors: Array) -> Array:

@@ -11,7 +11,7 @@ from exactsar.base.errors import InputError
 from exactsar.base.types import Array, ArrayLike
 from exactsar.design.columns import DataLike
 from exactsar.results.faces.face import Face
-from exactsar.results.intervals import By, Method
+from exactsar.results.intervals import USUAL, By, Method
 from exactsar.results.prediction import Predictor, at_new_units
 from exactsar.weights.foreign import WeightsLike
 
@@ -26,10 +26,36 @@ class Implications(Face):
         return self._intervals.impact_errors(by)
 
     def impact_intervals(
-        self, level: float = 0.95, method: Method = "calibrated", *, by: By = "column"
+        self,
+        level: float = 0.95,
+        method: Method | None = USUAL,
+        *,
+        by: By = "column",
+        draws: int | None = None,
+        seed: int = 0,
     ) -> pd.DataFrame:
-        """`intervals` for `impacts`, in rows (regressor, "direct" | "indirect" | "total")."""
-        return self._intervals.of_impacts(level, method, by)
+        """`intervals` for `impacts`, in rows (regressor, "direct" | "indirect" | "total").
+
+        Parameters
+        ----------
+        level, method, draws, seed
+            As for `intervals`.
+        by : {"column", "variable"}
+            As for `impacts`.
+
+        Returns
+        -------
+        DataFrame
+            As from `intervals`. An impact that the model sets to zero has no p-value.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.impact_intervals(method="robust").loc[("INC", "total")].round(1).tolist()
+        [-1.8, -4.2, -0.1, 0.0, -2.0]
+        """
+        return self._intervals.using(draws, seed).of_impacts(level, method, by)
 
     def impact_matrix(self, regressor: str) -> pd.DataFrame:
         """The change in each row's expected outcome as the column's regressor rises by one."""

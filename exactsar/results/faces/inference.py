@@ -9,11 +9,12 @@ import pandas as pd
 
 from exactsar.base.errors import InputError
 from exactsar.base.types import ArrayLike, Real
+from exactsar.inference.draws.engine import DrawMethod
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.inference.tests.sign_flip import FLIPS, RobustTest
 from exactsar.results import abilities, nested, variances
 from exactsar.results.faces.face import Face
-from exactsar.results.intervals import Method
+from exactsar.results.intervals import USUAL, LamMethod, Method
 from exactsar.results.nested import ChiSquareTest
 
 if TYPE_CHECKING:
@@ -75,10 +76,11 @@ class Inference(Face):
         """The sign-flip interval for λ, which allows independent errors of unequal variances.
 
         It is approximate, the same whatever the `estimator`, and ignores `bounds`. Its
-        `standard_error` is the simulation error of its ends. It covers up to 5,000 rows.
+        `standard_error` is the simulation error of its ends. Past 5,000 rows it is the interval
+        of `lam_intervals(method="robust")`, and its `method` is "draws".
         """
         self._fit.abilities.require(abilities.SIGN_FLIP)
-        return variances.robust_interval(self._fit, level, draws, seed)
+        return variances.robust_interval(self._intervals, level, draws, seed)
 
     def robust_test(
         self,
@@ -88,23 +90,136 @@ class Inference(Face):
         *,
         draws: int = FLIPS,
     ) -> RobustTest:
-        """The sign-flip test of λ = lam0. It is `exact` only with no regressors or effects."""
+        """The sign-flip test of λ = lam0. It is `exact` only with no regressors or effects.
+
+        Past 5,000 rows it rests on confidence draws by reflection, and its `method` is "draws".
+        """
         self._fit.abilities.require(abilities.SIGN_FLIP)
-        return variances.robust_test(self._fit, lam0, alternative, draws, seed)
+        return variances.robust_test(self._intervals, lam0, alternative, draws, seed)
 
     def wald_interval(self, level: float = 0.95) -> Interval:
         """The usual large-sample interval for λ."""
         return self._fit.wald_interval(level)
 
-    def intervals(self, level: float = 0.95, method: Method = "calibrated") -> pd.DataFrame:
+    def lam_intervals(
+        self,
+        level: float = 0.95,
+        method: LamMethod | None = None,
+        *,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """An interval and a two-sided p-value for zero, for each parameter besides β and σ².
+
+        Parameters
+        ----------
+        level : float
+            The share of samples in which an interval should hold the true value.
+        method : {"exact", "draws", "shuffle", "robust", "wald"}, optional
+            As for `intervals`. The default is "exact" where there is one λ, "draws" where there
+            are several, and "robust" with `cluster=` or `estimator="robust"`.
+        draws : int, optional
+            How many draws the methods that draw make. The default is 999, or more if the level
+            needs more.
+        seed : int
+            Of the draws. One seed gives the same result every time.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, such as "lam" and "lam_error", laid out as in `intervals`.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.lam_intervals().round(3)
+             estimate    low   high  pvalue
+        lam     0.404  0.186  0.708   0.002
+        >>> result.lam_intervals(method="robust").round(2)
+             estimate   low  high  pvalue  median
+        lam       0.4  0.24  0.71     0.0    0.48
+        """
+        return self._intervals.using(draws, seed).of_lams(level, method)
+
+    def intervals(
+        self,
+        level: float = 0.95,
+        method: Method | None = USUAL,
+        *,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
         """Each coefficient's estimate, interval (low, high) and two-sided p-value for zero.
 
-        "calibrated" averages Student's law over what the exact test says of λ. It is approximate,
-        and close to its level in small samples. "guaranteed" covers at least the level, at any
-        size. Both assume what `exact_interval` does, and with no λ both are Student's. "wald"
-        holds in large samples. An unbounded end is infinite, and `attrs["notes"]` says why.
+        Parameters
+        ----------
+        level : float
+            The share of samples in which an interval should hold the true value.
+        method : {"calibrated", "guaranteed", "draws", "shuffle", "robust", "wald"}, optional
+            "calibrated" averages Student's law over what the exact test says of λ. It is
+            approximate, and close to its level in small samples. "guaranteed" covers at least the
+            level, at any size. Both assume what `exact_interval` does, and with no λ both are
+            Student's. The next three are approximate, and rest on `confidence_draws`. "wald" holds
+            in large samples. If it is left out, the method is "calibrated" with at most one λ,
+            "draws" with several, and "robust" with `cluster=` or `estimator="robust"`.
+        draws : int, optional
+            How many draws the methods that draw make. The default is 999, or more if the level
+            needs more.
+        seed : int
+            Of the draws. One seed gives the same result every time.
+
+        Returns
+        -------
+        DataFrame
+            The columns estimate, low, high and pvalue. An unbounded end is infinite, and
+            `attrs["notes"]` says why. A method that draws adds the column median, and puts in
+            `attrs` each row's simulation error, as "standard_error", and the share of draws with
+            "no_root".
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.intervals(method="robust").loc["INC"].round(1).tolist()
+        [-1.1, -1.9, -0.1, 0.0, -1.0]
         """
-        return self._intervals.of_coefficients(level, method)
+        return self._intervals.using(draws, seed).of_coefficients(level, method)
+
+    def confidence_draws(
+        self, method: DrawMethod | None = None, *, draws: int | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """Draws of the coefficients and the λs, whose quantiles are approximate intervals.
+
+        So are the quantiles of any function of them, such as the ratio of two coefficients.
+
+        Parameters
+        ----------
+        method : {"draws", "shuffle", "robust"}, optional
+            "draws" rotates the residuals, and is for Gaussian errors of one variance. "shuffle"
+            permutes them, and is for errors of one law. "robust" reflects them in half of the rows
+            or clusters, and needs only that those are independent. The default is "draws", or
+            "robust" with `cluster=` or `estimator="robust"`.
+        draws : int, optional
+            How many to make. The default is 999.
+        seed : int
+            One seed gives the same draws every time.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each coefficient and each λ. A value that a
+            half-sample cannot estimate is NaN: count it in both tails. `attrs["no_root"]` is the
+            share of draws that stay at their closest point, for want of a root.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> found = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus()).confidence_draws()
+        >>> (found["HOVAL"] / found["INC"]).quantile([0.025, 0.975]).round(1).tolist()
+        [0.1, 1.1]
+        """
+        return self._intervals.using(draws, seed).draws(method)
 
     def lr_test(self, other: Self | None = None) -> ChiSquareTest:
         """The likelihood-ratio test between this fit and a nested one, or else of λ = 0."""

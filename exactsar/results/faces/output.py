@@ -16,27 +16,44 @@ _JSON_VERSION = 1
 
 
 class Output(Estimates):
-    def _report(self, level: float, method: Method | None, by: By) -> Report:
-        return Report(self._fit, level, IntervalReport(self._intervals, level, method, by))
+    def _report(
+        self, level: float, method: Method | None, by: By, draws: int | None = None, seed: int = 0
+    ) -> Report:
+        return Report(
+            self._fit, level, IntervalReport(self._intervals.using(draws, seed), level, method, by)
+        )
 
     def summary(
-        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+        self,
+        level: float = 0.95,
+        *,
+        method: Method | None = None,
+        by: By = "column",
+        draws: int | None = None,
+        seed: int = 0,
     ) -> str:
         """The estimates, intervals for λ, the coefficients and the impacts, and what is assumed.
 
-        `method` shows one of the methods of `intervals` and not all. `by` is as for `impacts`.
+        `method` shows one of the methods of `intervals`, in place of the fit's usual ones. `draws`
+        and `seed` are as there, and `by` is as for `impacts`.
         """
-        return Text.document(self._report(level, method, by).document())
+        return Text.document(self._report(level, method, by, draws, seed).document())
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates of β and λ, with large-sample standard errors, z and p-values."""
         return self._fit.z_tests()
 
     def to_dict(
-        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+        self,
+        level: float = 0.95,
+        *,
+        method: Method | None = None,
+        by: By = "column",
+        draws: int | None = None,
+        seed: int = 0,
     ) -> dict[str, object]:
         """The results as plain numbers and text. "exact" is None unless there is one λ."""
-        report = self._report(level, method, by)
+        report = self._report(level, method, by, draws, seed)
         further = [name + suffix for name in self._further for suffix in ("", "_se")]
         return {
             "version": _JSON_VERSION,
@@ -55,16 +72,23 @@ class Output(Estimates):
             "exact": report.exact_record(),
             **report.variances.records(),
             **report.dependence_records(),
+            **report.draws.records(),
             **report.intervals.records(),
             "cautions": [vars(caution).copy() for caution in report.cautions],
             "notes": report.document().notes,
         }
 
     def to_json(
-        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+        self,
+        level: float = 0.95,
+        *,
+        method: Method | None = None,
+        by: By = "column",
+        draws: int | None = None,
+        seed: int = 0,
     ) -> str:
         """`to_dict` as JSON, in which an unbounded end or an absent error is null."""
-        return json_text(self.to_dict(level, method=method, by=by))
+        return json_text(self.to_dict(level, method=method, by=by, draws=draws, seed=seed))
 
     def to_csv(
         self,
@@ -72,22 +96,32 @@ class Output(Estimates):
         *,
         method: Method | None = None,
         by: By | None = None,
+        draws: int | None = None,
+        seed: int = 0,
     ) -> str:
         """`to_frame` as CSV text, in which no name can pass for a spreadsheet formula.
 
         Given a level or another argument of `summary`, it has a row for each of that summary's
         intervals for coefficients and impacts instead.
         """
-        if (level, method, by) != (None, None, None):
-            report = self._report(0.95 if level is None else level, method, by or "column")
+        if (level, method, by, draws, seed) != (None, None, None, None, 0):
+            report = self._report(
+                0.95 if level is None else level, method, by or "column", draws, seed
+            )
             return str(Csv(report.intervals.unrounded()))
         return str(Csv(unrounded_estimates(self._fit)))
 
     def to_latex(
-        self, level: float = 0.95, *, method: Method | None = None, by: By = "column"
+        self,
+        level: float = 0.95,
+        *,
+        method: Method | None = None,
+        by: By = "column",
+        draws: int | None = None,
+        seed: int = 0,
     ) -> str:
         """`summary` as a LaTeX table that needs no packages."""
-        return Latex.document(self._report(level, method, by).document())
+        return Latex.document(self._report(level, method, by, draws, seed).document())
 
     def _repr_html_(self) -> str:
         return Html.document(self._report(0.95, None, "column").document())

@@ -9,16 +9,20 @@ from functools import cached_property, partial
 import pandas as pd
 
 from exactsar.base import checks
-from exactsar.base.errors import ConvergenceError, InputError, PrecisionError
+from exactsar.base.errors import ConvergenceError, InputError, NotIdentifiedError, PrecisionError
+from exactsar.inference.draws.engine import DRAW_METHODS
 from exactsar.inference.intervals.score_spline import LEAST_PVALUE
 from exactsar.io.tabular import Column, Row, Tabular, pvalue_text
-from exactsar.results.intervals import METHODS, By, Intervals, Method, row_name
+from exactsar.results.drawn import row_name
+from exactsar.results.intervals import By, Intervals, Method
+from exactsar.results.reports import draws_report
 
 _STUDENT = "Student"
 _MEANINGS = {
     "calibrated": "Calibrated intervals are approximate, and near their level in small samples.",
     "guaranteed": "Guaranteed intervals cover at least their level at any sample size.",
     "large-sample": "Large-sample intervals are Wald's.",
+    **{m: f"Those headed {m} are approximate, and rest on confidence draws." for m in DRAW_METHODS},
     _STUDENT: "With no λ the intervals are Student's, which are exact for Gaussian errors.",
 }
 _NAMES = ["regressor", "impact", "method", "label"]
@@ -26,28 +30,37 @@ _NUMBERS = ["level", "estimate", "low", "high", "pvalue"]
 
 
 class IntervalReport:
-    """One `method`, or else all that the fit has. What cannot be computed becomes a note."""
+    """One `method`, or else the fit's usual ones. What cannot be computed becomes a note."""
 
     def __init__(
         self, intervals: Intervals, level: float, method: Method | None = None, by: By = "column"
     ) -> None:
-        self._intervals, self._fit, self._by = intervals, intervals.fit, by
+        self.found, self._fit, self._by, self.asked = intervals, intervals.fit, by, method
         self._level, self._failures = checks.probability("level", level), dict[str, None]()
         # What the user asked for by name is refused, and not left out.
         intervals.impacts(by)
         if method is not None:
             intervals.require(method)
-        skipped = {"guaranteed"} if not self._fit.order else set()
+        if method in DRAW_METHODS:
+            intervals.of_lams(level, method)
+        skipped = {*DRAW_METHODS} - {draws_report.usual_draws(intervals)}
+        if not self._fit.order:
+            skipped.add("guaranteed")
         if self._fit.maximum.on_bound:
             skipped.add("wald")
         self._methods = [method] if method else [m for m in intervals.methods if m not in skipped]
+        if self._fit.design.clusters is not None:
+            # The first has its p-values shown, and the sandwich's are too small with few clusters.
+            self._methods.reverse()
 
     def _label(self, method: Method) -> str:
+        if method in DRAW_METHODS:
+            return method
         return "large-sample" if method == "wald" else method if self._fit.order else _STUDENT
 
     @cached_property
     def _tables(self) -> dict[str, dict[Method, pd.DataFrame]]:
-        found = self._intervals
+        found = self.found
         return {
             "coefficients": self._by_method("coefficients", found.of_coefficients),
             "impacts": self._by_method("impacts", partial(found.of_impacts, by=self._by)),
@@ -60,14 +73,14 @@ class IntervalReport:
         for method in self._methods:
             try:
                 frames[method] = table(self._level, method)
-            except (InputError, PrecisionError, ConvergenceError) as error:
+            except (InputError, NotIdentifiedError, PrecisionError, ConvergenceError) as error:
                 self._failures[f"Intervals for the {what} are left out. {error}"] = None
         return {method: frame for method, frame in frames.items() if len(frame)}
 
     def section(self) -> Iterator[Tabular | str]:
         tables = {what: frames for what, frames in self._tables.items() if frames}
         notes = [note for t in tables.values() for f in t.values() for note in f.attrs["notes"]]
-        used = [m for m in METHODS if any(m in frames for frames in tables.values())]
+        used = [m for m in self._methods if any(m in frames for frames in tables.values())]
         spreads = self._fit.model.lags_outcome or self._fit.model.lags_regressors
         if self._by == "column" and not spreads and "impacts" in tables:
             del tables["impacts"]
@@ -79,7 +92,7 @@ class IntervalReport:
         yield from dict.fromkeys([*notes, *self._failures])
 
     def _caveats(self, used: list[Method]) -> Iterator[str]:
-        if used[0] == "wald" or not self._fit.order:
+        if used[0] in ("wald", *DRAW_METHODS) or not self._fit.order:
             return
         yield f"The p-values are {used[0]}. The assumptions are those of the exact results."
         if self._fit.exact.simulated:
@@ -89,24 +102,28 @@ class IntervalReport:
         """The first method has its p-values beside it."""
         method, first = next(iter(frames.items()))
         is_bounded = method != "wald" and self._fit.order > 0
+        text = partial(_pvalue_text, is_bounded=is_bounded)
+        if method in DRAW_METHODS:
+            text = partial(draws_report.pvalue_of_draws, draws=first.attrs["draws"])
         texts = [
             [row_name(label) for label in first.index],
             [f"{value:#.4g}" for value in first["estimate"]],
             *(list(map(_interval_text, frame["low"], frame["high"])) for frame in frames.values()),
         ]
-        texts.insert(3, [_pvalue_text(p, is_bounded=is_bounded) for p in first["pvalue"]])
+        texts.insert(3, list(map(text, first["pvalue"])))
         heads = [f"{100 * self._level:.6g}% for {what}", "estimate", *map(self._label, frames)]
         heads.insert(3, "p-value")
         return Tabular.labelled(heads, list(zip(*texts, strict=True)), gap=2)
 
-    def _rows(self, what: str) -> Iterator[dict[str, str | float | None]]:
+    def _rows(self, what: str) -> Iterator[dict[str, object]]:
         for method, frame in self._tables[what].items():
-            for label, *values in frame.itertuples():
+            for label, *values in frame[_NUMBERS[1:]].itertuples():
                 names = [label, None] if isinstance(label, str) else label
                 numbers = [None if math.isnan(value) else value for value in values]
                 row = [*names, method, self._label(method), self._level, *numbers]
                 is_unbounded = any(map(math.isinf, values))
-                yield dict(zip([*_NAMES, *_NUMBERS], row, strict=True), unbounded=is_unbounded)
+                record = dict(zip([*_NAMES, *_NUMBERS], row, strict=True), unbounded=is_unbounded)
+                yield record | draws_report.simulation_record(frame, label)
 
     def records(self) -> dict[str, object]:
         coefficients, impacts = (list(self._rows(what)) for what in self._tables)

@@ -12,12 +12,14 @@ from exactsar.base.cautions import Caution
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
 from exactsar.base.parallel import showing_progress
 from exactsar.inference.connectivity import connectivity_warning
+from exactsar.inference.draws.engine import DrawMethod
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
 from exactsar.results import abilities, dependence_tests
 from exactsar.results.checks import cautions_of
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import Intervals
+from exactsar.results.reports.draws_report import DrawsReport, pvalue_of_draws
 from exactsar.results.reports.interval_report import IntervalReport
 from exactsar.results.reports.variance_report import VarianceReport
 
@@ -47,7 +49,12 @@ class Report:
 
     @cached_property
     def variances(self) -> VarianceReport:
-        return VarianceReport(self.fit, self.level, _SEED)
+        return VarianceReport(self.intervals.found, self.level)
+
+    @cached_property
+    def draws(self) -> DrawsReport:
+        answers: list[DrawMethod] = ["robust"] if self.variances.rejects else []
+        return DrawsReport(self.intervals.found, self.level, self.intervals.asked, answers)
 
     @cached_property
     def exact(self) -> _Exact | str:
@@ -87,7 +94,7 @@ class Report:
     @showing_progress("Summary")
     def document(self) -> Document:
         fit, parts = self.fit, [part for section in _SECTIONS for part in section(self)]
-        notes = [part for part in parts if isinstance(part, str)]
+        notes = list(dict.fromkeys(part for part in parts if isinstance(part, str)))
         said = "\n".join(notes)
         notes += [f"Caution: {c.message}" for c in self.cautions if c.message not in said]
         method = fit.estimator.adjective + fit.model.method
@@ -147,25 +154,39 @@ def _estimates(report: Report) -> Section:
 
 
 def _intervals_for_lam(report: Report) -> Section:
-    def row(label: str, estimate: float, interval: Interval, p: str) -> Row:
-        return [label, f"{estimate:#.7g}", f"({interval.low:#.7g}, {interval.high:#.7g})", p]
+    fit, rows = report.fit, list[Row]()
+    for parameter in fit.parameters:
+        before = f"{parameter.symbol}: " if fit.order > 1 else ""
+        rows += [
+            [before + label, f"{estimate:#.7g}", f"({low:#.7g}, {high:#.7g})", p]
+            for label, estimate, low, high, p in _inferences(report, parameter.name)
+        ]
+    if fit.order == 1 or report.draws.tables:
+        heads = ["Inference on λ", "estimate", f"{100 * report.level:.6g}% interval", "p for λ = 0"]
+        yield Tabular.labelled(heads, rows)
 
-    fit, level, rows = report.fit, report.level, []
-    if not fit.abilities.allow(abilities.WALD_INTERVAL):
-        return
-    [place] = fit.places.values()
+
+def _inferences(report: Report, name: str) -> Iterator[tuple[str, float, float, float, str]]:
+    """For one parameter, each method's label, estimate, ends and p-value."""
+    fit = report.fit
     if isinstance(report.exact, _Exact):
         interval, median = report.exact
         label = "Exact" if interval.method == "exact" else "Simulated"
-        rows.append(row(label, median, interval, report.test_texts[0]))
+        yield label, median, interval.low, interval.high, report.test_texts[0]
     if report.variances.sign_flip:
         interval, flipped = report.variances.sign_flip
-        rows.append(row("Sign-flip", fit.values[place], interval, pvalue_text(flipped.pvalue)))
+        estimate = fit.values[fit.places[name]]
+        yield "Sign-flip", estimate, interval.low, interval.high, pvalue_text(flipped.pvalue)
+    for method, frame in report.draws.tables.items():
+        _, low, high, p, median = frame.loc[name]
+        yield method.capitalize(), median, low, high, pvalue_of_draws(p, frame.attrs["draws"])
     if not fit.maximum.on_bound:
-        lam, _, _, p = fit.z_tests().iloc[place]
-        rows.append(row("Wald", lam, fit.wald_interval(level), pvalue_text(p)))
-    heads = ["Inference on λ", "estimate", f"{100 * level:.6g}% interval", "p for λ = 0"]
-    yield Tabular.labelled(heads, rows)
+        estimate, low, high, p = report.intervals.found.of_lams(report.level, "wald").loc[name]
+        yield "Wald", estimate, low, high, pvalue_text(p)
+
+
+def _draws(report: Report) -> Section:
+    return report.draws.notes()
 
 
 def _exactness(report: Report) -> Section:
@@ -235,6 +256,7 @@ _SECTIONS = (
     _estimates,
     _intervals_for_lam,
     _exactness,
+    _draws,
     _dependence,
     _coefficients_and_impacts,
     _peaks,

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from exactsar.base.errors import InputError
+from exactsar.inference.draws.ends import fewest_draws
 from exactsar.inference.exact import Interval
-from exactsar.inference.tests.sign_flip import FLIPS, RobustTest, fewest_draws
+from exactsar.inference.tests.sign_flip import FLIPS, RobustTest
 from exactsar.io.tabular import pvalue_text
 from exactsar.results import abilities, variances
-from exactsar.results.fitted import Fitted
+from exactsar.results.intervals import Intervals
 from exactsar.results.nested import ChiSquareTest
 
 # The test for unequal variances rejects at this size, whatever the intervals' level.
@@ -20,8 +21,8 @@ _SIZE = 0.05
 class VarianceReport:
     """The test for unequal variances, and for a robust fit the sign-flip results."""
 
-    def __init__(self, fit: Fitted, level: float, seed: int) -> None:
-        self._fit, self._level, self._seed = fit, level, seed
+    def __init__(self, found: Intervals, level: float) -> None:
+        self._found, self._fit, self._level, self._seed = found, found.fit, level, found.seed
 
     @cached_property
     def _test(self) -> ChiSquareTest | str:
@@ -31,15 +32,20 @@ class VarianceReport:
         except InputError as error:
             return str(error)
 
+    @property
+    def rejects(self) -> bool:
+        return not isinstance(self._test, str) and self._test.pvalue < _SIZE
+
     @cached_property
     def sign_flip(self) -> tuple[Interval, RobustTest] | None:
         fit, seed, draws = self._fit, self._seed, max(FLIPS, fewest_draws(self._level))
-        if fit.abilities.allow(abilities.EXACT_INTERVAL) or not fit.abilities.allow(
-            abilities.SIGN_FLIP
+        allow = fit.abilities.allow
+        if allow(abilities.EXACT_INTERVAL) or not (
+            allow(abilities.SIGN_FLIP) and variances.flips_signs(fit)
         ):
             return None
-        interval = variances.robust_interval(fit, self._level, draws, seed)
-        return interval, variances.robust_test(fit, 0.0, "two-sided", draws, seed)
+        interval = variances.robust_interval(self._found, self._level, draws, seed)
+        return interval, variances.robust_test(self._found, 0.0, "two-sided", draws, seed)
 
     def notes(self) -> Iterator[str]:
         if self.sign_flip:
@@ -56,7 +62,7 @@ class VarianceReport:
         yield (
             f"Test for unequal variances{', beyond those given' if given else ''} "
             f"({found.name}): χ²({found.df}) = {found.statistic:.2f}, "
-            f"p = {pvalue_text(found.pvalue)}.{self._advice() if found.pvalue < _SIZE else ''}"
+            f"p = {pvalue_text(found.pvalue)}.{self._advice() if self.rejects else ''}"
         )
 
     def _advice(self) -> str:
@@ -65,18 +71,20 @@ class VarianceReport:
         if self._fit.order != 1:
             return (
                 " It rejects, so the standard errors and intervals are in doubt. Give variances= "
-                "(--variances) if you know them up to a factor."
+                "(--variances) if you know them up to a factor, and otherwise use "
+                'method="robust" (--intervals robust).'
             )
         return (
             " It rejects, so the exact interval is in doubt, as are the other intervals and the "
             "standard errors. Give variances= (--variances) if you know them up to a factor, and "
-            'otherwise use estimator="robust" (--estimator robust).'
+            'otherwise use method="robust" (--intervals robust), or estimator="robust" '
+            "(--estimator robust)."
         )
 
     def records(self) -> dict[str, dict[str, float | str | None] | None]:
         found, unequal, robust = self._test, None, None
         if not isinstance(found, str):
-            unequal = {**vars(found), "rejects": found.pvalue < _SIZE}
+            unequal = {**vars(found), "rejects": self.rejects}
         if self.sign_flip:
             interval, test = self.sign_flip
             robust = {
