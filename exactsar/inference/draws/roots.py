@@ -22,7 +22,7 @@ Gaps: TypeAlias = Callable[[Array, Which, float], Array]
 MARGIN = 1e-4
 # A step this short is the last, and leaves a much smaller error. An interval's ends have a
 # simulation error of 0.08 with 999 draws.
-_LAST_STEP = 0.02
+_LAST_STEP = 0.015
 # Slopes are differences over this step, of gaps that err by much less.
 _DIFFERENCE, _FINE = 0.01, 2e-4
 # A gap this small at the start shows a change that moves nothing.
