@@ -94,7 +94,7 @@ PANEL = {"units": 50, "periods": 3, "absorb": ["unit", "period"]}
 def test_a_half_sample_fits_the_effects_and_nested_ones_cost_it_no_rows(options, nested):
     result = case(**options)
     fit = fitted_of(result)
-    n, k = result.n - nested, fit.k + fit.sample.space.effects.rank - nested
+    n, k = len(fit.design.y) - nested, fit.k + fit.sample.space.effects.rank - nested
     miss, slip = worst_errors(result, "robust", (n + k) / (2 * n))
     assert miss < 0.01
     assert slip < 1e-6

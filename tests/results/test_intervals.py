@@ -253,6 +253,7 @@ def test_bad_arguments_name_the_choices():
     with pytest.raises(es.InputError, match=r"column.*variable"):
         result.impacts(by="term")
     for other in (es.fit(FORMULA, DATA, [W, DENSE.T]), columbus(estimator="robust")):
-        with pytest.raises(es.InputError, match='Use method="wald"'):
-            other.intervals()
-        assert {row["method"] for row in other.to_dict()["impacts"]} == {"wald"}
+        with pytest.raises(es.InputError, match='method="wald"'):
+            other.intervals(method="calibrated")
+        methods = {row["method"] for row in other.to_dict()["impacts"]}
+        assert methods == {"wald", other.intervals().attrs["method"]}

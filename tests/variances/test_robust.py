@@ -140,8 +140,8 @@ def test_standard_errors_match_the_spread_under_unequal_variances(model):
         es.FitResult.exact_test,
         es.FitResult.median_unbiased,
         es.FitResult.lr_test,
-        es.FitResult.intervals,
-        es.FitResult.impact_intervals,
+        lambda result: result.intervals(method="calibrated"),
+        lambda result: result.impact_intervals(method="draws"),
         es.bootstrap,
         lambda result: result.exact_test(digits=20),
     ],
@@ -158,8 +158,8 @@ def test_what_is_not_covered_is_refused(columbus, robust):
     with pytest.raises(es.InputError, match="draws=7999"):
         robust.robust_interval(0.999)
     rng, W = np.random.default_rng(0), es.families.groups([3, 5], 700)
-    with pytest.raises(es.InputError, match="5,000 rows.*variances="):
-        es.fit_arrays(rng.normal(size=W.n), None, W).robust_interval()
+    large = es.fit_arrays(rng.normal(size=W.n), None, W)
+    assert large.robust_interval(0.5, draws=19).method == "draws"
     W, groups = es.families.groups([3, 9]), np.repeat([0, 1], [3, 9])
     with pytest.raises(es.NotIdentifiedError, match="cannot tell"):
         es.fit_arrays(rng.normal(size=12), None, W, absorb=groups, estimator="robust")

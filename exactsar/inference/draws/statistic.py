@@ -65,6 +65,8 @@ class Statistic:
 
     @cached_property
     def residual_shares(self) -> Array:
-        """The diagonal of M at z, but for how the errors' filter moves the effects."""
-        basis = np.linalg.qr(self.space.project(self.filters.errors.apply(self.z, self.X)))[0]
-        return np.asarray(1 - self.space.effects.extended(basis).leverages())
+        """The diagonal of M at z. Sparse effects count as if the errors' filter left them alone."""
+        effects, basis = self._estimate.effects, self._basis
+        if any(level.gram is not None for level in effects.levels):
+            effects, basis = self.space.effects, np.linalg.qr(self.space.project(basis))[0]
+        return np.asarray(1 - effects.extended(basis).leverages())

@@ -53,7 +53,7 @@ class Implications(Face):
         >>> import exactsar as es
         >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
         >>> result.impact_intervals(method="robust").loc[("INC", "total")].round(1).tolist()
-        [-1.8, -4.2, -0.1, 0.0, -2.0]
+        [-1.8, -4.2, -0.2, 0.0, -1.8]
         """
         return self._intervals.using(draws, seed).of_impacts(level, method, by)
 

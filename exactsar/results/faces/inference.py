@@ -135,10 +135,10 @@ class Inference(Face):
         >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
         >>> result.lam_intervals().round(3)
              estimate    low   high  pvalue
-        lam     0.404  0.186  0.708   0.002
+        lam     0.404  0.186  0.708   0.001
         >>> result.lam_intervals(method="robust").round(2)
              estimate   low  high  pvalue  median
-        lam       0.4  0.24  0.71     0.0    0.48
+        lam       0.4  0.24  0.71    0.01    0.48
         """
         return self._intervals.using(draws, seed).of_lams(level, method)
 
@@ -217,7 +217,7 @@ class Inference(Face):
         >>> import exactsar as es
         >>> found = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus()).confidence_draws()
         >>> (found["HOVAL"] / found["INC"]).quantile([0.025, 0.975]).round(1).tolist()
-        [0.1, 1.1]
+        [0.1, 1.0]
         """
         return self._intervals.using(draws, seed).draws(method)
 
