@@ -38,7 +38,8 @@ def assemble(
 ) -> Design:
     absorbed.warn_of_labels(extras.labels)
     groups = {name: stand_ins.numbered(labels, units) for name, labels in extras.labels.items()}
-    notes, first = units.notes + units.island_notes(islands), units.weights[0]
+    on_islands, island_warnings = units.island_notes(islands)
+    notes, first = units.notes + on_islands, units.weights[0]
     if isinstance(first, PanelLinks):
         panel.require_periods(first, groups)
         notes = (panel.describe(first, units.unobserved), *notes)
@@ -71,6 +72,7 @@ def assemble(
         lacks_variances=extras.variances is not None
         and stand_ins.lacks_numbers(extras.variances, units),
         absent=units.absent,
+        island_warnings=island_warnings,
         clusters=None if extras.clusters is None else _clusters(extras.clusters, units),
         cluster_name=None if extras.clusters is None else str(extras.clusters.name),
     )

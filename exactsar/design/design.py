@@ -16,11 +16,13 @@ from exactsar.design import arrays, columns
 from exactsar.design.formula import Terms
 from exactsar.design.keys import distinct_ids, locate
 from exactsar.design.map_rows import rows_by_geometry
+from exactsar.design.own_past import past_columns
 from exactsar.design.periods import as_text
 from exactsar.design.timeline import History, cells_of
 from exactsar.design.units import incomplete
 from exactsar.linalg.span import Effect
 from exactsar.weights.links import Links
+from exactsar.weights.panel_links import PanelLinks
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,8 @@ class Design(Stored, kind="design"):
     endogenous: tuple[int, ...] = ()
     instruments: Array | None = None
     instrument_names: tuple[str, ...] = ()
+    # The notes on kept islands that the fit is to warn of, once it can say what they do to λ̂.
+    island_warnings: tuple[str, ...] = ()
 
     @property
     def error_weights(self) -> Links | None:
@@ -97,6 +101,13 @@ class Design(Stored, kind="design"):
     def outcome_on_right(self) -> tuple[str, ...]:
         """The columns through which the regressors are made of the outcome, so are not fixed."""
         return self.origin.terms.outcome_on_right if self.origin.terms else ()
+
+    @cached_property
+    def own_past(self) -> tuple[str, ...]:
+        """In a panel, the regressors that are the outcome of an earlier period."""
+        if not isinstance(panel := self.weights[0], PanelLinks):
+            return ()
+        return past_columns(self.y, self.X, self.names, panel, self.unobserved)
 
     @property
     def observed(self) -> Array:

@@ -11,6 +11,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from exactsar.base.errors import IslandWarning, warn
 from exactsar.base.types import Array
 from exactsar.weights.links import Links
 
@@ -27,6 +28,20 @@ _IN_SPAN = 1e-9
 
 def alone(weights: Links) -> Array:
     return np.asarray(weights.operator.neighbour_counts == 0)
+
+
+def warn_of_cut_links(weights: Sequence[Links]) -> None:
+    """Where links run one way, a unit that names nobody can still move those who name it."""
+    gone = np.logical_or.reduce([alone(W) for W in weights])
+    naming = [W.operator for W in weights if W.operator.lag(1.0 * gone).any()]
+    if cut := sum(W.matrix[~gone][:, gone].nnz for W in naming):
+        warn(
+            f'islands="drop" has deleted {cut:,} link(s) to units that name no neighbour but are '
+            f"named by others ({weights[0].name_units(gone)}). They still move those who name "
+            'them, so λ̂ is biased and no result is exact. Give islands="intercept" (--islands '
+            "intercept), which keeps every link.",
+            IslandWarning,
+        )
 
 
 def island_dummies(

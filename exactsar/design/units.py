@@ -89,6 +89,7 @@ class Units:
                     'leaves no unit. Give islands="keep" or islands="intercept" (--islands).'
                 )
             units, cause = units._without(gone, cause), "no neighbours left"
+        islands.warn_of_cut_links(self.weights)
         return units
 
     def _without(self, gone: Array, cause: str) -> Units:
@@ -141,9 +142,9 @@ class Units:
         own = grid.max(axis=0)
         return np.where(grid < 0, np.where(own < 0, own.max(), own), grid).ravel()
 
-    def island_notes(self, on_islands: str | None) -> tuple[str, ...]:
-        """What became of the islands that stay, with a warning unless they have an intercept."""
-        notes = []
+    def island_notes(self, on_islands: str | None) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """What became of the islands that stay, and the notes among these that a fit warns of."""
+        notes, for_fit = [], []
         for number, W in enumerate(self.weights, 1):
             if (alone := islands.alone(W)).any():
                 which = f" in matrix {number}" if len(self.weights) > 1 else ""
@@ -156,9 +157,11 @@ class Units:
                     notes[-1] += f" {islands.ADVICE}"
                 # groups_from_labels has warned of its own.
                 is_news = len(self.rows) < self.row_count or not is_from_labels(W)
-                if is_news and on_islands != "intercept":
+                if is_news and on_islands == "keep":
+                    for_fit.append(notes[-1])
+                elif is_news and on_islands != "intercept":
                     warn(notes[-1], IslandWarning)
-        return tuple(notes)
+        return tuple(notes), tuple(for_fit)
 
     def ordered(self, values: Array) -> Array:
         """Values for the kept rows, moved from the data's order to the units'."""

@@ -11,6 +11,7 @@ import scipy.linalg
 from exactsar.estimation.information import Information, information
 from exactsar.estimation.likelihood import Likelihood
 from exactsar.estimation.point import Point
+from exactsar.estimation.traces import Traces
 
 
 class Estimate(Point):
@@ -32,13 +33,15 @@ class Estimate(Point):
         return float(logdet - self.likelihood.n / 2 * (1 + np.log(2 * np.pi * self.sigma2)))
 
     @cached_property
+    def traces(self) -> Traces:
+        model, (_, effects, Q, _) = self.likelihood, self._regression
+        return model.traces(self.lam, effects.extended(Q) if model.sample.centres_on_X else effects)
+
+    @cached_property
     def information(self) -> Information:
         model, (y, effects, Q, R) = self.likelihood, self._regression
-        traces = model.traces(
-            self.lam, effects.extended(Q) if model.sample.centres_on_X else effects
-        )
         images = model.spillovers(self.lam, y - self._residuals)
-        return information(Q, R, effects.project(images), traces, self.sigma2, model.n)
+        return information(Q, R, effects.project(images), self.traces, self.sigma2, model.n)
 
     @property
     def _has_effects_to_move(self) -> bool:

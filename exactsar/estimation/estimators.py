@@ -5,14 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
-from exactsar.base.errors import BoundaryWarning, ConvergenceError, quietly, warn
+from exactsar.base.errors import BoundaryWarning, ConvergenceError, InputError, quietly, warn
 from exactsar.base.parallel import showing_progress
-from exactsar.estimation.covariance.sandwich import COVARIANCES, Covariance, unequal_variances
+from exactsar.estimation.covariance.clustered import Clusters
+from exactsar.estimation.covariance.sandwich import (
+    COVARIANCES,
+    Covariance,
+    by_cluster,
+    unequal_variances,
+)
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.likelihood import Likelihood, Sample
 from exactsar.estimation.problem import Problem, Solution
 from exactsar.estimation.regressors import warn_of_group_dummies
-from exactsar.estimation.robust import RobustScore
+from exactsar.estimation.robust import cheapest_score
 from exactsar.estimation.search.bounds import Bounds, read_bounds, within
 from exactsar.estimation.search.single import Maximum
 from exactsar.linalg import routes
@@ -39,7 +45,7 @@ class Estimator:
         if likelihood.order and not (problem.design.effects or sample.centres_on_X):
             caution = warn_of_group_dummies(sample.X, problem.design.weights[0].operator)
         estimate = problem.model.estimate(likelihood, maximum.lam)
-        covariance = self.covariance(estimate, problem.cov)
+        covariance = self.covariance(estimate, problem.cov, Clusters.of(problem.design))
         return Solution(maximum, estimate, covariance, (caution,) if caution else ())
 
     def _maximised(self, problem: Problem, sample: Sample) -> tuple[Likelihood, Maximum]:
@@ -64,8 +70,15 @@ class Estimator:
     def find(self, likelihood: Likelihood, bounds: Bounds | None) -> Maximum:
         return likelihood.maximise(bounds)
 
-    def covariance(self, estimate: Estimate, cov: str) -> Covariance:
-        return COVARIANCES[cov](estimate)
+    def covariance(self, estimate: Estimate, cov: str, clusters: Clusters | None) -> Covariance:
+        if clusters is None:
+            return COVARIANCES[cov](estimate)
+        if cov != "normal":
+            raise InputError(
+                f'cov="{cov}" assumes independent errors, and cluster= has a sandwich of its own.',
+                advice="Leave out cov= (--cov).",
+            )
+        return by_cluster(estimate, clusters)
 
 
 class RobustEstimator(Estimator):
@@ -75,7 +88,9 @@ class RobustEstimator(Estimator):
 
     @showing_progress("Robust estimate")
     def find(self, likelihood: Likelihood, bounds: Bounds | None) -> Maximum:
-        score = RobustScore(likelihood)
+        if not likelihood.order:
+            return likelihood.maximise(bounds)
+        score = cheapest_score(likelihood)
         limits = within(read_bounds(bounds, 1)[0], score.space)
         with quietly():
             peaks = likelihood.maximise(bounds).peaks
@@ -97,8 +112,8 @@ class RobustEstimator(Estimator):
         )
 
     @showing_progress("Robust standard errors")
-    def covariance(self, estimate: Estimate, cov: str) -> Covariance:
-        return unequal_variances(estimate)
+    def covariance(self, estimate: Estimate, cov: str, clusters: Clusters | None) -> Covariance:
+        return unequal_variances(estimate, clusters)
 
 
 ESTIMATORS = {
@@ -111,8 +126,8 @@ ESTIMATORS = {
     ),
     "robust": RobustEstimator(
         "robust ",
-        "The score's diagonal is removed (Liu and Yang), so that the estimate stays consistent "
-        "under unequal variances. σ² is their mean. The log-likelihood, AIC and BIC are those of "
-        "equal variances, at an estimate that is not their peak, so do not compare models by them.",
+        "The estimate stays consistent under unequal variances: any λ's score has its diagonal "
+        "removed (Liu and Yang). σ² is their mean. The log-likelihood, AIC and BIC are those of "
+        "equal variances, and need not be at their peak, so do not compare models by them.",
     ),
 }

@@ -145,6 +145,26 @@ VARIANCE_TEST = _feature(
 PROFILE = _feature(
     "The picture of the likelihood", "plots.profile_likelihood", *_ONE_LAM, *_ANY_ERRORS
 )
+KURTOSIS_TEST = _feature("The test of kurtosis", "kurtosis_test", *_ANY_MODEL, *_ANY_ERRORS)
+SERIAL_TEST = _feature("The test for serial correlation", "serial_test", *_ANY_MODEL, *_ANY_ERRORS)
+LM_TESTS = _feature(
+    "An LM test",
+    "lm_tests",
+    *_ANY_MODEL,
+    Trait.OUTCOME_ON_RIGHT,
+    instead={
+        Trait.ROBUST: 'Fit with estimator="ml".',
+        Trait.CLUSTERED: "Fit the wider model, and use wald_test().",
+    },
+)
+INFLUENCE = _feature(
+    "A row's pull",
+    "influence",
+    *_SOME_LAM,
+    Trait.CLUSTERED,
+    Trait.OUTCOME_ON_RIGHT,
+    instead={Trait.ROBUST: 'Fit with estimator="ml".'},
+)
 IMPACTS = _feature("An impact", "impacts", *_ANY_MODEL, *_ANY_ERRORS)
 PREDICTION = _feature("A prediction", "predict", *_ANY_MODEL, *_ANY_ERRORS)
 BOOTSTRAP = _feature(
@@ -188,9 +208,13 @@ class Abilities:
             Trait.ERRORS_ONLY: model.lags_errors and not model.lags_outcome,
             Trait.ROBUST: ESTIMATORS[self.options.estimator].is_robust,
             Trait.CLUSTERED: design is not None and design.clusters is not None,
-            Trait.OUTCOME_ON_RIGHT: design is not None and bool(design.outcome_on_right),
+            Trait.OUTCOME_ON_RIGHT: bool(self._made_of_outcome),
         }
         return frozenset(trait for trait in Trait if holds[trait])
+
+    @property
+    def _made_of_outcome(self) -> tuple[str, ...]:
+        return (*self.design.outcome_on_right, *self.design.own_past) if self.design else ()
 
     @property
     def _order(self) -> int:
@@ -204,5 +228,5 @@ class Abilities:
             "with_lam": "durbin" if model.lags_regressors else "lag",
             "order": self._order,
             "zeros": [0] * self._order,
-            "on_right": listing(self.design.outcome_on_right) if self.design else "",
+            "on_right": listing(self._made_of_outcome),
         }

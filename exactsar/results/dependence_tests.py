@@ -1,4 +1,4 @@
-"""The tests for spatial dependence in a least-squares fit: their table, and what they point to."""
+"""The tests for spatial dependence in a fit's residuals: their table, and what they point to."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from contextlib import suppress
 
 import pandas as pd
 
-from exactsar.base.errors import InputError, InputWarning, NotIdentifiedError, warn
+from exactsar.base.errors import InputError, InputWarning, NotIdentifiedError, listing, warn
 from exactsar.base.parallel import showing_progress
 from exactsar.inference.tests.lagrange import LmTest, LmTests
+from exactsar.inference.tests.left_over import left_over_tests
 from exactsar.io.tabular import Tabular, pvalue_text
 from exactsar.linalg.routes import Route
+from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
 from exactsar.results.samples import sample_of
 
@@ -28,11 +30,9 @@ _ALIKE = (
 
 @showing_progress("LM tests")
 def lm_tests(fit: Fitted, *, exact: bool, draws: int | None, seed: int) -> pd.DataFrame:
+    fit.abilities.require(abilities.LM_TESTS)
     if fit.order:
-        raise InputError(
-            f"The LM tests are on least-squares residuals, not on those of the {fit.model.title}. "
-            'Fit model="ols" or model="slx".'
-        )
+        return _after_spatial_fit(fit, draws)
     if draws is not None and not exact:
         raise InputError("draws= is for the exact p-values. Leave out draws= or exact=False.")
     tests = _tests(fit)
@@ -49,8 +49,29 @@ def _tests(fit: Fitted) -> LmTests:
     return LmTests(sample_of(fit.design, fit.options, lags_gaps=True)[1])
 
 
+def _after_spatial_fit(fit: Fitted, draws: int | None) -> pd.DataFrame:
+    if draws is not None:
+        raise InputError(
+            f"The LM tests have no exact p-values after the {fit.model.title}.",
+            advice='Leave out draws=, or fit model="ols" or model="slx".',
+        )
+    if fit.maximum.on_bound:
+        raise InputError(
+            "The LM tests need the likelihood's peak, and λ lies on a bound.",
+            advice="Widen or remove the bounds.",
+        )
+    rows = left_over_tests(fit.by_likelihood)
+    if undefined := [name for name, test in rows.items() if math.isnan(test.statistic)]:
+        warn(
+            f"The LM test {listing(undefined)} is undefined, as this design cannot tell that "
+            "dependence from the model's own. Test it with other weights, in a wider model.",
+            InputWarning,
+        )
+    return pd.DataFrame(list(rows.values()), list(rows))
+
+
 def _is_covered(fit: Fitted) -> bool:
-    return not fit.order and len(fit.weights) == 1
+    return not fit.order and len(fit.weights) == 1 and fit.abilities.allow(abilities.LM_TESTS)
 
 
 def _is_quick(fit: Fitted) -> bool:

@@ -73,6 +73,7 @@ def test_a_fault_in_the_data_exits_2_with_its_line(data, saved, gal, command, ol
     assert message in err
 
 
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_distances_in_a_gwt(data, saved, tmp_path, command):
     inverse = es.coordinates.inverse_distance(
         data[["X", "Y"]], radius=5, ids=data["id"], normalize=None
@@ -84,7 +85,7 @@ def test_distances_in_a_gwt(data, saved, tmp_path, command):
     words = (saved("d.csv", data.to_csv(index=False)), "--weights", gwt)
     assert "If it holds distances" in command(*words)[2]
     _, out, err = command(*words, "--values", "inverse", "--normalize", "spectral")
-    assert err == ""
+    assert "If it holds distances" not in err
     assert out["lam"] == pytest.approx(es.fit(FORMULA, data, inverse.normalize("spectral")).lam)
 
 
@@ -126,6 +127,7 @@ def test_dropping_equals_a_fit_that_never_had_the_units(data, W):
 
 @pytest.mark.parametrize("scale", [1e6, 1e-6])
 @pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_scaling_w_only_rescales_lambda(data, W, binary, scale):
     matrix = (W.to_dense() > 0) * 1.0 if binary else W.to_dense()
     plain, scaled = (es.fit(FORMULA, data, factor * matrix) for factor in (1, scale))
@@ -134,6 +136,7 @@ def test_scaling_w_only_rescales_lambda(data, W, binary, scale):
 
 
 @pytest.mark.parametrize(("binary", "lam"), [(True, 0.1), (False, -1.4)])
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_the_estimate_maximises_the_likelihood_on_the_whole_space(data, W, binary, lam):
     matrix = (W.to_dense() > 0) * 1.0 if binary else W.to_dense()
     X = np.column_stack([np.ones(49), data["INC"]])

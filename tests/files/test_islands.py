@@ -75,7 +75,8 @@ def test_dropping_follows_links_that_run_one_way(data, links):
     links[7] = FIRST
     data.loc[20, "INC"] = np.nan
     keep = np.delete(np.arange(49), [0, 7, 20])
-    result = es.fit(FORMULA, data, scaled(links), islands="drop", missing="absent")
+    with pytest.warns(es.IslandWarning, match="deleted 1 link"):
+        result = es.fit(FORMULA, data, scaled(links), islands="drop", missing="absent")
     assert list(result.residuals.index) == list(keep)
     assert_allclose(result.lam, es.fit(FORMULA, data.loc[keep], scaled(links[keep][:, keep])).lam)
     with pytest.raises(es.InputError, match="leaves no unit"):

@@ -92,6 +92,7 @@ def test_memory_is_linear_in_the_people(absorbed):
 
 
 @pytest.mark.parametrize("absorb", [None, "room"])
+@pytest.mark.filterwarnings("ignore:Some units have no neighbours")
 def test_groups_of_one_are_counted_and_kept(absorb):
     data = classes((1, 1, 1) + (2, 3, 5, 8) * 3)
     with pytest.warns(es.IslandWarning, match="3 group"):

@@ -60,6 +60,7 @@ def both_fits(name, model, lam):
         ("network", "lag", 0.4),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_fits_and_exact_inference_agree(name, model, lam, no_fallback):
     sparse, dense = both_fits(name, model, lam)
     assert_allclose([sparse.lam, sparse.loglik], [dense.lam, dense.loglik], rtol=0, atol=1e-9)

@@ -22,6 +22,7 @@ WEIGHTS = {
 @pytest.mark.parametrize("name", WEIGHTS)
 @pytest.mark.parametrize(("columns", "mean"), [(0, 0), (1, 1), (3, 1), (3, 1000)])
 @pytest.mark.parametrize("estimator", ["ml", "adjusted"])
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_both_ways_give_one_p_value(name, columns, mean, estimator, monkeypatch):
     W, rng, served = WEIGHTS[name], np.random.default_rng(1), []
     X = np.column_stack([np.ones(N), rng.normal(size=(N, 2))])[:, :columns] if columns else None

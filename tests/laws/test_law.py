@@ -26,6 +26,7 @@ def law_and_arguments(name, k):
 
 @pytest.mark.parametrize("k", [0, 3])
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_the_cdf_gives_the_frequencies_of_the_fitter(name, k):
     law, W, model = law_and_arguments(name, k)
     draws = es.simulate(W, 0.3, size=600, seed=k, **model)

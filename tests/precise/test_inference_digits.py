@@ -149,6 +149,7 @@ def test_morans_test_matches_the_doubles():
         assert agree(getattr(ours, name), getattr(theirs, name), 10)
 
 
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_digits_serve_where_doubles_are_refused():
     chain = np.eye(24, k=1)
     chain[-1, -2] = 1e-3
@@ -187,6 +188,7 @@ def test_a_table_gives_confidence_limits():
         es.table(LATTICE, "0.3", X=np.arange(9), beta=[1], **asked)
 
 
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_an_interval_is_found_where_doubles_cannot_place_its_end():
     chain = np.eye(8, k=1)
     chain[-1, -2] = 1e-6

@@ -38,13 +38,15 @@ CALLS = {
     "confidence_draws": lambda r: r.confidence_draws(draws=19),
     "wald_test": lambda r: r.wald_test(["INC"]),
     "lr_test": lambda r: lr_test(r),
+    "serial_test": lambda r: unless("needs a panel", r.serial_test),
+    "lm_tests": lambda r: unless("one weights matrix", lambda: r.lm_tests(exact=False)),
     "bootstrap": lambda r: es.bootstrap(r, draws=20),
     "plots.profile_likelihood": lambda r: es.plots.profile_likelihood(r, ax=Figure().subplots()),
 }
 # What every fit has, or what asks on behalf of the features above.
 UNGUARDED = {
     *("summary", "to_frame", "to_dict", "to_json", "to_csv", "to_latex", "profile_loglik"),
-    *("impact_matrix", "unit_impacts", "diffusion", "common_factor_test", "lm_tests"),
+    *("impact_matrix", "unit_impacts", "diffusion", "common_factor_test"),
 }
 
 
@@ -54,6 +56,16 @@ def lr_test(result):
     if fit.order:
         return result.lr_test()
     return fit.sample.centres_on_X or result.lr_test(es.fit("CRIME ~ 1", DATA, W, model="ols"))
+
+
+def unless(lack, call):
+    """A fit that may have a test can still lack the data for it."""
+    try:
+        return call()
+    except es.InputError as error:
+        if lack not in error.reason:
+            raise
+        return error
 
 
 def fitted(model, estimator, variant):

@@ -97,6 +97,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_the_ends_are_those_of_dense_algebra(case):
     weights, options = CASES[case]
     matrix = np.kron(np.eye(3 if "time" in options else 1), weights.to_dense())
@@ -121,6 +122,7 @@ def test_the_ends_are_those_of_dense_algebra(case):
 
 
 @pytest.mark.parametrize("model", ["lag", "error"])
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_the_sparse_route_agrees_with_the_dense(model, monkeypatch):
     def table(is_sparse):
         data = DATA.assign(INC=DATA["INC"].mask(DATA["id"] == 7))
@@ -156,6 +158,7 @@ def test_with_no_lam_they_are_students():
 
 
 @pytest.mark.parametrize("weights", [W, [W, es.Weights(DENSE.T, W.ids)]], ids=["one", "two"])
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_walds_rest_on_the_standard_errors(weights):
     result = es.fit(FORMULA, DATA, weights, model="durbin", lagged=["INC"])
     found, impacts = result.impact_intervals(method="wald"), result.impacts().to_numpy()

@@ -19,6 +19,7 @@ MATRICES = [
 
 
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_impacts_follow_from_the_impact_matrix_for_any_scaling(order):
     weights = MATRICES[:order]
     y = es.simulate(weights, [0.4, 0.2][:order], X=X, beta=[1, 2], seed=0)
@@ -100,6 +101,7 @@ def test_the_summary_sets_the_intervals_side_by_side():
         assert part in text
 
 
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_strong_connectivity_is_a_warning_in_the_summary():
     links = np.triu(np.random.default_rng(0).random((30, 30)) < 0.9, 1)
     result = es.fit_arrays(

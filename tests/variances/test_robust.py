@@ -152,7 +152,7 @@ def test_results_that_need_equal_variances_are_refused(robust, call):
 
 
 def test_what_is_not_covered_is_refused(columbus, robust):
-    for options, text in [({"cov": "sandwich"}, "Leave out cov="), ({"model": "slx"}, "no λ")]:
+    for options, text in [({"cov": "sandwich"}, "Leave out cov="), ({"model": "sarar"}, "2 λs")]:
         with pytest.raises(es.InputError, match=text):
             es.fit(FORMULA, *columbus, estimator="robust", **options)
     with pytest.raises(es.InputError, match="draws=7999"):

@@ -21,6 +21,7 @@ BUILDERS = {
 
 
 @pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
+@pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_a_family_agrees_with_dense_algebra(build):
     A, W = build(None).to_dense(), build("symmetric")
     expected = A / np.sqrt(np.outer(A.sum(axis=1), A.sum(axis=1)))

@@ -10,11 +10,21 @@ import scipy.sparse as sp
 
 from exactsar.base.errors import BiasWarning, InputError, warn
 from exactsar.base.types import Array
+from exactsar.estimation.covariance.clustered import (
+    SIMULATED,
+    Clusters,
+    Expansion,
+    clustered,
+    of_likelihood,
+)
 from exactsar.estimation.covariance.projector import RowSums, multiplier_diagonals, row_sums
+from exactsar.estimation.covariance.score_forms import removed_span
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.multipliers import Multipliers
-from exactsar.estimation.robust import RobustScore
+from exactsar.estimation.robust import cheapest_score
+from exactsar.estimation.robust_sparse import NO_RESIDUAL
 from exactsar.linalg.operator import inverse_of
+from exactsar.linalg.probing import is_exact
 from exactsar.linalg.solve import slices
 
 CovarianceName: TypeAlias = Literal["normal", "sandwich", "sandwich-by-unit"]
@@ -86,34 +96,54 @@ COVARIANCES: dict[str, Callable[[Estimate], Covariance]] = {
 }
 
 
-def unequal_variances(estimate: Estimate) -> Covariance:
+def by_cluster(estimate: Estimate, clusters: Clusters) -> Covariance:
+    """For the likelihood's estimate, with errors that are independent only between clusters."""
+    return Covariance(*clustered(estimate, of_likelihood(estimate), clusters))
+
+
+def unequal_variances(estimate: Estimate, clusters: Clusters | None = None) -> Covariance:
     """For the robust estimator: the sandwich of its equations, with variances e_i²/M_ii.
 
     λ̂ − λ is the score q over minus its slope. β̂ and σ̂² have the errors of a regression at the true
-    λ, and move with λ̂ besides. As q has no diagonal, its variance needs no higher moments.
+    λ, and move with λ̂ besides. As q has no diagonal, its variance needs no higher moments. With no
+    λ this is the covariance known as HC2.
     """
-    likelihood, score = estimate.likelihood, RobustScore(estimate.likelihood)
+    likelihood, e = estimate.likelihood, estimate.residuals
+    own = 1 - removed_span(estimate).leverages()
+    errors = e if clusters else e / np.sqrt(np.where(own > NO_RESIDUAL, own, np.inf))
+    Q, R = np.linalg.qr(estimate.whitened(likelihood.sample.X))
+    squares = e**2 - estimate.sigma2 * own * likelihood.n / own.sum()
+    # What each unit's error adds to each estimate, by itself.
+    of_beta, of_lam = errors[:, None] * np.linalg.solve(R, Q.T).T, np.outer(e, 0 * estimate.lam)
+    shares = np.column_stack([of_beta, of_lam, squares / likelihood.n])
+    expansion, of_level = Expansion((shares, shares), list, (np.empty(0),) * 2), 0.0
+    if likelihood.order:
+        expansion, of_level = _with_robust_score(estimate, errors, shares)
+    if clusters:
+        matrix, notes = clustered(estimate, expansion, clusters)
+    else:
+        is_simulated = likelihood.order and not is_exact(len(e), len(e))
+        matrix = expansion.covariance(errors, None)
+        notes = (f"{_UNEQUAL} {SIMULATED}" if is_simulated else _UNEQUAL,)
+    if of_level and of_level >= _LEVEL_SHARE * matrix[len(R), len(R)]:
+        warn(_FAR_FROM_ZERO, BiasWarning)
+        notes += (_FAR_FROM_ZERO,)
+    return Covariance(matrix, notes)
+
+
+def _with_robust_score(estimate: Estimate, errors: Array, shares: Array) -> tuple[Expansion, float]:
+    """The expansion, and the part of λ̂'s variance that comes from the outcome's level."""
+    likelihood, score = estimate.likelihood, cheapest_score(estimate.likelihood)
     beside = score.line.to_lam(score.line.to_t(estimate.lam[0]) + np.array([-_STEP, _STEP]))
     before, after = (score.form(lam).value for lam in beside)
     first, last = (Estimate(likelihood, [lam]) for lam in beside)
     change = np.r_[last.beta - first.beta, last.lam - first.lam, last.sigma2 - first.sigma2]
-    per_score = change / (before - after)
-    form = score.form(estimate.lam[0])
-    errors = form.residuals * form.inflation
-    Q, R = np.linalg.qr(estimate.whitened(likelihood.sample.X))
-    squares = form.residuals**2 - estimate.sigma2 * form.own * likelihood.n / form.own.sum()
-    # What each unit's error adds to each estimate, by itself.
-    shares = np.column_stack(
-        [errors[:, None] * np.linalg.solve(R, Q.T).T, 0 * errors, squares / likelihood.n]
-    )
-    shares += np.outer(errors * (form.D @ form.fitted), per_score)
-    of_pairs = errors**2 @ form.pairs @ errors**2
-    matrix = shares.T @ shares + of_pairs * np.outer(per_score, per_score)
-    level = errors * (form.D @ score.idle_level(form))
-    if level @ level < _LEVEL_SHARE * matrix[-2, -2] / per_score[-2] ** 2:
-        return Covariance(matrix, (_UNEQUAL,))
-    warn(_FAR_FROM_ZERO, BiasWarning)
-    return Covariance(matrix, (_UNEQUAL, _FAR_FROM_ZERO))
+    per_score, form = change / (before - after), score.form(estimate.lam[0])
+    one, other = (shares + np.outer(errors * b, per_score) for b in form.times(form.fitted))
+    level = np.dot(*(errors * b for b in form.times(score.idle_level(form))))
+    of_level = float(level * (np.diff(beside).item() / (before - after)) ** 2)
+    per_form = np.outer([1, 0], per_score), np.outer([0, 1], per_score)
+    return Expansion((one, other), form.symmetric, per_form), of_level
 
 
 def _with_moments(estimate: Estimate, own: Array, third: Array, excess: Array) -> Array:

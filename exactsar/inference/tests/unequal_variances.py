@@ -30,7 +30,7 @@ def variance_statistic(residuals: Array, removed: Span, columns: Array) -> tuple
     Z = Z[:, varies] / spreads[varies]
     squares = residuals**2 / (residuals @ residuals) * own.sum()
     excess = squares - own
-    values, vectors = np.linalg.eigh(_squared_projector(removed, own, Z))
+    values, vectors = np.linalg.eigh(squared_projector(removed, own, Z))
     kept = values > _DEPENDENT
     scores = (excess @ Z @ vectors)[kept]
     # This is near 2 for Gaussian errors, and grows with their kurtosis.
@@ -40,7 +40,7 @@ def variance_statistic(residuals: Array, removed: Span, columns: Array) -> tuple
     return float(scores**2 @ (1 / values[kept]) / scale), int(kept.sum())
 
 
-def _squared_projector(span: Span, own: Array, Z: Array) -> Array:
+def squared_projector(span: Span, own: Array, Z: Array) -> Array:
     """Z'(M∘M)Z, from tr(M·diag(a)·M·diag(b)), in time that is linear in the rows."""
     total = Z.T @ ((2 * own - 1)[:, None] * Z)
     blocks = [level.columns for level in span.levels]

@@ -11,19 +11,10 @@ from typing import TypeAlias
 from exactsar.base import errors
 from exactsar.base.cautions import Caution
 from exactsar.inference.connectivity import connectivity_warning
+from exactsar.results.checks import group_effects, influence, origin, outcome, serial, tails
 from exactsar.results.fitted import Fitted
 
 Check: TypeAlias = Callable[[Fitted], Iterable[Caution]]
-
-
-def _outcome_on_right(fit: Fitted) -> Iterator[Caution]:
-    if columns := fit.design.outcome_on_right:
-        yield Caution(
-            "BiasWarning",
-            f"The regressors are made of the outcome, through {errors.listing(columns)}, so they "
-            "depend on the errors. The estimates are biased, and there are no exact results. Take "
-            "that out of the regressors.",
-        )
 
 
 def _connectivity(fit: Fitted) -> Iterator[Caution]:
@@ -32,9 +23,17 @@ def _connectivity(fit: Fitted) -> Iterator[Caution]:
 
 
 # These are cheap, run at each fit, and warn.
-_AT_ONCE: tuple[Check, ...] = (_outcome_on_right,)
+_AT_ONCE: tuple[Check, ...] = (outcome.on_right, outcome.own_past, origin.of_origin)
 # These run only for a report, and do not warn.
-_ON_REQUEST: tuple[Check, ...] = (_connectivity,)
+_ON_REQUEST: tuple[Check, ...] = (
+    _connectivity,
+    outcome.binary,
+    outcome.demeaned,
+    group_effects.lacking,
+    influence.influential_rows,
+    tails.heavy_tails,
+    serial.serial_correlation,
+)
 
 
 def warn_of(fit: Fitted) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
+from exactsar.results.checks import serial
 from exactsar.results.faces.estimates import Estimates
 from exactsar.results.intervals import By, Method
 from exactsar.results.reports.interval_report import IntervalReport
@@ -71,6 +72,7 @@ class Output(Estimates):
             "bic": self.bic,
             "exact": report.exact_record(),
             **report.variances.records(),
+            **serial.records(self._fit),
             **report.dependence_records(),
             **report.draws.records(),
             **report.intervals.records(),

@@ -16,7 +16,7 @@ from exactsar.inference.draws.engine import DrawMethod
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
 from exactsar.results import abilities, dependence_tests
-from exactsar.results.checks import cautions_of
+from exactsar.results.checks import cautions_of, serial
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import Intervals
 from exactsar.results.reports.draws_report import DrawsReport, pvalue_of_draws
@@ -218,6 +218,10 @@ def _dependence(report: Report) -> Section:
     return dependence_tests.summary_section(report.fit, _SEED)
 
 
+def _serial_correlation(report: Report) -> Section:
+    return serial.notes(report.fit)
+
+
 def _peaks(report: Report) -> Section:
     yield from filter(None, [report.fit.maximum.note])
     if len(peaks := report.fit.maximum.peaks) > 1:
@@ -263,4 +267,5 @@ _SECTIONS = (
     _weights,
     _assumptions,
     _variances,
+    _serial_correlation,
 )
