@@ -26,6 +26,7 @@ class Trait(Enum):
     ROBUST = '`estimator="robust"`'
     CLUSTERED = "`cluster=`"
     OUTCOME_ON_RIGHT = "y among the regressors"
+    UNOBSERVED_LAG = "Wy with unobserved rows"
 
 
 # What ends the sentence "The exact interval …", and what serves instead by default.
@@ -53,6 +54,10 @@ _REFUSALS = {
         "assumes fixed regressors, but these are made of the outcome, through {on_right}",
         "Take that out of the regressors.",
     ),
+    Trait.UNOBSERVED_LAG: (
+        "needs Wy at every row, which unobserved rows leave unknown",
+        'Use lam_intervals(method="robust"), or variances= if they are known up to a factor.',
+    ),
 }
 
 
@@ -76,7 +81,7 @@ def _feature(
     return FEATURES[-1]
 
 
-_ONE_LAM = (Trait.ERRORS_ONLY,)
+_ONE_LAM = (Trait.ERRORS_ONLY, Trait.UNOBSERVED_LAG)
 _SOME_LAM = (*_ONE_LAM, Trait.SEVERAL_LAMS)
 _ANY_MODEL = (*_SOME_LAM, Trait.NO_LAM)
 # Those that leave an estimate and its large-sample standard error standing.
@@ -115,7 +120,7 @@ REFLECTION = _feature(
 SIGN_FLIP = _feature(
     "The sign-flip test",
     "robust_interval robust_test",
-    *_ONE_LAM,
+    Trait.ERRORS_ONLY,
     Trait.ROBUST,
     instead={
         Trait.SEVERAL_LAMS: 'Use lam_intervals(method="robust"), or variances= if they are known '
@@ -170,6 +175,7 @@ PREDICTION = _feature("A prediction", "predict", *_ANY_MODEL, *_ANY_ERRORS)
 BOOTSTRAP = _feature(
     "The bootstrap",
     "bootstrap",
+    Trait.UNOBSERVED_LAG,
     instead={Trait.ROBUST: "Use robust_interval(), or bootstrap a fit with another estimator."},
 )
 
@@ -202,6 +208,7 @@ class Abilities:
     @property
     def traits(self) -> frozenset[Trait]:
         model, design = MODELS[self.options.model], self.design
+        has_gaps = design is not None and design.unobserved is not None
         holds = {
             Trait.NO_LAM: self._order == 0,
             Trait.SEVERAL_LAMS: self._order > 1,
@@ -209,6 +216,7 @@ class Abilities:
             Trait.ROBUST: ESTIMATORS[self.options.estimator].is_robust,
             Trait.CLUSTERED: design is not None and design.clusters is not None,
             Trait.OUTCOME_ON_RIGHT: bool(self._made_of_outcome),
+            Trait.UNOBSERVED_LAG: model.lags_outcome and has_gaps,
         }
         return frozenset(trait for trait in Trait if holds[trait])
 

@@ -98,4 +98,6 @@ def _drivers(fit: Fitted, estimate: Estimate) -> Array:
     if X.shape[1] - len(fit.regressors.constants) > _MOST_DRIVERS:
         X = fit.scales * (fit.sample.X @ estimate.beta)
     neighbours = [np.log(np.maximum(W.neighbour_counts, 1)) for W in fit.weights]
-    return np.column_stack([X, *neighbours, np.log(fit.scales)])
+    drivers, seen = np.column_stack([X, *neighbours, np.log(fit.scales)]), fit.design.observed
+    drivers[~seen] = drivers[seen].mean(axis=0)
+    return drivers

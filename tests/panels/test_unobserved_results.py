@@ -58,6 +58,7 @@ def test_predictions_use_each_rows_own_regressors_or_else_their_mean():
     assert_allclose(result.predict(WHOLE), spread(result) @ (X @ result.params))
     X.iloc[4] = X.drop(4).mean()
     assert_allclose(result.predict(), spread(result) @ (X @ result.params))
+    assert "lack regressors too" in result.predict().attrs["notes"][0]
     assert "lack regressors too" in result.summary(method="wald").replace("\n", " ")
 
 
@@ -107,6 +108,7 @@ def test_impacts_by_variable_average_over_the_observed_rows():
 CALLS = {
     "lag": [
         lambda r: r.intervals(),
+        lambda r: r.lam_intervals(method="robust", draws=99),
         lambda r: r.impact_intervals(method="guaranteed"),
         lambda r: r.variance_test().statistic,
         lambda r: es.bootstrap(r, draws=50, seed=0).std(),
@@ -114,6 +116,7 @@ CALLS = {
         lambda r: r.predict(),
     ],
     "error": [
+        lambda r: r.variance_test().statistic,
         lambda r: r.robust_test(0.2, draws=199).pvalue,
         lambda r: r.lr_test().statistic,
         lambda r: r.residuals,

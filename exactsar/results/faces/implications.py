@@ -11,6 +11,7 @@ from exactsar.base.errors import InputError
 from exactsar.base.types import Array, ArrayLike
 from exactsar.design.columns import DataLike
 from exactsar.results.faces.face import Face
+from exactsar.results.filling import note_on_regressors
 from exactsar.results.intervals import USUAL, By, Method
 from exactsar.results.prediction import Predictor, at_new_units
 from exactsar.weights.foreign import WeightsLike
@@ -110,4 +111,7 @@ class Implications(Face):
                 "predictor= and std_errors= are for new units. Give weights= that cover the old "
                 "units and the new, or leave them out."
             )
-        return fit.by_row(fit.prediction(new_data), fit.design.outcome)
+        found = fit.by_row(fit.prediction(new_data), fit.design.outcome)
+        if new_data is None and (notes := note_on_regressors(fit.design)):
+            found.attrs["notes"] = notes
+        return found

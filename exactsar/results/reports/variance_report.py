@@ -68,7 +68,7 @@ class VarianceReport:
     def _advice(self) -> str:
         if abilities.Trait.ROBUST in self._fit.abilities.traits:
             return ""
-        if self._fit.order != 1:
+        if not self._fit.abilities.allow(abilities.SIGN_FLIP):
             return (
                 " It rejects, so the standard errors and intervals are in doubt. Give variances= "
                 "(--variances) if you know them up to a factor, and otherwise use "
