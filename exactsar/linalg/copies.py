@@ -13,7 +13,7 @@ from exactsar.linalg import routes
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.runs import by_copy
 from exactsar.linalg.solve import Inverse, Lagging
-from exactsar.linalg.span import is_constant_within
+from exactsar.linalg.span import Span, is_constant_within
 from exactsar.linalg.spectrum import Spectrum
 
 
@@ -122,6 +122,11 @@ class _Similar(Operator):
 def by_entry(W: Operator) -> Operator:
     """The same weights as one plain matrix, without their copies or their blocks."""
     return _Similar(W, np.ones(W.n))
+
+
+def holding(W: Operator, span: Span) -> Operator:
+    """Sparse columns go into the factorisation, so it must hold all the copies that they cross."""
+    return by_entry(W) if span.is_sparse and span.levels[0].rows > W.one.n else W
 
 
 def similar(W: Operator, scales: Array) -> Operator:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from exactsar.base.types import Array
+from exactsar.linalg.copies import holding
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.runs import by_copy
 from exactsar.linalg.span import Span, dense
@@ -30,6 +31,7 @@ class CentredDeterminant:
     """
 
     def __init__(self, W: Operator, centre: Span) -> None:
+        W = holding(W, centre)
         self._W, self._centre, self._whole = W, centre, W.one.determinant
         whole, self.n = self._whole, W.n - centre.rank
         self.parameter_space, self.line = whole.parameter_space, whole.line

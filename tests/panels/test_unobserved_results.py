@@ -108,7 +108,7 @@ def test_impacts_by_variable_average_over_the_observed_rows():
 CALLS = {
     "lag": [
         lambda r: r.intervals(),
-        lambda r: r.lam_intervals(method="robust", draws=99),
+        lambda r: r.lam_intervals(method="robust", draws=199),
         lambda r: r.impact_intervals(method="guaranteed"),
         lambda r: r.variance_test().statistic,
         lambda r: es.bootstrap(r, draws=50, seed=0).std(),
@@ -175,3 +175,10 @@ def test_digits_agree_with_doubles(model):
 def test_refusals_give_their_reason(call, message):
     with pytest.raises(es.InputError, match=message):
         call()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lacking", [[], [3, 77]])
+def test_the_bootstrap_covers_a_panel_on_the_sparse_route(lacking):
+    result = fit("y ~ x + z", panel(W, 13)[0].drop(lacking), id="unit", time="year", absorb="unit")
+    assert es.bootstrap(result, draws=200, seed=0).std() == pytest.approx(result.lam_se, rel=0.2)

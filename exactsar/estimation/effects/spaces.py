@@ -23,7 +23,7 @@ from exactsar.estimation.effects.invariant import invariant_span
 from exactsar.estimation.effects.panel_layout import Layout
 from exactsar.estimation.filter import Filter, JointFilter, SpectralFilter
 from exactsar.linalg import routes
-from exactsar.linalg.copies import Copies, by_entry
+from exactsar.linalg.copies import Copies, by_entry, holding
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.products import with_products
 from exactsar.linalg.reduction import Reduction
@@ -119,9 +119,7 @@ class Space:
         if self.route is routes.Route.SPARSE:
             from exactsar.estimation.sparse_filter import SparseFilter
 
-            # Sparse columns go into the factorisation, so it must hold all the periods they span.
-            crosses = self.effects.is_sparse and self.effects.levels[0].rows > W.one.n
-            return SparseFilter(by_entry(W) if crosses else W, self.effects), columns
+            return SparseFilter(holding(W, self.effects), self.effects), columns
         if len(self.weights) == 1:
             kept = self.effects.basis()
             return _spectral(W.reduce(_beside(kept, columns)), kept.shape[1], W.rounding)
