@@ -12,7 +12,7 @@ MISSING_CHOICES = ("raise", "unobserved", "absent", "drop")
 # It follows "give".
 BOTH_READINGS = (
     'missing="unobserved" (--missing unobserved) if those units exist and still move their '
-    'neighbours, or missing="absent" if they do not exist, to drop them from W'
+    'neighbours, or missing="absent" (like missing="drop") if they do not exist and should leave W'
 )
 
 

@@ -100,7 +100,8 @@ def test_every_model_matches_the_doubles(options):
 @pytest.mark.parametrize("absent", [[], [3, 13]])
 def test_panels_match_the_doubles(absent):
     data = sample(27).assign(unit=np.arange(27) % 9, year=np.arange(27) // 9).drop(absent)
-    assert_as_in_doubles(es.fit("y ~ x", data, LATTICE, id="unit", time="year", absorb="unit"))
+    keys = {"id": "unit", "time": "year", "absorb": "unit", "missing": "absent"}
+    assert_as_in_doubles(es.fit("y ~ x", data, LATTICE, **keys))
 
 
 @pytest.mark.parametrize(

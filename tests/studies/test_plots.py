@@ -137,7 +137,7 @@ def test_a_map_of_a_panel_shows_one_period(ax, frame):
     later = frame.assign(year=2, CRIME=frame["CRIME"] + frame["OPEN"])[1:]
     panel = pd.concat([frame.assign(year=1), later], ignore_index=True).sort_values("CRIME")
     for W in (es.coordinates.contiguity(panel, id="POLYID"), es.datasets.columbus()[1]):
-        result = es.fit("CRIME ~ INC", panel, W, id="POLYID", time="year")
+        result = es.fit("CRIME ~ INC", panel, W, id="POLYID", time="year", missing="absent")
         ax = plots.unit_map(result, panel, period=2, ax=Figure().subplots())
         assert_allclose(painted(ax, frame), [np.nan, *result.residuals.sort_index()[49:]])
     with pytest.raises(es.InputError, match="period=, one of '1', '2'"):
