@@ -33,7 +33,7 @@ class Trait(Enum):
 _REFUSALS = {
     Trait.NO_LAM: ("needs a λ, and the {title} has no λ", 'Fit model="{with_lam}" for one.'),
     Trait.SEVERAL_LAMS: (
-        "covers one weights matrix only, with one λ, and this model has {order} λs",
+        "covers models with one λ, so it covers one weights matrix. This one has {order} λs",
         "Use lam_intervals(), or exact_test({zeros}) (--exact-test) for a joint exact test, or "
         "std_errors, wald_test() or lr_test(), which hold in large samples.",
     ),
