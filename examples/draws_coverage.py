@@ -17,6 +17,8 @@ from _shared import arguments, pool
 import exactsar as es
 
 SAMPLES, DRAWS, LAM, LAM_ERROR = 600, 399, 0.4, 0.3
+# Wald's and the sandwich's intervals are found for one sample in this many.
+THINNING = 3
 LAWS = {
     "normal": lambda rng, n: rng.standard_normal(n),
     "t(5)": lambda rng, n: rng.standard_t(5, n) * 0.6**0.5,
@@ -118,7 +120,7 @@ def in_clusters() -> Iterator[Design]:
             )
         else:
             X = pd.DataFrame({"x": NORMAL(rng, len(unit))})
-            name = f"Columbus × {periods}, unequal, by row"
+            name = f"Columbus × {periods}, unequal"
             yield Design(name, "robust", W, X, unequal(np.exp(X["x"])), options)
 
 
@@ -191,14 +193,12 @@ def study(number: int, samples: int) -> pd.DataFrame:
         y[rng.random(n) < design.unobserved] = np.nan
         fit = partial(es.fit_arrays, y, design.X, design.weights, **options)
         try:
-            plain, allowing = fit(), fit(**sandwich)
+            found = {"draws": ends_of(fit(cluster=design.cluster), design.method, sample)}
+            if sample % THINNING == 0:
+                found["wald"] = ends_of(fit(), "wald", sample)
+                found["sandwich"] = ends_of(fit(**sandwich), "wald", sample)
         except (es.ConvergenceError, es.NotIdentifiedError):
             continue
-        found = {
-            "draws": ends_of(plain if design.cluster is None else allowing, design.method, sample),
-            "wald": ends_of(plain, "wald", sample),
-            "sandwich": ends_of(allowing, "wald", sample),
-        }
         rows += [
             (target, method, low <= truth[target] <= high, high - low if low < high else 0.0)
             for method, ends in found.items()

@@ -12,7 +12,7 @@ import numpy as np
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.plots import canvas
-from exactsar.results.intervals import BY, By, Method
+from exactsar.results.intervals import BY, USUAL, By, Method
 from exactsar.results.result import FitResult
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLOURS = (canvas.BLUE, canvas.ORANGE, canvas.GREEN, "black", canvas.GREY)
+_KINDS = {"wald": "Wald", "draws": "rotation"}
 _MARKERS = "osD^vP"
 # The share of a row that its models' bars take up, and of the width that is left at each side.
 _BAND, _MARGIN = 0.7, 0.08
@@ -31,14 +32,17 @@ def intervals(
     *,
     regressors: Collection[str] | None = None,
     level: float = 0.95,
-    method: Method = "calibrated",
+    method: Method | None = USUAL,
     by: By = "column",
+    draws: int | None = None,
+    seed: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """The `intervals` or `impact_intervals` of a fit, or of several by name, as points and bars.
 
     All share one axis, so choose `regressors` of like scale. The default is all but the intercept.
-    A bar that ends in an arrow is unbounded. `by` is as for `FitResult.impacts`.
+    A bar that ends in an arrow is unbounded. `method`, `by`, `draws` and `seed` are as for those
+    tables, so by default each fit has its own method.
 
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
@@ -52,10 +56,11 @@ def intervals(
     for name, fit in fits.items():
         fit = canvas.check_result(fit, ax)
         table = partial(fit.impact_intervals, by=by) if of_impacts else fit.intervals
-        tables[name] = table(level, method)
+        tables[name] = table(level, method, draws=draws, seed=seed)
         if of_impacts and choice("by", by, BY) == "column":
             for note in fit.impacts().attrs["notes"]:
                 warn(note, InputWarning)
+    methods = dict.fromkeys(table.attrs["method"] for table in tables.values())
     rows = _rows(list(tables.values()), regressors)
     tables = {name: table.reindex(rows) for name, table in tables.items()}
     ends = np.concatenate([t[["low", "estimate", "high"]].to_numpy() for t in tables.values()])
@@ -78,7 +83,7 @@ def intervals(
     labels = [", ".join(row) if of_impacts else row for row in rows]
     ax.set_yticks(range(len(rows)), labels, parse_math=False)
     ax.set(xlim=(left, right), ylim=(len(rows) - 0.5, -0.5))
-    kind = "Wald" if method == "wald" else method
+    kind = " and ".join(_KINDS.get(method, method) for method in methods)
     title = f"{show.capitalize()}, with {kind} {100 * float(level):.6g}% intervals"
     return canvas.finish(ax, "Estimate", "", title, legend="beside")
 

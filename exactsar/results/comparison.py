@@ -17,26 +17,32 @@ from exactsar.base.errors import (
     ConvergenceError,
     InputError,
     InputWarning,
+    NotIdentifiedError,
     PrecisionError,
     listing,
     warn,
 )
 from exactsar.base.types import Array
+from exactsar.inference.draws.engine import DRAW_METHODS
 from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
-from exactsar.results.intervals import BY, By, Intervals
+from exactsar.results.intervals import BY, By, Intervals, Method
 from exactsar.results.nested import why_not_comparable
+from exactsar.results.reports.draws_report import usual_draws
 from exactsar.results.reports.row_labels import RowLabels, RowName
 from exactsar.results.reports.side_by_side import Comparison
 from exactsar.results.result import FitResult, fitted_of
 
-Under: TypeAlias = Literal["std_errors", "calibrated", "guaranteed", "wald"]
+Under: TypeAlias = Literal["std_errors"] | Method
 _KINDS = ("direct", "indirect", "total")
 _UNDER = {
     "std_errors": "Large-sample standard errors are in parentheses.",
     "calibrated": "Calibrated {level} intervals are in brackets.",
     "guaranteed": "Intervals that cover at least {level} are in brackets.",
     "wald": "Large-sample {level} intervals are in brackets.",
+    "draws": "Approximate {level} intervals by rotation are in brackets.",
+    "shuffle": "Approximate {level} intervals by shuffling are in brackets.",
+    "robust": "Approximate {level} intervals by reflection are in brackets.",
 }
 _SECTIONS = ("coefficients", "dependence", "impacts", "fit")
 _FACTS = ("Effects", "Clusters", "Inference")
@@ -58,6 +64,8 @@ class _Asked(NamedTuple):
     by: By | None
     level: float
     stars: bool
+    draws: int | None
+    seed: int
 
     @property
     def percent(self) -> str:
@@ -76,6 +84,8 @@ def compare(
     omit: str | Collection[str] = (),
     rename: Mapping[str, str] | None = None,
     stars: bool | Sequence[float] = False,
+    draws: int | None = None,
+    seed: int = 0,
 ) -> Comparison:
     """One table with a column for each fit, and with the fits' cautions under it.
 
@@ -88,7 +98,8 @@ def compare(
         The fits: by name, in a list, or just one.
     under : str
         What stands under each estimate: "std_errors", or the intervals of that method of
-        `FitResult.intervals`. Under λ stands its exact interval too, where it has one.
+        `FitResult.intervals`. Under λ stands an interval too: by that method if it draws, and
+        otherwise the exact one, or the "robust" one where that is the fit's default.
     impacts : bool
         Whether to add each regressor's direct, indirect and total impact.
     level
@@ -104,6 +115,8 @@ def compare(
     stars : bool or list of float
         Whether to star p-values below 0.1, 0.05 and 0.01, or below these. They are the p-values of
         the method that is shown, so for λ those of its interval.
+    draws, seed
+        As for `FitResult.intervals`.
 
     Returns
     -------
@@ -129,6 +142,8 @@ def compare(
         checks.choice("by", by, BY) if impacts else None,
         checks.probability("level", level),
         bool(sizes),
+        draws,
+        seed,
     )
     columns = {name: _Column(name, result, asked) for name, result in named.items()}
     labels = RowLabels([e.row for c in columns.values() for e in c.entries], omit, rename or {})
@@ -211,9 +226,12 @@ class _Column:
         self._fit = fit = fitted_of(result)
         self.notes: list[str] = []
         self._method = None if asked.under == "std_errors" else asked.under
-        if self._method and self._method not in Intervals(fit).methods:
-            self.notes.append(f"Those of {name} are large-sample ones.")
-            self._method = "wald"
+        self._found = found = Intervals(fit).using(asked.draws, asked.seed)
+        if self._method and self._method not in found.methods:
+            is_drawn = self._method in DRAW_METHODS or fit.design.clusters is not None
+            self._method = "robust" if is_drawn and "robust" in found.methods else "wald"
+            kind = "by reflection" if self._method == "robust" else "large-sample ones"
+            self.notes.append(f"Those of {name} are {kind}.")
         # A later entry replaces an earlier one, as an interval's p-value does Wald's.
         self.entries = [*self._coefficients(), *self._dependence(), *self._impacts(), *self._size()]
         clusters = fit.design.clusters
@@ -246,7 +264,9 @@ class _Column:
     def _coefficients(self) -> Iterator[_Entry]:
         result, method = self._result, self._method
         if method:
-            return self._rows("coefficients", result.intervals(self._asked.level, method))
+            return self._rows(
+                "coefficients", self._found.of_coefficients(self._asked.level, method)
+            )
         return self._rows("coefficients", result.to_frame()[: self._fit.k])
 
     def _dependence(self) -> Iterator[_Entry]:
@@ -257,11 +277,27 @@ class _Column:
             self.notes.append(f"In {name}, λ lies on a bound, so its standard errors mean nothing.")
             usual = usual.assign(pvalue=math.nan)
         yield from self._rows("dependence", usual.set_axis(symbols))
-        if fit.abilities.allow(abilities.EXACT_INTERVAL):
+        if fit.order and self._method in DRAW_METHODS:
+            yield from self._drawn(self._method, symbols)
+        elif fit.order and usual_draws(self._found) == "robust":
+            yield from self._drawn("robust", symbols)
+        elif fit.abilities.allow(abilities.EXACT_INTERVAL):
             yield from self._exact_interval(RowName("dependence", symbols[0]))
         elif fit.order == 1:
             reason = fit.abilities.refusal(abilities.EXACT_INTERVAL, advise=False)
             self.notes.append(f"{name} has no exact interval. {reason}")
+
+    def _drawn(self, method: Method, symbols: list[str]) -> Iterator[_Entry]:
+        try:
+            frame = self._found.of_lams(self._asked.level, method)
+        except NotIdentifiedError as error:
+            self.notes.append(f"{self._name} has no interval for λ. {error}")
+            return
+        self.notes.append(
+            f"Under λ in {self._name} is its {self._asked.percent} interval from confidence draws. "
+            + " ".join(frame.attrs["notes"])
+        )
+        yield from self._rows("dependence", frame.set_axis(symbols))
 
     def _exact_interval(self, row: RowName) -> Iterator[_Entry]:
         try:
@@ -281,8 +317,11 @@ class _Column:
         if by is None:
             return
         level = self._asked.level
-        found = result.impact_intervals(level, method, by=by) if method else _impacts(result, by)
-        self.notes += found.attrs.get("notes", [])
+        found = self._found.of_impacts(level, method, by) if method else _impacts(result, by)
+        # For a fit with λ, the note on the draws themselves stands under λ.
+        self.notes += found.attrs.get("notes", [])[
+            bool(self._fit.order and method in DRAW_METHODS) :
+        ]
         yield from self._rows("impacts", found)
 
     def _size(self) -> Iterator[_Entry]:

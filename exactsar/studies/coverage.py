@@ -32,11 +32,13 @@ from exactsar.estimation.covariance.sandwich import CovarianceName
 from exactsar.estimation.estimators import EstimatorName
 from exactsar.estimation.models import WITH_ONE_LAM, ModelName, model_named
 from exactsar.estimation.simulate import simulate
+from exactsar.inference.draws.engine import DRAW_METHODS
 from exactsar.io.render import Text
 from exactsar.io.tabular import Column, Document, Tabular
 from exactsar.results import abilities
+from exactsar.results.drawn import draws_for, row_name
 from exactsar.results.fitted import Fitted
-from exactsar.results.intervals import METHODS, Intervals, Method, row_name
+from exactsar.results.intervals import METHODS, Intervals, Method
 from exactsar.results.options import Options
 from exactsar.results.result import FitResult
 from exactsar.studies.setting import design_without_outcome, read_draws, read_sigma
@@ -134,11 +136,13 @@ def coverage_study(
     estimator: EstimatorName = "ml",
     errors: Sampler | None = None,
     absorb: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
     cov: CovarianceName = "normal",
     draws: int = 1000,
     level: float = 0.95,
     exact: ExactChoice = "test",
     intervals: Method | Sequence[Method] = (),
+    confidence_draws: int | None = None,
     sign_flip: bool = False,
     seed: Seed = 0,
     executor: Executor | None = None,
@@ -146,14 +150,17 @@ def coverage_study(
 ) -> CoverageStudy:
     """Simulate a design, fit each draw, and count how often each interval holds the true λ.
 
-    The design is given as to `simulate`, and `estimator`, `absorb` and `cov` as to `fit_arrays`.
+    The design is given as to `simulate`, and `estimator`, `absorb`, `cluster` and `cov` as to
+    `fit_arrays`.
 
     exact
         "test" counts the draws in which the exact test accepts the true λ. "interval" finds each
         interval's ends instead, at several times the cost. None leaves exact inference out.
     intervals
-        "calibrated", "guaranteed" or "wald", or a list of them, to study those intervals for each
-        coefficient and impact too.
+        A method of `FitResult.intervals`, or a list of them, to study those intervals for each
+        coefficient and impact too. If one of them draws, the target "lam" is among those.
+    confidence_draws
+        How many such a method makes for each sample. The default is 999.
     sign_flip
         Study `robust_interval` too. With `estimator="robust"` it takes the exact test's place.
     executor
@@ -174,23 +181,28 @@ def coverage_study(
     checks.choice("exact", exact, tuple(_EXACT_COLUMNS))
     draws = read_draws(draws)
     read_sigma(sigma)
-    design = design_without_outcome(weights, X, absorb=absorb)
+    design = design_without_outcome(weights, X, absorb=absorb, cluster=cluster)
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
     options, level = Options(model, cov, estimator=estimator), checks.probability("level", level)
     truth = partial(simulate, X=design.X, beta=beta, gamma=gamma, sigma=sigma, model=model)
     asked = [intervals] if isinstance(intervals, str) or not np.iterable(intervals) else intervals
     chosen = {checks.choice("intervals", name, METHODS) for name in asked}
     methods = tuple(method for method in METHODS if method in chosen)
-    if methods and not design.X.size:
+    if methods and not (design.X.size or chosen & {*DRAW_METHODS}):
         raise InputError("intervals= covers coefficients and impacts, so it needs X and beta.")
-    if abilities.Trait.ROBUST in abilities.Abilities(options).traits:
-        if exact == "interval" or chosen - {"wald"}:
-            raise InputError(
-                'estimator="robust" has the sign-flip interval and Wald\'s only. Leave out exact=, '
-                'and give intervals="wald" or none; or use estimator="ml" with sign_flip=True.'
-            )
-        exact, sign_flip = None, sign_flip or exact is not None
-    trial = _Trial(design, lam, truth, options, level, exact, methods, bool(sign_flip))
+    able = abilities.Abilities(options, design=design)
+    for method in sorted(chosen - {"wald", "robust"}):
+        able.require(abilities.ROTATION if method in DRAW_METHODS else abilities.CALIBRATED)
+    if not able.allow(abilities.EXACT_INTERVAL):
+        if exact == "interval":
+            reason = able.refusal(abilities.EXACT_INTERVAL, advise=False)
+            raise InputError(reason, advice='Leave out exact=, and give intervals="robust".')
+        exact, sign_flip = (
+            None,
+            sign_flip or (exact is not None and able.allow(abilities.SIGN_FLIP)),
+        )
+    each = draws_for(level, confidence_draws)
+    trial = _Trial(design, lam, truth, options, level, exact, methods, bool(sign_flip), each)
     batches = _Batches(draws, len(design.y), int(generator(seed).integers(2**63)), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
     with quietly(), closing(results):
@@ -247,6 +259,7 @@ class _Trial:
     exact: ExactChoice
     methods: tuple[Method, ...]
     sign_flip: bool
+    confidence_draws: int
 
     def __call__(self, batch: _Batch) -> _Found:
         W, noise = self.design.weights[0], batch.noise
@@ -261,7 +274,7 @@ class _Trial:
                     row = self._row(fitted, draw)
                     if self.methods:
                         truths = truths or self._truths(fitted)
-                        misses.append(self._misses(fitted, truths))
+                        misses.append(self._misses(fitted, truths, draw))
                     rows[draw], names = row, fitted.regressors.names
                 except (ConvergenceError, PrecisionError) as error:
                     # The advice is for someone who fits one data set.
@@ -277,17 +290,23 @@ class _Trial:
         values = [*beta, *impacts.combination(np.array([self.lam])) @ beta]
         names = [*fitted.regressors.names, *map(row_name, impacts.index)]
         is_free = [True] * fitted.k + impacts.free.tolist()
-        return dict(compress(zip(names, values, strict=True), is_free))
+        truths = dict(compress(zip(names, values, strict=True), is_free))
+        return {fitted.labels[fitted.places["lam"]]: self.lam, **truths} if self._draws else truths
 
-    def _misses(self, fitted: Fitted, truths: dict[str, float]) -> Array:
-        found, ends = Intervals(fitted), []
+    @property
+    def _draws(self) -> bool:
+        return any(method in DRAW_METHODS for method in self.methods)
+
+    def _misses(self, fitted: Fitted, truths: dict[str, float], seed: int) -> Array:
+        found, ends = Intervals(fitted).using(self.confidence_draws, seed), []
         for method in self.methods:
             try:
                 impacts = found.of_impacts(self.level, method, "column").to_numpy()
             except InputError as error:
                 raise ConvergenceError(error.reason, advice=error.advice) from None
             own = found.of_coefficients(self.level, method).to_numpy()
-            ends.append(np.vstack([own, impacts[found.impacts("column").free]])[:, 1:3])
+            lams = [found.of_lams(self.level, method).to_numpy()] if self._draws else []
+            ends.append(np.vstack([*lams, own, impacts[found.impacts("column").free]])[:, 1:3])
         return np.stack(ends, axis=1) - np.array(list(truths.values()))[:, None, None]
 
     @property

@@ -38,7 +38,11 @@ def one_matrix(weights: WeightsLike) -> Links:
 
 
 def design_without_outcome(
-    weights: WeightsLike, X: ArrayLike | None, *, absorb: ArrayLike | None = None
+    weights: WeightsLike,
+    X: ArrayLike | None,
+    *,
+    absorb: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
 ) -> Design:
     """X on the weights' units, matched as `fit_arrays` would match it."""
     W = one_matrix(weights)
@@ -48,4 +52,6 @@ def design_without_outcome(
     )
     if X is not None and not isinstance(X, pd.DataFrame | pd.Series):
         X = checks.regressors(X, W.n)
-    return design_from_arrays(np.zeros(W.n if X is None else len(X)), X, W, absorb=absorb)
+    return design_from_arrays(
+        np.zeros(W.n if X is None else len(X)), X, W, absorb=absorb, cluster=cluster
+    )

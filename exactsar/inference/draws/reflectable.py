@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from exactsar.base.errors import NotIdentifiedError
@@ -9,9 +12,33 @@ from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.inference.draws.statistic import Statistic
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.span import Effect
 
 # Less than this share of a lag is left of it only by arithmetic.
 _VANISHES = 1e-8
+# Groups with effects are small if they have up to this many rows on average. So many of them are
+# enough to reflect.
+_SMALL, _ENOUGH = 10, 12
+
+
+class SmallGroups(NamedTuple):
+    """Half of such a group, less its own mean, mixes its rows' variances. The whole does not."""
+
+    name: str
+    labels: Array
+    can_stay_whole: bool
+
+
+def small_groups(effects: Mapping[str, Effect], weights: Sequence[Operator]) -> SmallGroups | None:
+    """The finest of the absorbed groupings, if its groups are small."""
+    labelled = {name: found for name, found in effects.items() if isinstance(found, np.ndarray)}
+    if not labelled:
+        return None
+    name, labels = max(labelled.items(), key=lambda pair: pair[1].max())
+    if len(labels) > _SMALL * (count := labels.max() + 1):
+        return None
+    is_linked = not any(_stays_within(W, labels) for W in weights)
+    return SmallGroups(name, labels, bool(count >= _ENOUGH and is_linked))
 
 
 def clusters_to_reflect(statistic: Statistic, clusters: Array | None) -> Array:
