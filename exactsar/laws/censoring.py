@@ -16,6 +16,7 @@ from exactsar.base.types import Array, ArrayLike, Range, Real
 from exactsar.laws.engine_base import EstimatorEngine, Wrapper
 from exactsar.laws.law import EstimatorLaw
 from exactsar.quadform.distribution import LogTails, Result, normal_score
+from exactsar.quadform.expectation import Function
 
 # (low, high), with None for no bound.
 Bounds: TypeAlias = Sequence[Real | None] | Array
@@ -90,6 +91,9 @@ class Censored(Wrapper):
 
     def moment_about(self, centre: float, order: int) -> float:
         return self.inner.moment_within(self.bounds, centre, order)
+
+    def expect(self, f: Function) -> float:
+        return self.inner.expect_within(self.bounds, f)
 
 
 def _masses(law: EstimatorLaw, given: tuple[Real, Real], limits: Range) -> tuple[Result, Result]:

@@ -13,6 +13,7 @@ from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.laws.moments import TailIntegrals
 from exactsar.laws.score_form import ScoreForm
 from exactsar.quadform.distribution import BULK_QUANTILES, Engine, LogTails, normal_score
+from exactsar.quadform.expectation import Function
 
 # No probability worth having lies more spreads than this from the centre.
 REACH = 40
@@ -72,10 +73,6 @@ class EstimatorEngine(Engine):
         first, centre, third = np.quantile(draws, BULK_QUANTILES)
         return float(centre), float(third - first) / 2 or reach
 
-    def kinks(self) -> Array | None:
-        """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""
-        return None
-
     def single_peak_from(self, down_to: float = -math.inf) -> float:
         """The left end of J if that lies right of `down_to`, or else a point of J left of it."""
         return -math.inf
@@ -121,6 +118,17 @@ class EstimatorEngine(Engine):
             if not math.isfinite(low) or self.at("logcdf", start) + bound > math.log(_NEGLIGIBLE):
                 raise _outside("This moment needs the law", start)
         return self.moment_within(self.exact_range, centre, order)
+
+    def expect(self, f: Function) -> float:
+        start = self.exact_range[0]
+        if start > self.ends()[0] and self.at("cdf", start) > _NEGLIGIBLE:
+            raise _outside("This mean needs the law", start)
+        return self.expect_within(self.exact_range, f)
+
+    def _masses_beyond(self, low: float, high: float) -> Array:
+        at_ends = np.equal([low, high], self.ends())
+        own = [self._end_mass(side) if at_ends[side] else 0.0 for side in (0, 1)]
+        return np.where(at_ends, own, super()._masses_beyond(low, high))
 
     def moment_within(self, bounds: Range, centre: float, order: int) -> float:
         """`moment_about` for the estimate clipped to the bounds."""

@@ -20,6 +20,7 @@ from exactsar.laws.exact_engine import engine_for
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import Process
 from exactsar.quadform.distribution import LogTails, Result
+from exactsar.quadform.expectation import Function, mean_over
 
 Draw: TypeAlias = Callable[[int, np.random.Generator], Array]
 # A draw is held as it comes, joined to the others, and sorted.
@@ -124,6 +125,13 @@ class Empirical(Wrapper):
 
     def moment_about(self, centre: float, order: int) -> float:
         return self.moment_within((-math.inf, math.inf), centre, order)
+
+    def expect(self, f: Function) -> float:
+        return self.expect_within((-math.inf, math.inf), f)
+
+    def expect_within(self, bounds: Range, f: Function) -> float:
+        count = len(self.values)
+        return mean_over(f, np.clip(self.values, *bounds), np.full(count, 1 / count))
 
     def moment_within(self, bounds: Range, centre: float, order: int) -> float:
         values = np.clip(self.values, *bounds)

@@ -108,6 +108,9 @@ class SumEngine(Engine):
     def ends(self) -> Range:
         return (-math.inf if self.d[0] < 0 else 0.0, math.inf if self.d[-1] > 0 else 0.0)
 
+    def kinks(self) -> Array:
+        return np.zeros(1)
+
     def _batch(self, x: Array) -> tuple[Array, Array, Array, Array]:
         return np.broadcast_to(self.d, (len(x), len(self.d))), self.df, self.delta, x
 

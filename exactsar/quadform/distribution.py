@@ -14,6 +14,8 @@ from scipy.special import expit, ndtri, ndtri_exp
 from exactsar.base.checks import floats
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array, ArrayLike, Range
+from exactsar.quadform import expectation
+from exactsar.quadform.expectation import Function
 
 Tail: TypeAlias = Literal["cdf", "sf", "logcdf", "logsf"]
 Pointwise: TypeAlias = Literal[Tail, "pdf", "logpdf", "ppf", "isf"]
@@ -27,6 +29,8 @@ LogTails: TypeAlias = tuple[Array, Array]
 _LARGEST_SCORE = 1e9
 # A step this long on a `_Line` has passed every float.
 _LONGEST_STEP = 1e4
+# In spreads from the centre, where an integral over the law is cut.
+_CUTS = np.array([-30, -9, -3, 0, 3, 9, 30])
 # The quantiles of a normal law at its mean, and one standard deviation to each side.
 BULK_QUANTILES = (0.16, 0.5, 0.84)
 
@@ -101,6 +105,31 @@ class Engine(ABC):
 
     def breakpoints(self) -> tuple[float, ...]:
         return ()
+
+    def kinks(self) -> Array | None:
+        """The breakpoints, or None if the law is too smooth at them for quadrature to notice."""
+        return None
+
+    def expect(self, f: Function) -> float:
+        return self.expect_within(self.ends(), f)
+
+    def expect_within(self, bounds: Range, f: Function) -> float:
+        """The mean of f, for the variable clipped to the bounds."""
+        (centre, spread), kinks = self.bulk(), self.kinks()
+        low, high = np.clip(self.ends(), *bounds).tolist()
+        masses = self._masses_beyond(low, high)
+        on_ends = expectation.mean_over(f, np.array([low, high]), masses)
+        if low == high:
+            return float(f(low))
+        centre = min(max(centre, low), high)
+        cuts = np.append(centre + spread * _CUTS, [] if kinks is None else kinks)
+        edges = np.unique([low, high, *cuts[(cuts > low) & (cuts < high)]])
+        return on_ends + expectation.integral(f, self.log_pdf, edges, centre, 1 - masses.sum())
+
+    def _masses_beyond(self, low: float, high: float) -> Array:
+        """The probabilities that clipping moves to each of two points of the support."""
+        lower, upper = self.both_tails([low, high])
+        return np.exp([lower[0], upper[1]])
 
     def require_known(self, x: Array) -> None:  # noqa: B027
         """Raise if the law does not hold at all of these points."""

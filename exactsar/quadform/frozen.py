@@ -17,6 +17,7 @@ from exactsar.base.seeds import generator
 from exactsar.base.stored import Call
 from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.quadform.distribution import Engine, Pointwise, Result, Tail
+from exactsar.quadform.expectation import Function
 
 if TYPE_CHECKING:
     from exactsar.quadform.precise.ball_law import BallEngine, Quantity
@@ -131,6 +132,36 @@ class Distribution(Tails):
         if self.balls:
             return self.balls.at("moment", order)
         return self.engine.moment(whole_number("order", order, 0))
+
+    @showing_progress("Expectation")
+    def expect(self, f: Function) -> float:
+        """The mean of f(X), to about 1e-10 of the mean of |f(X)|, with any point masses.
+
+        Parameters
+        ----------
+        f : callable
+            Takes one float to one float. It may jump, but a narrow spike can go unseen.
+
+        Returns
+        -------
+        float
+            For a simulated law, the mean over its draws.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> law = es.mle_distribution(es.families.groups([6], 5), 0.3)
+        >>> print(f"{law.expect(lambda z: z):.8f} {law.expect(lambda z: z > 0.1):.8f}")
+        0.20913854 0.72940147
+        """
+        if not callable(f):
+            raise InputError(f"f must be a function, such as abs, not {f!r}.")
+        if self.digits:
+            raise InputError(
+                "No digits can be proved for the mean of an arbitrary function.",
+                advice="Leave out digits=, or use moment().",
+            )
+        return self.engine.expect(f)
 
     @showing_progress("Drawing")
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Result:

@@ -18,6 +18,7 @@ from exactsar.laws.precise.pieces import Piece
 from exactsar.laws.score_form import Centring, score_matrix, score_slope
 from exactsar.linalg import coefficients
 from exactsar.quadform.precise import ball_eigen
+from exactsar.quadform.precise.ball_matrix import slope_weights
 from exactsar.quadform.precise.balls import Undecided, afford, ball, precision, total, work
 from exactsar.quadform.precise.form import Form, Term, Weight
 
@@ -159,36 +160,14 @@ class _Matrix:
         parts = [Part(Term(*term)) for term in zip(values, shapes, shifts, strict=True)]
         if with_slope:
             slope = vectors.transpose() * self._matrix(z, slope=True) * vectors
-            parts = self._with_slopes(parts, spaces, slope, mean)
+            weights = slope_weights([part.term for part in parts], spaces, slope, mean)
+            parts = [Part(part.term, *pair) for part, pair in zip(parts, weights, strict=True)]
         # A null space that is there for every z adds nothing to the derivative.
         return [
             part
             for part, space in zip(parts, spaces, strict=True)
             if not (part.term.d.is_zero() and len(space.columns) == self._nullity)
         ]
-
-    def _with_slopes(
-        self,
-        parts: list[Part],
-        spaces: list[ball_eigen.Eigenspace],
-        slope: arb_mat,
-        mean: list[arb],
-    ) -> list[Part]:
-        """tr(RA′) + μ'RA′Rμ, with R = (I − 2sA)⁻¹, in partial fractions."""
-        means = arb_mat(len(mean), len(spaces))
-        for i, space in enumerate(spaces):
-            for j in space.columns:
-                means[j, i] = mean[j]
-        cross = (means.transpose() * slope * means).tolist()
-        result = []
-        for i, (part, space) in enumerate(zip(parts, spaces, strict=True)):
-            d = part.term.d
-            first = self.piece.copies * total(slope[j, j] for j in space.columns)
-            if self._normal or not self.piece.is_invariant:
-                others = (cross[i][k] / (d - p.term.d) for k, p in enumerate(parts) if k != i)
-                first += 2 * d * total(others)
-            result.append(Part(part.term, first, cross[i][i]))
-        return result
 
     def _settled(self, space: ball_eigen.Eigenspace, z: Exact) -> arb:
         """The eigenvalue, as an exact zero if it is one."""
