@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable
 from copy import deepcopy
 from fractions import Fraction
@@ -18,6 +17,7 @@ from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import ArrayLike, Exact, Real
 from exactsar.inference.exact import ExactTest, Interval
+from exactsar.inference.power import search
 from exactsar.laws.closed import recognition
 from exactsar.laws.closed.arithmetic import (
     Arithmetic,
@@ -50,7 +50,6 @@ _Named: TypeAlias = Literal["ml", "median", "mean", "bias-corrected"]
 # A name, or the positive number φ that divides θ̂.
 Correction: TypeAlias = _Named | Real
 _ESTIMATORS = get_args(_Named)
-_MOST_GROUPS = 10**9
 
 
 class Balanced:
@@ -393,22 +392,10 @@ def groups_needed(
     first = Balanced(m, least, intercept=intercept)
     effect = first._one("lam", lam) - first._one("lam0", lam0)
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
-    if effect == 0 or alternative == ("less" if effect > 0 else "greater"):
-        raise InputError(
-            f'With lam={lam}, lam0={lam0} and alternative="{alternative}", more groups bring no '
-            "more power. Give a lam on the side of lam0 that the alternative names."
-        )
+    search.require_on_its_side(lam, lam0, effect, alternative, "groups")
 
     def is_enough(r: int) -> bool:
         design = Balanced(m, r, intercept=intercept)
         return bool(design.power(lam, lam0=lam0, size=size, alternative=alternative) >= target)
 
-    most = least
-    while not is_enough(most):
-        least, most = most + 1, 2 * most
-        if least > _MOST_GROUPS:
-            raise InputError(
-                f"Not even {_MOST_GROUPS:,} groups have power {target:g} at lam={lam}. Plan for a "
-                "lam farther from lam0."
-            )
-    return least + bisect_left(range(least, most), True, key=is_enough)
+    return search.fewest(is_enough, least, "groups", f"power {target:g} at lam={lam}")

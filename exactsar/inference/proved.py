@@ -128,14 +128,14 @@ class ProvedInference:
 def moran(columns: Array, weights: Links, alternative: str, digits: int) -> MoranTest:
     """Moran's test on exact X and then y. All but its p-value is rational: no divisor moves I."""
     k = columns.shape[1] - 1
-    sample = ExactSample(weights, np.column_stack([columns, np.ones(weights.n, dtype=int)]))
+    sample = ExactSample(weights, columns)
     outcome, regressors = sample.columns([k]), beside(sample.columns(range(k)))
     core = replace(sample.core, X=regressors if k else None)
     first, second = (
         sum(piece.copies * trace for piece, trace in zip([core, *sample.others], row, strict=True))
         for row in zip(*map(_traces, [core, *sample.others]), strict=True)
     )
-    N, scale = weights.n - k, 1 / _ratio(core, sample.columns([k + 1]))
+    N, scale = weights.n - k, 1 / moran_divisor(weights)
     moments = [
         scale * _ratio(core, core.residual * outcome),
         scale * first / N,
@@ -151,6 +151,12 @@ def moran(columns: Array, weights: Links, alternative: str, digits: int) -> Mora
         compute, digits, "Moran's test", _SPARE_BITS
     )
     return MoranTest(statistic, mean, variance, p, log_p, alternative)
+
+
+def moran_divisor(weights: Links) -> fmpq:
+    """The sum of the weights over n, before any divisor of theirs."""
+    sample = ExactSample(weights, np.ones((weights.n, 1), dtype=int))
+    return _ratio(sample.core, sample.columns([0]))
 
 
 def _ratio(piece: Piece, column: fmpq_mat) -> fmpq:

@@ -70,7 +70,7 @@ class FormEngine(EstimatorEngine):
         return (of_y, of_lag) if root is None else (of_y @ root, of_lag @ root)
 
     @cached_property
-    def _is_fragile(self) -> bool:
+    def is_fragile(self) -> bool:
         solved = self._residual_maps[0]
         return not self._rough and conditioning.is_fragile(self.form, self.lam, solved)
 
@@ -106,7 +106,7 @@ class FormEngine(EstimatorEngine):
 
     def _checked(self, compute: Callable[[FormEngine, Array], Array], z: Array) -> Array:
         """The logarithms that `compute` gives, unless rounding in the form shows in them."""
-        if not self._is_fragile:
+        if not self.is_fragile:
             return np.hstack([compute(self, points) for points in self.in_batches(z)])
         return np.hstack([self._confirmed(compute, point) for point in z[:, None]])
 

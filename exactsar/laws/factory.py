@@ -14,7 +14,7 @@ from exactsar.laws.censoring import Bounds, censored
 from exactsar.laws.exact_engine import check_one_peak, engine_for
 from exactsar.laws.interpolation import Interpolated
 from exactsar.laws.law import EstimatorLaw
-from exactsar.laws.process import LawArguments, LawEstimator, LawModel, Process
+from exactsar.laws.process import LawArguments, LawEstimator, LawModel, Process, named_regressors
 from exactsar.laws.simulated import simulate_law
 from exactsar.quadform.chisquare import ONLY_IN_BALLS, ExactMethod
 from exactsar.weights.foreign import WeightsLike, as_links
@@ -61,7 +61,8 @@ def mle_distribution(
     approximation of Lugannani and Rice. "simulation" takes `draws` (100,000), a `seed`, and
     `errors(rng, shape)` for errors that are not Gaussian.
 
-    For groups or blocks, X="fixed effects" stands for a dummy for each, and builds none.
+    X="intercept" is a column of ones. For groups or blocks, X="fixed effects" stands for a dummy
+    for each, and builds none.
 
     >>> import exactsar as es
     >>> law = mle_distribution(es.families.groups([6], 5), 0.3)
@@ -90,6 +91,7 @@ def mle_distribution(
         raise InputError('errors=, draws= and seed= belong to method="simulation". Add that.')
     if digits is not None and method in ("saddlepoint", "simulation"):
         raise InputError(f'method="{method}" is approximate, so it takes no digits. Use "auto".')
+    X = named_regressors(X, links)
     design = LawArguments(X=X, beta=beta, sigma=sigma, mean=mean, covariance=covariance)
     design.update({"model": model, "estimator": estimator})
     if digits is not None or method in ONLY_IN_BALLS:

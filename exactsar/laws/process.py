@@ -32,6 +32,9 @@ LawModel: TypeAlias = Literal["lag", "error"]
 LAGS_OUTCOME = {"lag": True, "error": False}
 # The bytes that dense algebra on every unit takes, for each entry of W.
 _BYTES_PER_ENTRY = 80.0
+# The same for a column, which digits read as exact numbers.
+_BYTES_PER_UNIT = 100.0
+_NAMED = ("intercept", "fixed effects")
 
 
 class LawKind(TypedDict, total=False):
@@ -94,9 +97,10 @@ class Process(Stored, kind="process"):
         lags_outcome = LAGS_OUTCOME[checks.choice("model", model, LAGS_OUTCOME)]
         outcomes.require_one_description(lam, beta, sigma, mean, covariance)
         value = 0.0 if lam is None else checks.inside("lam", lam, weights.operator.parameter_space)
+        X = named_regressors(X, weights)
         if isinstance(X, str):
             is_plain = lam is not None and beta is None and not np.asarray(sigma, dtype=object).ndim
-            _require_block_effects(X, weights, is_plain=is_plain)
+            _require_block_effects(weights, is_plain=is_plain)
             process = cls.of(weights, lam, sigma=sigma, model=model, estimator=estimator)
             return replace(process, has_block_effects=True)
         n, columns = weights.n, checks.regressors(X, weights.n)
@@ -156,7 +160,7 @@ class Process(Stored, kind="process"):
         return self.form, self.on_core[0]
 
     @cached_property
-    def _reduction(self) -> Reduction:
+    def reduction(self) -> Reduction:
         W, effects = self.W, self.absorbed.basis() if self.absorbed else self.X[:, :0]
         columns = np.hstack([effects, self.X]) if effects.size else self.X
         if self.has_block_effects and isinstance(W, BlockOperator):
@@ -172,7 +176,7 @@ class Process(Stored, kind="process"):
 
     @cached_property
     def form(self) -> ScoreForm:
-        reduction, rounding = self._reduction, self.W.rounding
+        reduction, rounding = self.reduction, self.W.rounding
         columns = reduction.columns
         basis = checks.column_basis(columns)[0] if columns.size else columns
         require_identified(reduction.core.__matmul__, basis, reduction.spare_spaces, rounding)
@@ -190,11 +194,11 @@ class Process(Stored, kind="process"):
 
     def _error_form(self, basis: Array) -> ErrorForm:
         if not self.adjusted:
-            return ErrorForm.of(self._reduction, basis)
+            return ErrorForm.of(self.reduction, basis)
         from exactsar.linalg.centring import Held
 
-        spectrum = Held.of(self._reduction, basis, self.W.rounding).spectrum
-        form = ErrorForm.of(self._reduction, basis, self.W.rounding)
+        spectrum = Held.of(self.reduction, basis, self.W.rounding).spectrum
+        form = ErrorForm.of(self.reduction, basis, self.W.rounding)
         return replace(form, spectrum=spectrum, adjusted=True)
 
     @cached_property
@@ -215,7 +219,7 @@ class Process(Stored, kind="process"):
             mean = frame @ self.mean
         elif self.lags_outcome and not form.is_invariant:
             signal = self.require_signal()
-            mean = frame @ (self._reduction.columns[:, -len(signal) :] @ signal)
+            mean = frame @ (self.reduction.columns[:, -len(signal) :] @ signal)
         if self.root is None and self._is_lag_model:
             return mean, None
         root = np.eye(len(mean)) if self.root is None else self._coloured(frame, transposed=True)
@@ -276,15 +280,23 @@ class Process(Stored, kind="process"):
     def _error_statistics(self, residuals: Array) -> ErrorStatistics:
         form = self.form
         assert isinstance(form, ErrorForm)
-        C = self.X @ np.linalg.lstsq(self._reduction.columns, form.frame[form.free :].T)[0]
+        C = self.X @ np.linalg.lstsq(self.reduction.columns, form.frame[form.free :].T)[0]
         # The invariant part of X is removed from each lag.
         lags = self.W.lag(C), self.W.lag(residuals)
         lagged, q = (self.regressors.project(lag) + C @ (C.T @ lag) for lag in lags)
         return ErrorStatistics.of(form, C, lagged, residuals.T, q.T)
 
 
-def _require_block_effects(name: str, weights: Links, *, is_plain: bool) -> None:
-    checks.choice("X", name, ("fixed effects",))
+def named_regressors(X: ArrayLike | None, weights: Links) -> ArrayLike | None:
+    """X with "intercept" spelled out. "fixed effects" stays a name, as it needs no columns."""
+    if not isinstance(X, str) or checks.choice("X", X, _NAMED) == "fixed effects":
+        return X
+    what = f"An intercept for {weights.n:,} units"
+    checks.affordable(_BYTES_PER_UNIT * weights.n, what, "Use fewer units, or derive().")
+    return np.ones(weights.n, dtype=int)
+
+
+def _require_block_effects(weights: Links, *, is_plain: bool) -> None:
     W = weights.operator
     is_blocks = isinstance(W, BlockOperator) and not W.has_parts and W.block_count < W.n
     if not (is_plain and is_blocks):

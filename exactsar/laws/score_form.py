@@ -186,10 +186,15 @@ class ScoreForm(Stored, kind="score form"):
 
     def residual_maps(self, lam: float) -> tuple[Array, Array]:
         """The matrices that take t to the residuals of y and of Wy: F'S_λ⁻¹ and F'WS_λ⁻¹."""
+        inverse = self.inverse(lam)
+        return inverse[: self.free], self.core[: self.free] @ inverse
+
+    def inverse(self, lam: float) -> Array:
+        """S_λ⁻¹ on the core."""
         with suppress(np.linalg.LinAlgError):
             inverse = np.linalg.inv(np.eye(len(self.core)) - lam * self.core)
             if np.abs(inverse).max(initial=0) < _LARGEST_INVERSE:
-                return inverse[: self.free], self.core[: self.free] @ inverse
+                return inverse
         raise PrecisionError(
             f"I − λW is singular in double precision at λ = {lam:.6g}.",
             advice="Use a value nearer zero.",

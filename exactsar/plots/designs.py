@@ -19,8 +19,8 @@ from exactsar.base.errors import (
     quietly,
 )
 from exactsar.base.types import Array, ArrayLike, Real
-from exactsar.inference.power.of_estimate import rejection_chance
-from exactsar.inference.tests.moran import moran_power
+from exactsar.inference.power.of_estimate import Region
+from exactsar.inference.power.planning import moran_power
 from exactsar.laws.factory import exact_law
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawEstimator, LawModel, Process
@@ -142,7 +142,8 @@ def power(
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     canvas.check_axes(ax)
     laws = _Laws(_lag_model(weights, X, beta, sigma), lam, _POWER_POINTS)
-    rejects = laws.each(rejection_chance(laws.null, size, alternative))
+    region = Region(laws.null.engine, size, alternative)
+    rejects = laws.each(lambda law: region.probability(law.engine))
     try:
         moran = moran_power(
             laws.model.weights,

@@ -16,6 +16,8 @@ Function: TypeAlias = Callable[[float], float]
 # The error allowed, as a share of the mean of |f|, and the same in the total probability.
 _TOLERANCE, _MASS_TOLERANCE = 1e-10, 1e-8
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_RIMS = np.array([-1, 1]) * (1 - 1e-11)
+_TO_RIMS = np.linalg.solve(*(np.polynomial.legendre.legvander(x, 9).T for x in (_NODES, _RIMS)))
 # Enough halvings to close in on a jump of f, and a limit on the stretches open at once.
 _MOST_HALVINGS, _MOST_OPEN = 45, 2000
 
@@ -47,29 +49,37 @@ def integral(
     starts, ends = edges[:-1], edges[1:]
 
     def rule(piece: Array, low: Array, high: Array) -> Array:
-        u = low[:, None] + np.outer(high - low, (1 + _NODES) / 2)
+        """For each stretch: the integrals of f, of |f| and of one, and the doubt at its ends."""
+        u = low[:, None] + np.outer(high - low, (1 + np.r_[_NODES, _RIMS]) / 2)
         x, stretch = _stretched(u, starts[piece, None], ends[piece, None], centre)
-        masses = np.exp(log_density(x.ravel())).reshape(x.shape) * stretch
+        x = np.clip(x, np.nextafter(edges[0], np.inf), np.nextafter(edges[-1], -np.inf))
+        masses = np.exp(log_density(x[:, :-2].ravel())).reshape(len(x), -1) * stretch[:, :-2]
         # A node can round to a kink, where the density is infinite and the weight is nil.
-        masses[np.isinf(masses)] = 0
+        masses = np.where(np.isinf(masses), 0, masses) * np.outer((high - low) / 2, _WEIGHTS)
+        asked = np.hstack([masses, masses[:, [0, -1]]]) > 0
+        asked[:, -2] &= (low > 0) | np.isfinite(ends - starts)[piece]
         values = np.zeros_like(x)
-        values[masses > 0] = values_of(f, x[masses > 0])
-        parts = np.array([values * masses, np.abs(values) * masses, masses])
-        return np.asarray(parts @ _WEIGHTS * (high - low) / 2)
+        values[asked] = values_of(f, x[asked])
+        inner = values[:, :-2]
+        # No rule sees a jump beyond its outermost node, so f is compared with its extrapolation.
+        jumps = np.abs(values[:, -2:] - inner @ _TO_RIMS) * asked[:, -2:] * masses[:, [0, -1]]
+        parts = inner * masses, np.abs(inner) * masses, masses, jumps
+        return np.array([part.sum(axis=1) for part in parts])
 
     piece, low, high = np.arange(len(starts)), np.zeros(len(starts)), np.ones(len(starts))
-    done = np.zeros(3)
+    done = np.zeros(4)
     with np.errstate(all="ignore"):
         whole = rule(piece, low, high)
         for _ in range(_MOST_HALVINGS):
             middle = (low + high) / 2
             piece, low, high = np.tile(piece, 2), np.r_[low, middle], np.r_[middle, high]
             halves = rule(piece, low, high)
-            finer = halves.reshape(3, 2, -1).sum(axis=1)
+            finer = halves.reshape(4, 2, -1).sum(axis=1)
             if not np.isfinite(finer).all() or len(piece) > _MOST_OPEN:
                 break
             sizes = (done + finer.sum(axis=1))[[1, 1, 2], None]
-            is_open = (np.abs(finer - whole) > _TOLERANCE / 30 * sizes)[[0, 2]].any(axis=0)
+            doubts = np.abs([finer[0] - whole[0], finer[3], finer[2] - whole[2]])
+            is_open = np.any(doubts > _TOLERANCE / 30 * sizes, axis=0)
             done += finer[:, ~is_open].sum(axis=1)
             if not is_open.any():
                 if abs(done[2] - mass) > _MASS_TOLERANCE:

@@ -126,7 +126,7 @@ class LagBalls(BallPivot):
                 fixed = (t - M * t) * _dot(M * t, M * t).rsqrt()
                 pull = A * fixed
                 constant = _dot(fixed, pull)
-            form += _axes(block, A, M, pull)
+            form += axes_on(block, A, M, pull)
         return [axes._replace(a=axes.a + constant) for axes in form], z
 
 
@@ -141,7 +141,7 @@ class ErrorBalls(BallPivot):
             if block.y is not None:
                 e = M * _filtered(block, block.y, lam0)
                 ratio = _dot(e, G * e) / _dot(e, e)
-            form += _axes(block, G, M, None)
+            form += axes_on(block, G, M, None)
         return [axes._replace(a=axes.a - ratio) for axes in form], ratio
 
 
@@ -153,7 +153,7 @@ def _dot(left: arb_mat, right: arb_mat) -> arb:
     return (left.transpose() * right)[0, 0]
 
 
-def _axes(block: Block, A: arb_mat, M: arb_mat, pull: arb_mat | None) -> list[Axes]:
+def axes_on(block: Block, A: arb_mat, M: arb_mat, pull: arb_mat | None) -> list[Axes]:
     """u'Au + 2·pull'u diagonalised, for u in the range of the projection M."""
     if block.X is not None:
         # X's own directions get an eigenvalue below all the others, and so are told from them.

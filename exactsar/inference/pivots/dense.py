@@ -160,11 +160,7 @@ class ErrorPivot(_OnCore):
     scan: tuple[float, ...] = (-3, -2.25, -1.5, -0.75, 0, 0.75, 1.5, 2.25, 3)
 
     def _evaluate(self, form: ScoreForm, lam0: float) -> tuple[Outcome, bool]:
-        S = np.eye(len(form.core)) - lam0 * form.core
-        k = len(S) - form.free
-        F = np.linalg.qr(S[:, form.free :], mode="complete")[0][:, k:] if k else np.eye(len(S))
-        solved = _solve(S, form.core @ F, lam0)
-        G = F.T @ solved
+        F, G, solved = filtered_residuals(form, lam0)
         e = F.T @ (self._y - lam0 * self._lagged_y)
         ratio = float(e @ G @ e / (e @ e))
         spare = form.spare_values / (1 - lam0 * form.spare_values)
@@ -173,6 +169,15 @@ class ErrorPivot(_OnCore):
         is_fragile = conditioning.is_fragile(form, lam0, F + lam0 * solved)
         is_delicate = sphere.is_beside_an_end(d, 0 * d)
         return Outcome(float(lower[0]), float(upper[0]), ratio, 0.0, is_delicate), is_fragile
+
+
+def filtered_residuals(form: ScoreForm, lam0: float) -> tuple[Array, Array, Array]:
+    """F, which spans the complement of S_λ₀X in the core, then F'GF and GF."""
+    S = np.eye(len(form.core)) - lam0 * form.core
+    k = len(S) - form.free
+    F = np.linalg.qr(S[:, form.free :], mode="complete")[0][:, k:] if k else np.eye(len(S))
+    solved = _solve(S, form.core @ F, lam0)
+    return F, F.T @ solved, solved
 
 
 def _solve(S: Array, right: Array, lam0: float) -> Array:

@@ -1,34 +1,25 @@
-"""Moran's test on regression residuals, with its exact size and power."""
+"""Moran's test on regression residuals, with its exact p-value."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.base.parallel import showing_progress
 from exactsar.base.stored import Stored
-from exactsar.base.types import Array, ArrayLike, Real
-from exactsar.estimation.models import model_named
+from exactsar.base.types import Array
 from exactsar.estimation.profile import require_residual
 from exactsar.estimation.traces import Traces
 from exactsar.inference.exact import log_pvalue
 from exactsar.inference.pivots.dense import ErrorPivot, Outcome
-from exactsar.laws import conditioning
-from exactsar.laws.process import Process
-from exactsar.laws.score_form import ScoreForm
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
-from exactsar.quadform import contour
-from exactsar.quadform.distribution import normal_score
-from exactsar.weights.foreign import WeightsLike, as_links
 from exactsar.weights.links import Links, require_listable
 
 # A spread of the eigenvalues of M·sym(W) below this share of their squares is rounding.
@@ -100,97 +91,6 @@ def moran_test_of(
     return MoranTest(*scaled, math.exp(log_p), log_p, alternative)
 
 
-@showing_progress("Power of Moran's test")
-def moran_power(
-    weights: WeightsLike,
-    lam: ArrayLike,
-    *,
-    X: ArrayLike | None = None,
-    beta: ArrayLike | None = None,
-    sigma: Real = 1,
-    model: Literal["lag", "error"] = "lag",
-    size: Real = 0.05,
-    alternative: checks.Alternative = "greater",
-    critical_z: Real | None = None,
-) -> float | Array:
-    """The exact probability that Moran's test rejects, when the data follow `model` with `lam`.
-
-    The test is the exact one of the given `size`. With `critical_z`, it is instead the usual one
-    that compares the standardised statistic with that value. `lam` may be an array. The lag model
-    needs `beta` unless W maps the span of X into itself.
-
-    >>> import exactsar as es
-    >>> moran_power(es.families.groups([6], 5), [0, 0.3]).round(10).tolist()
-    [0.05, 0.3679316193]
-    """
-    lags_outcome = model_named(model, ("lag", "error")).lags_outcome
-    checks.choice("alternative", alternative, checks.ALTERNATIVES)
-    weights = as_links(weights)
-    moran_scale(weights.operator)
-    lams = checks.finite("lam", lam)
-    null = Process.of(weights, 0, X, beta, checks.number("sigma", sigma))
-    reduction = weights.operator.reduce(null.X)
-    Q = checks.column_basis(reduction.columns)[0] if null.X.size else reduction.columns
-    mean, variance = _moments(reduction.core, Q, dict(reduction.spare_spaces))
-    form = ScoreForm.of(reduction, Q)
-    signal = np.zeros(len(form.core))
-    if lags_outcome and not form.is_invariant:
-        signal = form.frame @ reduction.columns @ null.require_signal()
-    sides = {"less": [-1], "greater": [1], "two-sided": [-1, 1]}[alternative]
-    if critical_z is None:
-        tail = checks.probability("size", size) / len(sides)
-        cuts = [_critical_ratio(form, side, tail) for side in sides]
-    else:
-        reach = abs(checks.number("critical_z", critical_z)) * math.sqrt(variance)
-        cuts = [mean + side * reach for side in sides]
-    powers = []
-    for value in lams.flat:
-        checks.inside("lam", value, weights.operator.parameter_space)
-        tails = [_ratio_tails(form, value, signal, cut) for cut in cuts]
-        powers.append(
-            sum(math.exp(pair[side > 0]) for pair, side in zip(tails, sides, strict=True))
-        )
-    return np.reshape(powers, lams.shape)[()]
-
-
-def _ratio_tails(form: ScoreForm, lam: float, signal: Array, cut: float) -> tuple[float, float]:
-    """The log tails of e'We/e'e at `cut`, for e the residuals of S_λ⁻¹(signal + ε)."""
-
-    def trial(form: ScoreForm) -> Array:
-        return np.array(_unguarded_tails(form, lam, signal, cut))
-
-    tails = trial(form)
-    is_fragile = conditioning.is_fragile(form, lam, form.residual_maps(lam)[0])
-    if is_fragile and conditioning.excess_error(form, (lam,), tails, trial):
-        raise conditioning.lost_digits(lam, "Use a λ nearer zero.")
-    return float(tails[0]), float(tails[1])
-
-
-def _unguarded_tails(form: ScoreForm, lam: float, signal: Array, cut: float) -> tuple[float, float]:
-    of_y, inner = form.residual_maps(lam)[0], form.core[: form.free, : form.free]
-    values, vectors = np.linalg.eigh(
-        of_y.T @ ((inner + inner.T) / 2 - cut * np.eye(form.free)) @ of_y
-    )
-    spare = (form.spare_values - cut) / (1 - lam * form.spare_values) ** 2
-    df, delta = np.r_[np.ones(len(values)), form.spare_df], np.r_[signal @ vectors, 0 * spare] ** 2
-    lower, upper = contour.log_tails(np.r_[values, spare][None], df, delta)
-    return float(lower[0]), float(upper[0])
-
-
-def _critical_ratio(form: ScoreForm, side: int, tail: float) -> float:
-    inner = form.core[: form.free, : form.free]
-    values = np.r_[np.linalg.eigvalsh(inner + inner.T) / 2, form.spare_values]
-    df = np.r_[np.ones(form.free), form.spare_df]
-    target = -side * float(normal_score(math.log(tail), math.log1p(-tail)))
-
-    def excess(cut: float) -> float:
-        return float(normal_score(*contour.log_tails((values - cut)[None], df))[0]) - target
-
-    return float(
-        brentq(excess, values.min(), values.max(), xtol=1e-15 * np.ptp(values), maxiter=300)
-    )
-
-
 def moran_scale(W: Operator) -> float:
     """n over the sum of the weights, the factor that takes e'We/e'e to Moran's I."""
     require_listable(W.n)
@@ -221,6 +121,12 @@ def ratio_moments(traces: Traces, N: int, size: float) -> tuple[float, float]:
     `size` is tr W'W, against which rounding is judged.
     """
     first, second = traces.g.item(), (traces.gg + traces.gtg).item() / 2
+    require_varying(first, second, N, size)
+    return float(first / N), float(2 * (second - first**2 / N) / (N * (N + 2)))
+
+
+def require_varying(first: float, second: float, N: float, size: float) -> None:
+    """From the traces of sym W and of its square, on the N dimensions of the residuals."""
     if second - first**2 / N <= _DEGENERATE * max(size, second):
         raise NotIdentifiedError(
             "Moran's statistic is degenerate for these weights and regressors: it takes the same "
@@ -228,4 +134,3 @@ def ratio_moments(traces: Traces, N: int, size: float) -> tuple[float, float]:
             "linked to everyone, and for equal groups with group dummies. Use sparser weights, or "
             "drop the dummies."
         )
-    return float(first / N), float(2 * (second - first**2 / N) / (N * (N + 2)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -108,18 +108,28 @@ class ExactSample:
 
     def blocks(self, y: fmpq_mat, X: fmpq_mat, centre: fmpq_mat) -> list[Block]:
         """The pieces in balls, with the core first."""
+        *rest, core = in_balls(self._weights, [*self.others, self.core], lambda: self.spectrum)
         with precision(ctx.prec + _SOLVING_BITS):
-            has_divisor = self._weights.scaling.divisor is not None
-            divisor = ball(self.spectrum.eigenvalues().divisor) if has_divisor else arb(1)
-
-            def scaled(piece: Piece) -> arb_mat:
-                up, down = _roots(piece.metric, 1), _roots(piece.metric, -1)
-                return up * arb_mat(piece.W) * down * (1 / divisor)
-
             up = _roots(self.core.metric, 1)
             data = (up * arb_mat(part) if part.ncols() else None for part in (y, X, centre))
-            rest = (Block(scaled(piece), piece.copies) for piece in self.others)
-            return [Block(scaled(self.core), 1, *data), *rest]
+            return [Block(core.W, 1, *data), *rest]
+
+
+def in_balls(
+    weights: Links, pieces: Sequence[Piece], spectrum: Callable[[], ExactSpectrum] | None = None
+) -> list[Block]:
+    """The pieces with their X, in orthonormal coordinates. Only a divisor needs the `spectrum`."""
+    with precision(ctx.prec + _SOLVING_BITS):
+        divisor = arb(1)
+        if weights.scaling.divisor is not None:
+            found = spectrum() if spectrum else spectrum_of(weights, pieces_of(weights, None))
+            divisor = ball(found.eigenvalues().divisor)
+        blocks = []
+        for piece in pieces:
+            up, down = _roots(piece.metric, 1), _roots(piece.metric, -1)
+            X = None if piece.X is None else up * arb_mat(piece.X)
+            blocks.append(Block(up * arb_mat(piece.W) * down * (1 / divisor), piece.copies, X=X))
+        return blocks
 
 
 def beside(*parts: fmpq_mat) -> fmpq_mat:
