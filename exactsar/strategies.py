@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from types import ModuleType
@@ -34,7 +35,16 @@ from exactsar.weights.value import Weights, as_public
 if TYPE_CHECKING:
     from hypothesis.strategies import DrawFn, SearchStrategy
 
-__all__ = ["Model", "families", "graphs", "group_sizes", "lambdas", "models", "regressors"]
+__all__ = [
+    "Model",
+    "families",
+    "graphs",
+    "group_sizes",
+    "lambdas",
+    "models",
+    "random_graphs",
+    "regressors",
+]
 
 # λ is drawn from this many steps on each side of zero, so that counterexamples print short.
 _STEPS = 1000
@@ -42,6 +52,40 @@ _STEPS = 1000
 _REACH = 5
 # Singular values below these shares of the largest are zero: for an eigenspace, and for X.
 _NULL, _COLLINEAR = 1e-13, 1e-6
+
+
+# For n units, a score of each other unit. A unit names those with the least.
+_Scores = Callable[[int, np.random.Generator], Array]
+# The share of a small world's links that leave the ring.
+_REWIRED = 0.2
+
+
+def _uniform(n: int, rng: np.random.Generator) -> Array:
+    return rng.random((n, n))
+
+
+def _small_world(n: int, rng: np.random.Generator) -> Array:
+    ahead = (np.arange(n) - np.arange(n)[:, None]) % n
+    return np.where(rng.random((n, n)) < _REWIRED, n * rng.random((n, n)), ahead)
+
+
+def _preferential(n: int, rng: np.random.Generator) -> Array:
+    """Units choose among earlier ones, whose degrees fall as the root of their arrival."""
+    scores = rng.exponential(size=(n, n)) * np.sqrt(np.arange(1, n + 1))
+    return np.where(np.tri(n, dtype=bool), scores, scores + scores.max())
+
+
+def _nearest(n: int, rng: np.random.Generator) -> Array:
+    points = rng.random((n, 2))
+    return np.asarray(np.linalg.norm(points[:, None] - points, axis=-1))
+
+
+_RANDOM_LINKS = {
+    "erdos-renyi": _uniform,
+    "small-world": _small_world,
+    "preferential": _preferential,
+    "nearest": _nearest,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +208,62 @@ def graphs(
         return raw
     scalable = raw.filter(lambda W: _can_scale(W, normalize))
     return st.builds(Weights.normalize, scalable, st.just(normalize))
+
+
+def random_graphs(
+    *,
+    min_units: int = 6,
+    max_units: int = 30,
+    kinds: Sequence[str] = tuple(_RANDOM_LINKS),
+    directed: bool = False,
+    normalize: Normalization | None = "row",
+) -> SearchStrategy[Weights]:
+    """Graphs from the usual random models, each made from a drawn size, degree and seed.
+
+    They are larger and more lifelike than those of `graphs`, which shrink link by link.
+
+    Parameters
+    ----------
+    min_units, max_units : int
+        The range of sizes.
+    kinds : sequence of str
+        Any of "erdos-renyi", "small-world", "preferential" and "nearest".
+    directed : bool
+        Keep each link one way. Otherwise it runs both ways.
+    normalize : str or None
+        As in `Weights.normalize`. Graphs that cannot be scaled so are left out.
+
+    Returns
+    -------
+    SearchStrategy
+        Of `Weights` in which every unit names a neighbour.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(random_graphs(kinds=["nearest"]), lambda W: W.n > 10).n
+    11
+    """
+    st = _strategies()
+    least = whole_number("min_units", min_units, 3)
+    sizes = st.integers(least, whole_number("max_units", max_units, least))
+    names = [kinds] if isinstance(kinds, str) else list(kinds)
+    makers = [_RANDOM_LINKS[choice("kinds", name, _RANDOM_LINKS)] for name in names or [""]]
+    choice("normalize", normalize, (*get_args(Normalization), None))
+
+    def made(scores: _Scores, n: int, degree: int, seed: int) -> Weights:
+        rng = np.random.default_rng(seed)
+        ranked = np.argsort(np.where(np.eye(n), np.inf, scores(n, rng)), axis=1)
+        counts = np.full(n, degree)
+        if scores is _uniform:
+            counts = rng.binomial(n - 1, min(1, degree / (n - 1)), n)
+        links = np.argsort(ranked, axis=1) < np.clip(counts, 1, n - 1)[:, None]
+        return Weights((links if directed else links | links.T).astype(int))
+
+    raw = st.builds(made, st.sampled_from(makers), sizes, st.integers(1, 4), st.integers(0, 9999))
+    if normalize is None:
+        return raw
+    return raw.filter(lambda W: _can_scale(W, normalize)).map(lambda W: W.normalize(normalize))
 
 
 def lambdas(weights: WeightsLike, *, margin: float = 0.02) -> SearchStrategy[float]:

@@ -17,6 +17,7 @@ _COMMANDS = {
     "demo": "tour the package: real data, a derivation and a table",
     "fit": "fit a model to a data file, with the exact interval for lambda",
     "check": "diagnose a weights matrix, and a design if one is given",
+    "plan": "plan a study: the power of the exact test, and how much data it takes",
     "table": "tabulate the exact law of the estimator to any number of digits",
     "derive": "derive closed forms for a family of weights",
 }

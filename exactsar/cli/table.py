@@ -3,36 +3,23 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
-from collections.abc import Iterator
 from contextlib import closing
-from itertools import product
 from typing import get_args
 
-import numpy as np
-
-from exactsar import families
-from exactsar.base.checks import affordable, whole_number
-from exactsar.base.errors import InputError, listing
+from exactsar.base.checks import ALTERNATIVES
+from exactsar.base.errors import InputError
 from exactsar.base.parallel import workers
-from exactsar.base.types import Array
-from exactsar.cli import inputs
+from exactsar.cli import inputs, named_weights
 from exactsar.laws.process import LawEstimator, LawModel
 from exactsar.quadform.precise.methods import METHODS
 from exactsar.studies.tables.files import format_for, write_file
 from exactsar.studies.tables.layout import FORMATS
 from exactsar.studies.tables.plan import COLUMNS, TablePlan
-from exactsar.studies.tables.points import grid
 from exactsar.studies.tables.row_values import LawOptions
 from exactsar.studies.tables.tabulate import DEFAULT_DIGITS
-from exactsar.weights.value import Weights
 
 MOST_FAMILIES = 10_000
-_BYTES_PER_EXACT_NUMBER = 100.0
-# The families that one number fixes, and those that two do.
-_BY_SIZE = {name: getattr(families, name) for name in ("complete", "star", "cycle", "path")}
-_BY_PAIR = {"bipartite": families.complete_bipartite, "lattice": families.lattice}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "A GRID is a list such as 0.1,0.5,1/3 or a range such as -0.5:0.9:0.1, whose end is "
         "included. Example: exactsar table --groups 2,3,4 --lam 0.3 --z 0.5 --digits 30"
     )
-    _add_weights_options(parser)
+    named_weights.add_options(parser, "Give one or more, and repeat any.")
     add = parser.add_argument_group("what to tabulate").add_argument
     add("--lam", required=True, metavar="GRID", help="the true values of lambda")
     add("--z", metavar="GRID", help="points for the cdf and the density")
@@ -63,6 +50,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="ml",
         help="adjusted centres the score on the intercept (default: ml)",
     )
+    add(
+        "--alternative",
+        choices=ALTERNATIVES,
+        default="greater",
+        help="for the column power (default: greater)",
+    )
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=FORMATS, help="(default: by the suffix of --output, or else text)")
     add("--output", metavar="FILE", help="it replaces an existing file only when it is complete")
@@ -73,24 +66,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="show progress on standard error (default: on a terminal)",
     )
     inputs.add_reading_options(parser)
-
-
-def _add_weights_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("weights", "Give one or more, and repeat any.")
-    add = group.add_argument
-    add("--groups", action="append", metavar="SIZES", help="groups of these sizes, such as 2,3,4")
-    add("--balanced", action="append", metavar="GRID", help="groups of one size, for each size")
-    add(
-        "--counts",
-        metavar="COUNTS",
-        help="for --groups, one number of groups or one per size; for --balanced, a GRID",
-    )
-    for name in _BY_SIZE:
-        add(f"--{name}", action="append", metavar="GRID", help=f"the {name} graph of each size")
-    add("--bipartite", action="append", metavar="P,Q", help="the complete bipartite graph")
-    add("--lattice", action="append", metavar="ROWS,COLS", help="a lattice with rook links")
-    add("--weights", action="append", metavar="FILE", help="a weights file")
-    inputs.add_normalize(group)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -112,65 +87,21 @@ def run(args: argparse.Namespace) -> None:
 
 def _plan(args: argparse.Namespace) -> TablePlan:
     named = {}
-    for name, family in _families(args):
+    for name, family in named_weights.load(args):
         named[name] = family
         if len(named) > MOST_FAMILIES:
             raise InputError(f"A table is limited to {MOST_FAMILIES:,} sets of weights.")
     if not named:
         raise InputError("Say which weights to use, such as --groups 2,3,4 or --weights FILE.")
-    model = LawOptions(args.digits, args.method, model=args.model, estimator=args.estimator)
+    model = LawOptions(
+        args.digits,
+        args.method,
+        model=args.model,
+        estimator=args.estimator,
+        alternative=args.alternative,
+    )
     if args.intercept is not None:
-        model = model._replace(X=_intercept, beta=[args.intercept])
+        model = model._replace(X="intercept", beta=[args.intercept])
     weights = named if len(named) > 1 else next(iter(named.values()))
     grids = {"z": args.z, "q": args.quantiles, "alpha": args.critical}
     return TablePlan(weights, args.lam, grids, args.columns, model)
-
-
-def _intercept(weights: Weights) -> Array:
-    affordable(
-        _BYTES_PER_EXACT_NUMBER * weights.n, f"An intercept for {weights.n:,} units", "Use fewer."
-    )
-    return np.ones(weights.n, dtype=int)
-
-
-def _families(args: argparse.Namespace) -> Iterator[tuple[str, Weights]]:
-    normalize = inputs.normalization(args)
-    if args.counts is not None and not (args.groups or args.balanced):
-        raise InputError("--counts goes with --groups or --balanced. Add one, or leave it out.")
-    counts = _sizes("counts", ["1" if args.counts is None else args.counts])
-    for text in args.groups or ():
-        sizes = _sizes("groups", [text])
-        name = f"groups {_joined(sizes)}" + ("" if args.counts is None else f" x {_joined(counts)}")
-        yield name, families.groups(sizes, counts if len(counts) > 1 else counts[0], normalize)
-    for size, count in product(_sizes("balanced", args.balanced), counts):
-        yield f"m={size} r={count}", families.groups([size], count, normalize)
-    for option, family in _BY_SIZE.items():
-        for n in _sizes(option, getattr(args, option)):
-            yield f"{option} {n}", family(n, normalize)
-    for option, of_pair in _BY_PAIR.items():
-        for text in getattr(args, option) or ():
-            pair = _sizes(option, [text])
-            if len(pair) != 2:
-                raise InputError(f"--{option} takes two sizes, such as 2,5, not {listing(pair)}.")
-            yield f"{option} {_joined(pair)}", of_pair(pair[0], pair[1], normalize)
-    for path in args.weights or ():
-        yield path, _read(path, args)
-
-
-def _read(path: str, args: argparse.Namespace) -> Weights:
-    # There is no data file, so its options can only mean the weights file.
-    for option in ("separator", "decimal", "sheet"):
-        vars(args)[f"weights_{option}"] = vars(args)[f"weights_{option}"] or vars(args)[option]
-    weights = inputs.weights_file(path, args)
-    if args.output and os.path.exists(args.output) and os.path.samefile(args.output, path):
-        raise InputError(f"--output would replace the weights file {path}. Choose another name.")
-    return weights
-
-
-def _sizes(option: str, texts: list[str] | None) -> list[int]:
-    values = (value for text in texts or () for value in grid(f"--{option}", text))
-    return [whole_number(f"--{option}", str(value), 1) for value in values]
-
-
-def _joined(numbers: list[int]) -> str:
-    return ",".join(map(str, numbers))

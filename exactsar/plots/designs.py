@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -18,9 +19,11 @@ from exactsar.base.errors import (
     PrecisionError,
     quietly,
 )
-from exactsar.base.types import Array, ArrayLike, Real
+from exactsar.base.types import Array, ArrayLike, Range, Real
 from exactsar.inference.power.of_estimate import Region
-from exactsar.inference.power.planning import moran_power
+from exactsar.inference.power.planning import method_for
+from exactsar.inference.power.study import Given, Study, TestName
+from exactsar.inference.tests.moran import moran_scale
 from exactsar.laws.factory import exact_law
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawEstimator, LawModel, Process
@@ -124,12 +127,16 @@ def power(
     size: float = 0.05,
     alternative: checks.Alternative = "two-sided",
     lam: ArrayLike | None = None,
+    model: LawModel = "lag",
+    envelope: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The exact power against λ = 0 of the test on the estimate, and of Moran's test.
 
     If W maps the span of X into itself, as in the pure model, the first is `exact_test`.
-    Otherwise its critical values take β/σ as known, and it is a guide to planning only.
+    Otherwise its critical values take β/σ as known, and it is a guide to planning only. In the
+    error `model`, Moran's is the exact test. The `envelope` is the most that a test of this size
+    can have if it ignores β and σ. By default it is drawn for the error model.
 
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
@@ -141,29 +148,36 @@ def power(
     size = checks.probability("size", size)
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     canvas.check_axes(ax)
-    laws = _Laws(_lag_model(weights, X, beta, sigma), lam, _POWER_POINTS)
-    region = Region(laws.null.engine, size, alternative)
-    rejects = laws.each(lambda law: region.probability(law.engine))
-    try:
-        moran = moran_power(
-            laws.model.weights,
-            laws.lam,
-            X=X,
-            beta=beta,
-            sigma=sigma,
-            size=size,
-            alternative=alternative,
-        )
-    except (InputError, NotIdentifiedError):
-        moran = np.nan * laws.lam
+    links = one_matrix(weights)
+    given = Given(X, beta, read_sigma(sigma), 0, size)
+    study = Study.of(links, given, model, "ml", alternative, "moran")
+    points = _true_values(lam, study.space, _POWER_POINTS)
+
+    def curve(test: TestName) -> Array:
+        found = method_for(replace(study, test=test))
+        return canvas.where_known(found.power, points.tolist(), PrecisionError)
+
+    if study.null.lags_outcome:
+        laws = _Laws(_lag_model(links, X, beta, sigma), points, _POWER_POINTS)
+        region = Region(laws.null.engine, size, alternative)
+        name = "Exact test" if laws.is_invariant else r"Test on $\hat\lambda$, given $\beta/\sigma$"
+        curves = [(name, laws.each(lambda law: region.probability(law.engine)), canvas.EXACT)]
+        moran = np.nan * points
+        with suppress(InputError, NotIdentifiedError):
+            moran_scale(links.operator)
+            moran = curve("moran")
+        curves.append(("Moran's test", moran, canvas.SECOND))
+    else:
+        curves = [("Exact test", curve("exact"), canvas.EXACT)]
+    if envelope or (envelope is None and not study.null.lags_outcome):
+        curves.append(("Envelope", curve("envelope"), canvas.APPROXIMATE))
     ax = canvas.axes(ax)
-    name = "Exact test" if laws.is_invariant else r"Test on $\hat\lambda$, given $\beta/\sigma$"
-    ax.plot(laws.lam, rejects, **canvas.EXACT, label=_noting_gaps(name, rejects))
-    ax.plot(laws.lam, moran, **canvas.SECOND, label=_noting_gaps("Moran's test", moran))
+    for name, values, style in curves:
+        ax.plot(points, values, **style, label=_noting_gaps(name, values))
     ax.axhline(size, **canvas.GUIDE)
     ax.set_ylim(0, 1.02)
     sides = {"two-sided": "≠", "greater": ">", "less": "<"}[alternative]
-    title = laws.title(f"Power for λ {sides} 0 at size {size:.6g}")
+    title = f"Power for λ {sides} 0 at size {size:.6g}, n = {links.n:,}"
     return canvas.finish(ax, _TRUE, "Probability of rejecting λ = 0", title)
 
 
@@ -174,6 +188,16 @@ def _lag_model(
     return Process.of(one_matrix(weights), 0, X, beta, read_sigma(sigma))
 
 
+def _true_values(lam: ArrayLike | None, space: Range, count: int) -> Array:
+    if lam is not None:
+        return np.array([checks.inside("lam", v, space) for v in canvas.read_points("lam", lam)])
+    reach = next((abs(end) for end in space[::-1] if math.isfinite(end)), 1.0)
+    low, high = canvas.within(-reach, reach, space, 2)
+    # The curves bend most near the ends, so the points crowd there.
+    even = np.linspace(-1, 1, count)
+    return np.interp((even + np.sin(np.pi * even / 2)) / 2, [-1, 1], [low, high])
+
+
 class _Laws:
     """One design's law at each of several true values."""
 
@@ -182,16 +206,8 @@ class _Laws:
         # This one gives the design's errors and warnings, once.
         self.null = exact_law(self.model)
         self.is_invariant = self.model.weights.operator.keeps_span(self.model.basis)
-        space = self.null.parameter_space
-        if lam is None:
-            reach = next((abs(end) for end in space[::-1] if math.isfinite(end)), 1.0)
-            low, high = canvas.within(-reach, reach, space, 2)
-            # The curves bend most near the ends, so the points crowd there.
-            even = np.linspace(-1, 1, count)
-            self.lam = np.interp((even + np.sin(np.pi * even / 2)) / 2, [-1, 1], [low, high])
-        else:
-            self.lam = canvas.read_points("lam", lam)
-        models = (replace(self.model, lam=checks.inside("lam", v, space)) for v in self.lam)
+        self.lam = _true_values(lam, self.null.parameter_space, count)
+        models = (replace(self.model, lam=value) for value in self.lam.tolist())
         with quietly():
             self._laws = [exact_law(model) for model in models]
 

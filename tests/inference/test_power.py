@@ -147,7 +147,9 @@ def test_power_can_rise_and_fall_to_zero():
     with pytest.raises(es.InputError, match="No λ reaches power 0.8") as refusal:
         es.detectable(PATH, **design)
     most = pickle.loads(pickle.dumps(refusal.value))
-    assert most.power == pytest.approx(es.power(PATH, np.linspace(0, 0.99, 100), **design).max(), 1e-3)
+    assert most.power == pytest.approx(
+        es.power(PATH, np.linspace(0, 0.99, 100), **design).max(), 1e-3
+    )
     lam = es.detectable(PATH, most.power - 1e-6, **design)
     assert most.lam - 0.01 < lam < most.lam
 
@@ -171,7 +173,11 @@ def test_two_sides_give_the_nearer():
         (lambda: es.power(G.complete(5), 0, X="intercept"), es.NotIdentifiedError, "not identif"),
         (lambda: es.detectable(PATH, 0.01), es.InputError, "no more than the size"),
         (lambda: es.copies_needed(PATH, -0.3), es.InputError, "bring no more power"),
-        (lambda: es.copies_needed(G.groups([4]), 0.3, X="fixed effects"), es.NotIdentifiedError, "λ"),
+        (
+            lambda: es.copies_needed(G.groups([4]), 0.3, X="fixed effects"),
+            es.NotIdentifiedError,
+            "λ",
+        ),
     ],
 )
 def test_bad_input_is_named(call, error, message):

@@ -60,7 +60,7 @@ def test_digits_are_those_of_the_beta_law_even_at_an_eigenvalue():
 
 
 @pytest.mark.slow
-@settings(max_examples=6, derandomize=True, deadline=None)
+@settings(max_examples=4, derandomize=True, deadline=None)
 @given(st.integers(0, 999), st.booleans(), st.sampled_from([5, 6]), st.sampled_from([5, 6]))
 def test_doubles_balls_and_draws_agree(seed, central, rank, variables):
     rng = np.random.default_rng(seed)

@@ -117,6 +117,9 @@ class BallEngine(BallTails):
         return balls.to_enclosure(self.found(quantity, at))
 
     def error_measure(self, quantity: ErrorMeasure, truth: Exact) -> Result:
+        return balls.to_result(self.found_error_measure(quantity, truth).ball, self.digits)
+
+    def found_error_measure(self, quantity: ErrorMeasure, truth: Exact) -> Found:
         """Each is a difference, so it is enclosed as a whole."""
 
         def bias() -> arb:
@@ -133,8 +136,7 @@ class BallEngine(BallTails):
             return self.quantile(_HALF, is_upper=False)().ball - ball(truth)
 
         compute = {"bias": bias, "RMSE": rmse, "median bias": median_bias}[quantity]
-        found = enclose(lambda: Found(compute()), self.places, f"The {quantity}", _SPARE_BITS)
-        return balls.to_result(found.ball, self.digits)
+        return enclose(lambda: Found(compute()), self.places, f"The {quantity}", _SPARE_BITS)
 
     def found(self, quantity: Quantity, at: Real | None) -> Found:
         if quantity in ("mean", "moment", "var", "std"):

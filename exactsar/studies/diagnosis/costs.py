@@ -18,7 +18,7 @@ from exactsar.weights.links import Links
 # What one step may cost.
 ALLOWANCE = 4.0
 # How many values of the cdf each summary of a law takes.
-MEDIAN_POINTS, MEAN_POINTS = 12, 150
+MEDIAN_POINTS, POWER_POINTS, MEAN_POINTS = 12, 25, 150
 # For each cubed row of a dense matrix: its eigenvalues if it is symmetric and if it is not, its
 # factors, and a value of the cdf.
 _SYMMETRIC, _GENERAL, _FACTORS, _CDF = 1.5e-10, 1.5e-9, 3e-10, 7e-10

@@ -29,6 +29,7 @@ from exactsar.design.design import Design
 from exactsar.estimation import regressors
 from exactsar.estimation.effects.spaces import Space
 from exactsar.estimation.models import WITH_ONE_LAM, ModelName, model_named, on_given_regressors
+from exactsar.inference.power.planning import UnreachablePowerError, detectable
 from exactsar.laws.exact_engine import PEAK_DRAWS, draws_with_several_peaks
 from exactsar.laws.factory import mle_distribution
 from exactsar.laws.law import EstimatorLaw
@@ -37,7 +38,13 @@ from exactsar.results.fitted import Fitted
 from exactsar.results.options import Options
 from exactsar.studies.coverage import coverage_study
 from exactsar.studies.diagnosis import graph, wording
-from exactsar.studies.diagnosis.costs import ALLOWANCE, MEAN_POINTS, MEDIAN_POINTS, Costs
+from exactsar.studies.diagnosis.costs import (
+    ALLOWANCE,
+    MEAN_POINTS,
+    MEDIAN_POINTS,
+    POWER_POINTS,
+    Costs,
+)
 from exactsar.studies.diagnosis.findings import Diagnosis, Finding
 from exactsar.studies.diagnosis.wording import Truth
 from exactsar.studies.setting import read_draws, read_sigma
@@ -45,6 +52,8 @@ from exactsar.weights.block_links import BlockLinks
 
 # The most of these that the allowance covers are drawn.
 _DRAWS = (1000, 500, 200)
+# Those of a simulated power, of which about a tenth are tested exactly.
+_POWER_DRAWS = 400
 # On the determinant's line, the sparse search for several peaks goes no further left than this.
 _END_OF_SEARCH = -6.99
 _TOO_SLOW = "would take more than a few seconds at this size. Ask with thorough=True (--thorough)."
@@ -124,6 +133,7 @@ class Examination:
                 self._assume()
                 self._support()
                 self._exact_bias()
+                self._detectable()
                 self._wald_coverage(executor, progress)
             else:
                 need = "the parameter space" if identified else "λ to be identified"
@@ -285,6 +295,32 @@ class Examination:
                     found, draws_with_several_peaks(law.process), PEAK_DRAWS
                 )
             self._findings.append(found)
+
+    def _detectable(self) -> None:
+        is_simulated = self._is_lag and not self._is_invariant
+        points = POWER_POINTS * (_POWER_DRAWS // 10 if is_simulated else 1)
+        is_sparse = self._is_lag and self._is_invariant and self._law_is_sparse
+        if not self._affords(self._costs.law(points, sparse=is_sparse)):
+            self._skip("Power", f"Finding the least λ that the exact test detects {_TOO_SLOW}")
+            return
+        truth = self.truth
+        beta = truth["beta"] if is_simulated else None
+        with self._step("Power"):
+            try:
+                lam = detectable(
+                    self.W,
+                    X=self._X,
+                    beta=beta,
+                    sigma=truth["sigma"],
+                    draws=_POWER_DRAWS,
+                    **self.kind,
+                )
+            except UnreachablePowerError as error:
+                self._findings.append(wording.undetectable(error.lam, error.power))
+                return
+            found = replace(self._found, detectable=float(lam), detectable_se=lam.standard_error)
+            self._found = found
+            self._findings.append(wording.detectable(float(lam), lam.standard_error))
 
     def _wald_coverage(self, executor: Executor | None, progress: bool | None) -> None:
         asked, costs, draws = self._request, self._costs, self._request.draws

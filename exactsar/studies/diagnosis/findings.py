@@ -35,7 +35,8 @@ class Diagnosis(Stored, kind="diagnosis"):
 
     A value is None where it does not exist or was left out, and a finding then says why. `bias`,
     `median_bias` and `probability_below` (that the estimate falls below `lam`) are exact.
-    `study` is the simulation behind `wald_coverage`.
+    `study` is the simulation behind `wald_coverage`. `detectable` is the least positive λ at
+    which the one-sided exact 5% test has power 0.8. It has an error if that was simulated.
     """
 
     model: str
@@ -57,6 +58,8 @@ class Diagnosis(Stored, kind="diagnosis"):
     wald_coverage_se: float | None = None
     study: CoverageStudy | None = None
     estimator: str = "ml"
+    detectable: float | None = None
+    detectable_se: float | None = None
 
     def summary(self) -> str:
         """The findings as text."""

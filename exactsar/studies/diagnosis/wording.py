@@ -130,3 +130,18 @@ def wald(study: CoverageStudy, *, with_bias: bool) -> Finding:
     falls_short = rate + 2 * error < study.level
     text += " Use the exact interval." if falls_short else " It shows no clear shortfall."
     return Finding("Wald's interval", "caution" if falls_short or study.failed else "ok", text)
+
+
+def detectable(lam: float, error: float | None) -> Finding:
+    value = f"{lam:.4g}" if error is None else f"{lam:.3g} ± {error:.1g} (simulated)"
+    text = f"The least λ that the one-sided exact 5% test detects four times in five is {value}."
+    return Finding("Power", "ok", text)
+
+
+def undetectable(lam: float, power: float) -> Finding:
+    return Finding(
+        "Power",
+        "note",
+        "The one-sided exact 5% test detects no λ four times in five: its power is at most "
+        f"{power:.2g}, at λ = {lam:.4g}. For the data it takes, see copies_needed.",
+    )

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from exactsar.base import checks
 from exactsar.base.errors import ExactSarError, InputError, listing
 from exactsar.base.parallel import ordered_map
 from exactsar.laws.factory import mle_distribution
@@ -28,8 +29,8 @@ MOST_CHARACTERS = 500_000_000
 COLUMNS: dict[str | None, tuple[str, ...]] = {
     "z": ("cdf", "sf", "logcdf", "logsf", "pdf", "logpdf"),
     "q": ("ppf", "isf"),
-    "alpha": ("lower", "upper", "umpi_lower", "umpi_upper", *confidence.COLUMNS),
-    None: ("median", "mean", "var", "std"),
+    "alpha": ("lower", "upper", "umpi_lower", "umpi_upper", *confidence.COLUMNS, "power"),
+    None: ("median", "mean", "var", "std", "bias", "rmse", "power"),
 }
 _GRID_NAMES = {"z": "z", "q": "quantiles", "alpha": "critical"}
 
@@ -51,6 +52,10 @@ class TablePlan:
         require_few(len(self), "This table")
         balanced = [self._check(name, family) for name, family in self._families.items()]
         self._columns = _columns(argument, columns, all(balanced))
+        checks.choice("alternative", model.alternative, checks.ALTERNATIVES)
+        if "power" in self._columns:
+            for family in self._families.values():
+                row_values.power_in(family, self._model, self._points[0])
         if len(self) * len(self._columns) * self._model.digits > MOST_CHARACTERS:
             raise InputError(
                 f"This table would hold more than {MOST_CHARACTERS:,} digits, which is the limit. "
@@ -139,7 +144,7 @@ def _columns(
         if argument is None:
             raise InputError(
                 "Say what to tabulate: give z, quantiles or critical, or columns from "
-                f"{listing(allowed)}."
+                f"{listing(allowed, 8)}."
             )
         return allowed[: 4 if is_balanced else 2] if argument == "alpha" else allowed[:1]
     names = asked.split(",") if isinstance(asked, str) else np.ravel(asked).tolist()
@@ -149,7 +154,7 @@ def _columns(
         kind = f"over {_GRID_NAMES[argument]}" if argument else "without a grid"
         raise InputError(
             f"A table {kind} has no column {listing(unknown or [''])}. "
-            f"Choose from {listing(allowed, 6)}."
+            f"Choose from {listing(allowed, 8)}."
         )
     if not is_balanced and any(name.startswith("umpi") for name in columns):
         raise InputError(

@@ -10,11 +10,18 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
-from exactsar.base.errors import ExactSarError, PeakWarning
+import numpy as np
+
+from exactsar.base.checks import Alternative
+from exactsar.base.errors import ExactSarError, InputError, PeakWarning, PrecisionError
 from exactsar.base.types import ArrayLike, Real
+from exactsar.inference.power.planning import method_for
+from exactsar.inference.power.proved import ProvedPower
+from exactsar.inference.power.study import Given, Study
 from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.precise.ball_engine import FormBalls
-from exactsar.laws.process import LawEstimator, LawModel
+from exactsar.laws.process import LawEstimator, LawModel, named_regressors
+from exactsar.quadform.distribution import ErrorMeasure
 from exactsar.quadform.precise.ball_law import Quantity
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
@@ -25,6 +32,8 @@ from exactsar.weights.value import Weights, as_public
 
 Method: TypeAlias = Literal["auto", "contour", "zonal", "closed-form"]
 _CRITICAL = {"lower": "ppf", "upper": "isf"}
+_ERROR_MEASURES: dict[str, ErrorMeasure] = {"bias": "bias", "rmse": "RMSE"}
+_USUAL_SIZE = Fraction(1, 20)
 
 
 class LawOptions(NamedTuple):
@@ -37,6 +46,8 @@ class LawOptions(NamedTuple):
     sigma: Real | ArrayLike = 1
     model: LawModel = "lag"
     estimator: LawEstimator = "ml"
+    # That of the test whose power is tabulated.
+    alternative: Alternative = "greater"
 
 
 @dataclass(frozen=True)
@@ -69,7 +80,25 @@ def row(task: Task) -> tuple[str, ...]:
 
 def arguments(weights: Links, model: LawOptions) -> dict[str, Any]:
     """The keywords of the law for these weights."""
-    return model._asdict() | {"X": model.X(as_public(weights)) if callable(model.X) else model.X}
+    X = named_regressors(model.X(as_public(weights)) if callable(model.X) else model.X, weights)
+    return {key: v for key, v in model._asdict().items() if key != "alternative"} | {"X": X}
+
+
+def power_in(weights: Links, model: LawOptions, size: Fraction | None) -> ProvedPower:
+    """That of the exact test of λ = 0."""
+    if np.ndim(model.sigma):
+        raise InputError("The exact test assumes equal variances.", advice="Give one sigma.")
+    given = Given(arguments(weights, model)["X"], model.beta, model.sigma, 0, size or _USUAL_SIZE)
+    study = Study.of(weights, given, model.model, model.estimator, model.alternative, "exact")
+    try:
+        return ProvedPower(study, method_for(study))
+    except PrecisionError as error:
+        raise InputError(error.reason, advice="Leave out that column, and call power().") from None
+
+
+@lru_cache(maxsize=16)
+def _power(case: Case, size: Fraction | None) -> ProvedPower:
+    return power_in(case.weights, case.model, size)
 
 
 def is_balanced(law: EstimatorLaw) -> bool:
@@ -90,6 +119,10 @@ def _law(case: Case) -> FormBalls:
 
 def _cell(case: Case, column: str, point: Any) -> Found:
     law = _law(case)
+    if column == "power":
+        return _power(replace(case, lam=Fraction(0)), point).found(case.lam, law.places)
+    if column in _ERROR_MEASURES:
+        return law.found_error_measure(_ERROR_MEASURES[column], case.lam)
     if column in confidence.COLUMNS:
         return confidence.confidence_limit(
             lambda lam: _law(replace(case, lam=lam)), case.lam, point, is_upper="upper" in column

@@ -11,6 +11,7 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from exactsar.base.checks import Alternative
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Stored
 from exactsar.base.types import ArrayLike, Real
@@ -85,6 +86,7 @@ def table(
     sigma: Real | ArrayLike = 1,
     model: LawModel = "lag",
     estimator: LawEstimator = "ml",
+    alternative: Alternative = "greater",
     output: FilePath | None = None,
     format: FormatName | None = None,
     executor: Executor | None = None,
@@ -101,8 +103,10 @@ def table(
       size "umpi_lower" and "umpi_upper". All of them are the default. "limit_lower" and
       "limit_upper" take `lam` as the estimate, and give one-sided confidence limits for λ.
 
-    With none, `columns` are "median", "mean", "var" or "std". Rows go to the file `output` as they
-    finish. `executor` is any `concurrent.futures` executor. `X` may be a function of the weights.
+    With none, `columns` are "median", "mean", "var", "std", "bias", "rmse" or "power". The last
+    is that of the exact test of λ = 0 against `alternative`, at size 0.05 or at those of
+    `critical`. Rows go to the file `output` as they finish. `executor` is any
+    `concurrent.futures` executor. `X` may be a function of the weights.
     `sigma`, `model` and `estimator` are as in `mle_distribution`.
 
     >>> import exactsar as es
@@ -113,7 +117,7 @@ def table(
     if output is None and format is not None:
         raise InputError("format= goes with output=. For a string, use table(...).render(format).")
     grids = {"z": z, "q": quantiles, "alpha": critical}
-    options = LawOptions(digits, method, X, beta, sigma, model, estimator)
+    options = LawOptions(digits, method, X, beta, sigma, model, estimator, alternative)
     plan = TablePlan(weights, lam, grids, columns, options)
     finished: list[tuple[str, ...]] = []
 
