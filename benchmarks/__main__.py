@@ -26,6 +26,7 @@ NAMES = [
     "further_models",
     "triangular",
     "cholesky",
+    "power",
 ]
 
 

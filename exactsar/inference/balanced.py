@@ -392,7 +392,7 @@ def groups_needed(
     first = Balanced(m, least, intercept=intercept)
     effect = first._one("lam", lam) - first._one("lam0", lam0)
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
-    search.require_on_its_side(lam, lam0, effect, alternative, "groups")
+    search.require_on_its_side(lam, lam0, float(effect), alternative, "groups")
 
     def is_enough(r: int) -> bool:
         design = Balanced(m, r, intercept=intercept)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class QuadraticRatio(Distribution):
         covariance: ArrayLike | None = None,
         digits: int | None = None,
     ) -> None:
-        given = {"A": A, "B": B, "mean": mean, "covariance": covariance}
+        given: dict[str, Any] = {"A": A, "B": B, "mean": mean, "covariance": covariance}
         given = {name: _own_copy(value) for name, value in given.items()}
         engine, balls = _engine(**given), None
         if digits is not None:

@@ -1,14 +1,17 @@
 """Power against published values, plain dense algebra, balls, and the fitter's own tests."""
 
+import json
 import pickle
 
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from references import ROOT
 from scipy.linalg import null_space
 
 import exactsar as es
+from exactsar.cli import main
 from exactsar.inference.power import conditional, planning
 
 G = es.families
@@ -183,3 +186,33 @@ def test_two_sides_give_the_nearer():
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_diagnosis_a_table_and_a_plot_give_the_same_power():
+    from matplotlib.figure import Figure
+
+    W, design = G.groups([2, 3, 4], 2), {"X": "intercept", "model": "error"}
+    found = es.diagnose(W, np.ones(W.n), model="error", draws=0)
+    assert es.power(W, found.detectable, **design) == pytest.approx(0.8, abs=1e-10)
+    expected = [es.power(W, 0.3, test=test, **design) for test in ("exact", "envelope")]
+    ax = es.plots.power(W, lam=[0, 0.3], alternative="greater", ax=Figure().subplots(), **design)
+    assert [line.get_ydata()[1] for line in ax.lines[:2]] == pytest.approx(expected, rel=1e-10)
+    table = es.table(W, 0.3, critical=0.05, columns="power", **design)
+    assert float(table.rows[0][-1]) == pytest.approx(expected[0], rel=1e-9)
+
+
+def test_a_table_has_the_laws_bias_and_rmse():
+    W = G.groups([6], 5)
+    law, row = es.mle_distribution(W, 0.3), es.table(W, 0.3, columns="bias,rmse,power").rows[0]
+    assert list(map(float, row)) == pytest.approx([0.3, law.bias(), law.rmse(), 0.3679316193], 1e-9)
+    with pytest.raises(es.InputError, match="needs a simulation"):
+        es.table(PATH, 0.3, columns="power", X=X6, beta=[1, 1])
+
+
+def test_the_command_plans_from_a_file_of_regressors(capsys):
+    files = ROOT / "exactsar/datasets/columbus"
+    words = ["plan", "--weights", f"{files}.gal", "--data", f"{files}.csv", "--id", "id"]
+    assert main([*words, "--regressors", "INC + HOVAL", "--model", "error", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["detectable"] == pytest.approx(0.5182430254, 1e-9)
+    assert main(words) == 2
+    assert "--data goes with terms" in capsys.readouterr().err

@@ -82,7 +82,7 @@ class ConditionalTest:
             shocks = _bartlett(copies, len(other.core), size, rng)
             moved = ((shocks @ part.T).reshape(size, -1) for part in other.residual_maps(lam))
             pair = [np.hstack(both) for both in zip(pair, moved, strict=True)]
-        triangles = np.linalg.qr(np.stack(pair, axis=-1), mode="r")
+        triangles = np.asarray(np.linalg.qr(np.stack(pair, axis=-1), mode="r"))
         return triangles[..., 0], triangles[..., 1]
 
     def _rough_scores(self, z: Array, fixed: Array) -> Array:
@@ -97,7 +97,7 @@ class ConditionalTest:
             squares = np.einsum("aij,bij->ab", inner, inner) + spare * form.spare_df @ spare.T
             products += copies * squares
         forms = _three_forms(*self._maps[0])[:, :, free:]
-        pulls = sum(mix[:, [a]] * (fixed @ forms[a].T) for a in range(3))
+        pulls = np.einsum("da,aid->di", mix, forms @ fixed.T)
         mean = mix @ traces / N + np.sum(pulls[:, free:] * fixed, axis=1)
         scatter = np.sum(mix @ (products - np.outer(traces, traces) / N) * mix, axis=1)
         variance = 2 * scatter / (N * (N + 2)) + 4 * np.sum(pulls[:, :free] ** 2, axis=1) / N

@@ -30,7 +30,7 @@ class Figure(float):
         return stored("figure", value=float(self), standard_error=self.standard_error)
 
 
-class Figures(np.ndarray):  # type: ignore[type-arg]
+class Figures(np.ndarray):
     """An array with the `standard_error` of each entry. A slice of it has None."""
 
     standard_error: Array | None = None

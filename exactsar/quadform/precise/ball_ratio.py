@@ -114,7 +114,7 @@ class RatioBalls(BallEngine):
         for part in self._parts:
             cost = balls.work(order**2 * part.size**3)
             balls.afford(cost, "This moment", "Ask for a lower one.", balls.LONG_WORK_LIMIT)
-            power = step = part.A * part.covariance / (size * part.spherical_scale)
+            power = step = part.A * part.covariance / (size * fmpq(part.spherical_scale))
             for j in range(order):
                 traces[j] += part.copies * sum(power[i, i] for i in range(part.size))
                 power = power * step if j + 1 < order else fmpq_mat(0, 0)

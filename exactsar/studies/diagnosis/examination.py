@@ -132,8 +132,8 @@ class Examination:
             if identified and self._found.parameter_space:
                 self._assume()
                 self._support()
-                self._exact_bias()
                 self._detectable()
+                self._exact_bias()
                 self._wald_coverage(executor, progress)
             else:
                 need = "the parameter space" if identified else "λ to be identified"

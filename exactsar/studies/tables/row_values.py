@@ -10,8 +10,6 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
-import numpy as np
-
 from exactsar.base.checks import Alternative
 from exactsar.base.errors import ExactSarError, InputError, PeakWarning, PrecisionError
 from exactsar.base.types import ArrayLike, Real
@@ -22,7 +20,7 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.precise.ball_engine import FormBalls
 from exactsar.laws.process import LawEstimator, LawModel, named_regressors
 from exactsar.quadform.distribution import ErrorMeasure
-from exactsar.quadform.precise.ball_law import Quantity
+from exactsar.quadform.precise.ball_law import Quantity, elements
 from exactsar.quadform.precise.balls import Found, ball, decimal, enclose, precision
 from exactsar.quadform.precise.fisher import f_quantile
 from exactsar.studies.tables import confidence
@@ -86,7 +84,7 @@ def arguments(weights: Links, model: LawOptions) -> dict[str, Any]:
 
 def power_in(weights: Links, model: LawOptions, size: Fraction | None) -> ProvedPower:
     """That of the exact test of λ = 0."""
-    if np.ndim(model.sigma):
+    if elements(model.sigma).ndim:
         raise InputError("The exact test assumes equal variances.", advice="Give one sigma.")
     given = Given(arguments(weights, model)["X"], model.beta, model.sigma, 0, size or _USUAL_SIZE)
     study = Study.of(weights, given, model.model, model.estimator, model.alternative, "exact")
