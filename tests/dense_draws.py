@@ -24,6 +24,7 @@ class DenseDraws:
             self.noise = rng.standard_normal((count, n))
         elif method == "shuffle":
             self.noise = rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
+            self.means = rng.standard_t(n - k, count)
             self.shares = residuals(self.filter(self.z, Role.ERROR) @ self.Z, np.eye(n)).diagonal()
         else:
             clusters = np.arange(n) if fit.design.clusters is None else fit.design.clusters
@@ -55,6 +56,8 @@ class DenseDraws:
         else:
             e = residuals(Z, t)
             eta = noise if self.method == "draws" else (e / np.sqrt(self.shares))[noise]
+            if self.method == "shuffle":
+                eta = eta - eta.mean() + self.means[draw] * np.linalg.norm(eta) / len(eta)
             c = np.linalg.norm(e) / np.linalg.norm(residuals(Z, eta))
             shift, beta = c * residuals(Z, eta) - e, np.linalg.lstsq(Z, t - c * eta)[0]
         return self.y + np.linalg.solve(R @ S, shift), beta[: self.k]

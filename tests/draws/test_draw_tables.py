@@ -62,6 +62,18 @@ def test_rotation_is_student_for_least_squares():
     assert result.lam_intervals(method="robust").empty
 
 
+def test_the_shuffle_leaves_the_mean_as_uncertain_as_it_is():
+    result = columbus("CRIME ~ 1", model="ols")
+    expected = result.intervals().loc["Intercept", ENDS].to_numpy()
+    drawn = result.intervals(method="shuffle", draws=9999)
+    assert_within_simulation_error(drawn, "Intercept", expected)
+
+
+@pytest.mark.parametrize("formula", ["CRIME ~ 1", "CRIME ~ 0"])
+def test_a_model_with_no_slopes_has_no_impacts(formula):
+    assert columbus(formula).impact_intervals(method="robust", draws=199).empty
+
+
 def test_intervals_and_p_values_are_order_statistics_of_the_draws():
     result = columbus()
     draws = result.confidence_draws("shuffle", draws=199, seed=4)

@@ -85,9 +85,15 @@ class Shuffle(_Replacement):
         self._inflation = np.where(shares > _NO_RESIDUAL, shares, np.inf)[:, None] ** -0.5
         self._order = np.repeat(np.arange(len(shares))[:, None], count, axis=1)
         self._order[rows] = rng.permuted(np.tile(rows, (count, 1)), axis=1).T
+        # A permutation keeps the errors' mean, so an intercept would seem known. It is drawn anew.
+        self._means = rng.standard_t(regression.residual_count, count) / len(rows)
+        self._rows = len(rows)
 
     def _errors(self, residuals: Array, which: Which) -> Array:
-        return np.take_along_axis(residuals * self._inflation, self._order[:, which], axis=0)
+        errors = np.take_along_axis(residuals * self._inflation, self._order[:, which], axis=0)
+        return np.asarray(
+            errors + (self._means[which] * lengths(errors) - errors.sum(axis=0) / self._rows)
+        )
 
 
 class Halves:

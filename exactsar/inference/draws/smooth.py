@@ -40,6 +40,8 @@ def _interpolated(function: Callable[[Array], Array], points: Array) -> Array:
         # Pivoting picks points at which interpolation is stable.
         nodes = scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1][: len(powers)]
         values = np.array([function(point) for point in points[nodes]])
+        if not values.size:
+            return np.empty((len(points), 0))
         found = _rational(basis, nodes, values)
         doubt = np.abs(found - _rational(basis[:, powers.sum(axis=1) < degree], nodes, values))
         # A value near zero is judged beside its usual size.
