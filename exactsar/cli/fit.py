@@ -14,6 +14,7 @@ from exactsar.estimation.covariance.sandwich import COVARIANCES
 from exactsar.estimation.effects.spaces import ELIMINATIONS
 from exactsar.estimation.estimators import ESTIMATORS
 from exactsar.estimation.models import MODELS
+from exactsar.estimation.over_time.models import DYNAMICS
 from exactsar.io.records import json_text
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
@@ -40,6 +41,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="robust allows unequal variances, and gives the sign-flip interval (default: ml)",
     )
     add("--time", metavar="COLUMN", help="the periods of a long panel, whose units are --id")
+    add("--dynamic", choices=DYNAMICS, help="add last period's y (time), or its Wy as well (both)")
+    add("--random", metavar="COLUMN", help="the same as --id, to give each unit a random effect")
     add("--absorb", metavar="COLUMN", action="append", help="give each of its groups an effect")
     add("--absorb-columns", metavar="TERMS", help='other effects, such as "C(unit):year"')
     add(
@@ -117,6 +120,8 @@ def run(args: argparse.Namespace) -> None:
         islands=args.islands,
         row_sums=args.row_sums,
         cluster=args.cluster,
+        dynamic=args.dynamic,
+        random=args.random,
         error_weights=args.error_weights and inputs.weights_file(args.error_weights, args),
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary

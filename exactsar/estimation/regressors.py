@@ -20,6 +20,10 @@ from exactsar.linalg.operator import Operator
 
 # A lag is collinear when the others leave less than this share of its length.
 _COLLINEAR = 1e-11
+_USE_RANDOM = (
+    "It is constant over time, so a static panel can estimate it with random effects: give the "
+    "units as random= (--random), and not in absorb=."
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,10 @@ def choose(
         doubt = _COLLINEAR + sum(W.rounding for W in weights) if space.beyond_dummies else 0.0
         gone = _vanished(space.project(X[:, own]), X[:, own], doubt)
         if gone.any():
-            raise _nothing_left(listing(names[j] for j in compress(own, gone)), doubt, gaps)
+            error = _nothing_left(listing(names[j] for j in compress(own, gone)), doubt, gaps)
+            periods = X[:, own][:, gone].reshape(weights[0].copies, -1)
+            is_lasting = len(periods) > 1 and np.allclose(periods, periods[0], rtol=1e-12, atol=0)
+            raise error.amended(after=_USE_RANDOM) if is_lasting else error
         if absorbed:
             notes.append("The intercept is one of the absorbed effects.")
     sources: list[tuple[int, int | None]] = [(j, None) for j in own]

@@ -14,7 +14,9 @@ from exactsar.estimation.effects.spaces import Space
 from exactsar.estimation.filter import JointFilter
 from exactsar.estimation.models import ModelName, model_named, with_lagged_regressors
 from exactsar.estimation.models.model import Model
+from exactsar.estimation.over_time.simulated import Panel
 from exactsar.estimation.search.joint import require_in_region
+from exactsar.linalg.copies import Copies
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.weights.foreign import WeightsLike, all_links, as_links, is_several
 from exactsar.weights.link_lists import rearranged
@@ -34,6 +36,12 @@ def simulate(
     errors: Sampler | None = None,
     size: int | None = None,
     seed: Seed = None,
+    periods: int | None = None,
+    effects: ArrayLike | None = None,
+    lam_past: Real = 0,
+    lam_past_neighbours: Real = 0,
+    initial: ArrayLike | None = None,
+    variance_ratio: Real = 0,
 ) -> Array:
     """Draw y, in the order of the weights' units: one vector, or `size` of them by row.
 
@@ -43,12 +51,20 @@ def simulate(
     for each matrix). Errors are standard normal times `sigma`, unless `errors(rng, shape)` draws
     others.
 
+    A panel has so many `periods`, and X and y have their rows period after period. `effects` has a
+    value for each unit, or for each row, that joins Xβ. `variance_ratio` adds a normal effect to
+    each unit's errors, with that variance over σ². `lam_past` and `lam_past_neighbours` make the
+    panel dynamic. Its first period is then `initial`, or else comes from a long past with normal
+    errors and that period's mean.
+
     >>> import exactsar as es
     >>> W = es.families.cycle(4)
     >>> simulate(W, 0.5, X=np.ones(4), beta=[1], sigma=0).round(12).tolist()
     [2.0, 2.0, 2.0, 2.0]
     >>> simulate(W, 0.5, size=100, seed=1).shape
     (100, 4)
+    >>> simulate(W, 0, periods=3, lam_past=0.5, initial=[8] * 4, sigma=0)[::4].tolist()
+    [8.0, 4.0, 2.0]
     """
     chosen = model_named(model)
     several = is_several(weights) or is_several(error_weights)
@@ -56,17 +72,26 @@ def simulate(
     listed = all_links(weights) + ([] if error_weights is None else [as_links(error_weights)])
     matrices, n = [_in_order(W, listed[0]).operator for W in listed], listed[0].n
     lams = _read_lam(lam, matrices, chosen)
+    panel = Panel.read(n, periods, lam_past, lam_past_neighbours, initial, variance_ratio)
+    panel.require_model(chosen, len(matrices))
+    if periods is not None:
+        matrices, n = [Copies(W, panel.periods) for W in matrices], n * panel.periods
     require_listable(n)
     mean = _mean(checks.regressors(X, n), beta, gamma, chosen.mean_weights(matrices), chosen)
+    mean = mean if effects is None else mean + panel.by_row(effects)
     if checks.number("sigma", sigma) < 0:
         raise InputError(f"sigma must not be negative, but is {sigma!r}.")
     count = 1 if size is None else checks.whole_number("size", size, 1)
     checks.affordable(24.0 * count * n, f"{count:,} draws of {n:,} units", "Draw them in batches.")
-    noise = checks.number("sigma", sigma) * sample(errors, generator(seed), (count, n))
+    rng, scale = generator(seed), checks.number("sigma", sigma)
+    noise = scale * panel.with_effects(sample(errors, rng, (count, n)), rng)
     on_outcome, on_errors = chosen.parameters(len(matrices)).filters(lams)
     shocks = inverse_of(matrices, on_errors)(noise.T).T if on_errors.any() else noise
     y = mean + shocks
-    y = inverse_of(matrices, on_outcome)(y.T).T if on_outcome.any() else y
+    if panel.is_dynamic:
+        y = panel.outcomes(matrices[0].one, lams[0], mean, y.T, scale, rng).T
+    elif on_outcome.any():
+        y = inverse_of(matrices, on_outcome)(y.T).T
     return np.asarray(y[0] if size is None else y)
 
 

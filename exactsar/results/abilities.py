@@ -20,6 +20,8 @@ from exactsar.results.options import Options
 class Trait(Enum):
     """Each with its heading in the manual's table. A refusal names the first that is in the way."""
 
+    DYNAMIC = "`dynamic=`"
+    RANDOM = "`random=`"
     NO_LAM = "No λ"
     SEVERAL_LAMS = "Several λs"
     ERRORS_ONLY = "Error models"
@@ -29,8 +31,11 @@ class Trait(Enum):
     UNOBSERVED_LAG = "Wy with unobserved rows"
 
 
+_USE_DRAWS = "Use lam_intervals() or intervals(), which rest on confidence draws, or wald_test()."
 # What ends the sentence "The exact interval …", and what serves instead by default.
 _REFUSALS = {
+    Trait.DYNAMIC: ("does not cover a dynamic panel", _USE_DRAWS),
+    Trait.RANDOM: ("does not cover random effects", _USE_DRAWS),
     Trait.NO_LAM: ("needs a λ, and the {title} has no λ", 'Fit model="{with_lam}" for one.'),
     Trait.SEVERAL_LAMS: (
         "covers models with one λ, so it covers one weights matrix. This one has {order} λs",
@@ -86,6 +91,7 @@ _SOME_LAM = (*_ONE_LAM, Trait.SEVERAL_LAMS)
 _ANY_MODEL = (*_SOME_LAM, Trait.NO_LAM)
 # Those that leave an estimate and its large-sample standard error standing.
 _ANY_ERRORS = (Trait.ROBUST, Trait.CLUSTERED, Trait.OUTCOME_ON_RIGHT)
+_OVER_TIME = (Trait.DYNAMIC, Trait.RANDOM)
 _OR_WALD = 'or method="wald" (--intervals wald), which holds in large samples.'
 _USE_REFLECTION = dict.fromkeys(
     (Trait.ROBUST, Trait.CLUSTERED), f'Use method="robust" (--intervals robust), {_OR_WALD}'
@@ -105,15 +111,24 @@ CALIBRATED = _feature(
     },
 )
 ROTATION = _feature(
-    "A draw by rotation or shuffling",
+    "A draw by rotation",
     'intervals(method="draws")',
     *_ANY_MODEL,
+    *_OVER_TIME,
     instead=_USE_REFLECTION,
+)
+SHUFFLE = _feature(
+    "A draw by shuffling",
+    'intervals(method="shuffle")',
+    *_ANY_MODEL,
+    Trait.DYNAMIC,
+    instead={**_USE_REFLECTION, Trait.RANDOM: _USE_REFLECTION[Trait.ROBUST]},
 )
 REFLECTION = _feature(
     "A small-sample interval",
     "lam_intervals intervals impact_intervals confidence_draws",
     *_ANY_MODEL,
+    *_OVER_TIME,
     Trait.ROBUST,
     Trait.CLUSTERED,
 )
@@ -128,7 +143,7 @@ SIGN_FLIP = _feature(
     },
 )
 WALD_INTERVAL = _feature("Wald's interval for λ", "wald_interval", *_ONE_LAM, *_ANY_ERRORS)
-WALD_TEST = _feature("Wald's test", "wald_test", *_ANY_MODEL, *_ANY_ERRORS)
+WALD_TEST = _feature("Wald's test", "wald_test", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
 LIKELIHOOD_RATIO = _feature(
     "A likelihood ratio",
     "lr_test",
@@ -137,12 +152,14 @@ LIKELIHOOD_RATIO = _feature(
     instead={
         Trait.ROBUST: 'Use robust_test() for λ, wald_test(), or common_factor_test("wald").',
         Trait.CLUSTERED: _USE_WALD_TEST,
+        Trait.RANDOM: _USE_WALD_TEST,
     },
 )
 VARIANCE_TEST = _feature(
     "The test for unequal variances",
     "variance_test",
     *_ANY_MODEL,
+    *_OVER_TIME,
     Trait.ROBUST,
     Trait.OUTCOME_ON_RIGHT,
     instead={Trait.CLUSTERED: "Its results allow unequal variances already."},
@@ -150,8 +167,19 @@ VARIANCE_TEST = _feature(
 PROFILE = _feature(
     "The picture of the likelihood", "plots.profile_likelihood", *_ONE_LAM, *_ANY_ERRORS
 )
-KURTOSIS_TEST = _feature("The test of kurtosis", "kurtosis_test", *_ANY_MODEL, *_ANY_ERRORS)
-SERIAL_TEST = _feature("The test for serial correlation", "serial_test", *_ANY_MODEL, *_ANY_ERRORS)
+KURTOSIS_TEST = _feature(
+    "The test of kurtosis", "kurtosis_test", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS
+)
+SERIAL_TEST = _feature(
+    "The test for serial correlation",
+    "serial_test",
+    *_ANY_MODEL,
+    *_ANY_ERRORS,
+    instead={
+        Trait.DYNAMIC: "Its results assume that there is none.",
+        Trait.RANDOM: 'Intervals by method="robust" allow for it.',
+    },
+)
 LM_TESTS = _feature(
     "An LM test",
     "lm_tests",
@@ -170,8 +198,37 @@ INFLUENCE = _feature(
     Trait.OUTCOME_ON_RIGHT,
     instead={Trait.ROBUST: 'Fit with estimator="ml".'},
 )
-IMPACTS = _feature("An impact", "impacts", *_ANY_MODEL, *_ANY_ERRORS)
-PREDICTION = _feature("A prediction", "predict", *_ANY_MODEL, *_ANY_ERRORS)
+IMPACTS = _feature("An impact", "impacts", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
+PREDICTION = _feature("A prediction", "predict", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
+SPREAD = _feature(
+    "The spread from row to row",
+    "impact_matrix diffusion",
+    *_ANY_MODEL,
+    *_ANY_ERRORS,
+    Trait.RANDOM,
+    instead={Trait.DYNAMIC: 'Use unit_impacts(), impacts(horizon="long") or plots.response().'},
+)
+FIXED_EFFECTS = _feature("An effect", "fixed_effects", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
+FORECAST = _feature(
+    "A forecast",
+    "forecast",
+    *_ANY_MODEL,
+    *_OVER_TIME,
+    instead={
+        Trait.ROBUST: 'Fit with estimator="ml", and variances= if they are known up to a factor.',
+        Trait.CLUSTERED: "Fit without cluster=.",
+    },
+)
+HAUSMAN_TEST = _feature(
+    "Hausman's test",
+    "hausman_test",
+    *_SOME_LAM,
+    Trait.RANDOM,
+    Trait.OUTCOME_ON_RIGHT,
+    instead=dict.fromkeys(
+        Trait, "It is for a static panel with random= (--random), and no clusters."
+    ),
+)
 BOOTSTRAP = _feature(
     "The bootstrap",
     "bootstrap",
@@ -210,6 +267,8 @@ class Abilities:
         model, design = MODELS[self.options.model], self.design
         has_gaps = design is not None and design.unobserved is not None
         holds = {
+            Trait.DYNAMIC: self.options.dynamic is not None,
+            Trait.RANDOM: self.options.random,
             Trait.NO_LAM: self._order == 0,
             Trait.SEVERAL_LAMS: self._order > 1,
             Trait.ERRORS_ONLY: model.lags_errors and not model.lags_outcome,

@@ -16,11 +16,10 @@ from exactsar.base.types import Array
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.parameters import Role
 from exactsar.inference.draws import ends, smooth
-from exactsar.inference.draws.engine import DrawMethod, Draws, draw
+from exactsar.inference.draws.engine import DRAWS, DrawMethod, Draws, draw
+from exactsar.inference.draws.over_time import draw_over_time
 from exactsar.results.fitted import Fitted
 
-# With the data as one more draw, the usual levels are then met with no rounding.
-DRAWS = 999
 _CHANGES = {"draws": "rotation", "shuffle": "shuffling", "robust": "reflection"}
 _ALLOWED = {
     "draws": "Gaussian errors of one variance",
@@ -55,6 +54,8 @@ class Drawn:
     @showing_progress("Confidence draws")
     def _found(self) -> Draws:
         fit, at = self.fit, self.fit.estimate
+        if fit.options.spans_periods:
+            return draw_over_time(at, self.method, fit.design.clusters, self.count, self.seed)
         # The statistic is the likelihood's, wherever the estimator or the bounds have gone.
         if fit.order == 1 and fit.maximum.peaks:
             peak, (low, high) = fit.maximum.peaks[0], fit.weights[0].parameter_space
@@ -70,9 +71,25 @@ class Drawn:
     def coefficients(self) -> Array:
         return self._with_limits(lambda _, beta: beta)
 
-    def combined(self, combination: Callable[[Array], Array]) -> Array:
-        """c(θ)·β, for a matrix c that the errors' filter does not enter."""
-        lam, spreads = self.fit.estimate.lam, ~self.fit.parameters.having(Role.ERROR)
+    @property
+    def off_the_edge(self) -> tuple[Array, Array]:
+        """θ and β, with the draws on an edge of the space moved a little way in."""
+        fit, found = self.fit, self._found
+        theta, beta = found.theta.copy(), found.beta.copy()
+        if found.on_edge.any():
+            theta[found.on_edge], beta[found.on_edge] = found.approach[0]
+        return np.where(np.isnan(theta), fit.estimate.lam, theta), beta
+
+    def combined(
+        self,
+        combination: Callable[[Array], Array],
+        moved: Callable[[Array], tuple[Array, Array]] | None = None,
+    ) -> Array:
+        """c(θ)·β, for a matrix c that only the lags of y in space enter.
+
+        `moved` takes the draws of θ to others at which c is taken, and to a factor for each.
+        """
+        lam, spreads = self.fit.estimate.lam, self.fit.parameters.having(Role.LAG)
 
         def c(point: Array) -> Array:
             theta = lam.copy()
@@ -89,9 +106,12 @@ class Drawn:
         )
 
         def values(theta: Array, beta: Array) -> Array:
+            if moved:
+                theta, factors = moved(theta)
+                beta = beta * factors[:, None]
             entries = np.tile(pattern[rows, columns], (len(theta), 1))
             if spreads.any():
-                is_known = ~np.isnan(theta).any(axis=1)
+                is_known = ~np.isnan(theta[:, spreads]).any(axis=1)
                 entries[~is_known] = np.nan
                 if is_known.any():
                     points = theta[is_known][:, spreads]
@@ -160,6 +180,8 @@ class Drawn:
         if clusters is not None:
             change += f" of {clusters.max() + 1:,} clusters"
             allowed = "errors that are independent between clusters"
+        elif self.method == "robust" and self.fit.options.spans_periods:
+            change += " of the units"
         note = (
             f"Results by {change} are approximate, and are for {allowed}. They rest on "
             f"{self.count:,} draws with seed {self.seed}"
@@ -172,6 +194,11 @@ class Drawn:
         is_open = np.isnan(draws).sum(axis=0) >= ends.beyond(level, self.count)
         is_unbounded = np.isinf(frame[["low", "high"]].to_numpy()).any(axis=1)
         parts = "clusters" if self.fit.design.clusters is not None else "rows"
+        if self.fit.options.random and self.method == "robust":
+            is_held = np.isnan(draws).all(axis=0)
+            is_open, is_unbounded = is_open & ~is_held, is_unbounded & ~is_held
+            if is_held.any():
+                yield "Reflection holds variance_ratio at its estimate, and gives it no interval."
         reasons = (
             (
                 is_open,

@@ -22,9 +22,9 @@ from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.estimators import ESTIMATORS
 from exactsar.estimation.impacts import Network
 from exactsar.estimation.likelihood import Likelihood, Sample
-from exactsar.estimation.models import MODELS
 from exactsar.estimation.problem import Problem
 from exactsar.estimation.search.single import Maximum
+from exactsar.inference.draws.centred_score import CentredScore
 from exactsar.inference.exact import ExactInference, ExactTest, Interval
 from exactsar.inference.tests.joint import joint_test, read_null
 from exactsar.linalg.operator import Operator
@@ -45,7 +45,8 @@ class Fitted:
     @showing_progress("Fitting")
     def __init__(self, design: Design, options: Options, maximum: Maximum | None = None) -> None:
         self.design, self.options = design, options
-        self.model, self.estimator = MODELS[options.model], ESTIMATORS[options.estimator]
+        self.model = options.full_model
+        self.estimator = CentredScore() if options.dynamic else ESTIMATORS[options.estimator]
         # In the units' own scale. Those of `sample` are for y over its standard deviations.
         self.weights = [W.operator for W in design.weights]
         # Those through which the regressors act.

@@ -26,6 +26,7 @@ from exactsar.estimation.covariance.sandwich import CovarianceName
 from exactsar.estimation.effects.spaces import Elimination
 from exactsar.estimation.estimators import EstimatorName
 from exactsar.estimation.models import ModelName, model_named
+from exactsar.estimation.over_time.models import Dynamic, require_suited
 from exactsar.estimation.search.bounds import Bounds
 from exactsar.inference.tests.moran import MoranTest, moran
 from exactsar.results import checks
@@ -60,6 +61,8 @@ def fit(
     error_weights: WeightsLike | None = None,
     row_sums: bool = False,
     cluster: Hashable | ArrayLike | None = None,
+    dynamic: Dynamic | None = None,
+    random: Hashable | None = None,
 ) -> FitResult:
     """Fit a spatial model by quasi-maximum likelihood.
 
@@ -113,6 +116,11 @@ def fit(
     cluster
         A column of labels, within which the errors may depend on each other in any way. Standard
         errors allow for it, and exact results are refused.
+    dynamic
+        In a balanced panel, for the lag and Durbin models: "time" adds the outcome of the period
+        before, and "both" its spatial lag too. The first period serves only as that past.
+    random
+        The same column as `id`, to give each unit of a balanced panel a random effect.
 
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
@@ -120,7 +128,9 @@ def fit(
     >>> [round(value, 7) for value in (result.lam, *result.exact_interval())]
     [0.4038897, 0.1861414, 0.708027]
     """
-    options = Options(model, cov, bounds, lagged, estimator, elimination)
+    options = Options(
+        model, cov, bounds, lagged, estimator, elimination, dynamic, random is not None
+    )
     _check_weights(model, weights, error_weights)
     build = partial(
         build_design,
@@ -136,6 +146,8 @@ def fit(
         error_weights=error_weights,
         row_sums=row_sums,
         cluster=cluster,
+        dynamic=dynamic is not None,
+        random=random,
         lagged=lagged,
     )
     return _result(lambda reading: build(missing=reading), missing, options)
@@ -163,6 +175,8 @@ def fit_arrays(
     error_weights: WeightsLike | None = None,
     row_sums: bool = False,
     cluster: ArrayLike | None = None,
+    dynamic: Dynamic | None = None,
+    random: ArrayLike | None = None,
 ) -> FitResult:
     """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
 
@@ -175,7 +189,9 @@ def fit_arrays(
     >>> round(fit_arrays([2, 1, 3, 1, 5, 7], None, es.families.groups([2], 3)).lam, 10)
     0.625
     """
-    options = Options(model, cov, bounds, lagged, estimator, elimination)
+    options = Options(
+        model, cov, bounds, lagged, estimator, elimination, dynamic, random is not None
+    )
     _check_weights(model, weights, error_weights)
     build = partial(
         design_from_arrays,
@@ -191,6 +207,8 @@ def fit_arrays(
         error_weights=error_weights,
         row_sums=row_sums,
         cluster=cluster,
+        dynamic=dynamic is not None,
+        random=random,
     )
     return _result(lambda reading: keeping_exact(build(missing=reading), y, X), missing, options)
 
@@ -215,6 +233,8 @@ def _result(
 
 
 def _suited(options: Options, design: Design) -> Options:
+    if options.spans_periods:
+        require_suited(design, random=options.random)
     if options.elimination != "auto" and not design.effects:
         raise InputError(
             "elimination= says how effects are absorbed, but there are none. Give absorb= "

@@ -13,7 +13,6 @@ import pandas as pd
 from exactsar.base import checks
 from exactsar.base.errors import PrecisionError, listing
 from exactsar.base.types import Array
-from exactsar.estimation.impacts import Network
 from exactsar.inference.draws.engine import DRAW_METHODS, DrawMethod
 from exactsar.inference.intervals import linear_targets
 from exactsar.inference.intervals.linear_targets import Combination, Ends, Targets
@@ -21,31 +20,29 @@ from exactsar.inference.intervals.score_spline import ScoreSpline
 from exactsar.results import abilities, variables
 from exactsar.results.drawn import Drawn, draws_for, row_name
 from exactsar.results.fitted import Fitted
-from exactsar.results.variables import Changes
+from exactsar.results.impacts import KINDS, Impacts
+from exactsar.results.over_time.long_run import LongRun, with_own_lags
 
 Method: TypeAlias = Literal["calibrated", "guaranteed", "wald", "draws", "shuffle", "robust"]
 LamMethod: TypeAlias = Literal["exact"] | Method
 By: TypeAlias = Literal["column", "variable"]
 METHODS: tuple[Method, ...] = ("calibrated", "guaranteed", "wald", *DRAW_METHODS)
+Horizon: TypeAlias = Literal["short", "long"]
+HORIZONS: tuple[Horizon, ...] = ("short", "long")
 BY: tuple[By, ...] = ("column", "variable")
-KINDS = ("direct", "indirect", "total")
 
 _FEATURES = {
     "calibrated": abilities.CALIBRATED,
     "guaranteed": abilities.CALIBRATED,
     "wald": abilities.WALD_TEST,
     "draws": abilities.ROTATION,
-    "shuffle": abilities.ROTATION,
+    "shuffle": abilities.SHUFFLE,
     "robust": abilities.REFLECTION,
 }
 # The sets of draws that a fit keeps, for its next table.
 _KEPT = 4
-# From the direct and total impacts to all three.
-_MIX = np.array([[1, 0], [-1, 1], [0, 1]])
 # This far past the guaranteed region's radius, p leaves over less than 1/500 of a tail.
 _MARGIN = 1.5
-# The step of a central difference in λ, as a share of its standard error.
-_STEP = 3e-5
 
 
 class _Usual(str):
@@ -55,88 +52,13 @@ class _Usual(str):
 USUAL = cast("Method", _Usual("calibrated"))
 
 
-class Impacts:
-    """Average impacts as c(λ)'β, with three rows for each named change in X.
-
-    If x_i rises by d_i, a coefficient's impact matrix is Δ⁻¹D, or Δ⁻¹W_r·D for a lagged column.
-    """
-
-    def __init__(self, fit: Fitted, changes: dict[str, Changes]) -> None:
-        self._fit, self._changes = fit, changes
-        codes = np.divmod(np.arange(3 * len(changes)), 3)
-        self.index = pd.MultiIndex([list(changes), KINDS], codes, names=["regressor", "impact"])
-
-    def combination(self, lam: Array) -> Array:
-        fit = self._fit
-        if not (fit.model.lags_outcome and self._changes):
-            return self._without_lam
-        weights, on_outcome = fit.mean_weights, fit.parameters.outcome @ lam
-        return self._through(Network(weights, on_outcome[: len(weights)], fit.network.lam))
-
-    @cached_property
-    def _without_lam(self) -> Array:
-        weights = self._fit.mean_weights
-        c = self._through(Network(weights, np.zeros(len(weights))))
-        # A lagged column's direct impact is then tr W/n, which a spectrum gives only to rounding.
-        c[::3] *= np.abs(c[::3]) > 1e-12 * np.abs(c[2::3])
-        return c
-
-    def _through(self, network: Network) -> Array:
-        c, sources = np.zeros((len(self._changes), 3, self._fit.k)), self._fit.regressors.sources
-        even = None
-        for row, changes in zip(c, self._changes.values(), strict=True):
-            for column, change in changes.items():
-                places = [(place, r) for place, (j, r) in enumerate(sources) if j == column]
-                if not (network.lam.any() or any(r is not None for _, r in places)):
-                    spread = np.zeros((3, len(network.lam)))
-                elif isinstance(change, float):
-                    even = _MIX @ network.spread() if even is None else even
-                    spread = change * even
-                else:
-                    spread = _MIX @ network.spread(change)
-                # Δ⁻¹ is I + Σ λ_r G_r, and I has no indirect part.
-                own = np.mean(change) * _MIX.sum(axis=1) + spread @ network.lam
-                for place, r in places:
-                    row[:, place] = own if r is None else spread[:, r]
-        return c.reshape(len(self.index), self._fit.k)
-
-    @cached_property
-    def vanish(self) -> Array:
-        """Which rows are zero at λ = 0, as is the indirect impact of what has no lagged column."""
-        return np.asarray(~self._without_lam.any(axis=1))
-
-    @cached_property
-    def free(self) -> Array:
-        """Which rows the model does not set to zero. The others are known, and have no p-value."""
-        if self._fit.model.lags_outcome:
-            return np.ones(len(self.index), bool)
-        return np.asarray(self._without_lam.any(axis=1))
-
-    @cached_property
-    def at_estimate(self) -> Array:
-        fit = self._fit
-        return self._through(fit.network) if fit.model.lags_outcome else self._without_lam
-
-    @cached_property
-    def errors(self) -> Array:
-        """The large-sample standard errors, by the delta method."""
-        fit, c = self._fit, self.at_estimate
-        lam, steps = fit.estimate.lam, _STEP * np.diag(fit.lams_of(fit.errors))
-        slopes = [
-            (self.combination(lam + h) - self.combination(lam - h)) @ fit.estimate.beta / h.sum()
-            for h in steps
-        ]
-        gradients = np.column_stack([c, *(slope / 2 for slope in slopes), np.zeros(len(c))])
-        return np.sqrt(np.sum(gradients @ fit.covariance * gradients, axis=1))
-
-
 class Intervals:
     """Each table has the columns estimate, low, high and pvalue, and its notes in `attrs`."""
 
     def __init__(self, fit: Fitted) -> None:
         self.fit = fit
         self._splines: dict[float, ScoreSpline] = {}
-        self._impacts: dict[str, Impacts] = {}
+        self._impacts: dict[tuple[By, Horizon], Impacts] = {}
         self._targets: dict[tuple[Impacts | None, ScoreSpline], Targets] = {}
         self._drawn: dict[tuple[DrawMethod, int, int], Drawn] = {}
         self._draws: int | None = None
@@ -190,33 +112,51 @@ class Intervals:
     def of_coefficients(self, level: float, method: Method | None) -> pd.DataFrame:
         return self._table(None, level, method)
 
-    def of_impacts(self, level: float, method: Method | None, by: By) -> pd.DataFrame:
-        frame = self._table(self.impacts(by), level, method)
-        frame.attrs["notes"] += self.notes_on_columns if by == "column" else []
+    def of_impacts(
+        self, level: float, method: Method | None, by: By, horizon: Horizon = "short"
+    ) -> pd.DataFrame:
+        found = self.impacts(by, horizon)
+        frame = self._table(found, level, method)
+        frame.attrs["notes"] += found.notes(self.drawn(self.require(method), level))
+        frame.attrs["notes"] += self._notes_on(by, horizon)
         return frame
 
-    def impact_errors(self, by: By) -> pd.DataFrame:
+    def impact_errors(self, by: By, horizon: Horizon = "short") -> pd.DataFrame:
         """A row for each regressor, with its three impacts and then their standard errors."""
-        found = self.impacts(by)
-        parts = found.at_estimate @ self.fit.estimate.beta, found.errors
+        found = self.impacts(by, horizon)
+        parts = found.values, found.errors
         frame = pd.DataFrame(
             np.hstack([part.reshape(-1, 3) for part in parts]),
             found.index.get_level_values(0)[::3].tolist(),
             [*KINDS, *(f"{kind}_se" for kind in KINDS)],
         )
-        frame.attrs["notes"] = list(self.notes_on_columns) if by == "column" else []
+        frame.attrs["notes"] = found.notes(None) + self._notes_on(by, horizon)
         return frame
 
-    def impacts(self, by: By) -> Impacts:
+    def impacts(self, by: By, horizon: Horizon = "short") -> Impacts:
         self.fit.abilities.require(abilities.IMPACTS)
-        if checks.choice("by", by, BY) not in self._impacts:
+        key = checks.choice("by", by, BY), checks.choice("horizon", horizon, HORIZONS)
+        if key not in self._impacts:
             design = self.fit.design
             if by == "variable":
                 changes = variables.changes_by_variable(design)
+                changes = with_own_lags(design, changes) if horizon == "long" else changes
             else:
                 changes = {name: {design.names.index(name): 1.0} for name in self.fit.selectors}
-            self._impacts[by] = Impacts(self.fit, changes)
-        return self._impacts[by]
+            kind = LongRun if horizon == "long" and self.fit.options.dynamic else Impacts
+            self._impacts[key] = kind(self.fit, changes)
+        return self._impacts[key]
+
+    def _notes_on(self, by: By, horizon: Horizon) -> list[str]:
+        if by != "column":
+            return []
+        notes = list(self.notes_on_columns)
+        if horizon == "long" and self.fit.design.origin.history:
+            notes.append(
+                "A lasting change in x moves lag(x) too, so its long-run impact is the sum of "
+                'theirs: for that use by="variable" (--by variable).'
+            )
+        return notes
 
     @cached_property
     def notes_on_columns(self) -> list[str]:
@@ -230,10 +170,10 @@ class Intervals:
         fit, level = self.fit, checks.probability("level", level)
         method = self.require(method)
         c = impacts.at_estimate if impacts else np.eye(fit.k)
-        estimate = c @ fit.estimate.beta
+        estimate = impacts.values if impacts else fit.estimate.beta
         index = impacts.index if impacts else fit.labels[: fit.k]
         if drawn := self.drawn(method, level):
-            draws = drawn.combined(impacts.combination) if impacts else drawn.coefficients
+            draws = impacts.at_draws(drawn) if impacts else drawn.coefficients
             return drawn.table(estimate, draws, index, level)
         free = impacts.free if impacts else np.ones(fit.k, bool)
         table = np.column_stack([estimate, np.zeros((len(c), 2)), np.full(len(c), math.nan)])

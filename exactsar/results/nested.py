@@ -155,7 +155,9 @@ def _require_nested(small: Fitted, large: Fitted) -> None:
 def why_not_comparable(one: Fitted, other: Fitted) -> str | None:
     """Why two fits' likelihoods, and so their AIC and BIC, say nothing of which is better."""
     for fit in (one, other):
-        if not fit.abilities.allow(abilities.LIKELIHOOD_RATIO):
+        if fit.options.dynamic:
+            return "a dynamic panel's estimate is not at the peak of its likelihood"
+        if not (fit.options.random or fit.abilities.allow(abilities.LIKELIHOOD_RATIO)):
             return "the likelihood assumes independent errors of equal variance, and a fit does not"
     rows = [np.argsort(fit.design.y, kind="stable") for fit in (one, other)]
     if not np.array_equal(one.design.y[rows[0]], other.design.y[rows[1]]):
@@ -266,6 +268,11 @@ def common_factor(fit: Fitted, method: str) -> ChiSquareTest:
     checks.choice("method", method, ("lr", "wald"))
     if not (fit.model.lags_outcome and fit.model.lags_regressors):
         raise InputError('The common-factor test starts from a Durbin model. Fit model="durbin".')
+    if fit.options.dynamic:
+        raise InputError(
+            "The common-factor test needs the error model, which has no dynamic form here.",
+            advice="Use wald_test() for other restrictions.",
+        )
     if method == "lr":
         _require_likelihood(fit)
     # Wald's test needs the error model only to see that it is nested.

@@ -12,6 +12,8 @@ from exactsar.estimation.covariance.sandwich import COVARIANCES
 from exactsar.estimation.effects.spaces import ELIMINATIONS, Elimination
 from exactsar.estimation.estimators import ESTIMATORS
 from exactsar.estimation.models import model_named, with_lagged_regressors
+from exactsar.estimation.models.model import Model
+from exactsar.estimation.over_time.models import over_time
 from exactsar.estimation.search.bounds import Bounds
 
 
@@ -25,6 +27,9 @@ class Options(Stored, kind="options"):
     lagged: Lagged = None
     estimator: str = "ml"
     elimination: Elimination = "auto"
+    dynamic: str | None = None
+    # Whether the units have random effects.
+    random: bool = False
 
     def __post_init__(self) -> None:
         choice("cov", self.cov, COVARIANCES)
@@ -39,3 +44,25 @@ class Options(Stored, kind="options"):
             raise InputError(f"lagged= goes with {with_lagged_regressors()}. Choose one of them.")
         if model_named(self.model).lags_regressors and self.lagged is None:
             object.__setattr__(self, "lagged", True)
+        if self.full_model is not model_named(self.model):
+            self._require_plain()
+
+    @property
+    def full_model(self) -> Model:
+        """With the parameters that `dynamic` or `random` add."""
+        return over_time(model_named(self.model), self.dynamic, random=self.random)
+
+    @property
+    def spans_periods(self) -> bool:
+        """Whether the model ties a panel's periods together."""
+        return self.dynamic is not None or self.random
+
+    def _require_plain(self) -> None:
+        for name in ("estimator", "cov", "elimination", *(["bounds"] if self.dynamic else [])):
+            value, default = getattr(self, name), getattr(Options, name)
+            if value is not default and not (isinstance(value, str) and value == default):
+                robust = ' For unequal variances or heavy tails, intervals take method="robust".'
+                raise InputError(
+                    f"{'dynamic' if self.dynamic else 'random'}= cannot go with {name}={value!r}.",
+                    advice=f"Leave out {name}=.{robust * (name in ('estimator', 'cov'))}",
+                )

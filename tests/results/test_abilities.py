@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -18,12 +19,16 @@ from exactsar.results.result import fitted_of
 
 DATA, W = es.datasets.columbus()
 DATA = DATA.assign(block=np.arange(49) // 3)
+PANEL = DATA[["id"]].merge(pd.DataFrame({"year": range(4)}), how="cross")
+PANEL[["CRIME", "INC"]] = np.random.default_rng(0).normal(size=(len(PANEL), 2))
 FORMULA = "CRIME ~ INC"
 VARIANTS = {
     "plain": {},
     "clustered": {"cluster": "block"},
     "two matrices": {"weights": [W, es.coordinates.nearest_neighbours(DATA[["X", "Y"]], 3)]},
     "outcome on the right": {"formula": "CRIME ~ INC + HOVAL:np.sqrt(CRIME)"},
+    "dynamic": {"data": PANEL, "id": "id", "time": "year", "absorb": "id", "dynamic": "time"},
+    "random": {"data": PANEL, "id": "id", "time": "year", "random": "id"},
 }
 # The calls that need arguments, or are no methods of a fit.
 CALLS = {
@@ -40,13 +45,20 @@ CALLS = {
     "lr_test": lambda r: lr_test(r),
     "serial_test": lambda r: unless("needs a panel", r.serial_test),
     "lm_tests": lambda r: unless("one weights matrix", lambda: r.lm_tests(exact=False)),
+    "fixed_effects": lambda r: unless("absorbs no effects", r.fixed_effects),
+    "hausman_test": lambda r: unless("this fit has none", r.hausman_test),
+    "forecast": lambda r: unless(
+        "this fit has none", lambda: r.forecast(PANEL[::4].assign(year=4), 0.5, draws=19)
+    ),
+    "impact_matrix": lambda r: r.impact_matrix("INC"),
+    'intervals(method="shuffle")': lambda r: r.intervals(0.5, "shuffle", draws=19),
     "bootstrap": lambda r: es.bootstrap(r, draws=20),
     "plots.profile_likelihood": lambda r: es.plots.profile_likelihood(r, ax=Figure().subplots()),
 }
 # What every fit has, or what asks on behalf of the features above.
 UNGUARDED = {
     *("summary", "to_frame", "to_dict", "to_json", "to_csv", "to_latex", "profile_loglik"),
-    *("impact_matrix", "unit_impacts", "diffusion", "common_factor_test"),
+    *("unit_impacts", "common_factor_test"),
 }
 
 
@@ -76,6 +88,8 @@ def fitted(model, estimator, variant):
 
 def cases():
     for model, estimator, variant in itertools.product(MODELS, ESTIMATORS, VARIANTS):
+        if (variant, model) in (("dynamic", "error"), ("dynamic", "ols"), ("random", "ols")):
+            continue
         if variant == "plain" or (estimator == "ml" and model in ("lag", "error", "ols")):
             marks = pytest.mark.slow if model not in ("lag", "ols") else ()
             yield pytest.param(model, estimator, variant, marks=marks)

@@ -22,6 +22,8 @@ from exactsar.estimation.over_time.centring import Centring
 from exactsar.estimation.over_time.likelihood import PanelLikelihood
 from exactsar.estimation.over_time.process import outcome_lags
 from exactsar.estimation.parameters import Parameters, Role
+from exactsar.estimation.search.bounds import Bounds
+from exactsar.estimation.search.single import Maximum
 from exactsar.linalg.span import Span
 
 # A step is measured by how far it moves the residuals, as a share of their length. These are the
@@ -56,6 +58,11 @@ class DynamicLikelihood(PanelLikelihood):
     def logdet(self, lam: Array) -> float:
         return self._plain.logdet(lam[self._is_spatial])
 
+    def maximise(self, bounds: Bounds | None) -> Maximum:
+        if self.root is None:
+            raise ConvergenceError("The centred score has no root for these data.")
+        return Maximum(tuple(self.root.tolist()))
+
     @cached_property
     def plain(self) -> Array:
         try:
@@ -89,7 +96,7 @@ class DynamicLikelihood(PanelLikelihood):
         The centred score is a gradient, but its function has no top: it rises again past the root.
         """
         R, target = self._small[:, :-1], self._small[:, -1]
-        basis, theta = np.linalg.inv(R[:-1]) * target[-1], self._inside(self.plain)
+        basis, theta = np.linalg.inv(R[:-1]) * target[-1], self.inside(self.plain)
         centring = self.centring(theta)
         for _ in range(_MOST_STEPS):
             e = target - R @ theta
@@ -99,7 +106,7 @@ class DynamicLikelihood(PanelLikelihood):
             values, axes = np.linalg.eigh(basis.T @ falls @ basis)
             step = axes @ (score @ axes / np.maximum(np.abs(values), 1e-12))
             size = float(np.linalg.norm(step))
-            theta = self._inside(theta + basis @ step * _LONGEST / max(size, _LONGEST))
+            theta = self.inside(theta + basis @ step * _LONGEST / max(size, _LONGEST))
             if size < _LAST:
                 if centring.rule.serves(self._lam(theta)):
                     return theta
@@ -111,7 +118,7 @@ class DynamicLikelihood(PanelLikelihood):
     def _lam(self, theta: Array) -> float:
         return float(self.parameters.value(Role.LAG, theta))
 
-    def _inside(self, theta: Array) -> Array:
+    def inside(self, theta: Array) -> Array:
         ends = (1 - _MARGIN) * np.array(self.sample.weights[0].parameter_space)
         return np.where(self._is_spatial, theta.clip(*ends), theta)
 

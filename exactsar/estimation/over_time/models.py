@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError
+from exactsar.design.design import Design
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.likelihood import Likelihood, Sample
 from exactsar.estimation.models.lag import LAG
@@ -78,3 +79,24 @@ def over_time(model: Model, dynamic: str | None, *, random: bool) -> Model:
         )
     title, stated = f"{model.title} with random effects", (*model.stated, _RATIO)
     return _Random(model.name, title, stated, lags_regressors=model.lags_regressors, static=model)
+
+
+def require_suited(design: Design, *, random: bool) -> None:
+    """Refuse what a design may have only in a static panel with no random effects."""
+    name = "random= (--random)" if random else "dynamic= (--dynamic)"
+    if design.several:
+        raise InputError(f"{name} takes one weights matrix, not a list.", advice="Give one.")
+    if random and (design.variances is not None or design.clusters is not None):
+        raise InputError(
+            f"{name} sets the errors' covariance itself, so it takes no variances= or cluster=.",
+            advice='Leave those out. With method="robust", intervals allow each unit its own '
+            "variance, and any dependence between its periods.",
+        )
+    if design.clusters is not None and design.initial is not None:
+        by_period = design.clusters.reshape(-1, len(design.initial))
+        if (by_period != by_period[0]).any():
+            raise InputError(
+                "In a dynamic panel a cluster must hold all the periods of its units, and those of "
+                f"{design.cluster_name!r} do not.",
+                advice="Cluster by unit, or by groups of whole units.",
+            )

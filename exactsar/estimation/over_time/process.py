@@ -83,6 +83,6 @@ class Process(NamedTuple):
     def outcomes(self, W: Operator, forcing: Array, initial: Array) -> Array:
         """For one process and one period's W, the periods that follow `initial`."""
         solve, found = W.inverse(float(self.lam)), [initial]
-        for part in np.split(forcing, len(forcing) // W.n):
-            found.append(solve(part + self.carried(W, found[-1])))
-        return np.concatenate(found[1:])
+        for start in range(0, len(forcing), W.n):
+            found.append(solve(forcing[start : start + W.n] + self.carried(W, found[-1])))
+        return np.concatenate(found)[W.n :]

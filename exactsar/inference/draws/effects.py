@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.estimation.effects.spaces import Space
-from exactsar.inference.draws.filters import Filter
+from exactsar.inference.draws.filter import Filter
 from exactsar.linalg.span import Level, Span, shared_label
 
 # Up to this many effects join the regressors, at their cube in work for each draw. Under a filter
@@ -63,10 +63,10 @@ def _is_kept(project: Callable[[Array], Array], errors: Filter) -> bool:
     """Whether each of the errors' matrices maps the span that is projected off into itself."""
     if not errors:
         return True
-    vector = probe(errors.weights[0].n)
+    vector = probe(errors.rows)
     inside = vector - project(vector)
     leaks = [np.linalg.norm(project(lag)) for lag in errors.lags(inside)]
-    return bool(np.all(leaks <= _WITHIN * errors.sizes * np.linalg.norm(inside)))
+    return bool(np.all(leaks <= _WITHIN * errors.lag_sizes * np.linalg.norm(inside)))
 
 
 def _by_cluster(effects: Span, clusters: Array) -> Effects:

@@ -22,6 +22,8 @@ from exactsar.inference.draws.statistic import Statistic
 
 DrawMethod: TypeAlias = Literal["draws", "shuffle", "robust"]
 DRAW_METHODS: tuple[DrawMethod, ...] = ("draws", "shuffle", "robust")
+# With the data as one more draw, the usual levels are then met with no rounding.
+DRAWS = 999
 
 # A block's arrays have about this many entries, so that several stay in the cache.
 _ENTRIES = 1 << 17

@@ -94,7 +94,7 @@ class Regression:
         return mix, self._settled(theta, values - self._mixed(theta, mix))
 
     def _shares(self, theta: Array) -> Array:
-        return np.column_stack([np.ones(len(theta)), -theta[:, self._filters.errors.places]])
+        return np.column_stack([np.ones(len(theta)), -self._filters.errors.shares(theta)])
 
     def _mixed(self, theta: Array, mix: Array) -> Array:
         weights = self._shares(theta)[:, :, None] * mix[:, None, :]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,6 @@ import numpy as np
 from exactsar.base.types import Array
 from exactsar.estimation.estimate import Estimate
 from exactsar.inference.draws.filters import Filters
-from exactsar.linalg.operator import inverse_of
-from exactsar.linalg.solve import Inverse
 
 
 class Statistic:
@@ -20,8 +19,8 @@ class Statistic:
         sample = estimate.likelihood.sample
         self._estimate, self.z = estimate, estimate.lam
         self.y, self.X, self.space = sample.y, sample.X, sample.space
-        self.filters = Filters(estimate.likelihood.parameters, sample.weights)
-        self.lags_of_y = self.filters.outcome.lags(sample.y)
+        self.filters = Filters(estimate.likelihood.parameters, sample.weights, self.z)
+        self.lags_of_y = self.filters.outcome.lags_of(sample)
         self._basis = np.linalg.qr(estimate.whitened(sample.X))[0]
         self._data = self._parts(estimate.filtered_outcome, self.lags_of_y)
         self._observed = self._value([part[:, None] for part in self._data])
@@ -46,7 +45,9 @@ class Statistic:
             zip(outcome.places.tolist(), (errors.apply(self.z, lag) for lag in lags), strict=True)
         )
         if errors:
-            slopes |= zip(errors.places.tolist(), errors.lags(self._unfiltered(e)), strict=True)
+            slopes |= zip(
+                errors.places.tolist(), errors.slopes(self.z, self._unfiltered(e)), strict=True
+            )
         return [e, *(slopes[place] for place in range(len(self.z)))]
 
     @staticmethod
@@ -55,9 +56,8 @@ class Statistic:
         return np.asarray(products[1:] / products[0]).T
 
     @cached_property
-    def _unfiltered(self) -> Inverse:
-        errors = self.filters.errors
-        return inverse_of(errors.weights, self.z[errors.places])
+    def _unfiltered(self) -> Callable[[Array], Array]:
+        return self.filters.errors.inverse(self.z)
 
     def less_effects(self, columns: Array) -> Array:
         """The columns less their fit on the effects, under the errors' filter at z."""

@@ -11,7 +11,15 @@ from typing import TypeAlias
 from exactsar.base import errors
 from exactsar.base.cautions import Caution
 from exactsar.inference.connectivity import connectivity_warning
-from exactsar.results.checks import group_effects, influence, origin, outcome, serial, tails
+from exactsar.results.checks import (
+    dynamics,
+    group_effects,
+    influence,
+    origin,
+    outcome,
+    serial,
+    tails,
+)
 from exactsar.results.fitted import Fitted
 
 Check: TypeAlias = Callable[[Fitted], Iterable[Caution]]
@@ -27,6 +35,7 @@ _AT_ONCE: tuple[Check, ...] = (outcome.on_right, outcome.own_past, origin.of_ori
 # These run only for a report, and do not warn.
 _ON_REQUEST: tuple[Check, ...] = (
     _connectivity,
+    dynamics.of_dynamics,
     outcome.binary,
     outcome.demeaned,
     group_effects.lacking,

@@ -44,7 +44,8 @@ def own_past(fit: Fitted) -> Iterator[Caution]:
             "BiasWarning",
             f"The regressor {listing(columns)} is the outcome of an earlier period, so it depends "
             f"on the errors, and there are no exact or guaranteed results.{bias} Take it out, and "
-            "allow for persistent errors with cluster= and the units' ids (--cluster).",
+            'give dynamic="time" (--dynamic time) for the period before. For errors that merely '
+            "persist, give cluster= and the units' ids (--cluster).",
         )
 
 

@@ -10,21 +10,26 @@ import pandas as pd
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array, ArrayLike
 from exactsar.design.columns import DataLike
+from exactsar.results import abilities
 from exactsar.results.faces.face import Face
 from exactsar.results.filling import note_on_regressors
-from exactsar.results.intervals import USUAL, By, Method
+from exactsar.results.intervals import USUAL, By, Horizon, Method
 from exactsar.results.prediction import Predictor, at_new_units
 from exactsar.weights.foreign import WeightsLike
 
 
 class Implications(Face):
-    def impacts(self, *, by: By = "column") -> pd.DataFrame:
+    def impacts(self, *, by: By = "column", horizon: Horizon = "short") -> pd.DataFrame:
         """Each regressor's average direct, indirect and total impact, with standard errors.
 
         With by="variable" the rows are the formula's variables: average derivatives through
         squares, logarithms and interactions, and for a factor contrasts with its first level.
+
+        In a panel, horizon="short" is within the period. "long" is where a lasting change leads in
+        the end, through a dynamic outcome, and with by="variable" through `lag(x)` too. It is
+        infinite if the process is not stable.
         """
-        return self._intervals.impact_errors(by)
+        return self._intervals.impact_errors(by, horizon)
 
     def impact_intervals(
         self,
@@ -32,6 +37,7 @@ class Implications(Face):
         method: Method | None = USUAL,
         *,
         by: By = "column",
+        horizon: Horizon = "short",
         draws: int | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
@@ -43,6 +49,8 @@ class Implications(Face):
             As for `intervals`.
         by : {"column", "variable"}
             As for `impacts`.
+        horizon : {"short", "long"}
+            As for `impacts`. A draw whose process is not stable counts as infinite.
 
         Returns
         -------
@@ -56,10 +64,11 @@ class Implications(Face):
         >>> result.impact_intervals(method="robust").loc[("INC", "total")].round(1).tolist()
         [-1.8, -4.2, -0.2, 0.0, -1.8]
         """
-        return self._intervals.using(draws, seed).of_impacts(level, method, by)
+        return self._intervals.using(draws, seed).of_impacts(level, method, by, horizon)
 
     def impact_matrix(self, regressor: str) -> pd.DataFrame:
         """The change in each row's expected outcome as the column's regressor rises by one."""
+        self._fit.abilities.require(abilities.SPREAD)
         return self._square(self._fit.network.matrix(self._fit.slopes(regressor)))
 
     def unit_impacts(self, regressor: str) -> pd.DataFrame:
@@ -81,6 +90,7 @@ class Implications(Face):
         zero. Without it the result is a matrix, with a column for a unit shock to each row.
         """
         fit = self._fit
+        fit.abilities.require(abilities.SPREAD)
         if shock is None:
             return self._square(fit.spread_shocks())
         return fit.by_row(fit.spread_shocks(fit.by_unit("shock", shock)), "change")
@@ -99,6 +109,10 @@ class Implications(Face):
     ) -> pd.Series | pd.DataFrame:
         """The expected outcome from the reduced form, for these or for new regressors.
 
+        A panel's `new_data` may hold only some fitted periods, and the result then has their rows.
+        A dynamic panel's prediction is given the outcomes of the period before, and random effects
+        count as zero. For later periods use `forecast`.
+
         With `weights` that cover the fitted units and those of `new_data`, it is the prediction at
         the new ones. The `predictor` "best", which is the default, uses the observed outcomes, and
         "trend" does not. `std_errors` gives a frame of "prediction" and "std_error".
@@ -114,4 +128,4 @@ class Implications(Face):
         found = fit.by_row(fit.prediction(new_data), fit.design.outcome)
         if new_data is None and (notes := note_on_regressors(fit.design)):
             found.attrs["notes"] = notes
-        return found
+        return found[fit.by_row(fit.design.covered_by(new_data), "covered").to_numpy()]

@@ -75,6 +75,7 @@ class Output(Estimates):
             **serial.records(self._fit),
             **report.dependence_records(),
             **report.draws.records(),
+            **report.time.records(),
             **report.intervals.records(),
             "cautions": [vars(caution).copy() for caution in report.cautions],
             "notes": report.document().notes,

@@ -15,7 +15,7 @@ from exactsar.results.intervals import Intervals, Method
 
 # A summary draws up to this many rows, unless it is asked for the method by name.
 _QUICK_ROWS = 1000
-# The same for a fit whose clusters or estimator leave it no other small-sample interval.
+# The same for a fit whose clusters, estimator or dynamics leave it no other sound interval.
 _ROBUST_ROWS = 30_000
 
 
@@ -32,7 +32,8 @@ def _is_quick(found: Intervals, method: DrawMethod) -> bool:
 
 
 def _most_rows(found: Intervals, method: DrawMethod) -> int:
-    return _ROBUST_ROWS if method == found.usual == "robust" else _QUICK_ROWS
+    is_needed = method == "robust" or found.fit.options.dynamic
+    return _ROBUST_ROWS if is_needed and method == found.usual else _QUICK_ROWS
 
 
 class DrawsReport:

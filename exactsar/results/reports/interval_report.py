@@ -25,6 +25,7 @@ _MEANINGS = {
     **{m: f"Those headed {m} are approximate, and rest on confidence draws." for m in DRAW_METHODS},
     _STUDENT: "With no λ the intervals are Student's, which are exact for Gaussian errors.",
 }
+_LONG_RUN = "long-run impacts"
 _NAMES = ["regressor", "impact", "method", "label"]
 _NUMBERS = ["level", "estimate", "low", "high", "pvalue"]
 
@@ -49,8 +50,8 @@ class IntervalReport:
         if self._fit.maximum.on_bound:
             skipped.add("wald")
         self._methods = [method] if method else [m for m in intervals.methods if m not in skipped]
-        if self._fit.design.clusters is not None:
-            # The first has its p-values shown, and the sandwich's are too small with few clusters.
+        if self._fit.design.clusters is not None or self._fit.options.spans_periods:
+            # The first has its p-values shown, and Wald's are too small in a thin sample.
             self._methods.reverse()
 
     def _label(self, method: Method) -> str:
@@ -61,10 +62,14 @@ class IntervalReport:
     @cached_property
     def _tables(self) -> dict[str, dict[Method, pd.DataFrame]]:
         found = self.found
-        return {
+        tables = {
             "coefficients": self._by_method("coefficients", found.of_coefficients),
             "impacts": self._by_method("impacts", partial(found.of_impacts, by=self._by)),
         }
+        if self._fit.options.dynamic:
+            long_run = partial(found.of_impacts, by=self._by, horizon="long")
+            tables[_LONG_RUN] = self._by_method(_LONG_RUN, long_run)
+        return tables
 
     def _by_method(
         self, what: str, table: Callable[[float, Method], pd.DataFrame]
@@ -86,7 +91,8 @@ class IntervalReport:
             del tables["impacts"]
             notes.append("Each coefficient is its direct and total impact, with none indirect.")
         for what, frames in tables.items():
-            yield self._tabular(what, frames)
+            is_short = what == "impacts" and _LONG_RUN in tables
+            yield self._tabular("short-run impacts" if is_short else what, frames)
         if used:
             yield " ".join([*(_MEANINGS[self._label(m)] for m in used), *self._caveats(used)])
         yield from dict.fromkeys([*notes, *self._failures])
@@ -119,6 +125,8 @@ class IntervalReport:
         for method, frame in self._tables[what].items():
             for label, *values in frame[_NUMBERS[1:]].itertuples():
                 names = [label, None] if isinstance(label, str) else label
+                if what == _LONG_RUN:
+                    names = [label[0], f"long-run {label[1]}"]
                 numbers = [None if math.isnan(value) else value for value in values]
                 row = [*names, method, self._label(method), self._level, *numbers]
                 is_unbounded = any(map(math.isinf, values))
@@ -126,8 +134,10 @@ class IntervalReport:
                 yield record | draws_report.simulation_record(frame, label)
 
     def records(self) -> dict[str, object]:
-        coefficients, impacts = (list(self._rows(what)) for what in self._tables)
-        return {"intervals": coefficients, "impacts": impacts, "impacts_by": self._by}
+        keys = {"coefficients": "intervals", "impacts": "impacts", _LONG_RUN: "long_run_impacts"}
+        return {keys[what]: list(self._rows(what)) for what in self._tables} | {
+            "impacts_by": self._by
+        }
 
     def unrounded(self) -> Tabular:
         """One long table. It has no room for a note, so whatever fails is an error."""

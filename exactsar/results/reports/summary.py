@@ -21,6 +21,7 @@ from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import Intervals
 from exactsar.results.reports.draws_report import DrawsReport, pvalue_of_draws
 from exactsar.results.reports.interval_report import IntervalReport
+from exactsar.results.reports.time_report import TimeReport
 from exactsar.results.reports.variance_report import VarianceReport
 
 # A section gives tables and notes. The tables of all the sections are shown first.
@@ -55,6 +56,10 @@ class Report:
     def draws(self) -> DrawsReport:
         answers: list[DrawMethod] = ["robust"] if self.variances.rejects else []
         return DrawsReport(self.intervals.found, self.level, self.intervals.asked, answers)
+
+    @cached_property
+    def time(self) -> TimeReport:
+        return TimeReport(self.fit)
 
     @cached_property
     def exact(self) -> _Exact | str:
@@ -222,6 +227,10 @@ def _serial_correlation(report: Report) -> Section:
     return serial.notes(report.fit)
 
 
+def _over_time(report: Report) -> Section:
+    return report.time.notes()
+
+
 def _peaks(report: Report) -> Section:
     yield from filter(None, [report.fit.maximum.note])
     if len(peaks := report.fit.maximum.peaks) > 1:
@@ -263,6 +272,7 @@ _SECTIONS = (
     _draws,
     _dependence,
     _coefficients_and_impacts,
+    _over_time,
     _peaks,
     _weights,
     _assumptions,
