@@ -24,6 +24,15 @@ def columbus() -> tuple[pd.DataFrame, Weights]:
     income and housing value in thousands of dollars. X and Y locate the centroids.
     From Anselin (1988), Spatial Econometrics: Methods and Models.
 
+    Returns
+    -------
+    data : DataFrame
+        A row for each neighbourhood.
+    weights : Weights
+        Row-standardised, in the order of the rows.
+
+    Examples
+    --------
     >>> data, W = columbus()
     >>> data.shape, W.n
     ((49, 6), 49)
@@ -37,6 +46,13 @@ def columbus_shapefile() -> Path:
     It is in the units of the digitiser, with no coordinate system. Its queen contiguity has three
     pairs of neighbours more than the weights of `columbus`.
 
+    Returns
+    -------
+    pathlib.Path
+        The .shp file within the installed package.
+
+    Examples
+    --------
     >>> columbus_shapefile().name
     'columbus.shp'
     """
@@ -49,6 +65,15 @@ def eire() -> tuple[pd.DataFrame, Weights]:
     OWNCONS is the percentage of its farm output that a county consumes itself, and ROADACC an
     index of access to arterial roads. From Cliff and Ord (1973), Spatial Autocorrelation.
 
+    Returns
+    -------
+    data : DataFrame
+        A row for each county.
+    weights : Weights
+        Row-standardised, in the order of the rows.
+
+    Examples
+    --------
     >>> eire()[1].n
     26
     """
@@ -61,6 +86,15 @@ def baltimore() -> tuple[pd.DataFrame, Weights]:
     PRICE is in thousands of dollars, AGE in years and SQFT in hundreds of square feet. PATIO is
     0 or 1. From Dubin (1992), Spatial autocorrelation and neighborhood quality.
 
+    Returns
+    -------
+    data : DataFrame
+        A row for each sale.
+    weights : Weights
+        Row-standardised, in the order of the rows.
+
+    Examples
+    --------
     >>> baltimore()[1].to_sparse().nnz == 7 * 211
     True
     """
@@ -73,6 +107,15 @@ def carolina() -> tuple[pd.DataFrame, Weights]:
     `nonwhite` counts the births that were recorded as non-white. Counties are linked where they
     touch. From Cressie and Read (1985), Do sudden infant deaths come in clusters?
 
+    Returns
+    -------
+    data : DataFrame
+        A row for each county in each period.
+    weights : Weights
+        Row-standardised, for one period.
+
+    Examples
+    --------
     >>> data, W = carolina()
     >>> len(data), W.n
     (200, 100)

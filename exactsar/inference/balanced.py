@@ -13,6 +13,7 @@ import numpy as np
 
 from exactsar.base import checks
 from exactsar.base.checks import Alternative
+from exactsar.base.docstrings import documented_with
 from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import ArrayLike, Exact, Real
@@ -50,18 +51,38 @@ _Named: TypeAlias = Literal["ml", "median", "mean", "bias-corrected"]
 # A name, or the positive number φ that divides θ̂.
 Correction: TypeAlias = _Named | Real
 _ESTIMATORS = get_args(_Named)
+_ARGUMENTS = """
+m : int
+    The number of people in each group, from 2 up.
+intercept : bool
+    Whether the model has a constant mean.
+lam : float
+    The true λ.
+lam_hat : float or array_like
+    The maximum likelihood estimate, as from `estimate`.
+estimator : {"ml", "median", "mean", "bias-corrected"} or float
+    λ̂ itself, the median-unbiased estimator, θ̂ made unbiased, or λ̂ less its estimated bias. A
+    positive number is the φ that divides θ̂.
+"""
 
 
+@documented_with(_ARGUMENTS)
 class Balanced:
     """`r` groups of `m` people, with no regressors or only an `intercept`; see also `of`.
 
     Results are exact for Gaussian errors and their scale mixtures, unless they are named
     approximate or large. Methods take arrays of λ or λ̂ where they return one number for each.
-    With `digits`, results are mpmath numbers with all digits right.
 
-    An `estimator` is "ml", "median" (median-unbiased), "mean" (θ̂ made unbiased),
-    "bias-corrected" (λ̂ less its estimated bias), or the positive number φ that divides θ̂.
+    Parameters
+    ----------
+    m
+    r : int
+        The number of groups.
+    intercept
+    digits
 
+    Examples
+    --------
     >>> design = Balanced(m=6, r=5)
     >>> print("{:.10f} {:.10f}".format(*design.interval(0.3)))
     -0.1362508529 0.6993324832
@@ -90,6 +111,19 @@ class Balanced:
         They are kept if W maps the span of X into itself: a constant mean, individual effects,
         group-level regressors, or group-specific regressions. Only `df` then changes.
 
+        Parameters
+        ----------
+        weights
+        X
+        digits
+
+        Returns
+        -------
+        Balanced
+            Its `estimate` takes outcomes in the order of these units.
+
+        Examples
+        --------
         >>> import exactsar as es
         >>> Balanced.of(es.families.groups([4], 3), np.tile(np.eye(4), (3, 1))).df
         (2, 6)
@@ -103,10 +137,12 @@ class Balanced:
 
     @property
     def m(self) -> int:
+        """The number of people in each group."""
         return self._design.m
 
     @property
     def r(self) -> int:
+        """The number of groups."""
         return self._r
 
     @property
@@ -116,10 +152,12 @@ class Balanced:
 
     @property
     def digits(self) -> int | None:
+        """The number of proved digits in each result, or None for floats."""
         return self._digits
 
     @property
     def parameter_space(self) -> tuple[int, int]:
+        """(1 − m, 1): the ends of the open interval in which λ lies."""
         return self._design.space
 
     def __repr__(self) -> str:
@@ -127,7 +165,23 @@ class Balanced:
         return f"<Balanced: {self.r:,} group(s) of {self.m:,}, df = {self.df}{digits}>"
 
     def estimate(self, y: ArrayLike) -> Result:
-        """λ̂ from the outcomes, in the order of the units; or from a row of them for each sample."""
+        """The maximum likelihood estimate of λ.
+
+        Parameters
+        ----------
+        y : array_like
+            The outcomes, in the order of the units; or a row of them for each sample.
+
+        Returns
+        -------
+        float or ndarray
+            λ̂ for each sample.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=2, r=3).estimate([2, 1, 3, 1, 5, 7]):.10f}")
+        0.6250000000
+        """
         family, X = self._data
         values = recognition.outcomes(y, family.n)
         if self.digits is None:
@@ -138,16 +192,64 @@ class Balanced:
         return constant(lambda ar: self._design.lam(theta()), self.digits)
 
     def theta(self, lam: ArrayLike | Real) -> Result:
-        """θ = (λ + m − 1)/(1 − λ), which maps the parameter space onto (0, ∞)."""
+        """θ = (λ + m − 1)/(1 − λ), which maps the parameter space onto (0, ∞).
+
+        Parameters
+        ----------
+        lam : float or array_like
+            Values of λ or of its estimate.
+
+        Returns
+        -------
+        float or ndarray
+            θ for each.
+
+        Examples
+        --------
+        >>> Balanced(m=6, r=5).theta([0, 0.5]).tolist()
+        [5.0, 11.0]
+        """
         return self._each("lam", lam, lambda ar, z: self._design.theta(z))
 
     def corrected(self, lam_hat: ArrayLike | Real, estimator: Correction = "median") -> Result:
-        """The value of another estimator, given λ̂."""
+        """The value of another estimator, given λ̂.
+
+        Parameters
+        ----------
+        lam_hat
+        estimator
+
+        Returns
+        -------
+        float or ndarray
+            The estimate for each λ̂.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).corrected(0.3, 'mean'):.6f}")
+        0.311576
+        """
         rule, theta = self._rule(estimator), self._design.theta
         return self._each("lam_hat", lam_hat, lambda ar, z: rule.estimate(ar, theta(z)))
 
     def interval(self, lam_hat: ArrayLike | Real, level: Real = 0.95) -> Interval:
-        """The exact interval with equal tails."""
+        """The exact interval with equal tails.
+
+        Parameters
+        ----------
+        lam_hat
+        level
+
+        Returns
+        -------
+        Interval
+            For λ. Its ends are arrays if `lam_hat` is one.
+
+        Examples
+        --------
+        >>> print("{:.6f} {:.6f}".format(*Balanced(m=6, r=5).interval(0.3, level=0.9)))
+        -0.053943 0.649096
+        """
         design, tail = self._design, (1 - exact_probability("level", level)) / 2
 
         def end(ar: Arithmetic, z: Number, side: int) -> Number:
@@ -157,7 +259,23 @@ class Balanced:
         return Interval(*self._both_sides(lam_hat, end), float(1 - 2 * tail))
 
     def large_r_interval(self, lam_hat: ArrayLike | Real, level: Real = 0.95) -> Interval:
-        """The approximate interval from the normal law for many groups."""
+        """The approximate interval from the normal law for many groups.
+
+        Parameters
+        ----------
+        lam_hat
+        level
+
+        Returns
+        -------
+        Interval
+            For λ, with the `method` "wald". Its ends are arrays if `lam_hat` is one.
+
+        Examples
+        --------
+        >>> print("{:.6f} {:.6f}".format(*Balanced(m=6, r=5).large_r_interval(0.3)))
+        -0.119818 0.719818
+        """
         design, share = self._design, exact_probability("level", level)
 
         def end(ar: Arithmetic, z: Number, side: int) -> Number:
@@ -167,7 +285,23 @@ class Balanced:
         return Interval(*self._both_sides(lam_hat, end), float(share), "wald")
 
     def law(self, lam: Real, estimator: Correction = "ml") -> Estimator:
-        """The exact law of an estimator, with its `bias()`, `median_bias()` and `rmse()`."""
+        """The exact law of an estimator, with its `bias()`, `median_bias()` and `rmse()`.
+
+        Parameters
+        ----------
+        lam
+        estimator
+
+        Returns
+        -------
+        law
+            It has the methods of a frozen scipy.stats distribution too, as `EstimatorLaw` has.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).law(0.3, 'median').median():.10f}")
+        0.3000000000
+        """
         rule = self._rule(estimator)
         if isinstance(rule, BiasCorrected):
             rule.require_increasing()
@@ -177,16 +311,61 @@ class Balanced:
         return law_of(EstimatorFormula(rule, truth, title), self.digits)
 
     def theta_law(self, lam: Real) -> Estimator:
-        """The exact law of θ̂. Its moments exist only below the order `df[1]`."""
+        """The exact law of θ̂. Its moments exist only below the order `df[1]`.
+
+        Parameters
+        ----------
+        lam
+
+        Returns
+        -------
+        law
+            With the methods of `law`. Its true value is θ.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).theta_law(0.5).cdf(11):.6f}")
+        0.561929
+        """
         theta = self._design.theta(self._one("lam", lam))
         return law_of(ThetaFormula(self._design, theta), self.digits)
 
     def large_r_law(self, lam: Real) -> Estimator:
-        """The normal law that λ̂ approaches as the groups become many."""
+        """The normal law that λ̂ approaches as the groups become many.
+
+        Parameters
+        ----------
+        lam
+
+        Returns
+        -------
+        law
+            An approximation, with the methods of `law`.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).large_r_law(0.3).std():.6f}")
+        0.214197
+        """
         return law_of(ManyGroupsFormula(self._design, self._one("lam", lam)), self.digits)
 
     def large_m_law(self, lam: Real) -> Estimator:
-        """The law that λ̂ approaches as the groups grow. It does not shrink to λ."""
+        """The law that λ̂ approaches as the groups grow. It does not shrink to λ.
+
+        Parameters
+        ----------
+        lam
+
+        Returns
+        -------
+        law
+            An approximation, with the methods of `law`.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).large_m_law(0.3).median():.6f}")
+        0.249647
+        """
         (between, within), truth = self.df, self._one("lam", lam)
         scale = (1 - truth) ** 2 * Fraction(within, self.m - 1)
         return law_of(LargeGroupsFormula(between, scale, truth), self.digits)
@@ -194,7 +373,27 @@ class Balanced:
     def approximate_mean(
         self, lam: ArrayLike | Real, estimator: Correction = "ml", *, order: int = 3
     ) -> Result:
-        """The mean of an estimator from its Taylor series in θ̂, up to order 2 or 3."""
+        """The mean of an estimator from its Taylor series in θ̂, up to order 2 or 3.
+
+        Parameters
+        ----------
+        lam : float or array_like
+            The true values of λ.
+        estimator : {"ml", "median", "mean"} or float
+            As for `corrected`. The series does not cover "bias-corrected".
+        order : {2, 3}
+            The last order that is kept.
+
+        Returns
+        -------
+        float or ndarray
+            The approximate mean at each λ.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).approximate_mean(0.3):.6f}")
+        0.231627
+        """
         checks.choice("order", order, (2, 3))
 
         def mean(alpha: Number, mu: Callable[[int], Number]) -> Number:
@@ -203,7 +402,25 @@ class Balanced:
         return self._expanded(lam, estimator, mean)
 
     def approximate_var(self, lam: ArrayLike | Real, estimator: Correction = "ml") -> Result:
-        """The variance of an estimator from its Taylor series in θ̂, up to order 4."""
+        """The variance of an estimator from its Taylor series in θ̂, up to order 4.
+
+        Parameters
+        ----------
+        lam : float or array_like
+            The true values of λ.
+        estimator : {"ml", "median", "mean"} or float
+            As for `corrected`. The series does not cover "bias-corrected".
+
+        Returns
+        -------
+        float or ndarray
+            The approximate variance at each λ.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).approximate_var(0.3):.6f}")
+        0.081497
+        """
         return self._expanded(
             lam,
             estimator,
@@ -211,7 +428,20 @@ class Balanced:
         )
 
     def worst_median_bias(self) -> tuple[Result, Result]:
-        """The λ at which the median bias of λ̂ is largest in size, and that bias."""
+        """The λ at which the median bias of λ̂ is largest in size, and that bias.
+
+        Returns
+        -------
+        lam : float
+            The true value at which it is reached.
+        bias : float
+            The median of λ̂ there, less that value.
+
+        Examples
+        --------
+        >>> print("{:.6f} {:.6f}".format(*Balanced(m=6, r=5).worst_median_bias()))
+        -1.958088 -0.083825
+        """
         design, rule = self._design, Scaled(self._design, "median")
 
         def zeta(ar: Arithmetic) -> Number:
@@ -229,6 +459,24 @@ class Balanced:
 
         Its statistic has the F law with `df`. At lam0 = 0 it is the F of the analysis of variance
         between groups, and the test is Moran's.
+
+        Parameters
+        ----------
+        lam_hat : float
+            The maximum likelihood estimate, as from `estimate`.
+        lam0
+        alternative
+
+        Returns
+        -------
+        ExactTest
+            With the F ratio as its `statistic`.
+
+        Examples
+        --------
+        >>> test = Balanced(m=6, r=5).test(0.3, alternative="greater")
+        >>> print(f"{test.statistic:.6f} {test.pvalue:.6f} {test.umpi}")
+        2.293061 0.076000 True
         """
         checks.choice("alternative", alternative, checks.ALTERNATIVES)
         design, null = self._design, self._one("lam0", lam0)
@@ -248,7 +496,22 @@ class Balanced:
         return ExactTest(statistic, pvalue, log, float(null), alternative, umpi)
 
     def moran(self, lam_hat: ArrayLike | Real) -> Result:
-        """Moran's I of the residuals, which is an increasing function of λ̂."""
+        """Moran's I of the residuals, which is an increasing function of λ̂.
+
+        Parameters
+        ----------
+        lam_hat
+
+        Returns
+        -------
+        float or ndarray
+            Moran's I for each λ̂.
+
+        Examples
+        --------
+        >>> print(f"{Balanced(m=6, r=5).moran(0.3):.6f}")
+        0.177300
+        """
         m = self.m
 
         def statistic(ar: Arithmetic, z: Number) -> Number:
@@ -260,7 +523,23 @@ class Balanced:
     def critical_values(
         self, size: Real = 0.05, alternative: Alternative = "greater"
     ) -> tuple[Result, Result]:
-        """The test rejects when its statistic is below the first or above the second."""
+        """The values of the F statistic beyond which `test` rejects.
+
+        Parameters
+        ----------
+        size
+        alternative
+
+        Returns
+        -------
+        low, high : float
+            The test rejects when its statistic is below the first or above the second.
+
+        Examples
+        --------
+        >>> print("{:.4f} {:.4f}".format(*Balanced(m=6, r=5).critical_values()))
+        0.0000 2.6030
+        """
         low, high = (
             constant(lambda ar, a=a, b=b: self._critical(ar, a, b), self.digits)  # type: ignore[misc]
             for a, b in _tail_sizes(size, alternative)
@@ -275,7 +554,26 @@ class Balanced:
         size: Real = 0.05,
         alternative: Alternative = "greater",
     ) -> Result:
-        """The exact probability that the test rejects λ = lam0 when the truth is `lam`."""
+        """The exact probability that the test rejects λ = lam0 when the truth is `lam`.
+
+        Parameters
+        ----------
+        lam : float or array_like
+            The true values of λ.
+        lam0
+        size
+        alternative
+
+        Returns
+        -------
+        float or ndarray
+            The power at each λ.
+
+        Examples
+        --------
+        >>> Balanced(m=6, r=5).power([0, 0.3]).round(6).tolist()
+        [0.05, 0.367932]
+        """
         null = self._design.theta(self._one("lam0", lam0))
         tails = [(share, side) for share, side in _tail_sizes(size, alternative) if share]
 
@@ -298,7 +596,25 @@ class Balanced:
     def restored(
         cls, sizes: tuple[int, int, int, int, int | None], data: tuple[BlockLinks, ArrayLike] | None
     ) -> Balanced:
-        """From what `__reduce__` stores."""
+        """Rebuild a design from what its pickle stores. `pickle` calls this.
+
+        Parameters
+        ----------
+        sizes : tuple
+            m, r, both degrees of freedom, and `digits`.
+        data : tuple or None
+            The weights and X, if `of` was given them.
+
+        Returns
+        -------
+        Balanced
+            The same design.
+
+        Examples
+        --------
+        >>> Balanced.restored((6, 5, 5, 25, None), None)
+        <Balanced: 5 group(s) of 6, df = (5, 25)>
+        """
         m, r, between, within, digits = sizes
         balanced = cls(m, r, digits=digits)
         balanced._design = Design(m, between, within)
@@ -373,6 +689,7 @@ def _tail_sizes(size: Real, alternative: Alternative) -> list[tuple[Fraction, bo
     return [(lower, False), (share - lower, True)]
 
 
+@documented_with(_ARGUMENTS)
 def groups_needed(
     m: int,
     lam: Real,
@@ -385,6 +702,24 @@ def groups_needed(
 ) -> int:
     """The fewest groups of m with which the exact test of λ = lam0 has this power at `lam`.
 
+    Parameters
+    ----------
+    m
+    lam
+    power : float
+        The least probability of rejecting that will do.
+    lam0
+    size
+    alternative
+    intercept
+
+    Returns
+    -------
+    int
+        The number of groups.
+
+    Examples
+    --------
     >>> groups_needed(6, 0.3)
     21
     """

@@ -30,11 +30,28 @@ _USUAL_TAIL = 0.02
 
 @dataclass(frozen=True)
 class Interval(Stored, kind="interval"):
-    """A confidence interval for λ. It unpacks as (low, high).
+    """A confidence interval for λ. It unpacks as (low, high), and `in` tests a value.
 
-    `method` is "exact", "simulation", "sign-flip" or "wald". `note` says if it reaches an end of
-    the parameter space, is the hull of several pieces, or leaves out values that could not be
-    tested. A simulated one has the `standard_error` of its ends.
+    Attributes
+    ----------
+    low, high : float
+        The ends.
+    level : float
+        The confidence level.
+    method : str
+        "exact", "simulation", "sign-flip", "draws" or "wald".
+    note : str
+        It says if the interval reaches an end of the parameter space, is the hull of several
+        pieces, or leaves out values that could not be tested.
+    standard_error : float or None
+        The simulation error of the ends, if they are simulated.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> interval = es.groups.Balanced(m=6, r=5).interval(0.3)
+    >>> [round(end, 4) for end in interval], interval.method, 0 in interval
+    ([-0.1363, 0.6993], 'exact', True)
     """
 
     low: float
@@ -55,11 +72,32 @@ class Interval(Stored, kind="interval"):
 class ExactTest(Stored, kind="exact test"):
     """A test of λ = lam0.
 
-    The statistic is the estimate for the lag and Durbin models, and a ratio of quadratic forms in
-    the residuals for the error models. For several λs it is the score test's.
-    `log_pvalue` stays finite where `pvalue` underflows. `umpi`
-    says that no test that ignores β and σ has more power; otherwise the test is only exact.
-    `method` is "exact", or "simulation" with the p-value's `standard_error`.
+    Attributes
+    ----------
+    statistic : float
+        The estimate for the lag and Durbin models, and a ratio of quadratic forms in the residuals
+        for the error models. For several λs it is the score test's.
+    pvalue : float
+        Against `alternative`. A two-sided one for one λ is twice the smaller tail.
+    log_pvalue : float
+        Its logarithm, which stays finite where `pvalue` underflows.
+    lam0 : float or tuple of float
+        The value of each λ under the null hypothesis.
+    alternative : str
+        "two-sided", "greater" or "less".
+    umpi : bool
+        Whether no test that ignores β and σ has more power. Otherwise the test is only exact.
+    method : str
+        "exact" or "simulation".
+    standard_error : float or None
+        The simulation error of the p-value, if it is simulated.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> test = es.groups.Balanced(m=6, r=5).test(0.3)
+    >>> print(f"{test.pvalue:.6f} {test.method}")
+    0.152001 exact
     """
 
     statistic: float

@@ -31,11 +31,23 @@ def approximate(
 ) -> EstimatorLaw | MatchedChiSquare:
     """An approximation to the law of λ̂, or to a `ChiSquareSum` with positive coefficients.
 
-    "fisher" replaces each sum of positive terms by one χ² with the same mean and variance, and
-    "hall-buckley-eagleson" by a shifted χ² with the same skewness too. The law of λ̂ also takes
-    "saddlepoint". The result has `exact = False`, and its `error(x)` and `largest_error()` compare
-    its cdf with the exact one.
+    Parameters
+    ----------
+    law : EstimatorLaw or ChiSquareSum
+        An exact law, without bounds.
+    method : {"fisher", "hall-buckley-eagleson", "saddlepoint"}
+        "fisher" replaces each sum of positive terms by one χ² with the same mean and variance, and
+        "hall-buckley-eagleson" by a shifted χ² with the same skewness too. Only the law of λ̂ takes
+        "saddlepoint".
 
+    Returns
+    -------
+    law
+        It has `exact = False`, and its `error(x)` and `largest_error()` compare its cdf with the
+        exact one.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> law = es.mle_distribution(es.families.groups([5, 10, 15, 20]), -3)
     >>> print(f"{approximate(law).underestimation():.6f} {law.underestimation():.6f}")

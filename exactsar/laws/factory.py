@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal, TypeAlias, get_args
 
 from exactsar.base.checks import choice, whole_number
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError
 from exactsar.base.seeds import Sampler
 from exactsar.base.stored import restore, stored
@@ -23,6 +24,7 @@ Method: TypeAlias = Literal[ExactMethod, "saddlepoint", "simulation"]
 _DEFAULT_DRAWS = 100_000
 
 
+@documented
 def mle_distribution(
     weights: WeightsLike,
     lam: Real | None = None,
@@ -47,23 +49,45 @@ def mle_distribution(
     X into itself, and then `beta` and `sigma` are not needed. Both tails have a relative error of
     at most 1e-10; with `digits`, every digit asked for is right.
 
-    sigma, mean, covariance
-        `sigma` may hold one standard deviation for each unit. In place of `lam` and `beta`, `mean`
-        and `covariance` make y any normal vector, to which the model is then fitted.
-    model
+    Parameters
+    ----------
+    weights
+    lam : float, optional
+        The true λ. A Fraction or a string such as "1/3" stays exact for `digits`.
+    X : array_like or str, optional
+        The regressors, with a row for each unit, used as given. "intercept" is a column of ones.
+        For groups or blocks, "fixed effects" stands for a dummy for each, and builds none.
+    beta
+    sigma : float or array_like
+        The errors' true standard deviation, or one for each unit.
+    mean, covariance : array_like, optional
+        In place of `lam` and `beta`, they make y any normal vector, to which the model is then
+        fitted.
+    model : {"lag", "error"}
         "error" is y = Xβ + u with u = λWu + σε, whose law is free of β and of the scale of σ.
         Unless W maps the span of X into itself, it assumes that the likelihood has one peak, and
         warns if any of 1,000 simulated data sets has more.
-    estimator
+    estimator : {"ml", "adjusted"}
         "adjusted" centres the score on X, as in `fit`. It can leave the parameter space.
+    digits
+    method : {"auto", "contour", "zonal", "closed-form", "saddlepoint", "simulation"}
+        The first four are exact. "saddlepoint" is the approximation of Lugannani and Rice.
+    bounds : tuple, optional
+        (low, high) gives the estimator that searches only there. None is no bound.
+    errors : callable, optional
+        For "simulation": `errors(rng, shape)` draws errors that are not Gaussian.
+    draws : int, optional
+        For "simulation": how many to make. The default is 100,000.
+    seed : int or numpy.random.Generator, optional
+        For "simulation": the same seed gives the same law.
 
-    "auto", "contour", "zonal" and "closed-form" are exact methods. "saddlepoint" is the
-    approximation of Lugannani and Rice. "simulation" takes `draws` (100,000), a `seed`, and
-    `errors(rng, shape)` for errors that are not Gaussian.
+    Returns
+    -------
+    EstimatorLaw
+        It has the methods of a frozen scipy.stats distribution, and `bias()` and `rmse()`.
 
-    X="intercept" is a column of ones. For groups or blocks, X="fixed effects" stands for a dummy
-    for each, and builds none.
-
+    Examples
+    --------
     >>> import exactsar as es
     >>> law = mle_distribution(es.families.groups([6], 5), 0.3)
     >>> print(f"{law.cdf(0.1):.10f} {law.median():.10f} {law.mean():.10f}")

@@ -37,23 +37,84 @@ class Estimator(Distribution):
         return f", digits = {self.digits}" if self.balls else ""
 
     def breakpoints(self) -> tuple[Result, ...]:
-        """The ascending points at which the cdf is not analytic and changes its form."""
+        """The ascending points at which the cdf is not analytic and changes its form.
+
+        Returns
+        -------
+        tuple of float
+            It is empty if one formula holds throughout.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> law = es.mle_distribution(es.families.groups([2, 3, 4]), 0.3)
+        >>> [round(float(z), 6) for z in law.breakpoints()]
+        [-0.840732, -0.6535]
+        """
         return self._arithmetic.breakpoints()
 
     def underestimation(self) -> Result:
-        """The probability that the estimate is at most the true value."""
+        """The probability that the estimate is at most the true value.
+
+        Returns
+        -------
+        float
+            `cdf` at the true value.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> print(f"{es.mle_distribution(es.families.groups([6], 5), 0.3).underestimation():.6f}")
+        0.561929
+        """
         return self.cdf(self._true_value("underestimation"))
 
     def bias(self) -> Result:
-        """The mean less the true value."""
+        """The mean less the true value.
+
+        Returns
+        -------
+        float
+            It is negative if the estimate is too low on average.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> print(f"{es.mle_distribution(es.families.groups([6], 5), 0.3).bias():.6f}")
+        -0.090861
+        """
         return self._arithmetic.error_measure("bias", self._true_value("bias"))
 
     def median_bias(self) -> Result:
-        """The median less the true value."""
+        """The median less the true value.
+
+        Returns
+        -------
+        float
+            It is negative if the estimate is too low more often than not.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> print(f"{es.mle_distribution(es.families.groups([6], 5), 0.3).median_bias():.6f}")
+        -0.035304
+        """
         return self._arithmetic.error_measure("median bias", self._true_value("median_bias"))
 
     def rmse(self) -> Result:
-        """The root of the mean squared distance from the true value."""
+        """The root of the mean squared distance from the true value.
+
+        Returns
+        -------
+        float
+            Its square is the variance plus the squared bias.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> print(f"{es.mle_distribution(es.families.groups([6], 5), 0.3).rmse():.6f}")
+        0.294115
+        """
         return self._arithmetic.error_measure("RMSE", self._true_value("rmse"))
 
     def _true_value(self, method: str) -> Exact | float:
@@ -69,11 +130,22 @@ class Estimator(Distribution):
 class EstimatorLaw(Estimator):
     """The law of λ̂ that `mle_distribution` returns.
 
-    It has the methods of a frozen scipy.stats distribution, and `breakpoints`. `lam` is the true
-    value, against which `underestimation`, `bias`, `median_bias` and `rmse` measure.
-    It is None where y was given by its mean and covariance. Regressors can make `support` narrower
-    than `parameter_space`, or for the adjusted estimator wider.
+    It has the methods of a frozen scipy.stats distribution, and `breakpoints`. `underestimation`,
+    `bias`, `median_bias` and `rmse` measure against the true value, `lam`.
 
+    Attributes
+    ----------
+    parameter_space : tuple of float
+        That of W. Regressors can make `support` narrower, or for the adjusted estimator wider.
+    bounds : tuple of float or None
+        The range that the estimator searches, if one was given.
+    method : str
+        The method that was asked for.
+    exact : bool
+        False for a simulation or an approximation.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> law = es.mle_distribution(es.families.groups([5, 10, 15, 20]), 0)
     >>> print(f"{law.underestimation():.10f}")
@@ -88,12 +160,25 @@ class EstimatorLaw(Estimator):
 
     @property
     def lam(self) -> float | None:
+        """The true λ. It is None where y was given by its mean and covariance."""
         return None if self.truth is None else float(self.truth)
 
     def point_masses(self) -> tuple[Result, Result]:
         """The probabilities that the estimate lies on the lower and on the upper of `bounds`.
 
         Without bounds they are those of the ends of `support`, which the adjusted score can reach.
+
+        Returns
+        -------
+        lower, upper : float
+            The probability on each.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> law = es.mle_distribution(es.families.groups([6], 5), 0.3, bounds=(0, 0.5))
+        >>> print("{:.6f} {:.6f}".format(*law.point_masses()))
+        0.180956 0.097490
         """
         if self.masses:
             return self.masses()

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from exactsar.base import checks
+from exactsar.base.docstrings import documented_with
 from exactsar.base.errors import (
     InputError,
     NotIdentifiedError,
@@ -38,8 +39,13 @@ if TYPE_CHECKING:
 # The costlier a point, the fewer of them: a mean, three quantiles, two probabilities.
 BIAS_POINTS, _BAND_POINTS, _POWER_POINTS = 21, 41, 61
 _TRUE = r"True $\lambda$"
+_ARGUMENTS = """
+lam : array_like, optional
+    The true values to draw at. By default they run from −1 to 1 for row-standardised weights.
+"""
 
 
+@documented_with(_ARGUMENTS)
 def bias(
     weights: WeightsLike,
     *,
@@ -54,10 +60,31 @@ def bias(
 ) -> Axes:
     """The exact bias of the estimator, in the median and in the mean, against the true λ.
 
-    The design is given as to `mle_distribution`. `lam` gives the points, which by default run from
-    −1 to 1 for row-standardised weights. The mean costs ten times the median; `mean=False` leaves
-    it out. A curve has a gap where it has no exact value.
+    A curve has a gap where it has no exact value.
 
+    Parameters
+    ----------
+    weights
+    X
+    beta
+    sigma : float or array_like
+        The errors' true standard deviation, or one for each unit.
+    model : {"lag", "error"}
+        As for `mle_distribution`.
+    estimator : {"ml", "adjusted"}
+        As for `mle_distribution`.
+    lam
+    mean : bool
+        Whether to draw the bias in the mean, which costs ten times that in the median.
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> ax = bias(es.families.groups([6], 5), lam=[0.3, 0.6], ax=Figure().subplots())
@@ -77,6 +104,7 @@ def bias(
     return canvas.finish(ax, _TRUE, r"Bias of $\hat\lambda$", laws.title("Exact bias"))
 
 
+@documented_with(_ARGUMENTS)
 def confidence_bands(
     weights: WeightsLike,
     *,
@@ -92,6 +120,23 @@ def confidence_bands(
     If W maps the span of X into itself, as in the pure model, the band is that of
     `exact_interval`. Otherwise it takes β/σ as known, and is a guide to planning only.
 
+    Parameters
+    ----------
+    weights
+    X
+    beta
+    sigma
+    level
+    lam
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> ends = [-0.1362508529, 0.6993324832]
@@ -118,6 +163,7 @@ def confidence_bands(
     return canvas.finish(ax, canvas.ESTIMATE, r"$\lambda$", title, legend="upper left")
 
 
+@documented_with(_ARGUMENTS)
 def power(
     weights: WeightsLike,
     *,
@@ -134,10 +180,31 @@ def power(
     """The exact power against λ = 0 of the test on the estimate, and of Moran's test.
 
     If W maps the span of X into itself, as in the pure model, the first is `exact_test`.
-    Otherwise its critical values take β/σ as known, and it is a guide to planning only. In the
-    error `model`, Moran's is the exact test. The `envelope` is the most that a test of this size
-    can have if it ignores β and σ. By default it is drawn for the error model.
+    Otherwise its critical values take β/σ as known, and it is a guide to planning only.
 
+    Parameters
+    ----------
+    weights
+    X
+    beta
+    sigma
+    size
+    alternative
+    lam
+    model : {"lag", "error"}
+        The model that makes the data. In the error model, Moran's is the exact test.
+    envelope : bool, optional
+        Whether to draw the most power that a test of this size can have if it ignores β and σ. By
+        default it is drawn for the error model.
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> W = es.families.groups([6], 5)

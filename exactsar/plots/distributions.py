@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr
 
+from exactsar.base.docstrings import documented, documented_with
 from exactsar.base.errors import InputError, NotSinglePeakedError
 from exactsar.base.types import ArrayLike, Range
 from exactsar.estimation.effects.spaces import Space
@@ -39,6 +40,7 @@ _MARKS: canvas.Style = {
 _NORMAL = "Normal approximation"
 
 
+@documented
 def density(
     law: EstimatorLaw,
     *,
@@ -47,12 +49,27 @@ def density(
     breakpoints: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """The density of a law from `mle_distribution`. A simulated law is drawn as a histogram.
+    """The density of the estimator's law. A simulated law is drawn as a histogram.
 
-    `z` gives the points, which by default span the bulk of the law. `normal` adds the large-sample
-    approximation, which needs a true λ and one σ. `breakpoints` marks them along the axis, if the
-    law has up to 100 terms.
+    Parameters
+    ----------
+    law : EstimatorLaw
+        From `mle_distribution`.
+    z : array_like, optional
+        The points, which by default span the bulk of the law.
+    normal : bool
+        Whether to add the large-sample approximation, which needs a true λ and one σ.
+    breakpoints : bool
+        Whether to mark them along the axis, if the law has up to 100 terms.
+    ax
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> law = es.mle_distribution(es.families.groups([6], 5), 0.3)
@@ -82,6 +99,7 @@ def density(
     return view.finish(ax, "Density")
 
 
+@documented_with(density.__doc__)
 def cdf(
     law: EstimatorLaw,
     *,
@@ -90,8 +108,23 @@ def cdf(
     breakpoints: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """The distribution function of a law from `mle_distribution`, with the options of `density`.
+    """The distribution function of the estimator's law.
 
+    Parameters
+    ----------
+    law
+    z
+    normal
+    breakpoints
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> law = es.mle_distribution(es.families.groups([6], 5), 0.3)

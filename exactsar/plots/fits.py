@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri_exp
 
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.design.building import design_from_arrays
@@ -23,11 +24,26 @@ if TYPE_CHECKING:
 _FEW_POINTS_UNITS = 400
 
 
+@documented
 def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The two-sided p-value of each λ₀, exact and Wald's, with both intervals below.
 
     Each curve peaks at its estimate, and crosses 1 − level at the ends of its interval.
 
+    Parameters
+    ----------
+    result : FitResult
+        A fit that has an `exact_interval`.
+    level
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
@@ -65,13 +81,27 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Axes | None = No
     return canvas.finish(ax, r"Hypothesis $\lambda_0$", "Two-sided p-value", title)
 
 
+@documented
 def profile_likelihood(
     result: FitResult, *, lam: ArrayLike | None = None, ax: Axes | None = None
 ) -> Axes:
     """The log-likelihood at its greatest over β and σ², beside the parabola that Wald assumes.
 
-    `lam` gives the points, which by default reach four standard errors beyond every peak.
+    Parameters
+    ----------
+    result : FitResult
+        A fit with one λ.
+    lam : array_like, optional
+        The points, which by default reach four standard errors beyond every peak.
+    ax
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
@@ -106,14 +136,30 @@ def profile_likelihood(
     return canvas.finish(ax, r"$\lambda$", "Log-likelihood", f"{fit.design.outcome}: likelihood")
 
 
+@documented
 def moran_scatter(
     values: FitResult | ArrayLike, weights: WeightsLike | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Moran's scatter plot: a variable, or a fit's residuals, against its spatial lag.
 
-    The values are centred. The line's slope is Moran's I if the rows of W sum to one. A fit
-    brings its own weights. From Anselin (1996), The Moran scatterplot as an ESDA tool.
+    The values are centred. The line's slope is Moran's I if the rows of W sum to one. From
+    Anselin (1996), The Moran scatterplot as an ESDA tool.
 
+    Parameters
+    ----------
+    values : array_like or FitResult
+        A value for each unit, or a fit.
+    weights : Weights or array_like, optional
+        The matrix W for a variable. A fit brings its own.
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> data, W = es.datasets.columbus()

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.checks import choice
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError, listing
 from exactsar.base.types import Array
 from exactsar.design.design import Design
@@ -34,6 +35,7 @@ _ROUNDING = 1e-8
 _ASK_FOR_ID = "Name the map's column that holds the weights' ids with id=."
 
 
+@documented
 def unit_map(
     result: FitResult,
     frame: pd.DataFrame,
@@ -46,9 +48,35 @@ def unit_map(
 ) -> Axes:
     """A map coloured by the residuals, the fitted values, or a regressor's `unit_impacts`.
 
-    Fitted values are those of `predict()`. The map's rows may come in any order, and those that
-    are not in the fit are hatched. `id` names its column of the weights' ids, if the fit does not
-    know it. A panel needs a `period`.
+    Parameters
+    ----------
+    result : FitResult
+        The fit to draw.
+    frame : GeoDataFrame
+        The map. Its rows may come in any order, and those that are not in the fit are hatched.
+    show : {"residuals", "fitted", "direct", "feedback", "received", "emitted"}
+        Fitted values are those of `predict()`. The last four are the columns of `unit_impacts`.
+    regressor : str, optional
+        The one whose impacts are shown.
+    id : str, optional
+        The map's column of the weights' ids, if the fit does not know it.
+    period : label, optional
+        The one to show, which a panel needs.
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> frame = es.read_data(es.datasets.columbus_shapefile())
+    >>> result = es.fit("CRIME ~ INC", frame, es.coordinates.contiguity(frame))
+    >>> unit_map(result, frame, ax=Figure().subplots()).get_title("left")
+    'CRIME: residuals'
     """
     canvas.check_result(result, ax)
     design = fitted_of(result).design
@@ -81,12 +109,34 @@ def unit_map(
     return canvas.finish(ax, "", "", f"{design.outcome}{when}: {what}")
 
 
+@documented
 def link_map(
     weights: WeightsLike, frame: pd.DataFrame, *, id: Hashable | None = None, ax: Axes | None = None
 ) -> Axes:
     """The links as lines between the units' centroids, with one-way links and islands marked.
 
-    The map's rows meet the units as they do in `fit`.
+    Parameters
+    ----------
+    weights
+    frame : GeoDataFrame
+        The map. Its rows meet the units as they do in `fit`.
+    id : str, optional
+        The map's column of the weights' ids.
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> from matplotlib.figure import Figure
+    >>> frame = es.read_data(es.datasets.columbus_shapefile())
+    >>> ax = link_map(es.coordinates.contiguity(frame), frame, ax=Figure().subplots())
+    >>> len(ax.collections[-1].get_segments())
+    118
     """
     canvas.check_axes(ax)
     geometry_of(frame)

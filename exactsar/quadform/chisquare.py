@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 import numpy as np
 
 from exactsar.base.checks import choice, finite
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError
 from exactsar.base.stored import stored
 from exactsar.base.types import Array, ArrayLike, Range, Real
@@ -25,12 +26,27 @@ ExactMethod: TypeAlias = Literal["auto", "contour", "zonal", "closed-form"]
 ONLY_IN_BALLS = ("zonal", "closed-form")
 
 
+@documented
 class ChiSquareSum(Distribution):
     """The law of Σ coefficients_j · χ²(df_j, noncentrality_j), with coefficients of any sign.
 
-    `df` and `noncentrality` are one number, or one per coefficient. Both tails have a relative
-    error of at most 1e-10. With `digits`, results are mpmath numbers with all digits right.
+    It has the methods of a frozen scipy.stats distribution. Both tails have a relative error of at
+    most 1e-10.
 
+    Parameters
+    ----------
+    coefficients : array_like
+        One for each independent term.
+    df : float or array_like
+        The degrees of freedom: one number, or one per coefficient.
+    noncentrality : float or array_like
+        As in `scipy.stats.ncx2`: one number, or one per coefficient.
+    digits
+    method : {"auto", "contour", "zonal", "closed-form"}
+        The route to the result. All are exact.
+
+    Examples
+    --------
     >>> law = ChiSquareSum([2, -1], df=2)
     >>> print(f"{law.sf(200):.10e}  {2 / 3 * math.exp(-50):.10e}")
     1.2858332320e-22  1.2858332320e-22

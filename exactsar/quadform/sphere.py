@@ -50,12 +50,22 @@ class SphereForm(Tails):
     """The law of Σ quadratic_j·u_j² + linear_j·u_j, for u uniform on the unit sphere.
 
     It has `cdf`, `sf`, `logcdf`, `logsf` and `support`, with relative accuracy in both tails.
+
+    Parameters
+    ----------
+    quadratic : array_like
+        The coefficient of each coordinate's square, in two or more dimensions.
+    linear : float or array_like
+        The coefficient of each coordinate, or one for all.
+    digits : int, optional
+        With it, numbers are read exactly and results are mpmath numbers, with every digit proved.
+
+    Examples
+    --------
     On the sphere in three dimensions each coordinate is uniform on (−1, 1):
 
     >>> SphereForm([0, 0, 0], [1, 0, 0]).cdf([-0.5, 0.9]).round(12).tolist()
     [0.25, 0.95]
-
-    With `digits`, numbers are read exactly and results are mpmath numbers, with every digit proved.
     """
 
     digits: int | None = None
@@ -86,6 +96,18 @@ class SphereForm(Tails):
         return pick_tail(quantity, tails_anywhere(x, self.support(), self._log_tails))
 
     def support(self) -> tuple[Result, Result]:
+        """The range of the form on the sphere.
+
+        Returns
+        -------
+        low, high : float
+            Its least and its greatest value.
+
+        Examples
+        --------
+        >>> print("{:.6f} {:.6f}".format(*SphereForm([1, 2, 5]).support()))
+        1.000000 5.000000
+        """
         if self.digits:
             return self._balls.support()
         c = self._b**2 / 4

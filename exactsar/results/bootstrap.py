@@ -30,10 +30,24 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Sim
     """The law of λ̂ when the fit is the truth and its residuals, resampled, are the errors.
 
     It is an approximation that needs no Gaussian errors, only independent ones of one variance.
-    The result is a simulated law, with `std()`, `bias()`, `interval()` and their standard errors.
-    No draw is fitted again: each reaches the estimator through two numbers. It covers the lag and
-    Durbin models, and keeps the fit's `absorb` and `bounds`.
+    No draw is fitted again: each reaches the estimator through two numbers.
 
+    Parameters
+    ----------
+    result : FitResult
+        A fit of the lag or Durbin model. Its `absorb` and `bounds` are kept.
+    draws : int
+        How many samples to draw.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same law.
+
+    Returns
+    -------
+    EstimatorLaw
+        A simulated law, with `std()`, `bias()`, `interval()` and their standard errors.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
     >>> law = bootstrap(es.fit("CRIME ~ INC + HOVAL", data, W), seed=1)

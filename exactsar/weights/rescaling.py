@@ -19,8 +19,20 @@ _ROUNDING = 1e-12
 def convert_lambda(lam: ArrayLike, source: WeightsLike, target: WeightsLike) -> float | Array:
     """The λ that gives with `target` the same model as `lam` gives with `source`.
 
-    `lam` may be an array, such as the ends of an interval or a standard error.
+    Parameters
+    ----------
+    lam : float or array_like
+        One value or several, such as the ends of an interval or a standard error.
+    source, target : Weights or array_like
+        Two scalings of the same links.
 
+    Returns
+    -------
+    float or ndarray
+        The values for `target`.
+
+    Examples
+    --------
     >>> from exactsar.families import cycle, star
     >>> convert_lambda(0.5, cycle(8), cycle(8, normalize=None))
     0.25

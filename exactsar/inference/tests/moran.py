@@ -30,7 +30,25 @@ _DEGENERATE = 1e-12
 class MoranTest(Stored, kind="Moran's test"):
     """Moran's I, with its mean and variance under independence and its exact p-value.
 
-    `z` is the standardised statistic, and `normal_pvalue` the approximation that others report.
+    Attributes
+    ----------
+    statistic : float
+        Moran's I of the residuals.
+    mean, variance : float
+        Its moments for independent Gaussian errors.
+    pvalue : float
+        The exact p-value.
+    log_pvalue : float
+        Its logarithm, which stays finite where `pvalue` underflows.
+    alternative : str
+        "greater", "less" or "two-sided".
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> test = es.moran_test([2, 1, 3, 1, 5, 7], [1] * 6, es.families.groups([2], 3))
+    >>> print(f"{test.statistic:.4f} {test.pvalue:.4f} {test.normal_pvalue:.4f}")
+    0.6879 0.0617 0.0450
     """
 
     statistic: float
@@ -42,10 +60,12 @@ class MoranTest(Stored, kind="Moran's test"):
 
     @property
     def z(self) -> float:
+        """The statistic less its mean, over its standard deviation."""
         return float(self.statistic - self.mean) / math.sqrt(self.variance)
 
     @property
     def normal_pvalue(self) -> float:
+        """The approximate p-value that others report, from the normal law of `z`."""
         tails = {"greater": ndtr(-self.z), "less": ndtr(self.z)}
         return float(tails.get(self.alternative, 2 * min(tails.values())))
 

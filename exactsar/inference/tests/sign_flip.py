@@ -45,10 +45,34 @@ _APPROXIMATE = (
 class RobustTest(Stored, kind="robust test"):
     """The sign-flip test of λ = lam0, whose statistic is the robust score over its standard error.
 
-    `exact` is true only with no regressors or effects, and then needs symmetric errors. The data
-    count as one more draw, so a one-sided `pvalue` is never below 1/(draws + 1). `standard_error`
-    is its simulation error. Where `method` is "draws", the test rests on confidence draws by
-    reflection, and the statistic is their median.
+    Attributes
+    ----------
+    statistic : float
+        That ratio, or where `method` is "draws" the median of the draws.
+    pvalue : float
+        The data count as one more draw, so a one-sided one is never below 1/(draws + 1).
+    lam0 : float
+        The value of λ under the null hypothesis.
+    alternative : str
+        "two-sided", "greater" or "less".
+    exact : bool
+        True only with no regressors or effects, and then it needs symmetric errors.
+    standard_error : float
+        The simulation error of the p-value.
+    draws : int
+        How many were made.
+    note : str
+        What the test assumes, in words.
+    method : str
+        "sign-flip", or "draws" where the test rests on confidence draws by reflection.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+    >>> test = result.robust_test(draws=199)
+    >>> test.method, test.exact, test.draws
+    ('sign-flip', False, 199)
     """
 
     statistic: float

@@ -5,19 +5,35 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
+from exactsar.base.docstrings import documented
 from exactsar.base.types import Array, Exact, Real
 from exactsar.laws.closed.arithmetic import Arithmetic, Event, Number, exact_inside
 from exactsar.laws.closed.closed_law import Formula, law_of
 from exactsar.laws.law import Estimator
 
 
+@documented
 def bipartite_limit(lam: Real, *, intercept: bool = False, digits: int | None = None) -> Estimator:
     """The law to which λ̂ tends as a complete bipartite graph or a star grows. It is not a point.
 
-    Without `intercept`, the weights are the symmetric ones and there are no regressors. With it,
-    they are row-standardised, the mean is constant, and λ̂ is never positive. For a graph of a
-    given size, use `mle_distribution`.
+    For a graph of a given size, use `mle_distribution`.
 
+    Parameters
+    ----------
+    lam : float
+        The true λ, between −1 and 1.
+    intercept : bool
+        Without it, the weights are the symmetric ones and there are no regressors. With it, they
+        are row-standardised, the mean is constant, and λ̂ is never positive.
+    digits
+
+    Returns
+    -------
+    law
+        It has the methods of a frozen scipy.stats distribution, and `bias()` and `rmse()`.
+
+    Examples
+    --------
     >>> print(f"{bipartite_limit(0.3).cdf(0):.10f}")
     0.3144528418
     >>> law = bipartite_limit(0.3, intercept=True)
