@@ -22,8 +22,8 @@ def run(args: argparse.Namespace) -> None:
 def _real_data() -> None:
     formula = "CRIME ~ INC + HOVAL"
     _heading("1. Crime in 49 neighbourhoods of Columbus, Ohio (Anselin 1988)")
-    print(f'>>> es.fit("{formula}", *es.datasets.columbus())\n')
-    print(fit(formula, *datasets.columbus()).summary(), end="\n\n", flush=True)
+    print(f'>>> es.fit("{formula}", *es.datasets.columbus()).report()\n')
+    print(fit(formula, *datasets.columbus()).report(), end="\n\n", flush=True)
 
 
 def _derivation() -> None:

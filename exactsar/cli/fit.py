@@ -68,7 +68,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--by",
         choices=BY,
         default="column",
-        help="impacts of each column, or of each variable through all its terms (default: column)",
+        help="impacts of each column, or of each variable through all its terms, or that as an "
+        "elasticity (default: column)",
     )
     add(
         "--exact-test",
@@ -83,6 +84,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--robust-seed", metavar="N", help="of the signs for --robust-test (default: 0)")
     add("--plot", metavar="FILE", help="draw the p-values and the likelihood: .png, .pdf or .svg")
     form = parser.add_mutually_exclusive_group()
+    form.add_argument("--short", action="store_true", help="print the report that fits a screen")
     form.add_argument("--json", action="store_true", help="print one JSON object")
     form.add_argument("--latex", action="store_true", help="print a LaTeX table")
     form.add_argument("--csv", action="store_true", help="print the intervals as CSV")
@@ -125,7 +127,7 @@ def run(args: argparse.Namespace) -> None:
         error_weights=args.error_weights and inputs.weights_file(args.error_weights, args),
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
-    show = result.to_csv if args.csv else show
+    show = result.to_csv if args.csv else result.report if args.short else show
     text = show(level, method=args.intervals, by=args.by).removesuffix("\n")
     if args.exact_test is not None:
         text = _with_exact_test(text, result, args)

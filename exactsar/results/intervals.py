@@ -25,11 +25,11 @@ from exactsar.results.over_time.long_run import LongRun, with_own_lags
 
 Method: TypeAlias = Literal["calibrated", "guaranteed", "wald", "draws", "shuffle", "robust"]
 LamMethod: TypeAlias = Literal["exact"] | Method
-By: TypeAlias = Literal["column", "variable"]
+By: TypeAlias = Literal["column", "variable", "elasticity"]
 METHODS: tuple[Method, ...] = ("calibrated", "guaranteed", "wald", *DRAW_METHODS)
 Horizon: TypeAlias = Literal["short", "long"]
 HORIZONS: tuple[Horizon, ...] = ("short", "long")
-BY: tuple[By, ...] = ("column", "variable")
+BY: tuple[By, ...] = ("column", "variable", "elasticity")
 
 _FEATURES = {
     "calibrated": abilities.CALIBRATED,
@@ -138,8 +138,8 @@ class Intervals:
         key = checks.choice("by", by, BY), checks.choice("horizon", horizon, HORIZONS)
         if key not in self._impacts:
             design = self.fit.design
-            if by == "variable":
-                changes = variables.changes_by_variable(design)
+            if by != "column":
+                changes = variables.changes_by_variable(design, relative=by == "elasticity")
                 changes = with_own_lags(design, changes) if horizon == "long" else changes
             else:
                 changes = {name: {design.names.index(name): 1.0} for name in self.fit.selectors}

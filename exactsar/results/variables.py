@@ -6,7 +6,9 @@ level to each of the others, with every row set to that level.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterator
+from itertools import accumulate
 from typing import TypeAlias
 
 import numpy as np
@@ -41,20 +43,37 @@ def shared_columns(design: Design) -> dict[str, list[str]]:
     }
 
 
-def changes_by_variable(design: Design) -> dict[str, Changes]:
+def changes_by_variable(design: Design, *, relative: bool = False) -> dict[str, Changes]:
+    """`relative` ones are for a rise in proportion, over the outcome's size: elasticities."""
     terms = design.origin.terms
     if terms is None:
         raise InputError(
             f'by="variable" reads the formula, and fit_arrays has none. {_WAY_OUT}, or use fit().'
         )
-    found = {}
+    found, size = {}, _size_of_outcome(design) if relative else 1.0
     for name, entered in terms.columns_reading(design.origin.fitted).items():
-        for label, change in _Variable(design, name, entered).changes():
+        for label, change in _Variable(design, name, entered).changes(relative):
             # Unobserved units change as the observed do on average.
             whole = np.tile(change.mean(axis=0), (len(design.y), 1))
             whole[design.observed] = change
-            found[label] = dict(zip(entered, map(_simplified, whole.T), strict=True))
+            found[label] = dict(zip(entered, map(_simplified, whole.T / size), strict=True))
     return found
+
+
+def _size_of_outcome(design: Design) -> float:
+    """What turns a change in the outcome into a proportion. In a logarithm it is one already."""
+    outcome, y = design.outcome.removeprefix("np."), design.y[design.observed]
+    inner = outcome.removeprefix("log(")
+    depths = accumulate((letter == "(") - (letter == ")") for letter in inner[:-1])
+    if inner != outcome and min(depths, default=0) >= 0:
+        return 1.0
+    if y.min() < 0 or re.search(r"\blog(2|10|1p)?\(", outcome):
+        raise InputError(
+            f"An elasticity needs an outcome that is not negative, or its log(), and "
+            f"{design.outcome!r} is neither.",
+            advice='Use by="variable" (--by variable).',
+        )
+    return float(y.mean())
 
 
 def _is_factor(design: Design, name: str) -> bool:
@@ -77,12 +96,12 @@ class _Variable:
         self._X = design.X[:, entered][design.observed]
         self._to_units = np.argsort(np.argsort(design.rows[design.observed]))
 
-    def changes(self) -> Iterator[tuple[str, Array]]:
+    def changes(self, relative: bool) -> Iterator[tuple[str, Array]]:
         design, name = self._design, self._name
         if design.origin.fitted is None:
             # A plain formula has only the variable itself and its logarithm.
             is_log = np.array([design.names[j] != name for j in self._entered])
-            yield name, np.exp(-self._X * is_log)
+            yield name, np.where(is_log, 1, self._X) if relative else np.exp(-self._X * is_log)
             return
         given = design.origin.fitted[name]
         if _is_factor(design, name):
@@ -94,7 +113,7 @@ class _Variable:
         if set(np.unique(values).tolist()) == {0, 1}:
             yield name, self._contrast(given, *given.iloc[[values.argmin(), values.argmax()]])
         else:
-            yield name, self._derivative(values)
+            yield name, self._derivative(values) * (values[self._to_units, None] if relative else 1)
 
     def _columns(self, values: Array | pd.Series) -> Array:
         terms, frame = self._design.origin.terms, self._design.origin.fitted

@@ -24,7 +24,7 @@ def run(capsys):
 def test_the_demo_shows_real_data_a_derivation_and_a_table(tmp_path):
     command = [sys.executable, "-m", "exactsar", "demo"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", check=True)
-    shown = "0.4038897", "(0.1861414, 0.7080270)", "0.4510064", "0.0006618106", "row-standardised"
+    shown = "0.40", "(0.19, 0.71)", "0.001   exact", "INC, total impact", 'report(method="robust")'
     shown += "Pr(F(r, r*(m - 1))", "0.823164068302551767715924548067"
     assert [text for text in shown if text not in done.stdout] == []
     assert done.stderr == ""

@@ -58,7 +58,7 @@ CALLS = {
 # What every fit has, or what asks on behalf of the features above.
 UNGUARDED = {
     *("summary", "to_frame", "to_dict", "to_json", "to_csv", "to_latex", "profile_loglik"),
-    *("unit_impacts", "common_factor_test"),
+    *("report", "unit_impacts", "common_factor_test"),
 }
 
 

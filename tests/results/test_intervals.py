@@ -211,7 +211,8 @@ def test_every_export_holds_every_method():
     for text in (result.summary(0.9), result.to_latex(0.9)):
         assert f"({low:#.4g}, " in text
     for word in ("calibrated", "guaranteed", "large-sample", "INC, indirect"):
-        assert all(word in text for text in (result.to_latex(), result._repr_html_()))
+        assert all(word in text for text in (result.to_latex(), result.summary()))
+    assert "INC, indirect" in result._repr_html_()
     table = pd.read_csv(io.StringIO(result.to_csv(0.9)), index_col=[0, 1, 2])
     records = pd.DataFrame(result.to_dict(0.9)["impacts"]).set_index(table.index.names)
     for frame in (table, records):

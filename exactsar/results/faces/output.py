@@ -5,17 +5,20 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from exactsar.base.docstrings import documented
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.results.checks import serial
 from exactsar.results.faces.estimates import Estimates
 from exactsar.results.intervals import By, Method
 from exactsar.results.reports.interval_report import IntervalReport
+from exactsar.results.reports.short import ShortReport
 from exactsar.results.reports.summary import Report, unrounded_estimates
 
 _JSON_VERSION = 1
 
 
+@documented
 class Output(Estimates):
     def _report(
         self, level: float, method: Method | None, by: By, draws: int | None = None, seed: int = 0
@@ -23,6 +26,45 @@ class Output(Estimates):
         return Report(
             self._fit, level, IntervalReport(self._intervals.using(draws, seed), level, method, by)
         )
+
+    def report(
+        self,
+        level: float = 0.95,
+        *,
+        method: Method | None = None,
+        by: By = "column",
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> str:
+        """The results on one screen, with each doubt beside the call that answers it.
+
+        Each row has one interval, and digits that suit its width. `summary` has everything.
+
+        Parameters
+        ----------
+        level
+        method : str, optional
+            One of the methods of `intervals`. The default is the best that the fit allows.
+        by : str
+            As for `impacts`.
+        draws : int, optional
+            How many, for a method that draws.
+        seed
+
+        Returns
+        -------
+        str
+            A table of λ, the coefficients and the impacts, and notes.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.report().splitlines()[5].split()
+        ['λ', '0.40', '(0.19,', '0.71)', '0.001', 'exact']
+        """
+        report = self._report(level, method, by, draws, seed)
+        return Text.document(ShortReport(report, by).document())
 
     def summary(
         self,
@@ -127,4 +169,4 @@ class Output(Estimates):
         return Latex.document(self._report(level, method, by, draws, seed).document())
 
     def _repr_html_(self) -> str:
-        return Html.document(self._report(0.95, None, "column").document())
+        return Html.document(ShortReport(self._report(0.95, None, "column"), "column").document())

@@ -44,6 +44,18 @@ class Report:
         self.fit, self.level = fit, checks.probability("level", level)
         self.intervals = intervals or IntervalReport(Intervals(fit), level)
 
+    @property
+    def title(self) -> str:
+        fit = self.fit
+        method = fit.estimator.adjective + fit.model.method
+        return f"{fit.model.title} for {fit.design.outcome}, by {method}"
+
+    @property
+    def size(self) -> str:
+        design = self.fit.design
+        whole = "" if design.unobserved is None else f" observed of {len(design.y):,}"
+        return f"n = {design.observed.sum():,}{whole}"
+
     @cached_property
     def cautions(self) -> tuple[Caution, ...]:
         return cautions_of(self.fit)
@@ -102,12 +114,10 @@ class Report:
         notes = list(dict.fromkeys(part for part in parts if isinstance(part, str)))
         said = "\n".join(notes)
         notes += [f"Caution: {c.message}" for c in self.cautions if c.message not in said]
-        method = fit.estimator.adjective + fit.model.method
         return Document(
-            title=f"{fit.model.title} for {fit.design.outcome}, by {method}",
+            title=self.title,
             figures=[
-                f"n = {fit.design.observed.sum():,}"
-                + f" observed of {len(fit.design.y):,}" * (fit.design.unobserved is not None),
+                self.size,
                 f"log-likelihood = {fit.loglik:.4f}",
                 f"σ² = {fit.estimate.sigma2:.6g}",
                 f"AIC = {fit.aic:.2f}",

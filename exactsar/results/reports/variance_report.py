@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -34,7 +35,11 @@ class VarianceReport:
 
     @property
     def rejects(self) -> bool:
-        return not isinstance(self._test, str) and self._test.pvalue < _SIZE
+        return self.pvalue < _SIZE
+
+    @property
+    def pvalue(self) -> float:
+        return math.nan if isinstance(self._test, str) else self._test.pvalue
 
     @cached_property
     def sign_flip(self) -> tuple[Interval, RobustTest] | None:
