@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from exactsar.base.errors import ExactSarError, InputWarning, quietly, warn
 from exactsar.design.design import Design
+from exactsar.results.checks.refit import stated
 from exactsar.results.fitted import Fitted
 from exactsar.weights.panel_links import PanelLinks
 
@@ -28,8 +29,7 @@ def warn_of_absent(fit: Fitted, as_unobserved: Callable[[], Design]) -> None:
 
 
 def _giving(fit: Fitted) -> str:
-    pairs = zip(fit.parameters, fit.maximum.lam, strict=True)
-    values = ", ".join(f"{parameter.symbol} = {value:.4f}" for parameter, value in pairs)
+    values = stated(fit, fit.maximum.lam)
     return values and f", which gives {values}"
 
 

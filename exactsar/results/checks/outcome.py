@@ -57,7 +57,8 @@ def binary(fit: Fitted) -> Iterator[Caution]:
             "InputWarning",
             f"The outcome takes only two values, {low:g} and {high:g}, so this is a linear "
             "probability model. Its errors are neither Gaussian nor of one variance, and no result "
-            'is exact. Use intervals(method="robust"), which allows unequal variances.',
+            'is exact. Use intervals(method="robust"), which allows unequal variances, or beside '
+            'the effects of group weights method="shuffle".',
         )
 
 

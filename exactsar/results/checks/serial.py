@@ -48,7 +48,7 @@ def notes(fit: Fitted) -> Iterator[str]:
         test = _as_test(found)
         yield (
             f"Test for serial correlation: χ²(1) = {test.statistic:.2f}, "
-            f"p = {pvalue_text(test.pvalue)}."
+            f"p-value {pvalue_text(test.pvalue)}."
         )
     elif found:
         yield found

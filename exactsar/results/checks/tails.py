@@ -48,7 +48,7 @@ def heavy_tails(fit: Fitted) -> Iterator[Caution]:
         sandwich = ', or cov="sandwich" (--cov sandwich)' * (fit.options.cov == "normal")
         yield Caution(
             "BiasWarning",
-            f"The errors have heavy tails (excess kurtosis {found.excess:.1f}, p = "
+            f"The errors have heavy tails (excess kurtosis {found.excess:.1f}, p-value "
             f"{pvalue_text(p)}), and this design is sensitive to them at any sample size. λ̂ "
             f"varies about {widening:.1f} times as much as normal errors imply, so the exact "
             f"{_SIZE:.0%} test would reject a true λ in about {size:.0%} of samples. Use "

@@ -75,9 +75,11 @@ class Diagnostics(Face):
         Examples
         --------
         >>> import exactsar as es
-        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
-        >>> int(result.influence()["pull"].abs().idxmax())
-        28
+        >>> data, W = es.datasets.baltimore()
+        >>> data.loc[17, "PRICE"] = 2000
+        >>> pulls = es.fit("PRICE ~ PATIO + AGE + SQFT", data, W).influence()["pull"]
+        >>> print(pulls.abs().idxmax(), round(pulls[17], 2))
+        17 -0.68
         """
         return influence.influence(self._fit)
 
