@@ -23,6 +23,7 @@ NAMES = [
     "growth",
     "panels",
     "robust",
+    "draws",
     "further_models",
     "triangular",
     "cholesky",

@@ -63,7 +63,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--cov", choices=COVARIANCES, default="normal", help="(default: normal)")
     add("--bounds", metavar="LOW,HIGH", help="keep the search for lambda within these")
     add("--level", default="0.95", help="of the intervals (default: 0.95)")
-    add("--intervals", choices=METHODS, help="for coefficients and impacts (default: all)")
+    add("--intervals", choices=METHODS, help="show this method (default: the fit's usual ones)")
+    add("--draws", metavar="N", help="how many confidence draws to make (default: 999)")
+    add("--seed", metavar="N", default="0", help="of the confidence draws (default: 0)")
     add(
         "--by",
         choices=BY,
@@ -102,6 +104,8 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(
                 f"{flag} adds to the summary or to --json. Leave out --latex or --csv."
             )
+    draws = None if args.draws is None else checks.whole_number("--draws", args.draws, 1)
+    seed = checks.whole_number("--seed", args.seed, 0)
     data, weights = inputs.load(args)
     result = fit(
         args.formula,
@@ -128,7 +132,7 @@ def run(args: argparse.Namespace) -> None:
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
     show = result.to_csv if args.csv else result.report if args.short else show
-    text = show(level, method=args.intervals, by=args.by).removesuffix("\n")
+    text = show(level, method=args.intervals, by=args.by, draws=draws, seed=seed).removesuffix("\n")
     if args.exact_test is not None:
         text = _with_exact_test(text, result, args)
     print(text if args.robust_test is None else _with_sign_flips(text, result, level, args))

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from exactsar.base import checks
-from exactsar.base.errors import listing
+from exactsar.base.errors import IntervalWarning, listing, warn
 from exactsar.base.parallel import showing_progress
 from exactsar.base.types import Array
 from exactsar.estimation.estimate import Estimate
@@ -18,6 +18,7 @@ from exactsar.estimation.parameters import Role
 from exactsar.inference.draws import ends, smooth
 from exactsar.inference.draws.engine import DRAWS, DrawMethod, Draws, draw
 from exactsar.inference.draws.over_time import draw_over_time
+from exactsar.inference.draws.reflectable import SmallGroups, small_groups
 from exactsar.results.fitted import Fitted
 
 _CHANGES = {"draws": "rotation", "shuffle": "shuffling", "robust": "reflection"}
@@ -26,6 +27,10 @@ _ALLOWED = {
     "shuffle": "independent errors of one law, whatever its tails",
     "robust": "independent errors of unequal variances",
 }
+_SKEWED = (
+    "Under strongly skewed errors, the shuffle's 95% intervals can cover as little as 90%: for an "
+    "intercept, or beside the effects of very small groups."
+)
 
 
 def draws_for(level: float | None, draws: int | None) -> int:
@@ -53,15 +58,41 @@ class Drawn:
     @cached_property
     @showing_progress("Confidence draws")
     def _found(self) -> Draws:
-        fit, at = self.fit, self.fit.estimate
+        fit, at = self.fit, self.fit.by_likelihood
         if fit.options.spans_periods:
             return draw_over_time(at, self.method, fit.design.clusters, self.count, self.seed)
         # The statistic is the likelihood's, wherever the estimator or the bounds have gone.
         if fit.order == 1 and fit.maximum.peaks:
             peak, (low, high) = fit.maximum.peaks[0], fit.weights[0].parameter_space
             at = Estimate(fit.likelihood, [peak]) if low < peak < high else at
-        covariance = fit.lams_of(fit.lams_of(fit.estimate.information.covariance()).T)
-        return draw(at, covariance, self.method, fit.design.clusters, self.count, self.seed)
+        covariance = fit.lams_of(fit.lams_of(fit.by_likelihood.information.covariance()).T)
+        found = draw(at, covariance, self.method, self._clusters, self.count, self.seed)
+        if self._doubt:
+            warn(self._doubt, IntervalWarning)
+        return found
+
+    @cached_property
+    def _small_groups(self) -> SmallGroups | None:
+        design = self.fit.design
+        if self.method != "robust" or design.clusters is not None or self.fit.options.spans_periods:
+            return None
+        return small_groups(design.effects, self.fit.weights if self.fit.order else ())
+
+    @property
+    def _clusters(self) -> Array | None:
+        """Independent rows make independent groups, so small groups with effects stay whole."""
+        groups = self._small_groups
+        return groups.labels if groups and groups.can_stay_whole else self.fit.design.clusters
+
+    @property
+    def _doubt(self) -> str:
+        if not (groups := self._small_groups) or groups.can_stay_whole:
+            return ""
+        return (
+            f"The groups of {groups.name!r} are small and have effects, so reflecting their rows "
+            "mixes the variances within each. If those differ much, 95% intervals can cover as "
+            'little as 90%. If they do not, method="shuffle" serves.'
+        )
 
     @property
     def lams(self) -> Array:
@@ -97,13 +128,10 @@ class Drawn:
             return combination(theta)
 
         # The entries that the model sets to zero are those that are so at two unrelated θ.
-        pattern = np.where(
-            (at_estimate := c(lam[spreads])) != 0, at_estimate, c(self._a_draw[spreads])
-        )
+        pattern = c(lam[spreads])
+        pattern = np.where(pattern != 0, pattern, c(self._inside[spreads]))
         rows, columns = pattern.nonzero()
-        sums = sp.csr_array(
-            (np.ones(len(rows)), (rows, range(len(rows)))), (len(pattern), len(rows))
-        )
+        sums = sp.csc_array(np.eye(len(pattern))[:, rows])
 
         def values(theta: Array, beta: Array) -> Array:
             if moved:
@@ -121,14 +149,10 @@ class Drawn:
         return self._with_limits(values)
 
     @property
-    def _a_draw(self) -> Array:
-        """Halfway to the first that is finite, so within the parameter space."""
-        return np.asarray(
-            np.nan_to_num(
-                self.lams[np.isfinite(self.lams).all(axis=1).argmax()], posinf=0, neginf=0
-            )
-            / 2
-        )
+    def _inside(self) -> Array:
+        """Halfway to the first draw that is finite, and so within the parameter space."""
+        first = self.lams[np.isfinite(self.lams).all(axis=1).argmax()]
+        return np.where(np.isfinite(first), first / 2, 0)
 
     def _with_limits(self, values: Callable[[Array, Array], Array]) -> Array:
         """A function of θ and β at each draw, or its limit at those on an edge."""
@@ -142,7 +166,7 @@ class Drawn:
 
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(np.hstack([self.coefficients, self.lams]), None, self.fit.labels[:-1])
-        frame.attrs = {**self.facts, "notes": [self.note]}
+        frame.attrs = {**self.facts, "notes": self._notes}
         return frame.rename_axis("draw")
 
     def table(
@@ -157,7 +181,7 @@ class Drawn:
             **self.facts,
             "level": level,
             "standard_error": dict(zip(frame.index, errors.tolist(), strict=True)),
-            "notes": [self.note, *self._on_unbounded(frame, draws, level)],
+            "notes": [*self._notes, *self._on_unbounded(frame, draws, level)],
         }
         return frame
 
@@ -171,15 +195,18 @@ class Drawn:
         return facts | {"no_root": self.no_root}
 
     @property
+    def _notes(self) -> list[str]:
+        skewed = _SKEWED if self.method == "shuffle" else ""
+        return list(filter(None, [self.note, self._doubt, skewed]))
+
+    @property
     def note(self) -> str:
-        change, allowed, clusters = (
-            _CHANGES[self.method],
-            _ALLOWED[self.method],
-            self.fit.design.clusters,
-        )
-        if clusters is not None:
+        change, allowed = _CHANGES[self.method], _ALLOWED[self.method]
+        if (clusters := self.fit.design.clusters) is not None:
             change += f" of {clusters.max() + 1:,} clusters"
             allowed = "errors that are independent between clusters"
+        elif (groups := self._small_groups) and groups.can_stay_whole:
+            change += f" of the groups of {groups.name!r}"
         elif self.method == "robust" and self.fit.options.spans_periods:
             change += " of the units"
         note = (
@@ -193,7 +220,7 @@ class Drawn:
     def _on_unbounded(self, frame: pd.DataFrame, draws: Array, level: float) -> Iterator[str]:
         is_open = np.isnan(draws).sum(axis=0) >= ends.beyond(level, self.count)
         is_unbounded = np.isinf(frame[["low", "high"]].to_numpy()).any(axis=1)
-        parts = "clusters" if self.fit.design.clusters is not None else "rows"
+        parts = "clusters" if self._clusters is not None else "rows"
         if self.fit.options.random and self.method == "robust":
             is_held = np.isnan(draws).all(axis=0)
             is_open, is_unbounded = is_open & ~is_held, is_unbounded & ~is_held

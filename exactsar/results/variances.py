@@ -70,7 +70,7 @@ def robust_test(
 
 
 def variance_test(fit: Fitted) -> ChiSquareTest:
-    estimate, (low, high) = fit.estimate, fit.weights[0].parameter_space
+    estimate, (low, high) = fit.by_likelihood, fit.weights[0].parameter_space
     # The χ² law needs the likelihood's own peak, wherever the estimator or the bounds have gone.
     if fit.order == 1 and low < (peak := fit.maximum.peaks[0]) < high and peak != estimate.lam[0]:
         estimate = Estimate(fit.likelihood, [peak])

@@ -1,10 +1,14 @@
 """Confidence draws in comparisons, pictures, studies and the command line."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import exactsar as es
+from exactsar.cli import main
 
 DATA, W = es.datasets.columbus()
 DATA = DATA.assign(block=np.arange(49) // 4)
@@ -64,3 +68,33 @@ def test_reflection_by_cluster_covers_where_the_exact_test_does_not():
 def test_a_study_refuses_a_method_that_its_fits_would():
     with pytest.raises(es.InputError, match="assumes independent errors"):
         es.coverage_study(W, 0.3, cluster=DATA["block"], intervals="shuffle")
+
+
+def test_the_command_line_takes_the_method_the_draws_and_the_seed(tmp_path, capsys):
+    data, weights = tmp_path / "data.csv", Path(es.datasets.__file__).with_name("columbus.gal")
+    DATA.to_csv(data, index=False)
+    files = ["--data", str(data), "--weights", str(weights), "--id", "id", "--normalize", "row"]
+    files += ["--formula", FORMULA]
+    main(["fit", *files, "--cluster", "block", "--draws", "199", "--seed", "3", "--json"])
+    [row] = json.loads(capsys.readouterr().out)["lam_intervals"]
+    expected = FITS["clustered"].lam_intervals(draws=199, seed=3).loc["lam", ENDS]
+    assert [row["low"], row["high"]] == pytest.approx(expected.tolist(), abs=1e-6)
+
+
+def test_the_summary_shows_the_shuffle_where_heavy_tails_matter():
+    groups, labels = es.families.groups([2, 8], 20), np.repeat(range(40), np.repeat([2, 8], 20))
+    y = es.simulate(groups, 0.2, errors=lambda rng, shape: rng.standard_t(2.5, shape), seed=1)
+    result = es.fit_arrays(y, None, groups, absorb=labels)
+    expected = result.lam_intervals(method="shuffle").loc["lam", ENDS]
+    [line] = [line for line in result.summary().splitlines() if line.startswith("Shuffle")]
+    assert "({:#.7g}, {:#.7g})".format(*expected) in line
+
+
+def test_small_groups_with_effects_are_reflected_whole_or_with_a_warning():
+    whole = es.fit(FORMULA, DATA, W, absorb="block").intervals(method="robust", draws=199)
+    clustered = es.fit(FORMULA, DATA, W, absorb="block", cluster="block").intervals(draws=199)
+    assert whole.equals(clustered)
+    assert "the groups of 'block'" in whole.attrs["notes"][0]
+    few = es.fit(FORMULA, DATA.assign(block=np.arange(49) // 7), W, absorb="block")
+    with pytest.warns(es.IntervalWarning, match="mixes the variances"):
+        few.lam_intervals(method="robust", draws=199)

@@ -169,7 +169,8 @@ def test_too_few_draws_say_how_many_are_needed():
 @pytest.mark.parametrize("model", ["lag", "error", "ols"])
 def test_a_regressor_in_one_cluster_has_no_short_interval(model):
     data = DATA.assign(treated=1.0 * (DATA["block"] == 3))
-    found = columbus("CRIME ~ INC + treated", data, cluster="block", model=model).intervals()
+    with pytest.warns(es.BiasWarning, match="rests on one cluster"):
+        found = columbus("CRIME ~ INC + treated", data, cluster="block", model=model).intervals()
     assert np.isfinite(found.loc["INC"]).all()
     assert found.loc["treated", ["low", "high", "pvalue"]].tolist()[:2] == [-np.inf, np.inf]
     assert "unbounded for 'treated'" in found.attrs["notes"][-1]

@@ -86,8 +86,8 @@ PANEL = {"units": 50, "periods": 3, "absorb": ["unit", "period"]}
         ({**PANEL, "cluster": "unit"}, 50),
         ({**PANEL, "cluster": "unit", "model": "error"}, 50),
         ({**PANEL, "cluster": "unit", "gaps": 2}, 52),
-        (PANEL, 0),
-        ({**PANEL, "model": "error"}, 0),
+        ({**PANEL, "cluster": "v"}, 0),
+        ({**PANEL, "cluster": "v", "model": "error"}, 0),
     ],
     ids=str,
 )

@@ -67,8 +67,8 @@ def pvalues(draws: Array) -> Array:
 
 def medians(draws: Array) -> Array:
     """Of the draws that determine each quantity."""
-    ordered, known = np.sort(draws, axis=0), np.count_nonzero(~np.isnan(draws), axis=0)
-    low, high = np.take_along_axis(ordered, np.array([(known - 1) // 2, known // 2]), axis=0)
+    ordered, known = np.sort(draws, axis=0), np.sum(~np.isnan(draws), axis=0)
+    low, high = (ordered[at, np.arange(len(at))] for at in ((known - 1) // 2, known // 2))
     return np.asarray(low / 2 + np.where(np.isinf(low), low, high) / 2)
 
 

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 
 import pandas as pd
 
-from exactsar.base.errors import ConvergenceError, InputError, NotIdentifiedError
+from exactsar.base.errors import (
+    ConvergenceError,
+    InputError,
+    IntervalWarning,
+    NotIdentifiedError,
+    quietly,
+)
 from exactsar.inference.draws.engine import DRAW_METHODS, DrawMethod
 from exactsar.io.tabular import pvalue_text
+from exactsar.results.checks import tails
 from exactsar.results.intervals import Intervals, Method
 
 # A summary draws up to this many rows, unless it is asked for the method by name.
@@ -40,10 +47,13 @@ class DrawsReport:
     """The λs by the method `asked` for or the usual one, and by those that answer a doubt."""
 
     def __init__(
-        self, found: Intervals, level: float, asked: Method | None, answers: Sequence[DrawMethod]
+        self, found: Intervals, level: float, asked: Method | None, *, variances_differ: bool
     ) -> None:
         self._found, self._level, self._asked = found, level, asked
-        wanted = {asked or found.usual, *answers}
+        wanted = {asked or found.usual, *(["robust"] if variances_differ else [])}
+        # In a larger sample the caution itself names the call.
+        if _is_quick(found, "shuffle") and any(tails.heavy_tails(found.fit)):
+            wanted.add("shuffle")
         self._methods = [m for m in DRAW_METHODS if m in wanted and m in found.methods]
 
     @cached_property
@@ -59,7 +69,8 @@ class DrawsReport:
                 f'For their intervals, call {call}(method="{method}") (--intervals {method}).'
             )
         try:
-            return found.of_lams(self._level, method) if found.fit.order else ""
+            with quietly(IntervalWarning):
+                return found.of_lams(self._level, method) if found.fit.order else ""
         except (InputError, NotIdentifiedError, ConvergenceError) as error:
             return f'There is no interval for λ by method="{method}". {error}'
 

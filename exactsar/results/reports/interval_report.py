@@ -18,11 +18,11 @@ from exactsar.results.intervals import By, Intervals, Method
 from exactsar.results.reports import draws_report
 
 _STUDENT = "Student"
-_MEANINGS = {
+_MEANINGS: dict[str, str] = {
     "calibrated": "Calibrated intervals are approximate, and near their level in small samples.",
     "guaranteed": "Guaranteed intervals cover at least their level at any sample size.",
     "large-sample": "Large-sample intervals are Wald's.",
-    **{m: f"Those headed {m} are approximate, and rest on confidence draws." for m in DRAW_METHODS},
+    **{f"{m}": f"Those headed {m} are approximate, from confidence draws." for m in DRAW_METHODS},
     _STUDENT: "With no λ the intervals are Student's, which are exact for Gaussian errors.",
 }
 _LONG_RUN = "long-run impacts"
@@ -44,7 +44,7 @@ class IntervalReport:
             intervals.require(method)
         if method in DRAW_METHODS:
             intervals.of_lams(level, method)
-        skipped = {*DRAW_METHODS} - {draws_report.usual_draws(intervals)}
+        skipped: set[Method] = {m for m in DRAW_METHODS if m != draws_report.usual_draws(intervals)}
         if not self._fit.order:
             skipped.add("guaranteed")
         if self._fit.maximum.on_bound:

@@ -12,7 +12,6 @@ from exactsar.base.cautions import Caution
 from exactsar.base.errors import BiasWarning, ConvergenceError, PrecisionError, listing, warn
 from exactsar.base.parallel import showing_progress
 from exactsar.inference.connectivity import connectivity_warning
-from exactsar.inference.draws.engine import DrawMethod
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.io.tabular import Column, Document, Row, Tabular, pvalue_text
 from exactsar.results import abilities, dependence_tests
@@ -66,8 +65,8 @@ class Report:
 
     @cached_property
     def draws(self) -> DrawsReport:
-        answers: list[DrawMethod] = ["robust"] if self.variances.rejects else []
-        return DrawsReport(self.intervals.found, self.level, self.intervals.asked, answers)
+        found, asked = self.intervals.found, self.intervals.asked
+        return DrawsReport(found, self.level, asked, variances_differ=self.variances.rejects)
 
     @cached_property
     def time(self) -> TimeReport:
