@@ -1,16 +1,10 @@
-"""Top-order zonal polynomials, and the series that are built on them.
-
-A matrix is given by its `eigenvalues` and their `multiplicities`. Results are floats, or with
-`digits` mpmath numbers with every digit right. Numbers are exact, and a float means the decimal it
-prints as.
-"""
+"""The zonal polynomials of one-part partitions, and the series that hold no others."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from flint import arb
@@ -23,12 +17,11 @@ from exactsar.quadform.precise import balls, series
 from exactsar.quadform.precise.ball_law import elements, exact_number
 from exactsar.quadform.precise.balls import Found, afford, ball, rational, work
 from exactsar.quadform.precise.form import Term
+from exactsar.zonal.arguments import is_symbolic_matrix, numbers, of_entries, result
 
 if TYPE_CHECKING:
     import mpmath
     import sympy
-
-__all__ = ["hyp1f1", "mixture_weights", "polynomial"]
 
 # Beyond these, sympy's polynomials and exact fractions grow too long to wait for.
 _MOST_SYMBOLIC_ORDER, _MOST_SYMBOLIC_TERMS, _MOST_EXACT_ORDER = 30, 20_000, 2000
@@ -46,12 +39,14 @@ def polynomial(
     >>> polynomial(2, [1, 2], [3, 1])
     13.0
 
-    Eigenvalues that hold sympy symbols give a sympy polynomial:
+    Eigenvalues that hold sympy symbols, or a square matrix that does, give a sympy polynomial:
 
     >>> import sympy
     >>> polynomial(2, sympy.symbols("a b"))
     a**2 + 2*a*b/3 + b**2
     """
+    if is_symbolic_matrix(eigenvalues):
+        return of_entries(lambda roots: polynomial(order, roots, multiplicities), eigenvalues)
     k = whole_number("order", order, 0)
     values, shapes = _spectrum("eigenvalues", eigenvalues, "multiplicities", multiplicities, True)
     if any(map(has_symbols, values + shapes)):
@@ -70,7 +65,7 @@ def polynomial(
             value = arb(series.coefficients(exactly[0], exactly[1], k + 1, exactly[2][0])[k])
         return Found(value * arb.fac_ui(k) / arb(0.5).rising(k))
 
-    return _result(compute, digits, "The zonal polynomial")
+    return result(compute, digits, "The zonal polynomial")
 
 
 def mixture_weights(
@@ -89,9 +84,17 @@ def mixture_weights(
 
     >>> mixture_weights([1, 2], df=2, count=4).tolist()
     [0.5, 0.25, 0.125, 0.0625]
+
+    Symbols give sympy expressions:
+
+    >>> import sympy
+    >>> mixture_weights([1, sympy.Symbol("a", positive=True)], df=2, count=2, phi=1).tolist()
+    [1/a, (a - 1)/a**2]
     """
     count = whole_number("count", count, 1)
-    values, shapes = _spectrum("coefficients", coefficients, "df", df, False)
+    values, shapes = _spectrum("coefficients", coefficients, "df", df, True)
+    if any(map(has_symbols, [*values, *shapes, phi])):
+        return _symbolic_weights(values, shapes, phi, count)
     least = min(values)
     if least <= 0:
         raise InputError(f"The coefficients must be positive, but one is {least}.")
@@ -128,48 +131,60 @@ def hyp1f1(
     def compute() -> Found:
         return Found(series.confluent(ball(lower), _balls(values), _balls(shapes)))
 
-    return _result(compute, digits, "₁F₁")
+    return result(compute, digits, "₁F₁")
 
 
 def _spectrum(
     name: str, values: ArrayLike, count_name: str, counts: ArrayLike, allow_symbols: bool
 ) -> tuple[list[Exact], list[Exact]]:
     """The values, and half of each one's multiplicity."""
-    given, repeats = np.atleast_1d(elements(values)), np.atleast_1d(elements(counts))
-    if given.ndim != 1 or not given.size:
-        raise InputError(
-            f"{name} must be a list of numbers, but has shape {given.shape}. For a symmetric "
-            "matrix, give its eigenvalues."
-        )
-    if repeats.shape not in ((1,), given.shape):
+    given, repeats = numbers(name, values, symbols=allow_symbols), np.atleast_1d(elements(counts))
+    if repeats.shape not in ((1,), (len(given),)):
         raise InputError(f"{count_name} must be one number or a list of {len(given)}.")
-
-    def read(label: str, value: Real) -> Exact:
-        return value if allow_symbols and has_symbols(value) else exact_number(label, value)
-
-    shapes = [read(count_name, value) / 2 for value in np.broadcast_to(repeats, given.shape)]
-    if not all(has_symbols(s) or (isinstance(s, Fraction) and s > 0) for s in shapes):
+    each = numbers(count_name, np.broadcast_to(repeats, len(given)), symbols=allow_symbols)
+    if not all(has_symbols(m) or (isinstance(m, Fraction) and m > 0) for m in each):
         raise InputError(f"{count_name} must be positive and rational, not {counts!r}.")
-    return [read(name, value) for value in given], shapes
+    return given, [count / 2 for count in each]
 
 
 def _balls(values: list[Exact]) -> list[arb]:
     return [ball(value) for value in values]
 
 
-def _result(compute: Callable[[], Found], digits: int | None, what: str) -> float | mpmath.mpf:
-    digits = None if digits is None else balls.check_digits(digits)
-    return balls.to_result(balls.enclose(compute, digits or balls.FLOAT_DIGITS, what).ball, digits)
-
-
 def _symbolic_polynomial(k: int, values: list[Exact], shapes: list[Exact]) -> sympy.Expr:
+    return (_symbolic_coefficients(k, values, shapes)[k] * 4**k / math.comb(2 * k, k)).as_expr()
+
+
+def _symbolic_coefficients(k: int, values: list[Exact], shapes: list[Exact]) -> list[Any]:
+    """(1/2)_j C_j/j! up to order k, in a ring of polynomials."""
     import sympy
 
     ring, parts = sympy.sring([sympy.sympify(v) for v in values + shapes], field=True)
-    if k > _MOST_SYMBOLIC_ORDER or math.comb(k + ring.ngens - 1, k) > _MOST_SYMBOLIC_TERMS:
+    if k > _MOST_SYMBOLIC_ORDER or math.comb(k + max(ring.ngens, 1) - 1, k) > _MOST_SYMBOLIC_TERMS:
         raise InputError(
             f"With symbols the order is limited to {_MOST_SYMBOLIC_ORDER} and the polynomial to "
             f"{_MOST_SYMBOLIC_TERMS:,} terms. Give numbers, or a lower order."
         )
-    value = series.coefficients(parts[: len(values)], parts[len(values) :], k + 1, ring.one)[k]
-    return (value * 4**k / math.comb(2 * k, k)).as_expr()
+    return series.coefficients(parts[: len(values)], parts[len(values) :], k + 1, ring.one)
+
+
+def _symbolic_weights(
+    values: list[Exact], shapes: list[Exact], phi: Real | None, count: int
+) -> Array:
+    """They are polynomials in 1 − 1/(φa_t), which are kept whole."""
+    import sympy
+
+    a = [sympy.sympify(value) for value in values]
+    if refused := [value for value in a if value.is_positive is False]:
+        raise InputError(f"The coefficients must be positive, but one is {refused[0]}.")
+    scale = 1 / sympy.Min(*a) if phi is None else numbers("phi", [phi], symbols=True)[0]
+    if any((scale * value - 1).is_negative for value in a):
+        raise InputError(f"phi must be at least 1/min(coefficients), not {phi}.")
+    gaps = [sympy.together(1 - 1 / (scale * value)) for value in a]
+    names = [sympy.Dummy() if gap.free_symbols else gap for gap in gaps]
+    first = sympy.Mul(
+        *((scale * value) ** -sympy.sympify(s) for value, s in zip(a, shapes, strict=True))
+    )
+    known = {name: gap for name, gap in zip(names, gaps, strict=True) if name.is_Dummy}
+    found = _symbolic_coefficients(count - 1, names, shapes)
+    return np.array([first * value.as_expr().xreplace(known) for value in found], dtype=object)
