@@ -1,4 +1,4 @@
-"""Ratios of quadratic forms against Imhof's method in R, and the cost of planning a study."""
+"""Ratios of quadratic forms against Imhof's method in R, planning a study, and a matrix series."""
 
 import subprocess
 import tempfile
@@ -82,7 +82,19 @@ def copies():
     )
 
 
-ROWS = {"ratio": ratio, "curve": curve, "copies": copies}
+def series():
+    x = np.arange(1, 11) / 25
+
+    def ours():
+        return es.zonal.hyper([5.2], [12.1], x, order=30)
+
+    error = abs(ours() / (np.exp(x.sum()) * es.zonal.hyper([6.9], [12.1], -x, order=30)) - 1)
+    require(error < 1e-9, "₁F₁ fails Kummer's transformation")
+    work, check = "₁F₁ of a 10 × 10 matrix, to order 30", f"Kummer's transformation, to {error:.0e}"
+    yield Row(work, *seconds(ours), "", None, "", None, check)
+
+
+ROWS = {"ratio": ratio, "curve": curve, "copies": copies, "series": series}
 
 
 def run():

@@ -729,8 +729,8 @@ def groups_needed(
     checks.choice("alternative", alternative, checks.ALTERNATIVES)
     search.require_on_its_side(lam, lam0, float(effect), alternative, "groups")
 
-    def is_enough(r: int) -> bool:
+    def power_of(r: int) -> float:
         design = Balanced(m, r, intercept=intercept)
-        return bool(design.power(lam, lam0=lam0, size=size, alternative=alternative) >= target)
+        return float(design.power(lam, lam0=lam0, size=size, alternative=alternative))
 
-    return search.fewest(is_enough, least, "groups", f"power {target:g} at lam={lam}")
+    return search.fewest(power_of, target, least, "groups", lam)

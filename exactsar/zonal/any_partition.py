@@ -114,7 +114,7 @@ def hyper(
     Examples
     --------
     >>> print(f"{hyper([2], [3], [0.5, -1, 2]):.9f}")
-    3.157
+    3.169462160
     >>> import sympy
     >>> c, x, y = sympy.symbols("c x y")
     >>> hyper([], [c], [x, y], order=1)
@@ -140,7 +140,7 @@ def hyper(
             return result(lambda: Found(_closed_form(upper, x)), digits, "The series")
         if len(upper) == len(lower) == 1 and sum(x) < 0 and lower[0] > (len(x) - 1) / 2:
             # Kummer's transformation, after which the terms cancel less.
-            upper, x, exponent = [lower[0] - upper[0]], [-value for value in x], sum(x)
+            upper, x, exponent = [lower[0] - upper[0]], [-value for value in x], sum(x, exponent)
         series = Series(upper, lower, x, None)
     value = None if digits is not None or not series.order else series.in_floats()
 

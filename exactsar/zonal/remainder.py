@@ -33,8 +33,8 @@ class Remainder:
         columns = np.arange(_COLUMNS + rows + 2 * int(max(map(abs, [0, *upper, *lower]))))
         u = columns - np.arange(rows)[:, None] / 2
         logs = np.zeros_like(u)
-        for value in upper:
-            logs += np.log(np.abs(value + u) + _ROUNDING * (abs(value) + 1))
+        for top in upper:
+            logs += np.log(np.abs(top + u) + _ROUNDING * (abs(top) + 1))
         for value in b:
             # No cell is nearer a pole than the parameter is to a multiple of a half.
             least = abs(float(2 * value - round(2 * float(value)))) / 2 or 0.5

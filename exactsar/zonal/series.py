@@ -20,10 +20,12 @@ from exactsar.zonal.remainder import Remainder
 
 # In floats: the remainder allowed, and the most that the terms' sizes may exceed their sum by.
 _LOG_TOLERANCE, _MOST_CANCELLATION = math.log(1e-13), 100
+# Times a larger factor than this, a float that underflowed could matter.
+_LARGEST_FACTOR = 1e250
 # Beyond the first order a factorial overflows a float. The second is the limit in any arithmetic.
 _MOST_FLOAT_ORDER, _MOST_ORDER = 160, 100_000
 # The pairs of partitions that memory holds, and the products that take about half a minute.
-_IN_FLOATS, _IN_BALLS, _IN_SYMBOLS = (2.5e7, 4e9), (3e6, 1.5e8), (2e4, 1e6)
+_IN_FLOATS, _IN_BALLS, _IN_SYMBOLS = (2.5e7, 4e9), (5e6, 1.5e8), (2e4, 1e6)
 # A series in balls is cut off this many bits above the rounding error.
 _TRUNCATION_BITS = 34
 # A first sum, which finds the value's size, has a remainder of this share of the bound on it.
@@ -96,9 +98,8 @@ class Series:
         self.order = min(sum(self.caps), math.inf if order is None else order)
         for row, cap in enumerate(self.caps):
             for value in b:
-                if (column := _zero_in(row, value)) < cap and (row + 1) * (
-                    column + 1
-                ) <= self.order:
+                column = _zero_in(row, value)
+                if column < cap and (row + 1) * (column + 1) <= self.order:
                     raise InputError(
                         f"The series is not defined: with {len(x)} eigenvalue(s), the lower "
                         f"parameter {value} makes a denominator zero.",
@@ -106,14 +107,15 @@ class Series:
                     )
 
     def require_convergent(self) -> None:
-        p, q, radius = len(self.a), len(self.b), max(map(abs, self.x))
+        p, q, radius = len(self.a), len(self.b), max(abs(value) for value in self.x)
         if math.isfinite(self.order) or p <= q or (p == q + 1 and radius < 1):
             return
-        cause = f"{p} upper and {q} lower parameters, for any matrix but zero"
+        verdict = f"diverges for {p} upper and {q} lower parameters, for any matrix but zero"
         if p == q + 1:
-            cause = f"an eigenvalue of size {float(radius):g}: it is summed only for sizes below 1"
+            verdict = "may diverge" if radius == 1 else "diverges"
+            verdict += f" for an eigenvalue of size {float(radius):g}. Each must be below 1"
         raise InputError(
-            f"The series {'may diverge' if p == q + 1 and radius == 1 else 'diverges'} for {cause}.",
+            f"The series {verdict}.",
             advice="For a partial sum, give order=.",
         )
 
@@ -126,7 +128,7 @@ class Series:
 
     @cached_property
     def _remainder(self) -> Remainder:
-        if max(map(abs, [0, *self.a, *self.b])) > _MOST_ORDER:
+        if any(abs(value) > _MOST_ORDER for value in [*self.a, *self.b]):
             raise _too_long(f"a bound that is found only for parameters up to {_MOST_ORDER:,}")
         x = np.array([max(abs(float(value)), 1e-290) for value in self.x])
         return Remainder(self.a, self.b, x, self.caps)
@@ -141,6 +143,8 @@ class Series:
         if number is not float:
             return (coefficients * values).sum(), None
         sizes = values if min(x) > 0 else zonal.over_factorials(np.abs(x).tolist())
+        if max(sizes.max(), np.abs(coefficients).max()) > _LARGEST_FACTOR:
+            return math.nan, math.nan
         return float((coefficients * values).sum()), float(np.abs(coefficients) @ sizes)
 
     def _summed(self, number: Number, log_tolerance: float) -> tuple[Any, Any, float]:
@@ -163,10 +167,10 @@ class Series:
 
     def in_floats(self) -> float | None:
         """None if floats cannot hold the terms, or lose digits as they cancel."""
-        with np.errstate(all="ignore", under="raise"):
+        with np.errstate(all="ignore"):
             try:
                 value, sizes, _ = self._summed(float, _LOG_TOLERANCE)
-            except (FloatingPointError, OverflowError):
+            except OverflowError:
                 return None
         return float(value) if sizes < _MOST_CANCELLATION * abs(value) else None
 

@@ -141,7 +141,7 @@ def test_copies_cost_the_logarithm_of_their_number(monkeypatch):
     monkeypatch.setattr(planning, "method_for", lambda *a: calls.append(a) or method_for(*a))
     count = es.copies_needed(PATH, 1e-3, model="error")
     assert count > 500_000
-    assert len(calls) < 2 * np.log2(count) + 4
+    assert len(calls) < np.log2(count) + 4
 
 
 def test_power_can_rise_and_fall_to_zero():
@@ -216,3 +216,14 @@ def test_the_command_plans_from_a_file_of_regressors(capsys):
     assert json.loads(capsys.readouterr().out)["detectable"] == pytest.approx(0.5182430254, 1e-9)
     assert main(words) == 2
     assert "--data goes with terms" in capsys.readouterr().err
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.data(), st.booleans())
+def test_random_graphs_have_no_islands_or_loops(data, directed):
+    graphs = es.strategies.random_graphs(max_units=9, directed=directed, normalize=None)
+    links = data.draw(graphs).to_dense()
+    assert 6 <= len(links) <= 9
+    assert links.any(axis=1).all()
+    assert not links.diagonal().any()
+    assert directed or np.array_equal(links, links.T)

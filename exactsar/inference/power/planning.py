@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -307,23 +308,28 @@ def copies_needed(
     # Two copies show whatever no number of them can mend.
     method_for(replace(study, copies=2), draws, seed)
 
-    def is_enough(copies: int, places: int | None = None) -> bool:
-        larger = replace(study, copies=copies)
-        if copies * study.null.W.n <= study.null.X.shape[1] + 1:
-            return False
-        try:
-            found = method_for(larger, draws, seed)
-        except NotIdentifiedError:
-            return False
-        if places is None:
-            return found.power(value) >= target
-        return proved(larger, found).reaches(lam, power, places)
+    def method_with(copies: int) -> Test | None:
+        """None if so few copies do not identify λ."""
+        if copies * study.null.W.n > study.null.X.shape[1] + 1:
+            with suppress(NotIdentifiedError):
+                return method_for(replace(study, copies=copies), draws, seed)
+        return None
 
-    count = search.fewest(is_enough, 1, "copies", f"power {target:g} at lam={lam}")
+    def power_with(copies: int) -> float:
+        found = method_with(copies)
+        return found.power(value) if found else 0.0
+
+    def is_proved_enough(copies: int, places: int) -> bool:
+        found = method_with(copies)
+        return bool(
+            found and proved(replace(study, copies=copies), found).reaches(lam, power, places)
+        )
+
+    count = search.fewest(power_with, target, 1, "copies", lam)
     if digits is not None:
-        while not is_enough(count, digits):
+        while not is_proved_enough(count, digits):
             count += 1
-        while count > 1 and is_enough(count - 1, digits):
+        while count > 1 and is_proved_enough(count - 1, digits):
             count -= 1
     return count
 

@@ -13,7 +13,7 @@ from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Range
 from exactsar.linalg.line import Line
 
-_MOST_COPIES = 10**9
+_MOST_COPIES, _GROWTH = 10**9, 8
 # On the line of the parameter space: within about 1e-7 of an end, and the longest step before
 # and after the place from which power changes slowly.
 _END, _STEP, _SLOW_FROM, _LONG_STEP = 16.0, 0.5, 5.0, 2.0
@@ -74,17 +74,27 @@ def nearest(
     return Reached(float(line.to_lam(best)), known[best])
 
 
-def fewest(is_enough: Callable[[int], bool], least: int, what: str, goal: str) -> int:
-    """By doubling and then halving, so in about twice the logarithm of the answer."""
-    most = least
-    while not is_enough(most):
-        least, most = most + 1, 2 * most
-        if least > _MOST_COPIES:
+def fewest(power: Callable[[int], float], target: float, least: int, what: str, lam: object) -> int:
+    """The least count with that power. The steps grow as the logarithm of the answer, at most."""
+    known = {least - 1: -target}
+
+    def excess(count: float) -> float:
+        if (whole := round(count)) not in known:
+            known[whole] = power(whole) - target
+        return known[whole]
+
+    low, high = least - 1, least
+    while excess(high) < 0:
+        if high == _MOST_COPIES:
             raise InputError(
-                f"Not even {_MOST_COPIES:,} {what} have {goal}.",
+                f"Not even {_MOST_COPIES:,} {what} have power {target:g} at lam={lam}.",
                 advice="Plan for a lam farther from lam0.",
             )
-    return least + bisect_left(range(least, most), True, key=is_enough)
+        low, high = high, min(_GROWTH * high, _MOST_COPIES)
+    brentq(excess, low, high, xtol=1, disp=False)
+    high = min(count for count, value in known.items() if value >= 0)
+    low = max(count for count in known if count < high) + 1
+    return low + bisect_left(range(low, high), True, key=lambda count: excess(count) >= 0)
 
 
 def require_on_its_side(
