@@ -22,6 +22,7 @@ from scipy.linalg import null_space
 
 from exactsar import families as family
 from exactsar.base.checks import choice, number, whole_number
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError, NotIdentifiedError, import_extra
 from exactsar.base.types import Array, Real, Seed
 from exactsar.estimation.simulate import simulate
@@ -90,7 +91,24 @@ _RANDOM_LINKS = {
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """y = λWy + Xβ + σε, as `models` draws it. X and β are None in the pure model."""
+    """y = λWy + Xβ + σε, as `models` draws it.
+
+    Attributes
+    ----------
+    weights : Weights
+        The matrix W.
+    lam : float
+        The true λ.
+    X, beta : ndarray or None
+        The regressors and their coefficients. They are None in the pure model.
+    sigma : float
+        The errors' standard deviation.
+
+    Examples
+    --------
+    >>> Model(family.cycle(5), 0.5).X is None
+    True
+    """
 
     weights: Weights
     lam: float
@@ -99,13 +117,47 @@ class Model:
     sigma: float = 1.0
 
     def law(self, **options: Any) -> EstimatorLaw:
-        """The law of λ̂. `options` are those of `mle_distribution`, such as `digits`."""
+        """The law of λ̂.
+
+        Parameters
+        ----------
+        **options
+            Those of `mle_distribution`, such as `digits`.
+
+        Returns
+        -------
+        EstimatorLaw
+            At this model's true values.
+
+        Examples
+        --------
+        >>> print(f"{Model(family.groups([6], 5), 0.3).law().cdf(0.1):.10f}")
+        0.2705985325
+        """
         return mle_distribution(
             self.weights, self.lam, X=self.X, beta=self.beta, sigma=self.sigma, **options
         )
 
     def simulate(self, seed: Seed = None, **options: Any) -> Array:
-        """A draw of y. `options` are those of `simulate`, such as `size` and `errors`."""
+        """A draw of y.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same draw.
+        **options
+            Those of `exactsar.simulate`, such as `size` and `errors`.
+
+        Returns
+        -------
+        ndarray
+            One vector, or `size` of them by row.
+
+        Examples
+        --------
+        >>> Model(family.cycle(5), 0.5).simulate(seed=1, size=2).shape
+        (2, 5)
+        """
         return simulate(
             self.weights, self.lam, X=self.X, beta=self.beta, sigma=self.sigma, seed=seed, **options
         )
@@ -116,6 +168,22 @@ def group_sizes(
 ) -> SearchStrategy[tuple[list[int], list[int]]]:
     """(sizes, counts) for `exactsar.families.groups`, with distinct sizes in ascending order.
 
+    Parameters
+    ----------
+    min_distinct, max_distinct : int
+        The range of the number of distinct sizes.
+    max_size : int
+        The most people in a group. The fewest is two.
+    max_count : int
+        The most groups of one size.
+
+    Returns
+    -------
+    SearchStrategy
+        Of pairs of lists, with a count for each size.
+
+    Examples
+    --------
     >>> from hypothesis import find
     >>> find(group_sizes(min_distinct=3), lambda design: True)
     ([2, 3, 4], [1, 1, 1])
@@ -132,9 +200,20 @@ def group_sizes(
 def families(*, symmetric: bool = False, max_size: int = 6) -> SearchStrategy[Weights]:
     """Groups, complete multipartite graphs, stars, cycles, paths and lattices.
 
-    All have real eigenvalues, the largest being one. `max_size` bounds each group, part or side.
-    `symmetric` leaves out row scaling where that would make W asymmetric.
+    Parameters
+    ----------
+    symmetric : bool
+        Whether to leave out row scaling where that would make W asymmetric.
+    max_size : int
+        It bounds each group, part or side.
 
+    Returns
+    -------
+    SearchStrategy
+        Of `Weights` with real eigenvalues, the largest being one.
+
+    Examples
+    --------
     >>> from hypothesis import find
     >>> find(families(), lambda W: W.parameter_space[0] < -1).n
     3
@@ -166,10 +245,28 @@ def graphs(
 ) -> SearchStrategy[Weights]:
     """Any graph with a link between two of its units. It may have several components.
 
-    `values` draws the weight of each link, which is otherwise one; zero means no link. Every unit
-    has a neighbour unless `islands` is set. `normalize` is as in `Weights.normalize`, and graphs
-    that cannot be scaled so are left out. Undirected graphs are symmetric unless it is "row".
+    Parameters
+    ----------
+    min_units, max_units : int
+        The range of sizes.
+    directed : bool
+        Whether a link may run one way. Undirected graphs are symmetric unless scaled by "row".
+    islands : bool
+        Whether a unit may have no neighbour.
+    self_links : bool
+        Whether a unit may be linked to itself.
+    values : SearchStrategy, optional
+        It draws the weight of each link, which is otherwise one. Zero means no link.
+    normalize : str or None
+        As in `Weights.normalize`. Graphs that cannot be scaled so are left out.
 
+    Returns
+    -------
+    SearchStrategy
+        Of `Weights`.
+
+    Examples
+    --------
     >>> from hypothesis import find
     >>> W = find(graphs(directed=True), lambda W: W.eigenvalues().imag.any())
     >>> W.n
@@ -266,12 +363,26 @@ def random_graphs(
     return raw.filter(lambda W: _can_scale(W, normalize)).map(lambda W: W.normalize(normalize))
 
 
+@documented
 def lambdas(weights: WeightsLike, *, margin: float = 0.02) -> SearchStrategy[float]:
     """Values inside the parameter space, for the true λ or for a point z of the law.
 
-    They stay `margin` of the way from each end to zero. An infinite end is cut at five over the
-    largest absolute row sum. To come nearer an end than a thousandth, use `st.floats`.
+    An infinite end is cut at five over the largest absolute row sum.
 
+    Parameters
+    ----------
+    weights
+    margin : float
+        The values stay this share of the way from each end to zero. To come nearer an end than a
+        thousandth, use `st.floats`.
+
+    Returns
+    -------
+    SearchStrategy
+        Of floats with up to six significant digits.
+
+    Examples
+    --------
     >>> from hypothesis import find
     >>> find(lambdas(family.complete(4)), lambda lam: lam < -2)
     -2.001
@@ -287,14 +398,30 @@ def lambdas(weights: WeightsLike, *, margin: float = 0.02) -> SearchStrategy[flo
     return steps.map(lambda step: float(f"{step * (high if step > 0 else -low) / _STEPS:.6g}"))
 
 
+@documented
 def regressors(
     weights: WeightsLike, *, max_columns: int = 3, invariant: bool = False
 ) -> SearchStrategy[Array]:
     """X of full rank, with n > k + 1, for which the estimator exists and depends on the data.
 
-    Its entries are small whole numbers, and its first column may be an intercept. With `invariant`
-    its columns are combinations of eigenvectors instead, so that W maps their span into itself.
+    Its entries are small whole numbers, and its first column may be an intercept.
 
+    Parameters
+    ----------
+    weights
+    max_columns : int
+        The most that X may have.
+    invariant : bool
+        With it the columns are combinations of eigenvectors instead, so that W maps their span
+        into itself.
+
+    Returns
+    -------
+    SearchStrategy
+        Of arrays with a row for each unit.
+
+    Examples
+    --------
     >>> from hypothesis import find
     >>> find(regressors(family.cycle(5)), lambda X: X.shape[1] == 3).shape
     (5, 3)
@@ -325,11 +452,26 @@ def models(
     invariant: bool = False,
     margin: float = 0.02,
 ) -> SearchStrategy[Model]:
-    """Lag models, with and without regressors; `max_columns=0` gives pure ones only.
+    """Lag models, with and without regressors.
 
-    `weights` is a strategy or fixed weights, and by default `families() | graphs()`. The other
-    options are those of `regressors` and `lambdas`.
+    Parameters
+    ----------
+    weights : SearchStrategy or Weights, optional
+        A strategy or fixed weights. The default is `families() | graphs()`.
+    max_columns : int
+        The most regressors. Zero gives pure models only.
+    invariant : bool
+        As for `regressors`.
+    margin : float
+        As for `lambdas`.
 
+    Returns
+    -------
+    SearchStrategy
+        Of `Model`.
+
+    Examples
+    --------
     >>> from hypothesis import find
     >>> find(models(family.cycle(5), max_columns=0), lambda model: model.lam > 0.5).lam
     0.501

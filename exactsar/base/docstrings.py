@@ -27,10 +27,19 @@ size : float
     The probability that the test rejects a true null hypothesis.
 level : float
     The confidence level, between 0 and 1.
+by : {"column", "variable", "elasticity"}
+    Impacts of X's columns, of the formula's variables, or of those as elasticities. See
+    `FitResult.impacts`.
+draws : int, optional
+    How many draws the methods that draw make. The default is 999, or more if the level needs more.
 seed : int
     Of the random draws. The same seed gives the same result.
 digits : int, optional
     With it, results are mpmath numbers, and so many significant digits of each are proved.
+executor : concurrent.futures.Executor, optional
+    Any executor, to share out the work. By default it is done in this process.
+progress : bool, optional
+    Whether to show progress on standard error. By default only a terminal or a notebook does.
 ax : matplotlib.axes.Axes, optional
     Where to draw. By default a new figure is made.
 """

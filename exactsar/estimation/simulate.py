@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from exactsar.base import checks
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError, listing
 from exactsar.base.seeds import Sampler, generator, sample
 from exactsar.base.types import Array, ArrayLike, Real, Seed
@@ -23,6 +24,7 @@ from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links, require_listable
 
 
+@documented
 def simulate(
     weights: WeightsLike | Sequence[WeightsLike],
     lam: ArrayLike,
@@ -43,20 +45,52 @@ def simulate(
     initial: ArrayLike | None = None,
     variance_ratio: Real = 0,
 ) -> Array:
-    """Draw y, in the order of the weights' units: one vector, or `size` of them by row.
+    """Draw the outcome y from any of the models.
 
-    With a list of weights, `lam` has one value for each. For "sarar" and "general" it is the pair
-    (lam, lam_error), and `error_weights` may give the errors a matrix of their own. Models that lag
-    the regressors take `gamma`, the coefficients of WX, one for each column of X (and a row of them
-    for each matrix). Errors are standard normal times `sigma`, unless `errors(rng, shape)` draws
-    others.
+    Parameters
+    ----------
+    weights : Weights, array_like or list
+        The matrix W, or a list of them for a higher-order model.
+    lam : float or array_like
+        The true λ. With a list of weights it has one value for each. For "sarar" and "general" it
+        is the pair (lam, lam_error).
+    X
+    beta
+    gamma : array_like, optional
+        For models that lag the regressors, the coefficients of WX: one for each column of X, and a
+        row of them for each matrix.
+    sigma : float
+        It multiplies the errors.
+    model : str
+        Any of those of `fit`.
+    error_weights : Weights or array_like, optional
+        For "sarar" and "general", a matrix of the errors' own.
+    errors : callable, optional
+        `errors(rng, shape)` draws errors, with a row for each draw. By default they are standard
+        normal.
+    size : int, optional
+        How many vectors to draw.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same draws.
+    periods : int, optional
+        It makes a panel, in which X and y have their rows period after period.
+    effects : array_like, optional
+        A value for each unit, or for each row, that joins Xβ.
+    lam_past, lam_past_neighbours : float
+        The coefficients of y and of Wy in the period before, which make a panel dynamic.
+    initial : array_like, optional
+        A dynamic panel's first period. By default it comes from a long past with normal errors and
+        that period's mean.
+    variance_ratio : float
+        It adds a normal effect to each unit's errors in a panel, with this variance over σ².
 
-    A panel has so many `periods`, and X and y have their rows period after period. `effects` has a
-    value for each unit, or for each row, that joins Xβ. `variance_ratio` adds a normal effect to
-    each unit's errors, with that variance over σ². `lam_past` and `lam_past_neighbours` make the
-    panel dynamic. Its first period is then `initial`, or else comes from a long past with normal
-    errors and that period's mean.
+    Returns
+    -------
+    ndarray
+        y in the order of the weights' units: one vector, or `size` of them by row.
 
+    Examples
+    --------
     >>> import exactsar as es
     >>> W = es.families.cycle(4)
     >>> simulate(W, 0.5, X=np.ones(4), beta=[1], sigma=0).round(12).tolist()

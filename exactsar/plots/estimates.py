@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from exactsar.base.checks import choice
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.plots import canvas
 from exactsar.results.intervals import BY, USUAL, By, Method
@@ -26,6 +27,7 @@ _MARKERS = "osD^vP"
 _BAND, _MARGIN = 0.7, 0.08
 
 
+@documented
 def intervals(
     results: FitResult | Mapping[str, FitResult],
     show: Literal["coefficients", "impacts"] = "coefficients",
@@ -40,10 +42,31 @@ def intervals(
 ) -> Axes:
     """The `intervals` or `impact_intervals` of a fit, or of several by name, as points and bars.
 
-    All share one axis, so choose `regressors` of like scale. The default is all but the intercept.
-    A bar that ends in an arrow is unbounded. `method`, `by`, `draws` and `seed` are as for those
-    tables, so by default each fit has its own method.
+    A bar that ends in an arrow is unbounded.
 
+    Parameters
+    ----------
+    results : FitResult or dict
+        One fit, or several by name.
+    show : {"coefficients", "impacts"}
+        Which of the two tables to draw.
+    regressors : list of str, optional
+        All share one axis, so choose some of like scale. The default is all but the intercept.
+    level
+    method : str, optional
+        As for `FitResult.intervals`, so by default each fit has its own.
+    by
+    draws
+    seed
+    ax
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> from matplotlib.figure import Figure
     >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())

@@ -105,8 +105,7 @@ def compare(
     level
     decimals : int
         A cell gets more if its uncertainty would print as zero.
-    by : str
-        As for `FitResult.impacts`.
+    by
     omit : str or list of str
         Rows to leave out. A regressor takes its lags and impacts along, and a factor such as
         "C(region)" all its dummies. A note names them.
@@ -115,8 +114,8 @@ def compare(
     stars : bool or list of float
         Whether to star p-values below 0.1, 0.05 and 0.01, or below these. They are the p-values of
         the method that is shown, so for λ those of its interval.
-    draws, seed
-        As for `FitResult.intervals`.
+    draws
+    seed
 
     Returns
     -------

@@ -10,6 +10,7 @@ import numpy as np
 
 from exactsar.base.cautions import listening
 from exactsar.base.checks import choice
+from exactsar.base.docstrings import documented, documented_with
 from exactsar.base.errors import InputError, InputWarning, warn
 from exactsar.base.memory import within_memory
 from exactsar.base.types import ArrayLike
@@ -66,62 +67,74 @@ def fit(
 ) -> FitResult:
     """Fit a spatial model by quasi-maximum likelihood.
 
-    formula
+    Parameters
+    ----------
+    formula : str
         Such as "y ~ x + log(z) + C(region)"; "y ~ 0" is the pure model. A formula is code.
-    weights
-        Weights, or anything that converts to them. A list fits a higher-order model.
-    model
+    data : DataFrame or dict
+        The columns, with a row for each unit, or in a panel for each unit and period.
+    weights : Weights, array_like or list
+        `Weights`, a numpy or scipy.sparse array, a labelled frame, a libpysal `W` or `Graph`, or a
+        networkx graph. A list of them fits a higher-order model.
+    model : str
         "ols", "lag", "error", or "sarar" for both a lag and dependent errors. "slx", "durbin",
         "durbin-error" and "general" are those four with the regressors' spatial lags too.
-    lagged
-        The terms to lag, by default all. One that is not in the formula enters only as a lag.
-    error_weights
-        For "sarar" and "general", the errors' matrix, by default W. It meets the rows as W does.
-    estimator
-        "ml", or "adjusted" to centre the score on all the regressors, which removes most bias.
-        "robust" allows unknown unequal variances, in the estimate and in its standard errors.
-    id
+    estimator : {"ml", "adjusted", "robust"}
+        "adjusted" centres the score on all the regressors, which removes most bias. "robust"
+        allows unknown unequal variances, in the estimate and in its standard errors.
+    id : str, optional
         The column that holds the weights' ids. Without it, rows meet units by the frame's index
         or the column that the weights file names, and failing those by position.
-    time
+    time : str, optional
         A column of periods. With `id`, the data are a long panel in any order, and the weights
         are those of one period. Absorb `id`, `time` or both for their effects.
-    absorb
+    absorb : str or list of str, optional
         A column of group labels, or a list of them, each of whose groups gets a fixed effect.
-    absorb_columns
+    absorb_columns : str, list of str or array_like, optional
         Effects that are not plain dummies: terms such as "C(unit):year + C(region):C(year)", the
         names of columns, or a matrix.
-    elimination
+    elimination : {"auto", "invariant"}
         "auto" centres the score on the effects. "invariant" projects them off with all their
         spatial lags (Olejnik and Olejnik). They differ only where W links across the effects.
-    variances
+    variances : str or array_like, optional
         A column or an array with the errors' variances, up to one factor. Inference stays exact.
-    cov
-        "normal", or "sandwich" for standard errors that allow for skewed or heavy-tailed errors,
-        or "sandwich-by-unit" if their skewness and kurtosis differ by unit. The robust estimator
-        has its own, and takes neither sandwich.
-    missing
+    cov : {"normal", "sandwich", "sandwich-by-unit"}
+        "sandwich" gives standard errors that allow for skewed or heavy-tailed errors, and
+        "sandwich-by-unit" for skewness and kurtosis that differ by unit. The robust estimator has
+        its own, and takes neither sandwich.
+    missing : {"raise", "unobserved", "absent", "drop"}
         How to read an incomplete row, or a unit or a panel's cell with no row. "unobserved": it
         exists and still moves its neighbours, so W stays whole. "absent": it does not exist, and
         leaves W. "drop" is "absent" with a warning, and so is "raise" for a cell with no row.
-    bounds
+    bounds : tuple, optional
         (low, high) for λ. Without them the search covers the whole parameter space.
-    islands
+    lagged : str or list of str, optional
+        The terms to lag, by default all. One that is not in the formula enters only as a lag.
+    islands : {"keep", "drop", "intercept"}
         Units with no neighbours make the lag model's λ̂ depend on the origin of y. "keep" leaves
         them in, with a warning. "drop" takes them out of the data and out of W. "intercept" gives
         them one of their own: the coefficient "island", or with `absorb` one more effect.
-    row_sums
+    error_weights : Weights or array_like, optional
+        For "sarar" and "general", the errors' matrix, by default W. It meets the rows as W does.
+    row_sums : bool
         Whether to add W's row sums as the regressor "row_sum". Where they differ, λ̂ depends on
         the origin of y without it.
-    cluster
+    cluster : str or array_like, optional
         A column of labels, within which the errors may depend on each other in any way. Standard
         errors allow for it, and exact results are refused.
-    dynamic
+    dynamic : {"time", "both"}, optional
         In a balanced panel, for the lag and Durbin models: "time" adds the outcome of the period
         before, and "both" its spatial lag too. The first period serves only as that past.
-    random
+    random : str, optional
         The same column as `id`, to give each unit of a balanced panel a random effect.
 
+    Returns
+    -------
+    FitResult
+        The estimates, with methods for intervals, tests, impacts and reports.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
     >>> result = fit("CRIME ~ INC + HOVAL", data, W)
@@ -153,6 +166,7 @@ def fit(
     return _result(lambda reading: build(missing=reading), missing, options)
 
 
+@documented_with(fit.__doc__)
 @_within_memory
 def fit_arrays(
     y: ArrayLike,
@@ -178,11 +192,48 @@ def fit_arrays(
     dynamic: Dynamic | None = None,
     random: ArrayLike | None = None,
 ) -> FitResult:
-    """`fit` for arrays. X is used as given, with no intercept added; None is the pure model.
+    """`fit` for arrays. Where `fit` takes the name of a column, this takes its values.
 
-    Where `fit` takes the name of a column, this takes its values: `absorb` is an array of labels,
-    or a list of such arrays. With `time` and no `id`, each period lists all the units in order.
+    Parameters
+    ----------
+    y : array_like
+        The outcome, with a value for each row.
+    X : array_like or None
+        The regressors, used as given, with no intercept added. None is the pure model.
+    weights
+    model
+    estimator
+    id : array_like, optional
+        Each row's id among those of the weights.
+    time : array_like, optional
+        Each row's period. With no `id`, each period lists all the units in order.
+    absorb : array_like or list, optional
+        An array of labels, or a list of such arrays, each of whose groups gets a fixed effect.
+    absorb_columns : array_like, optional
+        A matrix of effects that are not plain dummies.
+    elimination
+    variances : array_like, optional
+        The errors' variances, up to one factor. Inference stays exact.
+    cov
+    missing
+    bounds
+    lagged : str or list of str, optional
+        The names of the columns of X to lag, by default all.
+    islands
+    error_weights
+    row_sums
+    cluster
+    dynamic
+    random : array_like, optional
+        The same values as `id`, to give each unit of a balanced panel a random effect.
 
+    Returns
+    -------
+    FitResult
+        As from `fit`.
+
+    Examples
+    --------
     For pairs, (1 + λ̂)/(1 − λ̂) is the length of the pairs' sums over that of their differences:
 
     >>> import exactsar as es
@@ -251,6 +302,7 @@ def _suited(options: Options, design: Design) -> Options:
     return options
 
 
+@documented
 def moran_test(
     y: ArrayLike,
     X: ArrayLike | None,
@@ -261,9 +313,25 @@ def moran_test(
 ) -> MoranTest:
     """Moran's test on the least-squares residuals of y on X, with its exact p-value.
 
-    X is used as given, so include a column of ones to test a variable about its mean. Without
-    a constant there is a warning. With `digits`, results are mpmath numbers, all proved.
+    Parameters
+    ----------
+    y : array_like
+        A value for each unit.
+    X : array_like or None
+        It is used as given, so include a column of ones to test a variable about its mean. Without
+        a constant there is a warning.
+    weights
+    alternative : {"greater", "less", "two-sided"}
+        "greater" is that neighbours are alike.
+    digits
 
+    Returns
+    -------
+    MoranTest
+        Moran's I, its moments, and the exact and the normal p-value.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> data, W = es.datasets.columbus()
     >>> test = moran_test(data["CRIME"], data[["INC", "HOVAL"]].assign(one=1), W)

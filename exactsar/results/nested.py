@@ -35,7 +35,27 @@ _BY_CRITERIA = "Compare them by aic or bic"
 
 @dataclass(frozen=True)
 class ChiSquareTest(Stored, kind="chi-square test"):
-    """A large-sample test, such as Wald's. Its p-value is from the χ² law, so not exact."""
+    """A large-sample test, such as Wald's. Its p-value is from the χ² law, so not exact.
+
+    Attributes
+    ----------
+    name : str
+        Which test it is.
+    statistic : float
+        Large values speak against the null hypothesis.
+    df : int
+        The degrees of freedom.
+    pvalue : float
+        The upper tail of that χ² law at the statistic.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+    >>> test = result.wald_test("lam")
+    >>> test.name, test.df, round(test.pvalue, 4)
+    ('Wald', 1, 0.0008)
+    """
 
     name: str
     statistic: float

@@ -25,6 +25,26 @@ class FitResult(Output, Inference, Diagnostics, Implications, Panels):
     """A fitted model, from `fit` or `fit_arrays`. It is immutable and can be pickled.
 
     Series and frames by unit are labelled and ordered as the data's rows were.
+
+    Attributes
+    ----------
+    lam, lam_se : float or ndarray
+        The estimate of λ, and its large-sample standard error.
+    params, std_errors : Series
+        The same for the coefficients.
+    sigma2, loglik : float
+        The estimate of σ², and the log-likelihood.
+    cautions : tuple of str
+        The reasons to doubt this fit, each with a way out.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+    >>> result
+    <FitResult: lag model, n = 49, λ = 0.40389>
+    >>> result.params.round(2).to_dict()
+    {'Intercept': 46.85, 'INC': -1.07, 'HOVAL': -0.27}
     """
 
     def __repr__(self) -> str:

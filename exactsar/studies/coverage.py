@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from exactsar.base import checks
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import (
     ConvergenceError,
     ExactSarWarning,
@@ -124,6 +125,7 @@ class CoverageStudy(Stored, kind="coverage study"):
         return Text.document(Document(title, figures, tables))
 
 
+@documented
 def coverage_study(
     weights: WeightsLike,
     lam: Real,
@@ -150,23 +152,53 @@ def coverage_study(
 ) -> CoverageStudy:
     """Simulate a design, fit each draw, and count how often each interval holds the true λ.
 
-    The design is given as to `simulate`, and `estimator`, `absorb`, `cluster` and `cov` as to
-    `fit_arrays`.
-
-    exact
+    Parameters
+    ----------
+    weights
+    lam : float
+        The true λ.
+    X
+    beta
+    gamma : array_like, optional
+        The true coefficients of WX, for a model that lags the regressors.
+    sigma
+    model : {"lag", "error", "durbin", "durbin-error"}
+        The one that makes the data and is fitted to them.
+    estimator : {"ml", "adjusted", "robust"}
+        As for `fit_arrays`.
+    errors : callable, optional
+        As for `simulate`. It is called in this process, so it can be a lambda.
+    absorb, cluster : array_like, optional
+        Labels, as for `fit_arrays`.
+    cov : {"normal", "sandwich", "sandwich-by-unit"}
+        As for `fit_arrays`.
+    draws : int
+        How many samples to simulate and fit.
+    level
+    exact : {"test", "interval", None}
         "test" counts the draws in which the exact test accepts the true λ. "interval" finds each
         interval's ends instead, at several times the cost. None leaves exact inference out.
-    intervals
+    intervals : str or list of str
         A method of `FitResult.intervals`, or a list of them, to study those intervals for each
         coefficient and impact too. If one of them draws, the target "lam" is among those.
-    confidence_draws
+    confidence_draws : int, optional
         How many such a method makes for each sample. The default is 999.
-    sign_flip
+    sign_flip : bool
         Study `robust_interval` too. With `estimator="robust"` it takes the exact test's place.
+    seed : int or numpy.random.Generator
+        A seed gives the same result with any number of workers.
     executor
-        Any `concurrent.futures` executor. A seed gives the same result with any number of
-        workers. `errors` is called in this process, so it can be a lambda.
+    progress
 
+    Returns
+    -------
+    CoverageStudy
+        It prints as a table. `exact`, `wald` and `sign_flip` each have a `rate` with its
+        `standard_error`, or are None if not studied. `bias`, `bias_se` and `rmse` are of λ̂, and
+        `estimates` has a row for each draw that did not fail.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> study = coverage_study(es.families.groups([6], 5), 0.3, draws=200)
     >>> abs(study.exact.rate - 0.95) < 3 * study.exact.standard_error

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sympy import Expr
 
+from exactsar.base.docstrings import documented_with
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Exact
@@ -27,17 +28,28 @@ if TYPE_CHECKING:
 def derive(family: WeightsLike, X: RegressorsLike = None, estimator: str = "ml") -> Derivation:
     """Derive the spectrum, the score and the law of λ̂ from the structure of the weights.
 
-    `family` comes from `exactsar.families`, with numbers or sympy symbols for its sizes, or is
-    any matrix with exact entries. Symbolic group sizes are taken as ascending in the order given.
     The law holds for Gaussian errors and their scale mixtures.
 
-    `X` names regressors whose span W maps into itself: "intercept"; "fixed effects", a dummy for
-    each group or block; "individual effects", a dummy for each place in a group, common to the
-    groups of one size; a dict of dimensions by eigenvalue, such as {1: k}; or an exact matrix.
+    Parameters
+    ----------
+    family : Weights or array_like
+        From `exactsar.families`, with numbers or sympy symbols for its sizes, or any matrix with
+        exact entries. Symbolic group sizes are taken as ascending in the order given.
+    X : str, dict or array_like, optional
+        Regressors whose span W maps into itself: "intercept"; "fixed effects", a dummy for each
+        group or block; "individual effects", a dummy for each place in a group, common to the
+        groups of one size; a dict of dimensions by eigenvalue, such as {1: k}; or an exact matrix.
+    estimator : {"ml", "adjusted"}
+        "adjusted" centres the score on what the regressors leave, as Martellosio and Hillier do in
+        *Adjusted QMLE for the spatial autoregressive parameter*.
 
-    `estimator="adjusted"` centres the score on what the regressors leave, as Martellosio and
-    Hillier do in *Adjusted QMLE for the spatial autoregressive parameter*.
+    Returns
+    -------
+    Derivation
+        Its attributes are the formulas, such as `cdf`. Print it to see them all.
 
+    Examples
+    --------
     >>> import sympy
     >>> from exactsar.families import groups
     >>> m, r = sympy.symbols("m r")
@@ -56,11 +68,24 @@ def derive(family: WeightsLike, X: RegressorsLike = None, estimator: str = "ml")
     return Derivation(family, X, estimator)
 
 
+@documented_with(derive.__doc__)
 class Derivation(Results):
     """The closed forms of a family, from `derive`. Each is derived when it is first used.
 
     Results are sympy expressions in `z`, `lam` and the family's own symbols. They hold where
     `assumptions` do. Print a derivation to see them all.
+
+    Parameters
+    ----------
+    family
+    X
+    estimator
+
+    Examples
+    --------
+    >>> from exactsar.families import complete
+    >>> Derivation(complete(4)).parameter_space
+    (-3, 1)
     """
 
     def __init__(
@@ -75,6 +100,22 @@ class Derivation(Results):
 
         Unlike substitution in a result, this is also right outside `assumptions`.
 
+        Parameters
+        ----------
+        values : dict, optional
+            The new values, by symbol or by name.
+        *extra
+            Refused. It catches sympy's form, `subs(m, 6)`, to say what to write instead.
+        **named
+            More values, as in `subs(m=6)`.
+
+        Returns
+        -------
+        Derivation
+            Of the same family with those values.
+
+        Examples
+        --------
         >>> import sympy
         >>> from exactsar.families import groups
         >>> derive(groups(sympy.symbols("m1 m2"), [2, 1])).subs(m1=3, m2=6).breakpoints
@@ -87,7 +128,26 @@ class Derivation(Results):
         return Derivation(weights, X, self._model.estimator)
 
     def law(self, lam: Exact, **options: Any) -> EstimatorLaw:
-        """The numeric law at a true λ. `options` are those of `mle_distribution`."""
+        """The numeric law at a true λ. The family must have no symbols left: see `subs`.
+
+        Parameters
+        ----------
+        lam : number
+            The true λ.
+        **options
+            Those of `mle_distribution`.
+
+        Returns
+        -------
+        EstimatorLaw
+            With this derivation's regressors and estimator.
+
+        Examples
+        --------
+        >>> from exactsar.families import groups
+        >>> print(f"{derive(groups([6], 5)).law(0.3).cdf(0.1):.10f}")
+        0.2705985325
+        """
         from exactsar.laws.factory import mle_distribution
 
         refuse_symbols(self._model.symbols)
@@ -103,14 +163,48 @@ class Derivation(Results):
     def latex(self, result: str | Expr | None = None, *, limit: Expr | str | None = None) -> str:
         """Results as an `aligned` environment for display mathematics, which fits one page.
 
-        `result` is a name such as "cdf", or any expression. By default these are the main results
-        that fit. "all" gives every one, in an `align*` environment that may run over several pages.
-        `limit` adds the law as that size grows.
+        Parameters
+        ----------
+        result : str or sympy expression, optional
+            A name such as "cdf", or any expression. By default these are the main results that fit.
+            "all" gives every one, in an `align*` environment that may run over several pages.
+        limit : Symbol or str, optional
+            It adds the law as that size grows.
+
+        Returns
+        -------
+        str
+            The LaTeX source.
+
+        Examples
+        --------
+        >>> from exactsar.families import complete
+        >>> "aligned" in derive(complete(4)).latex("eigenvalues")
+        True
         """
         return display.latex(Report(self, self._model), result, limit)
 
     def text(self, result: str | None = None, *, limit: Expr | str | None = None) -> str:
-        """The same as plain text. By default these are all the results."""
+        """Results as plain text.
+
+        Parameters
+        ----------
+        result : str, optional
+            A name such as "cdf". By default these are all the results.
+        limit : Symbol or str, optional
+            It adds the law as that size grows.
+
+        Returns
+        -------
+        str
+            A title, and the results below it.
+
+        Examples
+        --------
+        >>> from exactsar.families import complete
+        >>> derive(complete(4)).text("parameter_space").splitlines()[-1].strip()
+        'parameter space (-3, 1)'
+        """
         return display.text(Report(self, self._model), result, limit)
 
     def __str__(self) -> str:

@@ -10,6 +10,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from exactsar.base.docstrings import documented_with
 from exactsar.base.errors import InputError
 from exactsar.base.types import Exact
 from exactsar.quadform.precise.ball_law import exact_number
@@ -290,16 +291,48 @@ class Results:
         )
 
     def bias_series(self, size: Expr | str, order: int = 2) -> Expr:
-        """E λ̂ − λ in powers of 1/size, up to `order`. `size` is a symbolic number of groups.
+        """E λ̂ − λ in powers of 1/size.
 
+        Parameters
+        ----------
+        size : Symbol or str
+            A symbolic number of groups.
+        order : int
+            The highest power that is kept.
+
+        Returns
+        -------
+        sympy expression
+            The series, without its remainder.
+
+        Examples
+        --------
         >>> from exactsar import derive, families
         >>> derive(families.groups(5, sympy.Symbol("r"))).bias_series("r", order=1)
         -(1 - lambda)*(lambda + 4)*(2*lambda + 9)/(80*r)
         """
         return self._series(size, order).bias()
 
+    @documented_with(bias_series.__doc__)
     def variance_series(self, size: Expr | str, order: int = 2) -> Expr:
-        """The variance of λ̂ in powers of 1/size, up to `order`."""
+        """The variance of λ̂ in powers of 1/size.
+
+        Parameters
+        ----------
+        size
+        order
+
+        Returns
+        -------
+        sympy expression
+            The series, without its remainder.
+
+        Examples
+        --------
+        >>> from exactsar import derive, families
+        >>> derive(families.groups(5, sympy.Symbol("r"))).variance_series("r", order=1)
+        (1 - lambda)**2*(lambda + 4)**2/(40*r)
+        """
         return self._series(size, order).variance()
 
     # The inverses of the cdf.

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from exactsar.base import checks
+from exactsar.base.docstrings import documented, documented_with
 from exactsar.base.errors import InputError, NotIdentifiedError, NotSinglePeakedError
 from exactsar.base.parallel import showing_progress
 from exactsar.base.types import Array, ArrayLike, Real
@@ -65,6 +66,7 @@ def proved(study: Study, test: Test) -> ProvedPower:
     return ProvedPower(study, test)
 
 
+@documented
 @showing_progress("Power")
 def power(
     weights: WeightsLike,
@@ -90,18 +92,20 @@ def power(
 
     Parameters
     ----------
-    weights : Weights
-        Or anything that converts to them.
+    weights
     lam : float or array_like
         The true value, or several.
     X : array_like, "intercept" or "fixed effects", optional
         The regressors, with no intercept added.
-    beta, sigma : array_like and float
-        The true β and σ. They matter only in the lag model, where the power is simulated.
+    beta : array_like, optional
+        The true β. It matters only in the lag model, where the power is simulated.
+    sigma : float
+        The true σ, which matters only where β does.
     model : {"lag", "error"}
         The model that makes the data and is fitted to them.
-    lam0, size, alternative : float, float and {"greater", "less", "two-sided"}
-        The null, the test's size, and its side.
+    lam0
+    size
+    alternative
     test : {"exact", "envelope", "moran"}
         "envelope" is the most that any test of this size has, if it ignores β and σ. It does not
         depend on `alternative`. "moran" is Moran's exact test.
@@ -109,8 +113,9 @@ def power(
         Give mpmath numbers with this many proved digits. A simulated power has none.
     estimator : {"ml", "adjusted"}
         The estimate on which the lag model's test rests. A fit with `absorb` uses the second.
-    draws, seed : int
-        For a power that is simulated.
+    draws : int
+        How many samples a simulated power counts.
+    seed
 
     Returns
     -------
@@ -157,6 +162,7 @@ def _powers(test: Test, lams: Array) -> Array:
     return np.reshape([test.power(value) for value in lams.ravel().tolist()], lams.shape)
 
 
+@documented_with(power.__doc__)
 @showing_progress("Detectable λ")
 def detectable(
     weights: WeightsLike,
@@ -182,14 +188,22 @@ def detectable(
 
     Parameters
     ----------
-    weights : Weights
-        Or anything that converts to them.
+    weights
     power : float
         The probability of rejecting that is wanted, above `size`.
-    X, beta, sigma, model, lam0, size, test, digits, estimator, draws, seed
-        As in `power`.
+    X
+    beta
+    sigma
+    model
+    lam0
+    size
     alternative : {"greater", "less", "two-sided"}
         The side on which λ is sought. "two-sided" gives the nearer of the two.
+    test
+    digits
+    estimator
+    draws
+    seed
 
     Returns
     -------
@@ -252,6 +266,7 @@ def _unreachable(best: search.Reached, target: float) -> UnreachablePowerError:
     return error
 
 
+@documented_with(power.__doc__)
 @showing_progress("Copies needed")
 def copies_needed(
     weights: WeightsLike,
@@ -284,14 +299,24 @@ def copies_needed(
         The true value.
     power : float
         The probability of rejecting that is wanted, above `size`.
-    X, beta, sigma, model, lam0, size, alternative, test, estimator, draws, seed
-        As in `power`. Where the power is simulated, the answer shares its error.
+    X
+    beta
+    sigma
+    model
+    lam0
+    size
+    alternative
+    test
     digits : int, optional
         Prove on which side of `power` the answer and the number before it lie.
+    estimator
+    draws
+    seed
 
     Returns
     -------
     int
+        The number of copies. Where the power is simulated, the answer shares its error.
 
     Examples
     --------
@@ -334,6 +359,7 @@ def copies_needed(
     return count
 
 
+@documented
 @showing_progress("Power of Moran's test")
 def moran_power(
     weights: WeightsLike,
@@ -349,10 +375,31 @@ def moran_power(
 ) -> float | Array:
     """The exact probability that Moran's test rejects, when the data follow `model` with `lam`.
 
-    The test is the exact one of the given `size`. With `critical_z`, it is instead the usual one
-    that compares the standardised statistic with that value. `lam` may be an array. The lag model
-    needs `beta` unless W maps the span of X into itself.
+    Parameters
+    ----------
+    weights
+    lam : float or array_like
+        The true value, or several.
+    X
+    beta : array_like, optional
+        The true coefficients. The lag model needs them unless W maps the span of X into itself.
+    sigma
+    model : {"lag", "error"}
+        The model that makes the data.
+    size : float
+        That of the test, which is the exact one.
+    alternative
+    critical_z : float, optional
+        With it, the test is instead the usual one, which compares the standardised statistic with
+        this value.
 
+    Returns
+    -------
+    float or ndarray
+        The power at each λ.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> moran_power(es.families.groups([6], 5), [0, 0.3]).round(10).tolist()
     [0.05, 0.3679316193]

@@ -145,6 +145,21 @@ class Estimates(Face):
     def profile_loglik(self, lam: ArrayLike) -> float | Array:
         """The log-likelihood at its greatest over β and σ², for each λ given.
 
-        With several matrices, the last axis of `lam` has one value for each.
+        Parameters
+        ----------
+        lam : float or array_like
+            The values. With several matrices, the last axis has one value for each.
+
+        Returns
+        -------
+        float or ndarray
+            The Gaussian log-likelihood at each.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.profile_loglik([0, result.lam]).round(2).tolist()
+        [-187.38, -183.17]
         """
         return self._fit.profile_loglik(checks.finite("lam", lam))[()]

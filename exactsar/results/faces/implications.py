@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError
 from exactsar.base.types import Array, ArrayLike
 from exactsar.design.columns import DataLike
@@ -18,16 +19,37 @@ from exactsar.results.prediction import Predictor, at_new_units
 from exactsar.weights.foreign import WeightsLike
 
 
+@documented
 class Implications(Face):
     def impacts(self, *, by: By = "column", horizon: Horizon = "short") -> pd.DataFrame:
         """Each regressor's average direct, indirect and total impact, with standard errors.
 
-        With by="variable" the rows are the formula's variables: average derivatives through
-        squares, logarithms and interactions, and for a factor contrasts with its first level.
+        Parameters
+        ----------
+        by : {"column", "variable", "elasticity"}
+            With "variable" the rows are the formula's variables: average derivatives through
+            squares, logarithms and interactions, and for a factor contrasts with its first level.
+            "elasticity" gives those for a rise in proportion, over the outcome's mean. An outcome
+            in log() is in proportions already.
+        horizon : {"short", "long"}
+            In a panel, "short" is within the period. "long" is where a lasting change leads in the
+            end, through a dynamic outcome, and with by="variable" through `lag(x)` too. It is
+            infinite if the process is not stable.
 
-        In a panel, horizon="short" is within the period. "long" is where a lasting change leads in
-        the end, through a dynamic outcome, and with by="variable" through `lag(x)` too. It is
-        infinite if the process is not stable.
+        Returns
+        -------
+        DataFrame
+            The columns direct, indirect and total, and their large-sample standard errors, such
+            as total_se.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.impacts()[["direct", "indirect", "total"]].round(3)
+               direct  indirect  total
+        INC    -1.123    -0.678 -1.801
+        HOVAL  -0.282    -0.171 -0.453
         """
         return self._intervals.impact_errors(by, horizon)
 
@@ -45,12 +67,14 @@ class Implications(Face):
 
         Parameters
         ----------
-        level, method, draws, seed
+        level
+        method : {"calibrated", "guaranteed", "draws", "shuffle", "robust", "wald"}, optional
             As for `intervals`.
-        by : {"column", "variable"}
-            As for `impacts`.
+        by
         horizon : {"short", "long"}
             As for `impacts`. A draw whose process is not stable counts as infinite.
+        draws
+        seed
 
         Returns
         -------
@@ -67,14 +91,49 @@ class Implications(Face):
         return self._intervals.using(draws, seed).of_impacts(level, method, by, horizon)
 
     def impact_matrix(self, regressor: str) -> pd.DataFrame:
-        """The change in each row's expected outcome as the column's regressor rises by one."""
+        """The change in each row's expected outcome as the column's regressor rises by one.
+
+        Parameters
+        ----------
+        regressor : str
+            The name of a row of `impacts`.
+
+        Returns
+        -------
+        DataFrame
+            An n × n matrix, labelled on both sides as the data's rows are.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> print(f"{result.impact_matrix('INC').sum(axis=1).mean():.3f}")
+        -1.801
+        """
         self._fit.abilities.require(abilities.SPREAD)
         return self._square(self._fit.network.matrix(self._fit.slopes(regressor)))
 
     def unit_impacts(self, regressor: str) -> pd.DataFrame:
         """For each unit, the impact matrix's diagonal, row sum and column sum.
 
-        The columns are "direct", "feedback" (direct less β), "received" and "emitted".
+        Parameters
+        ----------
+        regressor : str
+            The name of a row of `impacts`.
+
+        Returns
+        -------
+        DataFrame
+            The columns are "direct", "feedback" (direct less β), "received" and "emitted".
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.unit_impacts("INC").head(2).round(3)
+           direct  feedback  received  emitted
+        0  -1.137    -0.063    -1.801   -1.503
+        1  -1.148    -0.075    -1.801   -1.749
         """
         slopes = self._fit.slopes(regressor)
         own, received, emitted = self._fit.network.by_unit(slopes)
@@ -86,8 +145,23 @@ class Implications(Face):
     ) -> pd.Series | pd.DataFrame:
         """The change in every outcome after a shock to the errors.
 
-        `shock` has a value for each row, or is a dict or Series by row label with the others
-        zero. Without it the result is a matrix, with a column for a unit shock to each row.
+        Parameters
+        ----------
+        shock : array_like, dict or Series, optional
+            A value for each row, or values by row label with the others zero.
+
+        Returns
+        -------
+        Series or DataFrame
+            The change by row. Without `shock` it is a matrix, with a column for a unit shock to
+            each row.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.diffusion({0: 1}).head(3).round(3).tolist()
+        [1.059, 0.164, 0.128]
         """
         fit = self._fit
         fit.abilities.require(abilities.SPREAD)
@@ -109,13 +183,35 @@ class Implications(Face):
     ) -> pd.Series | pd.DataFrame:
         """The expected outcome from the reduced form, for these or for new regressors.
 
-        A panel's `new_data` may hold only some fitted periods, and the result then has their rows.
         A dynamic panel's prediction is given the outcomes of the period before, and random effects
         count as zero. For later periods use `forecast`.
 
-        With `weights` that cover the fitted units and those of `new_data`, it is the prediction at
-        the new ones. The `predictor` "best", which is the default, uses the observed outcomes, and
-        "trend" does not. `std_errors` gives a frame of "prediction" and "std_error".
+        Parameters
+        ----------
+        new_data : DataFrame or array_like, optional
+            The regressors, by default those of the fit. A panel's may hold only some fitted
+            periods, and the result then has their rows.
+        weights : Weights or list of Weights, optional
+            With weights that cover the fitted units and those of `new_data`, the prediction is at
+            the new ones.
+        predictor : {"best", "trend"}, optional
+            At new units: "best", the default, uses the observed outcomes, and "trend" does not.
+        std_errors : bool
+            At new units: whether to give standard errors too.
+
+        Returns
+        -------
+        Series or DataFrame
+            The prediction by row. `std_errors` gives a frame of "prediction" and "std_error".
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> data, W = es.datasets.columbus()
+        >>> result = es.fit("CRIME ~ INC + HOVAL", data, W)
+        >>> richer = data.assign(INC=data["INC"] + 1)
+        >>> print(f"{(result.predict(richer) - result.predict()).mean():.3f}")
+        -1.801
         """
         fit = self._fit
         if weights is not None:

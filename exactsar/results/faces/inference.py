@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, Self, cast
 
 import pandas as pd
 
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError
 from exactsar.base.types import ArrayLike, Real
 from exactsar.inference.draws.engine import DrawMethod
@@ -21,15 +22,33 @@ if TYPE_CHECKING:
     from exactsar.inference.proved import ProvedInference
 
 
+@documented
 class Inference(Face):
     def exact_interval(
         self, level: Real = 0.95, *, seed: int = 0, digits: int | None = None
     ) -> Interval:
         """The equal-tailed interval for λ that holds at any sample size.
 
-        It is exact for Gaussian errors and their scale mixtures, and ignores `bounds`. `seed`
-        matters only in the rare case that the result's `method` is "simulation". With `digits`,
-        the ends are mpmath numbers with every digit proved.
+        It is exact for Gaussian errors and their scale mixtures, and ignores `bounds`.
+
+        Parameters
+        ----------
+        level
+        seed : int
+            It matters only in the rare case that the result's `method` is "simulation".
+        digits
+
+        Returns
+        -------
+        Interval
+            It unpacks as (low, high). Its `note` says if anything about it is unusual.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> [round(end, 4) for end in result.exact_interval(0.9)]
+        [0.2303, 0.6664]
         """
         if digits is not None:
             return self._proved(digits).interval(level, digits)
@@ -43,9 +62,29 @@ class Inference(Face):
         seed: int = 0,
         digits: int | None = None,
     ) -> ExactTest:
-        """The exact test of λ = lam0 against "two-sided", "greater" or "less".
+        """The exact test of λ = lam0.
 
-        For several matrices or "sarar", `lam0` has a value for each λ, and the test is simulated.
+        Parameters
+        ----------
+        lam0 : float or sequence of float
+            The null value. For several matrices or "sarar" it has a value for each λ, and the test
+            is simulated.
+        alternative
+        seed : int
+            It matters only if the result's `method` is "simulation".
+        digits
+
+        Returns
+        -------
+        ExactTest
+            With the `statistic` and the `pvalue`.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> print(f"{result.exact_test(0.2, 'greater').pvalue:.4f}")
+        0.0313
         """
         self._fit.abilities.require(abilities.EXACT_TEST)
         if digits is not None and self._fit.order > 1:
@@ -60,7 +99,26 @@ class Inference(Face):
         return guarded_test(self._fit, test)
 
     def median_unbiased(self, *, seed: int = 0, digits: int | None = None) -> float:
-        """The estimate that falls above λ as often as below. It may be an end of the space."""
+        """The estimate that falls above λ as often as below.
+
+        Parameters
+        ----------
+        seed : int
+            It matters only in the rare case that `exact_interval` is simulated.
+        digits
+
+        Returns
+        -------
+        float
+            It may be an end of the parameter space.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> print(f"{result.lam:.4f} {result.median_unbiased():.4f}")
+        0.4039 0.4510
+        """
         if digits is not None:
             return cast("float", self._proved(digits).median_unbiased(digits))
         return self._fit.exact.median_unbiased(seed)
@@ -75,9 +133,27 @@ class Inference(Face):
     ) -> Interval:
         """The sign-flip interval for λ, which allows independent errors of unequal variances.
 
-        It is approximate, the same whatever the `estimator`, and ignores `bounds`. Its
-        `standard_error` is the simulation error of its ends. Past 5,000 rows it is the interval
-        of `lam_intervals(method="robust")`, and its `method` is "draws".
+        It is approximate, the same whatever the `estimator`, and ignores `bounds`. Past 5,000 rows
+        it is the interval of `lam_intervals(method="robust")`, and its `method` is "draws".
+
+        Parameters
+        ----------
+        level
+        seed
+        draws : int
+            How many sets of random signs to use.
+
+        Returns
+        -------
+        Interval
+            Its `standard_error` is the simulation error of its ends.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> [round(end, 1) for end in result.robust_interval(draws=999)]
+        [0.2, 0.7]
         """
         self._fit.abilities.require(abilities.SIGN_FLIP)
         return variances.robust_interval(self._intervals, level, draws, seed)
@@ -93,12 +169,49 @@ class Inference(Face):
         """The sign-flip test of λ = lam0. It is `exact` only with no regressors or effects.
 
         Past 5,000 rows it rests on confidence draws by reflection, and its `method` is "draws".
+
+        Parameters
+        ----------
+        lam0
+        alternative
+        seed
+        draws : int
+            How many sets of random signs to use.
+
+        Returns
+        -------
+        RobustTest
+            With the `pvalue` and its simulation error.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.robust_test(0, "greater", draws=999).pvalue < 0.05
+        True
         """
         self._fit.abilities.require(abilities.SIGN_FLIP)
         return variances.robust_test(self._intervals, lam0, alternative, draws, seed)
 
     def wald_interval(self, level: float = 0.95) -> Interval:
-        """The usual large-sample interval for λ."""
+        """The usual large-sample interval for λ.
+
+        Parameters
+        ----------
+        level
+
+        Returns
+        -------
+        Interval
+            `lam`, less and plus a normal quantile times `lam_se`.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> [round(end, 4) for end in result.wald_interval()]
+        [0.1673, 0.6405]
+        """
         return self._fit.wald_interval(level)
 
     def lam_intervals(
@@ -222,7 +335,26 @@ class Inference(Face):
         return self._intervals.using(draws, seed).draws(method)
 
     def lr_test(self, other: Self | None = None) -> ChiSquareTest:
-        """The likelihood-ratio test between this fit and a nested one, or else of λ = 0."""
+        """The likelihood-ratio test between this fit and a nested one, or else of λ = 0.
+
+        Parameters
+        ----------
+        other : FitResult, optional
+            A fit to the same data by the same estimator. It may be the smaller or the larger.
+
+        Returns
+        -------
+        ChiSquareTest
+            Its p-value holds in large samples.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> test = result.lr_test()
+        >>> print(f"{test.statistic:.4f} {test.df} {test.pvalue:.4f}")
+        8.4179 1 0.0037
+        """
         if other is None:
             return nested.against_no_dependence(self._fit)
         if not isinstance(other, Face):
@@ -234,10 +366,47 @@ class Inference(Face):
     ) -> ChiSquareTest:
         """The Wald test that the named parameters equal `value`, or that R·(β, λ, σ²) does.
 
-        The names are those of `covariance`, such as ["lag.INC", "lag.HOVAL"] or "lam".
+        Parameters
+        ----------
+        restrictions : str, list of str or array_like
+            Names among those of `covariance`, such as ["lag.INC", "lag.HOVAL"] or "lam". Or the
+            matrix R, with a column for each of those names.
+        value : float or array_like
+            One for all the restrictions, or one for each.
+
+        Returns
+        -------
+        ChiSquareTest
+            Its p-value holds in large samples.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> test = result.wald_test(["INC", "HOVAL"])
+        >>> print(f"{test.statistic:.2f} {test.df}")
+        37.20 2
         """
         return nested.wald(self._fit, restrictions, value)
 
     def common_factor_test(self, method: Literal["lr", "wald"] = "lr") -> ChiSquareTest:
-        """Whether a Durbin model reduces to the error model, γ = −λβ, by "lr" or "wald"."""
+        """Whether a Durbin model reduces to the error model, γ = −λβ.
+
+        Parameters
+        ----------
+        method : {"lr", "wald"}
+            The likelihood ratio test or Wald's.
+
+        Returns
+        -------
+        ChiSquareTest
+            Its p-value holds in large samples. A small one speaks against the error model.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus(), model="durbin")
+        >>> print(f"{result.common_factor_test().pvalue:.4f}")
+        0.1178
+        """
         return nested.common_factor(self._fit, method)

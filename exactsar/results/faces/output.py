@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from exactsar.base.docstrings import documented
+from exactsar.base.docstrings import documented_with
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
 from exactsar.results.checks import serial
@@ -16,9 +16,13 @@ from exactsar.results.reports.short import ShortReport
 from exactsar.results.reports.summary import Report, unrounded_estimates
 
 _JSON_VERSION = 1
+_ARGUMENTS = """
+method : str, optional
+    One of the methods of `intervals`, to show in place of the fit's usual ones.
+"""
 
 
-@documented
+@documented_with(_ARGUMENTS)
 class Output(Estimates):
     def _report(
         self, level: float, method: Method | None, by: By, draws: int | None = None, seed: int = 0
@@ -45,10 +49,8 @@ class Output(Estimates):
         level
         method : str, optional
             One of the methods of `intervals`. The default is the best that the fit allows.
-        by : str
-            As for `impacts`.
-        draws : int, optional
-            How many, for a method that draws.
+        by
+        draws
         seed
 
         Returns
@@ -77,13 +79,43 @@ class Output(Estimates):
     ) -> str:
         """The estimates, intervals for λ, the coefficients and the impacts, and what is assumed.
 
-        `method` shows one of the methods of `intervals`, in place of the fit's usual ones. `draws`
-        and `seed` are as there, and `by` is as for `impacts`.
+        Parameters
+        ----------
+        level
+        method
+        by
+        draws
+        seed
+
+        Returns
+        -------
+        str
+            Plain text, to print.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.summary().splitlines()[0]
+        'Spatial lag model for CRIME, by quasi-maximum likelihood'
         """
         return Text.document(self._report(level, method, by, draws, seed).document())
 
     def to_frame(self) -> pd.DataFrame:
-        """The estimates of β and λ, with large-sample standard errors, z and p-values."""
+        """The estimates of β and λ, with large-sample standard errors, z and p-values.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with the columns estimate, std_error, z and pvalue.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.to_frame().loc["lam"].round(4).tolist()
+        [0.4039, 0.1207, 3.3459, 0.0008]
+        """
         return self._fit.z_tests()
 
     def to_dict(
@@ -95,7 +127,29 @@ class Output(Estimates):
         draws: int | None = None,
         seed: int = 0,
     ) -> dict[str, object]:
-        """The results as plain numbers and text. "exact" is None unless there is one λ."""
+        """The results as plain numbers and text.
+
+        Parameters
+        ----------
+        level
+        method
+        by
+        draws
+        seed
+
+        Returns
+        -------
+        dict
+            The estimates, the intervals, the cautions and the notes. "exact" is None unless there
+            is one λ.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> round(result.to_dict(method="wald")["params"]["INC"], 4)
+        -1.0735
+        """
         report = self._report(level, method, by, draws, seed)
         further = [name + suffix for name in self._further for suffix in ("", "_se")]
         return {
@@ -132,7 +186,29 @@ class Output(Estimates):
         draws: int | None = None,
         seed: int = 0,
     ) -> str:
-        """`to_dict` as JSON, in which an unbounded end or an absent error is null."""
+        """`to_dict` as JSON, in which an unbounded end or an absent error is null.
+
+        Parameters
+        ----------
+        level
+        method
+        by
+        draws
+        seed
+
+        Returns
+        -------
+        str
+            The JSON text.
+
+        Examples
+        --------
+        >>> import json
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> json.loads(result.to_json(method="wald"))["n"]
+        49
+        """
         return json_text(self.to_dict(level, method=method, by=by, draws=draws, seed=seed))
 
     def to_csv(
@@ -148,6 +224,27 @@ class Output(Estimates):
 
         Given a level or another argument of `summary`, it has a row for each of that summary's
         intervals for coefficients and impacts instead.
+
+        Parameters
+        ----------
+        level : float, optional
+            The confidence level, which is 0.95 if only another argument is given.
+        method
+        by
+        draws
+        seed
+
+        Returns
+        -------
+        str
+            The CSV text, with no digit rounded off.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> result.to_csv().splitlines()[0]
+        'parameter,estimate,std_error,z,pvalue'
         """
         if (level, method, by, draws, seed) != (None, None, None, None, 0):
             report = self._report(
@@ -165,7 +262,28 @@ class Output(Estimates):
         draws: int | None = None,
         seed: int = 0,
     ) -> str:
-        """`summary` as a LaTeX table that needs no packages."""
+        """`summary` as a LaTeX table that needs no packages.
+
+        Parameters
+        ----------
+        level
+        method
+        by
+        draws
+        seed
+
+        Returns
+        -------
+        str
+            A `table` environment.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> "tabular" in result.to_latex(method="wald")
+        True
+        """
         return Latex.document(self._report(level, method, by, draws, seed).document())
 
     def _repr_html_(self) -> str:

@@ -18,7 +18,7 @@ _STATISTICS = ("estimate", "std_error", "low", "high")
 class Comparison(Stored, kind="comparison"):
     """The result of `compare`. It prints as text, and displays in a notebook.
 
-    Parameters
+    Attributes
     ----------
     title : str
         The caption.

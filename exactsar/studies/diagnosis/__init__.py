@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import IslandWarning, quietly
 from exactsar.base.types import ArrayLike, Real, Seed
 from exactsar.design.building import design_from_arrays
@@ -17,6 +18,7 @@ from exactsar.weights.foreign import WeightsLike
 __all__ = ["Diagnosis", "Finding", "diagnose"]
 
 
+@documented
 def diagnose(
     weights: WeightsLike,
     X: ArrayLike | None = None,
@@ -36,22 +38,43 @@ def diagnose(
 ) -> Diagnosis:
     """Check weights, and regressors if given, for what makes an estimate of λ unreliable.
 
-    X is used as given, with no intercept added. A design that is not identified or not
-    single-peaked is a finding, not an error.
+    A design that is not identified or not single-peaked is a finding, not an error. The bias and
+    the coverage depend on the true values, and those not given are estimated from `y`.
 
-    y, lam, beta, sigma
-        The bias and the coverage depend on the true values. Those not given are estimated from
-        `y`. Without `y`, λ is half the upper end of its space, β is zero and σ is one.
-    model
-        "lag", "error", "durbin" or "durbin-error". For the last two, `beta` covers WX too.
-    estimator
-        "ml" or "adjusted", whose bias and coverage are found.
-    draws
+    Parameters
+    ----------
+    weights
+    X
+    y : array_like, optional
+        The outcome, if the data are in.
+    lam : float, optional
+        The true λ. Without it and `y`, it is half the upper end of its space.
+    beta : array_like, optional
+        The true coefficients. Without them and `y`, they are zero.
+    sigma : float, optional
+        The errors' true standard deviation. Without it and `y`, it is one.
+    model : {"lag", "error", "durbin", "durbin-error"}
+        For the last two, `beta` covers WX too.
+    estimator : {"ml", "adjusted"}
+        The one whose bias and coverage are found.
+    level : float
+        That of Wald's interval.
+    draws : int, optional
         For the simulated coverage of Wald's interval: up to 1,000 by default, and 0 for none.
-    thorough
+    thorough : bool
         A step that would take more than a few seconds is left out, and the report says so.
         True takes every step.
+    seed
+    executor
+    progress
 
+    Returns
+    -------
+    Diagnosis
+        Print it to read the findings.
+
+    Examples
+    --------
     >>> import exactsar as es
     >>> found = diagnose(es.families.groups([6], 5), lam=0.3, draws=0)
     >>> found.components, found.parameter_space, round(found.bias, 10)

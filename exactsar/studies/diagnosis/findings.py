@@ -33,10 +33,43 @@ class Finding(NamedTuple):
 class Diagnosis(Stored, kind="diagnosis"):
     """The result of `diagnose`. Print it to read the `findings`.
 
-    A value is None where it does not exist or was left out, and a finding then says why. `bias`,
-    `median_bias` and `probability_below` (that the estimate falls below `lam`) are exact.
-    `study` is the simulation behind `wald_coverage`. `detectable` is the least positive λ at
-    which the one-sided exact 5% test has power 0.8. It has an error if that was simulated.
+    A value is None where it does not exist or was left out, and a finding then says why.
+
+    Attributes
+    ----------
+    model, estimator : str
+        Those that were examined.
+    n, links, components : int
+        The numbers of units, of links (one that runs both ways counts twice) and of separate parts.
+    islands : tuple
+        The ids of the units that have no neighbours.
+    connectivity : float
+        Smith's measure, where 1 links everyone to everyone.
+    findings : tuple
+        Each check's `topic`, `text` and `status`: "ok", "note", "caution", "problem" or "skipped".
+    identified : bool
+        Whether the estimator exists and depends on the data.
+    parameter_space, support : tuple of float or None
+        Where λ can lie, and where its estimate can.
+    single_peaked : bool or None
+        Whether the likelihood is sure to have one peak.
+    lam : float or None
+        The true λ that the next figures suppose.
+    bias, median_bias, probability_below : float or None
+        They are exact. The last is the probability that the estimate falls below `lam`.
+    wald_coverage, wald_coverage_se : float or None
+        The simulated coverage of Wald's interval, and its standard error.
+    study : CoverageStudy or None
+        The simulation behind `wald_coverage`.
+    detectable, detectable_se : float or None
+        The least positive λ at which the one-sided exact 5% test has power 0.8, and its error if
+        that was simulated.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> es.diagnose(es.families.complete(8), X=[1] * 8).identified
+    False
     """
 
     model: str
@@ -62,7 +95,19 @@ class Diagnosis(Stored, kind="diagnosis"):
     detectable_se: float | None = None
 
     def summary(self) -> str:
-        """The findings as text."""
+        """The findings as text.
+
+        Returns
+        -------
+        str
+            A verdict, and then each finding with its status.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> "PROBLEM" in es.diagnose(es.families.complete(8), X=[1] * 8).summary()
+        True
+        """
         rows = [
             (status.upper() if status in _ALARMS else status, topic, text)
             for topic, status, text in self.findings
@@ -70,7 +115,19 @@ class Diagnosis(Stored, kind="diagnosis"):
         return Text.document(self._document(rows))
 
     def to_dict(self) -> dict[str, object]:
-        """Everything but the study's draws, as plain numbers and text."""
+        """Everything but the study's draws, as plain numbers and text.
+
+        Returns
+        -------
+        dict
+            The attributes by name, and the format's "version".
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> es.diagnose(es.families.complete(8), X=[1] * 8).to_dict()["links"]
+        56
+        """
         record: dict[str, object] = {"version": _JSON_VERSION}
         for name in (part.name for part in fields(self) if part.name not in ("findings", "study")):
             value = getattr(self, name)
@@ -82,7 +139,20 @@ class Diagnosis(Stored, kind="diagnosis"):
         return record | {"study": simulated, "findings": [f._asdict() for f in self.findings]}
 
     def to_json(self) -> str:
-        """`to_dict` as JSON, in which an unbounded end is null."""
+        """`to_dict` as JSON, in which an unbounded end is null.
+
+        Returns
+        -------
+        str
+            The JSON text.
+
+        Examples
+        --------
+        >>> import json
+        >>> import exactsar as es
+        >>> json.loads(es.diagnose(es.families.complete(8), X=[1] * 8).to_json())["identified"]
+        False
+        """
         return json_text(self.to_dict())
 
     def _heading(self) -> str:

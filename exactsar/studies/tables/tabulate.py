@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from exactsar.base.checks import Alternative
+from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Stored
 from exactsar.base.types import ArrayLike, Real
@@ -32,7 +33,23 @@ DEFAULT_DIGITS = 10
 
 @dataclass(frozen=True, repr=False)
 class Table(Stored, kind="table"):
-    """A table of the law: `rows` of strings under `columns`, to `digits` significant digits."""
+    """A table of the law, from `table`. It prints as text.
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The headings.
+    rows : tuple of tuple of str
+        The cells, as they are printed.
+    digits : int
+        The number of significant digits.
+
+    Examples
+    --------
+    >>> import exactsar as es
+    >>> es.table(es.families.groups([6], 5), 0.3, 0.1).rows
+    (('0.3', '0.1', '0.2705985325'),)
+    """
 
     columns: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
@@ -48,17 +65,64 @@ class Table(Stored, kind="table"):
         return self.render("markdown")
 
     def render(self, format: FormatName = "text") -> str:
-        """The table as "text", "csv", "markdown", "latex" or "json"."""
+        """The table as a string.
+
+        Parameters
+        ----------
+        format : {"text", "csv", "markdown", "latex", "json"}
+            How it is written.
+
+        Returns
+        -------
+        str
+            What `save` would write.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> es.table(es.families.groups([6], 5), 0.3, 0.1).render("csv").splitlines()
+        ['lam,z,cdf', '0.3,0.1,0.2705985325']
+        """
         stream = io.StringIO()
         self._layout().writer(format_for(None, format)).write(self.rows, stream)
         return stream.getvalue()
 
     def save(self, path: FilePath, format: FormatName | None = None) -> None:
-        """Write a file, by default in the format of its suffix: .csv, .md, .tex or .json."""
+        """Write the table to a file.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file that is already there is replaced.
+        format : {"text", "csv", "markdown", "latex", "json"}, optional
+            By default that of the suffix: .csv, .md, .tex or .json, and otherwise text.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import exactsar as es
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "cdf.csv")
+        ...     es.table(es.families.groups([6], 5), 0.3, 0.1).save(path)
+        ...     path.read_text().splitlines()
+        ['lam,z,cdf', '0.3,0.1,0.2705985325']
+        """
         write_file(path, format, self._layout(), self.rows)
 
     def to_frame(self) -> pd.DataFrame:
-        """A pandas frame of Decimals, which keep every digit. A number like 1/3 is a Fraction."""
+        """The table as a pandas frame.
+
+        Returns
+        -------
+        DataFrame
+            Of Decimals, which keep every digit. A number like 1/3 is a Fraction.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> es.table(es.families.groups([6], 5), 0.3, 0.1).to_frame().loc[0, "cdf"]
+        Decimal('0.2705985325')
+        """
         import pandas as pd
 
         named = (zip(self.columns, row, strict=True) for row in self.rows)
@@ -71,6 +135,7 @@ class Table(Stored, kind="table"):
         return Layout(keys, self.columns[len(keys) :], self.digits)
 
 
+@documented
 def table(
     weights: Families,
     lam: Grid,
@@ -94,21 +159,56 @@ def table(
 ) -> Table:
     """The exact law of λ̂ over a grid, with a row for each set of weights, `lam` and point.
 
-    `weights` is one set, or a dict of them by name. A grid is a number, a list, or text such as
-    "-0.5:0.9:0.1". Give one of these three, and `columns` if you want others than the first:
+    A grid is a number, a list, or text such as "-0.5:0.9:0.1". Give at most one of `z`,
+    `quantiles` and `critical`.
 
-    - `z`: "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf";
-    - `quantiles`: "ppf", "isf";
-    - `critical`, the sizes of one-sided tests of `lam`: "lower" and "upper", and for groups of one
-      size "umpi_lower" and "umpi_upper". All of them are the default. "limit_lower" and
-      "limit_upper" take `lam` as the estimate, and give one-sided confidence limits for λ.
+    Parameters
+    ----------
+    weights : Weights or dict
+        One set, or several by name.
+    lam : grid
+        The true values of λ.
+    z : grid, optional
+        Points, for the columns "cdf", "sf", "logcdf", "logsf", "pdf" and "logpdf".
+    quantiles : grid, optional
+        Probabilities, for the columns "ppf" and "isf".
+    critical : grid, optional
+        The sizes of one-sided tests of `lam`, for "lower" and "upper", and for groups of one size
+        "umpi_lower" and "umpi_upper". All of them are the default. "limit_lower" and "limit_upper"
+        take `lam` as the estimate, and give one-sided confidence limits for λ.
+    columns : str or list of str, optional
+        By default "cdf" for `z` and "ppf" for `quantiles`. With none of the three grids they are
+        "median", "mean", "var", "std", "bias", "rmse" or "power". The last is that of the exact
+        test of λ = 0, at size 0.05 or at those of `critical`.
+    digits : int
+        The number of significant digits.
+    method : {"auto", "contour", "zonal", "closed-form"}
+        As in `mle_distribution`.
+    X : array_like or callable, optional
+        The regressors, or a function that makes them from the weights.
+    beta
+    sigma : float or array_like
+        As in `mle_distribution`.
+    model : {"lag", "error"}
+        As in `mle_distribution`.
+    estimator : {"ml", "adjusted"}
+        As in `mle_distribution`.
+    alternative : {"greater", "less", "two-sided"}
+        That of the test behind "power".
+    output : str or Path, optional
+        A file, to which rows go as they finish.
+    format : {"text", "csv", "markdown", "latex", "json"}, optional
+        That of `output`, by default from its suffix.
+    executor
+    progress
 
-    With none, `columns` are "median", "mean", "var", "std", "bias", "rmse" or "power". The last
-    is that of the exact test of λ = 0 against `alternative`, at size 0.05 or at those of
-    `critical`. Rows go to the file `output` as they finish. `executor` is any
-    `concurrent.futures` executor. `X` may be a function of the weights.
-    `sigma`, `model` and `estimator` are as in `mle_distribution`.
+    Returns
+    -------
+    Table
+        It prints as text, and has `render()`, `save()` and `to_frame()`.
 
+    Examples
+    --------
     >>> import exactsar as es
     >>> table(es.families.groups([2, 3, 4]), 0.3, [0, 0.5], columns="cdf,pdf", digits=20)
     lam  z    cdf                          pdf
