@@ -42,6 +42,13 @@ def test_the_simulated_check_value():
     assert pickle.loads(pickle.dumps(found)).standard_error == pytest.approx(0.0076, abs=2e-4)
 
 
+def test_labelled_rows_meet_their_units_in_any_order():
+    W, X = columbus()
+    X = X.set_axis(W.ids).sort_values("INC")
+    assert es.power(W, 0.3, X=X, model="error") == pytest.approx(0.4046045732, abs=6e-11)
+    assert es.moran_distribution(W, X).mean() == pytest.approx(-0.0332682843, abs=1e-10)
+
+
 def test_a_null_other_than_zero_by_dense_algebra():
     W, lam0, lam = PATH.to_dense(), 0.2, -0.4
     null, true = np.eye(6) - lam0 * W, np.eye(6) - lam * W

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from exactsar.base.stored import stored
 from exactsar.base.types import ArrayLike
 from exactsar.inference.power.of_residuals import RatioTest, spherical
-from exactsar.inference.power.study import Given, Study
+from exactsar.inference.power.study import Given, Study, by_unit
 from exactsar.inference.tests.moran import moran_scale
 from exactsar.quadform.ratio import QuadraticRatio
 from exactsar.weights.foreign import WeightsLike
@@ -46,22 +45,15 @@ def moran_distribution(
     >>> print(f"{law.mean():.10f} {-1 / 48:.10f}")
     -0.0208333333 -0.0208333333
     """
-    study = Study.of(weights, Given(X, None, 1, 0, 0.5), "error", "ml", "greater", "moran")
+    given = Given(by_unit(X, weights), None, 1, 0, 0.5)
+    study = Study.of(weights, given, "error", "ml", "greater", "moran")
     null = RatioTest(study, critical_z=0).null
     engine, balls = spherical(moran_scale(study.null.W) * null.A, null.df), None
     if digits is not None:
         from exactsar.quadform.precise.ball_ratio import RatioBalls
 
         balls = RatioBalls(engine, _exact_parts(study), digits)
-    X = study.given.X
-    own = (
-        X
-        if X is None or isinstance(X, str)
-        else X.copy()
-        if hasattr(X, "copy")
-        else np.array(X, object)
-    )
-    recipe = stored("Moran's law", weights=study.null.weights, X=own, digits=digits)
+    recipe = stored("Moran's law", weights=study.null.weights, X=deepcopy(given.X), digits=digits)
     return QuadraticRatio._of(engine, balls, recipe)
 
 

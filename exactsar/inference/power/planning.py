@@ -19,7 +19,7 @@ from exactsar.inference.power import of_estimate, search
 from exactsar.inference.power.conditional import ConditionalTest
 from exactsar.inference.power.of_estimate import EstimateTest
 from exactsar.inference.power.of_residuals import Envelope, RatioTest
-from exactsar.inference.power.study import Given, Study, TestName
+from exactsar.inference.power.study import Given, Study, TestName, by_unit
 from exactsar.inference.power.values import Figure, Figures
 from exactsar.inference.tests.moran import moran_scale
 from exactsar.laws.process import LawEstimator, LawModel
@@ -96,7 +96,7 @@ def power(
     lam : float or array_like
         The true value, or several.
     X : array_like, "intercept" or "fixed effects", optional
-        The regressors, with no intercept added.
+        The regressors, with no intercept added. A frame's rows meet the units as in `fit_arrays`.
     beta : array_like, optional
         The true β. It matters only in the lag model, where the power is simulated.
     sigma : float
@@ -131,9 +131,8 @@ def power(
     0.3907414217
     0.3915159316
     """
-    study = Study.of(
-        weights, Given(X, beta, sigma, lam0, size), model, estimator, alternative, test
-    )
+    given = Given(by_unit(X, weights), beta, sigma, lam0, size)
+    study = Study.of(weights, given, model, estimator, alternative, test)
     lams, found = _inside(lam, study), method_for(study, draws, seed)
     if digits is not None:
         from exactsar.quadform.precise.ball_law import elements, exact_number
@@ -218,9 +217,8 @@ def detectable(
     >>> print(f"{detectable(W, 0.8, X=X, model='error'):.10f}")
     0.5182430254
     """
-    study = Study.of(
-        weights, Given(X, beta, sigma, lam0, size), model, estimator, alternative, test
-    )
+    given = Given(by_unit(X, weights), beta, sigma, lam0, size)
+    study = Study.of(weights, given, model, estimator, alternative, test)
     target, found = _target(power, study), method_for(study, draws, seed)
     in_balls = None if digits is None else proved(study, found)
     null, is_exact = study.null, not isinstance(found, ConditionalTest)
@@ -324,9 +322,8 @@ def copies_needed(
     >>> copies_needed(es.families.groups([2, 5, 12]), 0.3, X="intercept", model="error")
     7
     """
-    study = Study.of(
-        weights, Given(X, beta, sigma, lam0, size), model, estimator, alternative, test
-    )
+    given = Given(by_unit(X, weights), beta, sigma, lam0, size)
+    study = Study.of(weights, given, model, estimator, alternative, test)
     value, target = checks.inside("lam", lam, study.space), _target(power, study)
     side = "two-sided" if test == "envelope" else alternative
     search.require_on_its_side(lam, lam0, value - study.null.lam, side, "copies")

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from exactsar.base import checks
-from exactsar.base.errors import InputError, NotIdentifiedError
+from exactsar.base.errors import InputError, IslandWarning, NotIdentifiedError, quietly
 from exactsar.base.types import Array, ArrayLike, Range, Real
 from exactsar.laws.process import LawEstimator, LawModel, Process, named_regressors
 from exactsar.laws.score_form import ScoreForm
@@ -36,6 +36,21 @@ class Given(NamedTuple):
     sigma: Real
     lam0: Real
     size: Real
+
+
+def by_unit(X: ArrayLike | None, weights: WeightsLike) -> ArrayLike | None:
+    """The rows of a labelled frame in the order of the units, as `fit_arrays` would match them."""
+    if not hasattr(X, "iloc"):
+        return X
+    import pandas as pd
+
+    from exactsar.design.building import design_from_arrays
+
+    frame = pd.DataFrame(X)
+    if frame.index.equals(pd.RangeIndex(len(frame))):
+        return X
+    with quietly(IslandWarning):
+        return frame.iloc[design_from_arrays(np.zeros(len(frame)), frame, weights).rows]
 
 
 @dataclass(frozen=True, eq=False)
