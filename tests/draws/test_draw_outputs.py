@@ -73,7 +73,7 @@ def test_a_study_refuses_a_method_that_its_fits_would():
 def test_the_command_line_takes_the_method_the_draws_and_the_seed(tmp_path, capsys):
     data, weights = tmp_path / "data.csv", Path(es.datasets.__file__).with_name("columbus.gal")
     DATA.to_csv(data, index=False)
-    files = ["--data", str(data), "--weights", str(weights), "--id", "id", "--normalize", "row"]
+    files = [str(data), "--weights", str(weights), "--id", "id", "--normalize", "row"]
     files += ["--formula", FORMULA]
     main(["fit", *files, "--cluster", "block", "--draws", "199", "--seed", "3", "--json"])
     [row] = json.loads(capsys.readouterr().out)["lam_intervals"]
