@@ -10,6 +10,7 @@ import numpy as np
 from flint import arb
 
 from exactsar.base.checks import whole_number
+from exactsar.base.docstrings import documented, documented_with
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import has_symbols
 from exactsar.base.types import Array, ArrayLike, Exact, Real
@@ -28,12 +29,31 @@ _MOST_SYMBOLIC_ORDER, _MOST_SYMBOLIC_TERMS, _MOST_EXACT_ORDER = 30, 20_000, 2000
 _FEWER = "Ask for fewer terms or fewer digits."
 
 
+@documented
 def polynomial(
     order: int, eigenvalues: ArrayLike, multiplicities: ArrayLike = 1, *, digits: int | None = None
 ) -> float | mpmath.mpf | sympy.Expr:
     """C_k(A), the zonal polynomial of the one-part partition (k), scaled so that C_1 = tr A.
 
     The cost is the order times the number of eigenvalues given, whatever their multiplicities.
+
+    Parameters
+    ----------
+    order : int
+        The degree k, from 0 up.
+    eigenvalues : array_like
+        Those of the symmetric matrix A.
+    multiplicities : int or array_like
+        How often each occurs: one number, or one for each.
+    digits
+
+    Returns
+    -------
+    float or sympy expression
+        C_k(A).
+
+    Examples
+    --------
     C_2 is ((tr A)² + 2 tr A²)/3:
 
     >>> polynomial(2, [1, 2], [3, 1])
@@ -68,6 +88,7 @@ def polynomial(
     return result(compute, digits, "The zonal polynomial")
 
 
+@documented
 def mixture_weights(
     coefficients: ArrayLike,
     df: ArrayLike = 1,
@@ -78,10 +99,28 @@ def mixture_weights(
 ) -> Array:
     """The first `count` weights p_j with which φ·Σ a_t χ²(df_t) is a mixture of χ²(Σ df_t + 2j).
 
-    p_j = |φA|^(−1/2) (1/2)_j C_j(I − (φA)⁻¹)/j!. The coefficients are positive, and `phi` is at
-    least 1/min a_t, which is the default and converges fastest. All the weights sum to one, so one
-    minus the sum of these bounds the error of any probability that is built on them.
+    p_j = det(φA)^(−1/2) (1/2)_j C_j(I − (φA)⁻¹)/j!. All the weights sum to one, so one minus the
+    sum of these bounds the error of any probability that is built on them.
 
+    Parameters
+    ----------
+    coefficients : array_like
+        The a_t, which are positive.
+    df : float or array_like
+        The degrees of freedom: one number, or one for each coefficient.
+    count : int
+        How many weights to give.
+    phi : float, optional
+        At least 1/min a_t, which is the default and converges fastest.
+    digits
+
+    Returns
+    -------
+    ndarray
+        The weights, from j = 0. Symbols give sympy expressions.
+
+    Examples
+    --------
     >>> mixture_weights([1, 2], df=2, count=4).tolist()
     [0.5, 0.25, 0.125, 0.0625]
 
@@ -112,13 +151,30 @@ def mixture_weights(
     return np.array(weights, dtype=object if digits else float)
 
 
+@documented_with(polynomial.__doc__)
 def hyp1f1(
     c: Real, eigenvalues: ArrayLike, multiplicities: ArrayLike = 1, *, digits: int | None = None
 ) -> float | mpmath.mpf:
     """₁F₁(1/2; c; A) of a matrix argument, for c > 0.
 
-    With 1/2 as its first parameter the series holds top-order polynomials only. With c = n/2 it is
-    the mean of exp(u'Au) over the unit sphere, so for A = I it is e:
+    With 1/2 as its first parameter the series holds top-order polynomials only.
+
+    Parameters
+    ----------
+    c : float
+        The second parameter.
+    eigenvalues
+    multiplicities
+    digits
+
+    Returns
+    -------
+    float
+        The sum of the series.
+
+    Examples
+    --------
+    With c = n/2 it is the mean of exp(u'Au) over the unit sphere, so for A = I it is e:
 
     >>> hyp1f1("3/2", [1], 3)
     2.718281828459045

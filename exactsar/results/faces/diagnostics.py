@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from exactsar.base.docstrings import documented
 from exactsar.results import abilities, dependence_tests, variances
 from exactsar.results.checks import influence, serial, tails
 from exactsar.results.faces.face import Face
@@ -15,6 +16,19 @@ class Diagnostics(Face):
         """Whether the errors' variances move with the regressors or the number of neighbours.
 
         It is Breusch and Pagan's test, studentised. With `variances`, it tests those given.
+
+        Returns
+        -------
+        ChiSquareTest
+            Its p-value holds in large samples.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus())
+        >>> test = result.variance_test()
+        >>> test.df, round(test.pvalue, 3)
+        (3, 0.005)
         """
         self._fit.abilities.require(abilities.VARIANCE_TEST)
         return variances.variance_test(self._fit)
@@ -83,15 +97,34 @@ class Diagnostics(Face):
         """
         return influence.influence(self._fit)
 
+    @documented
     def lm_tests(
         self, *, exact: bool = True, draws: int | None = None, seed: int = 0
     ) -> pd.DataFrame:
         """The five Lagrange multiplier tests for spatial dependence in a least-squares fit.
 
-        `pvalue` is from the χ² law, and `exact_pvalue` holds at any size. Where it is `simulated`,
-        it counts 9,999 `draws`, or 999 beyond 2,000 rows. exact=False leaves it NaN, to save time.
-
         After a spatial fit they ask what is left, by the χ² law alone: the row "error" is for a
         further filter of the errors by the last matrix, and "lag" for a lag that the model lacks.
+
+        Parameters
+        ----------
+        exact : bool
+            False leaves `exact_pvalue` NaN, to save time.
+        draws : int, optional
+            For an exact p-value that is simulated. The default is 9,999, or 999 beyond 2,000 rows.
+        seed
+
+        Returns
+        -------
+        DataFrame
+            A row for each test, with its `statistic` and `df`. `pvalue` is from the χ² law.
+            `exact_pvalue` holds at any size, and `simulated` says whether it counts draws.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC + HOVAL", *es.datasets.columbus(), model="ols")
+        >>> result.lm_tests(exact=False)["pvalue"].round(3).to_dict()
+        {'error': 0.032, 'lag': 0.005, 'robust error': 0.855, 'robust lag': 0.07, 'both': 0.019}
         """
         return dependence_tests.lm_tests(self._fit, exact=exact, draws=draws, seed=seed)

@@ -29,8 +29,8 @@ class Implications(Face):
         by : {"column", "variable", "elasticity"}
             With "variable" the rows are the formula's variables: average derivatives through
             squares, logarithms and interactions, and for a factor contrasts with its first level.
-            "elasticity" gives those for a rise in proportion, over the outcome's mean. An outcome
-            in log() is in proportions already.
+            "elasticity" gives those for a rise of 1%, in per cent of the mean outcome, which is
+            taken as fixed. An outcome written as log(y) is in proportions already.
         horizon : {"short", "long"}
             In a panel, "short" is within the period. "long" is where a lasting change leads in the
             end, through a dynamic outcome, and with by="variable" through `lag(x)` too. It is
