@@ -38,8 +38,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--estimator",
         choices=ESTIMATORS,
         default="ml",
-        help="robust allows unequal variances, and gives the sign-flip interval (default: ml)",
+        help="robust allows unequal variances; moments takes instruments (default: ml)",
     )
+    add("--endogenous", metavar="NAME", action="append", help="a regressor that needs instruments")
+    add("--instruments", metavar="TERMS", action="append", help='such as "z1 + log(z2)"')
     add("--time", metavar="COLUMN", help="the periods of a long panel, whose units are --id")
     add("--dynamic", choices=DYNAMICS, help="add last period's y (time), or its Wy as well (both)")
     add("--random", metavar="COLUMN", help="the same as --id, to give each unit a random effect")
@@ -126,6 +128,8 @@ def run(args: argparse.Namespace) -> None:
         islands=args.islands,
         row_sums=args.row_sums,
         cluster=args.cluster,
+        endogenous=args.endogenous,
+        instruments=args.instruments,
         dynamic=args.dynamic,
         random=args.random,
         error_weights=args.error_weights and inputs.weights_file(args.error_weights, args),
@@ -149,7 +153,8 @@ def _with_exact_test(text: str, result: FitResult, args: argparse.Namespace) -> 
         return _with_record(text, exact_test=vars(test))
     error = "" if test.standard_error is None else f", simulated to {test.standard_error:.2g}"
     values = ", ".join(f"{lam:g}" for lam in null)
-    return f"{text}\n\nExact test of λ = {values}: p = {test.pvalue:.3g}{error}"
+    tested = "λ and the endogenous coefficients" if args.endogenous else "λ"
+    return f"{text}\n\nExact test of {tested} = {values}: p = {test.pvalue:.3g}{error}"
 
 
 def _with_record(text: str, **added: object) -> str:

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, TypeAlias
 
 from exactsar.base.errors import BoundaryWarning, ConvergenceError, InputError, quietly, warn
 from exactsar.base.parallel import showing_progress
+from exactsar.design.design import Design
 from exactsar.estimation.covariance.clustered import Clusters
 from exactsar.estimation.covariance.sandwich import (
     COVARIANCES,
@@ -16,6 +17,8 @@ from exactsar.estimation.covariance.sandwich import (
 )
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.likelihood import Likelihood, Sample
+from exactsar.estimation.models.model import Model
+from exactsar.estimation.moments.estimate import MomentEstimate
 from exactsar.estimation.problem import Problem, Solution
 from exactsar.estimation.regressors import warn_of_group_dummies
 from exactsar.estimation.robust import cheapest_score
@@ -23,7 +26,7 @@ from exactsar.estimation.search.bounds import Bounds, read_bounds, within
 from exactsar.estimation.search.single import Maximum
 from exactsar.linalg import routes
 
-EstimatorName: TypeAlias = Literal["ml", "adjusted", "robust"]
+EstimatorName: TypeAlias = Literal["ml", "adjusted", "robust", "moments"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,11 @@ class Estimator:
 
     # Whether it allows unequal variances, and so has no use for results that assume equal ones.
     is_robust: ClassVar[bool] = False
+    has_likelihood: ClassVar[bool] = True
+
+    def method(self, model: Model, design: Design) -> str:
+        """What ends the summary's title."""
+        return self.adjective + model.method
 
     def solve(self, problem: Problem) -> Solution:
         """All that a fit asks of its estimator. One with no likelihood overrides this alone."""
@@ -116,6 +124,21 @@ class RobustEstimator(Estimator):
         return unequal_variances(estimate, clusters)
 
 
+class MomentEstimator(Estimator):
+    """Two-stage least squares, with any error filter from the residuals' moments."""
+
+    has_likelihood = False
+
+    def method(self, model: Model, design: Design) -> str:
+        stages = "two-stage " if model.lags_outcome or design.endogenous else ""
+        return f"{stages}least squares" + " with moments of the errors" * model.lags_errors
+
+    def solve(self, problem: Problem) -> Solution:
+        estimate = MomentEstimate(problem)
+        found = Maximum(tuple(estimate.lam.tolist()))
+        return Solution(found, estimate, estimate.covariance(), tuple(estimate.instruments.notes()))
+
+
 ESTIMATORS = {
     "ml": Estimator(),
     "adjusted": Estimator(
@@ -130,4 +153,5 @@ ESTIMATORS = {
         "removed (Liu and Yang). σ² is their mean. The log-likelihood, AIC and BIC are those of "
         "equal variances, and need not be at their peak, so do not compare models by them.",
     ),
+    "moments": MomentEstimator(),
 }

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 
 from exactsar.base.errors import InputError, listing
 from exactsar.design.design import Design
@@ -22,6 +23,8 @@ class Trait(Enum):
 
     DYNAMIC = "`dynamic=`"
     RANDOM = "`random=`"
+    MOMENTS = '`estimator="moments"`'
+    FILTERED_MOMENTS = "The same, with an error filter"
     NO_LAM = "No λ"
     SEVERAL_LAMS = "Several λs"
     ERRORS_ONLY = "Error models"
@@ -34,6 +37,15 @@ class Trait(Enum):
 _USE_DRAWS = "Use lam_intervals() or intervals(), which rest on confidence draws, or wald_test()."
 # What ends the sentence "The exact interval …", and what serves instead by default.
 _REFUSALS = {
+    Trait.MOMENTS: (
+        'is for fits with a likelihood, and estimator="moments" has none',
+        "Use lam_intervals(), intervals() or wald_test(), or with nothing endogenous but Wy, fit "
+        'with estimator="ml".',
+    ),
+    Trait.FILTERED_MOMENTS: (
+        "of a fit by moments covers no model with an error filter",
+        'Use method="wald" (--intervals wald) or wald_test(), which hold in large samples.',
+    ),
     Trait.DYNAMIC: ("does not cover a dynamic panel", _USE_DRAWS),
     Trait.RANDOM: ("does not cover random effects", _USE_DRAWS),
     Trait.NO_LAM: ("needs a λ, and the {title} has no λ", 'Fit model="{with_lam}" for one.'),
@@ -74,15 +86,23 @@ class Feature:
     calls: tuple[str, ...]
     despite: frozenset[Trait]
     instead: Mapping[Trait, str] = field(default_factory=dict)
+    # Whether it is for fits by moments alone. There it replaces others that have the same calls.
+    needs_moments: bool = False
 
 
 FEATURES: list[Feature] = []
 
 
 def _feature(
-    title: str, calls: str, *despite: Trait, instead: Mapping[Trait, str] | None = None
+    title: str,
+    calls: str,
+    *despite: Trait,
+    instead: Mapping[Trait, str] | None = None,
+    needs_moments: bool = False,
 ) -> Feature:
-    FEATURES.append(Feature(title, tuple(calls.split()), frozenset(despite), instead or {}))
+    FEATURES.append(
+        Feature(title, tuple(calls.split()), frozenset(despite), instead or {}, needs_moments)
+    )
     return FEATURES[-1]
 
 
@@ -92,6 +112,8 @@ _ANY_MODEL = (*_SOME_LAM, Trait.NO_LAM)
 # Those that leave an estimate and its large-sample standard error standing.
 _ANY_ERRORS = (Trait.ROBUST, Trait.CLUSTERED, Trait.OUTCOME_ON_RIGHT)
 _OVER_TIME = (Trait.DYNAMIC, Trait.RANDOM)
+_BY_MOMENTS = (Trait.MOMENTS, Trait.FILTERED_MOMENTS)
+_ANY_FIT = (*_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS, *_BY_MOMENTS)
 _OR_WALD = 'or method="wald" (--intervals wald), which holds in large samples.'
 _USE_REFLECTION = dict.fromkeys(
     (Trait.ROBUST, Trait.CLUSTERED), f'Use method="robust" (--intervals robust), {_OR_WALD}'
@@ -102,10 +124,11 @@ EXACT_INTERVAL = _feature("Exact inference", "exact_interval median_unbiased", *
 EXACT_TEST = _feature("The exact test", "exact_test", *_SOME_LAM)
 CALIBRATED = _feature(
     "A calibrated or guaranteed interval",
-    'intervals(method="calibrated")',
+    'intervals(method="calibrated") intervals(method="guaranteed")',
     *_ONE_LAM,
     Trait.NO_LAM,
     instead={
+        Trait.MOMENTS: "Leave out method= for its own, which are guaranteed where they can be.",
         Trait.SEVERAL_LAMS: f"Use the default method, which draws, {_OR_WALD}",
         **_USE_REFLECTION,
     },
@@ -142,8 +165,17 @@ SIGN_FLIP = _feature(
         "up to a factor."
     },
 )
-WALD_INTERVAL = _feature("Wald's interval for λ", "wald_interval", *_ONE_LAM, *_ANY_ERRORS)
-WALD_TEST = _feature("Wald's test", "wald_test", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
+WALD_INTERVAL = _feature(
+    "Wald's interval for λ", "wald_interval", *_ONE_LAM, *_ANY_ERRORS, *_BY_MOMENTS
+)
+WALD_TEST = _feature("Wald's test", "wald_test", *_ANY_FIT)
+LIKELIHOOD = _feature(
+    "This result",
+    "loglik aic bic information profile_loglik",
+    *_ANY_MODEL,
+    *_OVER_TIME,
+    *_ANY_ERRORS,
+)
 LIKELIHOOD_RATIO = _feature(
     "A likelihood ratio",
     "lr_test",
@@ -162,7 +194,10 @@ VARIANCE_TEST = _feature(
     *_OVER_TIME,
     Trait.ROBUST,
     Trait.OUTCOME_ON_RIGHT,
-    instead={Trait.CLUSTERED: "Its results allow unequal variances already."},
+    instead={
+        Trait.CLUSTERED: "Its results allow unequal variances already.",
+        Trait.MOMENTS: 'Its standard errors allow them with cov="sandwich" or cluster=.',
+    },
 )
 PROFILE = _feature(
     "The picture of the likelihood", "plots.profile_likelihood", *_ONE_LAM, *_ANY_ERRORS
@@ -198,17 +233,18 @@ INFLUENCE = _feature(
     Trait.OUTCOME_ON_RIGHT,
     instead={Trait.ROBUST: 'Fit with estimator="ml".'},
 )
-IMPACTS = _feature("An impact", "impacts", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
-PREDICTION = _feature("A prediction", "predict", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
+IMPACTS = _feature("An impact", "impacts", *_ANY_FIT)
+PREDICTION = _feature("A prediction", "predict", *_ANY_FIT)
 SPREAD = _feature(
     "The spread from row to row",
     "impact_matrix diffusion",
+    *_BY_MOMENTS,
     *_ANY_MODEL,
     *_ANY_ERRORS,
     Trait.RANDOM,
     instead={Trait.DYNAMIC: 'Use unit_impacts(), impacts(horizon="long") or plots.response().'},
 )
-FIXED_EFFECTS = _feature("An effect", "fixed_effects", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS)
+FIXED_EFFECTS = _feature("An effect", "fixed_effects", *_ANY_FIT)
 FORECAST = _feature(
     "A forecast",
     "forecast",
@@ -235,6 +271,30 @@ BOOTSTRAP = _feature(
     Trait.UNOBSERVED_LAG,
     instead={Trait.ROBUST: "Use robust_interval(), or bootstrap a fit with another estimator."},
 )
+INSTRUMENT_TESTS = _feature(
+    "A test of instruments",
+    "first_stage overidentification_test",
+    *_ANY_MODEL,
+    *_ANY_ERRORS,
+    *_BY_MOMENTS,
+    needs_moments=True,
+)
+MOMENT_INTERVALS = _feature(
+    "An interval by moments",
+    "lam_intervals intervals impact_intervals",
+    *_ANY_MODEL,
+    *_ANY_ERRORS,
+    *_BY_MOMENTS,
+    needs_moments=True,
+)
+REGION = _feature(
+    "The exact region",
+    'exact_test intervals(method="guaranteed")',
+    *_ANY_MODEL,
+    Trait.MOMENTS,
+    instead={Trait.CLUSTERED: 'Use method="wald" (--intervals wald), or fit without cluster=.'},
+    needs_moments=True,
+)
 
 
 @dataclass(frozen=True)
@@ -246,7 +306,8 @@ class Abilities:
     design: Design | None = None
 
     def allow(self, feature: Feature) -> bool:
-        return self.traits <= feature.despite
+        traits = self.traits
+        return traits <= feature.despite and (Trait.MOMENTS in traits or not feature.needs_moments)
 
     def require(self, feature: Feature) -> None:
         if reason := self.refusal(feature):
@@ -254,6 +315,9 @@ class Abilities:
 
     def refusal(self, feature: Feature, *, advise: bool = True) -> str:
         """Why the fit cannot give it, and what serves instead; or nothing if it can."""
+        if feature.needs_moments and Trait.MOMENTS not in self.traits:
+            advice = ' Give estimator="moments" (--estimator moments).' if advise else ""
+            return f"{feature.title} needs a fit by moments.{advice}"
         in_the_way = self.traits - feature.despite
         trait = next((trait for trait in Trait if trait in in_the_way), None)
         if trait is None:
@@ -262,11 +326,14 @@ class Abilities:
         advice = f" {feature.instead.get(trait, instead)}" if advise else ""
         return f"{feature.title} {clash}.{advice}".format_map(self._facts)
 
-    @property
+    @cached_property
     def traits(self) -> frozenset[Trait]:
         model, design = MODELS[self.options.model], self.design
         has_gaps = design is not None and design.unobserved is not None
+        by_moments = not ESTIMATORS[self.options.estimator].has_likelihood
         holds = {
+            Trait.MOMENTS: by_moments,
+            Trait.FILTERED_MOMENTS: by_moments and model.lags_errors,
             Trait.DYNAMIC: self.options.dynamic is not None,
             Trait.RANDOM: self.options.random,
             Trait.NO_LAM: self._order == 0,

@@ -263,9 +263,9 @@ class _Column:
     def _coefficients(self) -> Iterator[_Entry]:
         result, method = self._result, self._method
         if method:
-            return self._rows(
-                "coefficients", self._found.of_coefficients(self._asked.level, method)
-            )
+            found = self._found.of_coefficients(self._asked.level, method)
+            self.notes += found.attrs["notes"] if self._found.casts_shadows(method) else []
+            return self._rows("coefficients", found)
         return self._rows("coefficients", result.to_frame()[: self._fit.k])
 
     def _dependence(self) -> Iterator[_Entry]:
@@ -282,6 +282,13 @@ class _Column:
             yield from self._drawn("robust", symbols)
         elif fit.abilities.allow(abilities.EXACT_INTERVAL):
             yield from self._exact_interval(RowName("dependence", symbols[0]))
+        elif fit.abilities.allow(abilities.REGION):
+            found = self._result.lam_intervals(self._asked.level, "guaranteed")
+            self.notes += [
+                f"Under λ of {name} is its guaranteed {self._asked.percent} interval."
+            ] * bool(symbols)
+            self.notes += found.attrs["notes"]
+            yield from self._rows("dependence", found.set_axis(symbols))
         elif fit.order == 1:
             reason = fit.abilities.refusal(abilities.EXACT_INTERVAL, advise=False)
             self.notes.append(f"{name} has no exact interval. {reason}")
@@ -325,7 +332,12 @@ class _Column:
 
     def _size(self) -> Iterator[_Entry]:
         result = self._result
-        figures = {"n": result.n, "Log-likelihood": result.loglik, "AIC": result.aic}
+        figures: dict[str, float] = {"n": result.n}
+        if self._fit.abilities.allow(abilities.LIKELIHOOD):
+            figures |= {"Log-likelihood": result.loglik, "AIC": result.aic}
+        else:
+            method = self._fit.estimator.method(self._fit.model, self._fit.design)
+            self.notes.append(f"{self._name} is by {method}, so has no likelihood.")
         for term, value in {**figures, "Pseudo R²": _pseudo_r2(self._fit)}.items():
             yield _Entry(RowName("fit", term), "estimate", value)
 
@@ -372,5 +384,7 @@ def _on_likelihoods(fits: dict[str, Fitted]) -> Iterator[str]:
         )
         warn(f"{note} Fit them to the same rows and the same outcome.", InputWarning)
         yield note
-    elif reasons := [r for _, fit in others if (r := why_not_comparable(one, fit))]:
+        return
+    having = [fit for fit in fits.values() if fit.abilities.allow(abilities.LIKELIHOOD)]
+    if reasons := [r for fit in having[1:] if (r := why_not_comparable(having[0], fit))]:
         yield f"The log-likelihoods and the AIC cannot be compared, as {reasons[0]}."

@@ -20,7 +20,7 @@ from exactsar.design.columns import DataLike
 from exactsar.design.design import Design
 from exactsar.estimation.estimate import Estimate
 from exactsar.estimation.estimators import ESTIMATORS
-from exactsar.estimation.impacts import Network
+from exactsar.estimation.impacts import Network, is_stable
 from exactsar.estimation.likelihood import Likelihood, Sample
 from exactsar.estimation.problem import Problem
 from exactsar.estimation.search.single import Maximum
@@ -75,6 +75,7 @@ class Fitted:
     @property
     def by_likelihood(self) -> Estimate:
         """`estimate`, for what needs its likelihood."""
+        self.abilities.require(abilities.LIKELIHOOD)
         assert isinstance(self.estimate, Estimate)
         return self.estimate
 
@@ -195,12 +196,21 @@ class Fitted:
         return array[np.argsort(np.argsort(self.design.rows))]
 
     def _network(self, weights: Sequence[Operator], lam: Array) -> Network:
+        remedy = "Fit with bounds= inside that space."
+        if not self.estimator.has_likelihood:
+            remedy = 'Change the model or its instruments, or use estimator="ml".'
+            if len(weights) > 1 and not is_stable(weights, lam):
+                raise InputError(
+                    f"The estimate λ = {listing(lam.round(6).tolist())} is outside the parameter "
+                    "space of the weights, so it implies no impacts or predictions.",
+                    advice=remedy,
+                )
         if len(weights) == 1 and lam[0] and not self._is_inside(lam[0], weights[0]):
             low, high = weights[0].parameter_space
             raise InputError(
                 f"The estimate λ = {lam[0]:.6g} is outside the parameter space ({low:.6g}, "
-                f"{high:.6g}) of the weights, so it implies no impacts or predictions. "
-                "Fit with bounds= inside that space."
+                f"{high:.6g}) of the weights, so it implies no impacts or predictions.",
+                advice=remedy,
             )
         return Network(weights, lam)
 

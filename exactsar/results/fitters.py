@@ -20,12 +20,13 @@ from exactsar.design.building import SeveralWeights, build_design, design_from_a
 from exactsar.design.columns import DataLike
 from exactsar.design.design import Design
 from exactsar.design.gaps import MISSING_CHOICES, Missing
+from exactsar.design.instruments import Names
 from exactsar.design.islands import ISLAND_CHOICES, Islands, spans
 from exactsar.design.lagged import Lagged
 from exactsar.design.unrounded import keeping_exact
 from exactsar.estimation.covariance.sandwich import CovarianceName
 from exactsar.estimation.effects.spaces import Elimination
-from exactsar.estimation.estimators import EstimatorName
+from exactsar.estimation.estimators import ESTIMATORS, EstimatorName
 from exactsar.estimation.models import ModelName, model_named
 from exactsar.estimation.over_time.models import Dynamic, require_suited
 from exactsar.estimation.search.bounds import Bounds
@@ -62,6 +63,8 @@ def fit(
     error_weights: WeightsLike | None = None,
     row_sums: bool = False,
     cluster: Hashable | ArrayLike | None = None,
+    endogenous: Names = None,
+    instruments: Names | ArrayLike = None,
     dynamic: Dynamic | None = None,
     random: Hashable | None = None,
 ) -> FitResult:
@@ -79,9 +82,10 @@ def fit(
     model : str
         "ols", "lag", "error", or "sarar" for both a lag and dependent errors. "slx", "durbin",
         "durbin-error" and "general" are those four with the regressors' spatial lags too.
-    estimator : {"ml", "adjusted", "robust"}
+    estimator : {"ml", "adjusted", "robust", "moments"}
         "adjusted" centres the score on all the regressors, which removes most bias. "robust"
         allows unknown unequal variances, in the estimate and in its standard errors.
+        "moments" is two-stage least squares, with Kelejian and Prucha's estimate of the errors' λ.
     id : str, optional
         The column that holds the weights' ids. Without it, rows meet units by the frame's index
         or the column that the weights file names, and failing those by position.
@@ -101,7 +105,7 @@ def fit(
     cov : {"normal", "sandwich", "sandwich-by-unit"}
         "sandwich" gives standard errors that allow for skewed or heavy-tailed errors, and
         "sandwich-by-unit" for skewness and kurtosis that differ by unit. The robust estimator has
-        its own, and takes neither sandwich.
+        its own, and takes neither sandwich. With moments, either is White's.
     missing : {"raise", "unobserved", "absent", "drop"}
         How to read an incomplete row, or a unit or a panel's cell with no row. "unobserved": it
         exists and still moves its neighbours, so W stays whole. "absent": it does not exist, and
@@ -122,6 +126,12 @@ def fit(
     cluster : str or array_like, optional
         A column of labels, within which the errors may depend on each other in any way. Standard
         errors allow for it, and exact results are refused.
+    endogenous : str or list of str, optional
+        With estimator="moments", the regressors that depend on the errors. A variable stands for
+        every column that it enters. Wy is always endogenous.
+    instruments : str, list of str or array_like, optional
+        Terms such as "z1 + log(z2)". In a model with Wy, the first and second spatial lags of
+        everything exogenous join them.
     dynamic : {"time", "both"}, optional
         In a balanced panel, for the lag and Durbin models: "time" adds the outcome of the period
         before, and "both" its spatial lag too. The first period serves only as that past.
@@ -159,6 +169,8 @@ def fit(
         error_weights=error_weights,
         row_sums=row_sums,
         cluster=cluster,
+        endogenous=endogenous,
+        instruments=instruments,
         dynamic=dynamic is not None,
         random=random,
         lagged=lagged,
@@ -189,6 +201,8 @@ def fit_arrays(
     error_weights: WeightsLike | None = None,
     row_sums: bool = False,
     cluster: ArrayLike | None = None,
+    endogenous: Names | ArrayLike = None,
+    instruments: ArrayLike | None = None,
     dynamic: Dynamic | None = None,
     random: ArrayLike | None = None,
 ) -> FitResult:
@@ -223,6 +237,11 @@ def fit_arrays(
     error_weights
     row_sums
     cluster
+    endogenous : str, list or array_like, optional
+        The names, the positions or the values of X's endogenous columns. Values that X lacks are
+        added to it.
+    instruments : array_like, optional
+        A column for each instrument.
     dynamic
     random : array_like, optional
         The same values as `id`, to give each unit of a balanced panel a random effect.
@@ -258,6 +277,8 @@ def fit_arrays(
         error_weights=error_weights,
         row_sums=row_sums,
         cluster=cluster,
+        endogenous=endogenous,
+        instruments=instruments,
         dynamic=dynamic is not None,
         random=random,
     )
@@ -284,6 +305,13 @@ def _result(
 
 
 def _suited(options: Options, design: Design) -> Options:
+    is_instrumented = design.endogenous or design.instrument_names
+    if is_instrumented and ESTIMATORS[options.estimator].has_likelihood:
+        raise InputError(
+            f'estimator="{options.estimator}" rests on a likelihood, which takes every regressor '
+            "as exogenous, so it has no use for endogenous= or instruments=.",
+            advice='Give estimator="moments" (--estimator moments), or leave those out.',
+        )
     if options.spans_periods:
         require_suited(design, random=options.random)
     if options.elimination != "auto" and not design.effects:

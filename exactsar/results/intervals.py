@@ -21,6 +21,7 @@ from exactsar.results import abilities, variables
 from exactsar.results.drawn import Drawn, draws_for, row_name
 from exactsar.results.fitted import Fitted
 from exactsar.results.impacts import KINDS, Impacts
+from exactsar.results.instrumented import Shadows
 from exactsar.results.over_time.long_run import LongRun, with_own_lags
 
 Method: TypeAlias = Literal["calibrated", "guaranteed", "wald", "draws", "shuffle", "robust"]
@@ -95,6 +96,8 @@ class Intervals:
         if method == "exact":
             fit.abilities.require(abilities.EXACT_INTERVAL)
         method = self.require("calibrated" if method == "exact" else method)
+        if self.casts_shadows(method):
+            return Shadows(fit, level).of_lams()
         estimate, index = fit.estimate.lam, fit.parameters.names
         if drawn := self.drawn(method, level):
             return drawn.table(estimate, drawn.lams, index, level)
@@ -168,10 +171,16 @@ class Intervals:
 
     def _table(self, impacts: Impacts | None, level: float, method: Method | None) -> pd.DataFrame:
         fit, level = self.fit, checks.probability("level", level)
-        method = self.require(method)
+        is_usual, method = method is None or method is USUAL, self.require(method)
+        if is_usual and impacts and fit.order > 1 and self.casts_shadows(method):
+            method = "wald"
         c = impacts.at_estimate if impacts else np.eye(fit.k)
         estimate = impacts.values if impacts else fit.estimate.beta
         index = impacts.index if impacts else fit.labels[: fit.k]
+        if self.casts_shadows(method):
+            if impacts and fit.model.lags_outcome and len(index):
+                return Shadows(fit, level).of_impacts(impacts.combination, impacts.index)
+            return Shadows(fit, level).of_combinations(c, index)
         if drawn := self.drawn(method, level):
             draws = impacts.at_draws(drawn) if impacts else drawn.coefficients
             return drawn.table(estimate, draws, index, level)
@@ -185,17 +194,26 @@ class Intervals:
 
     @property
     def methods(self) -> tuple[Method, ...]:
-        return tuple(m for m in METHODS if self.fit.abilities.allow(_FEATURES[m]))
+        return tuple(m for m in METHODS if self.fit.abilities.allow(self._feature(m)))
+
+    def casts_shadows(self, method: Method) -> bool:
+        """Whether the method stands for the exact region of a fit by moments."""
+        return method == "guaranteed" and self.fit.abilities.allow(abilities.MOMENT_INTERVALS)
+
+    def _feature(self, method: Method) -> abilities.Feature:
+        return abilities.REGION if self.casts_shadows(method) else _FEATURES[method]
 
     @property
     def usual(self) -> Method:
-        """The method that assumes the most of those that the fit allows, but never Wald's."""
+        """The method that assumes the most of those allowed. With a likelihood it is not Wald's."""
+        if self.fit.abilities.allow(abilities.MOMENT_INTERVALS):
+            return self.methods[0]
         return next((method for method in self.methods if method != "wald"), "robust")
 
     def require(self, method: Method | None) -> Method:
         """The method, or the usual one for the default, unless the fit cannot give it."""
         method = self.usual if method is None or method is USUAL else method
-        self.fit.abilities.require(_FEATURES[checks.choice("method", method, METHODS)])
+        self.fit.abilities.require(self._feature(checks.choice("method", method, METHODS)))
         return method
 
     def _ends(

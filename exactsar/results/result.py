@@ -14,6 +14,7 @@ from exactsar.estimation.search.single import Maximum
 from exactsar.results.faces.diagnostics import Diagnostics
 from exactsar.results.faces.implications import Implications
 from exactsar.results.faces.inference import Inference
+from exactsar.results.faces.instruments import Instruments
 from exactsar.results.faces.output import Output
 from exactsar.results.faces.panels import Panels
 from exactsar.results.fitted import Fitted
@@ -21,7 +22,7 @@ from exactsar.results.options import Options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitResult(Output, Inference, Diagnostics, Implications, Panels):
+class FitResult(Output, Inference, Diagnostics, Instruments, Implications, Panels):
     """A fitted model, from `fit` or `fit_arrays`. It is immutable and can be pickled.
 
     Series and frames by unit are labelled and ordered as the data's rows were.

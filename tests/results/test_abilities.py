@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import json
+import operator
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ import exactsar as es
 from exactsar.base.errors import quietly
 from exactsar.estimation.estimators import ESTIMATORS
 from exactsar.estimation.models import MODELS
-from exactsar.results.abilities import FEATURES, Trait
+from exactsar.results.abilities import FEATURES, REGION, Trait
 from exactsar.results.result import fitted_of
 
 DATA, W = es.datasets.columbus()
@@ -32,7 +33,7 @@ VARIANTS = {
 }
 # The calls that need arguments, or are no methods of a fit.
 CALLS = {
-    "exact_test": lambda r: r.exact_test([0] * max(fitted_of(r).order, 1)),
+    "exact_test": lambda r: has_no_lag(r) or r.exact_test([0] * max(fitted_of(r).order, 1)),
     "robust_interval": lambda r: r.robust_interval(0.5, draws=39),
     "robust_test": lambda r: r.robust_test(draws=39),
     'intervals(method="calibrated")': lambda r: r.intervals(method="calibrated"),
@@ -41,6 +42,10 @@ CALLS = {
     "intervals": lambda r: r.intervals(0.5, draws=19),
     "impact_intervals": lambda r: r.impact_intervals(0.5, draws=19),
     "confidence_draws": lambda r: r.confidence_draws(draws=19),
+    'intervals(method="guaranteed")': lambda r: r.intervals(method="guaranteed"),
+    "profile_loglik": lambda r: profile_loglik(r),
+    "overidentification_test": lambda r: overidentification_test(r),
+    **{name: operator.attrgetter(name) for name in ("loglik", "aic", "bic", "information")},
     "wald_test": lambda r: r.wald_test(["INC"]),
     "lr_test": lambda r: lr_test(r),
     "serial_test": lambda r: unless("needs a panel", r.serial_test),
@@ -57,7 +62,7 @@ CALLS = {
 }
 # What every fit has, or what asks on behalf of the features above.
 UNGUARDED = {
-    *("summary", "to_frame", "to_dict", "to_json", "to_csv", "to_latex", "profile_loglik"),
+    *("summary", "to_frame", "to_dict", "to_json", "to_csv", "to_latex"),
     *("report", "unit_impacts", "common_factor_test"),
 }
 
@@ -80,6 +85,30 @@ def unless(lack, call):
         return error
 
 
+def profile_loglik(result):
+    fit = fitted_of(result)
+    return result.profile_loglik([0] * fit.order) if fit.order else result.loglik
+
+
+def has_no_lag(result):
+    """Least squares by moments has nothing endogenous to test here."""
+    fit = fitted_of(result)
+    return fit.abilities.allow(REGION) and not fit.order
+
+
+def overidentification_test(result):
+    fit = fitted_of(result)
+    has_none = Trait.MOMENTS in fit.abilities.traits and not fit.model.lags_outcome
+    return has_none or result.overidentification_test()
+
+
+def walked(abilities):
+    """Each call once, under the feature that answers for it."""
+    by_moments = Trait.MOMENTS in abilities.traits
+    ranked = sorted(FEATURES, key=lambda feature: feature.needs_moments == by_moments)
+    return {name: feature for feature in ranked for name in feature.calls}.items()
+
+
 def fitted(model, estimator, variant):
     options = {"formula": FORMULA, "data": DATA, "weights": W, **VARIANTS[variant]}
     with quietly():
@@ -90,7 +119,10 @@ def cases():
     for model, estimator, variant in itertools.product(MODELS, ESTIMATORS, VARIANTS):
         if (variant, model) in (("dynamic", "error"), ("dynamic", "ols"), ("random", "ols")):
             continue
-        if variant == "plain" or (estimator == "ml" and model in ("lag", "error", "ols")):
+        is_varied = estimator == "ml" or (
+            estimator == "moments" and variant not in ("dynamic", "random")
+        )
+        if variant == "plain" or (is_varied and model in ("lag", "error", "ols")):
             marks = pytest.mark.slow if model not in ("lag", "ols") else ()
             yield pytest.param(model, estimator, variant, marks=marks)
 
@@ -100,10 +132,10 @@ def test_each_feature_gives_a_result_or_its_reason(model, estimator, variant):
     try:
         result = fitted(model, estimator, variant)
     except es.InputError as error:
-        assert estimator != "ml", error
+        assert estimator not in ("ml", "moments"), error
         return
     abilities = fitted_of(result).abilities
-    for feature, name in ((f, name) for f in FEATURES for name in f.calls):
+    for name, feature in walked(abilities):
         call = CALLS.get(name, lambda r, name=name: getattr(r, name)())
         if abilities.allow(feature):
             with quietly():

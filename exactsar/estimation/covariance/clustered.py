@@ -24,6 +24,7 @@ from exactsar.estimation.covariance.score_forms import (
     removed_span,
 )
 from exactsar.estimation.estimate import Estimate
+from exactsar.estimation.point import Point
 from exactsar.linalg.probing import crossed, is_exact, probed
 from exactsar.linalg.span import Effect, Span, as_columns, dummies, shared_label
 
@@ -59,12 +60,12 @@ class Clusters:
     def count(self) -> int:
         return int(np.count_nonzero(np.bincount(self._observed)))
 
-    def correction(self, estimate: Estimate) -> float:
+    def correction(self, estimate: Point) -> float:
         """Stata's C/(C − 1)·(n − 1)/(n − k). Effects nested in the clusters count as one in k."""
-        sample, n = estimate.likelihood.sample, len(self._observed)
+        sample, n = estimate.sample, len(self._observed)
         nested = [e for e in self.effects if shared_label(as_columns([e]), self.labels).min() >= 0]
         spared = max(Span.of(nested, len(self.labels)).rank - 1, 0)
-        left = sample.space.n + spared - sample.X.shape[1] - estimate.likelihood.order
+        left = sample.space.n + spared - sample.X.shape[1] - len(estimate.lam)
         return self.count / (self.count - 1) * (n - 1) / max(left, 1)
 
 

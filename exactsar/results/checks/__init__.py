@@ -15,6 +15,7 @@ from exactsar.results.checks import (
     dynamics,
     group_effects,
     influence,
+    moments,
     origin,
     outcome,
     serial,
@@ -26,12 +27,22 @@ Check: TypeAlias = Callable[[Fitted], Iterable[Caution]]
 
 
 def _connectivity(fit: Fitted) -> Iterator[Caution]:
-    found = map(connectivity_warning, fit.design.weights if fit.order else ())
+    found = map(
+        connectivity_warning,
+        fit.design.weights if fit.order and fit.estimator.has_likelihood else (),
+    )
     return (Caution("BiasWarning", message) for message in found if message)
 
 
 # These are cheap, run at each fit, and warn.
-_AT_ONCE: tuple[Check, ...] = (outcome.on_right, outcome.own_past, origin.of_origin)
+_AT_ONCE: tuple[Check, ...] = (
+    outcome.on_right,
+    outcome.own_past,
+    origin.of_origin,
+    moments.weak_instruments,
+    moments.out_of_range,
+    moments.few_clusters,
+)
 # These run only for a report, and do not warn.
 _ON_REQUEST: tuple[Check, ...] = (
     _connectivity,
@@ -42,6 +53,7 @@ _ON_REQUEST: tuple[Check, ...] = (
     influence.influential_rows,
     tails.heavy_tails,
     serial.serial_correlation,
+    moments.invalid_instruments,
 )
 
 

@@ -53,12 +53,17 @@ def binary(fit: Fitted) -> Iterator[Caution]:
     y = fit.design.y[_observed(fit)]
     low, high = y.min(), y.max()
     if np.all((y == low) | (y == high)):
+        way = (
+            'intervals(method="robust"), which allows unequal variances, or beside the effects of '
+            'group weights method="shuffle"'
+            if fit.estimator.has_likelihood
+            else 'cov="sandwich" with method="wald", which allows unequal variances'
+        )
         yield Caution(
             "InputWarning",
             f"The outcome takes only two values, {low:g} and {high:g}, so this is a linear "
             "probability model. Its errors are neither Gaussian nor of one variance, and no result "
-            'is exact. Use intervals(method="robust"), which allows unequal variances, or beside '
-            'the effects of group weights method="shuffle".',
+            f"is exact. Use {way}.",
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, Self, cast
 
 import pandas as pd
@@ -13,7 +13,7 @@ from exactsar.base.types import ArrayLike, Real
 from exactsar.inference.draws.engine import DrawMethod
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.inference.tests.sign_flip import FLIPS, RobustTest
-from exactsar.results import abilities, nested, variances
+from exactsar.results import abilities, instrumented, nested, variances
 from exactsar.results.faces.face import Face
 from exactsar.results.intervals import USUAL, LamMethod, Method
 from exactsar.results.nested import ChiSquareTest
@@ -56,7 +56,7 @@ class Inference(Face):
 
     def exact_test(
         self,
-        lam0: float | Sequence[float] = 0.0,
+        lam0: float | Sequence[float] | Mapping[str, float] = 0.0,
         alternative: Literal["two-sided", "greater", "less"] = "two-sided",
         *,
         seed: int = 0,
@@ -66,9 +66,10 @@ class Inference(Face):
 
         Parameters
         ----------
-        lam0 : float or sequence of float
+        lam0 : float, sequence of float or dict
             The null value. For several matrices or "sarar" it has a value for each λ, and the test
-            is simulated.
+            is simulated. In a fit by moments it has the λs and then the endogenous regressors'
+            coefficients, or is a dict of them by name, and the test is Anderson and Rubin's.
         alternative
         seed : int
             It matters only if the result's `method` is "simulation".
@@ -86,6 +87,8 @@ class Inference(Face):
         >>> print(f"{result.exact_test(0.2, 'greater').pvalue:.4f}")
         0.0313
         """
+        if self._fit.abilities.allow(abilities.INSTRUMENT_TESTS):
+            return instrumented.exact_test(self._fit, lam0, alternative, digits)
         self._fit.abilities.require(abilities.EXACT_TEST)
         if digits is not None and self._fit.order > 1:
             raise InputError("The joint test of several λs is simulated. Leave out digits=.")

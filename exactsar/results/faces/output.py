@@ -8,6 +8,7 @@ import pandas as pd
 from exactsar.base.docstrings import documented_with
 from exactsar.io.records import json_text
 from exactsar.io.render import Csv, Html, Latex, Text
+from exactsar.results import abilities
 from exactsar.results.checks import serial
 from exactsar.results.faces.estimates import Estimates
 from exactsar.results.intervals import By, Method
@@ -16,6 +17,7 @@ from exactsar.results.reports.short import ShortReport
 from exactsar.results.reports.summary import Report, unrounded_estimates
 
 _JSON_VERSION = 1
+_CRITERIA = ("loglik", "aic", "bic")
 _ARGUMENTS = """
 method : str, optional
     One of the methods of `intervals`, to show in place of the fit's usual ones.
@@ -151,6 +153,7 @@ class Output(Estimates):
         -1.0735
         """
         report = self._report(level, method, by, draws, seed)
+        has_likelihood = self._fit.abilities.allow(abilities.LIKELIHOOD)
         further = [name + suffix for name in self._further for suffix in ("", "_se")]
         return {
             "version": _JSON_VERSION,
@@ -163,14 +166,13 @@ class Output(Estimates):
             "params": self.params.to_dict(),
             "std_errors": self.std_errors.to_dict(),
             "sigma2": self.sigma2,
-            "loglik": self.loglik,
-            "aic": self.aic,
-            "bic": self.bic,
+            **{name: getattr(self, name) if has_likelihood else None for name in _CRITERIA},
             "exact": report.exact_record(),
             **report.variances.records(),
             **serial.records(self._fit),
             **report.dependence_records(),
             **report.draws.records(),
+            **report.instruments.records(),
             **report.time.records(),
             **report.intervals.records(),
             "cautions": [vars(caution).copy() for caution in report.cautions],

@@ -45,7 +45,7 @@ class IntervalReport:
         if method in DRAW_METHODS:
             intervals.of_lams(level, method)
         skipped: set[Method] = {m for m in DRAW_METHODS if m != draws_report.usual_draws(intervals)}
-        if not self._fit.order:
+        if not (self._fit.order or intervals.casts_shadows("guaranteed")):
             skipped.add("guaranteed")
         if self._fit.maximum.on_bound:
             skipped.add("wald")
@@ -55,7 +55,7 @@ class IntervalReport:
             self._methods.reverse()
 
     def _label(self, method: Method) -> str:
-        if method in DRAW_METHODS:
+        if method in DRAW_METHODS or self.found.casts_shadows(method):
             return method
         return "large-sample" if method == "wald" else method if self._fit.order else _STUDENT
 
@@ -100,6 +100,9 @@ class IntervalReport:
     def _caveats(self, used: list[Method]) -> Iterator[str]:
         if used[0] in ("wald", *DRAW_METHODS) or not self._fit.order:
             return
+        if self.found.casts_shadows(used[0]):
+            yield "The p-values are guaranteed."
+            return
         yield f"The p-values are {used[0]}. The assumptions are those of the exact results."
         if self._fit.exact.simulated:
             yield "They rest on the simulated test of λ, so p-values below 0.01 are upper bounds."
@@ -107,7 +110,10 @@ class IntervalReport:
     def _tabular(self, what: str, frames: dict[Method, pd.DataFrame]) -> Tabular:
         """The first method has its p-values beside it."""
         method, first = next(iter(frames.items()))
-        is_bounded = method != "wald" and self._fit.order > 0
+        is_bounded = self._label(method) in (
+            "calibrated",
+            "guaranteed",
+        ) and not self.found.casts_shadows(method)
         text = partial(_pvalue_text, is_bounded=is_bounded)
         if method in DRAW_METHODS:
             text = partial(draws_report.pvalue_of_draws, draws=first.attrs["draws"])
@@ -152,6 +158,8 @@ class IntervalReport:
 
 
 def _interval_text(low: float, high: float) -> str:
+    if math.isnan(low):
+        return "empty"
     if math.isinf(low) and math.isinf(high):
         return "unbounded"
     # Enough digits to tell the ends apart, as in a large sample four may not.

@@ -19,6 +19,7 @@ from exactsar.results.checks import cautions_of, serial
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import Intervals
 from exactsar.results.reports.draws_report import DrawsReport, pvalue_of_draws
+from exactsar.results.reports.instrument_report import InstrumentReport
 from exactsar.results.reports.interval_report import IntervalReport
 from exactsar.results.reports.time_report import TimeReport
 from exactsar.results.reports.variance_report import VarianceReport
@@ -46,7 +47,7 @@ class Report:
     @property
     def title(self) -> str:
         fit = self.fit
-        method = fit.estimator.adjective + fit.model.method
+        method = fit.estimator.method(fit.model, fit.design)
         return f"{fit.model.title} for {fit.design.outcome}, by {method}"
 
     @property
@@ -73,9 +74,13 @@ class Report:
         return TimeReport(self.fit)
 
     @cached_property
+    def instruments(self) -> InstrumentReport:
+        return InstrumentReport(self.fit, self.level)
+
+    @cached_property
     def exact(self) -> _Exact | str:
         """The exact results, or why there are none."""
-        if not self.fit.order:
+        if not (self.fit.order and self.fit.abilities.allow(abilities.LIKELIHOOD)):
             return ""
         if reason := self.fit.abilities.refusal(abilities.EXACT_INTERVAL):
             return f"There is no exact interval here. {reason}"
@@ -113,15 +118,13 @@ class Report:
         notes = list(dict.fromkeys(part for part in parts if isinstance(part, str)))
         said = "\n".join(notes)
         notes += [f"Caution: {c.message}" for c in self.cautions if c.message not in said]
+        figures = [f"σ² = {fit.estimate.sigma2:.6g}"]
+        if fit.abilities.allow(abilities.LIKELIHOOD):
+            criteria = f"AIC = {fit.aic:.2f}", f"BIC = {fit.bic:.2f}"
+            figures = [f"log-likelihood = {fit.loglik:.4f}", *figures, *criteria]
         return Document(
             title=self.title,
-            figures=[
-                self.size,
-                f"log-likelihood = {fit.loglik:.4f}",
-                f"σ² = {fit.estimate.sigma2:.6g}",
-                f"AIC = {fit.aic:.2f}",
-                f"BIC = {fit.bic:.2f}",
-            ],
+            figures=[self.size, *figures],
             tables=[part for part in parts if isinstance(part, Tabular)],
             notes=notes,
         )
@@ -172,10 +175,15 @@ def _intervals_for_lam(report: Report) -> Section:
     for parameter in fit.parameters:
         before = f"{parameter.symbol}: " if fit.order > 1 else ""
         rows += [
-            [before + label, f"{estimate:#.7g}", f"({low:#.7g}, {high:#.7g})", p]
+            [
+                before + label,
+                f"{estimate:#.7g}",
+                "empty" if math.isnan(low) else f"({low:#.7g}, {high:#.7g})",
+                p,
+            ]
             for label, estimate, low, high, p in _inferences(report, parameter.name)
         ]
-    if fit.order == 1 or report.draws.tables:
+    if fit.order == 1 or len(rows) > fit.order:
         heads = ["Inference on λ", "estimate", f"{100 * report.level:.6g}% interval", "p for λ = 0"]
         yield Tabular.labelled(heads, rows)
 
@@ -187,6 +195,9 @@ def _inferences(report: Report, name: str) -> Iterator[tuple[str, float, float, 
         interval, median = report.exact
         label = "Exact" if interval.method == "exact" else "Simulated"
         yield label, median, interval.low, interval.high, report.test_texts[0]
+    if (shadows := report.instruments.shadows) is not None:
+        estimate, low, high, p = shadows.loc[name]
+        yield "Guaranteed", estimate, low, high, pvalue_text(p)
     if report.variances.sign_flip:
         interval, flipped = report.variances.sign_flip
         estimate = fit.values[fit.places[name]]
@@ -218,6 +229,10 @@ def _exactness(report: Report) -> Section:
         )
     if interval.note:
         yield interval.note
+
+
+def _instruments(report: Report) -> Section:
+    return report.instruments.section()
 
 
 def _variances(report: Report) -> Section:
@@ -254,7 +269,7 @@ def _weights(report: Report) -> Section:
         if fit.order == 1:
             note += " The parameter space is ({:.7g}, {:.7g}).".format(*W.operator.parameter_space)
         yield note
-        if fit.order and (caution := connectivity_warning(W)):
+        if fit.order and fit.estimator.has_likelihood and (caution := connectivity_warning(W)):
             warn(caution, BiasWarning)
             yield caution
 
@@ -279,6 +294,7 @@ _SECTIONS = (
     _intervals_for_lam,
     _exactness,
     _draws,
+    _instruments,
     _dependence,
     _coefficients_and_impacts,
     _over_time,

@@ -1,0 +1,1 @@
+"""Estimators that need no determinant: two-stage least squares, and moments of the errors."""
