@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 from functools import partial
+from typing import get_args
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError
@@ -18,6 +19,7 @@ from exactsar.estimation.over_time.models import DYNAMICS
 from exactsar.io.records import json_text
 from exactsar.io.render import Text
 from exactsar.io.tabular import Tabular
+from exactsar.linalg.routes import RouteName
 from exactsar.results import abilities
 from exactsar.results.abilities import Abilities
 from exactsar.results.fitters import fit
@@ -52,6 +54,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=ELIMINATIONS,
         default="auto",
         help="centre the score on the effects, or project off their lags too (default: auto)",
+    )
+    add(
+        "--route",
+        choices=get_args(RouteName),
+        default="auto",
+        help="work by products with W alone, or never (default: auto, where factors would be slow)",
     )
     add("--variances", metavar="COLUMN", help="the errors' variances, up to one factor")
     add(
@@ -132,6 +140,7 @@ def run(args: argparse.Namespace) -> None:
         instruments=args.instruments,
         dynamic=args.dynamic,
         random=args.random,
+        route=args.route,
         error_weights=args.error_weights and inputs.weights_file(args.error_weights, args),
     )
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary

@@ -63,6 +63,10 @@ class Estimator:
         may_retry = (
             is_sparse and likelihood.centre.rank and routes.has_dense_fallback(len(likelihood.y))
         )
+        if problem.known and sample.space.route is routes.Route.MATRIX_FREE:
+            # The search is what settles how many probes the traces take.
+            with quietly():
+                self.find(likelihood, problem.bounds)
         try:
             found = problem.known or self.find(likelihood, problem.bounds)
             if not (may_retry and found.lam):

@@ -19,10 +19,11 @@ from exactsar.linalg.span import Columns, Span
 from exactsar.linalg.spectrum import Spectrum
 
 if TYPE_CHECKING:
+    from exactsar.linalg.probed import ProbedDeterminant
     from exactsar.linalg.sparse_centring import CentredDeterminant
 
 # For one matrix: its log-determinant, the score's centring, and its own parameter space.
-Determinant: TypeAlias = "Spectrum | CentredDeterminant"
+Determinant: TypeAlias = "Spectrum | CentredDeterminant | ProbedDeterminant"
 Matrix: TypeAlias = Array | sp.csr_array
 
 

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from exactsar.base.types import Array
 from exactsar.estimation.effects.spaces import Space
+from exactsar.linalg.matrix_free import free_part
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.linalg.solve import Inverse
 from exactsar.linalg.sparse.backends import SUPERLU_BLOCKS
@@ -85,6 +86,8 @@ class Network:
             return np.asarray(self._diagonals @ changes)
         # The diagonal would take n solves. This is the slope of log det(Δ + s·WD), by a complex s.
         summed = changes.reshape(-1, W.n).sum(axis=0)
+        if free := free_part(W):
+            return np.array([free.weighted_trace(float(self.lam[0]), summed)])
         step = _COMPLEX_STEP / (np.abs(summed).max() or 1)
         moved = sp.eye_array(W.n) - W.matrix @ sp.diags_array(self.lam[0] - 1j * step * summed)
         pivots = splu(sp.csc_array(moved), "MMD_AT_PLUS_A", **SUPERLU_BLOCKS).U.diagonal()
@@ -103,6 +106,8 @@ class Network:
         if len(parts) > 1:
             filter_ = Space(parts).working(np.empty((first.n, 0)))[0]
             return times * filter_.traces(self.lam, filter_.effects).g
+        if first.is_sparse and not self.lam.any():
+            return np.array([times * first.matrix.trace()])
         if first.is_sparse and self._near is not None:
             return np.array([times * first.determinant.trace_g_beside(self.lam[0], self._near[0])])
         return times * (first.determinant if first.is_sparse else first.spectrum).trace_g(self.lam)

@@ -18,6 +18,7 @@ from exactsar.estimation.models.model import Model
 from exactsar.estimation.over_time.simulated import Panel
 from exactsar.estimation.search.joint import require_in_region
 from exactsar.linalg.copies import Copies
+from exactsar.linalg.matrix_free import matrix_free
 from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.weights.foreign import WeightsLike, all_links, as_links, is_several
 from exactsar.weights.link_lists import rearranged
@@ -105,6 +106,7 @@ def simulate(
     chosen.check_weights(several=several, for_errors=error_weights is not None)
     listed = all_links(weights) + ([] if error_weights is None else [as_links(error_weights)])
     matrices, n = [_in_order(W, listed[0]).operator for W in listed], listed[0].n
+    matrices = [_quickest(matrices[0], lam)] if len(matrices) == 1 else matrices
     lams = _read_lam(lam, matrices, chosen)
     panel = Panel.read(n, periods, lam_past, lam_past_neighbours, initial, variance_ratio)
     panel.require_model(chosen, len(matrices))
@@ -127,6 +129,14 @@ def simulate(
     elif on_outcome.any():
         y = inverse_of(matrices, on_outcome)(y.T).T
     return np.asarray(y[0] if size is None else y)
+
+
+def _quickest(W: Operator, lam: ArrayLike) -> Operator:
+    """Solves by products have no random error, so they serve wherever they know λ to be inside."""
+    if not W.is_slow_to_factorise:
+        return W
+    lams, (low, high) = checks.finite("lam", lam), W.reach.space
+    return matrix_free(W) if W.defies_factorising or np.all((low < lams) & (lams < high)) else W
 
 
 def _in_order(W: Links, first: Links) -> Links:

@@ -39,12 +39,13 @@ class Interval(Stored, kind="interval"):
     level : float
         The confidence level.
     method : str
-        "exact", "simulation", "sign-flip", "draws" or "wald".
+        "exact", "simulation", "matrix-free", "sign-flip", "draws" or "wald".
     note : str
         It says if the interval reaches an end of the parameter space, is the hull of several
         pieces, or leaves out values that could not be tested.
     standard_error : float or None
-        The simulation error of the ends, if they are simulated.
+        The simulation error of the ends if they are simulated, or for "matrix-free" a bound on
+        their numerical error.
 
     Examples
     --------
@@ -88,9 +89,10 @@ class ExactTest(Stored, kind="exact test"):
     umpi : bool
         Whether no test that ignores β and σ has more power. Otherwise the test is only exact.
     method : str
-        "exact" or "simulation".
+        "exact", "simulation" or "matrix-free".
     standard_error : float or None
-        The simulation error of the p-value, if it is simulated.
+        The simulation error of the p-value if it is simulated, or for "matrix-free" a bound on its
+        numerical error.
 
     Examples
     --------

@@ -11,12 +11,16 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from exactsar.base.checks import affordable
+from exactsar.base.errors import ExactSarError
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array, Range
 from exactsar.linalg import eigen, rounding, routes
 from exactsar.linalg.reduction import Reduction
 from exactsar.linalg.routes import Route
 from exactsar.linalg.solve import Inverse, factorised
+from exactsar.linalg.sparse.full import Multiplier, row_panels
+from exactsar.linalg.sparse.powers import Powers
+from exactsar.linalg.sparse.reach import Reach, reach_of
 from exactsar.linalg.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -35,6 +39,7 @@ class Operator:
 
     # How many times `one` stands along the diagonal.
     copies = 1
+    _raw: sp.csr_array | None = None
 
     def __init__(self, matrix: sp.csr_array, raw: sp.csr_array) -> None:
         self.matrix, self._raw = matrix, raw
@@ -50,8 +55,12 @@ class Operator:
 
     @property
     def is_sparse(self) -> bool:
-        """Whether sparse factorisations stand in for the spectrum."""
-        return self.route is Route.SPARSE
+        """Whether sparse factorisations, or products, stand in for the spectrum."""
+        return self.route in (Route.SPARSE, Route.MATRIX_FREE)
+
+    @cached_property
+    def multiplier(self) -> Multiplier:
+        return Multiplier(self.matrix)
 
     def lag(self, values: Array, *, transposed: bool = False) -> Array:
         return np.asarray((self.matrix.T if transposed else self.matrix) @ values)
@@ -77,6 +86,8 @@ class Operator:
     @cached_property
     def components(self) -> Array:
         """Each unit's connected component, as a number from 0 up."""
+        if self.neighbour_counts.max() == self.n - 1 and not self.matrix.diagonal().any():
+            return np.zeros(self.n, np.int32)
         return np.asarray(csgraph.connected_components(self.matrix, directed=False)[1])
 
     @cached_property
@@ -86,15 +97,37 @@ class Operator:
     @cached_property
     def connectivity(self) -> float:
         """Smith's d: the total weight over that of a complete graph with the largest link."""
-        links = sp.csr_array(self.matrix - sp.diags_array(self.matrix.diagonal())).data
-        pairs = self.n * (self.n - 1)
-        return float(np.abs(links).sum() / np.abs(links).max() / pairs) if links.any() else 0.0
+        total = largest = 0.0
+        for rows, part in row_panels(self.matrix):
+            own = np.repeat(np.arange(rows.start, rows.stop), np.diff(part.indptr))
+            links = np.abs(part.data[part.indices != own])
+            total, largest = total + links.sum(), links.max(initial=largest)
+        return float(total / largest / (self.n * (self.n - 1))) if largest else 0.0
 
     # The spectrum.
 
     @cached_property
     def symmetrizer(self) -> Array | None:
         return eigen.symmetrizer(self.matrix)
+
+    @cached_property
+    def quick_symmetrizer(self) -> Array | None:
+        """The same, with no copy of a dense W. None too for scales that would cost many digits."""
+        scales = self._guessed_symmetrizer()
+        if scales is None and not routes.is_dense(self.n, self.matrix.nnz):
+            scales = self.symmetrizer
+        return scales if scales is not None and scales.max() < 1e6 * scales.min() else None
+
+    def _guessed_symmetrizer(self) -> Array | None:
+        """Where W is symmetric, or was before its rows were scaled."""
+        vector = probe(self.n)
+        sums = np.abs((self.matrix if self._raw is None else self._raw) @ np.ones(self.n))
+        for squares in (np.ones(self.n), np.where(sums > 0, sums, sums.max() or 1)):
+            one = squares * self.multiplier(vector)
+            other = self.multiplier(squares * vector, transposed=True)
+            if np.abs(one - other).max() <= _LEAK * np.abs(one).max():
+                return np.asarray(np.sqrt(squares))
+        return None
 
     @cached_property
     def is_symmetric(self) -> bool:
@@ -107,6 +140,8 @@ class Operator:
     @cached_property
     def parameter_space(self) -> Range:
         """The widest interval around zero on which I − λW is not singular."""
+        if self.defies_factorising and all(self._far_reach.is_found):
+            return self._far_reach.space
         if not self.is_sparse:
             return self.spectrum.parameter_space
         from exactsar.linalg.sparse.extremes import parameter_space
@@ -120,6 +155,8 @@ class Operator:
         if how == "minmax":
             sizes = abs(self.matrix)
             return float(min(sizes.sum(axis=0).max(), sizes.sum(axis=1).max()))
+        if how == "spectral" and self.is_slow_to_factorise and self._has_found_radius:
+            return self._far_reach.radius
         if not self.is_sparse:
             return float(np.linalg.norm(self.dense, 2)) if how == "norm" else self.spectrum.radius
         from exactsar.linalg.sparse.extremes import spectral_norm, spectral_radius
@@ -161,12 +198,65 @@ class Operator:
         check_fill(self.matrix)
         return self.matrix
 
+    # Weights that are better multiplied than factorised.
+
+    @cached_property
+    def is_slow_to_factorise(self) -> bool:
+        """Whether a fit by factorisations or eigenvalues would take minutes, or not fit at all."""
+        if self.route is Route.STRUCTURED or not routes.may_be_slow(self.n):
+            return False
+        from exactsar.linalg.sparse import fill
+
+        if routes.fills(self.n, self.matrix.nnz, lambda: self._links_across):
+            return True
+        if routes.is_slow_map(self.n, lambda: fill.factor_entries(fill.pattern(self.matrix))):
+            return True
+        try:
+            _ = self._factorable
+        except ExactSarError:
+            return True
+        return False
+
+    @cached_property
+    def defies_factorising(self) -> bool:
+        """Whether it is plain at a glance that they would not fit."""
+        if self.route is Route.STRUCTURED or not routes.may_be_slow(self.n):
+            return False
+        return routes.fills(self.n, self.matrix.nnz, lambda: self._links_across, hopelessly=True)
+
+    @cached_property
+    def _links_across(self) -> float:
+        from exactsar.linalg.sparse.tangle import links_across
+
+        return links_across(self.matrix)
+
+    @cached_property
+    def reach(self) -> Reach:
+        """What a few products tell of the extreme eigenvalues."""
+        return reach_of(self.matrix, self.quick_symmetrizer)
+
+    @cached_property
+    def powers(self) -> Powers:
+        identity = sp.eye_array(self.n, format="csr")
+        return Powers(self.matrix, identity, identity)
+
+    @cached_property
+    def _far_reach(self) -> Reach:
+        if all(self.reach.is_found):
+            return self.reach
+        return reach_of(self.matrix, self.quick_symmetrizer, thorough=True)
+
+    @property
+    def _has_found_radius(self) -> bool:
+        is_positive = self.matrix.data.min() >= 0
+        return self._far_reach.is_found[1] and (is_positive or self._far_reach.is_found[0])
+
     # Rounding in the weights as they were given.
 
     @cached_property
     def noise(self) -> sp.csr_array:
         """A stand-in for the rounding errors in the matrix. It is empty if they show none."""
-        return rounding.noise(self._raw, self.matrix)
+        return rounding.noise(self.matrix if self._raw is None else self._raw, self.matrix)
 
     @cached_property
     def rounding(self) -> float:

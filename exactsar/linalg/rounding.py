@@ -22,6 +22,8 @@ _DYADIC = 2.0**-10
 _MARGIN = 3.0
 # More than this share of W is never put down to rounding.
 _MOST_NOISE = 0.1
+# So many values are looked at first.
+_SAMPLE = 4000
 
 
 def noise(raw: sp.csr_array, scaled: sp.csr_array) -> sp.csr_array:
@@ -30,14 +32,26 @@ def noise(raw: sp.csr_array, scaled: sp.csr_array) -> sp.csr_array:
     Each entry is the largest error with an arbitrary sign. Equal values were rounded alike, so
     they share a sign, and their errors add up along a row.
     """
+    # What holds of all the values holds of a sample, so most weights need no sorting.
+    if _have_every_digit(np.unique(np.abs(raw.data[:: raw.nnz // _SAMPLE + 1]))):
+        return sp.csr_array(raw.shape)
+    if not _relative_errors(np.unique(np.abs(raw.data))).any():
+        return sp.csr_array(raw.shape)
     values, places = np.unique(np.abs(raw.data), return_inverse=True)
     shares = _relative_errors(values)
-    if not shares.any():
-        return sp.csr_array(raw.shape)
     signed = _MARGIN * np.copysign(shares, probe(len(values)))
     errors = signed[places] * scaled.data
     errors *= min(1, _MOST_NOISE * np.linalg.norm(scaled.data) / np.linalg.norm(errors))
     return sp.csr_array((errors, scaled.indices, scaled.indptr), shape=raw.shape)
+
+
+def _have_every_digit(values: Array) -> bool:
+    """Whether they are many, and neither singles nor decimals of any length that is looked for."""
+    with np.errstate(all="ignore"):
+        if len(values) < _SAMPLE // 4 or np.all(values.astype(np.float32) == values):
+            return False
+        units = np.ones_like(values), 10 ** np.ceil(np.log10(values))
+        return not any(_last_place(values, unit, 4 * _DOUBLE).any() for unit in units)
 
 
 def _relative_errors(values: Array) -> Array:

@@ -1,14 +1,16 @@
-"""The choice among the structured, dense and sparse routes, with every threshold and its reason.
+"""The choice among the routes, with every threshold and its reason.
 
 The structured route works on a family's patterns, the dense one on eigenvalues, and the sparse one
 on factorisations. They give the same numbers to their stated accuracies, so a threshold only moves
-time and memory.
+time and memory. The matrix-free route works on products with W alone. It has a numerical error, so
+it is taken only where the others would need minutes, or too much memory.
 """
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from enum import Enum, auto
+from typing import Literal, TypeAlias
 
 # Up to this many units, or from this share of all possible links, dense algebra is faster.
 DENSE_UNITS, _DENSE_SHARE = 400, 0.04
@@ -50,12 +52,35 @@ _FULL_BESIDE_CHOLMOD, _FULL = 0.6, 0.12
 _FULL_UNITS = 8000
 # A far tail on the sparse route takes about this many complex factorisations.
 _PATH_FACTORISATIONS = 100
+# Up to this many units even a full factor serves. Past it, a dense W's eigenvalues take minutes.
+_ALWAYS_FACTORISED = 6000
+# Past this many, they do not fit in the memory that one step may take.
+_HOPELESS_DENSE = 7300
+# A network whose halving cuts this many links has a dense block of thousands in each factor, which
+# takes minutes in all. From the second number that block cannot be held.
+_TANGLED_LINKS, _HOPELESS_LINKS = 8000, 100_000
+# A map takes minutes from this many units, if its factor has this many entries for each.
+_HUGE_MAP, _MAP_FILL = 750_000, 40
+# The matrix-free route starts with so many probes for a trace that must be accurate.
+FIRST_PROBES = 16
+# Up to this many units it takes them all, and the test's whole matrix.
+FEW_UNITS = 250
+# A product with one probe costs about this many links for each unit, beside the links themselves.
+_UNIT_COST = 10
+# All the probes of one trace may cost this many links for each product, which is some seconds.
+_MOST_PROBE_COST = 2e9
+# An entry in a sparse power of W costs as much as this many links in a product with a probe.
+_POWER_COST = 25
+
+
+RouteName: TypeAlias = Literal["auto", "matrix-free", "factorised"]
 
 
 class Route(Enum):
     STRUCTURED = auto()
     DENSE = auto()
     SPARSE = auto()
+    MATRIX_FREE = auto()
 
 
 class Solver(Enum):
@@ -74,6 +99,8 @@ def for_matrix(n: int, links: int) -> Route:
 
 def for_copies(of_one: Route, rows: int) -> Route:
     """The route of a balanced panel. The sparse one factorises one period, however dense."""
+    if of_one is Route.MATRIX_FREE:
+        return of_one
     return Route.SPARSE if of_one is Route.SPARSE or rows > _DENSE_ROWS else Route.DENSE
 
 
@@ -134,3 +161,70 @@ def dense_beats_the_path(n: int, work: float) -> bool:
     eigendecomposition = 7e-10 * n**3
     factorisation = 4e-9 * work + 2e-6 * n + 2e-3
     return eigendecomposition < _PATH_FACTORISATIONS * factorisation
+
+
+# The matrix-free route.
+
+
+def is_dense(n: int, links: int) -> bool:
+    return n > DENSE_UNITS and for_matrix(n, links) is Route.DENSE
+
+
+def may_be_slow(n: int) -> bool:
+    return n > _ALWAYS_FACTORISED
+
+
+def fills(n: int, links: int, across: Callable[[], float], *, hopelessly: bool = False) -> bool:
+    """Whether W's factors are large and nearly full. `across` counts the links of a halving."""
+    if is_dense(n, links):
+        return not hopelessly or n > _HOPELESS_DENSE
+    least = _HOPELESS_LINKS if hopelessly else _TANGLED_LINKS
+    return links > least and across() > least
+
+
+def is_slow_map(n: int, factor_entries: Callable[[], float]) -> bool:
+    return n >= _HUGE_MAP and factor_entries() > _MAP_FILL * n
+
+
+def first_rough_probes(n: int) -> int:
+    """For the traces that need only two digits. One probe's relative error falls as 1/√n."""
+    return 8 if n < 50_000 else 4
+
+
+def takes_every_unit(n: int, probes: int) -> bool:
+    """Whether the units' own vectors, which leave no error, cost about as little as the probes."""
+    return n <= max(1.5 * probes, FEW_UNITS)
+
+
+def _probe_cost(n: int, links: int) -> float:
+    """A dense product takes many probes in one pass."""
+    return links / (10 if is_dense(n, links) else 1) + _UNIT_COST * n
+
+
+def most_probes(n: int, links: int) -> int:
+    return max(4 * FIRST_PROBES, int(_MOST_PROBE_COST / _probe_cost(n, links)))
+
+
+def probes_at_once(n: int, links: int) -> int:
+    """A dense product wants many. A sparse one wants them in the cache, or in little memory."""
+    return 128 if is_dense(n, links) else max(8 if n < 400_000 else 4, 32_768 // n)
+
+
+def dominant_directions(n: int, links: int, probes: int) -> int:
+    """How many to take exactly. A dense W has many, and in a huge network none dominates."""
+    return min(32 + probes // 2, n // 4) if is_dense(n, links) else int(n < 50_000)
+
+
+def takes_more_powers(n: int, links: int, products: int, entries: Callable[[], float]) -> bool:
+    """Whether two more exact traces, which pass over so many `entries`, beat so many products."""
+    return not is_dense(n, links) and _POWER_COST * entries() < products * _probe_cost(n, links)
+
+
+def abridges(n: int, links: int, columns: int) -> bool:
+    """Whether a product of rank six times these columns costs far less than one with W."""
+    return is_dense(n, links) and 24 * columns * n < links
+
+
+def densifies_rows(n: int, links: int, columns: int) -> bool:
+    """Whether a product with so many columns repays making each run of rows dense."""
+    return n > DENSE_UNITS and links * columns > 4 * n**2 and links > 0.15 * n**2

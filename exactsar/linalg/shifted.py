@@ -10,6 +10,7 @@ import numpy as np
 from exactsar.base.seeds import probe
 from exactsar.base.types import Array
 from exactsar.linalg import routes
+from exactsar.linalg.matrix_free import SOLVED, iterated
 from exactsar.linalg.operator import Operator, inverse_of
 
 # A factorisation serves the λs for which each sweep leaves at most this share of the error.
@@ -32,6 +33,8 @@ def shifted(weights: Sequence[Operator], near: Array) -> Shifted:
     alike = all(W.copies == weights[0].copies for W in weights)
     parts = [W.one for W in weights] if alike else weights
     first = parts[0]
+    if len(parts) == 1 and first.route is routes.Route.MATRIX_FREE:
+        return _Iterated(weights[0])
     if len(parts) == 1 and first.n <= routes.DENSE_UNITS and first.symmetrizer is not None:
         return _Diagonalised(first.dense, first.symmetrizer)
     if first.n <= routes.FACTORISED_PER_DRAW:
@@ -48,6 +51,21 @@ class _Diagonalised(Shifted):
         rotated = self._forth @ values.reshape(-1, len(self._values), len(lams))
         rotated /= 1 - self._values[:, None] * lams.T
         return np.asarray(self._back @ rotated).reshape(values.shape)
+
+
+class _Iterated(Shifted):
+    """Products with W alone. Each column is a solve of its own, for what the guess leaves."""
+
+    def __init__(self, W: Operator) -> None:
+        self._W = W
+
+    def __call__(self, lams: Array, values: Array, guess: Array | None, allowed: Array) -> Array:
+        W, lam, x = self._W, lams[:, 0], values if guess is None else guess
+        lagged = W.lag(x)
+        left = values - x + lam * lagged
+        # A change in λ leaves that many times Wx as its residual.
+        shares = allowed[0] * lengths(lagged) / np.maximum(lengths(left), np.finfo(float).tiny)
+        return np.asarray(x + iterated(W, lam, left, shares.clip(SOLVED, 0.1)))
 
 
 class _OneByOne(Shifted):

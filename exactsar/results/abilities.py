@@ -32,6 +32,7 @@ class Trait(Enum):
     CLUSTERED = "`cluster=`"
     OUTCOME_ON_RIGHT = "y among the regressors"
     UNOBSERVED_LAG = "Wy with unobserved rows"
+    MATRIX_FREE = "Matrix-free"
 
 
 _USE_DRAWS = "Use lam_intervals() or intervals(), which rest on confidence draws, or wald_test()."
@@ -70,6 +71,10 @@ _REFUSALS = {
     Trait.OUTCOME_ON_RIGHT: (
         "assumes fixed regressors, but these are made of the outcome, through {on_right}",
         "Take that out of the regressors.",
+    ),
+    Trait.MATRIX_FREE: (
+        "does not cover a matrix-free fit",
+        'If the weights can be factorised, fit with route="factorised" (--route factorised).',
     ),
     Trait.UNOBSERVED_LAG: (
         "needs Wy at every row, which unobserved rows leave unknown",
@@ -113,19 +118,23 @@ _ANY_MODEL = (*_SOME_LAM, Trait.NO_LAM)
 _ANY_ERRORS = (Trait.ROBUST, Trait.CLUSTERED, Trait.OUTCOME_ON_RIGHT)
 _OVER_TIME = (Trait.DYNAMIC, Trait.RANDOM)
 _BY_MOMENTS = (Trait.MOMENTS, Trait.FILTERED_MOMENTS)
-_ANY_FIT = (*_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS, *_BY_MOMENTS)
+_ANY_ROUTE = Trait.MATRIX_FREE
+_ANY_FIT = (*_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS, *_BY_MOMENTS, _ANY_ROUTE)
 _OR_WALD = 'or method="wald" (--intervals wald), which holds in large samples.'
 _USE_REFLECTION = dict.fromkeys(
     (Trait.ROBUST, Trait.CLUSTERED), f'Use method="robust" (--intervals robust), {_OR_WALD}'
 )
 _USE_WALD_TEST = 'Use wald_test(), or common_factor_test("wald").'
 
-EXACT_INTERVAL = _feature("Exact inference", "exact_interval median_unbiased", *_ONE_LAM)
-EXACT_TEST = _feature("The exact test", "exact_test", *_SOME_LAM)
+EXACT_INTERVAL = _feature(
+    "Exact inference", "exact_interval median_unbiased", *_ONE_LAM, _ANY_ROUTE
+)
+EXACT_TEST = _feature("The exact test", "exact_test", *_SOME_LAM, _ANY_ROUTE)
 CALIBRATED = _feature(
     "A calibrated or guaranteed interval",
     'intervals(method="calibrated") intervals(method="guaranteed")',
     *_ONE_LAM,
+    _ANY_ROUTE,
     Trait.NO_LAM,
     instead={
         Trait.MOMENTS: "Leave out method= for its own, which are guaranteed where they can be.",
@@ -137,6 +146,7 @@ ROTATION = _feature(
     "A draw by rotation",
     'intervals(method="draws")',
     *_ANY_MODEL,
+    _ANY_ROUTE,
     *_OVER_TIME,
     instead=_USE_REFLECTION,
 )
@@ -144,6 +154,7 @@ SHUFFLE = _feature(
     "A draw by shuffling",
     'intervals(method="shuffle")',
     *_ANY_MODEL,
+    _ANY_ROUTE,
     Trait.DYNAMIC,
     instead={**_USE_REFLECTION, Trait.RANDOM: _USE_REFLECTION[Trait.ROBUST]},
 )
@@ -151,6 +162,7 @@ REFLECTION = _feature(
     "A small-sample interval",
     "lam_intervals intervals impact_intervals confidence_draws",
     *_ANY_MODEL,
+    _ANY_ROUTE,
     *_OVER_TIME,
     Trait.ROBUST,
     Trait.CLUSTERED,
@@ -166,13 +178,14 @@ SIGN_FLIP = _feature(
     },
 )
 WALD_INTERVAL = _feature(
-    "Wald's interval for λ", "wald_interval", *_ONE_LAM, *_ANY_ERRORS, *_BY_MOMENTS
+    "Wald's interval for λ", "wald_interval", *_ONE_LAM, _ANY_ROUTE, *_ANY_ERRORS, *_BY_MOMENTS
 )
 WALD_TEST = _feature("Wald's test", "wald_test", *_ANY_FIT)
 LIKELIHOOD = _feature(
     "This result",
     "loglik aic bic information profile_loglik",
     *_ANY_MODEL,
+    _ANY_ROUTE,
     *_OVER_TIME,
     *_ANY_ERRORS,
 )
@@ -180,6 +193,7 @@ LIKELIHOOD_RATIO = _feature(
     "A likelihood ratio",
     "lr_test",
     *_ANY_MODEL,
+    _ANY_ROUTE,
     Trait.OUTCOME_ON_RIGHT,
     instead={
         Trait.ROBUST: 'Use robust_test() for λ, wald_test(), or common_factor_test("wald").',
@@ -191,6 +205,7 @@ VARIANCE_TEST = _feature(
     "The test for unequal variances",
     "variance_test",
     *_ANY_MODEL,
+    _ANY_ROUTE,
     *_OVER_TIME,
     Trait.ROBUST,
     Trait.OUTCOME_ON_RIGHT,
@@ -203,12 +218,13 @@ PROFILE = _feature(
     "The picture of the likelihood", "plots.profile_likelihood", *_ONE_LAM, *_ANY_ERRORS
 )
 KURTOSIS_TEST = _feature(
-    "The test of kurtosis", "kurtosis_test", *_ANY_MODEL, *_OVER_TIME, *_ANY_ERRORS
+    "The test of kurtosis", "kurtosis_test", *_ANY_MODEL, _ANY_ROUTE, *_OVER_TIME, *_ANY_ERRORS
 )
 SERIAL_TEST = _feature(
     "The test for serial correlation",
     "serial_test",
     *_ANY_MODEL,
+    _ANY_ROUTE,
     *_ANY_ERRORS,
     instead={
         Trait.DYNAMIC: "Its results assume that there is none.",
@@ -229,6 +245,7 @@ INFLUENCE = _feature(
     "A row's pull",
     "influence",
     *_SOME_LAM,
+    _ANY_ROUTE,
     Trait.CLUSTERED,
     Trait.OUTCOME_ON_RIGHT,
     instead={Trait.ROBUST: 'Fit with estimator="ml".'},
@@ -240,6 +257,7 @@ SPREAD = _feature(
     "impact_matrix diffusion",
     *_BY_MOMENTS,
     *_ANY_MODEL,
+    _ANY_ROUTE,
     *_ANY_ERRORS,
     Trait.RANDOM,
     instead={Trait.DYNAMIC: 'Use unit_impacts(), impacts(horizon="long") or plots.response().'},
@@ -295,6 +313,10 @@ REGION = _feature(
     instead={Trait.CLUSTERED: 'Use method="wald" (--intervals wald), or fit without cluster=.'},
     needs_moments=True,
 )
+# It is a way to fit, and no call of a fit.
+MATRIX_FREE_FIT = Feature(
+    "The matrix-free route", (), frozenset({*_ONE_LAM, Trait.OUTCOME_ON_RIGHT})
+)
 
 
 @dataclass(frozen=True)
@@ -342,6 +364,7 @@ class Abilities:
             Trait.ROBUST: ESTIMATORS[self.options.estimator].is_robust,
             Trait.CLUSTERED: design is not None and design.clusters is not None,
             Trait.OUTCOME_ON_RIGHT: bool(self._made_of_outcome),
+            Trait.MATRIX_FREE: self.options.route == "matrix-free",
             Trait.UNOBSERVED_LAG: model.lags_outcome and has_gaps,
         }
         return frozenset(trait for trait in Trait if holds[trait])

@@ -24,10 +24,12 @@ from exactsar.base.errors import (
 )
 from exactsar.base.types import Array
 from exactsar.inference.draws.engine import DRAW_METHODS
+from exactsar.inference.exact import Interval
 from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import BY, By, Intervals, Method
 from exactsar.results.nested import why_not_comparable
+from exactsar.results.reports.digits import digits_of
 from exactsar.results.reports.draws_report import usual_draws
 from exactsar.results.reports.row_labels import RowLabels, RowName
 from exactsar.results.reports.side_by_side import Comparison
@@ -169,6 +171,7 @@ def compare(
             if any(cells) and head not in labels.omit
         },
         sizes,
+        {name: errors for name, column in columns.items() if (errors := column.errors(labels))},
     )
 
 
@@ -224,6 +227,7 @@ class _Column:
         self._name, self._result, self._asked = name, result, asked
         self._fit = fit = fitted_of(result)
         self.notes: list[str] = []
+        self._interval: Interval | None = None
         self._method = None if asked.under == "std_errors" else asked.under
         self._found = found = Intervals(fit).using(asked.draws, asked.seed)
         if self._method and self._method not in found.methods:
@@ -233,12 +237,27 @@ class _Column:
             self.notes.append(f"Those of {name} are {kind}.")
         # A later entry replaces an earlier one, as an interval's p-value does Wald's.
         self.entries = [*self._coefficients(), *self._dependence(), *self._impacts(), *self._size()]
+        self.digits = digits_of(fit, asked.level)
+        if fit.numerical_error:
+            self.notes += self.digits.notes(self._interval, name)
         clusters = fit.design.clusters
         self.facts = {
             "Effects": ", ".join(fit.design.effects),
             "Clusters": "" if clusters is None else self._clusters(clusters),
             "Inference": self._method if self._method not in (None, "wald") else self._covariance(),
         }
+
+    def errors(self, labels: RowLabels) -> dict[tuple[str, str], float]:
+        """For a matrix-free fit, the numerical error in each row."""
+        rows: dict[tuple[str, str], dict[str, float]] = {}
+        for row, statistic, value in self.entries:
+            if row in labels.shown:
+                rows.setdefault((row.section, labels.shown[row]), {})[statistic] = value
+        found = {key: self.digits.of_row(values) for key, values in rows.items() if key[0] != "fit"}
+        for term, times in (("Log-likelihood", 1), ("AIC", 2)):
+            if (error := self._fit.numerical_error) and RowName("fit", term) in labels.shown:
+                found["fit", labels.shown[RowName("fit", term)]] = times * error.loglik
+        return {key: error for key, error in found.items() if error}
 
     def _clusters(self, clusters: Array) -> str:
         design = self._fit.design
@@ -308,15 +327,26 @@ class _Column:
     def _exact_interval(self, row: RowName) -> Iterator[_Entry]:
         try:
             interval = self._result.exact_interval(self._asked.level)
-            test = [self._result.exact_test().pvalue] if self._asked.stars else []
+            test = [self._pvalue()] if self._asked.stars else []
         except (PrecisionError, ConvergenceError) as error:
             self.notes.append(f"{self._name} has no exact interval. {error}")
             return
-        self.notes.append(f"Under λ is its exact {self._asked.percent} interval.")
-        if interval.method != "exact":
+        self._interval, but = interval, ""
+        if self._fit.numerical_error:
+            but = f", in {self._name} but for its numerical error"
+        self.notes.append(f"Under λ is its exact {self._asked.percent} interval{but}.")
+        if interval.method == "simulation":
             self.notes.append(f"That of {self._name} is simulated.")
         for statistic, value in zip(("low", "high", "pvalue"), (*interval, *test), strict=False):
             yield _Entry(row, statistic, value)
+
+    def _pvalue(self) -> float:
+        """A matrix-free test refuses a far tail, but can say that it earns every star."""
+        if self._fit.numerical_error:
+            for bound in (1e-16, 1e-4):
+                if self._fit.exact.is_below(0.0, bound):
+                    return bound
+        return self._result.exact_test().pvalue
 
     def _impacts(self) -> Iterator[_Entry]:
         result, method, by = self._result, self._method, self._asked.by

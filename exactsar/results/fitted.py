@@ -26,12 +26,15 @@ from exactsar.estimation.problem import Problem
 from exactsar.estimation.search.single import Maximum
 from exactsar.inference.draws.centred_score import CentredScore
 from exactsar.inference.exact import ExactInference, ExactTest, Interval
+from exactsar.inference.matrix_free import MatrixFreeInference
 from exactsar.inference.tests.joint import joint_test, read_null
+from exactsar.linalg.matrix_free import free_part, matrix_free
 from exactsar.linalg.operator import Operator
 from exactsar.linalg.span import Span
 from exactsar.results import abilities
 from exactsar.results.abilities import Abilities
 from exactsar.results.filling import fitted_mean
+from exactsar.results.numerical import NumericalError, numerical_error
 from exactsar.results.options import Options
 from exactsar.results.samples import sample_of
 
@@ -47,13 +50,18 @@ class Fitted:
         self.design, self.options = design, options
         self.model = options.full_model
         self.estimator = CentredScore() if options.dynamic else ESTIMATORS[options.estimator]
+        self.regressors, sample, notes = sample_of(design, options)
         # In the units' own scale. Those of `sample` are for y over its standard deviations.
         self.weights = [W.operator for W in design.weights]
+        if free := free_part(sample.weights[0]):
+            is_scaled = design.variances is not None
+            self.weights = [
+                matrix_free(self.weights[0], free.effort) if is_scaled else sample.weights[0]
+            ]
         # Those through which the regressors act.
         self.mean_weights = self.model.mean_weights(self.weights)
         self.parameters = self.model.parameters(len(self.weights), numbered=design.several)
         self.abilities = Abilities(options, len(self.weights), design)
-        self.regressors, sample, notes = sample_of(design, options)
         given = design, self.model, self.regressors, sample, options.cov, options.bounds
         solution = self.estimator.solve(Problem(*given, maximum, self._dense_sample))
         self.maximum, self.estimate, (self.covariance, self.covariance_notes), _ = solution
@@ -157,7 +165,15 @@ class Fitted:
         self.abilities.require(abilities.EXACT_INTERVAL)
         variances = self.by_likelihood.information.covariance().diagonal()
         spread = math.sqrt(self.lams_of(variances).item())
-        return ExactInference(self.model, self.likelihood, self.maximum, spread)
+        kind = MatrixFreeInference if self.numerical_error else ExactInference
+        return kind(self.model, self.likelihood, self.maximum, spread)
+
+    @cached_property
+    def numerical_error(self) -> NumericalError | None:
+        """None unless the fit is matrix-free."""
+        if self.options.route != "matrix-free":
+            return None
+        return numerical_error(self.by_likelihood, self.lams_of(self.errors).item())
 
     def exact_test(self, lam0: ArrayLike, alternative: str, seed: int) -> ExactTest:
         self.abilities.require(abilities.EXACT_TEST)

@@ -31,11 +31,13 @@ from exactsar.estimation.models import ModelName, model_named
 from exactsar.estimation.over_time.models import Dynamic, require_suited
 from exactsar.estimation.search.bounds import Bounds
 from exactsar.inference.tests.moran import MoranTest, moran
+from exactsar.linalg.routes import RouteName
 from exactsar.results import checks
 from exactsar.results.checks.absent import warn_of_absent
 from exactsar.results.fitted import Fitted
 from exactsar.results.options import Options
 from exactsar.results.result import FitResult
+from exactsar.results.routing import on_its_route
 from exactsar.weights.foreign import WeightsLike, is_several
 
 _within_memory = within_memory("This fit", "Allow the process more memory.")
@@ -67,6 +69,7 @@ def fit(
     instruments: Names | ArrayLike = None,
     dynamic: Dynamic | None = None,
     random: Hashable | None = None,
+    route: RouteName = "auto",
 ) -> FitResult:
     """Fit a spatial model by quasi-maximum likelihood.
 
@@ -137,6 +140,9 @@ def fit(
         before, and "both" its spatial lag too. The first period serves only as that past.
     random : str, optional
         The same column as `id`, to give each unit of a balanced panel a random effect.
+    route
+        "matrix-free" works by products with W alone, and reports its numerical error.
+        "factorised" has none. "auto" takes the first where the second would need minutes.
 
     Returns
     -------
@@ -152,7 +158,7 @@ def fit(
     [0.4038897, 0.1861414, 0.708027]
     """
     options = Options(
-        model, cov, bounds, lagged, estimator, elimination, dynamic, random is not None
+        model, cov, bounds, lagged, estimator, elimination, dynamic, random is not None, route
     )
     _check_weights(model, weights, error_weights)
     build = partial(
@@ -205,6 +211,7 @@ def fit_arrays(
     instruments: ArrayLike | None = None,
     dynamic: Dynamic | None = None,
     random: ArrayLike | None = None,
+    route: RouteName = "auto",
 ) -> FitResult:
     """`fit` for arrays. Where `fit` takes the name of a column, this takes its values.
 
@@ -260,7 +267,7 @@ def fit_arrays(
     0.625
     """
     options = Options(
-        model, cov, bounds, lagged, estimator, elimination, dynamic, random is not None
+        model, cov, bounds, lagged, estimator, elimination, dynamic, random is not None, route
     )
     _check_weights(model, weights, error_weights)
     build = partial(
@@ -296,7 +303,7 @@ def _result(
     """The fit, which keeps every warning that it gave."""
     with listening() as heard:
         design = design_for(choice("missing", missing, MISSING_CHOICES))
-        fit = Fitted(design, _suited(options, design))
+        fit = on_its_route(design, _suited(options, design), Fitted)
         if design.absent and missing != "absent":
             warn_of_absent(fit, partial(design_for, "unobserved"))
         checks.warn_of(fit)

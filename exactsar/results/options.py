@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import get_args
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError
@@ -15,6 +16,7 @@ from exactsar.estimation.models import model_named, with_lagged_regressors
 from exactsar.estimation.models.model import Model
 from exactsar.estimation.over_time.models import over_time
 from exactsar.estimation.search.bounds import Bounds
+from exactsar.linalg.routes import RouteName
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,13 @@ class Options(Stored, kind="options"):
     dynamic: str | None = None
     # Whether the units have random effects.
     random: bool = False
+    # A fit settles "auto". Those that were stored with no route were factorised.
+    route: RouteName = "factorised"
 
     def __post_init__(self) -> None:
         choice("cov", self.cov, COVARIANCES)
         choice("elimination", self.elimination, ELIMINATIONS)
+        choice("route", self.route, get_args(RouteName))
         choice("estimator", self.estimator, ESTIMATORS)
         if ESTIMATORS[self.estimator].is_robust and self.cov != Options.cov:
             raise InputError(

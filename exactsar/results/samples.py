@@ -18,6 +18,7 @@ from exactsar.estimation.likelihood import Sample
 from exactsar.estimation.models import MODELS
 from exactsar.estimation.regressors import Regressors
 from exactsar.linalg.copies import similar
+from exactsar.linalg.matrix_free import matrix_free
 from exactsar.linalg.span import Effect, as_columns, is_constant_within
 from exactsar.results.filling import note_on_regressors
 from exactsar.results.options import Options
@@ -46,6 +47,8 @@ def sample_of(
         initial = None if initial is None else initial / scales[: len(initial)]
         y, X, weights = y / scales, X / scales[:, None], [similar(W, scales) for W in weights]
         effects = [_divided(effect, scales) for effect in effects]
+    if options.route == "matrix-free":
+        weights = [matrix_free(W) for W in weights]
     lagging, gaps = model.mean_weights(weights), None
     if design.unobserved is not None:
         gaps = Gaps(design.unobserved, lagging if lags_gaps or model.lags_data else ())

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from exactsar.base.errors import PrecisionError
+from exactsar.base.errors import InputError, PrecisionError
 from exactsar.base.types import Array
 from exactsar.design.design import Design
 from exactsar.design.unrounded import exact_columns
@@ -31,6 +31,11 @@ def inference_for(fit: Fitted, digits: int) -> proved.ProvedInference:
     """The fit's exact inference in balls, or an error at once if it is past the limits."""
     check_digits(digits)
     fit.abilities.require(abilities.EXACT_INTERVAL)
+    if fit.numerical_error:
+        raise InputError(
+            "A matrix-free fit has no proved digits.",
+            advice='Leave out digits=, or fit with route="factorised".',
+        )
     design, weights = fit.design, fit.design.weights[0]
     given, gaps = list(design.effects.values()), fit.sample.gaps
     given += Gaps(gaps.mask).effects if gaps else []

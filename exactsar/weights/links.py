@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
@@ -18,6 +18,7 @@ from exactsar.base.rationals import exact, is_sympy
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike
 from exactsar.linalg.operator import Operator
+from exactsar.linalg.sparse.full import from_dense
 from exactsar.weights.scaling import (
     Normalization,
     Scaling,
@@ -197,7 +198,7 @@ def _read_matrix(matrix: ArrayLike | sp.sparray) -> tuple[sp.csr_array, Entries 
         )
     given = None
     if isinstance(entries, np.ndarray):
-        raw = sp.csr_array(floats("The weights", entries))
+        raw = from_dense(entries, partial(floats, "The weights"))
         if entries.dtype.kind in "OU" and np.isfinite(raw.data).all():
             places = zip(*(axis.tolist() for axis in raw.nonzero()), strict=True)
             given = {place: exact("A weight", entries[place]) for place in places}
@@ -227,7 +228,7 @@ def read_ids(ids: Iterable[Hashable], n: int) -> tuple[Hashable, ...]:
 
 
 def _require_finite(raw: sp.csr_array, ids: tuple[Hashable, ...] | None) -> None:
-    if not np.isfinite(raw.data).all():
+    if not np.isfinite([raw.data.min(initial=0), raw.data.max(initial=0)]).all():
         links, names = raw.tocoo(), ids or range(raw.shape[0])
         bad = ~np.isfinite(links.data)
         pairs = [(names[i], names[j]) for i, j in zip(links.row[bad], links.col[bad], strict=True)]

@@ -26,6 +26,7 @@ FORMULA = "CRIME ~ INC"
 VARIANTS = {
     "plain": {},
     "clustered": {"cluster": "block"},
+    "matrix-free": {"route": "matrix-free"},
     "two matrices": {"weights": [W, es.coordinates.nearest_neighbours(DATA[["X", "Y"]], 3)]},
     "outcome on the right": {"formula": "CRIME ~ INC + HOVAL:np.sqrt(CRIME)"},
     "dynamic": {"data": PANEL, "id": "id", "time": "year", "absorb": "id", "dynamic": "time"},
@@ -120,7 +121,7 @@ def cases():
         if (variant, model) in (("dynamic", "error"), ("dynamic", "ols"), ("random", "ols")):
             continue
         is_varied = estimator == "ml" or (
-            estimator == "moments" and variant not in ("dynamic", "random")
+            estimator == "moments" and variant not in ("dynamic", "random", "matrix-free")
         )
         if variant == "plain" or (is_varied and model in ("lag", "error", "ols")):
             marks = pytest.mark.slow if model not in ("lag", "ols") else ()
@@ -144,7 +145,7 @@ def test_each_feature_gives_a_result_or_its_reason(model, estimator, variant):
         with pytest.raises(es.InputError) as refusal:
             call(result)
         assert str(refusal.value) == abilities.refusal(feature), name
-    is_exact = abilities.traits <= {Trait.ERRORS_ONLY}
+    is_exact = abilities.traits <= {Trait.ERRORS_ONLY, Trait.MATRIX_FREE}
     with quietly():
         record, table = json.loads(result.to_json()), es.compare(result)
     assert (record["exact"] is not None) == is_exact

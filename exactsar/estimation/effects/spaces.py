@@ -116,6 +116,10 @@ class Space:
     def working(self, columns: Array) -> tuple[Filter, Array]:
         """A filter, and the columns in its coordinates."""
         W = self.weights[0]
+        if self.route is routes.Route.MATRIX_FREE:
+            from exactsar.estimation.probed_filter import ProbedFilter
+
+            return ProbedFilter(W, self.effects), columns
         if self.route is routes.Route.SPARSE:
             from exactsar.estimation.sparse_filter import SparseFilter
 

@@ -15,6 +15,7 @@ from exactsar.base.stored import Stored
 from exactsar.base.types import Array
 from exactsar.estimation.filter import Determinant
 from exactsar.estimation.profile import Profile
+from exactsar.linalg.probed import ProbedDeterminant
 from exactsar.linalg.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 
 _SKETCH_GRID = np.linspace(-11.5, 11.5, 921)
+# On the matrix-free route, the numerical error allowed in λ̂, in standard errors.
+_NUMERICAL = 0.014
+Sketched: TypeAlias = "CentredDeterminant | ProbedDeterminant"
 Score: TypeAlias = Callable[[float | Array], Array]
 
 
@@ -41,7 +45,23 @@ class Maximum(Stored, kind="maximum"):
 
 def maximise(profile: Profile, determinant: Determinant, bounds: tuple[float, float]) -> Maximum:
     """`bounds` lies within the closure of the parameter space."""
+    while True:
+        found = _highest(profile, determinant, bounds)
+        if not isinstance(determinant, ProbedDeterminant):
+            return found
+        [z] = found.lam
+        if not determinant.refined(z, _NUMERICAL * bend(profile, determinant, z) ** 0.5, "λ̂"):
+            return found
 
+
+def bend(profile: Profile, determinant: ProbedDeterminant, z: float) -> float:
+    """The size of the score's slope, which is about one over the variance of λ̂."""
+    step = 1e-5 / float(determinant.line.stretch(z)[0])
+    below, above = profile.slope(np.array([[z - step], [z + step]]))[:, 0]
+    return abs(float(determinant.trace_g(z, 2) - (above - below) / (2 * step)))
+
+
+def _highest(profile: Profile, determinant: Determinant, bounds: tuple[float, float]) -> Maximum:
     def score(z: float | Array) -> Array:
         return profile.slope(np.asarray(z)[..., None])[..., 0] - determinant.trace_g(z)
 
@@ -88,7 +108,7 @@ def _scan(
 
 
 def _refine_sketch(
-    score: Score, profile: Profile, determinant: CentredDeterminant
+    score: Score, profile: Profile, determinant: Sketched
 ) -> tuple[list[float], dict[float, float]]:
     """Find the peaks of a rough likelihood, and walk from each to the true one nearby."""
     grid = determinant.line.to_lam(_SKETCH_GRID)
@@ -120,7 +140,7 @@ def _refine_sketch(
 
 
 def _climbs_to_a_peak(
-    start: float, peaks: list[float], profile: Profile, determinant: CentredDeterminant
+    start: float, peaks: list[float], profile: Profile, determinant: Sketched
 ) -> bool:
     """Whether the likelihood rises all the way from `start` to the nearest of the known peaks.
 

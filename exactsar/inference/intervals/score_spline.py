@@ -87,7 +87,7 @@ class ScoreSpline:
         self._scores = {self.centre: curve.score(self.centre)}
         (low, at_low), (high, at_high) = self._follow(-1), self._follow(1)
         self.span, self.at_end = (low, high), (at_low, at_high)
-        self._known = min(self._scores), max(self._scores)
+        self.known = min(self._scores), max(self._scores)
         while len(self._scores) < _DEGREE:
             nodes = np.array(sorted(self._scores))
             self._add(float(np.mean(nodes[np.diff(nodes).argmax() :][:2])))
@@ -99,7 +99,7 @@ class ScoreSpline:
         )
 
     def __call__(self, t: Array) -> Array:
-        return np.asarray(self._spline(self._to_x(np.clip(t, *self._known))))
+        return np.asarray(self._spline(self._to_x(np.clip(t, *self.known))))
 
     def _to_x(self, t: Array | float) -> Array:
         return np.tanh((t - self.centre) / _SQUEEZE)

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from exactsar.base.errors import PeakWarning, warn
+from exactsar.base.errors import PeakWarning, PrecisionError, warn
 from exactsar.estimation.filter import SpectralFilter
 from exactsar.estimation.likelihood import Likelihood
 from exactsar.estimation.models.model import Model
+from exactsar.estimation.probed_filter import ProbedFilter
 from exactsar.estimation.search.single import Maximum, no_peak
 from exactsar.inference.pivots.dense import ErrorPivot, LagPivot, Pivot
 from exactsar.linalg import routes
@@ -23,6 +24,7 @@ from exactsar.linalg.spectrum import Spectrum
 if TYPE_CHECKING:
     from exactsar.base.types import Array
     from exactsar.inference.pivots.balls import BallPivot
+    from exactsar.inference.pivots.probed import ProbedPivot
     from exactsar.inference.pivots.sparse import SparsePivot
     from exactsar.inference.pivots.surrogate import Surrogate
     from exactsar.laws.precise.exact_sample import Block
@@ -82,6 +84,10 @@ class Pivots(ABC):
     def is_dense(self) -> bool:
         return self.simulated or isinstance(self._likelihood.filter, SpectralFilter)
 
+    @abstractmethod
+    def probed(self, filter_: ProbedFilter) -> ProbedPivot:
+        """The pivot of the matrix-free route."""
+
     @cached_property
     def reduction(self) -> Reduction:
         return dense_reduction(self._likelihood, centred=self._is_centred)
@@ -128,6 +134,12 @@ class _OfEstimate(Pivots):
         else:
             start = determinant.single_peak_from(max(peaks))
         self.simulated = max(peaks) < start
+        if self.simulated and isinstance(likelihood.filter, ProbedFilter):
+            raise PrecisionError(
+                "The estimate lies where the likelihood can have several peaks, and the "
+                "matrix-free route has no test for λ there.",
+                advice="Use wald_interval() and wald_test().",
+            )
         if not self.simulated:
             self.estimate = max(peaks)
         if self.estimate in determinant.parameter_space:
@@ -153,6 +165,12 @@ class _OfEstimate(Pivots):
         from exactsar.inference.pivots.sparse import TEST_ACCURACY, SparseLagPivot
 
         return SparseLagPivot(*self._sparse_parts, TEST_ACCURACY, self.dense, mean_g=self._mean_g)
+
+    def probed(self, filter_: ProbedFilter) -> ProbedPivot:
+        from exactsar.inference.pivots.probed import ProbedLagPivot
+
+        model = self._likelihood
+        return ProbedLagPivot(filter_, model.regressors, model.y, self.estimate, self._mean_g)
 
     def _projected_surrogate(self) -> Surrogate:
         from exactsar.inference.pivots.surrogate import LagSurrogate
@@ -182,6 +200,12 @@ class _OfResiduals(Pivots):
         from exactsar.inference.pivots.sparse import TEST_ACCURACY, SparseErrorPivot
 
         return SparseErrorPivot(*self._sparse_parts, TEST_ACCURACY, self.dense)
+
+    def probed(self, filter_: ProbedFilter) -> ProbedPivot:
+        from exactsar.inference.pivots.probed import ProbedErrorPivot
+
+        model = self._likelihood
+        return ProbedErrorPivot(filter_, model.regressors, model.y, self.estimate)
 
     def _projected_surrogate(self) -> Surrogate:
         from exactsar.inference.pivots.surrogate import ErrorSurrogate

@@ -35,7 +35,7 @@ def check_fill(matrix: sp.csr_array) -> None:
     room = math.inf if limit is None else limit.room
     if _BYTES_PER_SQUARED_UNIT * n**2 <= min(MEMORY_LIMIT, room):
         return
-    links = sp.csr_array(abs(matrix).sign() + sp.eye_array(n))
+    links = pattern(matrix)
     # S'S has twice the bandwidth of S, and its factor can be kept within that band.
     band = min(2 * _bandwidth(links), n)
     if _BYTES_PER_SQUARED_UNIT * band**2 > MEMORY_LIMIT:
@@ -44,6 +44,11 @@ def check_fill(matrix: sp.csr_array) -> None:
     if copies + _BYTES_PER_ENTRY * n * band > room:
         size = copies + _BYTES_PER_ENTRY * factor_entries(links)
         require_room(size, f"{FACTORISING} of {n:,} units", LESS_MEMORY)
+
+
+def pattern(matrix: sp.csr_array) -> sp.csr_array:
+    """That of S."""
+    return sp.csr_array(abs(matrix).sign() + sp.eye_array(matrix.shape[0]))
 
 
 def factor_entries(links: sp.csr_array) -> float:

@@ -87,6 +87,26 @@ class Estimates(Face):
         return tuple(caution.message for caution in cautions_of(self._fit))
 
     @property
+    def numerical_error(self) -> dict[str, float] | None:
+        """For a matrix-free fit, bounds that each hold with a chance of 99.5%. Otherwise None.
+
+        Returns
+        -------
+        dict or None
+            "estimates" is in their standard errors, "std_errors" is a share of them, and "loglik"
+            is absolute. "probes" counts the random vectors.
+
+        Examples
+        --------
+        >>> import exactsar as es
+        >>> result = es.fit("CRIME ~ INC", *es.datasets.columbus(), route="matrix-free")
+        >>> result.numerical_error["estimates"] < 0.02
+        True
+        """
+        error = self._fit.numerical_error
+        return error._asdict() if error else None
+
+    @property
     def on_bound(self) -> bool:
         """Whether `bounds` stopped the search, in which case standard errors mean nothing."""
         return self._fit.maximum.on_bound

@@ -155,7 +155,7 @@ class Output(Estimates):
         report = self._report(level, method, by, draws, seed)
         has_likelihood = self._fit.abilities.allow(abilities.LIKELIHOOD)
         further = [name + suffix for name in self._further for suffix in ("", "_se")]
-        return {
+        record = {
             "version": _JSON_VERSION,
             "n": self.n,
             "model": self.model,
@@ -178,6 +178,7 @@ class Output(Estimates):
             "cautions": [vars(caution).copy() for caution in report.cautions],
             "notes": report.document().notes,
         }
+        return report.digits.record(record, report.interval)
 
     def to_json(
         self,

@@ -16,6 +16,7 @@ from exactsar.io.tabular import Column, Row, Tabular, pvalue_text
 from exactsar.results.drawn import row_name
 from exactsar.results.intervals import By, Intervals, Method
 from exactsar.results.reports import draws_report
+from exactsar.results.reports.digits import digits_of
 
 _STUDENT = "Student"
 _MEANINGS: dict[str, str] = {
@@ -28,6 +29,7 @@ _MEANINGS: dict[str, str] = {
 _LONG_RUN = "long-run impacts"
 _NAMES = ["regressor", "impact", "method", "label"]
 _NUMBERS = ["level", "estimate", "low", "high", "pvalue"]
+_ENDS = ["estimate", "low", "high"]
 
 
 class IntervalReport:
@@ -117,12 +119,16 @@ class IntervalReport:
         text = partial(_pvalue_text, is_bounded=is_bounded)
         if method in DRAW_METHODS:
             text = partial(draws_report.pvalue_of_draws, draws=first.attrs["draws"])
+        digits = digits_of(self._fit, self._level)
         texts = [
             [row_name(label) for label in first.index],
-            [f"{value:#.4g}" for value in first["estimate"]],
-            *(list(map(_interval_text, frame["low"], frame["high"])) for frame in frames.values()),
+            [digits.middle(f"{row[0]:#.4g}", *row) for row in first[_ENDS].to_numpy()],
+            *(
+                [digits.interval(_interval_text(*row[1:]), *row) for row in frame[_ENDS].to_numpy()]
+                for frame in frames.values()
+            ),
         ]
-        texts.insert(3, list(map(text, first["pvalue"])))
+        texts.insert(3, [digits.pvalue(text(p), p) for p in first["pvalue"]])
         heads = [f"{100 * self._level:.6g}% for {what}", "estimate", *map(self._label, frames)]
         heads.insert(3, "p-value")
         return Tabular.labelled(heads, list(zip(*texts, strict=True)), gap=2)

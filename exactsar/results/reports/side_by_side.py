@@ -32,6 +32,8 @@ class Comparison(Stored, kind="comparison"):
         The rows of words, such as "Effects", each with a cell for each model.
     stars : tuple of float
         An estimate gets a star for each of these that its p-value is below.
+    errors : dict
+        For each matrix-free fit, the numerical error by section and term. No digit goes beyond it.
 
     Examples
     --------
@@ -46,6 +48,7 @@ class Comparison(Stored, kind="comparison"):
     values: pd.DataFrame = field(repr=False)
     facts: dict[str, list[str]] = field(default_factory=dict)
     stars: tuple[float, ...] = ()
+    errors: dict[str, dict[tuple[str, str], float]] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """The unrounded numbers.
@@ -107,8 +110,8 @@ class Comparison(Stored, kind="comparison"):
         rules: dict[str, int] = {}
         for (section, term), part in self.values.groupby(level=["section", "term"], sort=False):
             rules.setdefault(section, len(rows))
-            by_model = part.droplevel(["section", "term"]).to_dict().values()
-            lines = zip(*(self._cells(term, section, found) for found in by_model), strict=True)
+            by_model = part.droplevel(["section", "term"]).to_dict().items()
+            lines = zip(*(self._cells(term, section, *pair) for pair in by_model), strict=True)
             for place, cells in enumerate(lines):
                 if any(cells) or not place:
                     rows.append(["" if place else term, *cells])
@@ -116,13 +119,17 @@ class Comparison(Stored, kind="comparison"):
         columns = [Column(align="left"), *(Column(m, "number", "centre") for m in self.values)]
         return Document(self.title, (), [Tabular(columns, rows, rules=rules.values())], self.notes)
 
-    def _cells(self, term: str, section: str, found: dict[str, float]) -> tuple[str, str, str]:
+    def _cells(
+        self, term: str, section: str, model: str, found: dict[str, float]
+    ) -> tuple[str, str, str]:
         """The estimate, and under it the standard error and the interval."""
         values = [found.get(statistic, math.nan) for statistic in _STATISTICS]
         spread = (values[3] - values[2]) / 2 if math.isnan(values[1]) else values[1]
         decimals = 0 if (section, term) == ("fit", "n") else self.decimals
         if spread > 0 and not round(spread, decimals):
             decimals = decimals_for(spread)
+        if numerical := self.errors.get(model, {}).get((section, term)):
+            decimals = min(decimals, max(0, -math.floor(math.log10(numerical))))
         estimate, error, low, high = (
             "" if math.isnan(value) else f"{value:z.{decimals}f}" for value in values
         )

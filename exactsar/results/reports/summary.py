@@ -18,6 +18,7 @@ from exactsar.results import abilities, dependence_tests
 from exactsar.results.checks import cautions_of, serial
 from exactsar.results.fitted import Fitted
 from exactsar.results.intervals import Intervals
+from exactsar.results.reports.digits import Digits, digits_of
 from exactsar.results.reports.draws_report import DrawsReport, pvalue_of_draws
 from exactsar.results.reports.instrument_report import InstrumentReport
 from exactsar.results.reports.interval_report import IntervalReport
@@ -55,6 +56,14 @@ class Report:
         design = self.fit.design
         whole = "" if design.unobserved is None else f" observed of {len(design.y):,}"
         return f"n = {design.observed.sum():,}{whole}"
+
+    @cached_property
+    def digits(self) -> Digits:
+        return digits_of(self.fit, self.level)
+
+    @property
+    def interval(self) -> Interval | None:
+        return None if isinstance(self.exact, str) else self.exact.interval
 
     @cached_property
     def cautions(self) -> tuple[Caution, ...]:
@@ -109,8 +118,9 @@ class Report:
             return "", self.tests
         both, one = self.tests
         best = " No invariant test has more power (it is UMPI)." if one.umpi else ""
-        against = f"Against λ > 0, p = {pvalue_text(one.pvalue, one.log_pvalue, 7)}.{best}"
-        return pvalue_text(both.pvalue, both.log_pvalue), against
+        greater = self.digits.test(pvalue_text(one.pvalue, one.log_pvalue, 7), one)
+        against = f"Against λ > 0, p = {greater}.{best}"
+        return self.digits.test(pvalue_text(both.pvalue, both.log_pvalue), both), against
 
     @showing_progress("Summary")
     def document(self) -> Document:
@@ -118,10 +128,12 @@ class Report:
         notes = list(dict.fromkeys(part for part in parts if isinstance(part, str)))
         said = "\n".join(notes)
         notes += [f"Caution: {c.message}" for c in self.cautions if c.message not in said]
-        figures = [f"σ² = {fit.estimate.sigma2:.6g}"]
+        figures = ["σ² = " + self.digits.variance(f"{fit.estimate.sigma2:.6g}")]
         if fit.abilities.allow(abilities.LIKELIHOOD):
-            criteria = f"AIC = {fit.aic:.2f}", f"BIC = {fit.bic:.2f}"
-            figures = [f"log-likelihood = {fit.loglik:.4f}", *figures, *criteria]
+            shown = self.digits.likelihood
+            figures.insert(0, "log-likelihood = " + shown(f"{fit.loglik:.4f}", fit.loglik))
+            for name, value in (("AIC", fit.aic), ("BIC", fit.bic)):
+                figures.append(f"{name} = " + shown(f"{value:.2f}", value, 2))
         return Document(
             title=self.title,
             figures=[self.size, *figures],
@@ -161,10 +173,10 @@ def unrounded_estimates(fit: Fitted) -> Tabular:
 def _estimates(report: Report) -> Section:
     frame = report.fit.z_tests()
     names = [*report.fit.regressors.names, *(p.symbol for p in report.fit.parameters)]
-    rows = [
-        [name, f"{value:#.7g}", f"{error:#.7g}", f"{z:.2f}", pvalue_text(p)]
-        for name, (value, error, z, p) in zip(names, frame.to_numpy(), strict=True)
-    ]
+    rows = []
+    for name, (value, error, z, p) in zip(names, frame.to_numpy(), strict=True):
+        usual = [f"{value:#.7g}", f"{error:#.7g}", f"{z:.2f}", pvalue_text(p)]
+        rows.append([name, *report.digits.estimate(usual, value, error, p)])
     yield Tabular.labelled(["", "estimate", "std. error", "z", "p-value"], rows)
     if report.fit.maximum.on_bound:
         yield "λ lies on a bound that you set, so its standard error means nothing."
@@ -177,8 +189,8 @@ def _intervals_for_lam(report: Report) -> Section:
         rows += [
             [
                 before + label,
-                f"{estimate:#.7g}",
-                "empty" if math.isnan(low) else f"({low:#.7g}, {high:#.7g})",
+                report.digits.middle(f"{estimate:#.7g}", estimate, low, high),
+                report.digits.interval(_interval_text(low, high), estimate, low, high),
                 p,
             ]
             for label, estimate, low, high, p in _inferences(report, parameter.name)
@@ -188,12 +200,16 @@ def _intervals_for_lam(report: Report) -> Section:
         yield Tabular.labelled(heads, rows)
 
 
+def _interval_text(low: float, high: float) -> str:
+    return "empty" if math.isnan(low) else f"({low:#.7g}, {high:#.7g})"
+
+
 def _inferences(report: Report, name: str) -> Iterator[tuple[str, float, float, float, str]]:
     """For one parameter, each method's label, estimate, ends and p-value."""
     fit = report.fit
     if isinstance(report.exact, _Exact):
         interval, median = report.exact
-        label = "Exact" if interval.method == "exact" else "Simulated"
+        label = "Simulated" if interval.method == "simulation" else interval.method.capitalize()
         yield label, median, interval.low, interval.high, report.test_texts[0]
     if (shadows := report.instruments.shadows) is not None:
         estimate, low, high, p = shadows.loc[name]
@@ -207,7 +223,7 @@ def _inferences(report: Report, name: str) -> Iterator[tuple[str, float, float, 
         yield method.capitalize(), median, low, high, pvalue_of_draws(p, frame.attrs["draws"])
     if not fit.maximum.on_bound:
         estimate, low, high, p = report.intervals.found.of_lams(report.level, "wald").loc[name]
-        yield "Wald", estimate, low, high, pvalue_text(p)
+        yield "Wald", estimate, low, high, report.digits.pvalue(pvalue_text(p), p)
 
 
 def _draws(report: Report) -> Section:
@@ -215,12 +231,18 @@ def _draws(report: Report) -> Section:
 
 
 def _exactness(report: Report) -> Section:
+    yield from report.digits.notes(report.interval)
     if isinstance(report.exact, str):
         yield from filter(None, [report.exact])
         return
     interval, against = report.exact.interval, report.test_texts[1]
     if interval.method == "exact":
         yield f"The exact row's estimate is median-unbiased. {against}"
+    elif interval.method == "matrix-free":
+        yield (
+            "The matrix-free row is the exact interval and the median-unbiased estimate, but for "
+            f"that error. {against}"
+        )
     else:
         yield (
             "The estimate lies where the likelihood can have several peaks, so the interval "
@@ -267,7 +289,7 @@ def _weights(report: Report) -> Section:
         name = f"W{number}" if fit.design.several else "W" if number == 1 else "The errors' W"
         note = f"{name} was {W.scaling}."
         if fit.order == 1:
-            note += " The parameter space is ({:.7g}, {:.7g}).".format(*W.operator.parameter_space)
+            note += f" {report.digits.space(number - 1)}"
         yield note
         if fit.order and fit.estimator.has_likelihood and (caution := connectivity_warning(W)):
             warn(caution, BiasWarning)

@@ -1,0 +1,55 @@
+"""Whether a fit takes the matrix-free route."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+from exactsar.base.errors import InputError, PrecisionError
+from exactsar.design.design import Design
+from exactsar.linalg import routes
+from exactsar.results import abilities
+from exactsar.results.abilities import Abilities, Trait
+from exactsar.results.options import Options
+
+_Fit = TypeVar("_Fit")
+
+
+def on_its_route(design: Design, options: Options, fit: Callable[[Design, Options], _Fit]) -> _Fit:
+    """The fit, with "auto" settled in its options, so that a stored one keeps its route."""
+    free, factorised = (replace(options, route=name) for name in ("matrix-free", "factorised"))
+    able, W = Abilities(factorised, len(design.weights), design), design.weights[0].operator.one
+    # These need no factorisation anyway, and have no numerical error.
+    is_moot = Trait.NO_LAM in able.traits or W.route is routes.Route.STRUCTURED
+    if options.route == "factorised" or is_moot:
+        return fit(design, factorised)
+    if options.route == "matrix-free":
+        if reason := _refusal(able):
+            raise InputError(reason)
+        return fit(design, free)
+    if not W.is_slow_to_factorise:
+        return fit(design, factorised)
+    if reason := _refusal(able):
+        if W.defies_factorising:
+            raise InputError(f"These weights are too large to factorise. {reason}")
+        return fit(design, factorised)
+    try:
+        return fit(design, free)
+    except PrecisionError:
+        if W.defies_factorising:
+            raise
+    return fit(design, factorised)
+
+
+def _refusal(able: Abilities) -> str:
+    options = able.options
+    if options.cov != Options.cov or options.elimination != Options.elimination:
+        name = "cov" if options.cov != Options.cov else "elimination"
+        return (
+            f'The matrix-free route does not cover {name}="{getattr(options, name)}". Leave out '
+            f"{name}= (--{name})."
+        )
+    if reason := able.refusal(abilities.MATRIX_FREE_FIT, advise=False):
+        return f"{reason} It fits the lag, Durbin and error models by their likelihood."
+    return ""
