@@ -371,7 +371,7 @@ class Distribution(Tails):
 
     @showing_progress("Expectation")
     def expect(self, f: Function) -> float:
-        """The mean of f(X), to about 1e-10 of the mean of |f(X)|, with any point masses.
+        """The mean of f(X), to about 1e-10 of its mean absolute value, with any point masses.
 
         Parameters
         ----------

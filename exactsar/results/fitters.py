@@ -140,7 +140,7 @@ def fit(
         before, and "both" its spatial lag too. The first period serves only as that past.
     random : str, optional
         The same column as `id`, to give each unit of a balanced panel a random effect.
-    route
+    route : {"auto", "matrix-free", "factorised"}
         "matrix-free" works by products with W alone, and reports its numerical error.
         "factorised" has none. "auto" takes the first where the second would need minutes.
 
@@ -252,6 +252,7 @@ def fit_arrays(
     dynamic
     random : array_like, optional
         The same values as `id`, to give each unit of a balanced panel a random effect.
+    route
 
     Returns
     -------

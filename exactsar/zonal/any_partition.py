@@ -91,10 +91,10 @@ def hyper(
     *,
     order: int | None = None,
 ) -> float | mpmath.mpf | sympy.Expr:
-    """pFq(a; b; A) = Σ (a₁)_κ ⋯ (a_p)_κ / ((b₁)_κ ⋯ (b_q)_κ) · C_κ(A)/|κ|!, over all partitions κ.
+    """pFq(a; b; A) = Σ (a₁)_κ ⋯ (a_p)_κ / ((b₁)_κ ⋯ (b_q)_κ) · C_κ(A)/k!, over all partitions κ.
 
-    The series is summed until a bound on the rest is small enough. One that diverges is an
-    `InputError`, and one that is too long a `PrecisionError` with its size.
+    k is the sum of κ's parts. The series is summed until a bound on the rest is small enough. One
+    that diverges is an `InputError`, and one that is too long a `PrecisionError` with its size.
 
     Parameters
     ----------
@@ -110,6 +110,7 @@ def hyper(
     Returns
     -------
     float, mpmath number or sympy expression
+        The sum, or with `order` the partial sum.
 
     Examples
     --------
