@@ -22,6 +22,7 @@ NAMES = [
     "derive",
     "growth",
     "panels",
+    "dynamic_panels",
     "robust",
     "draws",
     "further_models",

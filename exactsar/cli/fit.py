@@ -9,7 +9,7 @@ from typing import get_args
 
 from exactsar.base import checks
 from exactsar.base.errors import InputError
-from exactsar.cli import inputs
+from exactsar.cli import inputs, panels
 from exactsar.design.islands import ISLAND_CHOICES
 from exactsar.estimation.covariance.sandwich import COVARIANCES
 from exactsar.estimation.effects.spaces import ELIMINATIONS
@@ -23,7 +23,7 @@ from exactsar.linalg.routes import RouteName
 from exactsar.results import abilities
 from exactsar.results.abilities import Abilities
 from exactsar.results.fitters import fit
-from exactsar.results.intervals import BY, METHODS, By
+from exactsar.results.intervals import BY, HORIZONS, METHODS, By, Horizon
 from exactsar.results.options import Options
 from exactsar.results.result import FitResult
 
@@ -94,7 +94,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="add the sign-flip test of this value and its interval",
     )
     add("--robust-seed", metavar="N", help="of the signs for --robust-test (default: 0)")
-    add("--plot", metavar="FILE", help="draw the p-values and the likelihood: .png, .pdf or .svg")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the p-values and the likelihood, or a dynamic response: .png, .pdf or .svg",
+    )
+    add("--horizon", choices=HORIZONS, help="of --impacts in a panel (default: short)")
+    panels.add_options(parser)
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--short", action="store_true", help="print the report that fits a screen")
     form.add_argument("--json", action="store_true", help="print one JSON object")
@@ -107,6 +113,7 @@ def run(args: argparse.Namespace) -> None:
     level = checks.probability("--level", args.level)
     if args.plot is not None:
         _check_plot(args)
+    panels.check(args)
     if args.robust_test is None and args.robust_seed is not None:
         raise InputError("--robust-seed goes with --robust-test. Give both, or neither.")
     for flag, value in (("--exact-test", args.exact_test), ("--robust-test", args.robust_test)):
@@ -146,12 +153,18 @@ def run(args: argparse.Namespace) -> None:
     show = result.to_json if args.json else result.to_latex if args.latex else result.summary
     show = result.to_csv if args.csv else result.report if args.short else show
     text = show(level, method=args.intervals, by=args.by, draws=draws, seed=seed).removesuffix("\n")
+    for added in panels.additions(result, args, level, draws, seed):
+        as_text = f"{text}\n\n{added.text.rstrip()}"
+        text = _with_record(text, **{added.key: added.record}) if args.json else as_text
     if args.exact_test is not None:
         text = _with_exact_test(text, result, args)
     print(text if args.robust_test is None else _with_sign_flips(text, result, level, args))
     if args.impacts:
-        print(f"\nAverage impacts\n{Text(_impacts(result, args.by))}", end="")
-    if args.plot is not None:
+        table = Text(_impacts(result, args.by, args.horizon or "short"))
+        print(f"\nAverage impacts{' in the long run' * (args.horizon == 'long')}\n{table}", end="")
+    if args.plot is not None and args.dynamic:
+        panels.plot_responses(args.plot, result, level, args.intervals, draws, seed)
+    elif args.plot is not None:
         _plot(args.plot, result, level)
 
 
@@ -185,8 +198,8 @@ def _with_sign_flips(text: str, result: FitResult, level: float, args: argparse.
     )
 
 
-def _impacts(result: FitResult, by: By) -> Tabular:
-    frame = result.impacts(by=by)
+def _impacts(result: FitResult, by: By, horizon: Horizon) -> Tabular:
+    frame = result.impacts(by=by, horizon=horizon)
     # pandas rounds each column as a whole. Every cell and head then gets room for a sign.
     columns = ([head, *frame[head].to_string(index=False).split()] for head in frame)
     signed = ([text if text[0] == "-" else f" {text}" for text in texts] for texts in columns)
@@ -198,9 +211,10 @@ def _check_plot(args: argparse.Namespace) -> None:
     from exactsar.plots.canvas import check_target
 
     fit_to_be = Abilities(
-        Options(args.model, estimator=args.estimator), len(args.weights or ()) or 1
+        Options(args.model, estimator=args.estimator, random=bool(args.random)),
+        len(args.weights or ()) or 1,
     )
-    if reason := fit_to_be.refusal(abilities.EXACT_INTERVAL, advise=False):
+    if not args.dynamic and (reason := fit_to_be.refusal(abilities.EXACT_INTERVAL, advise=False)):
         raise InputError(f"--plot draws the exact p-values of one λ. {reason} Leave out --plot.")
     check_target(args.plot)
 

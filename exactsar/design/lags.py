@@ -42,7 +42,7 @@ def lags_in(texts: Iterable[object], columns: Container[object]) -> dict[str, tu
 
 def with_lagged_columns(tree: ast.AST, lookup: str, columns: Container[object]) -> ast.AST:
     """The code with each lag that the `columns` hold as a call of `lookup`."""
-    return _Lags(lookup, lambda *lag: lag_name(*lag) in columns).visit(tree)  # type: ignore[no-any-return]
+    return _Lags(lookup, lambda *lag: lag_name(*lag) in columns).visit(tree)
 
 
 def _calls(text: str) -> list[ast.Expression]:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from exactsar.plots.designs import bias, confidence_bands, power
 from exactsar.plots.distributions import cdf, density
+from exactsar.plots.dynamics import response
 from exactsar.plots.estimates import intervals
 from exactsar.plots.fits import moran_scatter, profile_likelihood, pvalue_curve
 from exactsar.plots.maps import link_map, unit_map
@@ -22,5 +23,6 @@ __all__ = [
     "power",
     "profile_likelihood",
     "pvalue_curve",
+    "response",
     "unit_map",
 ]

@@ -13,7 +13,7 @@ from exactsar.base.checks import choice
 from exactsar.base.docstrings import documented
 from exactsar.base.errors import InputError, InputWarning, listing, warn
 from exactsar.plots import canvas
-from exactsar.results.intervals import BY, USUAL, By, Method
+from exactsar.results.intervals import BY, USUAL, By, Horizon, Method
 from exactsar.results.result import FitResult
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ def intervals(
     level: float = 0.95,
     method: Method | None = USUAL,
     by: By = "column",
+    horizon: Horizon = "short",
     draws: int | None = None,
     seed: int = 0,
     ax: Axes | None = None,
@@ -56,6 +57,8 @@ def intervals(
     method : str, optional
         As for `FitResult.intervals`, so by default each fit has its own.
     by
+    horizon : {"short", "long"}
+        As for `FitResult.impacts`.
     draws
     seed
     ax
@@ -78,7 +81,9 @@ def intervals(
     tables = {}
     for name, fit in fits.items():
         fit = canvas.check_result(fit, ax)
-        table = partial(fit.impact_intervals, by=by) if of_impacts else fit.intervals
+        table = (
+            partial(fit.impact_intervals, by=by, horizon=horizon) if of_impacts else fit.intervals
+        )
         tables[name] = table(level, method, draws=draws, seed=seed)
         if of_impacts and choice("by", by, BY) == "column":
             for note in fit.impacts().attrs["notes"]:
@@ -107,7 +112,8 @@ def intervals(
     ax.set_yticks(range(len(rows)), labels, parse_math=False)
     ax.set(xlim=(left, right), ylim=(len(rows) - 0.5, -0.5))
     kind = " and ".join(_KINDS.get(method, method) for method in methods)
-    title = f"{show.capitalize()}, with {kind} {100 * float(level):.6g}% intervals"
+    shown = "Long-run impacts" if of_impacts and horizon == "long" else show.capitalize()
+    title = f"{shown}, with {kind} {100 * float(level):.6g}% intervals"
     return canvas.finish(ax, "Estimate", "", title, legend="beside")
 
 

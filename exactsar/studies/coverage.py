@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from exactsar.base import checks
 from exactsar.base.docstrings import documented
@@ -32,6 +33,7 @@ from exactsar.design.design import Design
 from exactsar.estimation.covariance.sandwich import CovarianceName
 from exactsar.estimation.estimators import EstimatorName
 from exactsar.estimation.models import WITH_ONE_LAM, ModelName, model_named
+from exactsar.estimation.over_time.models import Dynamic
 from exactsar.estimation.simulate import simulate
 from exactsar.inference.draws.engine import DRAW_METHODS
 from exactsar.io.render import Text
@@ -39,10 +41,11 @@ from exactsar.io.tabular import Column, Document, Tabular
 from exactsar.results import abilities
 from exactsar.results.drawn import draws_for, row_name
 from exactsar.results.fitted import Fitted
-from exactsar.results.intervals import METHODS, Intervals, Method
+from exactsar.results.intervals import HORIZONS, METHODS, Horizon, Intervals, Method
 from exactsar.results.options import Options
 from exactsar.results.result import FitResult
-from exactsar.studies.setting import design_without_outcome, read_draws, read_sigma
+from exactsar.studies.panel_setting import PanelSetting, with_outcome
+from exactsar.studies.setting import design_without_outcome, one_matrix, read_draws, read_sigma
 from exactsar.weights.foreign import WeightsLike
 
 # A batch's size depends on the design alone, so that its draws do not depend on the workers.
@@ -149,6 +152,12 @@ def coverage_study(
     seed: Seed = 0,
     executor: Executor | None = None,
     progress: bool | None = None,
+    periods: int | None = None,
+    effects: ArrayLike | None = None,
+    dynamic: Dynamic | None = None,
+    lam_past: Real = 0,
+    lam_past_neighbours: Real = 0,
+    variance_ratio: Real | None = None,
 ) -> CoverageStudy:
     """Simulate a design, fit each draw, and count how often each interval holds the true λ.
 
@@ -189,6 +198,18 @@ def coverage_study(
         A seed gives the same result with any number of workers.
     executor
     progress
+    periods : int, optional
+        It makes a panel, as for `simulate`. `absorb` and `cluster` may then be "id" or "time", and
+        `absorb` a list of both.
+    effects : array_like, optional
+        As for `simulate`.
+    dynamic : {"time", "both"}, optional
+        As for `fit`. By default the fit has the terms of the past that are not zero. A dynamic fit
+        absorbs "id" unless `absorb` is given, and its `intervals` cover the long-run impacts too.
+    lam_past, lam_past_neighbours : float
+        As for `simulate`.
+    variance_ratio : float, optional
+        As for `simulate`. If it is given, even as zero, the fit has random effects.
 
     Returns
     -------
@@ -213,10 +234,18 @@ def coverage_study(
     checks.choice("exact", exact, tuple(_EXACT_COLUMNS))
     draws = read_draws(draws)
     read_sigma(sigma)
-    design = design_without_outcome(weights, X, absorb=absorb, cluster=cluster)
+    panel = PanelSetting(periods, dynamic, lam_past, lam_past_neighbours, variance_ratio)
+    options = panel.options(Options(model, cov, estimator=estimator))
+    if periods is None:
+        design = design_without_outcome(weights, X, absorb=absorb, cluster=cluster)
+        X = design.X
+    else:
+        design = panel.design(weights, X, options, absorb, cluster)
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
-    options, level = Options(model, cov, estimator=estimator), checks.probability("level", level)
-    truth = partial(simulate, X=design.X, beta=beta, gamma=gamma, sigma=sigma, model=model)
+    level, truths = checks.probability("level", level), {"lam": lam, **panel.truths}
+    given = {"beta": beta, "gamma": gamma, "sigma": sigma, "periods": periods, "effects": effects}
+    W = design.weights[0] if periods is None else one_matrix(weights)
+    truth = partial(simulate, W, X=X, model=model, **given, **truths)
     asked = [intervals] if isinstance(intervals, str) or not np.iterable(intervals) else intervals
     chosen = {checks.choice("intervals", name, METHODS) for name in asked}
     methods = tuple(method for method in METHODS if method in chosen)
@@ -224,7 +253,11 @@ def coverage_study(
         raise InputError("intervals= covers coefficients and impacts, so it needs X and beta.")
     able = abilities.Abilities(options, design=design)
     for method in sorted(chosen - {"wald", "robust"}):
-        able.require(abilities.ROTATION if method in DRAW_METHODS else abilities.CALIBRATED)
+        able.require(
+            {"draws": abilities.ROTATION, "shuffle": abilities.SHUFFLE}.get(
+                method, abilities.CALIBRATED
+            )
+        )
     if not able.allow(abilities.EXACT_INTERVAL):
         if exact == "interval":
             reason = able.refusal(abilities.EXACT_INTERVAL, advise=False)
@@ -234,8 +267,8 @@ def coverage_study(
             sign_flip or (exact is not None and able.allow(abilities.SIGN_FLIP)),
         )
     each = draws_for(level, confidence_draws)
-    trial = _Trial(design, lam, truth, options, level, exact, methods, bool(sign_flip), each)
-    batches = _Batches(draws, len(design.y), int(generator(seed).integers(2**63)), errors)
+    trial = _Trial(design, truths, truth, options, level, exact, methods, bool(sign_flip), each)
+    batches = _Batches(draws, W.n * (periods or 1), int(generator(seed).integers(2**63)), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
     with quietly(), closing(results):
         found = list(results)
@@ -283,8 +316,9 @@ class _Trial:
     """What a worker runs: it draws one batch and fits each draw."""
 
     design: Design
-    lam: float
-    # `simulate`, given the regressors and the other true values.
+    # The true parameters by name.
+    theta: dict[str, float]
+    # `simulate`, given those, the weights and the regressors.
     simulate: Callable[..., Array]
     options: Options
     level: float
@@ -293,16 +327,20 @@ class _Trial:
     sign_flip: bool
     confidence_draws: int
 
+    @property
+    def lam(self) -> float:
+        return self.theta["lam"]
+
     def __call__(self, batch: _Batch) -> _Found:
-        W, noise = self.design.weights[0], batch.noise
+        noise = batch.noise
         errors = None if noise is None else lambda rng, shape: noise
-        outcomes = self.simulate(W, self.lam, size=len(batch.draws), seed=batch.seed, errors=errors)
+        outcomes = self.simulate(size=len(batch.draws), seed=batch.seed, errors=errors)
         rows, names, failure = {}, tuple[str, ...](), ""
         misses, truths = [], dict[str, float]()
         with quietly():
             for draw, y in zip(batch.draws, outcomes, strict=True):
                 try:
-                    fitted = Fitted(replace(self.design, y=y), self.options)
+                    fitted = Fitted(with_outcome(self.design, y), self.options)
                     row = self._row(fitted, draw)
                     if self.methods:
                         truths = truths or self._truths(fitted)
@@ -315,15 +353,25 @@ class _Trial:
 
     def _truths(self, fitted: Fitted) -> dict[str, float]:
         """The true coefficients of the columns that the fit keeps, and the impacts that follow."""
-        mean = self.simulate(self.design.weights[0], 0, sigma=0)
+        mean = self.simulate(**dict.fromkeys(self.theta, 0), sigma=0, effects=None)[
+            -len(self.design.y) :
+        ]
         project = fitted.sample.space.project
         beta = np.linalg.lstsq(project(fitted.sample.X), project(mean), rcond=None)[0]
-        impacts = Intervals(fitted).impacts("column")
-        values = [*beta, *impacts.combination(np.array([self.lam])) @ beta]
-        names = [*fitted.regressors.names, *map(row_name, impacts.index)]
-        is_free = [True] * fitted.k + impacts.free.tolist()
-        truths = dict(compress(zip(names, values, strict=True), is_free))
-        return {fitted.labels[fitted.places["lam"]]: self.lam, **truths} if self._draws else truths
+        theta = {fitted.labels[place]: self.theta[name] for name, place in fitted.places.items()}
+        truths = (theta if self._draws else {}) | dict(
+            zip(fitted.regressors.names, beta, strict=True)
+        )
+        for horizon in self._horizons:
+            impacts = Intervals(fitted).impacts("column", horizon)
+            values = impacts.combination(np.array(list(theta.values()))) @ beta
+            names = (row_name(row) + ", long run" * (horizon == "long") for row in impacts.index)
+            truths |= compress(zip(names, values, strict=True), impacts.free)
+        return truths
+
+    @property
+    def _horizons(self) -> tuple[Horizon, ...]:
+        return HORIZONS if self.options.dynamic else ("short",)
 
     @property
     def _draws(self) -> bool:
@@ -333,12 +381,16 @@ class _Trial:
         found, ends = Intervals(fitted).using(self.confidence_draws, seed), []
         for method in self.methods:
             try:
-                impacts = found.of_impacts(self.level, method, "column").to_numpy()
+                free = found.impacts("column").free
+                impacts = [
+                    found.of_impacts(self.level, method, "column", horizon).to_numpy()[free]
+                    for horizon in self._horizons
+                ]
             except InputError as error:
                 raise ConvergenceError(error.reason, advice=error.advice) from None
             own = found.of_coefficients(self.level, method).to_numpy()
             lams = [found.of_lams(self.level, method).to_numpy()] if self._draws else []
-            ends.append(np.vstack([*lams, own, impacts[found.impacts("column").free]])[:, 1:3])
+            ends.append(np.vstack([*lams, own, *impacts])[:, 1:3])
         return np.stack(ends, axis=1) - np.array(list(truths.values()))[:, None, None]
 
     @property
@@ -350,7 +402,8 @@ class _Trial:
     def _row(self, fitted: Fitted, draw: int) -> list[float]:
         result = FitResult(fitted)
         lam, error = float(result.lam), float(result.lam_se)
-        row = [lam, error, result.sigma2, *result.wald_interval(self.level)]
+        reach = ndtri((1 + self.level) / 2) * error
+        row = [lam, error, result.sigma2, lam - reach, lam + reach]
         if self.exact is not None:
             row.append(result.exact_test(self.lam, "greater", seed=draw).pvalue)
         if self.exact == "interval":
@@ -405,7 +458,7 @@ def _of_intervals(methods: tuple[Method, ...], found: list[_Found]) -> pd.DataFr
     ends = np.array([draw for batch in found for draw in batch.misses]).reshape(-1, len(index), 2)
     rows = []
     for low, high in ends.transpose(1, 2, 0):
-        is_unbounded = np.isinf(low) | np.isinf(high)
+        is_unbounded = ~(np.isfinite(low) & np.isfinite(high))
         width = np.median(np.where(is_unbounded, np.inf, high - np.where(is_unbounded, 0, low)))
         shares = vars(_coverage(high < 0, low > 0))
         rows.append({**shares, "width": width, "unbounded": is_unbounded.mean()})

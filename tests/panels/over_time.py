@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from references import shared
 
 import exactsar as es
 
@@ -29,11 +30,7 @@ def panel(W=EIRE, periods=6, lam=0.3, seed=0, fixed=True, sigma=0.5, **model):
     return data
 
 
-def dummies(data, names):
-    return np.hstack(
-        [np.empty((len(data), 0)), *(pd.get_dummies(data[n], dtype=float) for n in names)]
-    )
-
-
-def projector(columns):
-    return np.eye(len(columns)) - columns @ np.linalg.pinv(columns)
+def cigar():
+    data, edges = (pd.read_csv(shared(f"data/cigar{part}.csv")) for part in ("", "_edges"))
+    links = pd.crosstab(edges.source, edges.target)
+    return data, es.Weights(links.to_numpy(), links.index.tolist()).normalize()

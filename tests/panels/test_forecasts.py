@@ -5,7 +5,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from panels.over_time import CELLS, DYNAMIC, EIRE, dummies, panel
+from panels.by_hand import dummies
+from panels.over_time import CELLS, DYNAMIC, EIRE, panel
 from scipy import stats
 
 import exactsar as es
@@ -26,7 +27,7 @@ def test_two_way_effects_are_those_of_a_regression_on_dummies(model):
     S, found = np.kron(np.eye(6), np.eye(N) - result.lam * W), result.fixed_effects()
     R = (S if model == "error" else np.eye(len(S))) / np.sqrt(data[["v"]].to_numpy())
     left = (S @ data.y if model == "lag" else data.y) - result.params["x"] * data.x
-    D = dummies(data, ["id", "year"])
+    D = dummies(data.id, data.year)
     expected = D @ np.linalg.lstsq(R @ D, R @ left)[0]
     total = found["id"][data.id].to_numpy() + found["year"][data.year].to_numpy()
     np.testing.assert_allclose(total, expected, atol=1e-9)
@@ -105,7 +106,7 @@ def test_without_a_lam_the_interval_is_students():
     data = panel(periods=4)
     old, new = data[: 3 * N], data[3 * N :]
     result = es.fit("y ~ x", old, EIRE, **CELLS, absorb="id", model="ols")
-    X, later = np.split(np.column_stack([data.x, dummies(data, ["id"])]), [3 * N])
+    X, later = np.split(np.column_stack([data.x, dummies(data.id)]), [3 * N])
     beta, [squares], *_ = np.linalg.lstsq(X, old.y)
     leverage, df = np.sum(later @ np.linalg.inv(X.T @ X) * later, axis=1), 2 * N - 1
     reach = stats.t.ppf(0.95, df) * np.sqrt(squares / df * (1 + leverage))

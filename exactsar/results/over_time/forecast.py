@@ -7,6 +7,7 @@ parameters, the effects that go with it, and errors of its own.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -53,10 +54,8 @@ def forecast(drawn: Drawn, new_data: DataLike | ArrayLike, level: float) -> pd.D
     width = max(1, _ENTRIES // max(len(fit.design.y), len(future.rows)))
     for start in range(0, drawn.count, width):
         at = slice(start, start + width)
-        count = len(sigmas[at])
-        found.append(
-            paths(theta[at], beta[at], sigmas[at], lambda n, c=count: rng.standard_normal((c, n)).T)
-        )
+        noise = partial(_normal, rng, len(sigmas[at]))
+        found.append(paths(theta[at], beta[at], sigmas[at], noise))
     low, high, _ = ends.ends(np.hstack(found).T, level)
     frame = pd.DataFrame({"forecast": point[:, 0], "low": low, "high": high}, future.frame.index)
     frame = frame.take(np.argsort(future.rows))
@@ -67,6 +66,10 @@ def forecast(drawn: Drawn, new_data: DataLike | ArrayLike, level: float) -> pd.D
     )
     frame.attrs = {"level": level, "notes": [*paths.notes, note]}
     return frame
+
+
+def _normal(rng: np.random.Generator, paths: int, rows: int) -> Array:
+    return rng.standard_normal((rows, paths))
 
 
 class _Paths:
@@ -168,7 +171,9 @@ class _Carried:
                 advice="Give those effects as terms of the formula, or as labels in absorb=.",
             )
         grid = _filled(np.where(future.fitted < 0, -1, groups[future.fitted]))
-        self._groups, self._grid = future.repeated(grid[-1]), None
+        self._groups = future.repeated(grid[-1])
+        # The groups by fitted period and unit, if they go on as a walk.
+        self._grid: Array | None = None
         labels = effects.labels(name)
         known = np.flatnonzero(labels.notna())
         given = labels[known].get_indexer(future.frame[name]) if name in future.frame else None

@@ -83,6 +83,10 @@ class ShortReport:
     def _impacts(self, room: int) -> list[Row]:
         """All three kinds, or else the totals alone, or else none."""
         count = len(self._found.impacts(self._by).index)
+        if self._fit.options.dynamic and count:
+            self._notes.append(
+                'Impacts are short-run. impact_intervals(horizon="long") has the rest.'
+            )
         if count > room:
             rest = "the direct and indirect ones" if count <= 3 * room else "the impacts"
             self._notes.append(f"β is not the effect of x here. impact_intervals() has {rest}.")

@@ -61,8 +61,8 @@ class TimeReport:
         further = ", and η that of Wy" if fit.parameters.having(Role.PAST_NEIGHBOURS).any() else ""
         yield (
             f"γ is the coefficient of y in the period before{further}. "
-            f"The plain likelihood, which absorbed unit effects bias, peaks at {plain}. The "
-            "log-likelihood above is given the first period, and is not at its peak."
+            f"The plain likelihood, whose γ is too low beside unit effects, peaks at {plain}. "
+            "The log-likelihood above is given the first period, and is not at its peak."
         )
         yield (
             f"The process is {'stable' if self._persistence < 1 else 'not stable'}: in the end, "
