@@ -238,3 +238,9 @@ def test_solves_and_the_reach_of_the_spectrum(mutual):
     lams, B = np.array([-0.9, 0, 0.99]) / found.radius, np.eye(150, 3)
     X = krylov.solve(A.dot, lams, B, 1e-12)
     assert np.abs(X - lams * (A @ X) - B).max() < 1e-11
+
+
+def test_tables_hold_a_bound_where_the_tail_is_far(pair):
+    frame = pair[0].lam_intervals()
+    assert frame.attrs["method"] == "matrix-free" and "only known" in frame.attrs["notes"][0]
+    assert pair[1].exact_test().pvalue < frame.at["lam", "pvalue"] <= 1e-6

@@ -106,7 +106,7 @@ class FewDigits(Digits):
         return 2 * float(ndtr(END_ERROR + z * (self._error.std_errors - 1)))
 
     def pvalue(self, usual: str, p: float) -> str:
-        if math.isnan(p) or (usual.startswith(("<", "≤")) and p > _TINY):
+        if math.isnan(p) or usual.startswith(("< 0", "< 1e-06", "≤")):
             return usual
         largest = self._largest(p)
         if largest < 2 * p and p > _TINY:
