@@ -88,6 +88,14 @@ def test_a_panel_with_both_effects_matches_dummies():
     assert result.sigma2 == pytest.approx(e @ e / 99)
 
 
+def test_fixed_effects_are_those_of_dummies():
+    result = fit(absorb="region", **PRICE)
+    left = DATA["CRIME"] - result.lam * (A @ DATA["CRIME"]) - DATA[["INC", "HOVAL"]] @ result.params
+    np.testing.assert_allclose(
+        result.fixed_effects()["region"], left.groupby(DATA["region"]).mean()
+    )
+
+
 @pytest.mark.parametrize("model", ["lag", "durbin", "error", "sarar"])
 def test_unobserved_rows_leave_no_trace(model):
     """Neither what their other cells hold, nor which row comes first, moves an estimate."""
@@ -243,6 +251,7 @@ def test_a_lam_out_of_range_warns_and_has_no_impacts():
         with pytest.raises(es.InputError, match="outside the parameter space"):
             result.impacts()
         assert "Intervals for the impacts are left out" in result.summary()
+        assert "outside the parameter space" in " ".join(result.report().split())
 
 
 def test_nothing_is_factorised_before_impacts(monkeypatch):

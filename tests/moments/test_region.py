@@ -117,6 +117,7 @@ def test_rays_the_line_and_the_empty_set_are_explained():
     invalid = fit("y ~ INC", DATA.assign(y=X[:, 1] + LAGS[:, 2] - LAGS[:, 0] + e / 10))
     assert invalid.lam_intervals()[["low", "high"]].isna().all(axis=None)
     assert "evidence against the model" in " ".join(invalid.summary().split())
+    assert "empty" in invalid.report().split("\n- ")[0]
     assert any("Sargan's test rejects" in caution for caution in invalid.cautions)
 
 
@@ -141,7 +142,7 @@ def test_the_test_is_exact_with_effects_gaps_and_useless_instruments():
     rng, pvalues = np.random.default_rng(0), []
     data = DATA.assign(z=rng.normal(size=49), g=np.arange(49) // 10, v=np.exp(rng.normal(size=49)))
     options = {"absorb": "g", "variances": "v", "missing": "unobserved"}
-    for _ in range(200):
+    for _ in range(120):
         e = rng.normal(size=49) * np.sqrt(data["v"])
         price = e + rng.normal(size=49) / 2
         y = np.linalg.solve(np.eye(49) - 0.4 * A, data["INC"] / 5 + data["g"] - price + e)

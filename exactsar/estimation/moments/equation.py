@@ -111,4 +111,5 @@ def _weighed(scores: Array, shares: Array) -> float:
     """s'(S'S)⁻¹s, or NaN if there are too few clusters to estimate that covariance."""
     if np.count_nonzero(shares.any(axis=1)) <= len(scores):
         return np.nan
-    return float(np.sum(np.linalg.lstsq(np.linalg.qr(shares, mode="r").T, scores)[0] ** 2))
+    root = np.asarray(np.linalg.qr(shares, mode="r"))
+    return float(np.sum(np.linalg.lstsq(root.T, scores)[0] ** 2))

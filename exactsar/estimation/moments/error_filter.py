@@ -112,8 +112,8 @@ class ErrorMoments:
         e = effects.project(self._residuals - self._lags @ lam)
         return self._mixes(effects) @ [e @ (A @ e) / self._size for A in self._forms]
 
-    def solve(self) -> tuple[Array, list[sp.csr_array]]:
-        """λ̂, the least squares nearest zero, and for each λ the B for which its error is ε'Bε."""
+    def solve(self) -> tuple[Array, Array]:
+        """λ̂, the least squares nearest zero, and by row the mix of the e'Ae that is its error."""
         scales = [1 / W.size("minmax") for W in self._weights]
         found = least_squares(
             self._moments, np.zeros(len(scales)), "3-point", x_scale=scales, ftol=None, gtol=1e-14
@@ -131,11 +131,15 @@ class ErrorMoments:
                 advice='Use estimator="ml".',
             )
         mixes = -np.linalg.pinv(found.jac) @ self._mixes(self.effects(found.x)) / self._size
-        forms = [sum(c * A for c, A in zip(row, self._forms, strict=True)) for row in mixes]
-        return found.x, forms
+        return found.x, mixes
 
-    def covariance(self, lam: Array, forms: Sequence[sp.csr_array], errors: Array) -> Array:
-        """That of the e'Be: for Gaussian errors, or else from each pair of clusters."""
+    def gradients(self, errors: Array) -> Array:
+        """Of each e'Ae, by row."""
+        return np.array([2 * (A @ errors) for A in self._forms])
+
+    def covariance(self, lam: Array, errors: Array) -> Array:
+        """That of the e'Ae: for Gaussian errors, or else from each pair of clusters."""
+        forms = self._forms
         if self._clusters is not None:
             parts = sp.csr_array(sp.diags_array(errors) @ dummies(self._clusters))
             sums = [parts.T @ B @ parts for B in forms]

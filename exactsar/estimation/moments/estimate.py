@@ -60,7 +60,7 @@ class MomentEstimate(Point):
         _require_suited(problem)
         design, sample, sources = problem.design, problem.sample, problem.regressors.sources
         parameters = problem.model.parameters(len(sample.weights))
-        super().__init__(sample, parameters, np.zeros(len(parameters)))
+        super().__init__(sample, parameters, [0.0] * len(parameters))
         self._problem, k = problem, len(sources)
         self._of_errors = np.flatnonzero(parameters.having(Role.ERROR))
         of_y = np.flatnonzero(parameters.having(Role.LAG))
@@ -97,7 +97,7 @@ class MomentEstimate(Point):
     def _require_residual(self, columns: Array, lags: int) -> None:
         """`columns` are the regressors, the `lags` of y, and y."""
         sample, k = self.sample, self.sample.X.shape[1]
-        small = np.linalg.qr(sample.space.project(columns), mode="r")
+        small = np.asarray(np.linalg.qr(sample.space.project(columns), mode="r"))
         checks.column_basis(small[:, :k], [sample.names[place] for place in self.places[:k]])
         left = np.zeros(columns.shape[1])
         left[: len(small)] = np.abs(small.diagonal())
@@ -144,9 +144,9 @@ class MomentEstimate(Point):
             sample.space.project(y - regressors @ first.coefficients),
             self._error_weights,
             sample.space,
-            clusters and clusters.labels,
+            None if clusters is None else clusters.labels,
         )
-        lam, self._forms = moments.solve()
+        lam, self._mixes = moments.solve()
         effects = moments.effects(lam)
 
         def whitened(values: Array) -> Array:
@@ -198,13 +198,15 @@ class MomentEstimate(Point):
         back[-1, endogenous] = -2 * (e @ Y) / n
         if of_errors.size:
             lam, u = self.lam[self._of_errors], self._unfiltered_errors()
-            found = self._moments.covariance(lam, self._forms, e)
+            found = self._mixes @ self._moments.covariance(lam, e) @ self._mixes.T
             quadratic[np.ix_(of_errors, of_errors)] = found * (
                 self._correction if self.totals else 1
             )
             back[-1, of_errors] = [-2 * (e @ W.lag(u)) / n for W in self._error_weights]
-            for place, form in zip(of_errors, self._forms if Y.size else (), strict=False):
-                through = self._first.weights[:, exogenous:] @ (-2 * (form @ e) @ Y)
+            # The errors' λ moves with the first fit's endogenous coefficients too.
+            slopes = -self._mixes @ (self._moments.gradients(e) @ Y)
+            for place, slope in zip(of_errors, slopes if Y.size else (), strict=False):
+                through = self._first.weights[:, exogenous:] @ slope
                 linear[:, place] = self._moments.effects(lam).project(self._solved(lam, through))
         if self.totals is None:
             quadratic[-1, -1] = 2 * self.sigma2**2 / n

@@ -49,7 +49,7 @@ def choose(problem: Problem, exogenous: Array) -> Instruments:
         column[:] = values / scales
         noise = rounding * np.linalg.norm((values - values.mean()) / scales) if is_lag else 0.0
         floors.append(_COLLINEAR * np.linalg.norm(column) + noise)
-    small = np.linalg.qr(space.project(columns), mode="r")
+    small = np.asarray(np.linalg.qr(space.project(columns), mode="r"))
     basis, kept = np.eye(len(small))[:, : exogenous.shape[1]], []
     for j, column in enumerate(small[:, exogenous.shape[1] :].T):
         left = outside(basis, column)

@@ -146,7 +146,7 @@ class Region:
             found = self._on(row, lam).shadow(level)[(side + 1) // 2]
             return math.inf if math.isnan(found) else -side * float(found)  # type: ignore[arg-type]
 
-        return Shadow(*(-side * _least(partial(end, side)) for side in (-1, 1)))
+        return Shadow(_least(partial(end, -1)), -_least(partial(end, 1)))
 
 
 def log_f_tail(F: float, q: int, df: int) -> float:
