@@ -26,6 +26,7 @@ NAMES = [
     "robust",
     "draws",
     "further_models",
+    "moments",
     "triangular",
     "cholesky",
     "power",

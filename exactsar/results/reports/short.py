@@ -153,6 +153,8 @@ def figures(estimate: float, low: float, high: float) -> tuple[str, str]:
     shown, *ends = (
         "unbounded" if math.isinf(v) else f"{v:z.{decimals}f}" for v in (estimate, low, high)
     )
+    if math.isnan(low):
+        return shown, "empty"
     return shown, "unbounded" if math.isinf(low) and math.isinf(high) else f"({', '.join(ends)})"
 
 
