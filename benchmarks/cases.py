@@ -4,6 +4,8 @@ python -m benchmarks.cases house
 python -m benchmarks.cases 500        (the side of a lattice)
 python -m benchmarks.cases nearest5000
 python -m benchmarks.cases dense
+python -m benchmarks.cases hubs100000
+python -m benchmarks.cases 500 matrix-free
 """
 
 import json
@@ -48,6 +50,8 @@ def case(name):
 def _links(name):
     if name.isdigit():
         return (es.families.lattice(int(name), int(name)).to_sparse() > 0) * 1.0
+    if name.startswith("hubs"):
+        return _hubs(int(name.removeprefix("hubs")))
     n = 1000 if name == "dense" else int(name.removeprefix("nearest"))
     points = np.random.default_rng(0).uniform(size=(n, 2))
     if name == "dense":
@@ -56,16 +60,25 @@ def _links(name):
     return sp.csr_array((np.ones(5 * n), (np.repeat(np.arange(n), 5), targets)), (n, n))
 
 
+def _hubs(n):
+    """Each unit names five, the i-th with a chance that falls as 1/√i. The links are mutual."""
+    sources = np.repeat(np.arange(n, dtype=np.int32), 5)
+    targets = (n * np.random.default_rng(0).random(5 * n) ** 2).astype(np.int32)
+    kept = sources != targets
+    links = sp.csr_array((np.ones(kept.sum()), (sources[kept], targets[kept])), (n, n))
+    return (links + links.T > 0) * 1.0
+
+
 @cache
-def measure(name):
+def measure(name, route="factorised"):
     """Seconds to the standard errors and on to the summary, the results, and peak megabytes."""
-    command = [sys.executable, "-m", "benchmarks.cases", str(name)]
+    command = [sys.executable, "-m", "benchmarks.cases", str(name), route]
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def _timed(formula, data, links):
+def _timed(formula, data, links, route="auto"):
     start = time.perf_counter()
-    result = es.fit(formula, data, es.Weights(links).normalize("row"))
+    result = es.fit(formula, data, es.Weights(links).normalize("row"), route=route)
     _ = result.std_errors
     fitted = time.perf_counter()
     megabytes = peak_megabytes()
@@ -81,11 +94,11 @@ def peak_megabytes():
     return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
-def main(name):
+def main(name, route="auto"):
     warnings.simplefilter("ignore", es.ExactSarWarning)
-    _timed(*case("25"))
+    _timed(*case("25"), route)
     arguments = case(name)
-    runs = [_timed(*arguments) for _ in range(5 if len(arguments[1]) < 50_000 else 1)]
+    runs = [_timed(*arguments, route) for _ in range(5 if len(arguments[1]) < 50_000 else 1)]
     middle = sorted(runs, key=lambda run: run["both"])[len(runs) // 2]
     print(
         json.dumps(
@@ -96,4 +109,4 @@ def main(name):
 
 if __name__ == "__main__":
     as_on_a_plain_install()
-    main(sys.argv[1])
+    main(*sys.argv[1:])

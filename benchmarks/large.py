@@ -109,7 +109,7 @@ def elect80():
         print("The data of elect80 come with R, which is not installed.", file=sys.stderr)
         return
     ours, check = with_known_ends("elect80")
-    yield from against_r("elect80", "`elect80`", ours, 1, check)
+    yield from against_r("elect80", "`elect80`", ours, 0.4, check)
     yield against_fit("`elect80`", ours, 4, check)
 
 
@@ -118,7 +118,7 @@ def house():
         print("The data of house come with R, which is not installed.", file=sys.stderr)
         return
     ours, check = with_known_ends("house")
-    yield from against_r("house", "`house`", ours, 0.7, check)
+    yield from against_r("house", "`house`", ours, 0.4, check)
 
 
 def lattice500():

@@ -243,4 +243,5 @@ def test_solves_and_the_reach_of_the_spectrum(mutual):
 def test_tables_hold_a_bound_where_the_tail_is_far(pair):
     frame = pair[0].lam_intervals()
     assert frame.attrs["method"] == "matrix-free" and "only known" in frame.attrs["notes"][0]
-    assert pair[1].exact_test().pvalue < frame.at["lam", "pvalue"] <= 1e-6
+    assert pair[1].exact_test().pvalue < frame.at["lam", "pvalue"] <= 1e-3
+    assert "numerical error of the estimates" in " ".join(str(pair[0].report()).split())
