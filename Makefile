@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := python -m pytest -q -n auto --dist worksteal
 
 .PHONY: demo test quick docs lint oldest bench clean
 
@@ -8,11 +9,16 @@ demo: $(VENV)/.core
 	@$(BIN)/exactsar demo
 
 # One BLAS thread for each test process: the matrices are small, and threads only contend.
+test quick oldest: export OPENBLAS_NUM_THREADS = 1
+test quick oldest: export OMP_NUM_THREADS = 1
+# The extras are installed uncompiled, so without bytecode each process would compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+	$(BIN)/$(PYTEST)
 
 quick: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto -m "not slow"
+	$(BIN)/$(PYTEST) -m "not slow"
 
 # Any warning, as of a broken link, fails the build. Open site/index.html.
 docs: $(VENV)/.docs
@@ -29,7 +35,7 @@ oldest:
 	$(PYTHON) -m venv $(VENV)/oldest
 	grep -oE '"[a-z-]+>=[^"]+"' pyproject.toml | tr -d '"' | sed -E 's/>=/==/; s/,<[0-9.]+//' > $(VENV)/oldest/pins.txt
 	$(VENV)/oldest/bin/python -m pip install --quiet --constraint $(VENV)/oldest/pins.txt --editable ".[test]"
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(VENV)/oldest/bin/python -m pytest -q -n auto
+	$(VENV)/oldest/bin/$(PYTEST)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

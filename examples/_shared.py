@@ -57,7 +57,10 @@ def draw_figures(purpose: str | None, figures: dict[str, Callable[[int], Any]]) 
     args.output.mkdir(parents=True, exist_ok=True)
     for name, draw in figures.items():
         path = args.output / f"{name}.png"
-        draw(4 if args.quick else 400).savefig(path, dpi=30 if args.quick else 110)
+        figure = draw(4 if args.quick else 400)
+        if args.quick:
+            figure.set_layout_engine(None)
+        figure.savefig(path, dpi=30 if args.quick else 110)
         print(f"Wrote {path}")
 
 

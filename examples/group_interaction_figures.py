@@ -86,7 +86,7 @@ def large_r_bands(count: int) -> Any:
 def variances(count: int) -> Any:
     sizes = list(product((5, 10, 50), repeat=2))
     figure, axes = panels([f"r = {r}, m = {m}" for r, m in sizes], "λ", "Variance")
-    lams = inside(-1, 1, min(count, 30))
+    lams = inside(-1, 1, min(count // 2, 30))
     for ax, (r, m) in zip(axes, sizes, strict=True):
         design = Balanced(m, r)
         ax.plot(lams, [design.law(lam).var() for lam in lams], label="exact")
@@ -131,7 +131,7 @@ def underestimation(count: int) -> Any:
 def corrections(count: int, measure: str, name: str) -> Any:
     sizes = [(5, 5), (5, 20), (20, 5)]
     figure, axes = panels([f"r = {r}, m = {m}" for r, m in sizes], "λ", name)
-    lams = inside(-1, 1, min(count // 2, 25))
+    lams = inside(-1, 1, min(count // 4, 25))
     for ax, (r, m) in zip(axes, sizes, strict=True):
         for estimator, style in zip(ESTIMATORS, ("-", "--", "-.", ":"), strict=True):
             laws = (Balanced(m, r).law(lam, estimator) for lam in lams)

@@ -63,7 +63,7 @@ def main() -> None:
             study = es.coverage_study(
                 lam=lam,
                 **design_of(name, model),
-                draws=6 if args.quick else DRAWS,
+                draws=3 if args.quick else DRAWS,
                 exact=None,
                 intervals=METHODS,
                 seed=seed,

@@ -14,7 +14,7 @@ SHARES = (-0.99, -0.9, 0.4, 0.9, 0.99)
 
 def main() -> None:
     args = arguments(__doc__)
-    draws = 4 if args.quick else 250
+    draws = 2 if args.quick else 250
     print(f"{draws} draws a row. The last two columns count the draws in which only one holds λ.")
     print(f"{'':<16}{'λ':>8}{'test':>8}{'interval':>10}{'test only':>11}{'interval only':>15}")
     with pool(args.jobs) as executor:

@@ -8,7 +8,7 @@ wherever it is below the first. Each counterexample is confirmed to 20 digits, i
 from collections.abc import Callable
 
 from _shared import arguments
-from hypothesis import find, settings
+from hypothesis import Phase, find, settings
 
 import exactsar as es
 from exactsar import strategies
@@ -19,15 +19,17 @@ MODELS = strategies.models(DESIGNS.map(lambda design: es.families.groups(*design
 
 
 def is_too_high_above(law: es.EstimatorLaw) -> bool:
-    return bool(law.lam > law.breakpoints()[-1] and law.underestimation() < 0.499)
+    return bool(law.underestimation() < 0.499 and law.lam > law.breakpoints()[-1])
 
 
 def is_too_low_below(law: es.EstimatorLaw) -> bool:
-    return bool(law.lam < law.breakpoints()[0] and law.underestimation() > 0.501)
+    return bool(law.underestimation() > 0.501 and law.lam < law.breakpoints()[0])
 
 
-def refute(claim: str, contradicts: Callable[[es.EstimatorLaw], bool]) -> None:
-    model = find(MODELS, lambda model: contradicts(model.law()), settings=SEARCH)
+def refute(claim: str, contradicts: Callable[[es.EstimatorLaw], bool], quick: bool) -> None:
+    # Most of the search goes on shrinking a counterexample to a simple one.
+    search = settings(SEARCH, phases=[Phase.generate]) if quick else SEARCH
+    model = find(MODELS, lambda model: contradicts(model.law()), settings=search)
     law = model.law(digits=20)
     if not contradicts(law):
         raise SystemExit("The counterexample does not hold to 20 digits.")
@@ -37,6 +39,6 @@ def refute(claim: str, contradicts: Callable[[es.EstimatorLaw], bool]) -> None:
 
 
 if __name__ == "__main__":
-    arguments(__doc__)
-    refute("Above the last breakpoint, Pr(λ̂ ≤ λ) > 1/2.", is_too_high_above)
-    refute("Below the first breakpoint, Pr(λ̂ ≤ λ) < 1/2.", is_too_low_below)
+    quick = arguments(__doc__).quick
+    refute("Above the last breakpoint, Pr(λ̂ ≤ λ) > 1/2.", is_too_high_above, quick)
+    refute("Below the first breakpoint, Pr(λ̂ ≤ λ) < 1/2.", is_too_low_below, quick)

@@ -86,7 +86,7 @@ def sign_flip_table(counts: list[int], executor: Executor | None) -> None:
 
 def main() -> None:
     args = arguments(__doc__)
-    draws = 15 if args.quick else 2000
+    draws = 5 if args.quick else 2000
     print(f"λ = {LAM}, {draws:,} draws a row. Simulation standard errors are in brackets.")
     with pool(args.jobs) as executor:
         for title, design in designs().items():
@@ -100,7 +100,7 @@ def main() -> None:
                     for c in (study.exact, study.wald)
                 )
                 print(f"{name:<30}{rates}{study.bias:9.3f} ({study.bias_se:.3f})", flush=True)
-        sign_flip_table([3, 3, 3] if args.quick else [1500, 800, 800], executor)
+        sign_flip_table([2, 2, 2] if args.quick else [1500, 800, 800], executor)
 
 
 if __name__ == "__main__":

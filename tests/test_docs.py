@@ -4,14 +4,13 @@ import doctest
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 import warnings
 
 import pytest
 from references import ROOT
 
 import exactsar as es
+from exactsar.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -30,21 +29,23 @@ def run_python(block, names, page):
     names.update(test.globs)
 
 
-def run_console(block):
+def run_console(block, capsys):
     for entry in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         command, _, expected = entry.partition("\n")
         words = shlex.split(command)
         if words[0] != "exactsar":
             continue
-        done = subprocess.run([sys.executable, "-m", *words], capture_output=True, encoding="utf-8")
-        assert done.returncode == (2 if "error:" in expected else 0), done.stderr
-        shown = [done.stdout, done.stderr + done.stdout]
+        capsys.readouterr()
+        status, out, err = main(words[1:]), *capsys.readouterr()
+        assert status == (2 if "error:" in expected else 0), err
+        shown = [out, err + out]
         matches = (doctest.OutputChecker().check_output(expected, text, FLAGS) for text in shown)
         assert not expected.strip() or any(matches), f"$ {command}\n{shown[1]}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     shutil.copytree(
@@ -59,7 +60,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             if language in ("python", "pycon"):
                 run_python(block, names, page)
             elif language == "console":
-                run_console(block)
+                run_console(block, capsys)
 
 
 def anchors(page):
