@@ -169,7 +169,8 @@ def _interval_text(low: float, high: float) -> str:
     if math.isinf(low) and math.isinf(high):
         return "unbounded"
     # Enough digits to tell the ends apart, as in a large sample four may not.
-    share = (high - low) / (max(abs(low), abs(high)) or 1)
+    size = max(abs(low), abs(high))
+    share = (high - low) / size if 0 < size < math.inf else 1
     digits = max(4, 2 - math.floor(math.log10(share))) if 0 < share < 1 else 4
     ends = ("unbounded" if math.isinf(end) else f"{end:#.{digits}g}" for end in (low, high))
     return "({}, {})".format(*ends)
