@@ -70,14 +70,22 @@ def test_symbols_are_spelled_as_they_are_read(printed):
     assert text == "Pr(lambda_hat <= lambda_0), chi^2(1), (I - lambda W)^-1, 2 Delta\n"
 
 
-def test_every_symbol_in_the_package_has_a_spelling(printed):
-    sources = (ast.parse(p.read_text(encoding="utf-8")) for p in ROOT.glob("exactsar/**/*.py"))
-    messages = (n for tree in sources for n in ast.walk(tree) if isinstance(n, ast.Constant))
+def symbols_in(texts):
+    return {c for c in set().union(*texts) if ord(c) > 255 and c.isprintable()} - {"€"}
+
+
+def sentences_in(source):
+    messages = (n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Constant))
     # Single words are patterns and signs that the readers of files look for.
-    sentences = (n.value for n in messages if isinstance(n.value, str) and " " in n.value.strip())
-    symbols = {c for text in sentences for c in text if ord(c) > 255 and c.isprintable()} - {"€"}
-    assert "λ" in symbols
-    assert [c for c in symbols if "\\" in printed("ascii", lambda c=c: print(c))] == []
+    return [n.value for n in messages if isinstance(n.value, str) and " " in n.value.strip()]
+
+
+def test_every_symbol_in_the_package_has_a_spelling(printed):
+    sources = [path.read_text(encoding="utf-8") for path in ROOT.glob("exactsar/**/*.py")]
+    assert any("λ" in symbols_in(sentences_in(source)) for source in sources)
+    unspelt = {c for c in symbols_in(sources) if "\\" in printed("ascii", lambda c=c: print(c))}
+    suspects = (source for source in sources if unspelt & set(source))
+    assert not unspelt & symbols_in(text for source in suspects for text in sentences_in(source))
 
 
 def test_utf_8_and_a_chosen_handler_are_left_alone(printed):

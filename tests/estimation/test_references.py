@@ -1,6 +1,7 @@
 """Real data against R's spatialreg, and against a separate implementation of the exact methods."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -56,8 +57,11 @@ def test_moran(name):
     assert_allclose(test.pvalue, EXACT[name]["error"]["p_greater"], rtol=1e-7)
 
 
-@pytest.mark.parametrize("solver", routes.Solver)
-@pytest.mark.parametrize("model", MODELS)
+# To a solver the Durbin model is the lag model with more columns, so one solver serves it.
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [*product(["lag", "error"], routes.Solver), ("durbin", routes.Solver.QDLDL)],
+)
 def test_the_sparse_route_on_a_generated_map(model, solver, monkeypatch):
     force_solver(solver, monkeypatch)
     monkeypatch.setattr(Operator, "reduce", lambda *_: pytest.fail("took the dense route"))

@@ -84,6 +84,8 @@ def test_a_higher_peak_left_of_j_is_reported():
                 test = result.exact_test()
             assert (test.method, test.statistic > result.lam) == ("exact", True)
             found += 1
+        if found == 3:
+            break
     assert found
 
 

@@ -29,9 +29,17 @@ def law_and_arguments(name, k):
 @pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_the_cdf_gives_the_frequencies_of_the_fitter(name, k):
     law, W, model = law_and_arguments(name, k)
-    draws = es.simulate(W, 0.3, size=600, seed=k, **model)
+    noise = np.random.default_rng(k).standard_normal((600, W.n))
+
+    def estimates(rows):
+        drawn = {"draws": len(rows), "errors": lambda rng, shape: rows}
+        return es.mle_distribution(W, 0.3, **model, method="simulation", **drawn).engine.values
+
+    # The simulation finds the fitter's own estimates, draw by draw, in a fraction of its time.
+    draws = es.simulate(W, 0.3, size=100, errors=lambda rng, shape: noise[:100], **model)
     fitted = [es.fit_arrays(y, model.get("X"), W).lam for y in draws]
-    assert stats.kstest(fitted, law.cdf).pvalue > 0.005
+    assert_allclose(estimates(noise[:100]), np.sort(fitted), rtol=0, atol=1e-8)
+    assert stats.kstest(estimates(noise), law.cdf).pvalue > 0.005
     assert stats.kstest(law.rvs(3000, 1), law.cdf).pvalue > 0.005
 
 

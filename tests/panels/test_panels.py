@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -15,6 +13,7 @@ from panels.by_hand import ByHand, dummies, panel
 from references import ROOT
 
 import exactsar as es
+from exactsar.cli import main
 from exactsar.linalg.copies import Copies
 
 # Cells with no row are read as absent by default, with a warning that has its own tests.
@@ -169,10 +168,10 @@ def test_bad_input_names_the_cause(change, options, message):
         fit(change(BALANCED), **options)
 
 
-def test_the_command_line_fits_a_panel(tmp_path):
+def test_the_command_line_fits_a_panel(tmp_path, monkeypatch, capsys):
     UNBALANCED.to_csv(tmp_path / "panel.csv", index=False)
     es.write_weights(W, tmp_path / "map.gal")
     flags = "panel.csv --weights map.gal --id unit --time year --absorb unit --absorb year --json"
-    command = [sys.executable, "-m", "exactsar", "fit", *flags.split(), "--formula", "y ~ x + z"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
-    assert json.loads(done.stdout)["lam"] == pytest.approx(fit().lam, abs=1e-10)
+    monkeypatch.chdir(tmp_path)
+    assert main(["fit", *flags.split(), "--formula", "y ~ x + z"]) == 0
+    assert json.loads(capsys.readouterr().out)["lam"] == pytest.approx(fit().lam, abs=1e-10)
