@@ -18,6 +18,7 @@ NAMES = [
     "intervals",
     "imports",
     "million",
+    "networks",
     "digits",
     "derive",
     "growth",

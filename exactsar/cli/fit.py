@@ -173,7 +173,8 @@ def _with_exact_test(text: str, result: FitResult, args: argparse.Namespace) -> 
     test = result.exact_test(null if len(null) > 1 else null[0])
     if args.json:
         return _with_record(text, exact_test=vars(test))
-    error = "" if test.standard_error is None else f", simulated to {test.standard_error:.2g}"
+    how = "matrix-free" if result.numerical_error else "simulated"
+    error = "" if test.standard_error is None else f", {how} to {test.standard_error:.2g}"
     values = ", ".join(f"{lam:g}" for lam in null)
     tested = "λ and the endogenous coefficients" if args.endogenous else "λ"
     return f"{text}\n\nExact test of {tested} = {values}: p = {test.pvalue:.3g}{error}"

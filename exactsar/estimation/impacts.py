@@ -20,8 +20,8 @@ from exactsar.linalg.operator import Operator, inverse_of
 from exactsar.linalg.solve import Inverse
 from exactsar.linalg.sparse.backends import SUPERLU_BLOCKS
 
-# Row sums that differ by less than this share differ by arithmetic alone.
-_SAME = 1e-14
+# Row sums that differ by less than this share differ by arithmetic alone, even a hub's.
+_SAME = 1e-12
 # Its square is lost beside 1, and no difference is taken.
 _COMPLEX_STEP = 1e-20
 

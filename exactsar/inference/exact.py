@@ -166,6 +166,10 @@ class ExactInference:
         except PrecisionError:
             return False
 
+    def pvalue_of_zero(self, seed: int) -> tuple[float, list[str]]:
+        """The two-sided p-value for a table, and any notes on it."""
+        return self.test(0.0, "two-sided", seed).pvalue, []
+
     def is_delicate(self, lam0: float | tuple[float, ...]) -> bool:
         """Whether the test that was just made at λ₀ lies beside an end of its statistic's range."""
         tested = self._tested

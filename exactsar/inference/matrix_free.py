@@ -50,6 +50,14 @@ class MatrixFreeInference(ExactInference):
     def is_below(self, lam0: float, pvalue: float) -> bool:
         return self.probed.is_below(lam0, pvalue / 2)
 
+    def pvalue_of_zero(self, seed: int) -> tuple[float, list[str]]:
+        """Where the test refuses a far tail, a table can still hold a bound."""
+        try:
+            return super().pvalue_of_zero(seed)
+        except PrecisionError:
+            bound = self.probed.bound_on_pvalue(0.0)
+            return bound, [f"The p-value for λ = 0 is only known to be below {bound:g}."]
+
     def interval(self, level: Real, seed: int) -> Interval:
         found = super().interval(level, seed)
         error = max(map(self.probed.error_of_root, found))

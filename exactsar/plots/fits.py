@@ -53,7 +53,7 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Axes | None = No
     """
     _check(result, ax, abilities.EXACT_INTERVAL)
     exact, wald = result.exact_interval(level), result.wald_interval(level)
-    label = "Exact" if exact.method == "exact" else "Simulated"
+    label = "Simulated" if exact.method == "simulation" else exact.method.capitalize()
     median, space = result.median_unbiased(), fitted_of(result).weights[0].parameter_space
     estimate = _estimate(result)
     intervals = {label: (exact, median, canvas.EXACT)}

@@ -327,7 +327,7 @@ class _Column:
     def _exact_interval(self, row: RowName) -> Iterator[_Entry]:
         try:
             interval = self._result.exact_interval(self._asked.level)
-            test = [self._pvalue()] if self._asked.stars else []
+            test = self._fit.exact.pvalue_of_zero(0)[:1] if self._asked.stars else ()
         except (PrecisionError, ConvergenceError) as error:
             self.notes.append(f"{self._name} has no exact interval. {error}")
             return
@@ -339,14 +339,6 @@ class _Column:
             self.notes.append(f"That of {self._name} is simulated.")
         for statistic, value in zip(("low", "high", "pvalue"), (*interval, *test), strict=False):
             yield _Entry(row, statistic, value)
-
-    def _pvalue(self) -> float:
-        """A matrix-free test refuses a far tail, but can say that it earns every star."""
-        if self._fit.numerical_error:
-            for bound in (1e-16, 1e-4):
-                if self._fit.exact.is_below(0.0, bound):
-                    return bound
-        return self._result.exact_test().pvalue
 
     def _impacts(self) -> Iterator[_Entry]:
         result, method, by = self._result, self._method, self._asked.by

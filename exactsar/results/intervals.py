@@ -105,9 +105,11 @@ class Intervals:
         ends = linear_targets.symmetric(estimate, fit.lams_of(fit.errors), level)
         if method != "wald" and fit.order:
             interval = fit.exact.interval(level, self.seed)
-            test = fit.exact.test(0.0, "two-sided", self.seed)
-            ends = Ends(*np.array([[interval.low], [interval.high], [test.pvalue]]))
-            facts |= {"method": interval.method, "notes": [interval.note] if interval.note else []}
+            pvalue, notes = fit.exact.pvalue_of_zero(self.seed)
+            ends = Ends(*np.array([[interval.low], [interval.high], [pvalue]]))
+            facts |= {"method": interval.method, "notes": [*filter(None, [interval.note]), *notes]}
+            if fit.numerical_error:
+                facts["standard_error"] = dict.fromkeys(index, interval.standard_error)
         frame = pd.DataFrame({"estimate": estimate, **ends._asdict()}, index, copy=True)
         frame.attrs = facts
         return frame

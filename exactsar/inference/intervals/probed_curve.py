@@ -90,16 +90,15 @@ class ProbedCurve:
             share = math.expm1(scores.error(lam0) * (abs(score_of(outcome)) + 0.8))
             if share <= _ROUGHEST:
                 return outcome._replace(statistic=self._pivot.statistic(lam0)), share
+        bound = self.bound_on_pvalue(lam0)
         raise PrecisionError(
             f"λ = {lam0:.6g} lies too far in the tail for the matrix-free route to give a p-value."
-            f"{self._size_of_tail(lam0)}",
+            + f" The two-sided one is below {bound:g}." * (bound < 1),
             advice=_ADVICE,
         )
 
-    def _size_of_tail(self, lam0: float) -> str:
-        below = (tail for tail in (1e-16, 1e-6, 1e-3) if self.is_below(lam0, tail / 2))
-        tail = next(below, None)
-        return f" The two-sided one is below {tail:g}." if tail else ""
+    def bound_on_pvalue(self, lam0: float) -> float:
+        return next((p for p in (1e-16, 1e-6, 1e-3, 0.01) if self.is_below(lam0, p / 2)), 1.0)
 
     def is_below(self, lam0: float, tail: float) -> bool:
         """Whether the smaller tail is below `tail` by far more than its error."""
@@ -110,6 +109,7 @@ class ProbedCurve:
             try:
                 size, errors = abs(score_of(self._pivot(lam0))), self._pivot.errors[lam0]
             except PrecisionError:
+                self._far[lam0] = 0.0
                 return False
             self._far[lam0] = size - min(_SAFETY * errors.total, max(errors.total, size / 2))
         return self._far[lam0] > needed

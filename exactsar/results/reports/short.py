@@ -24,6 +24,7 @@ _LEAST_PVALUE = 0.001
 _MEANINGS = {
     "exact": ("exact", "holds at any sample size for Gaussian errors"),
     "simulation": ("simulated", "is the exact interval, up to a simulation error"),
+    "matrix-free": ("matrix-free", "is the exact interval, up to a numerical error"),
     "calibrated": ("calibrated", "is close to its level in small samples, for Gaussian errors"),
     "guaranteed": ("guaranteed", "covers at least its level, for Gaussian errors"),
     "wald": ("Wald", "holds in large samples only"),
@@ -48,6 +49,8 @@ class ShortReport:
         table = Tabular(columns, [row for rows in sections for row in rows], rules=starts)
         meanings = (_MEANINGS[method] for method in self._used if method in _MEANINGS)
         legend = " ".join(f"{label.capitalize()} {meaning}." for label, meaning in meanings)
+        interval = self._report.interval if "matrix-free" in self._used else None
+        self._notes += self._report.digits.notes(interval)
         notes = [legend, *self._notes, *(f"Doubt: {doubt}" for doubt in self._doubts())]
         notes = list(dict.fromkeys(filter(None, notes)))
         return Document(self._report.title, [self._report.size], [table], notes)
@@ -118,7 +121,12 @@ class ShortReport:
         self._notes += frame.attrs["notes"]
         label, least = _MEANINGS.get(method, [method])[0], 3 / (draws + 1) if draws else 0
         return [
-            [name, *figures(row.estimate, row.low, row.high), _pvalue(row.pvalue, least), label]
+            [
+                name,
+                *figures(row.estimate, row.low, row.high),
+                self._report.digits.pvalue(_pvalue(row.pvalue, least), row.pvalue),
+                label,
+            ]
             for name, row in frame.iterrows()
         ]
 
