@@ -15,7 +15,7 @@ from _shared import arguments, pool
 
 import exactsar as es
 
-LAM, ETA, DRAWS = 0.3, -0.2, 159
+LAM, ETA, DRAWS, SAMPLES = 0.3, -0.2, 159, 120
 MAPS, PERIODS, GAMMAS = ("eire", "columbus", "carolina"), (4, 5, 10, 30), (0.0, 0.5, 0.8)
 TARGETS = ("λ", "γ", "η", "β", "Long-run total")
 
@@ -34,8 +34,8 @@ def plain_ends(y, x, W, units, times):
     return np.r_[values, values[3] / left] + np.outer([-1, 1], reach)
 
 
-def cell(case):
-    name, periods, gamma, samples = case
+def trials(name, periods, gamma, chosen):
+    """For each chosen sample: which intervals cover, by draws and plain, and if it has no root."""
     warnings.simplefilter("ignore", es.ExactSarWarning)
     W = getattr(es.datasets, name)()[1]
     rng = np.random.default_rng([MAPS.index(name), periods, round(10 * gamma)])
@@ -44,10 +44,10 @@ def cell(case):
     effects += rng.normal(size=periods + 1)[times]
     process = {"periods": periods + 1, "lam_past": gamma, "lam_past_neighbours": ETA}
     outcomes = es.simulate(
-        W, LAM, X=x, beta=[1], effects=effects, **process, size=samples, seed=rng
+        W, LAM, X=x, beta=[1], effects=effects, **process, size=SAMPLES, seed=rng
     )
-    truth, covered, rootless = np.array([LAM, gamma, ETA, 1, 1 / (1 - LAM - gamma - ETA)]), [], 0
-    for seed, y in enumerate(outcomes):
+    truth = np.array([LAM, gamma, ETA, 1, 1 / (1 - LAM - gamma - ETA)])
+    for seed, y in zip(chosen, outcomes[chosen], strict=True):
         result = es.fit_arrays(y, x, W, id=units, time=times, absorb=[units, times], dynamic="both")
         options = {"draws": DRAWS, "seed": seed}
         tables = (
@@ -57,14 +57,19 @@ def cell(case):
         )
         ends = np.vstack([table[["low", "high"]] for table in tables]).T
         both = ends, plain_ends(y, x, W, units, times)
-        covered.append([(low <= truth) & (truth <= high) for low, high in both])
-        rootless += any("has no root" in caution for caution in result.cautions)
-    return 100 * np.mean(covered, axis=0), 100 * rootless / samples
+        covered = [(low <= truth) & (truth <= high) for low, high in both]
+        yield covered, any("has no root" in caution for caution in result.cautions)
+
+
+def cell(case):
+    *design, samples = case
+    covered, rootless = zip(*trials(*design, list(range(samples))), strict=True)
+    return 100 * np.mean(covered, axis=0), 100 * np.mean(rootless)
 
 
 def main() -> None:
     args = arguments(__doc__)
-    cases = [(*case, 120) for case in itertools.product(MAPS, PERIODS, GAMMAS)]
+    cases = [(*case, SAMPLES) for case in itertools.product(MAPS, PERIODS, GAMMAS)]
     cases = [("eire", 5, 0.5, 4)] if args.quick else cases
     print("| Map | T | γ | Samples | No root, % | " + " | ".join(TARGETS) + " |")
     print("|---" * (5 + len(TARGETS)) + "|")

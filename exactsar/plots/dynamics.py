@@ -73,7 +73,9 @@ def response(
             "Only a dynamic panel responds over time.",
             advice='Fit with dynamic= (--dynamic), or use plots.intervals(result, "impacts").',
         )
-    name = next(iter(fit.selectors), "") if regressor is None else regressor
+    if not fit.selectors:
+        raise InputError("This model has no regressor to respond to.", advice="Add one.")
+    name = next(iter(fit.selectors)) if regressor is None else regressor
     steps, estimate = np.arange(checks.whole_number("periods", periods, 1) + 1), fit.estimate
     [path] = responses(fit, name, steps[-1], estimate.lam[None], estimate.beta[None])
     found = result._intervals.using(draws, seed)

@@ -37,6 +37,8 @@ _MARGIN = 1e-4
 class DynamicLikelihood(PanelLikelihood):
     """`plain` is the likelihood's peak, at which the past counts as a fixed regressor."""
 
+    _centring: Centring | None = None
+
     def __init__(self, sample: Sample, parameters: Parameters, static: Model) -> None:
         self._layout = _layout_of(sample)
         super().__init__(sample, parameters, static)
@@ -82,12 +84,12 @@ class DynamicLikelihood(PanelLikelihood):
         return np.asarray(spread @ spread.T / self.n)
 
     def centring(self, theta: Array) -> Centring:
-        lam, known = self._lam(theta), vars(self).get("_centring")
+        lam, known = self._lam(theta), self._centring
         if known is None or not known.rule.serves(lam):
-            self._centring = Centring(
+            self._centring = known = Centring(
                 self.parameters, self.sample.weights[0].one, self._layout, lam
             )
-        return self._centring
+        return known
 
     @cached_property
     def root(self) -> Array | None:

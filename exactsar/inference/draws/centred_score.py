@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.special import ndtri
 
-from exactsar.base.errors import InputError
+from exactsar.base.errors import InputError, NotIdentifiedError
 from exactsar.base.parallel import showing_progress
 from exactsar.base.types import Array
 from exactsar.estimation.covariance.sandwich import Covariance
@@ -30,9 +32,10 @@ class CentredScore(Estimator):
         theta, clusters = likelihood.root, problem.design.clusters
         if theta is not None and clusters is None:
             estimate = DynamicEstimate(likelihood, theta.tolist())
-            return Solution(
-                Maximum(tuple(theta.tolist())), estimate, self.covariance(estimate, "normal", None)
-            )
+            # The score's variance is estimated, and in a thin sample it can come out indefinite.
+            with suppress(NotIdentifiedError):
+                covariance = self.covariance(estimate, "normal", None)
+                return Solution(Maximum(tuple(theta.tolist())), estimate, covariance)
         found = _draws(DynamicEstimate(likelihood, likelihood.plain.tolist()), clusters)
         theta = likelihood.inside(ends.medians(found.theta)) if theta is None else theta
         maximum = problem.known or Maximum(tuple(theta.tolist()))

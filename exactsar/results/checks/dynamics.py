@@ -25,7 +25,7 @@ def of_dynamics(fit: Fitted) -> Iterator[Caution]:
         yield Caution(
             "BoundaryWarning",
             "The estimated process is not stable, so a shock never dies out and there is no finite "
-            "long-run impact. If the outcome has a trend, absorb the periods' effects.",
+            "long-run impact. If the outcome has a trend, absorb it or fit the outcome's changes.",
         )
     if not fit.design.effects:
         yield Caution(
