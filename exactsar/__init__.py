@@ -5,7 +5,7 @@ import lazy_loader
 from exactsar.base import console as _console
 from exactsar.base.moved import answer_to_old_names as _answer_to_old_names
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The stub beside this file lists the public names. Each loads on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
