@@ -133,7 +133,8 @@ def hyper(
     if not series.order:
         return result(lambda: Found(arb(1)), digits, "The series")
     series.require_convergent()
-    x, exponent = list(series.x), Fraction(0)
+    exponent: Exact = Fraction(0)
+    x = list(series.x)
     if math.isinf(series.order) and len(series.caps) == len(x):
         above, below = Counter(upper), Counter(lower)
         upper, lower = [*(above - below).elements()], [*(below - above).elements()]

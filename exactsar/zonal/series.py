@@ -107,7 +107,7 @@ class Series:
                     )
 
     def require_convergent(self) -> None:
-        p, q, radius = len(self.a), len(self.b), max(abs(value) for value in self.x)
+        p, q, radius = len(self.a), len(self.b), max(max(self.x), -min(self.x))
         if math.isfinite(self.order) or p <= q or (p == q + 1 and radius < 1):
             return
         verdict = f"diverges for {p} upper and {q} lower parameters, for any matrix but zero"
@@ -128,7 +128,7 @@ class Series:
 
     @cached_property
     def _remainder(self) -> Remainder:
-        if any(abs(value) > _MOST_ORDER for value in [*self.a, *self.b]):
+        if any(abs(float(value)) > _MOST_ORDER for value in [*self.a, *self.b]):
             raise _too_long(f"a bound that is found only for parameters up to {_MOST_ORDER:,}")
         x = np.array([max(abs(float(value)), 1e-290) for value in self.x])
         return Remainder(self.a, self.b, x, self.caps)

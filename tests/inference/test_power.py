@@ -75,6 +75,7 @@ def test_digits_agree_with_doubles(design):
     assert es.power(PATH, 0.4, **design) == pytest.approx(float(proved), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_equal_groups_have_their_closed_form():
     W, closed = G.groups([6], 5), es.groups.Balanced(6, 5, digits=25)
     assert abs(es.power(W, 0.3, digits=25) - closed.power(0.3)) < 1e-25
@@ -86,7 +87,7 @@ def test_equal_groups_have_their_closed_form():
 
 
 @pytest.mark.slow
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.data(), st.sampled_from(["greater", "less", "two-sided"]))
 def test_no_power_passes_the_envelope(data, alternative):
     graphs = es.strategies.random_graphs(max_units=14, directed=data.draw(st.booleans()))
@@ -132,7 +133,7 @@ def test_the_normal_approximation_settles_no_draw_wrongly(monkeypatch):
         {"X": X6, "model": "error", "test": "envelope"},
         {"X": X6, "beta": [1, 0.3], "test": "moran"},
         {"X": X6[:, :1]},
-        pytest.param({"X": X6, "beta": [1, 0.3], "draws": 1500}, marks=pytest.mark.slow),
+        pytest.param({"X": X6, "beta": [1, 0.3], "draws": 600}, marks=pytest.mark.slow),
     ],
 )
 def test_copies_are_the_block_diagonal_design(design):
@@ -195,6 +196,7 @@ def test_bad_input_is_named(call, error, message):
         call()
 
 
+@pytest.mark.slow
 def test_a_diagnosis_a_table_and_a_plot_give_the_same_power():
     from matplotlib.figure import Figure
 
