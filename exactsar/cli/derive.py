@@ -12,9 +12,9 @@ from exactsar import families
 from exactsar.base.errors import InputError
 from exactsar.cli import inputs
 from exactsar.io.formats import read_weights
-from exactsar.symbolic import invariant_regressors
+from exactsar.symbolic import invariant_regressors, panels
 from exactsar.symbolic.derivation import derive
-from exactsar.symbolic.exact_model import ESTIMATORS
+from exactsar.symbolic.exact_model import ESTIMATORS, MODELS
 from exactsar.weights.products import ProductKind
 from exactsar.weights.scaling import Normalization
 from exactsar.weights.value import Weights
@@ -37,6 +37,7 @@ _DETAILS = {
     "include_self": ("groups",),
     "offsets": ("circulant",),
 }
+_REGRESSORS = tuple(dict.fromkeys([*invariant_regressors.NAMES, *panels.EFFECTS]))
 _NAME = re.compile(r"[^\W\d_]\w{0,29}")
 _WHOLE = re.compile(r"[0-9]{1,15}")
 
@@ -64,7 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_normalize(parser)
     parser.add_argument(
         "--regressors",
-        choices=[name.replace(" ", "-") for name in invariant_regressors.NAMES],
+        choices=[name.replace(" ", "-") for name in _REGRESSORS],
         help="regressors of the model (default: none)",
     )
     parser.add_argument(
@@ -73,14 +74,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=ESTIMATORS,
         help="adjusted centres the score on what the regressors leave (default: ml)",
     )
+    parser.add_argument("--model", default="lag", choices=MODELS, help="(default: lag)")
+    parser.add_argument("--periods", metavar="T", help="a balanced panel with this many periods")
     parser.add_argument("--result", metavar="NAME", help="print one result, such as cdf, or all")
     parser.add_argument("--limit", metavar="NAME", help="add the limiting law as this size grows")
     parser.add_argument("--latex", action="store_true", help="print LaTeX instead of text")
 
 
 def run(args: argparse.Namespace) -> None:
-    regressors = args.regressors and args.regressors.replace("-", " ")
-    derivation = derive(_weights(args), regressors, args.estimator)
+    regressors = {name.replace(" ", "-"): name for name in _REGRESSORS}.get(args.regressors)
+    periods = None
+    if args.periods is not None:
+        periods, *others = _sizes("periods", args.periods)
+        if others:
+            raise InputError("--periods takes one whole number or one name, as in --periods T.")
+    derivation = derive(_weights(args), regressors, args.estimator, args.model, periods=periods)
     print((derivation.latex if args.latex else derivation.text)(args.result, limit=args.limit))
 
 

@@ -16,16 +16,28 @@ _Number: TypeAlias = Expr | mpmath.mpf
 
 
 def pencil(
-    matrix: _Matrix, gram: _Matrix, identity: _Matrix, z: _Number, lam: _Number, mean_g: _Number
+    matrix: _Matrix,
+    gram: _Matrix,
+    identity: _Matrix,
+    z: _Number,
+    lam: _Number,
+    mean_g: _Number,
+    residual_gram: _Matrix | None = None,
 ) -> tuple[_Matrix, _Matrix]:
     """B and G such that the score at z has the sign of y′By, and y has the precision matrix G.
 
     The eigenvalues of G⁻¹B are the coefficients of the χ² variables. If W is symmetric they are
-    the d_t.
+    the d_t. With regressors, the score takes its inner products from `residual_gram`.
     """
     at_z, at_lam = identity - z * matrix, identity - lam * matrix
-    half = at_z.T * gram * (matrix - mean_g * at_z)
+    half = at_z.T * (gram if residual_gram is None else residual_gram) * (matrix - mean_g * at_z)
     return half + half.T, at_lam.T * gram * at_lam
+
+
+def solved(matrix: sympy.MatrixBase, lam: Expr, column: sympy.MatrixBase) -> sympy.MatrixBase:
+    """(I − λW)⁻¹ times the column, for a W of two rows."""
+    (a, b), (c, d) = (sympy.eye(2) - lam * matrix).tolist()
+    return sympy.Matrix([[d, -b], [-c, a]]) * column / (a * d - b * c)
 
 
 class PencilEigenvalue(Printed):

@@ -12,9 +12,8 @@ import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError
-from exactsar.symbolic.invariant_regressors import Regressors
+from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.limits import Limit, is_standardised
-from exactsar.symbolic.representation import Representation
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 from exactsar.weights.products import ProductLinks
@@ -32,7 +31,16 @@ _WAY_OUT = (
 )
 
 
-def require_normal_limit(limit: Callable[[Expr], Limit], weights: Links, information: Expr) -> None:
+def require_variance(model: ExactModel, limit: Callable[[Expr], Limit], information: Expr) -> None:
+    if model.periods in (None, 1) and _grows_only_within(model.weights):
+        _require_normal_limit(limit, model.weights, information)
+    elif not model.is_adjusted:
+        _require_few_regressors(model, information)
+
+
+def _require_normal_limit(
+    limit: Callable[[Expr], Limit], weights: Links, information: Expr
+) -> None:
     """Refuse unless, as one size grows, (λ̂ − λ)·√information tends to the standard normal law."""
     sizes = sorted(weights.symbols, key=str)
     reasons = [] if sizes else ["no size is a symbol that could grow"]
@@ -49,10 +57,10 @@ def require_normal_limit(limit: Callable[[Expr], Limit], weights: Links, informa
     )
 
 
-def grows_only_within(weights: Links) -> bool:
+def _grows_only_within(weights: Links) -> bool:
     """Whether a family can grow only within its blocks, as a star or a complete graph does."""
     if isinstance(weights, ProductLinks):
-        return grows_only_within(weights.first) and grows_only_within(weights.second)
+        return _grows_only_within(weights.first) and _grows_only_within(weights.second)
     if not isinstance(weights, BlockLinks):
         return False
     patterns = weights.patterns
@@ -61,10 +69,14 @@ def grows_only_within(weights: Links) -> bool:
     return grows_within and all(pattern.copies == 1 for pattern in patterns)
 
 
-def require_few_regressors(
-    X: Regressors, weights: Links, law: Representation, information: Expr
-) -> None:
+def _require_few_regressors(model: ExactModel, information: Expr) -> None:
     """Refuse regressors that grow with the sample, or that weigh on the score as if they did."""
+    X, periods = model.X, model.periods
+    if periods is not None and isinstance(X, str) and X != "intercept":
+        raise InputError(
+            f"There is no large-sample variance: {X} grow in number with the panel, and the "
+            f'information allows for that only with estimator="adjusted". {_WAY_OUT}'
+        )
     if X == "fixed effects":
         raise InputError(
             "There is no large-sample variance: fixed effects grow in number with the groups, "
@@ -72,8 +84,8 @@ def require_few_regressors(
         )
     if X is None or X == "intercept":
         return
-    spectrum = law.spectrum
-    domain, growing = spectrum.domain, weights.symbols
+    law, growing = model.residual, model.weights.symbols | (periods or sympy.S.One).free_symbols
+    spectrum, domain = law.spectrum, model.domain
     sizes = {s: v * _GROWTH if s in growing else sympy.S.One for s, v in domain.witness.items()}
     ends = (domain.value(end.exact, sizes) for end in spectrum.ends)
     for lam in (sympy.S.Zero, *(end / 2 for end in ends if end.is_finite)):

@@ -11,7 +11,7 @@ from sympy import Expr
 from exactsar.base.docstrings import documented_with
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
-from exactsar.base.types import Exact
+from exactsar.base.types import Exact, Size
 from exactsar.symbolic import invariant_regressors, substitution
 from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.invariant_regressors import RegressorsLike
@@ -25,7 +25,14 @@ if TYPE_CHECKING:
     from exactsar.laws.law import EstimatorLaw
 
 
-def derive(family: WeightsLike, X: RegressorsLike = None, estimator: str = "ml") -> Derivation:
+def derive(
+    family: WeightsLike,
+    X: RegressorsLike = None,
+    estimator: str = "ml",
+    model: str = "lag",
+    *,
+    periods: Size | None = None,
+) -> Derivation:
     """Derive the spectrum, the score and the law of λ̂ from the structure of the weights.
 
     The law holds for Gaussian errors and their scale mixtures.
@@ -65,7 +72,7 @@ def derive(family: WeightsLike, X: RegressorsLike = None, estimator: str = "ml")
     >>> derive(Weights([[0, 1, 1], [1, 0, 1], [1, 1, 0]]).normalize("row")).eigenvalues
     {-1/2: 2, 1: 1}
     """
-    return Derivation(family, X, estimator)
+    return Derivation(family, X, estimator, model, periods=periods)
 
 
 @documented_with(derive.__doc__)
@@ -89,9 +96,15 @@ class Derivation(Results):
     """
 
     def __init__(
-        self, family: WeightsLike, X: RegressorsLike = None, estimator: str = "ml"
+        self,
+        family: WeightsLike,
+        X: RegressorsLike = None,
+        estimator: str = "ml",
+        model: str = "lag",
+        *,
+        periods: Size | None = None,
     ) -> None:
-        super().__init__(ExactModel(family, X, estimator))
+        super().__init__(ExactModel(family, X, estimator, model, periods))
 
     def subs(
         self, values: Mapping[Expr | str, Exact] | None = None, /, *extra: Exact, **named: Exact
@@ -124,8 +137,9 @@ class Derivation(Results):
         if extra or not isinstance(values, Mapping | None):
             raise InputError("Give the values as a dict or by name, as in d.subs(m=6, r=5).")
         pairs = {**(values or {}), **named}
-        weights, X = substitution.substitute(self._model.weights, self._model.X, pairs)
-        return Derivation(weights, X, self._model.estimator)
+        model = self._model
+        weights, X, periods = substitution.substitute(model.weights, model.X, model.periods, pairs)
+        return Derivation(weights, X, model.estimator, model.kind, periods=periods)
 
     def law(self, lam: Exact, **options: Any) -> EstimatorLaw:
         """The numeric law at a true λ. The family must have no symbols left: see `subs`.
@@ -152,12 +166,17 @@ class Derivation(Results):
 
         refuse_symbols(self._model.symbols)
         weights, X = self._model.weights, self._model.X
-        options = {"estimator": self._model.estimator, **options}
+        options = {"estimator": self._model.estimator, "model": self._model.kind, **options}
         is_plain = np.ndim(options.get("sigma", 1)) == 0 and options.get("beta") is None
         if X == "fixed effects" and is_plain:
             return mle_distribution(weights, lam, **{"X": X, **options})
-        if (columns := invariant_regressors.as_matrix(X, weights)) is not None:
-            options = {"X": columns, "beta": np.zeros(columns.shape[1]), **options}
+        weights, columns = invariant_regressors.numeric(X, weights, self._model.periods)
+        if columns is not None:
+            is_free = self._model.residual.is_central
+            options = {
+                "X": columns,
+                "beta": np.zeros(columns.shape[1]) if is_free else None,
+            } | options
         return mle_distribution(weights, lam, **options)
 
     def latex(self, result: str | Expr | None = None, *, limit: Expr | str | None = None) -> str:
@@ -218,4 +237,5 @@ class Derivation(Results):
 
     def __reduce__(self) -> Call:
         model = self._model
-        return stored("derivation", family=model.weights, X=model.X, estimator=model.estimator)
+        kind = {"estimator": model.estimator, "model": model.kind, "periods": model.periods}
+        return stored("derivation", family=model.weights, X=model.X, **kind)

@@ -56,6 +56,10 @@ def _minmax(spectrum: ExactSpectrum) -> Expr:
         return [sum(domain.sign(entry) * entry for entry in row) for row in matrix.tolist()]
 
     whole = [piece for piece in spectrum.pieces if not piece.within]
-    rows = domain.largest(total for piece in whole for total in row_sums(piece.matrix))
-    columns = domain.largest(total for piece in whole for total in row_sums(piece.adjoint))
+    rows = domain.largest(
+        total for piece in whole for total in row_sums(piece.on_dummies(piece.matrix))
+    )
+    columns = domain.largest(
+        total for piece in whole for total in row_sums(piece.on_dummies(piece.adjoint))
+    )
     return tidy(-domain.largest([-rows, -columns]))

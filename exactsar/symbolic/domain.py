@@ -156,6 +156,7 @@ class Domain:
         """A domain in which to prove signs, with one more symbol that takes any positive value."""
         wider = copy.copy(self)
         wider._shift = self._shift | {symbol: sympy.Dummy(positive=True)}
+        wider.witness = self.witness | {symbol: sympy.Rational(10**6, _PRIME)}
         return wider
 
     def narrowed(self) -> Domain:

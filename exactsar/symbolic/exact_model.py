@@ -8,7 +8,8 @@ from sympy import Expr
 
 from exactsar.base.checks import choice
 from exactsar.base.errors import InputError, NotSinglePeakedError, listing
-from exactsar.symbolic import closed_forms, invariant_regressors, substitution
+from exactsar.base.types import Size
+from exactsar.symbolic import closed_forms, invariant_regressors, panels, substitution
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.invariant_regressors import RegressorsLike
 from exactsar.symbolic.representation import Representation
@@ -17,19 +18,27 @@ from exactsar.symbolic.waves import IndexedSpectrum
 from exactsar.weights.foreign import WeightsLike
 from exactsar.weights.value import as_public
 
-ESTIMATORS = ("ml", "adjusted")
+ESTIMATORS, MODELS = ("ml", "adjusted"), ("lag", "error")
 
 
 class ExactModel:
     """What the results of a derivation are read from."""
 
-    def __init__(self, family: WeightsLike, X: RegressorsLike, estimator: str) -> None:
+    def __init__(
+        self,
+        family: WeightsLike,
+        X: RegressorsLike,
+        estimator: str,
+        model: str = "lag",
+        periods: Size | None = None,
+    ) -> None:
         self.estimator = choice("estimator", estimator, ESTIMATORS)
+        self.kind, self.periods = choice("model", model, MODELS), panels.read_periods(periods)
         self.weights = exact_weights(family)
-        self.X = invariant_regressors.read(X, self.weights)
-        self.symbols = substitution.symbols_of(self.weights, self.X)
-        self.z, self.lam, self.probability = free_names("z lambda p", self.symbols)
-        self.spectrum = spectrum_of(self.weights, self.symbols, self.z, self.lam)
+        self.X = invariant_regressors.read(X, self.weights, self.periods)
+        self.symbols = substitution.symbols_of(self.weights, self.X, self.periods)
+        self.z, self.lam, self.probability, self.beta = self.names("z lambda p beta")
+        self.spectrum = spectrum_of(self.weights, self.symbols, self.z, self.lam, self.periods)
         self.domain = self.spectrum.domain
         # Where these orders are reversed the eigenvalues themselves are others.
         self.undefined = self.domain.out_of_order
@@ -37,6 +46,8 @@ class ExactModel:
     @property
     def title(self) -> str:
         parts = [repr(as_public(self.weights)).removeprefix("<Weights: ").removesuffix(">")]
+        parts += ["error model"] * (self.kind == "error")
+        parts += [f"over {self.periods} period(s)"] * (self.periods is not None)
         if isinstance(self.X, dict):
             parts.append(f"regressors in the eigenspaces {self.X}")
         elif self.X is not None:
@@ -50,13 +61,17 @@ class ExactModel:
         """With no regressors there is nothing to adjust for."""
         return self.estimator == "adjusted" and self.X is not None
 
-    @property
+    @cached_property
     def scored(self) -> ExactSpectrum | IndexedSpectrum:
         """The spectrum over which the score is centred: all of W's, or what the regressors leave.
 
         As W maps their span into itself, the adjusted likelihood is that of W on the rest.
         """
-        return self.residual.spectrum if self.is_adjusted else self.spectrum
+        if not self.is_adjusted:
+            return self.spectrum
+        if isinstance(self.spectrum, IndexedSpectrum) and self.X == "unit effects":
+            return self.spectrum.with_copies(self.spectrum.copies - 1)
+        return self.residual.spectrum
 
     def listed(self, what: str) -> ExactSpectrum:
         """`scored`, for a result that needs the eigenvalues one by one."""
@@ -66,8 +81,18 @@ class ExactModel:
     def residual(self) -> Representation:
         """The χ² terms that the regressors leave, whether or not the likelihood has one peak."""
         spectrum = self._require_listed(self.spectrum, "The law with these regressors")
-        pieces = invariant_regressors.residual_pieces(self.X, list(spectrum.pieces), self.weights)
-        return Representation(spectrum, pieces, self.X, centred=self.is_adjusted)
+        pieces = list(spectrum.pieces)
+        if self.periods is None:
+            pieces = invariant_regressors.residual_pieces(self.X, pieces, self.weights)
+        else:
+            pieces = invariant_regressors.panel_pieces(self.X, pieces, self.periods)
+        if self.kind == "error" and any(piece.has_intercept for piece in pieces):
+            raise InputError(
+                "The row sums of W differ, so the error model's likelihood with an intercept can "
+                "have several peaks, and no closed form is sure to hold. Use "
+                'mle_distribution(weights, lam, X=X, model="error"), which looks for them.'
+            )
+        return Representation(spectrum, pieces, self.X, centred=self.is_adjusted, beta=self.beta)
 
     @property
     def is_single_peaked(self) -> bool:
@@ -89,6 +114,8 @@ class ExactModel:
         is_indexed = isinstance(self.spectrum, IndexedSpectrum)
         if is_indexed or not self.is_single_peaked or self.residual.count > 3:
             return []
+        if not self.residual.is_central:
+            return []
         return closed_forms.branches(self.residual, self.names("u v u' v'"))
 
     def names(self, names: str) -> list[Expr]:
@@ -100,6 +127,6 @@ class ExactModel:
         if isinstance(spectrum, IndexedSpectrum):
             raise InputError(
                 f"{what} cannot be written for a grid of symbolic size. Give a number for "
-                f"{listing(sorted(self.symbols, key=str))} with d.subs()."
+                f"{listing(sorted(self.weights.symbols, key=str))} with d.subs()."
             )
         return spectrum

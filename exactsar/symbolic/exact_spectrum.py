@@ -197,11 +197,12 @@ class ExactSpectrum:
             return True
         if any(factor.free_symbols != {X} for factor in self.counts):
             return False
-        if self.trace_c2.free_symbols - {self.z}:
+        share = tidy(self.trace_c2 / self.n)
+        if share.free_symbols - {self.z}:
             return False
-        zeros = [p.value for p in solve(self.trace_c2, self.z, self.domain, self.raw_ends)]
+        zeros = [p.value for p in solve(share, self.z, self.domain, self.raw_ends)]
         probe = between(*(end.value for end in self.raw_ends))
-        positive = self.domain.value(self.trace_c2, {self.z: probe}) > 0
+        positive = self.domain.value(share, {self.z: probe}) > 0
         return bool(positive and all(zeros.count(zero) % 2 == 0 for zero in zeros))
 
     def zeros(self, eigenvalue: Eigenvalue) -> list[Point]:
@@ -234,7 +235,9 @@ class ExactSpectrum:
         in_omega = lowered.xreplace({X: omega})
         found = solve(in_omega, self.z, self.domain, self.raw_ends, stand_ins={omega: point})
         size = degree * (len(coefficients_of(factor, X)) - 1)
-        if self.domain.symbols or self._surds or not found or size > _MOST_RATIONAL_DEGREE:
+        if top.free_symbols - {X, self.z} or factor.free_symbols != {X}:
+            return found
+        if self._surds or not found or size > _MOST_RATIONAL_DEGREE:
             return found
         rational = algebra.resultant(top, factor, X)
         return [solve(rational, self.z, self.domain, near=zero.value)[0] for zero in found]

@@ -32,6 +32,20 @@ class ChiSquare(Printed):
         return rf"\chi^2_{{{printer._print(self.args[0])}}}"
 
 
+class NoncentralChiSquare(ChiSquare):
+    """NoncentralChiSquare(df, δ, label): the squared length of a normal vector whose mean has δ."""
+
+    def shown(self) -> Expr:
+        return sympy.Function("chi2")(*self.args[:2])
+
+    def _latex_body(self, printer: Printer) -> str:
+        return rf"{super()._latex_body(printer)}\left({printer._print(self.args[1])}\right)"
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        """`Probability` allows for a δ that moves, as no multiple of this variable could."""
+        return sympy.S.Zero
+
+
 class StandardNormal(Printed):
     """StandardNormal(label): a normal variable with mean 0 and variance 1."""
 
@@ -53,11 +67,18 @@ class Probability(Printed):
         return rf"\Pr\left({printer._print(self.args[0])} \le 0\right)"
 
     def _eval_derivative(self, variable: Expr) -> Expr:
-        return ProbabilitySlope(self.args[0], self.args[0].diff(variable))
+        form = self.args[0]
+        slope = ProbabilitySlope(form, form.diff(variable))
+        # Raising δ moves half as much probability to two more degrees of freedom.
+        for term in form.atoms(NoncentralChiSquare):
+            df, delta, label = term.args
+            raised = Probability(form.xreplace({term: term.func(df + 2, delta, label)}))
+            slope += delta.diff(variable) * (raised - self) / 2
+        return slope
 
     def value(self, digits: int) -> Expr:
         constant, terms = _numbers(self.args[0], digits)
-        return _evaluate("cdf", -constant, [(d, v.args[0]) for v, d in terms.items()], digits)
+        return _evaluate("cdf", -constant, [(d, *_shape(v)) for v, d in terms.items()], digits)
 
 
 class ProbabilitySlope(Printed):
@@ -65,6 +86,7 @@ class ProbabilitySlope(Printed):
 
     As q times the χ²(ν) density is ν times the χ²(ν + 2) density, raising a coefficient lowers the
     probability at the rate ν·f(0), where f is the form's density with that ν raised by two.
+    A noncentrality δ adds δ·f(0), with ν raised by four.
     """
 
     def shown(self) -> Expr:
@@ -84,11 +106,14 @@ class ProbabilitySlope(Printed):
     def _parts(self, digits: int) -> list[Expr]:
         (constant, terms), (drift, slopes) = (_numbers(part, digits) for part in self.args)
         parts = []
-        for raised, slope in [(None, drift), *slopes.items()]:
-            weight = slope * (1 if raised is None else raised.args[0])
-            if weight:
-                pairs = [(d, v.args[0] + 2 * int(v == raised)) for v, d in terms.items()]
-                parts.append(-weight * _evaluate("pdf", -constant, pairs, digits))
+        moves = [(None, 0, drift)]
+        for v, slope in slopes.items():
+            moves += [(v, by, slope * size) for by, size in zip((2, 4), _shape(v), strict=True)]
+        for raised, by, weight in moves:
+            if weight != 0:
+                rows = [(d, v.args[0] + by * (v == raised), _shape(v)[1]) for v, d in terms.items()]
+                density = _evaluate("pdf", -constant, rows, digits)
+                parts.append(-weight.evalf(digits + _GUARD_DIGITS) * density)
         return parts
 
 
@@ -171,6 +196,12 @@ class AppellProbability(Printed):
         return self._as_probability().value(digits)
 
 
+def _shape(variable: Expr) -> tuple[Expr, Expr]:
+    """The degrees of freedom and the noncentrality."""
+    is_central = not isinstance(variable, NoncentralChiSquare)
+    return variable.args[0], sympy.S.Zero if is_central else variable.args[1]
+
+
 def _numbers(form: Expr, digits: int) -> tuple[Expr, dict[Expr, Expr]]:
     """The constant of a linear form, and the coefficient of each χ² variable."""
     digits += _GUARD_DIGITS
@@ -215,12 +246,13 @@ def _written_out(expression: Expr, digits: int) -> Expr:
 
 
 def _evaluate(
-    what: Literal["cdf", "pdf"], x: Expr, terms: list[tuple[Expr, Expr]], digits: int
+    what: Literal["cdf", "pdf"], x: Expr, terms: list[tuple[Expr, Expr, Expr]], digits: int
 ) -> Expr:
-    terms = [(d, df) for d, df in terms if d and df]
-    if not all(value.is_real for value in (x, *(d for d, _ in terms))):
+    terms = [(d, df, delta.evalf(digits + _GUARD_DIGITS)) for d, df, delta in terms if d and df]
+    if not all(value.is_real for value in (x, *itertools.chain(*terms))):
         return sympy.nan
     if not terms:
         return sympy.Integer(what == "cdf" and bool(x >= 0))
-    law = ChiSquareSum([str(d) for d, _ in terms], [str(df) for _, df in terms], digits=digits)
+    d, df, delta = ([str(value) for value in column] for column in zip(*terms, strict=True))
+    law = ChiSquareSum(d, df, delta, digits=digits)
     return sympy.Float(getattr(law, what)(str(x)), digits)

@@ -16,8 +16,16 @@ from exactsar.base.checks import affordable, choice, column_basis, regressors, w
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Array, Exact
-from exactsar.symbolic.algebra import tidy
-from exactsar.symbolic.structure import Piece, contrasts, pattern_pieces, require_exact, whole
+from exactsar.symbolic.panels import EFFECTS, dummies, read_effects, stacked
+from exactsar.symbolic.structure import (
+    Piece,
+    contrasts,
+    joined,
+    pieces_of,
+    require_exact,
+    row_sums,
+    whole,
+)
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 
@@ -30,11 +38,15 @@ _NULL_TOLERANCE = 1e-10
 NUMERIC_ROUTE = "The law then depends on β/σ: use mle_distribution(weights, lam, X=X, beta=beta)."
 
 
-def read(X: RegressorsLike, weights: Links) -> Regressors:
+def read(X: RegressorsLike, weights: Links, periods: Expr | None = None) -> Regressors:
     """The user's regressors, checked and made exact."""
     if X is None:
         return None
+    if periods is not None and not isinstance(X, Mapping):
+        return read_effects(X, periods)
     if isinstance(X, str):
+        if X in EFFECTS and X not in NAMES:
+            raise InputError(f'X="{X}" is for a panel. Give periods=, as a number or a symbol.')
         if choice("X", X, NAMES) != "intercept" and not isinstance(weights, BlockLinks):
             raise InputError(
                 f'X="{X}" needs a family of groups or blocks. Give the dummies as a matrix.'
@@ -76,21 +88,56 @@ def residual_pieces(X: Regressors, pieces: list[Piece], weights: Links) -> list[
         places = [(p, i) for p, i in places if not (p.cells and p.cell(i) == 1)]
         return [piece for pattern, i in places for piece in contrasts(pattern, i)[-1:]]
     if X == "individual effects" and isinstance(weights, BlockLinks):
-        fewer = (replace(pattern, copies=pattern.copies - 1) for pattern in weights.patterns)
-        return [piece for pattern in fewer for piece in pattern_pieces(pattern)]
-    totals = {tidy(sum(row)) for p in pieces if not p.within for row in p.matrix.tolist()}
-    if len(totals) > 1:
+        fewer = (replace(pattern, copies=pattern.copies - 1) for pattern in weights.raw_patterns)
+        return pieces_of(replace(weights, raw_patterns=tuple(fewer)))
+    return _without_intercept(pieces)
+
+
+def panel_pieces(X: Regressors, pieces: list[Piece], periods: Expr) -> list[Piece]:
+    """The same for a balanced panel, from the pieces of all its periods."""
+    if not isinstance(X, str) or X == "intercept":
+        return _without_intercept(pieces) if X == "intercept" else pieces
+    one = [piece.times(1 / periods) for piece in pieces]
+    intact, lacking = EFFECTS[X].shares(periods)
+    reduced = _without_intercept(one) if lacking != 0 else []
+    if any(piece.has_intercept for piece in reduced):
+        raise InputError(
+            f"The row sums of W differ, so the periods' dummies are not eigenvectors. {NUMERIC_ROUTE}"
+        )
+    return [piece.times(intact) for piece in one] + [piece.times(lacking) for piece in reduced]
+
+
+def _without_intercept(pieces: list[Piece]) -> list[Piece]:
+    means, rest = [p for p in pieces if not p.within], [p for p in pieces if p.within]
+    totals = {total for p in means for total in row_sums(p.on_dummies(p.matrix))}
+    if len(totals) == 1 and all(piece.is_symmetric for piece in means):
+        # A rotation within the eigenspace puts the whole intercept into the first piece.
+        means, rest = means[:1], means[1:] + rest
+    # A rotation among the copies of each piece puts its part of the intercept into one of them.
+    core = (
+        replace(means[0], copies=sympy.S.One) if len(totals) == len(means) == 1 else joined(means)
+    )
+    rest = [replace(piece, copies=piece.copies - 1) for piece in means] + rest
+    if len(totals) == 1:
+        return [core.modulo(core.ones), *rest]
+    if core.size > 2:
         raise InputError(
             f"The row sums of W differ, so the intercept is not an eigenvector. {NUMERIC_ROUTE}"
         )
-    # A rotation among the copies puts the whole intercept into one of them.
-    first = pieces[0]
-    reduced = replace(first.modulo(sympy.ones(first.size, 1)), copies=sympy.S.One)
-    return [reduced, replace(first, copies=first.copies - 1), *pieces[1:]]
+    return [replace(core, has_intercept=True), *rest]
 
 
-def as_matrix(X: Regressors, weights: Links) -> Array | None:
-    """The regressors as columns, for the numeric law."""
+def numeric(X: Regressors, weights: Links, periods: Expr | None) -> tuple[Links, Array | None]:
+    """The weights of all the periods and the regressors as columns, for the numeric law."""
+    if periods is None:
+        return weights, _as_matrix(X, weights)
+    panel = stacked(weights, int(periods))
+    return panel, dummies(X, weights.n, int(periods)) if isinstance(X, str) else _as_matrix(
+        X, panel
+    )
+
+
+def _as_matrix(X: Regressors, weights: Links) -> Array | None:
     if X is None or isinstance(X, ImmutableMatrix):
         return None if X is None else np.array(X.tolist(), dtype=object)
     if isinstance(X, dict):

@@ -12,7 +12,7 @@ from sympy import Expr, ImmutableMatrix
 from exactsar.base.errors import InputError
 from exactsar.symbolic import structure
 from exactsar.symbolic.algebra import tidy
-from exactsar.symbolic.structure import Piece, too_large
+from exactsar.symbolic.structure import Piece, row_sums, too_large
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 from exactsar.weights.products import ProductLinks
@@ -31,6 +31,8 @@ class Unscaled(NamedTuple):
 def pieces_of(weights: ProductLinks) -> list[Piece]:
     """The pieces of W before division by its divisor."""
     parts = unscaled(weights)
+    if weights.scaling.symmetric:
+        return [_row_standardised(part).made_symmetric(part.row_sums) for part in parts]
     return [_row_standardised(part) if weights.scaling.rows else part.piece for part in parts]
 
 
@@ -49,20 +51,16 @@ def unscaled(weights: Links) -> list[Unscaled]:
                 "is a cycle, circulant, path or lattice too. Give that size as a number."
             )
         piece = structure.whole(weights)
-        return [Unscaled(piece, _row_sums(piece))]
+        return [Unscaled(piece, row_sums(piece.matrix))]
     structure.require_few_blocks(weights)
     found = []
     for pattern in weights.patterns:
         means = structure.pattern_pieces(pattern)[0]
-        sums = _row_sums(means)
+        sums = row_sums(means.matrix)
         found.append(Unscaled(means, sums))
         for i, total in enumerate(sums):
             found += [Unscaled(piece, (total,)) for piece in structure.contrasts(pattern, i)]
     return found
-
-
-def _row_sums(piece: Piece) -> tuple[Expr, ...]:
-    return tuple(tidy(sum(row)) for row in piece.matrix.tolist())
 
 
 def _paired(first: Unscaled, second: Unscaled, how: str) -> Unscaled:

@@ -11,7 +11,7 @@ from exactsar.base.errors import InputError
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, product, tidy
 from exactsar.symbolic.exact_spectrum import Eigenvalue, ExactSpectrum
 from exactsar.symbolic.real_roots import X
-from exactsar.symbolic.structure import Piece, over_one_field, pattern_pieces, too_large, whole
+from exactsar.symbolic.structure import Piece, over_one_field, pieces_of, too_large
 from exactsar.weights.block_links import BlockLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
@@ -27,11 +27,14 @@ def projectors(spectrum: ExactSpectrum, weights: Links) -> dict[Expr, MatrixExpr
                 "The projectors of this product need numbers. Give them with d.subs()."
             )
         too_large("for projectors, the number of units", weights.n, MOST_PROJECTED_UNITS)
-        piece = whole(weights)
+        (piece,) = pieces_of(weights)
         return {e.exact: _of_piece(spectrum, piece, e) for e in spectrum.eigenvalues}
-    found = {}
+    found, means = {}, [piece for piece in spectrum.pieces if not piece.within]
     for eigenvalue in spectrum.eigenvalues:
-        parts = [_of_pattern(spectrum, pattern, eigenvalue) for pattern in weights.patterns]
+        parts = [
+            _of_pattern(spectrum, pattern, piece, eigenvalue)
+            for pattern, piece in zip(weights.patterns, means, strict=True)
+        ]
         found[eigenvalue.exact] = parts[0] if len(parts) == 1 else sympy.BlockDiagMatrix(*parts)
     return found
 
@@ -53,7 +56,7 @@ def _of_piece(spectrum: ExactSpectrum, piece: Piece, eigenvalue: Eigenvalue) -> 
         )
     lowered = [polynomial_of(minimal[: k + 1], omega) for k in range(len(minimal) - 1)]
     result = _combination(lowered, powers[1:]) / polynomial_of(lowered, omega)
-    return sympy.ImmutableMatrix(result.applyfunc(tidy).xreplace({omega: raw}))
+    return piece.on_dummies(sympy.ImmutableMatrix(result.applyfunc(tidy).xreplace({omega: raw})))
 
 
 def _combination(shares: list[Expr], matrices: list[Matrix]) -> Matrix:
@@ -61,22 +64,29 @@ def _combination(shares: list[Expr], matrices: list[Matrix]) -> Matrix:
     return sum(parts[1:], parts[0])
 
 
-def _of_pattern(spectrum: ExactSpectrum, pattern: Pattern, eigenvalue: Eigenvalue) -> MatrixExpr:
+def _of_pattern(
+    spectrum: ExactSpectrum, pattern: Pattern, piece: Piece, eigenvalue: Eigenvalue
+) -> MatrixExpr:
     """The small projector on the block means, spread over the members, plus the contrasts."""
-    sizes, means = pattern.sizes, _of_piece(spectrum, pattern_pieces(pattern)[0], eigenvalue)
+    sizes, means = pattern.sizes, _of_piece(spectrum, piece, eigenvalue)
     rows = []
     for i, height in enumerate(sizes):
         row = [tidy(means[i, j] / w) * sympy.OneMatrix(height, w) for j, w in enumerate(sizes)]
-        for piece, projector in _contrasts(pattern, i):
-            if eigenvalue.factor in spectrum.factor_counts([piece]):
+        for contrast, projector in _contrasts(pattern, i):
+            if eigenvalue.factor in spectrum.factor_counts([contrast]):
                 row[i] += projector
         rows.append(row)
     one = rows[0][0] if len(sizes) == 1 else sympy.BlockMatrix(rows)
-    if pattern.copies == 1:
+    return repeated(one, pattern.copies)
+
+
+def repeated(one: MatrixExpr, copies: Expr) -> MatrixExpr:
+    """The matrix, so many times down the diagonal."""
+    if copies == 1:
         return one
     if one.is_ZeroMatrix:
-        return sympy.ZeroMatrix(*(pattern.copies * side for side in one.shape))
-    return sympy.KroneckerProduct(sympy.Identity(pattern.copies), one)
+        return sympy.ZeroMatrix(*(copies * side for side in one.shape))
+    return sympy.KroneckerProduct(sympy.Identity(copies), one)
 
 
 def _contrasts(pattern: Pattern, i: int) -> list[tuple[Piece, MatrixExpr]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,16 +14,16 @@ from sympy import Expr
 
 from exactsar.base.errors import InputError, NotIdentifiedError, listing
 from exactsar.symbolic import algebra
-from exactsar.symbolic.algebra import coefficients_of, is_rational, square_root, tidy
-from exactsar.symbolic.asymmetric import PencilEigenvalue, pencil
+from exactsar.symbolic.algebra import coefficients_of, square_root, tidy
+from exactsar.symbolic.asymmetric import PencilEigenvalue, pencil, solved
 from exactsar.symbolic.exact_spectrum import ExactSpectrum, between
-from exactsar.symbolic.functions import ChiSquare
+from exactsar.symbolic.functions import ChiSquare, NoncentralChiSquare
 from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.real_roots import Point, X, solve
 from exactsar.symbolic.structure import Piece, too_large
 
 # The support needs a symbolic determinant, and so a smaller core than the law does.
-MOST_CORE, MOST_CORE_FOR_SUPPORT, MOST_CORE_FOR_LIMIT = 32, 6, 4
+MOST_CORE, MOST_CORE_FOR_SUPPORT, MOST_CORE_FOR_LIMIT = 32, 6, 6
 MOST_PLAIN_CORE_FOR_SUPPORT = 12
 _CORE = "the size of the part of W that is not symmetric"
 
@@ -41,7 +42,8 @@ class Representation:
 
     Where W is symmetric, an eigenvalue gives the term d_t·χ². What is left are `cores`, on which
     the coefficients are the eigenvalues of a small pencil and not functions of the spectrum.
-    `centred` gives the terms of the adjusted estimator.
+    `centred` gives the terms of the adjusted estimator. In a core that holds the intercept the
+    variables are not central, and depend on `beta`, which is β/σ.
     """
 
     def __init__(
@@ -51,8 +53,9 @@ class Representation:
         removed: Regressors = None,
         *,
         centred: bool = False,
+        beta: Expr = sympy.S.Zero,
     ) -> None:
-        self.spectrum = spectrum
+        self.spectrum, self.beta = spectrum, beta
         parts = [part for piece in pieces if piece.copies != 0 for part in self._split(piece)]
         self._unmerged = [part for part in parts if not part.is_symmetric]
         counts = spectrum.factor_counts([part for part in parts if part.is_symmetric])
@@ -67,6 +70,12 @@ class Representation:
                 "W is a multiple of the identity on all that the regressors leave, so the score "
                 "ignores the data and there is no estimator. Use fewer regressors, or weights "
                 "with more distinct eigenvalues, such as groups of different sizes."
+            )
+        if centred and not self.is_central:
+            raise InputError(
+                "The row sums of W differ, and the adjusted estimator then has no closed form. "
+                'Use estimator="ml", or mle_distribution(weights, lam, X=X, beta=beta, '
+                'estimator="adjusted").'
             )
         if centred:
             self._centre()
@@ -86,7 +95,8 @@ class Representation:
 
     def _split(self, piece: Piece) -> Iterator[Piece]:
         """Take off the eigenvectors that W shares with W′."""
-        for factor in () if piece.is_symmetric else self.spectrum.factor_counts([piece]):
+        is_whole = piece.is_symmetric or piece.has_intercept
+        for factor in () if is_whole else self.spectrum.factor_counts([piece]):
             terms = coefficients_of(factor, X)
             if len(terms) == 2 and not piece.is_symmetric:
                 value = tidy(-terms[1] / terms[0])
@@ -132,12 +142,47 @@ class Representation:
         return not self._unmerged
 
     @property
+    def is_central(self) -> bool:
+        return not any(core.has_intercept for core in self._unmerged)
+
+    @cached_property
+    def noncentralities(self) -> list[Expr]:
+        """That of each of `weights`. Two of them share the intercept's squared length and score."""
+        found = [sympy.S.Zero] * len(self.df)
+        for core in self.cores:
+            if not core.has_intercept:
+                found += [sympy.S.Zero] * core.size
+                continue
+            (low, high), (length, score, _) = self._roots(core), self.signal(core)
+            found += [(high * length - score) / (high - low), (score - low * length) / (high - low)]
+        return found
+
+    def signal(self, core: Piece) -> tuple[Expr, Expr, Expr]:
+        """For the intercept's part m of the errors: m′m, m′Am and m′A²m, with A as in (4.2)."""
+        spectrum = self.spectrum
+        matrix, form = core.matrix / spectrum.scale.exact, self._pencil(core)[0]
+        mean = solved(matrix, spectrum.lam, core.ones)
+        pull = solved(matrix.T, spectrum.lam, form * mean)
+        parts = core.ones.T * core.gram * core.ones, mean.T * form * mean
+        length, score, square = (
+            self.beta**2 * tidy(part[0], spectrum.z, spectrum.lam)
+            for part in (*parts, pull.T * core.gram.inv() * pull)
+        )
+        return length, score, square
+
+    @property
     def count(self) -> int:
         return len(self.df) + sum(core.size for core in self._unmerged)
 
     @cached_property
     def form(self) -> Expr:
-        return linear_form(self.weights)
+        return linear_form(self.weights, self.noncentralities)
+
+    def _pencil(self, core: Piece) -> tuple[sympy.MatrixBase, sympy.MatrixBase]:
+        spectrum = self.spectrum
+        point = spectrum.z, spectrum.lam, spectrum.functions.mean_g
+        matrix = core.matrix / spectrum.scale.exact
+        return pencil(matrix, core.gram, sympy.eye(core.size), *point, core.residual_gram)
 
     def _roots(self, core: Piece) -> list[Expr]:
         spectrum = self.spectrum
@@ -145,7 +190,7 @@ class Representation:
         matrix = core.matrix / spectrum.scale.exact
         if core.size > 2:
             return [PencilEigenvalue(k, *point, matrix, core.gram, 0) for k in range(core.size)]
-        form, precision = pencil(matrix, core.gram, sympy.eye(2), *point)
+        form, precision = self._pencil(core)
         cofactors = precision[1, 1], -precision[1, 0], -precision[0, 1], precision[0, 0]
         trace = sum(a * b for a, b in zip(form, cofactors, strict=True))
         size = algebra.determinant(precision)
@@ -156,10 +201,7 @@ class Representation:
     def core_polynomial(self, core: Piece, x: Expr) -> Expr:
         """A polynomial in x whose roots are the coefficients of a core."""
         too_large(f"for a limit, {_CORE}", core.size, MOST_CORE_FOR_LIMIT)
-        spectrum = self.spectrum
-        point = spectrum.z, spectrum.lam, spectrum.functions.mean_g
-        matrix = core.matrix / spectrum.scale.exact
-        form, precision = pencil(matrix, core.gram, sympy.eye(core.size), *point)
+        form, precision = self._pencil(core)
         return algebra.determinant(x * precision - form)
 
     @cached_property
@@ -186,7 +228,11 @@ class Representation:
     def _core_turns(self, core: Piece) -> list[Point]:
         """Where each eigenvalue of B changes sign. It does so at most once, as any score does."""
         spectrum, z = self.spectrum, self.spectrum.z
-        is_plain = not spectrum.domain.symbols and all(map(is_rational, [*core.matrix, *core.gram]))
+        if core.has_intercept:
+            # The score is a product of two linear forms that are never alike, so it has both signs.
+            return list(spectrum.ends)
+        is_plain = all(entry.is_Rational for entry in (*core.matrix, *core.gram))
+        is_plain &= spectrum.raw_mean_g.free_symbols <= {z}
         most = MOST_PLAIN_CORE_FOR_SUPPORT if is_plain else MOST_CORE_FOR_SUPPORT
         too_large(f"for the support and the breakpoints, {_CORE}", core.size, most)
         form, _ = pencil(core.matrix, core.gram, sympy.eye(core.size), z, 0, spectrum.raw_mean_g)
@@ -225,5 +271,11 @@ class Representation:
         return first_term.turn, last_term.turn
 
 
-def linear_form(weights: Sequence[tuple[Expr, Expr]]) -> Expr:
-    return sympy.Add(*(d * ChiSquare(df, t) for t, (d, df) in enumerate(weights, 1)))
+def linear_form(weights: Sequence[tuple[Expr, Expr]], deltas: Sequence[Expr] = ()) -> Expr:
+    terms = itertools.zip_longest(weights, deltas, fillvalue=0)
+    return sympy.Add(
+        *(
+            d * (ChiSquare(df, t) if delta == 0 else NoncentralChiSquare(df, delta, t))
+            for t, ((d, df), delta) in enumerate(terms, 1)
+        )
+    )

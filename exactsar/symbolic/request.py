@@ -55,18 +55,13 @@ def free_names(names: str, taken: Collection[Expr], **assumptions: bool) -> list
 
 
 def spectrum_of(
-    weights: Links, symbols: set[Expr], z: Expr, lam: Expr
+    weights: Links, symbols: set[Expr], z: Expr, lam: Expr, periods: Expr | None
 ) -> ExactSpectrum | waves.IndexedSpectrum:
-    if weights.scaling.symmetric and (waves.is_grid(weights) or isinstance(weights, ProductLinks)):
-        raise InputError('derive() does not cover this family with "symmetric". Use "row".')
-    domain = structure.domain_of(weights, symbols)
+    domain, copies = structure.domain_of(weights, symbols, periods), periods or sympy.S.One
     if waves.is_grid(weights) and weights.symbols:
         names = free_names("k l i j", symbols, integer=True)
-        return waves.IndexedSpectrum(weights, domain, z, lam, names)
-    if isinstance(weights, ProductLinks):
-        pieces = product_pieces.pieces_of(weights)
-    else:
-        pieces = structure.pieces_of(weights)
+        return waves.IndexedSpectrum(weights, domain, z, lam, names, copies)
+    pieces = [piece.times(copies) for piece in pieces_of(weights)]
     spectrum = ExactSpectrum(pieces, domain, z, lam, waves.forms_of(weights))
     if weights.symbols and not _is_undirected(weights, domain):
         # Eigenvalues could turn complex, which they do only where a discriminant changes sign.
@@ -76,14 +71,21 @@ def spectrum_of(
     return replace(spectrum, scale=divisor.divisor(how, spectrum)) if how else spectrum
 
 
+def pieces_of(weights: Links) -> list[structure.Piece]:
+    if isinstance(weights, ProductLinks):
+        return product_pieces.pieces_of(weights)
+    return structure.pieces_of(weights)
+
+
 def _is_undirected(weights: Links, domain: Domain) -> bool:
     """Whether W is similar to a symmetric matrix, by its construction."""
+    is_by_sums = weights.scaling.rows or weights.scaling.symmetric
     if not isinstance(weights, BlockLinks):
         parts = product_pieces.unscaled(weights)
         positive = all(domain.known_sign(total) > 0 for part in parts for total in part.row_sums)
-        return all(p.piece.is_symmetric for p in parts) and (positive or not weights.scaling.rows)
+        return all(p.piece.is_symmetric for p in parts) and (positive or not is_by_sums)
     tables = [sympy.Matrix(pattern.links) for pattern in weights.raw_patterns]
     positive = all(link == 0 or domain.known_sign(link) > 0 for table in tables for link in table)
     if positive and all(table.rows <= 2 for table in tables):
         return True
-    return all(table == table.T for table in tables) and (positive or not weights.scaling.rows)
+    return all(table == table.T for table in tables) and (positive or not is_by_sums)

@@ -19,7 +19,8 @@ from exactsar.symbolic.exact_model import ExactModel
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.functions import ChiSquare, Probability
 from exactsar.symbolic.moment_series import MomentSeries
-from exactsar.symbolic.projectors import projectors
+from exactsar.symbolic.panels import EFFECTS
+from exactsar.symbolic.projectors import projectors, repeated
 from exactsar.symbolic.quantiles import FPivot
 from exactsar.symbolic.representation import Representation
 from exactsar.symbolic.waves import IndexedSpectrum
@@ -53,6 +54,11 @@ class Results:
     def lam(self) -> Expr:
         """The symbol for the true λ, and for the argument of the likelihood."""
         return self._model.lam
+
+    @property
+    def beta(self) -> Expr:
+        """The symbol for the intercept over σ. The law depends on it only if row sums differ."""
+        return self._model.beta
 
     @property
     def probability(self) -> Expr:
@@ -93,9 +99,12 @@ class Results:
     @cached_property
     def projectors(self) -> dict[Expr, sympy.MatrixExpr]:
         """The matrices P_t with W = Σ ω_t P_t. A family's units are taken block after block."""
-        if isinstance(self._model.spectrum, IndexedSpectrum):
-            return {self._model.spectrum.omega: self._model.spectrum.projector}
-        return projectors(self._model.spectrum, self._model.weights)
+        spectrum, periods = self._model.spectrum, self._model.periods
+        if isinstance(spectrum, IndexedSpectrum):
+            found = {spectrum.omega: spectrum.projector}
+        else:
+            found = projectors(spectrum, self._model.weights)
+        return found if periods is None else {w: repeated(P, periods) for w, P in found.items()}
 
     @property
     def parameter_space(self) -> tuple[Expr, Expr]:
@@ -183,14 +192,18 @@ class Results:
     @cached_property
     def information(self) -> Expr:
         """The Fisher information on λ when σ², and β for the regressors given, are unknown."""
-        spectrum = self._model.spectrum
+        spectrum = self._model.scored
         if isinstance(spectrum, IndexedSpectrum) and spectrum.is_symmetric:
             gamma = self.gamma[spectrum.omega].xreplace({self.z: self.lam})
-            return 2 * spectrum.total(gamma**2)
+            return 2 * spectrum.copies * spectrum.total(gamma**2)
         spectrum = self._model.listed("The information")
         if self._model.is_adjusted:
             return score.information(spectrum, self._model.residual.cores)
-        return score.information(spectrum, Representation(spectrum, spectrum.pieces).cores)
+        total = score.information(spectrum, Representation(spectrum, spectrum.pieces).cores)
+        for core in () if self._model.residual.is_central else self._model.residual.cores:
+            if core.has_intercept:
+                total += self.beta**2 * score.information_of_intercept(spectrum, core)
+        return total
 
     @property
     def variance(self) -> Expr:
@@ -199,13 +212,7 @@ class Results:
         It is refused where λ̂ is inconsistent, as unadjusted fixed effects make it, or has no
         normal limit. Where each block occurs once, it is the variance as a symbolic size grows.
         """
-        if consistency.grows_only_within(self._model.weights):
-            consistency.require_normal_limit(self.limit, self._model.weights, self.information)
-        elif isinstance(self._model.spectrum, ExactSpectrum) and not self._model.is_adjusted:
-            law = self._model.residual
-            consistency.require_few_regressors(
-                self._model.X, self._model.weights, law, self.information
-            )
+        consistency.require_variance(self._model, self.limit, self.information)
         return 1 / self.information
 
     # The law.
@@ -215,27 +222,37 @@ class Results:
         """(coefficient, degrees of freedom) of each χ² variable in `representation`."""
         return tuple(self._model.law("The list of terms").weights)
 
+    @property
+    def noncentralities(self) -> tuple[Expr, ...]:
+        """The noncentrality of each of `terms`. All are zero unless the law depends on `beta`."""
+        return tuple(self._model.law("The list of terms").noncentralities)
+
     @cached_property
     def representation(self) -> Expr:
         """The sum Q of independent χ² variables such that Pr(λ̂ ≤ z) = Pr(Q ≤ 0)."""
         spectrum = self._model.scored
         if isinstance(spectrum, ExactSpectrum) or not spectrum.is_symmetric:
             return self._model.law("The law").form
-        term = self.coefficients[spectrum.omega] * ChiSquare(1, *self.indices)
-        if self._model.X is None:
-            return spectrum.total(term)
-        if self._model.X != "intercept" or not spectrum.is_regular or len(spectrum.axes) > 1:
+        X, periods = self._model.X, self._model.periods or sympy.S.One
+        effects = EFFECTS.get(X) if isinstance(X, str) else None
+        intact, lacking = effects.shares(periods) if effects else (periods, 0)
+        is_ring = spectrum.is_regular and len(spectrum.axes) == 1
+        if (X is not None and not effects) or (lacking != 0 and not is_ring):
             return self._model.law("The law with these regressors").form
+        d = self.coefficients[spectrum.omega]
+        term = d * ChiSquare(intact + lacking, *self.indices)
+        if lacking == 0:
+            return spectrum.total(term)
         # The intercept is the first wave of a cycle.
         ((k, first, last),) = spectrum.ranges
-        return sympy.Sum(term, (k, first + 1, last))
+        constant = 0 if intact == 0 else d.xreplace({k: first}) * ChiSquare(intact, first)
+        return constant + sympy.Sum(term, (k, first + 1, last))
 
     @property
     def support(self) -> tuple[Expr, Expr]:
         """The interval that λ̂ fills. Regressors can make it narrower than the parameter space."""
-        if self._model.X is None and all(
-            end.is_finite is not False for end in self.parameter_space
-        ):
+        is_whole = self._model.X is None or self._model.X == "unit effects"
+        if is_whole and all(end.is_finite is not False for end in self.parameter_space):
             return self.parameter_space
         low, high = self._model.law("The support").support
         return low.exact, high.exact

@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, sqrt
 
 from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, product, tidy
+from exactsar.symbolic.asymmetric import solved
 from exactsar.symbolic.exact_spectrum import ExactSpectrum
 from exactsar.symbolic.real_roots import Root, X, quadratic_root
 from exactsar.symbolic.structure import Piece, over_one_field
@@ -22,7 +23,8 @@ def residual_squares(statistics: Sequence[Expr], lam: Expr) -> Expr:
 def profile_loglik(n: Expr, determinant: Expr, squares: Expr) -> Expr:
     """The log-likelihood at the best β and σ², constants included, as a fit reports it."""
     if isinstance(determinant, sympy.Product):
-        logdet = sympy.Sum(sympy.log(determinant.function), *determinant.limits)
+        factor, copies = determinant.function.as_base_exp()
+        logdet = copies * sympy.Sum(sympy.log(factor), *determinant.limits)
     else:
         powers = (part.as_base_exp() for part in sympy.Mul.make_args(determinant))
         logdet = sum(exponent * sympy.log(base) for base, exponent in powers)
@@ -98,6 +100,13 @@ def information(spectrum: ExactSpectrum, cores: Sequence[Piece]) -> Expr:
     """
     total = 2 * spectrum.trace_c2 + sum(c.copies * _asymmetry(c, spectrum.z) for c in cores)
     return spectrum.rescaled(total, 2).xreplace({spectrum.z: spectrum.lam})
+
+
+def information_of_intercept(spectrum: ExactSpectrum, core: Piece) -> Expr:
+    """‖MGι‖², which (β/σ)² multiplies. It is zero where W keeps the intercept to itself."""
+    matrix = core.matrix / spectrum.scale.exact
+    lagged = matrix * solved(matrix, spectrum.lam, core.ones)
+    return tidy((lagged.T * core.residual_gram * lagged)[0], spectrum.lam)
 
 
 def _asymmetry(core: Piece, z: Expr) -> Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from exactsar.weights.lattices import LatticeLinks
 from exactsar.weights.links import Links
 from exactsar.weights.patterns import Pattern
 from exactsar.weights.products import ProductLinks
+from exactsar.weights.scaling import Scaling
 
 # Past these sizes exact algebra takes too long, so a request is refused at once.
 MOST_UNITS = 128
@@ -43,12 +45,16 @@ class Piece:
     """W on an invariant subspace, in a basis with inner products `gram`. It occurs `copies` times.
 
     The contrasts within a block are a 1 × 1 piece, and the block means give the quotient matrix.
+    Each vector of the basis is a dummy, times the square root of its entry in `stretch`, if any.
+    A piece that `has_intercept` holds that regressor, though W does not keep it to itself.
     """
 
     matrix: ImmutableMatrix
     gram: ImmutableMatrix
     copies: Expr
     within: bool = False
+    stretch: tuple[Expr, ...] = ()
+    has_intercept: bool = False
 
     @classmethod
     def scalar(cls, value: Expr, copies: Expr, within: bool = False) -> Piece:
@@ -57,6 +63,34 @@ class Piece:
     @property
     def size(self) -> int:
         return int(self.matrix.rows)
+
+    @property
+    def ones(self) -> ImmutableMatrix:
+        """The vector of ones in this basis."""
+        return ImmutableMatrix([1 / sympy.sqrt(s) for s in self.stretch] or [1] * self.size)
+
+    def times(self, count: Expr) -> Piece:
+        return replace(self, copies=tidy(self.copies * count))
+
+    def on_dummies(self, matrix: ImmutableMatrix) -> ImmutableMatrix:
+        """A matrix in this basis, as one in the basis of plain dummies."""
+        scales = sympy.diag(*self.ones)
+        return ImmutableMatrix(scales.inv() * matrix * scales) if self.stretch else matrix
+
+    def made_symmetric(self, row_sums: Sequence[Expr]) -> Piece:
+        """From D⁻¹A to D^(-1/2) A D^(-1/2), which is the same rational matrix in another basis."""
+        stretch = tuple(sympy.sympify(total or 1) for total in row_sums)
+        if self.size == 1:
+            return self
+        return replace(self, gram=self.gram * sympy.diag(*stretch), stretch=stretch)
+
+    @cached_property
+    def residual_gram(self) -> ImmutableMatrix:
+        """The inner products of what is left of the basis, once any intercept is taken off."""
+        if not self.has_intercept:
+            return self.gram
+        along = self.gram * self.ones
+        return self.gram - along * along.T / tidy((self.ones.T * along)[0])
 
     @cached_property
     def characteristic(self) -> Expr:
@@ -68,8 +102,8 @@ class Piece:
 
     @cached_property
     def is_symmetric(self) -> bool:
-        if self.size < 2:
-            return True
+        if self.size < 2 or self.has_intercept:
+            return not self.has_intercept
         matrix, gram = over_one_field(self.matrix, self.gram)
         return bool((gram * matrix - matrix.transpose() * gram).is_zero_matrix)
 
@@ -113,10 +147,30 @@ def tidy_matrix(matrix: DomainMatrix) -> ImmutableMatrix:
 
 def pieces_of(weights: Links) -> list[Piece]:
     """The pieces of W before division by its divisor."""
+    if weights.scaling.symmetric:
+        return _symmetric_pieces(weights)
     if not isinstance(weights, BlockLinks):
         return [whole(weights)]
     require_few_blocks(weights)
     return [piece for pattern in weights.patterns for piece in pattern_pieces(pattern)]
+
+
+def _symmetric_pieces(weights: Links) -> list[Piece]:
+    raw, rows = (pieces_of(replace(weights, scaling=Scaling(rows))) for rows in (False, True))
+    pairs = zip(rows, raw, strict=True)
+    return [piece.made_symmetric(row_sums(unscaled.matrix)) for piece, unscaled in pairs]
+
+
+def row_sums(matrix: ImmutableMatrix) -> tuple[Expr, ...]:
+    return tuple(tidy(sum(row)) for row in matrix.tolist())
+
+
+def joined(pieces: Sequence[Piece]) -> Piece:
+    """One piece for all of them, whose basis is summed over the copies of each."""
+    matrix = ImmutableMatrix(sympy.diag(*(piece.matrix for piece in pieces)))
+    gram = ImmutableMatrix(sympy.diag(*(piece.gram * piece.copies for piece in pieces)))
+    stretch = tuple(s for piece in pieces for s in piece.stretch or [sympy.S.One] * piece.size)
+    return Piece(matrix, gram, sympy.S.One, stretch=stretch if set(stretch) != {1} else ())
 
 
 def require_few_blocks(weights: BlockLinks) -> None:
@@ -200,9 +254,10 @@ def least_sizes(weights: Links) -> list[tuple[str, Expr | int, int]]:
     return sizes + [("A count", p.copies, 1) for p in weights.raw_patterns]
 
 
-def domain_of(weights: Links, symbols: set[Expr]) -> Domain:
+def domain_of(weights: Links, symbols: set[Expr], periods: Expr | None) -> Domain:
     """The values that the symbols may take. Group sizes ascend in the order given."""
     parts = [(name, sympy.sympify(size), least) for name, size, least in least_sizes(weights)]
+    parts += [] if periods is None else [("The number of periods", periods, 1)]
     too_large("the number of symbols", len(symbols), MOST_SYMBOLS)
     if len({str(symbol) for symbol in symbols}) < len(symbols):
         raise InputError(

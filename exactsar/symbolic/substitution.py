@@ -22,8 +22,8 @@ from exactsar.weights.patterns import Pattern
 from exactsar.weights.products import ProductLinks
 
 
-def symbols_of(weights: Links, X: Regressors) -> set[Expr]:
-    symbols = set(weights.symbols)
+def symbols_of(weights: Links, X: Regressors, periods: Expr | None) -> set[Expr]:
+    symbols = set(weights.symbols) | (set() if periods is None else periods.free_symbols)
     if isinstance(X, dict):
         symbols = symbols.union(*(count.free_symbols for count in X.values()))
     return symbols
@@ -42,9 +42,9 @@ def find(key: Expr | str, symbols: Collection[Expr]) -> Expr:
 
 
 def substitute(
-    weights: Links, X: Regressors, pairs: Mapping[Expr | str, Exact]
-) -> tuple[Links, Regressors]:
-    symbols = symbols_of(weights, X)
+    weights: Links, X: Regressors, periods: Expr | None, pairs: Mapping[Expr | str, Exact]
+) -> tuple[Links, Regressors, Expr | None]:
+    symbols = symbols_of(weights, X, periods)
     values = {find(k, symbols): sympy.sympify(exact(str(k), v)) for k, v in pairs.items()}
 
     for name, size, least in least_sizes(weights):
@@ -52,7 +52,7 @@ def substitute(
             whole_number(f"{name}, here {size},", sympy.sympify(_put(size, values)), least)
     if isinstance(X, dict):
         X = {_put(value, values): _put(dimension, values) for value, dimension in X.items()}
-    return _with_values(weights, values), X
+    return _with_values(weights, values), X, None if periods is None else periods.xreplace(values)
 
 
 def _put(part: Exact, values: dict[Expr, Expr]) -> Exact:

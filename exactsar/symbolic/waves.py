@@ -102,7 +102,7 @@ def _line(n: Expr) -> Axis:
     return Axis(n, 1, step, {1: 2}, projector)
 
 
-def _reflecting_line(n: Expr) -> Axis:
+def _reflecting_line(n: Expr, is_symmetric: bool) -> Axis:
     """The waves of a row-standardised path. They mirror at an end, whose neighbour counts twice."""
     step = pi / (n - 1)
 
@@ -110,7 +110,8 @@ def _reflecting_line(n: Expr) -> Axis:
         return 2 - sympy.KroneckerDelta(place, 0) - sympy.KroneckerDelta(place, n - 1)
 
     def projector(k: Expr, i: Expr, j: Expr) -> Expr:
-        return inner(k) * inner(j) * cos(k * i * step) * cos(k * j * step) / (2 * (n - 1))
+        share = sympy.sqrt(inner(i) * inner(j)) if is_symmetric else inner(j)
+        return inner(k) * share * cos(k * i * step) * cos(k * j * step) / (2 * (n - 1))
 
     return Axis(n, 0, step, {1: 1}, projector)
 
@@ -133,9 +134,14 @@ def _raw_axes(weights: Links) -> list[Axis]:
 def axes_of(weights: Links) -> list[Axis]:
     """A grid's axes. A row-standardised lattice has none, as its sides break the waves."""
     axes = _raw_axes(weights) if is_grid(weights) else []
-    if not weights.scaling.rows or all(axis.is_ring for axis in axes):
+    if not _is_by_sums(weights) or all(axis.is_ring for axis in axes):
         return axes
-    return [_reflecting_line(axes[0].size)] if len(axes) == 1 else []
+    return [_reflecting_line(axes[0].size, weights.scaling.symmetric)] if len(axes) == 1 else []
+
+
+def _is_by_sums(weights: Links) -> bool:
+    """Both scalings by the row sums give the same eigenvalues."""
+    return weights.scaling.rows or weights.scaling.symmetric
 
 
 def _combined(weights: Links, values: Iterator[Expr]) -> Expr:
@@ -154,7 +160,7 @@ def _has_kronecker(weights: Links) -> bool:
 
 def _row_sum(weights: Links, axes: Sequence[Axis]) -> Expr:
     """What standardising the rows divides these waves' eigenvalues by."""
-    if not weights.scaling.rows:
+    if not _is_by_sums(weights):
         return sympy.S.One
     return _combined(weights, (axis.value(axis.first) for axis in axes))
 
@@ -171,31 +177,49 @@ def forms_of(weights: Links) -> list[Expr]:
 
 
 class IndexedSpectrum:
-    """The spectrum of a grid of symbolic size: one expression in an index for each axis."""
+    """The spectrum of a grid of symbolic size: one expression in an index for each axis.
+
+    Each eigenvalue occurs `copies` times, as in the periods of a panel.
+    """
 
     def __init__(
-        self, weights: Links, domain: Domain, z: Expr, lam: Expr, names: list[Expr]
+        self, weights: Links, domain: Domain, z: Expr, lam: Expr, names: list[Expr], copies: Expr
     ) -> None:
         self.axes, self.domain, self.z, self.lam = axes_of(weights), domain, z, lam
         if not self.axes:
             raise InputError(
-                "A row-standardised lattice has no trigonometric spectrum. Give numbers for its "
+                "A lattice that is scaled by its row sums has no trigonometric spectrum. Give numbers for its "
                 'sides, or use normalize="spectral", "minmax" or None.'
             )
         too_large("in a product, the number of axes", len(self.axes), MOST_AXES)
-        self._weights, self.n = weights, weights.n
+        self._weights, self.copies = weights, copies
         self.is_regular = all(axis.is_ring for axis in self.axes)
         self.is_symmetric = self.is_regular or not weights.scaling.rows
         self.ranges = [(k, a.first, a.last) for k, a in zip(names, self.axes, strict=False)]
         how = weights.scaling.divisor
         self._scale = self._divisor(how) if how else _row_sum(weights, self.axes)
         self.omega = self._at([axis.value(k) for axis, k in zip(self.axes, names, strict=False)])
-        self.multiplicities = {self.omega: sympy.S.One}
+
+    @property
+    def n(self) -> Expr:
+        return self._weights.n * self.copies
+
+    @property
+    def multiplicities(self) -> dict[Expr, Expr]:
+        return {self.omega: self.copies}
+
+    def with_copies(self, copies: Expr) -> IndexedSpectrum:
+        names = [k for k, _, _ in self.ranges]
+        return IndexedSpectrum(self._weights, self.domain, self.z, self.lam, names, copies)
 
     def _at(self, values: Sequence[Expr]) -> Expr:
         return sympy.factor_terms(_combined(self._weights, iter(values)) / self._scale)
 
     def _divisor(self, how: str) -> Expr:
+        if how == "minmax" and self._weights.scaling.symmetric and not self.is_regular:
+            raise InputError(
+                "The minmax of a symmetrically scaled path needs its size as a number."
+            )
         if how == "minmax":
             for axis in self.axes:
                 self.domain.bound(3, axis.size)
@@ -219,12 +243,12 @@ class IndexedSpectrum:
         return Point.of(1 / lowest, self.domain), Point.of(1 / highest, self.domain)
 
     def total(self, term: Expr) -> Expr:
-        """The sum of a term over the spectrum."""
+        """The sum of a term over the indices."""
         return sympy.Sum(term, *self.ranges)
 
     @cached_property
     def determinant(self) -> Expr:
-        return sympy.Product(1 - self.z * self.omega, *self.ranges)
+        return sympy.Product((1 - self.z * self.omega) ** self.copies, *self.ranges)
 
     @cached_property
     def functions(self) -> Coefficients:
@@ -232,7 +256,7 @@ class IndexedSpectrum:
         own = {k: sympy.Symbol(f"{k}_0", integer=True) for k, _, _ in self.ranges}
         omegas = np.array([self.omega], dtype=object)
         g = coefficients.g(omegas, coefficients.factors(omegas, self.z))[0]
-        return Coefficients(self.z, self.lam, self.total(g).xreplace(own) / self.n)
+        return Coefficients(self.z, self.lam, self.total(g).xreplace(own) / self._weights.n)
 
     @cached_property
     def projector(self) -> sympy.MatrixExpr:

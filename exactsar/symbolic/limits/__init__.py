@@ -13,9 +13,9 @@ from exactsar.symbolic.algebra import coefficients_of, half, is_rational, tidy
 from exactsar.symbolic.closed_forms import piecewise
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.functions import Probability, StandardNormal, betainc_regularized
-from exactsar.symbolic.limits.scales import Scale, Settled, placed
+from exactsar.symbolic.limits.scales import ROOT, Scale, Settled, placed
 from exactsar.symbolic.limits.signs import Signs, Window
-from exactsar.symbolic.limits.summands import AT_A_LARGE_SIZE, summands_of
+from exactsar.symbolic.limits.summands import AT_A_LARGE_SIZE, score_of
 from exactsar.symbolic.real_roots import REAL_LINE, Point
 from exactsar.symbolic.representation import Representation, linear_form
 
@@ -39,7 +39,8 @@ class Limit:
     normal : tuple of Expr, or None
         The mean and the variance, if the law is normal.
     assumptions : tuple
-        What the true λ must satisfy, where the parameter space shrinks as the size grows.
+        What the true λ must satisfy, where the parameter space shrinks as the size grows, and
+        that `beta` is not zero, where the law depends on it.
     rate, centre : Expr
         rate·(λ̂ − centre) has a limit that is random and finite.
     scaled : Limit
@@ -90,8 +91,10 @@ def limit(
     """`space` is the parameter space of the true λ, which is a symbol unless `truth` gives it."""
     spectrum = law.spectrum
     lam, (low, high) = spectrum.lam, spectrum.ends
-    signs = Signs(domain, lam, REAL_LINE)
-    scale = Scale(summands_of(law), size, spectrum.z, (low.exact, high.exact), signs)
+    # The law is even in β.
+    signs = Signs(domain.with_positive(law.beta), lam, REAL_LINE)
+    score = score_of(law, size, {size: ROOT**2} | ({} if truth is None else {lam: truth}))
+    scale = Scale(score, size, spectrum.z, (low.exact, high.exact), signs)
     least, most = (scale.limit_of(end.exact) for end in space)
     stays = f"As {size} grows the parameter space tends to ({least.exact}, {most.exact})"
     assumptions: tuple[sympy.Rel, ...] = ()
@@ -99,7 +102,6 @@ def limit(
         gaps = [truth - least.exact, most.exact - truth]
         if truth != 0 and any(gap != sympy.oo and signs.of(gap) <= 0 for gap in gaps):
             raise InputError(f"{stays}, which does not hold λ = {truth}. Give a λ inside, or 0.")
-        scale = replace(scale, summands=[part.at({lam: truth}) for part in scale.summands])
     elif least == most:
         raise InputError(
             f"{stays}, so no λ but zero stays in it. Give lam=0, or scale the weights with "
@@ -113,6 +115,7 @@ def limit(
         ):
             bounds = (sympy.Gt, least), (sympy.Lt, most)
             assumptions = tuple(by(lam, end.exact) for by, end in bounds if end.value.is_finite)
+    assumptions += () if law.is_central else (sympy.Ne(law.beta, 0),)
     return replace(_written(scale), assumptions=assumptions, _scale=scale)
 
 

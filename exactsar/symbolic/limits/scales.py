@@ -27,12 +27,12 @@ from exactsar.symbolic.algebra import (
     tidy,
 )
 from exactsar.symbolic.limits.signs import Signs, Turn, Window
-from exactsar.symbolic.limits.summands import AT_A_LARGE_SIZE, Summand
+from exactsar.symbolic.limits.summands import AT_A_LARGE_SIZE, Score, Summand
 from exactsar.symbolic.real_roots import REAL_LINE, Point, Root
 from exactsar.symbolic.representation import Term
 
 # The square root of the growing size, in whose whole powers every rate is sought.
-_ROOT = sympy.Dummy("h", positive=True)
+ROOT = sympy.Dummy("h", positive=True)
 _MOST_STEPS, _SHORT = 24, 200
 
 
@@ -61,7 +61,7 @@ class Scale:
     `ends` bound λ̂ at each size. They are None once the centre is known to be far from both.
     """
 
-    summands: list[Summand]
+    score: Score
     size: Expr
     z: Expr
     ends: tuple[Expr, Expr] | None
@@ -75,7 +75,7 @@ class Scale:
 
     @property
     def centre(self) -> Expr:
-        return self.written(self.shift.xreplace({_ROOT: sympy.sqrt(self.size)}))
+        return self.written(self.shift.xreplace({ROOT: sympy.sqrt(self.size)}))
 
     def written(self, expression: Expr) -> Expr:
         """With the irrational turn in place of the symbol that stands for it."""
@@ -83,10 +83,8 @@ class Scale:
 
     @cached_property
     def settled(self) -> Settled:
-        growing = [part for part in self.summands if part.df.has(self.size)]
-        fixed = [part for part in self.summands if not part.df.has(self.size)]
-        mean, mean_order = self._leading(sympy.Add(*(part.mean for part in growing)))
-        spreads = [self._leading(part.variance) for part in growing]
+        fixed, (mean, mean_order) = self.score.fixed, self._leading(self.score.mean)
+        spreads = list(map(self._leading, self.score.variances))
         fixed_orders = [self._leading(part.variance)[1] for part in fixed]
         # Orders are those of squares, so that they stay whole.
         order = max([2 * mean_order, *(k for _, k in spreads), *fixed_orders])
@@ -104,22 +102,23 @@ class Scale:
     def window(self) -> Window:
         if self.ends is None:
             return REAL_LINE
-        low, high = (self.limit_of((end - self.shift) * _ROOT**self.power) for end in self.ends)
+        low, high = (self.limit_of((end - self.shift) * ROOT**self.power) for end in self.ends)
         return low, high
 
     def limit_of(self, expression: Expr, *, signed: bool = True) -> Point:
         """The limit of an expression that is free of z. Unless `signed`, any infinity is +∞."""
-        expression = expression.xreplace({self.size: _ROOT**2})
+        expression = expression.xreplace({self.size: ROOT**2})
         if expression.has(sympy.oo, -sympy.oo):
-            return REAL_LINE[expression.xreplace({_ROOT: 1}) == sympy.oo]
-        if not expression.has(_ROOT):
+            return REAL_LINE[expression.xreplace({ROOT: 1}) == sympy.oo]
+        if not expression.has(ROOT):
             return self.signs.point(expression)
         if expression.has(Root):
             raise InputError(
                 "An end of the parameter space is a root of high degree, whose limit as "
                 f"{self.size} grows has no closed form. {AT_A_LARGE_SIZE}"
             )
-        if is_rational(expression):
+        roots = (power for power in expression.atoms(sympy.Pow) if not power.exp.is_Integer)
+        if not any(root.has(ROOT) for root in roots):
             coefficient, order = self._leading(expression)
         else:
             coefficient, order = _leading_with_radicals(expression)
@@ -168,20 +167,23 @@ class Scale:
                 signs = replace(signs, named={place: turn})
         if not is_rational(place):
             raise InputError(f"No rate was found around the limit {place}. {AT_A_LARGE_SIZE}")
-        shift = self.shift + place / _ROOT**self.power
+        shift = self.shift + place / ROOT**self.power
         return replace(self, signs=signs, ends=ends, shift=shift, power=self.power + 1)
 
     def _leading(self, expression: Expr) -> tuple[Expr, Expr]:
         """c and k such that a rational function behaves as c·√size^k. For zero, k is −∞."""
-        z = self.shift + self.z / _ROOT**self.power
-        moved = sympy.sympify(expression).xreplace({self.size: _ROOT**2, self.z: z})
+        z = self.shift + self.z / ROOT**self.power
+        moved = sympy.sympify(expression).xreplace({self.size: ROOT**2, self.z: z})
         relations = [turn.factor for turn in self.signs.named.values()]
-        ring = Ring(sympy.Tuple(moved, *relations), (_ROOT, self.z))
+        ring = Ring(sympy.Tuple(moved, *relations), (ROOT, self.z))
         zeros = [ring.fraction(relation)[0] for relation in relations]
         sides = []
         for polynomial in ring.fraction(moved):
             parts = ring.by_powers(polynomial).items()
             kept = {key: part for key, part in parts if all(part % zero != 0 for zero in zeros)}
+            if ring.has_radicals:
+                # The ring does not know that a root's square is its radicand.
+                kept = {key: part for key, part in kept.items() if tidy(ring.expanded(part)) != 0}
             if not kept:
                 return sympy.S.Zero, -sympy.oo
             order = max(kept)[0]
@@ -246,7 +248,7 @@ def placed(expression: Expr, values: dict[Expr, Expr]) -> Expr:
 
 def _leading_with_radicals(expression: Expr) -> tuple[Expr, Expr]:
     positive = {symbol: sympy.Dummy(positive=True) for symbol in expression.free_symbols}
-    small = positive[_ROOT]
+    small = positive[ROOT]
     term = sympy.gruntz(expression.xreplace(positive), small, sympy.oo)
     term = term.xreplace({dummy: symbol for symbol, dummy in positive.items()})
     if term.has(sympy.oo, -sympy.oo):

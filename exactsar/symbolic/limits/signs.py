@@ -93,13 +93,15 @@ class Signs:
                 return window[0]
             if self.near(function, t, window, 1) > 0:
                 return window[1]
-        (turn,) = (
+        turns = [
             Turn(root.exact, root.value, factor)
             for factor, power in powers
             if power % 2
             for root in solve(factor, t, self.domain, window, stand_ins=self._stand_ins)
-        )
-        return turn
+        ]
+        if len(turns) != 1:
+            raise self._undecided(function)
+        return turns[0]
 
     def _proved(self, factor: Expr) -> int:
         if not factor.has(self.lam):
@@ -125,7 +127,7 @@ class Signs:
     def _undecided(self, factor: Expr) -> InputError:
         factor = factor.xreplace({symbol: turn.exact for symbol, turn in self.named.items()})
         sizes = sorted(factor.free_symbols - {self.lam}, key=str)
-        ways = [f"a number for {listing(sizes)} with d.subs()"] * bool(sizes)
+        ways = [f"numbers for the sizes among {listing(sizes)} with d.subs()"] * bool(sizes)
         ways += ["the true λ as in d.limit(size, lam=0)"] * factor.has(self.lam)
         return InputError(
             f"The limit cannot be decided: it depends on the sign of {factor}, which is not known "

@@ -33,22 +33,44 @@ class Summand:
         first, second, *_ = (*self.polynomial, 0)
         return 2 * (first**2 - 2 * second) * self.df
 
-    def at(self, values: dict[Expr, Expr]) -> Summand:
-        return Summand(tuple(c.xreplace(values) for c in self.polynomial), self.df)
+
+@dataclass(frozen=True)
+class Score:
+    """The `fixed` summands, and the mean and variances of the parts that turn normal."""
+
+    fixed: list[Summand]
+    mean: Expr
+    variances: list[Expr]
 
 
-def summands_of(law: Representation) -> list[Summand]:
-    x = sympy.Dummy()
-    found = []
-    for polynomial, df in _polynomials(law, x):
-        if not is_rational(polynomial):
+def score_of(law: Representation, size: Expr, values: dict[Expr, Expr]) -> Score:
+    """The score as `size` grows, with `values` put in. These must leave no size under a root."""
+
+    def rational(expression: Expr) -> Expr:
+        found = expression.xreplace(values)
+        moving = law.spectrum.z, law.spectrum.lam, *values[size].free_symbols
+        irrational = [power for power in found.atoms(sympy.Pow) if not power.exp.is_Integer]
+        if found.has(sympy.Function, sympy.CRootOf) or any(p.has(*moving) for p in irrational):
             raise InputError(
                 "A limit needs a score whose mean and variance are rational in the sizes, and "
                 f'these are not. Try normalize="row". {AT_A_LARGE_SIZE}'
             )
-        lead, *rest = coefficients_of(polynomial, x)
-        found.append(Summand(tuple(c / lead for c in rest), df))
-    return found
+        return found
+
+    x, fixed, moments = sympy.Dummy(), [], []
+    for polynomial, df in _polynomials(law, x):
+        lead, *rest = coefficients_of(rational(polynomial), x)
+        part = Summand(tuple(c / lead for c in rest), rational(sympy.sympify(df)))
+        if df.has(size):
+            moments.append((part.mean, part.variance))
+        else:
+            fixed.append(part)
+    for core in law.cores:
+        if core.has_intercept:
+            # (m + ε)′A(m + ε) is m′Am, and the normal 2m′Aε, beside the central summand.
+            _, mean, square = law.signal(core)
+            moments.append((rational(mean), rational(4 * square)))
+    return Score(fixed, sympy.Add(*(mean for mean, _ in moments)), [v for _, v in moments])
 
 
 def _polynomials(law: Representation, x: Expr) -> Iterator[tuple[Expr, Expr]]:

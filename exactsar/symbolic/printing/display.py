@@ -43,6 +43,7 @@ _LETTERS = {
     "nu": "ν",
     "psi": "ψ",
     "theta": "θ",
+    "delta": "δ",
     "gbar": "ḡ",
     "lambda": "λ",
     "lambdahat": "λ̂",

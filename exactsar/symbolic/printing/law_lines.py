@@ -11,7 +11,7 @@ from sympy import Expr
 from exactsar.symbolic.algebra import half, is_rational, tidy
 from exactsar.symbolic.closed_forms import Branch, density_at_zero
 from exactsar.symbolic.exact_model import ExactModel
-from exactsar.symbolic.functions import AppellProbability, ChiSquare
+from exactsar.symbolic.functions import AppellProbability, ChiSquare, NoncentralChiSquare
 from exactsar.symbolic.printing.notation import Notation
 from exactsar.symbolic.printing.report_line import (
     Line,
@@ -74,6 +74,11 @@ class LawLines:
             yield equation(first + second, tidy(2 * centre, self._d.z, self._d.lam), "terms")
             product = tidy(centre**2 - radius**2, self._d.z, self._d.lam)
             yield equation(first * second, product, "terms")
+            if (core := law.cores[(k - len(law.df)) // 2]).has_intercept:
+                length, score, _ = law.signal(core)
+                low, high = (self._notation.symbol("delta", k - len(law.df) + j) for j in (1, 2))
+                yield equation(low + high, length, "noncentralities")
+                yield equation(first * low + second * high, score, "noncentralities")
 
     def representation(self) -> Iterator[Line]:
         Q = self._notation.symbol("Q")
@@ -82,10 +87,18 @@ class LawLines:
             form = self._d.representation
             (omega,) = self._d.eigenvalues
             definitions = list(self._spectrum.coefficients())
-            total = sympy.Sum(self._spectrum.d_name(omega) * ChiSquare(1), *form.limits)
+            name = self._spectrum.d_name(omega)
+            (waves,) = (part for part in sympy.Add.make_args(form) if isinstance(part, sympy.Sum))
+            (variable,) = waves.atoms(ChiSquare)
+            total = sympy.Sum(name * ChiSquare(variable.args[0]), *waves.limits)
+            for first in (form - waves).atoms(ChiSquare):
+                total += self._notation.symbol("d", 0) * first
         else:
-            total = Terms(d * ChiSquare(df) for d, df in self._terms)
-            definitions = list(self._term_definitions())
+            definitions, total = list(self._term_definitions()), Terms()
+            for (d, df), delta in zip(self._terms, self._d.noncentralities, strict=True):
+                name = self._notation.symbol("delta", str(d).rpartition("_")[2])
+                variable = ChiSquare(df) if delta == 0 else NoncentralChiSquare(df, name, 0)
+                total = Terms((*total, d * variable))
         yield from definitions
         yield Line("Pr(λ̂ ≤ %s) = Pr(%s ≤ 0)", tex, (self._d.z, Q), kind="equation")
         yield equation(Q, total, "representation")

@@ -62,12 +62,13 @@ class Report:
             likelihood += ["variance"] * self._spectrum.is_small
         law = ["representation", "cdf", "pdf"] + ["support"] * (model.X is not None)
         inverts = len(model.branches) == 1 and model.residual.count == 2
+        is_central = bool(self._d.indices) or model.residual.is_central
         return {
             "Assumed": ["assumptions"],
             "Spectrum": ["spectrum", "determinant"],
             "Adjusted likelihood" if model.is_adjusted else "Likelihood": likelihood,
             "Coefficients": ["coefficients"] + ["breakpoints"] * (not self._d.indices),
-            "Law, for Gaussian errors and their scale mixtures": law,
+            "Law, for Gaussian errors" + " and their scale mixtures" * is_central: law,
             "Inference": ["quantile", "interval"] if inverts and not model.residual.cores else [],
         }
 

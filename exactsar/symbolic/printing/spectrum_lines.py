@@ -60,7 +60,7 @@ class SpectrumLines:
 
     def eigenvalue(self, omega: Expr) -> Iterator[Line]:
         name, count = self._omega(omega), self._d.eigenvalues[omega]
-        if self._d.indices:
+        if self._d.indices and count == 1:
             yield equation(name, omega, "eigenvalues")
         else:
             parts = name, omega, self._notation.symbol("n", self.index(omega)), count
@@ -100,7 +100,7 @@ class SpectrumLines:
         name = self._omega(omega)
         # The determinant is a product, and its logarithm a sum, of one function of ω.
         factor = self._model.spectrum.determinant.function.xreplace({self._d.z: self._d.lam})
-        return expression.xreplace({factor: 1 - self._d.lam * name})
+        return expression.xreplace({factor.as_base_exp()[0]: 1 - self._d.lam * name})
 
     # The likelihood.
 
@@ -166,7 +166,7 @@ class SpectrumLines:
         yield equation(self._notation.symbol("d", index), general, "coefficients")
         value = scored.functions.mean_g
         if isinstance(scored, IndexedSpectrum):
-            value = scored.total(omega / (1 - z * omega)) / scored.n
+            value = scored.total(omega / (1 - z * omega)) * scored.copies / scored.n
         elif not (self.is_small or self._model.is_adjusted):
             count, every = self._notation.symbol("n", index), (sympy.Symbol("t"), 1, len(omegas))
             value = sympy.Sum(count * omega / (1 - z * omega), every) / scored.n
@@ -221,7 +221,7 @@ class SpectrumLines:
             yield Line("signs on (%s, %s): %s", tex, parts, "sign_pattern", "equation")
 
     def _breakpoints_of_cores(self) -> Iterator[Line]:
-        yield sentence("W is not symmetric, so the law does not break where a d changes sign.")
+        yield sentence("Not all of the law's coefficients are a d, so its breakpoints are others.")
         try:
             points = self._model.law("The breakpoints").breakpoints
         except (InputError, NotSinglePeakedError):
