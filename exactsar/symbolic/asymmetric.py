@@ -7,9 +7,10 @@ from typing import TypeAlias
 
 import mpmath
 import sympy
+from numpy.typing import ArrayLike
 from sympy import Expr
 
-from exactsar.symbolic.printed import Printed
+from exactsar.symbolic.printed import Printed, elementwise
 
 _Matrix: TypeAlias = sympy.MatrixBase | mpmath.matrix
 _Number: TypeAlias = Expr | mpmath.mpf
@@ -56,9 +57,17 @@ class PencilEigenvalue(Printed):
         partials = (self.func(*self.args[:-1], by) for by in (1, 2, 3))
         return sum(p * arg.diff(variable) for p, arg in zip(partials, self.args[1:4], strict=True))
 
+    @classmethod
+    def _imp_(cls, *args: mpmath.matrix) -> ArrayLike:
+        *point, matrix, gram, by = args
+        whole = [sympy.ImmutableMatrix(part.tolist()) for part in (matrix, gram)]
+        return elementwise(lambda *at: cls(*at, *whole, by), *point)
+
     def value(self, digits: int) -> Expr:
         index, *parts, by = self.args
-        return _pencil_eigenvalues(tuple(parts), digits)[by][index]
+        if not all(part.is_finite for part in parts[:3]):
+            return sympy.nan
+        return _pencil_eigenvalues(tuple(parts), digits)[int(by)][int(index)]
 
 
 @functools.lru_cache(maxsize=8)

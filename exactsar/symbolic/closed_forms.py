@@ -16,7 +16,7 @@ from sympy.logic.boolalg import Boolean
 
 from exactsar.symbolic.algebra import Powers, factors, half, is_rational, product, tidy
 from exactsar.symbolic.exact_spectrum import ExactSpectrum, between
-from exactsar.symbolic.functions import AppellProbability, betainc_regularized, power
+from exactsar.symbolic.functions import AppellProbability, betainc_regularized, hyper, power
 from exactsar.symbolic.representation import Representation, Term
 
 # With more degrees of freedom mpmath cannot sum ₂F₁, so the density is left as a derivative.
@@ -164,9 +164,7 @@ def density_at_zero(lone: Expr, terms: list[tuple[Expr, Expr]]) -> Expr:
     shares = [a / (1 + a) for a, _ in terms]
     mean = power(1 + 1 / terms[0][0], half(2 - lone))
     if len(terms) == 2 and lone != 2:
-        mean *= sympy.hyper(
-            [half(2 - lone), half(terms[1][1])], [half(total)], 1 - shares[1] / shares[0]
-        )
+        mean *= hyper([half(2 - lone), half(terms[1][1])], [half(total)], 1 - shares[1] / shares[0])
     tilt = sympy.Mul(*(power(1 + a, half(-df)) for a, df in terms))
     return tilt * mean / (tidy(lone + total - 2) * sympy.beta(half(lone), half(total)))
 

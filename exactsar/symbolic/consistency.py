@@ -32,10 +32,15 @@ _WAY_OUT = (
 
 
 def require_variance(model: ExactModel, limit: Callable[[Expr], Limit], information: Expr) -> None:
-    if model.periods in (None, 1) and _grows_only_within(model.weights):
+    if rests_on_a_limit(model):
         _require_normal_limit(limit, model.weights, information)
     elif not model.is_adjusted:
         _require_few_regressors(model, information)
+
+
+def rests_on_a_limit(model: ExactModel) -> bool:
+    """Whether there is no pattern that repeats, so that only a limit can show normality."""
+    return model.periods in (None, 1) and _grows_only_within(model.weights)
 
 
 def _require_normal_limit(

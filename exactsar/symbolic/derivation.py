@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sympy import Expr
 
-from exactsar.base.docstrings import documented_with
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Exact, Size
@@ -35,25 +34,32 @@ def derive(
 ) -> Derivation:
     """Derive the spectrum, the score and the law of λ̂ from the structure of the weights.
 
-    The law holds for Gaussian errors and their scale mixtures.
+    The law holds for Gaussian errors and, unless it depends on `beta`, their scale mixtures.
 
     Parameters
     ----------
-    family : Weights or array_like
+    family : Weights or matrix
         From `exactsar.families`, with numbers or sympy symbols for its sizes, or any matrix with
         exact entries. Symbolic group sizes are taken as ascending in the order given.
-    X : str, dict or array_like, optional
+    X : str, dict or matrix, optional
         Regressors whose span W maps into itself: "intercept"; "fixed effects", a dummy for each
         group or block; "individual effects", a dummy for each place in a group, common to the
         groups of one size; a dict of dimensions by eigenvalue, such as {1: k}; or an exact matrix.
+        For two blocks, the lag model takes an intercept even if their row sums differ. A panel
+        takes "intercept", "unit effects", "period effects", "two-way effects" or a dict.
     estimator : {"ml", "adjusted"}
         "adjusted" centres the score on what the regressors leave, as Martellosio and Hillier do in
-        *Adjusted QMLE for the spatial autoregressive parameter*.
+        *Adjusted QMLE for the spatial autoregressive parameter*, and as `absorb=` does in `fit`.
+    model : {"lag", "error"}
+        "error" is y = Xβ + u with u = λWu + σε. Where W maps the span of X into itself, its
+        likelihood and its law are those of the lag model.
+    periods : int or Symbol, optional
+        The number of periods of a balanced panel, in each of which W is `family`.
 
     Returns
     -------
     Derivation
-        Its attributes are the formulas, such as `cdf`. Print it to see them all.
+        The results, as sympy expressions.
 
     Examples
     --------
@@ -66,6 +72,10 @@ def derive(
     >>> d.cdf.subs({m: 6, r: 5, d.lam: "3/10", d.z: "1/10"}).evalf(10)
     0.2705985325
 
+    >>> T = sympy.Symbol("T")
+    >>> [df for _, df in derive(groups([m], r), "unit effects", periods=T).terms]
+    [r*(T - 1)*(m - 1), r*(T - 1)]
+
     A float that is not whole is refused, since 0.333 is not a third. Scale whole numbers instead:
 
     >>> from exactsar import Weights
@@ -75,7 +85,6 @@ def derive(
     return Derivation(family, X, estimator, model, periods=periods)
 
 
-@documented_with(derive.__doc__)
 class Derivation(Results):
     """The closed forms of a family, from `derive`. Each is derived when it is first used.
 
@@ -84,15 +93,14 @@ class Derivation(Results):
 
     Parameters
     ----------
-    family
-    X
-    estimator
+    family, X, estimator, model, periods
+        As in `derive`.
 
     Examples
     --------
-    >>> from exactsar.families import complete
-    >>> Derivation(complete(4)).parameter_space
-    (-3, 1)
+    >>> from exactsar.families import star
+    >>> Derivation(star(5), "intercept").support
+    (-1, 0)
     """
 
     def __init__(
@@ -116,16 +124,16 @@ class Derivation(Results):
         Parameters
         ----------
         values : dict, optional
-            The new values, by symbol or by name.
+            The new value of each symbol, by symbol or by name.
         *extra
-            Refused. It catches sympy's form, `subs(m, 6)`, to say what to write instead.
+            Refused: sympy's `subs(old, new)` is not taken.
         **named
-            More values, as in `subs(m=6)`.
+            The same as keywords.
 
         Returns
         -------
         Derivation
-            Of the same family with those values.
+            That of the same regressors, estimator and model.
 
         Examples
         --------
@@ -142,24 +150,24 @@ class Derivation(Results):
         return Derivation(weights, X, model.estimator, model.kind, periods=periods)
 
     def law(self, lam: Exact, **options: Any) -> EstimatorLaw:
-        """The numeric law at a true λ. The family must have no symbols left: see `subs`.
+        """The numeric law at a true λ, once all sizes are numbers.
 
         Parameters
         ----------
         lam : number
             The true λ.
         **options
-            Those of `mle_distribution`.
+            Those of `mle_distribution`, such as `digits`. Give `beta` where the law depends on it.
 
         Returns
         -------
         EstimatorLaw
-            With this derivation's regressors and estimator.
+            The law for this derivation's regressors, estimator and model.
 
         Examples
         --------
         >>> from exactsar.families import groups
-        >>> print(f"{derive(groups([6], 5)).law(0.3).cdf(0.1):.10f}")
+        >>> print(f"{derive(groups(6, 5)).law(0.3).cdf(0.1):.10f}")
         0.2705985325
         """
         from exactsar.laws.factory import mle_distribution
@@ -184,22 +192,22 @@ class Derivation(Results):
 
         Parameters
         ----------
-        result : str or sympy expression, optional
-            A name such as "cdf", or any expression. By default these are the main results that fit.
-            "all" gives every one, in an `align*` environment that may run over several pages.
+        result : str or Expr, optional
+            A name such as "cdf", or any expression. By default these are the main results that
+            fit. "all" gives every one, in an `align*` environment that may run over several pages.
         limit : Symbol or str, optional
-            It adds the law as that size grows.
+            Adds the law as this size grows.
 
         Returns
         -------
         str
-            The LaTeX source.
+            LaTeX that needs only `amsmath`.
 
         Examples
         --------
         >>> from exactsar.families import complete
-        >>> "aligned" in derive(complete(4)).latex("eigenvalues")
-        True
+        >>> derive(complete(3)).latex("support").splitlines()[1]
+        '&\\\\text{support } \\\\left(-2,\\\\ 1\\\\right)'
         """
         return display.latex(Report(self, self._model), result, limit)
 
@@ -211,18 +219,18 @@ class Derivation(Results):
         result : str, optional
             A name such as "cdf". By default these are all the results.
         limit : Symbol or str, optional
-            It adds the law as that size grows.
+            Adds the law as this size grows.
 
         Returns
         -------
         str
-            A title, and the results below it.
+            A title, and a line for each formula.
 
         Examples
         --------
         >>> from exactsar.families import complete
-        >>> derive(complete(4)).text("parameter_space").splitlines()[-1].strip()
-        'parameter space (-3, 1)'
+        >>> derive(complete(3)).text("support").splitlines()[1]
+        '  support (-2, 1)'
         """
         return display.text(Report(self, self._model), result, limit)
 

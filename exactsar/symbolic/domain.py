@@ -47,6 +47,7 @@ class Domain:
         self._bounds: list[Rel] = []
         self._orders: list[Rel] = []
         self._counts: list[Rel] = []
+        self._distinct: list[Rel] = []
 
     @property
     def symbols(self) -> list[Expr]:
@@ -54,7 +55,7 @@ class Domain:
 
     @property
     def assumptions(self) -> tuple[Rel, ...]:
-        return tuple(dict.fromkeys([*self._bounds, *self._orders, *self._counts]))
+        return tuple(dict.fromkeys([*self._bounds, *self._orders, *self._counts, *self._distinct]))
 
     @property
     def out_of_order(self) -> Boolean:
@@ -128,9 +129,18 @@ class Domain:
         """Record that a number of degrees of freedom is not zero, unless that is certain."""
         constant, powers = factors(count)
         signs = {factor: self._proved(factor) for factor, _ in powers}
-        if not all(signs.values()):
+        unknown = [factor for factor, sign in signs.items() if not sign]
+        if len(unknown) > 1 and all(self._proved(factor + 1) > 0 for factor in unknown):
+            self._counts += [_relation(sympy.Lt, factor) for factor in unknown]
+        elif unknown:
             rest = product([(signs[f] or f, power) for f, power in powers], sympy.sign(constant))
             self._counts.append(_relation(sympy.Lt, rest))
+
+    def require_distinct(self, first: Expr, second: Expr) -> None:
+        """Record that two numbers of one sign differ, unless that is certain."""
+        for factor, power in factors(first**2 - second**2)[1]:
+            if power > 0 and not self._proved(factor):
+                self._distinct.append(sympy.Ne(*_relation(sympy.Lt, factor).args, evaluate=False))
 
     def order(self, lesser: Expr, greater: Expr) -> None:
         """Make sure of an order that holds at the witness."""

@@ -37,7 +37,7 @@ class ExactModel:
         self.weights = exact_weights(family)
         self.X = invariant_regressors.read(X, self.weights, self.periods)
         self.symbols = substitution.symbols_of(self.weights, self.X, self.periods)
-        self.z, self.lam, self.probability, self.beta = self.names("z lambda p beta")
+        self.z, self.lam, self.probability, self.beta = self.names("z lambda p beta_0")
         self.spectrum = spectrum_of(self.weights, self.symbols, self.z, self.lam, self.periods)
         self.domain = self.spectrum.domain
         # Where these orders are reversed the eigenvalues themselves are others.
@@ -97,6 +97,13 @@ class ExactModel:
     @property
     def is_single_peaked(self) -> bool:
         return isinstance(self.scored, IndexedSpectrum) or self.scored.is_single_peaked
+
+    @property
+    def has_orthogonal_terms(self) -> bool:
+        """Whether W is symmetric, and M keeps its eigenspaces apart."""
+        if isinstance(self.spectrum, IndexedSpectrum):
+            return self.spectrum.is_symmetric
+        return self.residual.is_central and all(p.is_symmetric for p in self.spectrum.pieces)
 
     def law(self, what: str) -> Representation:
         """`residual`, once it is known to give the law of λ̂."""

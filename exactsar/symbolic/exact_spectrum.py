@@ -17,7 +17,16 @@ from exactsar.symbolic import algebra
 from exactsar.symbolic.algebra import coefficients_of, is_rational, polynomial_of, tidy
 from exactsar.symbolic.domain import Domain
 from exactsar.symbolic.exact_coefficients import Coefficients
-from exactsar.symbolic.real_roots import ONE, REAL_LINE, ZERO, Point, X, all_roots, solve
+from exactsar.symbolic.real_roots import (
+    ONE,
+    REAL_LINE,
+    ZERO,
+    ComplexRootOf,
+    Point,
+    X,
+    all_roots,
+    solve,
+)
 from exactsar.symbolic.structure import MOST_DEGREE, Piece, too_large
 
 # Above this degree a breakpoint is named by its polynomial over the eigenvalue's own field.
@@ -293,7 +302,7 @@ def _complex_roots(factor: Expr, real_count: int) -> list[Expr]:
         return [tidy(-b / (2 * a)) + sign * sympy.I * width for sign in (-1, 1)]
     if not all(term.is_Rational for term in terms):
         too_large("the degree of a complex eigenvalue with symbols or surds", degree, 2)
-    return [sympy.CRootOf(factor, k) for k in range(real_count, degree)]
+    return [ComplexRootOf(factor, k) for k in range(real_count, degree)]
 
 
 def _deflate(polynomial: Expr, z: Expr, factor: Expr) -> Expr:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Literal
 
 import sympy
+from numpy.typing import ArrayLike
 from sympy import Expr
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
@@ -14,7 +16,7 @@ from sympy.printing.printer import Printer
 from exactsar.base.errors import PrecisionError
 from exactsar.quadform.chisquare import ChiSquareSum
 from exactsar.symbolic.algebra import half
-from exactsar.symbolic.printed import Printed
+from exactsar.symbolic.printed import Printed, elementwise
 
 # Digits beyond those asked for: for rounding, and in turn for terms that cancel.
 _GUARD_DIGITS, _SPARE_DIGITS = 15, (3, 20, 100)
@@ -137,6 +139,19 @@ class betainc_regularized(sympy.betainc_regularized):
         # Left to itself, lambdify drops the regularisation.
         name = printer._module_format("mpmath.betainc")
         return f"{name}({', '.join(map(printer._print, self.args))}, regularized=True)"
+
+
+class hyper(sympy.hyper):
+    """sympy's function, under its name. It also evaluates through `lambdify` with numpy."""
+
+    @classmethod
+    def _imp_(
+        cls, upper: Sequence[ArrayLike], lower: Sequence[ArrayLike], x: ArrayLike
+    ) -> ArrayLike:
+        def build(at: Expr, *parameters: Expr) -> Expr:
+            return cls(parameters[: len(upper)], parameters[len(upper) :], at)
+
+        return elementwise(build, x, *upper, *lower)
 
 
 class LargePower(Printed):

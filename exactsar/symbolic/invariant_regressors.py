@@ -16,6 +16,7 @@ from exactsar.base.checks import affordable, choice, column_basis, regressors, w
 from exactsar.base.errors import InputError
 from exactsar.base.rationals import exact, has_symbols
 from exactsar.base.types import Array, Exact
+from exactsar.symbolic.algebra import tidy
 from exactsar.symbolic.panels import EFFECTS, dummies, read_effects, stacked
 from exactsar.symbolic.structure import (
     Piece,
@@ -102,7 +103,7 @@ def panel_pieces(X: Regressors, pieces: list[Piece], periods: Expr) -> list[Piec
     reduced = _without_intercept(one) if lacking != 0 else []
     if any(piece.has_intercept for piece in reduced):
         raise InputError(
-            f"The row sums of W differ, so the periods' dummies are not eigenvectors. {NUMERIC_ROUTE}"
+            f"The row sums of W differ, so period effects are not eigenvectors. {NUMERIC_ROUTE}"
         )
     return [piece.times(intact) for piece in one] + [piece.times(lacking) for piece in reduced]
 
@@ -124,6 +125,11 @@ def _without_intercept(pieces: list[Piece]) -> list[Piece]:
         raise InputError(
             f"The row sums of W differ, so the intercept is not an eigenvector. {NUMERIC_ROUTE}"
         )
+    if core.stretch:
+        # A shorter basis leaves one square root in the intercept, in place of two.
+        first, second = core.stretch
+        stretch = sympy.S.One, tidy(second / first)
+        core = replace(core, gram=(core.gram / first).applyfunc(tidy), stretch=stretch)
     return [replace(core, has_intercept=True), *rest]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 
 import mpmath
 import numpy as np
@@ -48,11 +49,16 @@ class Printed(sympy.Function):
     @classmethod
     def _imp_(cls, *args: ArrayLike) -> ArrayLike:
         """What `lambdify` calls."""
+        return elementwise(cls, *args)
 
-        def at(*values: float) -> float | mpmath.mpf | Expr:
-            result = cls(*values).evalf(mpmath.mp.dps)
-            number = float if mpmath.mp.dps <= sys.float_info.dig else mpmath.mpf
-            return number(result) if result.is_Number else result
 
-        values = np.frompyfunc(at, len(args), 1)(*args)
-        return np.array(values.tolist()) if isinstance(values, np.ndarray) else values
+def elementwise(build: Callable[..., Expr], *args: ArrayLike) -> ArrayLike:
+    """An expression at each element of the arguments, to mpmath's present precision."""
+
+    def at(*values: float) -> float | mpmath.mpf | Expr:
+        result = build(*values).evalf(mpmath.mp.dps)
+        number = float if mpmath.mp.dps <= sys.float_info.dig else mpmath.mpf
+        return number(result) if result.is_Number else result
+
+    values = np.frompyfunc(at, len(args), 1)(*args)
+    return np.array(values.tolist()) if isinstance(values, np.ndarray) else values

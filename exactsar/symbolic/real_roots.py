@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 import flint
 import sympy
+from numpy.typing import ArrayLike
 from sympy import Expr
+from sympy.printing.printer import Printer
 
 from exactsar.symbolic.algebra import coefficients_of, factors, polynomial_of, square_root, tidy
 from exactsar.symbolic.domain import DIGITS, SAME, Domain
-from exactsar.symbolic.printed import Printed
+from exactsar.symbolic.printed import Printed, elementwise
 
 # The variable of every polynomial that names a root. The mark keeps it apart from a user's x.
 X = sympy.Symbol("x", indeterminate=True)
@@ -39,6 +41,26 @@ class Point:
 
 ZERO, ONE = Point(sympy.S.Zero, sympy.S.Zero), Point(sympy.S.One, sympy.S.One)
 REAL_LINE = Point(-sympy.oo, -sympy.oo), Point(sympy.oo, sympy.oo)
+
+
+class ComplexRootOf(sympy.CRootOf):
+    """sympy's root, under its name and equal to it. It also evaluates through `lambdify`."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, sympy.CRootOf) and self.args == other.args
+
+    __hash__ = sympy.CRootOf.__hash__
+
+    def _pythoncode(self, printer: Printer) -> str:
+        call = printer._module_format(f"{__name__}.root_at_working_precision")
+        return f"{call}({self.poly.all_coeffs()}, {self.index})"
+
+    _mpmathcode = _numpycode = _pythoncode
+
+
+def root_at_working_precision(coefficients: list[int], index: int) -> ArrayLike:
+    """What `lambdify` calls for a `ComplexRootOf`."""
+    return elementwise(lambda k: sympy.CRootOf(sympy.Poly(coefficients, X), k), index)
 
 
 class Root(Printed):
@@ -144,7 +166,7 @@ def _roots(
             rising = bool(2 * numbers[0] * root + numbers[1] > 0)
             exact = quadratic_root(coefficients, rising, domain.known_sign(coefficients[0]))
         elif all(c.is_Rational for c in coefficients):
-            exact = sympy.CRootOf(polynomial_of(coefficients, X), place)
+            exact = ComplexRootOf(polynomial_of(coefficients, X), place)
         else:
             exact = Root(index, low.exact, high.exact, *coefficients)
         yield Point(exact.xreplace(forms), root)

@@ -20,7 +20,7 @@ from exactsar.symbolic.exact_spectrum import ExactSpectrum, between
 from exactsar.symbolic.functions import ChiSquare, NoncentralChiSquare
 from exactsar.symbolic.invariant_regressors import Regressors
 from exactsar.symbolic.real_roots import Point, X, solve
-from exactsar.symbolic.structure import Piece, too_large
+from exactsar.symbolic.structure import Piece, row_sums, too_large
 
 # The support needs a symbolic determinant, and so a smaller core than the law does.
 MOST_CORE, MOST_CORE_FOR_SUPPORT, MOST_CORE_FOR_LIMIT = 32, 6, 6
@@ -56,6 +56,7 @@ class Representation:
         beta: Expr = sympy.S.Zero,
     ) -> None:
         self.spectrum, self.beta = spectrum, beta
+        self._invariants: dict[Piece, tuple[Expr, Expr]] = {}
         parts = [part for piece in pieces if piece.copies != 0 for part in self._split(piece)]
         self._unmerged = [part for part in parts if not part.is_symmetric]
         counts = spectrum.factor_counts([part for part in parts if part.is_symmetric])
@@ -71,6 +72,9 @@ class Representation:
                 "ignores the data and there is no estimator. Use fewer regressors, or weights "
                 "with more distinct eigenvalues, such as groups of different sizes."
             )
+        for core in self._unmerged:
+            if core.has_intercept:
+                spectrum.domain.require_distinct(*row_sums(core.on_dummies(core.matrix)))
         if centred and not self.is_central:
             raise InputError(
                 "The row sums of W differ, and the adjusted estimator then has no closed form. "
@@ -153,22 +157,30 @@ class Representation:
             if not core.has_intercept:
                 found += [sympy.S.Zero] * core.size
                 continue
-            (low, high), (length, score, _) = self._roots(core), self.signal(core)
+            (low, high), (length, score) = self._roots(core), self.signal
             found += [(high * length - score) / (high - low), (score - low * length) / (high - low)]
         return found
 
-    def signal(self, core: Piece) -> tuple[Expr, Expr, Expr]:
-        """For the intercept's part m of the errors: m′m, m′Am and m′A²m, with A as in (4.2)."""
-        spectrum = self.spectrum
-        matrix, form = core.matrix / spectrum.scale.exact, self._pencil(core)[0]
-        mean = solved(matrix, spectrum.lam, core.ones)
-        pull = solved(matrix.T, spectrum.lam, form * mean)
+    @cached_property
+    def signal(self) -> tuple[Expr, Expr]:
+        """m′m and m′Am, for the intercept's part m of the errors, and the A of (4.2)."""
+        core, form, mean = self._intercept()
         parts = core.ones.T * core.gram * core.ones, mean.T * form * mean
-        length, score, square = (
-            self.beta**2 * tidy(part[0], spectrum.z, spectrum.lam)
-            for part in (*parts, pull.T * core.gram.inv() * pull)
-        )
-        return length, score, square
+        length, score = (tidy(part[0], self.spectrum.z, self.spectrum.lam) for part in parts)
+        return self.beta**2 * length, self.beta**2 * score
+
+    @property
+    def signal_variance(self) -> Expr:
+        """The variance of 2m′Aε."""
+        core, form, mean = self._intercept()
+        pull = solved(core.matrix.T / self.spectrum.scale.exact, self.spectrum.lam, form * mean)
+        return 4 * self.beta**2 * (pull.T * core.gram.inv() * pull)[0]
+
+    def _intercept(self) -> tuple[Piece, sympy.MatrixBase, sympy.MatrixBase]:
+        """The core that holds the intercept, the score's matrix on it, and the mean of y over β."""
+        (core,) = (core for core in self.cores if core.has_intercept)
+        mean = solved(core.matrix / self.spectrum.scale.exact, self.spectrum.lam, core.ones)
+        return core, self._pencil(core)[0], mean
 
     @property
     def count(self) -> int:
@@ -190,13 +202,24 @@ class Representation:
         matrix = core.matrix / spectrum.scale.exact
         if core.size > 2:
             return [PencilEigenvalue(k, *point, matrix, core.gram, 0) for k in range(core.size)]
-        form, precision = self._pencil(core)
-        cofactors = precision[1, 1], -precision[1, 0], -precision[0, 1], precision[0, 0]
-        trace = sum(a * b for a, b in zip(form, cofactors, strict=True))
-        size = algebra.determinant(precision)
-        centre = tidy(trace / (2 * size), *point[:2])
-        radius = square_root(centre**2 - algebra.determinant(form) / size, *point[:2])
-        return [centre - radius, centre + radius]
+        total, product = self.sum_and_product(core)
+        square = (total / 2) ** 2 - product
+        # With the intercept the radicand has no factors to find, and is long once multiplied out.
+        radius = sympy.sqrt(square) if core.has_intercept else square_root(square, *point[:2])
+        return [total / 2 - radius, total / 2 + radius]
+
+    def sum_and_product(self, core: Piece) -> tuple[Expr, Expr]:
+        """Those of the two coefficients of a core of two rows."""
+        if core not in self._invariants:
+            form, precision = self._pencil(core)
+            cofactors = precision[1, 1], -precision[1, 0], -precision[0, 1], precision[0, 0]
+            trace = sum(a * b for a, b in zip(form, cofactors, strict=True))
+            size, variables = algebra.determinant(precision), (self.spectrum.z, self.spectrum.lam)
+            # The intercept leaves a determinant that is free of z.
+            at_zero = {self.spectrum.z: 0} if core.has_intercept else {}
+            product = algebra.determinant(form.xreplace(at_zero)) / size
+            self._invariants[core] = tidy(trace / size, *variables), tidy(product, *variables)
+        return self._invariants[core]
 
     def core_polynomial(self, core: Piece, x: Expr) -> Expr:
         """A polynomial in x whose roots are the coefficients of a core."""

@@ -41,6 +41,13 @@ class LeastWave(Printed):
         wave = self.args[0]
         return sympy.Function(f"min_{wave.variables[0]}")(wave.expr)
 
+    def _pythoncode(self, printer: Printer) -> str:
+        wave, size = self.args
+        term, index, count = map(printer._print, (wave.expr, wave.variables[0], size))
+        return f"sorted({term} for {index} in range(int({count}) // 2 + 1))[0]"
+
+    _mpmathcode = _numpycode = _pythoncode
+
     def _latex_body(self, printer: Printer) -> str:
         wave = self.args[0]
         return (
@@ -188,8 +195,8 @@ class IndexedSpectrum:
         self.axes, self.domain, self.z, self.lam = axes_of(weights), domain, z, lam
         if not self.axes:
             raise InputError(
-                "A lattice that is scaled by its row sums has no trigonometric spectrum. Give numbers for its "
-                'sides, or use normalize="spectral", "minmax" or None.'
+                "A lattice that is scaled by its row sums has no trigonometric spectrum. Give "
+                'numbers for its sides, or use normalize="spectral", "minmax" or None.'
             )
         too_large("in a product, the number of axes", len(self.axes), MOST_AXES)
         self._weights, self.copies = weights, copies

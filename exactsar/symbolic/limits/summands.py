@@ -65,11 +65,9 @@ def score_of(law: Representation, size: Expr, values: dict[Expr, Expr]) -> Score
             moments.append((part.mean, part.variance))
         else:
             fixed.append(part)
-    for core in law.cores:
-        if core.has_intercept:
-            # (m + ε)′A(m + ε) is m′Am, and the normal 2m′Aε, beside the central summand.
-            _, mean, square = law.signal(core)
-            moments.append((rational(mean), rational(4 * square)))
+    if not law.is_central:
+        # (m + ε)′A(m + ε) is m′Am, and the normal 2m′Aε, beside the central summand.
+        moments.append((rational(law.signal[1]), rational(law.signal_variance)))
     return Score(fixed, sympy.Add(*(mean for mean, _ in moments)), [v for _, v in moments])
 
 

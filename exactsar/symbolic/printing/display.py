@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr
 
 from exactsar.base.errors import InputError, NotSinglePeakedError
+from exactsar.symbolic.printing.legend import with_legend
 from exactsar.symbolic.printing.report_line import Line, Part, Terms, heading, sentence
 from exactsar.symbolic.printing.sections import Report
 from exactsar.symbolic.printing.typesetter import Typesetter
@@ -36,6 +37,9 @@ _ALIASES = {
     "gamma_zeros": "breakpoints",
     "sign_pattern": "breakpoints",
     "terms": "representation",
+    "noncentralities": "representation",
+    "fisher_cdf": "fisher",
+    "fisher_terms": "fisher",
 }
 _LETTERS = {
     "omega": "ω",
@@ -44,6 +48,7 @@ _LETTERS = {
     "psi": "ψ",
     "theta": "θ",
     "delta": "δ",
+    "beta": "β",
     "gbar": "ḡ",
     "lambda": "λ",
     "lambdahat": "λ̂",
@@ -65,7 +70,7 @@ class Selection:
             known = ", ".join(map(repr, self._report.sections))
             raise InputError(f"There is no result {result!r} to print. Choose 'all', or {known}.")
         lines = self._section(name) or [sentence("There are none.")]
-        return list(dict.fromkeys([*lines, *self._limit]))
+        return with_legend(dict.fromkeys([*lines, *self._limit]))
 
     def several(self, chosen: Collection[str] | None = None) -> list[Line]:
         """Under their headings. A section that does not apply says why."""
@@ -78,7 +83,7 @@ class Selection:
                     found += [sentence(refusal)] if refusal else self._section(name)
             if new := [line for line in _by_branch(found) if line not in lines]:
                 lines |= dict.fromkeys([heading(words), *new])
-        return [*lines, *self._limit]
+        return with_legend([*lines, *self._limit])
 
     def refusal(self, name: str) -> str | None:
         try:
@@ -124,6 +129,11 @@ class _Printer(sympy.printing.str.StrPrinter):
             return " + ".join(map(self.doprint, part)).replace("+ -", "- ")
         return part if isinstance(part, str) else str(self.doprint(part))
 
+    def _print_Relational(self, relation: sympy.Rel) -> str:
+        if isinstance(relation, sympy.Ne):
+            return f"{self.doprint(relation.lhs)} ≠ {self.doprint(relation.rhs)}"
+        return str(super()._print_Relational(relation))
+
     def _print_Symbol(self, symbol: Expr) -> str:
         letter, mark, index = str(symbol.name).partition("_")
         name = _LETTERS.get(letter, letter) + mark + index
@@ -135,7 +145,7 @@ class _Printer(sympy.printing.str.StrPrinter):
 def latex(report: Report, result: str | Expr | None, growing: Expr | str | None) -> str:
     selection, typesetter = Selection(report, growing), Typesetter(report.notation)
     if isinstance(result, Expr):
-        return typesetter.page([Line("%s", "%s", (result,))])
+        return typesetter.page(with_legend([Line("%s", "%s", (result,))]))
     if result == "all":
         return typesetter.pages(selection.several())
     if result is not None:

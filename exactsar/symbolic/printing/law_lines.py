@@ -8,6 +8,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from exactsar.symbolic import fisher
 from exactsar.symbolic.algebra import half, is_rational, tidy
 from exactsar.symbolic.closed_forms import Branch, density_at_zero
 from exactsar.symbolic.exact_model import ExactModel
@@ -63,19 +64,18 @@ class LawLines:
                 yield from self._spectrum.eigenvalue(eigenvalue.exact)
             elif name != df:
                 yield equation(name, df, "terms")
-        if any(core.size > 2 for core in law.cores):
+        if any(core.size != 2 for core in law.cores):
             yield sentence("W is not symmetric: each μ is an eigenvalue of the score's matrix.")
             return
         for k in range(len(law.df), law.count, 2):
             (first, _), (second, _) = self._terms[k : k + 2]
-            (lower, _), (upper, _) = law.weights[k : k + 2]
             yield Line("%s", "%s", (sympy.Lt(first, second),), kind="equation")
-            centre, radius = (upper + lower) / 2, (upper - lower) / 2
-            yield equation(first + second, tidy(2 * centre, self._d.z, self._d.lam), "terms")
-            product = tidy(centre**2 - radius**2, self._d.z, self._d.lam)
+            core = law.cores[(k - len(law.df)) // 2]
+            total, product = law.sum_and_product(core)
+            yield equation(first + second, total, "terms")
             yield equation(first * second, product, "terms")
-            if (core := law.cores[(k - len(law.df)) // 2]).has_intercept:
-                length, score, _ = law.signal(core)
+            if core.has_intercept:
+                length, score = law.signal
                 low, high = (self._notation.symbol("delta", k - len(law.df) + j) for j in (1, 2))
                 yield equation(low + high, length, "noncentralities")
                 yield equation(first * low + second * high, score, "noncentralities")
@@ -94,14 +94,39 @@ class LawLines:
             for first in (form - waves).atoms(ChiSquare):
                 total += self._notation.symbol("d", 0) * first
         else:
-            definitions, total = list(self._term_definitions()), Terms()
-            for (d, df), delta in zip(self._terms, self._d.noncentralities, strict=True):
-                name = self._notation.symbol("delta", str(d).rpartition("_")[2])
-                variable = ChiSquare(df) if delta == 0 else NoncentralChiSquare(df, name, 0)
-                total = Terms((*total, d * variable))
+            definitions = list(self._term_definitions())
+            total = Terms(
+                d * (ChiSquare(df) if delta == 0 else NoncentralChiSquare(df, delta, 0))
+                for (d, df), delta in zip(self._terms, self._deltas, strict=True)
+            )
         yield from definitions
         yield Line("Pr(λ̂ ≤ %s) = Pr(%s ≤ 0)", tex, (self._d.z, Q), kind="equation")
         yield equation(Q, total, "representation")
+
+    def fisher(self) -> Iterator[Line]:
+        """The approximation, in the names of the coefficients."""
+        law = self._model.law("Fisher's approximation")
+        yield from self.representation()
+        yield sentence("Fisher's approximation, which is not exact:")
+        terms = zip(self._named(law.terms), law.terms, strict=True)
+        deltas = dict(zip((d for d, _ in law.weights), self._deltas, strict=True))
+        named = [(d, df, deltas[term.coefficient]) for (d, df), term in terms]
+        tex = CDF[1] + r" \approx \Pr\left(F_{%s,\,%s} \le %s\right)"
+        names = [self._notation.symbol(*name) for name in (("v", 1), ("v", 2), ("x",))]
+        for number, (ends, values) in enumerate(fisher.f_forms(law, named).items()):
+            words = "for %s < %s < %s:", r"\text{For } %s < %s < %s\colon"
+            yield Line(*words, (ends[0], self._d.z, ends[1]), "fisher_terms", branch=number)
+            yield Line("cdf ≈ Pr(F(%s, %s) ≤ %s)", tex, tuple(names), "fisher_cdf", branch=number)
+            for name, value in zip(names, values, strict=True):
+                yield equation(name, value, "fisher_terms", number)
+
+    @cached_property
+    def _deltas(self) -> list[Expr]:
+        """The name of each term's noncentrality, or zero."""
+        return [
+            delta and self._notation.symbol("delta", str(d).rpartition("_")[2])
+            for (d, _), delta in zip(self._terms, self._d.noncentralities, strict=True)
+        ]
 
     def support(self) -> Iterator[Line]:
         yield interval("support", self._d.support, "support")

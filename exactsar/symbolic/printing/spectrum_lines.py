@@ -142,9 +142,21 @@ class SpectrumLines:
     def information(self) -> Iterator[Line]:
         yield labelled("information", r"\text{information}", self._d.information, "information")
 
+    def trace_c2(self) -> Iterator[Line]:
+        yield from self._indexed_eigenvalue()
+        yield labelled("tr C²", r"\operatorname{tr} C_\lambda^2", self._d.trace_c2, "trace_c2")
+        if self._d.is_single_peaked:
+            yield sentence("It is nowhere negative, so the likelihood has one peak.")
+        else:
+            yield sentence("It is not known to be positive, so there may be several peaks.")
+
     def variance(self) -> Iterator[Line]:
         words = "large-sample variance"
-        yield labelled(words, rf"\text{{{words}}}", self._d.variance, "variance")
+        variance = self._d.variance
+        if isinstance(variance, sympy.Piecewise):
+            yield Line("if %s:", r"\text{If } %s\colon", (~variance.args[0].cond,), "variance")
+            variance = variance.args[-1].expr
+        yield labelled(words, rf"\text{{{words}}}", variance, "variance")
 
     # The coefficients.
 
