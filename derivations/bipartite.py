@@ -41,3 +41,10 @@ matches_numeric("Exact (5.10)", rows, 0.3, [-0.4], p=2, q=5)
 # Without the intercept W is not symmetric, so the spectrum is not enough. The paper stops here.
 pure = es.derive(es.families.complete_bipartite(p, q))
 matches_numeric("New, the pure row-standardised bipartite law", pure, 0.3, [-0.4, 0.4], p=2, q=5)
+
+# Symmetric with an intercept, two variables are not central. Unless p = q or the intercept is zero,
+# that makes the estimator consistent and normal.
+d = es.derive(es.families.complete_bipartite(p, 3 * p, "symmetric"), "intercept")
+numeric = d.subs(p=2).law(0.3, beta=[0.7]).cdf(0.1)
+close("Exact §5.3.2, symmetric", at(d, d.cdf, 0.1, 0.3, p=2, beta_0=0.7), numeric)
+same("Exact §5.3.2, symmetric", d.limit(p).scaled.normal[1], (1 - lam**2) ** 2 / d.beta**2)

@@ -16,7 +16,7 @@ M = identity - X @ np.linalg.pinv(X)
 G = W @ np.linalg.inv(identity - z * W)
 C = G - np.trace(G) / len(W) * identity
 ratio = (identity - z * W) @ np.linalg.inv(identity - lam * W)
-A = ratio.T @ (M @ C + C.T @ M) @ ratio
+A, plain = (ratio.T @ (left @ C + C.T @ left) @ ratio for left in (M, identity))
 
 P = {omega: np.array(p.as_explicit(), dtype=float) for omega, p in d.projectors.items()}
 rebuilt = sum(
@@ -31,3 +31,7 @@ matches_numeric("Exact Theorem 2", ring, 0.3, [-0.5, 0.4])
 patterns = list(ring.sign_pattern.values())
 expected = [(-1,) * k + (1,) * (4 - k) for k in (1, 2, 3)]
 report("Exact Lemma A.1", patterns, patterns == expected)
+
+terms = [term.subs({d.z: z, d.lam: lam}).doit() for term in d.form_terms.values()]
+close("Exact (4.2)", sum(np.array(term.as_explicit(), float) for term in terms), plain)
+close("Exact Lemma 2", at(d, d.trace_c2, 0, z), np.trace(C @ C))

@@ -52,3 +52,9 @@ inside = four.pdf.subs({z: sympy.Rational(1, 5), lam: sympy.Rational(3, 10)})
 value = sympy.hyperexpand(inside).rewrite(sympy.gamma)
 report("Groups (4.17)", "no special function is left", not value.atoms(sympy.Function))
 close("Groups (4.17)", value, four.law(0.3).pdf(0.2))
+
+# Fisher's approximation. Above z₂ the two kinds of contrast become one χ².
+small = d.subs(m1=3, m2=6, r1=2, r2=1)
+above, _, x = small.fisher_terms[small.breakpoints[0], 1]
+same("Groups (4.20)", x.subs(z, lam), 1)
+close("Groups §4.6, in symbols", [above, at(small, small.fisher_cdf, 0.1, 0.3)], [3, 0.3225779901])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -295,7 +294,7 @@ class Representation:
 
 
 def linear_form(weights: Sequence[tuple[Expr, Expr]], deltas: Sequence[Expr] = ()) -> Expr:
-    terms = itertools.zip_longest(weights, deltas, fillvalue=0)
+    terms = zip(weights, deltas or [0] * len(weights), strict=True)
     return sympy.Add(
         *(
             d * (ChiSquare(df, t) if delta == 0 else NoncentralChiSquare(df, delta, t))

@@ -133,7 +133,7 @@ class SpectrumResults:
 
     @cached_property
     def form_terms(self) -> dict[tuple[Expr, Expr], sympy.MatrixExpr]:
-        """The terms d_st·P_s′MP_t of A(z, λ), by pair of eigenvalues. Those that vanish are left out.
+        """The terms d_st·P_s′MP_t of A(z, λ) that do not vanish, by pair of eigenvalues.
 
         Pr(λ̂ ≤ z) is the probability that their sum is not positive as a form in Xβ + σε. M projects
         off the regressors, and stands as a matrix symbol if there are any.

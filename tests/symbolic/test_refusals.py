@@ -42,7 +42,7 @@ NUMERIC = "mle_distribution"
         (lambda: es.derive(BALANCED, {1: r + 1}), "only r"),
         (lambda: es.derive(BALANCED, {1: 0.5}), "whole number"),
         (lambda: es.derive(families.cycle(5), "fixed effects"), "groups or blocks"),
-        (lambda: es.derive(families.star(n, "spectral"), "intercept"), NUMERIC),
+        (lambda: es.derive(families.path(4, "spectral"), "intercept"), NUMERIC),
         (lambda: es.derive(families.groups(3, 2), np.arange(6)), NUMERIC),
         (lambda: es.derive(families.groups(3, 2), np.arange(6) / 7), "inexact"),
         (lambda: es.derive(families.groups(3, 2), np.ones((6, 2))), "collinear"),
