@@ -93,7 +93,9 @@ def test_an_intercept_that_is_no_eigenvector_gives_noncentral_terms(family, z, l
 @pytest.mark.slow
 def test_an_intercept_is_taken_from_all_the_parts_that_are_not_symmetric():
     d = es.derive(f.product(f.groups([2, 3]), f.path(3), "cartesian"), "intercept")
-    assert value(d, d.cdf, sympy.Rational(-1, 5), sympy.Rational(3, 10)) == pytest.approx(d.law(0.3).cdf(-0.2), rel=1e-9)
+    assert value(d, d.cdf, sympy.Rational(-1, 5), sympy.Rational(3, 10)) == pytest.approx(
+        d.law(0.3).cdf(-0.2), rel=1e-9
+    )
 
 
 @settings(max_examples=4)
