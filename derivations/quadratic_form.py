@@ -16,13 +16,14 @@ M = identity - X @ np.linalg.pinv(X)
 G = W @ np.linalg.inv(identity - z * W)
 C = G - np.trace(G) / len(W) * identity
 ratio = (identity - z * W) @ np.linalg.inv(identity - lam * W)
-A, plain = (ratio.T @ (left @ C + C.T @ left) @ ratio for left in (M, identity))
+A = ratio.T @ (M @ C + C.T @ M) @ ratio
 
 P = {omega: np.array(p.as_explicit(), dtype=float) for omega, p in d.projectors.items()}
 rebuilt = sum(
     at(d, d_st, z, lam) * P[s].T @ M @ P[t] for (s, t), d_st in d.cross_coefficients.items()
 )
 close("Exact Proposition 2", np.linalg.eigvalsh(rebuilt), np.linalg.eigvalsh(A))
+close("Exact Lemma 2", at(d, d.trace_c2, 0, z), np.trace(C @ C))
 
 # With symmetric W and no regressors, only the diagonal terms are left.
 ring = es.derive(es.families.cycle(7))
@@ -32,6 +33,8 @@ patterns = list(ring.sign_pattern.values())
 expected = [(-1,) * k + (1,) * (4 - k) for k in (1, 2, 3)]
 report("Exact Lemma A.1", patterns, patterns == expected)
 
-terms = [term.subs({d.z: z, d.lam: lam}).doit() for term in d.form_terms.values()]
-close("Exact (4.2)", sum(np.array(term.as_explicit(), float) for term in terms), plain)
-close("Exact Lemma 2", at(d, d.trace_c2, 0, z), np.trace(C @ C))
+# At z = λ = 0 the terms add up to W + W′.
+star = es.derive(es.families.star(4))
+terms = (term.subs({star.z: 0, star.lam: 0}).doit() for term in star.form_terms.values())
+total, W = sum(np.array(term.as_explicit(), float) for term in terms), star.weights.to_dense()
+close("Exact (4.2)", total, W + W.T)

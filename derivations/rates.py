@@ -9,10 +9,12 @@ m, r = sympy.symbols("m r")
 
 
 def near_the_law(label, d, size, t, **sizes):
-    """The scaled limit at t is within 1% of the numeric law."""
+    """The scaled limit at t is within 1% of the exact law."""
     limit = d.limit(size)
     rate, centre = (at(d, part, 0, 0.3, **sizes) for part in (limit.rate, limit.centre))
-    exact = d.subs(sizes).law(0.3).cdf(centre + t / rate)
+    large, z = d.subs(sizes), centre + t / rate
+    # The numeric law would write out every star.
+    exact = at(d, large.cdf, z, 0.3) if d is stars else large.law(0.3).cdf(z)
     close(label, at(d, limit.scaled.cdf, t, 0.3, **sizes), exact, 1e-2)
 
 
@@ -29,9 +31,9 @@ groups = es.families.groups([m, 2 * m], r)
 usual, adjusted = (es.derive(groups, "fixed effects", e) for e in ("ml", "adjusted"))
 print(usual.text("support", limit=m), end="\n\n")
 same("Groups §4.7, large groups", usual.limit(m).rate, 1 / sympy.sqrt(m))
-near_the_law("Groups §4.7, large groups", usual, m, -2.2, m=10**5, r=2)
-near_the_law("Groups §4.7, large groups, adjusted", adjusted, m, 0.5, m=10**5, r=2)
+near_the_law("Groups §4.7, large groups", usual, m, -2.2, m=10**7, r=2)
+near_the_law("Groups §4.7, large groups, adjusted", adjusted, m, 0.5, m=10**7, r=2)
 
 # If the smallest groups stay small, they alone carry the information, and λ̂ stays random.
 mixed = es.derive(es.families.groups([3, m], r), "fixed effects")
-near_the_law("Groups §4.7, small groups beside large ones", mixed, m, -1, m=10**5, r=2)
+near_the_law("Groups §4.7, small groups beside large ones", mixed, m, -1, m=10**7, r=2)

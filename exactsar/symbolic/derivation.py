@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sympy import Expr
 
+from exactsar.base.docstrings import documented_with
 from exactsar.base.errors import InputError
 from exactsar.base.stored import Call, stored
 from exactsar.base.types import Exact, Size
@@ -85,6 +86,7 @@ def derive(
     return Derivation(family, X, estimator, model, periods=periods)
 
 
+@documented_with(derive.__doc__)
 class Derivation(Results):
     """The closed forms of a family, from `derive`. Each is derived when it is first used.
 
@@ -93,8 +95,11 @@ class Derivation(Results):
 
     Parameters
     ----------
-    family, X, estimator, model, periods
-        As in `derive`.
+    family
+    X
+    estimator
+    model
+    periods
 
     Examples
     --------

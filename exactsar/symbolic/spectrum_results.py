@@ -12,7 +12,7 @@ from exactsar.base.errors import InputError
 from exactsar.symbolic import score
 from exactsar.symbolic.algebra import tidy
 from exactsar.symbolic.exact_model import ExactModel
-from exactsar.symbolic.projectors import projectors, repeated
+from exactsar.symbolic.projectors import MOST_PROJECTED_UNITS, projectors, repeated
 from exactsar.symbolic.representation import Representation
 from exactsar.symbolic.waves import IndexedSpectrum
 from exactsar.weights.value import Weights, as_public
@@ -138,7 +138,7 @@ class SpectrumResults:
         Pr(λ̂ ≤ z) is the probability that their sum is not positive as a form in Xβ + σε. M projects
         off the regressors, and stands as a matrix symbol if there are any.
         """
-        P, model = self.projectors, self._model
+        P, model = self._multipliable, self._model
         if not isinstance(model.spectrum, IndexedSpectrum) or not model.spectrum.is_symmetric:
             model.law("The form A(z, λ)")
         size = next(iter(P.values())).rows
@@ -170,7 +170,7 @@ class SpectrumResults:
         -b*lambda/((lambda - 1)*(lambda + 1))
         """
         self._model.listed("The diffusion")
-        total = sympy.MatAdd(*(P / (1 - self.lam * w) for w, P in self.projectors.items()))
+        total = sympy.MatAdd(*(P / (1 - self.lam * w) for w, P in self._multipliable.items()))
         if shock is None:
             return total
         shock = shock if isinstance(shock, sympy.MatrixExpr) else sympy.ImmutableMatrix(shock)
@@ -238,6 +238,12 @@ class SpectrumResults:
         It always is for real eigenvalues. Where complex ones hold symbols, nothing is proved.
         """
         return self._model.is_single_peaked
+
+    @cached_property
+    def _multipliable(self) -> dict[Expr, sympy.MatrixExpr]:
+        """Small projectors entry by entry, as sympy is very slow to multiply out block matrices."""
+        is_small = sympy.sympify(self.n).is_number and self.n <= MOST_PROJECTED_UNITS
+        return {w: P.as_explicit() if is_small else P for w, P in self.projectors.items()}
 
     @property
     def _scored(self) -> dict[Expr, Expr]:

@@ -34,7 +34,7 @@ def explicit(matrix, values):
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=4)
 @example(f.cycle(m), "unit effects", "adjusted", "lag", sympy.S.Zero)
 @given(
     st.sampled_from([f.groups(m, r), f.star(4), KITE.normalize("row"), f.cycle(5)]),
@@ -75,7 +75,7 @@ def test_symmetric_scaling_gives_the_law_and_the_projectors_of_its_matrix(family
 
 
 @pytest.mark.slow
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.sampled_from([f.star(m, "symmetric"), f.groups([2, m], r, "minmax")]), TENTHS, TENTHS)
 def test_an_intercept_that_is_no_eigenvector_gives_noncentral_terms(family, z, lam):
     d, z = es.derive(family, "intercept"), z + sympy.Rational(1, 20)

@@ -147,8 +147,9 @@ class Implications(Face):
 
         Parameters
         ----------
-        shock : array_like, dict or Series, optional
-            A value for each row, or values by row label with the others zero.
+        shock : array_like, dict, Series or DataFrame, optional
+            A value for each row, or values by row label with the others zero. A matrix or a frame
+            has a column for each of several shocks: `np.diag(sizes)` shocks each row in turn.
 
         Returns
         -------
@@ -167,7 +168,15 @@ class Implications(Face):
         fit.abilities.require(abilities.SPREAD)
         if shock is None:
             return self._square(fit.spread_shocks())
-        return fit.by_row(fit.spread_shocks(fit.by_unit("shock", shock)), "change")
+        if np.asarray(shock, dtype=object).ndim != 2:
+            return fit.by_row(fit.spread_shocks(fit.by_unit("shock", shock)), "change")
+        frame, is_labelled = pd.DataFrame(shock), isinstance(shock, pd.DataFrame)
+        columns = [column if is_labelled else column.to_numpy() for _, column in frame.items()]
+        shocks = np.reshape([fit.by_unit("shock", c) for c in columns], (-1, len(fit.design.rows)))
+        names = frame.columns
+        if not is_labelled and len(names) == len(frame):
+            names = fit.design.index[np.argsort(fit.design.rows, kind="stable")]
+        return fit.by_row(fit.spread_shocks(shocks.T), names)
 
     def _square(self, matrix: Array) -> pd.DataFrame:
         order = np.argsort(self._fit.design.rows, kind="stable")
