@@ -12,17 +12,16 @@ def near_the_law(label, d, size, t, **sizes):
     """The scaled limit at t is within 1% of the exact law."""
     limit = d.limit(size)
     rate, centre = (at(d, part, 0, 0.3, **sizes) for part in (limit.rate, limit.centre))
-    large, z = d.subs(sizes), centre + t / rate
-    # The numeric law would write out every star.
-    exact = at(d, large.cdf, z, 0.3) if d is stars else large.law(0.3).cdf(z)
+    terms = [(at(d, c, centre + t / rate, 0.3), int(df)) for c, df in d.subs(sizes).terms]
+    exact = es.ChiSquareSum(*zip(*terms, strict=True)).cdf(0)
     close(label, at(d, limit.scaled.cdf, t, 0.3, **sizes), exact, 1e-2)
 
 
 # More stars give the usual rate and law. One growing star gives that rate with Cauchy's law.
 stars = es.derive(es.families.blocks([1, m], [[0, 1], [1, 0]], r))
 same("New, many stars", stars.limit(r).scaled.normal[1], r * stars.variance)
-near_the_law("New, many stars", stars, r, 0.5, m=4, r=10**5)
-near_the_law("New, large stars", stars, m, 0.5, m=10**5, r=2)
+near_the_law("New, many stars", stars, r, 0.5, m=4, r=10**7)
+near_the_law("New, large stars", stars, m, 0.5, m=10**7, r=2)
 cauchy = 0.5 + sympy.atan(0.5 / (1 - 0.3**2)) / sympy.pi
 close("New, large stars", at(stars, stars.limit(m).scaled.cdf, 0.5, 0.3, r=1), cauchy)
 
