@@ -21,10 +21,10 @@ _SIGNS = {
     "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "∝": "is proportional to", "→": "->",
     "‖": "||", "′": "'", "’": "'", "…": "...", "∞": "inf", "∂": "d", "∫": "integral",
     "ḡ": "g_bar", "ā": "a_bar", "\u0302": "_hat", "\u0304": "_bar", "Σ": "sum", "°": " deg",
-    "⊗": "(x)", "∘": "o", "″": "''", "ℓ": "l", "ŷ": "y_hat",
+    "⊗": "(x)", "∘": "o", "″": "''", "ℓ": "l", "ŷ": "y_hat", "←": "<-", "∇": "grad", "⋯": "...",
 }  # fmt: skip
 _GREEK = "[Α-Ωα-ω]"
-_RAISED = "[⁻⁰¹²³⁴-⁹ⁱʲᵀ]+"
+_RAISED = "[⁻⁰¹²³⁴-⁹ⁱʲᵏˡᵀ]+"
 _LOWERED = "[₀-₉]+"
 # A power goes with its base, so that σ² is spelled whole even where ² exists.
 _SYMBOL = re.compile(f"({_GREEK}|[{''.join(_SIGNS)}])?({_LOWERED})?({_RAISED})?")

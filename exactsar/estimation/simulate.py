@@ -20,7 +20,7 @@ from exactsar.estimation.search.joint import require_in_region
 from exactsar.linalg.copies import Copies
 from exactsar.linalg.matrix_free import matrix_free
 from exactsar.linalg.operator import Operator, inverse_of
-from exactsar.weights.foreign import WeightsLike, all_links, as_links, is_several
+from exactsar.weights.foreign import WeightsLike, all_links, as_links, is_several, warn_of_position
 from exactsar.weights.link_lists import rearranged
 from exactsar.weights.links import Links, require_listable
 
@@ -113,6 +113,7 @@ def simulate(
     if periods is not None:
         matrices, n = [Copies(W, panel.periods) for W in matrices], n * panel.periods
     require_listable(n)
+    warn_of_position(X, listed[0])
     mean = _mean(checks.regressors(X, n), beta, gamma, chosen.mean_weights(matrices), chosen)
     mean = mean if effects is None else mean + panel.by_row(effects)
     if checks.number("sigma", sigma) < 0:

@@ -18,7 +18,7 @@ from exactsar.laws.law import EstimatorLaw
 from exactsar.laws.process import LawArguments, LawEstimator, LawModel, Process, named_regressors
 from exactsar.laws.simulated import simulate_law
 from exactsar.quadform.chisquare import ONLY_IN_BALLS, ExactMethod
-from exactsar.weights.foreign import WeightsLike, as_links
+from exactsar.weights.foreign import WeightsLike, as_links, warn_of_position
 
 Method: TypeAlias = Literal[ExactMethod, "saddlepoint", "simulation"]
 _DEFAULT_DRAWS = 100_000
@@ -115,6 +115,7 @@ def mle_distribution(
         raise InputError('errors=, draws= and seed= belong to method="simulation". Add that.')
     if digits is not None and method in ("saddlepoint", "simulation"):
         raise InputError(f'method="{method}" is approximate, so it takes no digits. Use "auto".')
+    warn_of_position(X, links)
     X = named_regressors(X, links)
     design = LawArguments(X=X, beta=beta, sigma=sigma, mean=mean, covariance=covariance)
     design.update({"model": model, "estimator": estimator})

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from exactsar.base.errors import InputWarning, listing, warn
+from exactsar.base.ids import by_value
 from exactsar.base.types import ArrayLike
 from exactsar.weights.link_lists import NumberedLinks
 from exactsar.weights.links import Links, MatrixLinks
@@ -81,3 +82,21 @@ def is_several(weights: object) -> bool:
     if isinstance(first, list | tuple):
         return bool(first) and np.iterable(first[0]) and not isinstance(first[0], str)
     return not np.isscalar(first) and getattr(first, "ndim", 2) == 2
+
+
+def warn_of_position(X: object, weights: Links) -> None:
+    """For functions that take X's rows in the order of the units, if X's labels show another."""
+    index = getattr(X, "index", None) if hasattr(X, "iloc") else None
+    if index is None or len(index) != weights.n:
+        return
+    labels, ids = ([by_value(label) for label in given] for given in (index, weights.ids))
+    if set(labels) == set(ids) and (weights.labels is not None or index.dtype.kind in "iu"):
+        is_other = labels != ids and labels != list(range(weights.n))
+    else:
+        is_other = index.dtype.kind in "iu" and not index.is_monotonic_increasing
+    if is_other:
+        warn(
+            "The rows of X meet the units by position here, although its index shows another "
+            "order. Put them in the order of the weights' ids, or pass X.to_numpy() if they are.",
+            InputWarning,
+        )

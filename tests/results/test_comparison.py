@@ -1,7 +1,6 @@
 import pickle
 import re
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -46,7 +45,7 @@ def test_a_fit_without_small_sample_intervals_is_marked():
     robust = es.fit(FORMULA, DATA, W, estimator="robust")
     table = es.compare({"ML": FITS["lag"], "Robust": robust}, under="calibrated")
     assert "Those of Robust are large-sample" in " ".join(table.notes)
-    assert np.isnan(table.to_frame()["Robust"]["λ", "low"])
+    assert table.to_frame()["Robust"]["λ", "low"] == robust.lam_intervals().loc["lam", "low"]
 
 
 def test_the_latex_is_a_papers():

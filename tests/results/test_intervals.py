@@ -256,7 +256,7 @@ def test_bad_arguments_name_the_choices():
             call(95)
     with pytest.raises(es.InputError, match=r"column.*variable"):
         result.impacts(by="term")
-    for other in (es.fit(FORMULA, DATA, [W, DENSE.T]), columbus(estimator="robust")):
+    for other in (es.fit(FORMULA, DATA, [W, DENSE.T], row_sums=True), columbus(estimator="robust")):
         with pytest.raises(es.InputError, match='method="wald"'):
             other.intervals(method="calibrated")
         methods = {row["method"] for row in other.to_dict()["impacts"]}

@@ -24,7 +24,7 @@ from exactsar.inference.power.values import Figure, Figures
 from exactsar.inference.tests.moran import moran_scale
 from exactsar.laws.process import LawEstimator, LawModel
 from exactsar.quadform.distribution import Result
-from exactsar.weights.foreign import WeightsLike
+from exactsar.weights.foreign import WeightsLike, warn_of_position
 
 if TYPE_CHECKING:
     from exactsar.inference.power.proved import ProvedPower
@@ -402,6 +402,7 @@ def moran_power(
     [0.05, 0.3679316193]
     """
     study = Study.of(weights, Given(X, beta, sigma, 0, size), model, "ml", alternative, "moran")
+    warn_of_position(X, study.null.weights)
     moran_scale(study.null.W)
     reach = None if critical_z is None else checks.number("critical_z", critical_z)
     return _powers(RatioTest(study, reach), _inside(lam, study))[()]
