@@ -169,7 +169,8 @@ class ProbedDeterminant:
         effort, W = self.effort, self._W
         count, powers = probes.wanted(effort.probes, excess), effort.powers + 2
         products = (min(count, W.n) - effort.probes) * len(self._rule_at(z)[0].fractions.seen)
-        if powers <= _MOST_POWERS and routes.takes_more_powers(
+        may_raise = self._sparse_parts and powers <= _MOST_POWERS
+        if may_raise and routes.takes_more_powers(
             W.n, probes.links_of(W), products, lambda: self._work(powers)
         ):
             effort.powers, effort.probes = powers, max(effort.probes, powers + _SPARE_PROBES)
@@ -276,7 +277,7 @@ class ProbedDeterminant:
     def _sparse_parts(self) -> list[tuple[int, Powers]]:
         """W's own traces and those on a sparse level, each with its factor. None if W is dense."""
         W, one = self._W, self._W.one
-        if routes.is_dense(W.n, probes.links_of(W)):
+        if routes.is_dense(one.n, one.matrix.nnz):
             return []
         if self._rows is not None:
             identity = sp.eye_array(one.n, format="csr")

@@ -217,7 +217,7 @@ def dominant_directions(n: int, links: int, probes: int) -> int:
 
 def takes_more_powers(n: int, links: int, products: int, entries: Callable[[], float]) -> bool:
     """Whether two more exact traces, which pass over so many `entries`, beat so many products."""
-    return not is_dense(n, links) and _POWER_COST * entries() < products * _probe_cost(n, links)
+    return _POWER_COST * entries() < products * _probe_cost(n, links)
 
 
 def abridges(n: int, links: int, columns: int) -> bool:

@@ -119,6 +119,13 @@ def test_panels(missing, model):
     assert_within_bounds(*both(data, W, missing=missing or "raise", **options))
 
 
+@pytest.mark.slow
+def test_a_panel_of_small_and_densely_linked_periods():
+    data = sample(n=100, periods=6)[0]
+    W = es.Weights(network(100, each=40, mutual=False)).normalize("row")
+    assert_within_bounds(*both(data, W, id="unit", time="year", absorb="unit"))
+
+
 def test_tests_impacts_and_predictions(pair):
     free, exact = pair
     for lam0, side in ((0.42, "two-sided"), (0.65, "less"), (0.3, "less")):
