@@ -8,7 +8,8 @@ it is taken only where the others would need minutes, or too much memory.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container
+import math
+from collections.abc import Callable, Container, Iterable
 from enum import Enum, auto
 from typing import Literal, TypeAlias
 
@@ -61,6 +62,8 @@ _HOPELESS_DENSE = 7300
 _TANGLED_LINKS, _HOPELESS_LINKS = 8000, 100_000
 # A map takes minutes from this many units, if its factor has this many entries for each.
 _HUGE_MAP, _MAP_FILL = 750_000, 40
+# So does an unbalanced panel from this cube of its separators: 3,000 units over nine periods.
+_SLOW_PANEL = 1.2e8
 # The matrix-free route starts with so many probes for a trace that must be accurate.
 FIRST_PROBES = 16
 # Up to this many units it takes them all, and the test's whole matrix.
@@ -184,6 +187,14 @@ def fills(n: int, links: int, across: Callable[[], float], *, hopelessly: bool =
 
 def is_slow_map(n: int, factor_entries: Callable[[], float]) -> bool:
     return n >= _HUGE_MAP and factor_entries() > _MAP_FILL * n
+
+
+def is_slow_panel(parts: Iterable[int], periods: float) -> bool:
+    """For an unbalanced panel with unit effects, on a map whose connected parts have these sizes.
+
+    A separator of √size units cuts every period, and a factorisation costs its cube.
+    """
+    return periods**3 * math.fsum(size**1.5 for size in parts) > _SLOW_PANEL
 
 
 def first_rough_probes(n: int) -> int:

@@ -6,12 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from exactsar.base.errors import InputError, PrecisionError
 from exactsar.design.design import Design
 from exactsar.linalg import routes
+from exactsar.linalg.span import is_constant_within
 from exactsar.results import abilities
 from exactsar.results.abilities import Abilities, Trait
 from exactsar.results.options import Options
+from exactsar.weights.panel_links import PanelLinks
 
 _Fit = TypeVar("_Fit")
 
@@ -28,7 +32,7 @@ def on_its_route(design: Design, options: Options, fit: Callable[[Design, Option
         if reason := _refusal(able):
             raise InputError(reason)
         return fit(design, free)
-    if not W.is_slow_to_factorise:
+    if not (_is_slow_panel(design) or W.is_slow_to_factorise):
         return fit(design, factorised)
     if reason := _refusal(able):
         if W.defies_factorising:
@@ -40,6 +44,19 @@ def on_its_route(design: Design, options: Options, fit: Callable[[Design, Option
         if W.defies_factorising:
             raise
     return fit(design, factorised)
+
+
+def _is_slow_panel(design: Design) -> bool:
+    """Whether the units' effects tie many uneven periods into one system with a full factor."""
+    panel = design.weights[0]
+    if not isinstance(panel, PanelLinks) or panel.present.all() or not routes.may_be_slow(panel.n):
+        return False
+    units = panel.present.nonzero()[1]
+    labels = (effect for effect in design.effects.values() if isinstance(effect, np.ndarray))
+    if not any(is_constant_within(g, units) and is_constant_within(units, g) for g in labels):
+        return False
+    parts = np.bincount(panel.units.operator.components)
+    return routes.is_slow_panel(parts.tolist(), panel.n / panel.units.n)
 
 
 def _refusal(able: Abilities) -> str:

@@ -207,6 +207,17 @@ def test_a_large_network_takes_the_route_by_itself():
     assert result.numerical_error and abs(result.lam - 0.3) < 4 * result.lam_se
 
 
+@pytest.mark.slow
+def test_a_long_unbalanced_panel_takes_the_route_by_itself(monkeypatch):
+    monkeypatch.setattr(routes, "_ALWAYS_FACTORISED", 0)
+    monkeypatch.setattr(routes, "_SLOW_PANEL", 1000)
+    data, W = sample(n=60, periods=2)
+    cells = {"id": "unit", "time": "year", "missing": "absent"}
+    assert es.fit("y ~ x", data[1:], W, absorb="unit", **cells).numerical_error
+    assert not es.fit("y ~ x", data[1:], W, absorb="year", **cells).numerical_error
+    assert not es.fit("y ~ x", data, W, absorb="unit", **cells).numerical_error
+
+
 def test_maps_and_trees_are_not_tangled():
     n = 10_000
     tree = sp.csr_array((np.ones(n - 1), (np.arange(1, n), np.arange(n - 1) // 3)), (n, n))
