@@ -39,8 +39,8 @@ def run():
             exact,
             name,
             theirs,
-            "≤ 3",
-            exact <= 3 * theirs,
+            "≤ 1.2",
+            exact <= 1.2 * theirs,
             "ends to 1e-7",
         ),
     ]

@@ -138,8 +138,10 @@ def run():
         for effects in ("unit", "two-way"):
             case, target = ("elect80", 10, effects, 0), "≤ 5, under 1 GB"
             yield row(f"{work} × 10, {effects} effects", case, "one year", year, target, (5, 1024))
-        case, most = ("elect80", 10, "two-way", 0.05), (np.inf, 4096)
-        yield row("The same with 5% of the rows absent", case, "one year", year, "under 4 GB", most)
+        case, most = ("elect80", 10, "two-way", 0.05), (60, 4096)
+        yield row(
+            "The same with 5% of the rows absent", case, "one year", year, "≤ 60, under 4 GB", most
+        )
         yield from with_unobserved_cells()
 
 

@@ -63,8 +63,8 @@ class ProbedFilter(Filter):
                 break
             count = probes.wanted(count, error / allowed)
             probes.affordable_count(self.W, count, "the standard errors")
-        self.trace_errors[z] = error
-        # The slope differs from gg by few terms, and shares its error best.
+        # A solve's relative error enters each square twice.
+        self.trace_errors[z] = error + 4 * PROBE_SOLVED * gtg
         slope = gg if not (is_shared and centre.rank) else float(determinant.trace_g(z, 2))
         return Traces(np.array([g]), *(np.array([[part]]) for part in (gg, gtg, slope)))
 

@@ -47,4 +47,4 @@ def _reach(W: Operator, mask: Array) -> sp.sparray:
     """Columns that span the W·e_i, up to the e_i. The members of a block share one."""
     if isinstance(W, BlockOperator) and not W.has_parts:
         return W.indicators @ sp.csc_array(W.block_links)[:, np.unique(W.blocks[mask])]
-    return sp.csc_array(W.matrix)[:, mask]
+    return sp.csc_array(W.matrix[:, np.flatnonzero(mask)])

@@ -73,6 +73,9 @@ def _highest(profile: Profile, determinant: Determinant, bounds: tuple[float, fl
         peaks, ends = _scan(score, determinant, profile.is_quadratic)
     else:
         peaks, ends = _refine_sketch(score, profile, determinant)
+    if len(peaks) == 1 and not ends and bounds == (low, high):
+        # With effects, a height costs more than the search did.
+        return Maximum((peaks[0],), False, (peaks[0],))
     heights = {z: height(ends.get(z, z)) for z in [*peaks, *ends]}
     ranked = tuple(sorted(heights, key=heights.__getitem__, reverse=True))
     allowed = {z: value for z, value in heights.items() if bounds[0] <= z <= bounds[1]}

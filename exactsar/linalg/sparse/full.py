@@ -11,7 +11,7 @@ from exactsar.base.types import Array
 from exactsar.linalg import routes
 
 # The rows that are taken at once hold about this many entries.
-_PANEL = 1 << 22
+_PANEL = 1 << 20
 
 
 def row_panels(matrix: sp.csr_array) -> Iterator[tuple[slice, sp.csr_array]]:

@@ -45,7 +45,8 @@ def heavy_tails(fit: Fitted) -> Iterator[Caution]:
         return
     widening = _widening(fit, found.excess)
     if (size := 2 * ndtr(ndtri(_SIZE / 2) / widening)) > _TOO_OFTEN:
-        sandwich = ', or cov="sandwich" (--cov sandwich)' * (fit.options.cov == "normal")
+        may_help = fit.options.cov == "normal" and not fit.numerical_error
+        sandwich = ', or cov="sandwich" (--cov sandwich)' * may_help
         yield Caution(
             "BiasWarning",
             f"The errors have heavy tails (excess kurtosis {found.excess:.1f}, p-value "
