@@ -59,9 +59,9 @@ def evaluate(
     """
     terms = stated = Terms.read(formula, frame, reserved)
     absorbed_terms = _terms_of(absorb_columns, frame, terms.left[0], reserved)
-    if absorbed_terms and (own := replace(terms, right=absorbed_terms.right).outcome_on_right):
+    if absorbed_terms and (made := replace(terms, right=absorbed_terms.right).outcome_on_right):
         raise InputError(
-            f"absorb_columns is made of the outcome, through {listing(own)}. Remove it."
+            f"absorb_columns is made of the outcome, through {listing(made)}. Remove it."
         )
     undefined: dict[str, pd.Series] = {}
     while True:

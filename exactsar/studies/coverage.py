@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import compress
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -243,9 +243,9 @@ def coverage_study(
         design = panel.design(weights, X, options, absorb, cluster)
     lam = checks.inside("lam", lam, design.weights[0].operator.parameter_space)
     level, truths = checks.probability("level", level), {"lam": lam, **panel.truths}
-    given = {"beta": beta, "gamma": gamma, "sigma": sigma, "periods": periods, "effects": effects}
+    given: dict[str, Any] = {"X": X, "beta": beta, "gamma": gamma, "effects": effects, **truths}
     W = design.weights[0] if periods is None else one_matrix(weights)
-    truth = partial(simulate, W, X=X, model=model, **given, **truths)
+    truth = partial(simulate, W, sigma=sigma, model=model, periods=periods, **given)
     asked = [intervals] if isinstance(intervals, str) or not np.iterable(intervals) else intervals
     chosen = {checks.choice("intervals", name, METHODS) for name in asked}
     methods = tuple(method for method in METHODS if method in chosen)

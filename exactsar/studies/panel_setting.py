@@ -64,7 +64,7 @@ class PanelSetting:
                 return [labels(part) for part in given]
             if isinstance(given, str):
                 return time if checks.choice("A column", given, ("id", "time")) == "time" else unit
-            return given  # type: ignore[return-value]
+            return given
 
         design = design_from_arrays(
             np.zeros(len(time)),
