@@ -36,21 +36,26 @@ def test_each_row_is_the_fit_of_one_draw(model):
     assert study.wald.rate == np.mean([0.4 in fit.wald_interval() for fit in fits])
 
 
+@pytest.fixture
+def small_batches(monkeypatch):
+    monkeypatch.setattr("exactsar.studies.coverage._BATCH_DRAWS", 5)
+
+
 def check_same_study(executor):
     for errors in (None, lambda rng, shape: rng.laplace(size=shape)):
-        options = DESIGN | {"errors": errors, "draws": 110, "exact": None, "seed": 5}
+        options = DESIGN | {"errors": errors, "draws": 11, "exact": None, "seed": 5}
         apart = es.coverage_study(W, 0.4, **options, executor=executor)
         assert_frame_equal(apart.estimates, es.coverage_study(W, 0.4, **options).estimates)
     other = es.coverage_study(W, 0.4, **options | {"seed": 6}, executor=executor)
     assert other.bias != apart.bias
 
 
-def test_a_seed_gives_one_result_in_a_process_pool():
+def test_a_seed_gives_one_result_in_a_process_pool(small_batches):
     with parallel.workers(2) as pool:
         check_same_study(pool)
 
 
-def test_a_seed_gives_one_result_on_a_dask_cluster(dask_executor):
+def test_a_seed_gives_one_result_on_a_dask_cluster(dask_executor, small_batches):
     check_same_study(dask_executor)
 
 

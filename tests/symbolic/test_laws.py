@@ -16,7 +16,9 @@ DIRECTED = es.Weights([[0, 2, 1, 1], [1, 0, 2, 0], [0, 1, 0, 2], [1, 0, 1, 0]]).
 
 
 def value(d, expression, z, lam="3/10"):
-    return float(expression.subs(SIZES | {d.z: z, d.lam: lam}))
+    # Each symbol costs a pass through the expression, whether it occurs or not.
+    sizes = {symbol: SIZES[symbol] for symbol in expression.free_symbols & SIZES.keys()}
+    return float(expression.subs(sizes | {d.z: z, d.lam: lam}))
 
 
 @pytest.mark.parametrize(
