@@ -124,7 +124,8 @@ class Results(SpectrumResults):
         """Fisher's approximation to `cdf`, for every real z. It is exact only for two terms."""
         parts = [(*ends, fisher.f_probability(*f)) for ends, f in self.fisher_terms.items()]
         _ = self.assumptions
-        invalid = self._model.domain.out_of_order | fisher.out_of_order(self._model.residual)
+        domain = self._model.domain
+        invalid = domain.out_of_order | domain.emptied | fisher.out_of_order(self._model.residual)
         first = [] if invalid == sympy.false else [(sympy.nan, invalid)]
         return closed_forms.piecewise(self.z, parts, 1, first)
 

@@ -32,7 +32,8 @@ from exactsar.symbolic.real_roots import REAL_LINE, Point, Root
 from exactsar.symbolic.representation import Term
 
 # The square root of the growing size, in whose whole powers every rate is sought.
-ROOT = sympy.Dummy("h", positive=True)
+# It is no Dummy, as it must be the same symbol in a pickle.
+ROOT = sympy.Symbol("√size", positive=True)
 _MOST_STEPS, _SHORT = 24, 200
 
 
