@@ -199,7 +199,7 @@ def is_slow_panel(parts: Iterable[int], periods: float) -> bool:
 
 def first_rough_probes(n: int) -> int:
     """For the traces that need only two digits. One probe's relative error falls as 1/√n."""
-    return 8 if n < 50_000 else 4
+    return 16 if n < 10_000 else 8 if n < 50_000 else 4
 
 
 def takes_every_unit(n: int, probes: int) -> bool:

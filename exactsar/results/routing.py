@@ -28,15 +28,18 @@ def on_its_route(design: Design, options: Options, fit: Callable[[Design, Option
     is_moot = Trait.NO_LAM in able.traits or W.route is routes.Route.STRUCTURED
     if options.route == "factorised" or is_moot:
         return fit(design, factorised)
+    reason = _refusal(able)
     if options.route == "matrix-free":
-        if reason := _refusal(able):
-            raise InputError(reason)
+        if reason:
+            raise InputError(reason, advice="Leave out route= (--route) for any other fit.")
         return fit(design, free)
-    if not (_is_slow_panel(design) or W.is_slow_to_factorise):
-        return fit(design, factorised)
-    if reason := _refusal(able):
-        if W.defies_factorising:
-            raise InputError(f"These weights are too large to factorise. {reason}")
+    # A fit by moments needs no factorisation either.
+    if reason and Trait.MOMENTS not in able.traits and W.defies_factorising:
+        raise InputError(
+            f"These weights are too large to factorise. {reason}",
+            advice='Fit one of those, or give estimator="moments" (--estimator moments).',
+        )
+    if reason or not (_is_slow_panel(design) or W.is_slow_to_factorise):
         return fit(design, factorised)
     try:
         return fit(design, free)
@@ -60,13 +63,10 @@ def _is_slow_panel(design: Design) -> bool:
 
 
 def _refusal(able: Abilities) -> str:
-    options = able.options
-    if options.cov != Options.cov or options.elimination != Options.elimination:
-        name = "cov" if options.cov != Options.cov else "elimination"
-        return (
-            f'The matrix-free route does not cover {name}="{getattr(options, name)}". Leave out '
-            f"{name}= (--{name})."
-        )
-    if reason := able.refusal(abilities.MATRIX_FREE_FIT, advise=False):
-        return f"{reason} It fits the lag, Durbin and error models by their likelihood."
-    return ""
+    options, reason = able.options, able.refusal(abilities.MATRIX_FREE_FIT, advise=False)
+    for name in ("cov", "elimination"):
+        if (value := getattr(options, name)) != getattr(Options, name):
+            reason = reason or f'The matrix-free route does not cover {name}="{value}".'
+    return (
+        reason and f"{reason} It fits the plain lag, Durbin and error models by their likelihood."
+    )

@@ -208,11 +208,18 @@ def test_the_end_of_the_space_is_refused_or_factorised(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_large_network_takes_the_route_by_itself():
-    n = 40_000
+def test_a_large_network_takes_the_route_by_itself(monkeypatch):
+    monkeypatch.setattr(routes, "_HOPELESS_LINKS", routes._TANGLED_LINKS)
+    n = 10_000
     W = es.Weights(network(n, each=5)).normalize("spectral")
     result = es.fit_arrays(es.simulate(W, 0.3, seed=0), None, W)
     assert result.numerical_error and abs(result.lam - 0.3) < 4 * result.lam_se
+    x = np.random.default_rng(3).normal(size=(n, 1))
+    y = es.simulate(W, 0.3, X=x, beta=[1], seed=0)
+    with pytest.raises(es.InputError, match=r'too large to factorise.*estimator="moments"'):
+        es.fit_arrays(y, x, W, model="sarar")
+    by_moments = es.fit_arrays(y, x, W, model="sarar", estimator="moments")
+    assert abs(by_moments.lam - 0.3) < 4 * by_moments.lam_se
 
 
 @pytest.mark.slow
