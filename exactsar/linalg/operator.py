@@ -155,8 +155,8 @@ class Operator:
         if how == "minmax":
             sizes = abs(self.matrix)
             return float(min(sizes.sum(axis=0).max(), sizes.sum(axis=1).max()))
-        if how == "spectral" and self.is_slow_to_factorise and self._has_found_radius:
-            return self._far_reach.radius
+        if how == "spectral" and self.is_slow_to_factorise and self._found_radius:
+            return self._found_radius
         if not self.is_sparse:
             return float(np.linalg.norm(self.dense, 2)) if how == "norm" else self.spectrum.radius
         from exactsar.linalg.sparse.extremes import spectral_norm, spectral_radius
@@ -246,10 +246,12 @@ class Operator:
             return self.reach
         return reach_of(self.matrix, self.quick_symmetrizer, thorough=True)
 
-    @property
-    def _has_found_radius(self) -> bool:
-        is_positive = self.matrix.data.min() >= 0
-        return self._far_reach.is_found[1] and (is_positive or self._far_reach.is_found[0])
+    @cached_property
+    def _found_radius(self) -> float | None:
+        """For non-negative W it is the top of the spectrum."""
+        needed = slice(int(self.matrix.data.min() >= 0), None)
+        found = self.reach if all(self.reach.is_found[needed]) else self._far_reach
+        return found.radius if all(found.is_found[needed]) else None
 
     # Rounding in the weights as they were given.
 
