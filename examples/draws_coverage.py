@@ -16,7 +16,7 @@ from _shared import arguments, pool
 
 import exactsar as es
 
-SAMPLES, DRAWS, LAM, LAM_ERROR = 600, 399, 0.4, 0.3
+DRAWS, LAM, LAM_ERROR = 399, 0.4, 0.3
 # Wald's and the sandwich's intervals are found for one sample in this many.
 THINNING = 3
 LAWS = {
@@ -43,6 +43,7 @@ class Design:
     lams: tuple[float, ...] = (LAM,)
     lam_error: float = 0.0
     unobserved: float = 0.0
+    samples: int = 600
 
 
 def standardised(frame: pd.DataFrame) -> pd.DataFrame:
@@ -91,7 +92,9 @@ def on_maps() -> Iterator[Design]:
     yield columbus("SARAR, unequal", "robust", errors=unequal(by_x), **sarar)
     near = W.to_dense() > 0
     second = es.Weights(1.0 * (near @ near & ~near & ~np.eye(49, dtype=bool)), ids=W.ids)
-    yield Design("Two matrices", "draws", [W, second.normalize("row")], X, lams=(LAM, 0.2))
+    yield Design(
+        "Two matrices", "draws", [W, second.normalize("row")], X, lams=(LAM, 0.2), samples=300
+    )
     data, W = es.datasets.eire()
     X = standardised(data[["ROADACC"]])
     yield Design("Eire, unequal", "robust", W, X, unequal(np.exp(X["ROADACC"])))
@@ -137,7 +140,8 @@ def in_groups() -> Iterator[Design]:
         W, X, labels = groups(sizes)
         for name, law in LAWS.items():
             title = f"Groups of {', '.join(map(str, sizes))} with effects, {name}"
-            yield Design(title, "shuffle", W, X, law, {"absorb": labels})
+            samples = 600 if (sizes, name) == ([2, 3], "lognormal") else 200
+            yield Design(title, "shuffle", W, X, law, {"absorb": labels}, samples=samples)
 
 
 @cache
@@ -179,7 +183,7 @@ def ends_of(result: es.FitResult, method: str, seed: int) -> dict[str, Any]:
     return found
 
 
-def study(number: int, samples: int) -> pd.DataFrame:
+def study(number: int, samples: int | None) -> pd.DataFrame:
     """For each target and method: the samples with an interval, its coverage and median width."""
     warnings.simplefilter("ignore", es.ExactSarWarning)
     design, rng, rows = designs()[number], np.random.default_rng(number), []
@@ -188,7 +192,7 @@ def study(number: int, samples: int) -> pd.DataFrame:
     # The sandwich allows what the method does. With no clusters, each row is its own.
     robust = {"cluster": np.arange(n) if design.cluster is None else design.cluster}
     sandwich = robust if design.method == "robust" else {"cov": "sandwich"}
-    for sample in range(samples):
+    for sample in range(samples or design.samples):
         y = spread @ (design.X.to_numpy().sum(axis=1) + smear @ design.errors(rng, n))
         y[rng.random(n) < design.unobserved] = np.nan
         fit = partial(es.fit_arrays, y, design.X, design.weights, **options)
@@ -215,19 +219,20 @@ def study(number: int, samples: int) -> pd.DataFrame:
 
 
 def line(table: pd.DataFrame) -> str:
-    """The range of coverage over the targets, and the draws' usual width over the sandwich's."""
+    """The range of coverage over the targets, and for λ the draws' width over the sandwich's."""
     (name, change), cells = table.index[0][:2], table.droplevel(["design", "change"]).unstack()
     rates = 100 * cells["coverage"]
     ranges = [f"{rates[m].min():.1f}–{rates[m].max():.1f}" for m in ("draws", "wald", "sandwich")]
-    width = (cells["width"]["draws"] / cells["width"]["sandwich"]).median()
-    return f"| {name} | {change} | {' | '.join(ranges)} | {width:.2f} |".replace("inf", "∞")
+    widths, samples = cells["width"].filter(regex="^lam1?$", axis=0).iloc[0], table["samples"].max()
+    width = widths["draws"] / widths["sandwich"]
+    return f"| {name} | {change} | {samples} | {' | '.join(ranges)} | {width:.2f} |"
 
 
 def main() -> None:
     args = arguments(__doc__)
-    numbers = range(0, len(designs()), 6 if args.quick else 1)
-    run, tables = partial(study, samples=2 if args.quick else SAMPLES), []
-    print("| Design | Method | Draws | Wald's | Sandwich | Width |\n" + "|---" * 6 + "|")
+    numbers = range(0, len(designs()), 11 if args.quick else 1)
+    run, tables = partial(study, samples=2 if args.quick else None), []
+    print("| Design | Method | Samples | Draws | Wald's | Sandwich | Width |\n" + "|---" * 7 + "|")
     with pool(args.jobs) as executor:
         for table in (executor.map if executor else map)(run, numbers):
             print(line(table), flush=True)

@@ -28,8 +28,8 @@ _ALLOWED = {
     "robust": "independent errors of unequal variances",
 }
 _SKEWED = (
-    "Under strongly skewed errors, the shuffle's 95% intervals can cover as little as 90%: for an "
-    "intercept, or beside the effects of very small groups."
+    "Under strongly skewed errors, such as lognormal ones, the shuffle's 95% intervals fall short: "
+    "they covered an intercept in 92%, and λ beside the effects of group weights in 84% to 92%."
 )
 
 
