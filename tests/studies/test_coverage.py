@@ -121,5 +121,5 @@ def test_the_sign_flip_interval_is_that_of_each_draw():
         assert np.allclose(study.estimates[["sign_flip_low", "sign_flip_high"]], ends)
         assert study.sign_flip.rate == np.mean([low <= 0.4 <= high for low, high in ends])
         assert (study.exact is None) == ("estimator" in asked) and "Sign-flip" in str(study)
-    with pytest.raises(es.InputError, match="sign_flip=True"):
+    with pytest.raises(es.InputError, match="calibrated .* assumes equal variances"):
         es.coverage_study(W, 0.4, **design, estimator="robust", intervals="calibrated")
