@@ -19,4 +19,6 @@ def test_no_file_takes_a_name_that_old_pickles_use():
 def test_the_map_names_only_files_that_exist():
     named = re.findall(r"`([\w/]+\.pyi?)`", (ROOT / "docs/code.md").read_text("utf-8"))
     assert named
-    assert [name for name in named if not any(PACKAGE.rglob(name))] == []
+    assert [
+        name for name in named if not ((ROOT / name).exists() or any(PACKAGE.rglob(name)))
+    ] == []
