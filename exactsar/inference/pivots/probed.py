@@ -42,6 +42,8 @@ _DATA_LAGS = 3
 _WHOLE = 2
 # Up to this far out on the line of the parameter space, those tolerances serve as they are.
 _WELL_INSIDE = 3.0
+# Hubs skew the probes' squares, so that a sample whose mean is low also understates its spread.
+_SKEWED = 1.25
 # The step of a central difference in λ, on the line of the parameter space.
 _STEP = 1e-4
 _DOMINATED = (
@@ -189,7 +191,7 @@ class ProbedPivot(ABC):
         shape = squared * squares / spread + score * second / spread**2
         shape -= 4 * (score**2 - 1) / 3 * third / spread**3
         trace = abs(direct) * self.determinant.error(matrix.lam0) / spread
-        return outcomes[1], Errors(trace, columns.bound(shape), abs(score - rough))
+        return outcomes[1], Errors(trace, _SKEWED * columns.bound(shape), abs(score - rough))
 
 
 class _Matrix(NamedTuple):
