@@ -70,20 +70,33 @@ def timed(name):
     result = fit()
     found = pd.concat(tables(result, method))
     spent, megabytes = time.perf_counter() - start, peak_megabytes()
-    # In samples this large the draws must agree with a large-sample method that assumes as much.
+    check = near_the_truth(found) if name.startswith("groups") else near_wald(name, result, found)
+    return {"seconds": spent, "megabytes": megabytes, "check": check}
+
+
+def near_the_truth(found):
+    """With W inside the clusters only the regressors show λ, so Wald's widths are no yardstick."""
+    rows = found.iloc[:4]
+    misses = np.abs(rows["median"] - [LATTICE_LAM, 1, 1, -1]) / (rows["high"] - rows["low"])
+    require(misses.max() < 1, "a median lies over an interval's width from the true value")
+    return "λ and β within a width of the truth"
+
+
+def near_wald(name, result, found):
+    """In large samples the draws must agree with a sandwich that assumes as much."""
     other = on_a_map(name, estimator="robust")[0]() if name in ("elect80", "house") else result
     wald = pd.concat(tables(other, "wald"))
     widths = [(table["high"] - table["low"]).to_numpy() for table in (found, wald)]
     gap = np.abs(widths[0] / widths[1] - 1).max()
     require(gap < NEAR, f"a width on {name} is {gap:.0%} from the large-sample one")
-    return {"seconds": spent, "megabytes": megabytes, "gap": gap}
+    return f"widths within {gap:.0%} of Wald's"
 
 
 @cache
 def measure(name):
     command = [sys.executable, "-m", "benchmarks.draws", name]
     found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-    check = f"widths within {found['gap']:.0%} of Wald's; {found['megabytes']:.0f} MB"
+    check = f"{found['check']}; {found['megabytes']:.0f} MB"
     return found["seconds"], found["megabytes"], check
 
 
