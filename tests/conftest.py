@@ -1,7 +1,12 @@
+import gc
 import logging
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The default of 1,000 entries is too few for one derivation. sympy reads this on import.
+os.environ.setdefault("SYMPY_CACHE_SIZE", "50000")
 
 settings.register_profile(
     "seeded",
@@ -30,6 +35,12 @@ def dask_executor(tmp_path):
         distributed.Client(cluster) as client,
     ):
         yield client.get_executor()
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from walking the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(10_000)
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -34,10 +34,11 @@ def derived(name):
     return es.derive(*CASES[name])
 
 
+@cache
 def pages():
-    for name in CASES:
-        yield from (derived(name).latex(result) for result in (None, "cdf", "pdf", "spectrum"))
-    yield derived("balanced").latex(derived("balanced").variance_series(r, 3))
+    results = None, "cdf", "pdf", "spectrum"
+    series = derived("balanced").latex(derived("balanced").variance_series(r, 3))
+    return [*(derived(name).latex(result) for name in CASES for result in results), series]
 
 
 def test_no_line_is_long_and_nothing_is_left_as_code():
