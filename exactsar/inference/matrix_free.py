@@ -11,7 +11,6 @@ from exactsar.base.parallel import showing_progress
 from exactsar.base.types import Real
 from exactsar.estimation.likelihood import Likelihood
 from exactsar.estimation.models.model import Model
-from exactsar.estimation.probed_filter import ProbedFilter
 from exactsar.estimation.search.single import Maximum
 from exactsar.inference.exact import ExactInference, ExactTest, Interval, log_pvalue
 from exactsar.inference.intervals.inversion import Curve
@@ -29,8 +28,7 @@ class MatrixFreeInference(ExactInference):
         self, model: Model, likelihood: Likelihood, maximum: Maximum, spread: float
     ) -> None:
         super().__init__(model, likelihood, maximum, spread)
-        assert isinstance(likelihood.filter, ProbedFilter)
-        self.probed = ProbedCurve(self.pivots.probed(likelihood.filter), self.space, spread)
+        self.probed = ProbedCurve(self.pivots.probed(), self.space, spread)
         self._only_curve = Curve(self.probed, self.space, self.estimate, spread)
 
     def _curve(self, seed: int, tail: float = 0.5) -> Curve:

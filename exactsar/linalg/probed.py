@@ -7,8 +7,9 @@ of G_z that is no low polynomial in W.
 
 from __future__ import annotations
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -88,9 +89,19 @@ class ProbedDeterminant:
         self._allowed = _CONVERGED * math.sqrt(W.copies * (entries @ entries))
         if rows is not None:
             self._allowed *= float(np.abs(rows).max())
+        # Probes of the symmetric form itself give Gauss's rule, which is twice as deep for free.
+        is_plain = self.is_real and not centre.rank and rows is None
+        self._is_gaussian = is_plain and routes.is_huge(W.n, probes.links_of(W))
+        self._depths = [depth * 3 // 5 if self._is_gaussian else depth for depth in _DEPTHS]
         self._probes: dict[int, Probes] = {}
         self._fractions: dict[tuple[int, int], Recurrence] = {}
         self._rules: dict[tuple[int, int, int], _Rule] = {}
+
+    def with_own_effort(self) -> ProbedDeterminant:
+        """A twin that shares the work done, and whose refinement leaves this one as it is."""
+        twin = copy.copy(self)
+        twin.effort = replace(self.effort)
+        return twin
 
     def trace_g(self, z: float | Array, power: int = 1) -> Array:
         """tr MG_z or tr MG_z², which is its slope."""
@@ -138,7 +149,7 @@ class ProbedDeterminant:
     def _sketch(self) -> tuple[Array, Array, Array]:
         t = np.arange(-240, 241) * _FURTHEST / 240
         z = self.line.to_lam(t)
-        trace = self._rule(_DEPTHS[0]).trace(z)
+        trace = self._rule(self._depths[0]).trace(z)
         # Short fractions can have false poles, and the true trace rises with z.
         trace[240:] = np.maximum.accumulate(trace[240:])
         trace[240::-1] = np.minimum.accumulate(trace[240::-1])
@@ -181,7 +192,7 @@ class ProbedDeterminant:
     def _rule_at(self, z: float) -> tuple[_Rule, float]:
         """The first rule that has converged at z, and what its last steps changed."""
         self.require_reach(z)
-        for depth in _DEPTHS:
+        for depth in self._depths:
             rule, point = self._rule(depth), np.array(z)
             change = abs(float(rule.trace(point) - rule.trace(point, depth - depth // 4)))
             if change <= self._allowed:
@@ -222,6 +233,8 @@ class ProbedDeterminant:
             image *= scales
             return image
 
+        if self._is_gaussian:
+            return Recurrence.of(symmetrised, block, depth, left)
         return Recurrence.of(symmetrised, block * scales, depth, left / scales)
 
     @cached_property

@@ -66,6 +66,8 @@ _HUGE_MAP, _MAP_FILL = 750_000, 40
 _SLOW_PANEL = 1.2e8
 # The matrix-free route starts with so many probes for a trace that must be accurate.
 FIRST_PROBES = 16
+# From this many units, one eigenvalue moves the score by a small share of a standard error.
+_HUGE_NETWORK = 50_000
 # Up to this many units it takes them all, and the test's whole matrix.
 FEW_UNITS = 250
 # A product with one probe costs about this many links for each unit, beside the links themselves.
@@ -199,7 +201,12 @@ def is_slow_panel(parts: Iterable[int], periods: float) -> bool:
 
 def first_rough_probes(n: int) -> int:
     """For the traces that need only two digits. One probe's relative error falls as 1/√n."""
-    return 16 if n < 10_000 else 8 if n < 50_000 else 4
+    return 16 if n < 10_000 else 8 if n < _HUGE_NETWORK else 4
+
+
+def is_huge(n: int, links: int) -> bool:
+    """Whether no one direction of a sparse W matters, so that probes need not keep clear of any."""
+    return n >= _HUGE_NETWORK and not is_dense(n, links)
 
 
 def takes_every_unit(n: int, probes: int) -> bool:
@@ -223,7 +230,7 @@ def probes_at_once(n: int, links: int) -> int:
 
 def dominant_directions(n: int, links: int, probes: int) -> int:
     """How many to take exactly. A dense W has many, and in a huge network none dominates."""
-    return min(32 + probes // 2, n // 4) if is_dense(n, links) else int(n < 50_000)
+    return min(32 + probes // 2, n // 4) if is_dense(n, links) else int(n < _HUGE_NETWORK)
 
 
 def takes_more_powers(n: int, links: int, products: int, entries: Callable[[], float]) -> bool:

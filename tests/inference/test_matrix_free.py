@@ -80,13 +80,13 @@ def pair():
     [
         ("hubs", -0.5, "lag"),
         ("parts and islands", 0.4, "error"),
-        pytest.param("directed", 0.9, "lag", marks=pytest.mark.slow),
-        pytest.param("directed", 0.8, "error", marks=pytest.mark.slow),
+        pytest.param("directed", 0.4, "lag", marks=pytest.mark.slow),
+        pytest.param("parts and islands", 0.9, "lag", marks=pytest.mark.slow),
         pytest.param("distances", 0.4, "lag", marks=pytest.mark.slow),
     ],
 )
 def test_the_stated_error_bounds_the_true_one(kind, lam, model):
-    assert_within_bounds(*both(*sample(kind, 500, lam, model), model=model))
+    assert_within_bounds(*both(*sample(kind, 420, lam, model), model=model))
 
 
 @pytest.mark.slow
@@ -123,6 +123,14 @@ def test_a_panel_of_small_and_densely_linked_periods():
     data = sample(n=100, periods=6)[0]
     W = es.Weights(network(100, each=40, mutual=False)).normalize("row")
     assert_within_bounds(*both(data, W, id="unit", time="year", absorb="unit"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"model": "error"}, {"absorb": "many"}], ids=str)
+def test_the_short_cuts_of_a_huge_sample(monkeypatch, options):
+    monkeypatch.setattr(routes, "is_huge", lambda n, links: True)
+    monkeypatch.setattr("exactsar.inference.intervals.probed_curve._NARROW", 0.15)
+    assert_within_bounds(*both(*sample("parts and islands", 1000), **options))
 
 
 def test_the_pure_model_on_few_units():

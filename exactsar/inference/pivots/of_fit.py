@@ -85,7 +85,7 @@ class Pivots(ABC):
         return self.simulated or isinstance(self._likelihood.filter, SpectralFilter)
 
     @abstractmethod
-    def probed(self, filter_: ProbedFilter) -> ProbedPivot:
+    def probed(self) -> ProbedPivot:
         """The pivot of the matrix-free route."""
 
     @cached_property
@@ -166,11 +166,10 @@ class _OfEstimate(Pivots):
 
         return SparseLagPivot(*self._sparse_parts, TEST_ACCURACY, self.dense, mean_g=self._mean_g)
 
-    def probed(self, filter_: ProbedFilter) -> ProbedPivot:
+    def probed(self) -> ProbedPivot:
         from exactsar.inference.pivots.probed import ProbedLagPivot
 
-        model = self._likelihood
-        return ProbedLagPivot(filter_, model.regressors, model.y, self.estimate, self._mean_g)
+        return ProbedLagPivot(self._likelihood, self.estimate)
 
     def _projected_surrogate(self) -> Surrogate:
         from exactsar.inference.pivots.surrogate import LagSurrogate
@@ -201,11 +200,10 @@ class _OfResiduals(Pivots):
 
         return SparseErrorPivot(*self._sparse_parts, TEST_ACCURACY, self.dense)
 
-    def probed(self, filter_: ProbedFilter) -> ProbedPivot:
+    def probed(self) -> ProbedPivot:
         from exactsar.inference.pivots.probed import ProbedErrorPivot
 
-        model = self._likelihood
-        return ProbedErrorPivot(filter_, model.regressors, model.y, self.estimate)
+        return ProbedErrorPivot(self._likelihood, self.estimate)
 
     def _projected_surrogate(self) -> Surrogate:
         from exactsar.inference.pivots.surrogate import ErrorSurrogate

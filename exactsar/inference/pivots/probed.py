@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ import numpy as np
 
 from exactsar.base.errors import PrecisionError
 from exactsar.base.types import Array
+from exactsar.estimation.likelihood import Likelihood
 from exactsar.estimation.probed_filter import PROBE_SOLVED, ProbedFilter, multiplied
 from exactsar.inference.pivots.dense import Outcome
 from exactsar.linalg import probes, routes
@@ -87,23 +87,15 @@ class ProbedPivot(ABC):
 
     tolerance, scan = 1e-4, tuple[float, ...]()
 
-    def __init__(self, filter_: ProbedFilter, regressors: Span, y: Array, z: float) -> None:
-        self._filter, self._W, self._regressors, self._y, self.z = (
-            filter_,
-            filter_.W,
-            regressors,
-            y,
-            z,
-        )
-        self.determinant = self._own_determinant(centred_determinant(self._W, Span(len(y))))
-        self._count = routes.first_rough_probes(len(y))
-        self._probes = Probes(self._W, regressors, self._count)
+    def __init__(self, likelihood: Likelihood, z: float) -> None:
+        filter_, determinant = likelihood.filter, likelihood.determinant
+        assert isinstance(filter_, ProbedFilter) and isinstance(determinant, ProbedDeterminant)
+        self._filter, self._W, self._y, self.z = filter_, filter_.W, likelihood.y, z
+        self._regressors, self.determinant = likelihood.regressors, determinant.with_own_effort()
+        self._count = routes.first_rough_probes(self._W.n)
+        self._probes = Probes(self._W, self._regressors, self._count)
         self._may_abridge = True
         self.errors: dict[float, Errors] = {}
-
-    @abstractmethod
-    def _own_determinant(self, whole: ProbedDeterminant) -> ProbedDeterminant:
-        """With an effort of its own, so that refining it leaves the fit as it is."""
 
     @abstractmethod
     def _form(self, lam0: float) -> _Form: ...
@@ -314,16 +306,15 @@ def score_of(outcome: Outcome) -> float:
 
 
 class ProbedLagPivot(ProbedPivot):
-    """`mean_g` is the score's centring at the estimate."""
-
-    def __init__(
-        self, filter_: ProbedFilter, regressors: Span, y: Array, z: float, mean_g: float
-    ) -> None:
-        super().__init__(filter_, regressors, y, z)
-        self._mean_g = mean_g
-
-    def _own_determinant(self, whole: ProbedDeterminant) -> ProbedDeterminant:
-        return centred_determinant(self._W, self._regressors, replace(whole.effort))
+    def __init__(self, likelihood: Likelihood, z: float) -> None:
+        super().__init__(likelihood, z)
+        self._mean_g = float(self.determinant.trace_g(z)) / likelihood.n
+        # The regressors on which the trace is not centred.
+        self._beyond = likelihood.basis[:, : self._regressors.rank - likelihood.centre.rank]
+        if self._beyond.size and not routes.is_huge(self._W.n, probes.links_of(self._W)):
+            # Their share would cancel a pole of the trace, so its probes must keep clear of them.
+            effort, self._beyond = self.determinant.effort, self._beyond[:, :0]
+            self.determinant = centred_determinant(self._W, self._regressors, effort)
 
     def statistic(self, lam0: float) -> float:
         return self.z
@@ -333,14 +324,14 @@ class ProbedLagPivot(ProbedPivot):
         e = span.project(t)
         fixed = (t - e) / np.linalg.norm(e) if span.rank else None
         trace = float(self.determinant.trace_g(lam0))
+        if self._beyond.size:
+            images = multiplied(self._W, lam0, self._beyond, PROBE_SOLVED)
+            trace -= float(np.vdot(self._beyond, images))
         return _Form(span, self.z - lam0, self._mean_g, trace, fixed, self.z)
 
 
 class ProbedErrorPivot(ProbedPivot):
     """The form is sym G less the observed ratio, outside the filtered regressors."""
-
-    def _own_determinant(self, whole: ProbedDeterminant) -> ProbedDeterminant:
-        return centred_determinant(self._W, Span(len(self._y)), replace(whole.effort))
 
     def _filtered(self, lam0: float) -> Span:
         return self._regressors.image(partial(self._filter.apply, np.array([lam0])))
