@@ -249,9 +249,9 @@ class Operator:
     @cached_property
     def _found_radius(self) -> float | None:
         """For non-negative W it is the top of the spectrum."""
-        needed = slice(int(self.matrix.data.min() >= 0), None)
-        found = self.reach if all(self.reach.is_found[needed]) else self._far_reach
-        return found.radius if all(found.is_found[needed]) else None
+        first = int(self.matrix.data.min() >= 0)
+        found = self.reach if all(self.reach.is_found[first:]) else self._far_reach
+        return found.radius if all(found.is_found[first:]) else None
 
     # Rounding in the weights as they were given.
 

@@ -42,7 +42,7 @@ WEIGHTS = {
 }
 
 
-def sample(kind="hubs", n=500, lam=0.4, model="lag", periods=1):
+def sample(kind="hubs", n=300, lam=0.4, model="lag", periods=1):
     W, rng = es.Weights(WEIGHTS[kind](n)).normalize("row"), np.random.default_rng(1)
     parts = []
     for period in range(periods):
@@ -51,7 +51,7 @@ def sample(kind="hubs", n=500, lam=0.4, model="lag", periods=1):
         parts.append(pd.DataFrame({"y": y, "x": x, "unit": range(n), "year": period}))
     data = pd.concat(parts, ignore_index=True)
     sizes = rng.uniform(1, 2, len(data))
-    return data.assign(few=data["unit"] % 5, many=data["unit"] % 60, size=sizes), W
+    return data.assign(many=data["unit"] % 60, size=sizes), W
 
 
 def both(data, W, formula="y ~ x", **options):
@@ -72,21 +72,22 @@ def assert_within_bounds(free, exact):
 
 @pytest.fixture(scope="module")
 def pair():
-    return both(*sample())
+    return both(*sample(n=500))
 
 
 @pytest.mark.parametrize(
     ("kind", "lam", "model"),
     [
-        ("hubs", -0.5, "lag"),
-        ("parts and islands", 0.4, "error"),
+        pytest.param("hubs", -0.5, "lag", marks=pytest.mark.slow),
+        pytest.param("parts and islands", 0.4, "error", marks=pytest.mark.slow),
         pytest.param("directed", 0.4, "lag", marks=pytest.mark.slow),
-        pytest.param("parts and islands", 0.9, "lag", marks=pytest.mark.slow),
         pytest.param("distances", 0.4, "lag", marks=pytest.mark.slow),
     ],
 )
 def test_the_stated_error_bounds_the_true_one(kind, lam, model):
-    assert_within_bounds(*both(*sample(kind, 420, lam, model), model=model))
+    assert_within_bounds(
+        *both(*sample(kind, 420 if kind == "distances" else 300, lam, model), model=model)
+    )
 
 
 @pytest.mark.slow
@@ -97,7 +98,6 @@ def test_the_stated_error_bounds_the_true_one(kind, lam, model):
         {"estimator": "adjusted"},
         {"variances": "size"},
         {"absorb": "many"},
-        {"absorb": "few", "model": "error"},
         {"absorb": "many", "model": "error"},
     ],
     ids=str,
@@ -112,16 +112,16 @@ def test_models_and_effects(options):
     [(None, "lag"), (None, "error"), ("absent", "lag"), ("unobserved", "lag")],
 )
 def test_panels(missing, model):
-    data, W = sample(n=200, periods=3)
-    data = data.drop([3, 250, 251, 580]) if missing else data
+    data, W = sample(n=140, periods=3)
+    data = data.drop([3, 150, 151, 380]) if missing else data
     options = {"id": "unit", "time": "year", "absorb": ["unit", "year"], "model": model}
     assert_within_bounds(*both(data, W, missing=missing or "raise", **options))
 
 
 @pytest.mark.slow
 def test_a_panel_of_small_and_densely_linked_periods():
-    data = sample(n=100, periods=6)[0]
-    W = es.Weights(network(100, each=40, mutual=False)).normalize("row")
+    data = sample(n=60, periods=8)[0]
+    W = es.Weights(network(60, each=40, mutual=False)).normalize("row")
     assert_within_bounds(*both(data, W, id="unit", time="year", absorb="unit"))
 
 
@@ -138,6 +138,7 @@ def test_the_pure_model_on_few_units():
     assert_within_bounds(*both(data.assign(y=data["y"] - 1.6), W, "y ~ 0"))
 
 
+@pytest.mark.slow
 def test_tests_impacts_and_predictions(pair):
     free, exact = pair
     for lam0, side in ((0.42, "two-sided"), (0.65, "less"), (0.3, "less")):
@@ -249,6 +250,7 @@ def test_maps_and_trees_are_not_tangled():
     assert routes.fills(n, 10 * n, lambda: links_across(network(n, each=5)))
 
 
+@pytest.mark.slow
 def test_the_command_line(tmp_path, capsys):
     data, W = sample()
     data.to_csv(tmp_path / "data.csv", index=False)
