@@ -37,6 +37,12 @@ def dask_executor(tmp_path):
         yield client.get_executor()
 
 
+def pytest_itemcollected(item):
+    """The files in release/ are never edited, so their slow tests are marked from here."""
+    if item.path.parent.name == "release" and "numbers" in item.name:
+        item.add_marker(pytest.mark.slow)
+
+
 def pytest_collection_finish():
     """Keep the garbage collector from walking the imported libraries again and again."""
     gc.freeze()

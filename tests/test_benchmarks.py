@@ -15,6 +15,7 @@ def growth(monkeypatch):
     return importlib.import_module("benchmarks.growth")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [7, 22, 56])
 def test_a_wrong_estimate_or_end_stops_the_run(growth, side):
     cases = importlib.import_module("benchmarks.cases")

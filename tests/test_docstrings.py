@@ -30,6 +30,7 @@ def checks_for(value):
     return FORM | USE if is_returned(value) else FORM | USE | ARGUMENTS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_docstring_is_complete(name):
     value = NAMES[name]

@@ -13,6 +13,7 @@ import exactsar as es
 from exactsar.linalg import routes
 from exactsar.linalg.sparse import factor
 
+pytestmark = pytest.mark.slow
 WEIGHTS = {
     "dense": lambda: es.families.lattice(7, 7),
     "groups": lambda: es.families.groups([3, 5, 8], 4),

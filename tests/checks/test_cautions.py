@@ -80,6 +80,7 @@ def test_dropping_islands_that_others_name_is_warned_of():
         es.fit(FORMULA, data.drop(columns="id"), weights, islands="drop")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.InputWarning", "ignore::exactsar.PeakWarning")
 @pytest.mark.parametrize("model", ["lag", "error", "sarar"])
 @pytest.mark.parametrize("rows", [[17], [17, 150]])
@@ -119,6 +120,7 @@ def test_the_pulls_follow_fits_without_each_row(model):
     assert np.linalg.norm(result.influence()["pull"] - true) < 0.35 * np.linalg.norm(true)
 
 
+@pytest.mark.slow
 def test_heavy_tails_matter_beside_group_effects_and_not_on_a_map():
     data, W = in_groups(lambda rng, n: rng.lognormal(size=n))
     result = es.fit("y ~ x", data, W, absorb="g")
@@ -166,6 +168,7 @@ def test_the_outcomes_own_past_has_no_exact_results(term):
             call()
 
 
+@pytest.mark.slow
 def test_serial_correlation_is_in_a_panels_reports_and_names_cluster():
     data, W = panel(0.8)
     result = fit_panel(data, W)

@@ -8,6 +8,7 @@ from references import EXACT, ROOT
 
 from exactsar.cli import main
 
+pytestmark = pytest.mark.slow
 DATA, WEIGHTS = (str(ROOT / f"exactsar/datasets/columbus.{kind}") for kind in ("csv", "gal"))
 FIT = ["fit", DATA, "--weights", WEIGHTS, "--formula", "CRIME ~ INC + HOVAL"]
 

@@ -12,6 +12,7 @@ FILE = es.datasets.columbus_shapefile().with_suffix
 WORDS = ["fit", str(FILE(".csv")), "--weights", str(FILE(".gal")), "--formula", FORMULA]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "text", "null"), [("lag", "-0.2", -0.2), ("sarar", "0.1,0", [0.1, 0])]
 )
@@ -23,6 +24,7 @@ def test_it_gives_the_library_p_value(model, text, null, capsys):
     assert f"p = {expected:.3g}" in capsys.readouterr().out.splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more", [["0,0"], ["0", "--model", "sarar"], ["0", "--csv"], ["zero"], ["0", "--model", "ols"]]
 )

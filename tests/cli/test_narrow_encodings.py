@@ -39,6 +39,7 @@ def printed(monkeypatch):
     return printed
 
 
+@pytest.mark.slow
 def test_a_script_prints_results_warnings_and_errors():
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = subprocess.run(
@@ -50,6 +51,7 @@ def test_a_script_prints_results_warnings_and_errors():
     assert "InputError: The null has lambda = 0" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_the_summary_keeps_its_columns(printed, encoding):
     data, W = es.datasets.columbus()
@@ -58,6 +60,7 @@ def test_the_summary_keeps_its_columns(printed, encoding):
         assert len({len(line) for line in table.splitlines()}) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_the_command_line_spells_its_symbols(printed, encoding):
     text = printed(encoding, lambda: main(["derive", "--groups", "m", "--counts", "r"]))

@@ -48,6 +48,7 @@ def test_random_effects(words, capsys):
     assert f"χ²(1) = {test.statistic:.4g}" in capsys.readouterr().out.splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [

@@ -84,6 +84,7 @@ def test_intervals_and_p_values_are_order_statistics_of_the_draws():
     assert_allclose(table["pvalue"], (1 + np.minimum((draws < 0).sum(), (draws > 0).sum())) / 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", [False, True])
 def test_impacts_by_variable_are_those_of_each_draw(second):
     weights = [W, es.coordinates.nearest_neighbours(DATA[["X", "Y"]], 7).normalize("row")]

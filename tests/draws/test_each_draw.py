@@ -65,6 +65,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", CASES)
 def test_a_draw_is_the_root_of_its_definition(name, method):
@@ -76,6 +77,7 @@ def test_a_draw_is_the_root_of_its_definition(name, method):
 PANEL = {"units": 50, "periods": 3, "absorb": ["unit", "period"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "nested"),
     [

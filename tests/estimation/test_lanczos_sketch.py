@@ -25,6 +25,7 @@ def test_the_rule_is_near_the_spectrum():
     assert slope == pytest.approx(-(values / factors).sum(axis=1), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
 @pytest.mark.parametrize("name", LINKS)
 @pytest.mark.parametrize("model", ["lag", "error", "sarar"])

@@ -43,6 +43,7 @@ def estimates(result):
     return np.r_[result.params, np.atleast_1d(result.lam), result.sigma2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [[FIRST], [FIRST, SECOND]], ids=["one", "two"])
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("columns", [X, X[:, 1:], X[:, :0]], ids=["intercept", "slope", "pure"])
@@ -172,6 +173,7 @@ def test_the_invariant_subspace_can_exceed_the_dummies():
     assert fitted_of(result).likelihood.n == N - np.linalg.matrix_rank(krylov) < N - 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error", "durbin"])
 @pytest.mark.parametrize("absorb", [False, True])
 def test_groups_give_the_same_without_their_matrix(model, absorb):
@@ -190,6 +192,7 @@ def test_groups_give_the_same_without_their_matrix(model, absorb):
     assert_allclose(ours.residuals, plain.residuals, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effects", [None, np.arange(8) // 4])
 @pytest.mark.parametrize("model", ["lag", "error"])
 def test_the_sandwich_is_the_covariance_of_the_score(model, effects, monkeypatch):
@@ -215,6 +218,7 @@ def test_the_sandwich_is_the_covariance_of_the_score(model, effects, monkeypatch
     assert_allclose(sandwich(fitted_of(result).estimate).matrix, expected, rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_with_skewed_errors_the_sandwich_matches_simulation():
     labels = np.repeat(np.arange(120), [3, 5, 12] * 40)
     W, columns = families.groups_from_labels(labels), regressors(800, 2)
@@ -275,6 +279,7 @@ def test_bad_input_names_the_cause(arguments, cause):
         es.fit_arrays(**{"y": Y, "X": X, "weights": FIRST} | arguments)
 
 
+@pytest.mark.slow
 def test_exact_methods_say_that_they_cover_one_matrix():
     result = es.fit_arrays(Y, X, [FIRST, SECOND])
     with pytest.raises(es.InputError, match="covers one weights matrix"):

@@ -35,6 +35,7 @@ def assert_matches_exact(result, expected, tolerance):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", SMALL_SETS)
 def test_small_sets(name, model):
@@ -58,6 +59,7 @@ def test_moran(name):
 
 
 # To a solver the Durbin model is the lag model with more columns, so one solver serves it.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "solver"),
     [*product(["lag", "error"], routes.Solver), ("durbin", routes.Solver.QDLDL)],
@@ -78,6 +80,7 @@ def stored(file, name):
     return json.loads(shared(f"data/{file}.json").read_text())[name]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.IslandWarning")
 @pytest.mark.parametrize(
     ("name", "links"), [("elect80", "elect80.gal"), ("house", "house_edges.csv")]

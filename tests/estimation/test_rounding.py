@@ -47,6 +47,7 @@ def sample(W, seed=0):
     return es.simulate(W, 0.5, X=x, beta=[1], seed=seed + 1), x
 
 
+@pytest.mark.slow
 @stored
 def test_the_durbin_model_has_no_lagged_constant(store, error):
     result = es.fit(FORMULA, PLAIN, store(D), model="durbin")
@@ -57,6 +58,7 @@ def test_the_durbin_model_has_no_lagged_constant(store, error):
     assert_allclose(result.impacts(), clean.impacts(), atol=10 * error)
 
 
+@pytest.mark.slow
 @stored
 @pytest.mark.parametrize("method", ["lr", "wald"])
 def test_the_common_factor_test_has_one_restriction_for_each_slope(store, error, method):
@@ -82,6 +84,7 @@ def test_an_island_keeps_the_lagged_constant(store, error):
         assert "lag.Intercept" in es.fit(FORMULA, PLAIN, store(W), model="durbin").params
 
 
+@pytest.mark.slow
 @stored
 def test_a_panel_loses_only_its_dummies(store, error):
     W = np.kron(np.eye(5), D)
@@ -166,6 +169,7 @@ def test_the_law_with_an_intercept_needs_no_beta(store, error):
         es.mle_distribution(store(D), 0.4, X=PLAIN["INC"])
 
 
+@pytest.mark.slow
 @stored
 def test_a_diagnosis_finds_the_same(store, error):
     W = families.groups([4, 7], 2).to_dense()

@@ -30,6 +30,7 @@ def test_fits_equal_spatialreg(name, model):
         assert getattr(result, key) == pytest.approx(value, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_lower_peak_is_named_and_bounds_can_reach_it():
     arguments = REFERENCES["baltimore"]["formula"], *es.datasets.baltimore()
     with pytest.warns(es.PeakWarning, match="0.9008"):
@@ -71,6 +72,7 @@ def design(name):
     return first, second, options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -131,6 +133,7 @@ def test_the_sandwich_equals_dense_algebra():
     assert_allclose(result.covariance, inverse + inverse @ omega @ inverse / s2**2, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_error_weights_meet_the_rows_by_id(tmp_path, capsys):
     turned = es.Weights(FAR.to_dense()[::-1, ::-1], ids=list(W.ids)[::-1])
     gappy = DATA.assign(INC=DATA["INC"].mask(DATA.index == 5))

@@ -26,6 +26,7 @@ def test_a_long_chain_is_fitted_by_least_squares():
     assert (low, high) == pytest.approx(tuple(result.wald_interval()), abs=0.2 * result.lam_se)
 
 
+@pytest.mark.slow
 def test_complex_eigenvalues_alone_still_have_a_determinant():
     W = sp.csr_array(sp.diags_array([0.5, -0.5], offsets=[1, -1], shape=(420, 420)))
     result, X, y = fitted(W)

@@ -82,6 +82,7 @@ def test_advice_is_recognised():
     assert advised('Give id= and missing="drop", or Weights(matrix, ids=...).') == {"id", "missing"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("function", CALLS, ids=lambda function: function.__name__)
 def test_advice_names_only_the_function_s_own_arguments(columbus, function, fault):
@@ -97,6 +98,7 @@ def test_the_fitters_do_advise_their_arguments(columbus, function, fault, argume
     assert advised(message) == {argument}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["gap", "word", "decimal comma", "island", "short"])
 @pytest.mark.parametrize("command", [["fit"], ["check", "--draws", "0"]], ids=["fit", "check"])
 def test_the_command_line_advises_its_own_flags(columbus, command, fault, tmp_path, capsys):

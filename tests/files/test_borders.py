@@ -28,6 +28,7 @@ def linked(shapes, rule, **options):
     return contiguity(shapes, rule, normalize=None, **options).to_dense()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["queen", "rook"])
 @pytest.mark.parametrize("seed", range(3))
 def test_borders_need_no_common_vertices(rule, seed):

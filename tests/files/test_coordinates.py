@@ -142,6 +142,7 @@ def test_the_ids_may_be_a_columns_name(data, build, is_map):
         build(points, size, ids="cod")
 
 
+@pytest.mark.slow
 def test_all_inverse_distances_take_under_three_dense_matrices():
     points = np.random.default_rng(1).random((1200, 2))
     tracemalloc.start()

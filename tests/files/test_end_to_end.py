@@ -173,6 +173,7 @@ def test_collinear_dummies_are_named(data, W):
         es.fit("CRIME ~ C(zone) + C(half)", data.assign(half=data["zone"] % 2), W)
 
 
+@pytest.mark.slow
 def test_a_collinear_column_among_a_thousand_dummies_is_named():
     n = 2400
     firm = np.arange(n) % 1100

@@ -38,6 +38,7 @@ def test_small_types_do_not_overflow(data, W, dtype):
     assert_allclose(design.X.T, [(60 * K) ** 3, 60 * K - 100, np.log(60 * K + 1)], rtol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [bool, "boolean"])
 @pytest.mark.parametrize(
     ("term", "expected"),
@@ -126,6 +127,7 @@ def test_every_label_gets_its_dummy(data, W, term):
 TYPES = ["category", int, float, "Int8", object, bool]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("term", ["k", "C(k)", "k:INC"])
 @pytest.mark.parametrize("fitted", TYPES)
 def test_new_data_may_hold_the_same_values_in_another_type(data, W, term, fitted):
@@ -161,6 +163,7 @@ def test_powers_expand_as_in_formulaic(data, W, power, same):
     assert design.names == tuple(expected.columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("joint", "end"), [("+", "**40"), ("+", "^40"), ("*", "")])
 def test_a_vast_expansion_is_refused_quickly(data, W, joint, end):
     wide = {f"x{j}": data["INC"] + j for j in range(20)}

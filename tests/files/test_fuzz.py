@@ -83,6 +83,7 @@ def outcome(read):
             return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WEIGHTS)
 @often
 @given(st.data())
@@ -97,6 +98,7 @@ def test_damaged_weights(folder, name, data):
         assert len(set(found.ids)) == found.n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DATA)
 @given(st.data())
 def test_damaged_data(folder, name, data):

@@ -38,6 +38,7 @@ def test_a_panel_with_cells_that_have_no_row_warns_until_a_reading_is_chosen():
     assert es.fit("rate ~ share", gaps, COUNTIES, **CELLS, missing="absent").lam == plain.lam
 
 
+@pytest.mark.slow
 def test_every_report_carries_the_cautions(tmp_path, capsys):
     with pytest.warns(es.InputWarning):
         result = pickle.loads(pickle.dumps(es.fit(FORMULA, GAPPY, W, missing="drop")))

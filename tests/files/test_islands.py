@@ -37,6 +37,7 @@ def test_kept_islands_tie_the_estimate_to_the_origin(data, links):
         assert round(result.lam, 3) == lam
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error", "durbin"])
 @pytest.mark.parametrize("formula", [FORMULA, "CRIME ~ center(INC) + HOVAL"])
 @pytest.mark.parametrize("islands", ["drop", "intercept"])
@@ -57,6 +58,7 @@ def test_the_other_choices_free_it(data, links, islands, formula, model):
     assert "no neighbours" in result.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("islands", ["drop", "intercept"])
 def test_arrays_and_the_command_line_agree(data, links, islands, tmp_path, capsys):
     expected = es.fit(FORMULA, data, scaled(links), islands=islands)

@@ -13,6 +13,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 @pytest.mark.parametrize("frame", [DATA, DATA.set_index("id")], ids=["numbered", "by id"])
 def test_sorted_regressors_are_noticed(call, frame):

@@ -27,6 +27,7 @@ def row(**columns):
     return geopandas.GeoDataFrame(columns, geometry=cells)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "key"), [("gpkg", "tract"), ("gpkg", "fid"), ("geojson", "id")])
 def test_the_features_key_meets_the_weights(tracts, tmp_path, suffix, key):
     frame, path = tracts.rename(columns={"tract": key}), tmp_path / f"map.{suffix}"
@@ -80,6 +81,7 @@ def shapefile(folder, word, encoding, page):
     return folder / "a.shp"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("word", "encoding", "page"),
     [

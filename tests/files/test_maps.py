@@ -56,6 +56,7 @@ def zipped(shapefile, *folders):
     return shapefile.with_suffix(".zip")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".shp", ".zip", ".gpkg", ".geojson", ".dbf"])
 def test_every_format_gives_the_same_table(frame, copied, data, suffix):
     path = zipped(copied, "in a folder") if suffix == ".zip" else copied.with_suffix(suffix)
@@ -127,6 +128,7 @@ def test_without_the_extra_the_error_names_it(monkeypatch):
     assert isinstance(caught.value, es.ExactSarError)
 
 
+@pytest.mark.slow
 def test_a_fit_without_a_map_loads_no_extra():
     code = (
         "import sys, exactsar as es, exactsar.cli.fit, exactsar.cli.check;"
@@ -136,6 +138,7 @@ def test_a_fit_without_a_map_loads_no_extra():
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(es.__file__).parents[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["queen", "rook"])
 @pytest.mark.parametrize("name", ["columbus/columbus", "sids2/sids2", "mexico/mexicojoin"])
 def test_contiguity_is_libpysals_in_any_order_and_under_any_index(name, rule):
@@ -239,6 +242,7 @@ def test_nearest_neighbours_follow_the_coordinate_system():
         nearest_neighbours(points.to_crs(3995).set_crs(4326, allow_override=True), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", [["--contiguity", "rook"], ["--nearest", "4"]])
 def test_the_commands_link_a_map_or_a_panel_of_maps(frame, tmp_path, capsys, links):
     def run(*words):

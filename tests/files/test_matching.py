@@ -214,6 +214,7 @@ def test_gaps_in_row_numbers_are_islands_only_if_the_first_number_is_clear(saved
         build_design("y ~ 0", data, es.read_weights(saved("w.csv", "from,to\n1,3\n3,1\n")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("id", ["id", None])
 def test_the_counties_islands_come_back_from_an_edge_list(id):
     data, lags = es.read_data(shared("data/elect80.csv")), []

@@ -86,6 +86,7 @@ def test_libpysal_s_neighbours_of_a_sorted_frame(plain):
     assert lam(ordered.reset_index(drop=True), knn) == pytest.approx(0.484, abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_sorted_frame_has_two_readings_and_a_way_to_each(plain, numbered, kind, first):
@@ -99,6 +100,7 @@ def test_a_sorted_frame_has_two_readings_and_a_way_to_each(plain, numbered, kind
     assert lam(plain, before) == right
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_filtered_frame_meets_its_own_weights(plain, numbered, kind, first):
@@ -111,6 +113,7 @@ def test_a_filtered_frame_meets_its_own_weights(plain, numbered, kind, first):
         lam(part, numbered(kind, nearest(plain), first))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize(
     "call",
@@ -165,6 +168,7 @@ def test_a_graph_s_nodes_come_in_no_order(data, plain):
     assert lam(data, graph, id="id") == pytest.approx(lam(plain, matrix))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("island", [0, 20, 48])
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize("kind", KINDS)
@@ -225,6 +229,7 @@ def test_a_pickle_remembers_that_ids_may_be_row_numbers(plain, numbered):
         lam(plain.sort_values("INC"), weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["W", "Graph", "networkx", np.array, sp.csr_array, pd.DataFrame, es.Weights]
 )

@@ -115,6 +115,7 @@ def test_every_format_gives_the_same_matrix(saved, files, matrix, ids):
         assert links_of(W).labels == ids, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("end", ["\r\n", "\r", " \n\n"])
 def test_encodings_and_line_ends_change_nothing(saved, encoding, end):

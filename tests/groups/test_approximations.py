@@ -34,6 +34,7 @@ def test_a_matched_chi_square_shares_its_cumulants(noncentrality):
     assert abs(hall.error(law.isf(0.01))) < abs(fisher.error(law.isf(0.01)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_matching_is_exact_for_balanced_groups(method):
     law = es.mle_distribution(families.groups([6], 5), 0.3)
@@ -42,6 +43,7 @@ def test_matching_is_exact_for_balanced_groups(method):
     assert_allclose(near.pdf(z), law.pdf(z), rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", LAWS)
 def test_an_approximation_says_so_and_measures_itself(name, method):

@@ -37,6 +37,7 @@ REGRESSORS = {
 ESTIMATORS = ["ml", "median", "mean", "bias-corrected", 1.5]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:No constant was removed")
 @pytest.mark.parametrize("name", REGRESSORS)
 def test_the_closed_forms_are_those_of_the_general_fitter_and_law(name):
@@ -81,6 +82,7 @@ def test_the_test_is_only_exact_where_the_closed_forms_end():
     assert not es.fit_arrays(y, None, families.groups([5, 15])).exact_test(0, "greater").umpi
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_each_law_gives_the_frequencies_of_its_estimator(estimator):
     design = Balanced(M, R, intercept=True)
@@ -143,6 +145,7 @@ def test_theta_is_a_multiple_of_the_root_of_f():
     assert_allclose(law.median(), theta * math.sqrt(F.median()), rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("intercept", [False, True])
 def test_the_exact_law_tends_to_each_limit(intercept):
     q = np.array([0.01, 0.3, 0.9])
@@ -186,6 +189,7 @@ def test_a_million_groups_keep_ten_digits():
         assert_allclose(ask(floats), float(ask(balls)), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_digits_agree_with_mpmath():
     design = Balanced(6, 5, digits=30)
     with mpmath.workdps(45):
@@ -228,6 +232,7 @@ def test_digits_agree_with_mpmath():
         assert max(abs(ours / theirs - 1) for ours, theirs in pairs) < 1e-29
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_each_law_in_balls_is_the_law_in_floats(estimator):
     floats, balls = (Balanced(6, 5, digits=digits).law(0.3, estimator) for digits in (None, 12))
@@ -242,6 +247,7 @@ def test_each_law_in_balls_is_the_law_in_floats(estimator):
         assert_allclose(getattr(floats, method)(*at), float(getattr(balls, method)(*at)), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lam", "alternative"), [(0.3, "greater"), (-0.5, "less"), (0.2, "two-sided")]
 )

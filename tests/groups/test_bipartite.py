@@ -31,6 +31,7 @@ def test_proposition_9(p, q):
     assert (law.support(), law.underestimation()) == ((-1, 0), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("intercept", [False, True])
 def test_a_large_star_is_near_the_limit(intercept):
     n, limit = 200_000, bipartite_limit(0.3, intercept=intercept)
@@ -46,6 +47,7 @@ def test_a_large_star_is_near_the_limit(intercept):
     assert stats.kstest(limit.rvs(2000, 0), limit.cdf).pvalue > 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("intercept", [False, True])
 def test_the_limit_in_balls_is_the_limit_in_floats(intercept):
     floats, balls = (bipartite_limit(-0.5, intercept=intercept, digits=d) for d in (None, 12))
@@ -82,6 +84,7 @@ def test_lam_must_be_inside_the_space():
         bipartite_limit(1)
 
 
+@pytest.mark.slow
 def test_a_moment_keeps_ten_digits_beside_an_unbounded_density():
     expected = float(bipartite_limit(0.3, digits=14).rmse())
     assert_allclose(bipartite_limit(0.3).rmse(), expected, rtol=1e-10)

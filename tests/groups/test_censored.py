@@ -14,6 +14,7 @@ from exactsar import families
 W, BOUNDS = families.groups([3, 6], [2, 1]), (-1, 0.25)
 
 
+@pytest.mark.slow
 def test_the_law_gives_the_frequencies_of_the_bounded_fitter():
     model = {"X": regressors(12, 2), "beta": [1, 1]}
     law = es.mle_distribution(W, -0.2, bounds=(-0.6, 0.1), **model)
@@ -29,6 +30,7 @@ def test_the_law_gives_the_frequencies_of_the_bounded_fitter():
         assert stats.binomtest(int(count), 600, chance).pvalue > 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "saddlepoint"])
 @pytest.mark.parametrize("bounds", [BOUNDS, (0.6, 0.9), (-1.9, -1.5)])
 def test_the_masses_and_the_density_give_the_moments(bounds, method):
@@ -58,6 +60,7 @@ def test_the_cdf_jumps_at_the_bounds_and_the_quantiles_rest_on_them():
     assert "bounds = (-1, 0.25)" in repr(law)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [None, 12])
 def test_bounds_beyond_the_support_change_nothing(digits):
     law, free = (es.mle_distribution(W, 0.3, digits=digits, bounds=b) for b in ((None, 7), None))

@@ -44,6 +44,7 @@ def test_school_classes_from_the_command_line(absorb, lam, interval, capsys):
     assert (round(found["exact"]["low"], 6), round(found["exact"]["high"], 6)) == interval
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorbed", [False, True])
 def test_the_interval_covers_with_unequal_groups_and_general_regressors(absorbed):
     data = classes()
@@ -75,6 +76,7 @@ def test_the_order_of_the_rows_does_not_matter(absorb):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorbed", [False, True])
 def test_memory_is_linear_in_the_people(absorbed):
     def peak(groups):

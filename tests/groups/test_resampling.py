@@ -35,6 +35,7 @@ def test_a_scale_mixture_leaves_the_law_alone():
     )
 
 
+@pytest.mark.slow
 def test_standard_errors_are_the_spread_between_seeds():
     laws = [es.mle_distribution(W, 0.3, method="simulation", draws=800, seed=s) for s in range(150)]
     values = [(law.cdf(0.2), law.mean(), law.std(), law.ppf(0.1)) for law in laws]
@@ -50,6 +51,7 @@ def test_standard_errors_are_the_spread_between_seeds():
     assert_allclose(np.mean(errors, axis=0), np.std(values, axis=0), rtol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"model": "durbin"}, {"absorb": LABELS}])
 def test_the_bootstrap_matches_fitting_every_resample(options):
     columns = X[:, 1:] if "absorb" in options else X

@@ -41,6 +41,7 @@ def pvalues(W, lam, X, model, count, scales=1, **options):
         return [fit.exact_test(lam, "greater") for fit in fits]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "durbin", "error"])
 def test_pvalues_are_uniform_in_a_tiny_sample_under_a_scale_mixture(model):
     scales = np.random.default_rng(0).exponential(size=(400, 1))
@@ -48,6 +49,7 @@ def test_pvalues_are_uniform_in_a_tiny_sample_under_a_scale_mixture(model):
     assert stats.kstest([test.pvalue for test in tests], "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_pvalues_stay_uniform_where_the_single_peak_condition_fails(monkeypatch):
     monkeypatch.setattr("exactsar.inference.exact.DRAWS", 199)
     W = band(10)
@@ -58,6 +60,7 @@ def test_pvalues_stay_uniform_where_the_single_peak_condition_fails(monkeypatch)
     assert stats.kstest([test.pvalue for test in tests], "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.PeakWarning", "ignore::exactsar.BiasWarning")
 def test_an_estimate_left_of_j_is_labelled_as_simulated():
     W, X = band(10), regressors(10, 2)
@@ -89,6 +92,7 @@ def test_a_higher_peak_left_of_j_is_reported():
     assert found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("level", [0.01, 0.9, 1 - 1e-6])
 def test_the_ends_solve_their_equations(model, level):
@@ -134,6 +138,7 @@ def test_a_split_set_gives_its_hull():
     assert stats.norm.isf(math.exp(Wavy()(high).log_less)) == pytest.approx(2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
 def test_the_error_models_interval_holds_every_accepted_value_away_from_the_ends():
     W, X, splits = families.path(7), regressors(7, 3), 0
@@ -145,6 +150,7 @@ def test_the_error_models_interval_holds_every_accepted_value_away_from_the_ends
     assert splits
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
 def test_an_interval_without_end_stops_short_of_a_singular_filter():
     W, X = np.eye(4, k=1), np.random.default_rng(0).normal(size=(4, 1))

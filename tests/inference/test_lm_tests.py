@@ -26,6 +26,7 @@ def test_statistics_equal_spdep(name):
     assert table["simulated"].tolist() == [False] * 4 + [True]
 
 
+@pytest.mark.slow
 def test_exact_pvalues_are_uniform_under_the_null():
     data, weights = es.datasets.eire()
     regressors = np.column_stack([np.ones(26), data["ROADACC"] / 1000])
@@ -51,6 +52,7 @@ def by_hand(A, X, fitted, residuals, F):
     return np.array([error**2 / T, lag**2 / (T + D), *robust, error**2 / T + robust[1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dense", "groups", "sparse", "effects", "many effects", "panel"])
 def test_exact_pvalues_equal_plain_simulation(name):
     lattice, rng = es.families.lattice(25, 25), np.random.default_rng(2)
@@ -102,6 +104,7 @@ def test_the_joint_test_at_zero_is_the_joint_lm_test():
     assert test.method == "simulation"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
 @pytest.mark.parametrize("model", ["lag", "error", "sarar"])
 def test_the_joint_test_is_uniform_away_from_zero(model, monkeypatch):

@@ -60,6 +60,7 @@ def test_a_null_other_than_zero_by_dense_algebra():
     assert found == pytest.approx(law.cdf(low) + law.sf(high), rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [
@@ -144,6 +145,7 @@ def test_copies_are_the_block_diagonal_design(design):
         assert (found - 0.8) * (1 if copies == count else -1) > -4 * (found.standard_error or 0)
 
 
+@pytest.mark.slow
 def test_copies_cost_the_logarithm_of_their_number(monkeypatch):
     calls, method_for = [], planning.method_for
     monkeypatch.setattr(planning, "method_for", lambda *a: calls.append(a) or method_for(*a))

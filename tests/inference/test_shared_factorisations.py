@@ -15,7 +15,7 @@ from exactsar.linalg import routes
 from exactsar.linalg.sparse import factor
 from exactsar.results.result import fitted_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")]
 
 
 @pytest.fixture

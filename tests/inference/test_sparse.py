@@ -28,9 +28,10 @@ DESIGNS = {
     "lattice": lambda: families.lattice(18, 25),
     "network": network,
 }
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::exactsar.IslandWarning", "ignore::exactsar.PeakWarning"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::exactsar.IslandWarning", "ignore::exactsar.PeakWarning"),
+]
 
 
 @pytest.fixture

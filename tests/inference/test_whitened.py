@@ -18,6 +18,7 @@ WEIGHTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
 @pytest.mark.parametrize("name", WEIGHTS)
 @pytest.mark.parametrize(("columns", "mean"), [(0, 0), (1, 1), (3, 1), (3, 1000)])

@@ -40,6 +40,7 @@ def test_a_form_that_has_lost_its_digits_is_refused(n, quantity):
         getattr(es.mle_distribution(followers(n), -1.5), quantity)(-1.5)
 
 
+@pytest.mark.slow
 def test_digits_give_the_law_that_doubles_refuse():
     # One pair of eigenvalues of opposite signs swamps the rest, so the cdf at λ tends to a half.
     law = es.mle_distribution(followers(50), -1.5, digits=15)
@@ -68,6 +69,7 @@ def test_a_long_chain_is_answered_where_it_is_well_conditioned():
     assert law.cdf(-1) == pytest.approx(float(exact.cdf(-1)), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_sparse_law_refuses_a_form_that_has_lost_its_digits():
     law = es.mle_distribution(scipy.sparse.csr_array(followers(4100)), -1.004)
     with pytest.raises(es.PrecisionError, match="one-way links"):

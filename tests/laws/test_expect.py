@@ -17,6 +17,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LAWS)
 def test_expect_gives_moments_and_tails(kind):
     law = LAWS[kind]()

@@ -69,6 +69,7 @@ def _small_designs_can_have_several_peaks():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "estimator"), KINDS)
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_law_agrees_with_dense_algebra(name, model, estimator):
@@ -82,6 +83,7 @@ def test_the_law_agrees_with_dense_algebra(name, model, estimator):
         assert pickle.loads(pickle.dumps(law)).cdf(0.2) == law.cdf(0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "estimator"), KINDS)
 @pytest.mark.parametrize("name", ["lattice", "groups", "binary"])
 def test_digits_agree_with_doubles(name, model, estimator):
@@ -96,6 +98,7 @@ def test_digits_agree_with_doubles(name, model, estimator):
     assert pickle.loads(pickle.dumps(precise)).cdf(0) == precise.cdf(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "estimator"), KINDS)
 def test_the_law_is_that_of_the_fitter(model, estimator):
     W, X, beta = _design(es.families.lattice(4, 5))
@@ -156,6 +159,7 @@ def test_adjusted_digits_are_those_of_an_f_ratio():
         assert abs(law.cdf("0.3") - expected) < 1e-29
 
 
+@pytest.mark.slow
 def test_a_centred_score_can_put_mass_at_an_end():
     W = es.families.groups([3, 6], 2)
     X = (W.to_dense() + np.eye(W.n) > 0)[:, [0, 3, 6, 12]].astype(float)

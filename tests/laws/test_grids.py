@@ -20,6 +20,7 @@ def evaluations(monkeypatch):
     return points
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [{}, {"model": "error", "estimator": "adjusted"}])
 def test_both_tails_and_the_density_keep_their_accuracy(kind, evaluations):
     law, z = es.mle_distribution(W, 0.3, X=X, beta=[1, 2], **kind), np.linspace(-1.2, 0.9, 500)
@@ -31,6 +32,7 @@ def test_both_tails_and_the_density_keep_their_accuracy(kind, evaluations):
     assert min(law.cdf(z[0]), law.sf(z[-1])) < 1e-4
 
 
+@pytest.mark.slow
 def test_moments_and_quantiles_share_one_fit(evaluations):
     law, q = es.mle_distribution(W, 0.3, X=X, beta=[1, 2]), np.linspace(0.001, 0.999, 40)
     quantiles, mean, variance = law.ppf(q), law.mean(), law.var()

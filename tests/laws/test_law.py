@@ -24,6 +24,7 @@ def law_and_arguments(name, k):
     return es.mle_distribution(W, 0.3, **model), W, model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [0, 3])
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.filterwarnings("ignore:The row sums of W differ")
@@ -43,6 +44,7 @@ def test_the_cdf_gives_the_frequencies_of_the_fitter(name, k):
     assert stats.kstest(law.rvs(3000, 1), law.cdf).pvalue > 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [0, 3])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_density_integrates_to_the_cdf_and_the_moments(name, k):
@@ -59,6 +61,7 @@ def test_the_density_integrates_to_the_cdf_and_the_moments(name, k):
     assert_allclose([law.mean(), law.var(), law.moment(3)], expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_quantiles_invert_both_tails(name):
     law, q = law_and_arguments(name, 3)[0], np.array([1e-20, 1e-4, 0.5, 0.9])
@@ -134,6 +137,7 @@ def test_breakpoints_are_where_the_form_changes_its_inertia(k):
     assert sum(drops) == positives(low + 1e-2) - positives(high - 1e-2)
 
 
+@pytest.mark.slow
 def test_the_bipartite_density_is_unbounded_at_its_breakpoint():
     law = es.mle_distribution(families.complete_bipartite(2, 5, "spectral"), 0.3)
     assert law.breakpoints() == (0,)
@@ -141,6 +145,7 @@ def test_the_bipartite_density_is_unbounded_at_its_breakpoint():
     assert_allclose(integrate.quad(law.pdf, 0, 0.2)[0], law.cdf(0.2) - law.cdf(0), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_several_peaks_limit_the_exact_law():
     W = band()
     with pytest.warns(es.PeakWarning, match="law of T"):
@@ -157,6 +162,7 @@ def test_several_peaks_limit_the_exact_law():
     assert_allclose(law.cdf(law.median()), 0.5)
 
 
+@pytest.mark.slow
 def test_an_unbounded_space_can_have_heavy_tails():
     law = es.mle_distribution(np.eye(4, k=1), 0.5)
     assert law.support() == (-math.inf, math.inf)

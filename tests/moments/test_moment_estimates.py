@@ -278,6 +278,7 @@ def test_impacts_and_predictions_follow():
     np.testing.assert_allclose(result.predict(), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "sarar"])
 def test_a_fit_is_stored_reported_and_compared(model):
     result = fit(model=model, **PRICE)

@@ -96,6 +96,7 @@ def test_with_nothing_endogenous_the_shadows_are_students():
     )
 
 
+@pytest.mark.slow
 def test_rays_the_line_and_the_empty_set_are_explained():
     rng, seen = np.random.default_rng(1), {}
     for _ in range(40):

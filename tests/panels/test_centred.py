@@ -75,6 +75,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize(("name", "absent", "effects", "estimator"), CASES)
 def test_a_panel_agrees_with_dense_algebra(route, name, absent, effects, estimator, model):
@@ -99,6 +100,7 @@ def test_a_panel_agrees_with_dense_algebra(route, name, absent, effects, estimat
     assert_allclose(result.profile_loglik(result.lam), result.loglik, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov", ["sandwich", "sandwich-by-unit"])
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize(
@@ -116,6 +118,7 @@ def test_the_sandwiches_agree_with_dense_algebra(absent, effects, estimator, mod
     assert_allclose(result.covariance, hand.covariance(result.lam, *moments), rtol=1e-7, atol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error", "durbin", "slx"])
 @pytest.mark.parametrize("absorb", ["unit", "year", ["unit", "year"]])
 def test_invariant_effects_give_the_projected_model(route, absorb, model):
@@ -130,6 +133,7 @@ def test_invariant_effects_give_the_projected_model(route, absorb, model):
     assert_allclose([centred.lam, centred.loglik], [projected.lam, projected.loglik], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("absent", [0, 12])
 def test_several_matrices_solve_the_centred_equations(absent, model):
@@ -195,6 +199,7 @@ def test_known_variances_meet_their_check_value():
     assert_allclose(result.loglik, loglik)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["unit", "row"])
 def test_known_variances_in_a_panel_are_a_change_of_scale(route, by):
     W = MAPS["map"]()

@@ -61,6 +61,7 @@ def unit_trends(data):
     return np.hstack([dummies(data.id), dummies(data.id) * data[["year"]].to_numpy()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("W", "options", "D"),
     [
@@ -139,6 +140,7 @@ def test_each_draw_solves_its_equation():
         assert_allclose(dense.slope(z, changed), dense.slope(z, dense.y), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_long_run_impacts_are_those_of_the_steady_state():
     W = with_an_island(EIRE)
     with quietly():
@@ -309,6 +311,7 @@ def test_the_response_runs_from_the_short_run_to_the_long():
     assert_allclose(np.unique(band[band[:, 0] == 0, 1]), [short.low, short.high], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "targets"),
     [

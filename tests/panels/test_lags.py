@@ -23,6 +23,7 @@ def panel(years=range(2001, 2006)):
     return data.sample(frac=1, random_state=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "by_hand", "first"),
     [

@@ -40,6 +40,7 @@ def test_unit_effects_give_lee_and_yus_estimate(model):
     assert_allclose(ours["std_error"], np.sqrt(2) * np.array(theirs["std_errors"]), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [BALANCED, UNBALANCED], ids=["balanced", "unbalanced"])
 def test_order_labels_and_rounding_change_nothing(data):
     plain = fit(data)
@@ -68,6 +69,7 @@ def test_a_missing_cell_is_an_absent_row():
     assert_allclose(fit(holes, missing="absent").to_frame(), fit(holes.dropna()).to_frame())
 
 
+@pytest.mark.slow
 def test_a_unit_seen_once_is_counted_and_still_a_neighbour():
     data = BALANCED[(BALANCED["unit"] != 20) | (BALANCED["year"] == 2002)]
     notes = " ".join(fit(data).summary().split())
@@ -94,6 +96,7 @@ def test_predictions_and_impacts_follow_the_stacked_weights():
     assert result.weights is W
 
 
+@pytest.mark.slow
 def test_trends_come_as_terms_names_or_a_matrix():
     data, stacked = panel(W, 5, 6)
     trends = dummies(data["unit"]) * (data[["year"]].to_numpy() - 2001)
@@ -114,6 +117,7 @@ def test_the_intercept_stays_unless_the_effects_span_it():
     assert "Intercept" in fit(absorb=None, absorb_columns="C(region):x", formula="y ~ z").params
 
 
+@pytest.mark.slow
 def test_a_stored_fit_opens_with_its_estimator():
     data = es.datasets.columbus()[0].assign(east=lambda d: d["X"] > 38)
     for result in (
@@ -131,6 +135,7 @@ def test_the_bootstrap_follows_the_centred_score():
     assert len(pickle.loads(pickle.dumps(law)).rvs(3, 0)) == 3
 
 
+@pytest.mark.slow
 def test_a_balanced_panel_builds_no_stacked_matrix(monkeypatch):
     monkeypatch.setattr(Copies, "_repeated", lambda *_: pytest.fail("stacked the periods"))
     lattice, rng = es.families.lattice(21, 21), np.random.default_rng(0)
@@ -168,6 +173,7 @@ def test_bad_input_names_the_cause(change, options, message):
         fit(change(BALANCED), **options)
 
 
+@pytest.mark.slow
 def test_the_command_line_fits_a_panel(tmp_path, monkeypatch, capsys):
     UNBALANCED.to_csv(tmp_path / "panel.csv", index=False)
     es.write_weights(W, tmp_path / "map.gal")

@@ -30,6 +30,7 @@ def spread(result):
     return np.linalg.inv(np.eye(49) - result.lam * DENSE)
 
 
+@pytest.mark.slow
 def test_cigar_check_value():
     data = pd.read_csv(shared("data/cigar.csv")).query("year >= 1983")
     weights = es.read_weights(shared("data/cigar_edges.csv")).normalize("row")
@@ -127,6 +128,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", CALLS)
 def test_no_result_depends_on_a_stand_in(model, monkeypatch):
     monkeypatch.setattr(samples, "_with_plain_stand_ins", lambda values, unobserved: values)

@@ -76,6 +76,7 @@ def test_columbus_check_value():
     assert "leaves 43 of the 49 dimensions" in result.summary(method="wald").replace("\n", " ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "durbin", "error", "durbin-error"])
 @pytest.mark.parametrize("given", ["nothing", "absorb", "variances", "adjusted"])
 def test_one_lam_matches_dense_algebra(model, given):
@@ -111,6 +112,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("cov", ["normal", "sandwich"])
 def test_no_estimate_depends_on_the_stand_ins(name, cov):
@@ -171,6 +173,7 @@ def grouped(sizes, seed=0):
     return data.assign(y=es.simulate(W, 0.4, X=data[["x"]], beta=[2.0], seed=rng)), W
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("absorb", [None, "group", "odd"])
 def test_groups_match_dense_algebra(model, absorb):
@@ -230,6 +233,7 @@ def test_too_many_gaps_are_refused(count):
         hiding(es.fit(FORMULA, DATA, COLUMBUS), mask)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("absorb", [None, "unit", ["unit", "year"]])
 def test_one_periods_algebra_gives_what_the_dense_route_does(model, absorb, monkeypatch):

@@ -37,6 +37,7 @@ def by_each_method(make, quantity, at):
     return found
 
 
+@pytest.mark.slow
 @given(sizes, st.integers(1, 2), points, points.map(abs), st.sampled_from(["cdf", "logsf", "pdf"]))
 def test_methods_agree_on_groups(sizes, count, lam, z, quantity):
     def make(**options):
@@ -45,6 +46,7 @@ def test_methods_agree_on_groups(sizes, count, lam, z, quantity):
     assert len(by_each_method(make, quantity, z)) == 1
 
 
+@pytest.mark.slow
 @given(terms, st.just(0) | slopes, st.sampled_from(["cdf", "sf", "logcdf", "pdf"]))
 def test_methods_agree_on_sums(terms, x, quantity):
     def make(**options):
@@ -53,6 +55,7 @@ def test_methods_agree_on_sums(terms, x, quantity):
     assert len(by_each_method(make, quantity, x)) == 1
 
 
+@pytest.mark.slow
 @given(terms, st.integers(0, 30), slopes, st.integers(56, 90))
 def test_a_coarse_ball_holds_the_true_value(terms, shift, x, bits):
     """At low precision the truncation bounds are the whole radius, so a wrong one shows."""
@@ -102,6 +105,7 @@ def model(request):
     return lambda **more: es.mle_distribution(weights, "0.3", **options, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactsar.PeakWarning")
 class TestEveryKindOfModel:
     def test_it_agrees_with_floats_and_with_twice_the_digits(self, model):
@@ -130,6 +134,7 @@ class TestEveryKindOfModel:
             assert abs(law.cdf(law.ppf("0.7")) / mpmath.mpf("0.7") - 1) < 1e-23
 
 
+@pytest.mark.slow
 @given(terms, st.sampled_from(["1e-100", "0.001", "1/3", "0.9"]))
 def test_quantiles_of_sums_invert_their_tails(terms, q):
     law = es.ChiSquareSum(*zip(*terms, strict=True), digits=20)
@@ -180,6 +185,7 @@ def test_moments_of_balanced_groups_from_the_beta_law():
     assert law.enclosure("mean").proved
 
 
+@pytest.mark.slow
 def test_moments_across_breakpoints():
     weights = families.groups([3, 6], [2, 1])
     law, floats = (es.mle_distribution(weights, 0.3, digits=d) for d in (14, None))

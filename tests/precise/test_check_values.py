@@ -32,6 +32,7 @@ def test_the_first_case_to_55_digits(method):
     assert law.enclosure("cdf", 0.5).method == method.replace("auto", "zonal")
 
 
+@pytest.mark.slow
 def test_the_first_case_to_1000_digits():
     laws = [es.mle_distribution(SMALL, 0.3, digits=1000, method=m) for m in ("auto", "contour")]
     series, contour = (mpmath.nstr(law.cdf(0.5), 1000, strip_zeros=False) for law in laws)
@@ -40,6 +41,7 @@ def test_the_first_case_to_1000_digits():
     assert series.startswith(FIRST[:-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weights", "lam", "X", "quantity", "z", "expected", "methods"),
     [
@@ -174,6 +176,7 @@ def _by_conditioning(z):
     return 1 - 2 / mpmath.pi * mpmath.quad(above, cuts)
 
 
+@pytest.mark.slow
 def test_fifty_digits_within_a_billionth_of_a_breakpoint():
     z = Fraction(1, 10**10)
     with mpmath.workdps(60):

@@ -44,6 +44,7 @@ def test_balanced_groups_match_their_closed_forms():
     assert all(agree(ours, theirs, 40) for ours, theirs in pairs)
 
 
+@pytest.mark.slow
 def test_the_lag_model_matches_counting_arcs_of_a_circle():
     """With two residual dimensions, the p-value is the share of angles with a positive score."""
     links = [[0, 1, 0, 0], [1, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]]
@@ -75,6 +76,7 @@ def test_the_lag_model_matches_counting_arcs_of_a_circle():
     assert agree(test.statistic, z) and agree(test.pvalue, share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -112,6 +114,7 @@ def test_other_weights_match_the_doubles(weights):
     assert_as_in_doubles(es.fit("y ~ x", sample(weights.n), weights))
 
 
+@pytest.mark.slow
 def test_the_test_has_its_size_at_the_ends_of_the_interval():
     fit = es.fit("y ~ x", sample(9), LATTICE)
     low, high = fit.exact_interval(0.5, digits=32)
@@ -150,6 +153,7 @@ def test_morans_test_matches_the_doubles():
         assert agree(getattr(ours, name), getattr(theirs, name), 10)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_digits_serve_where_doubles_are_refused():
     chain = np.eye(24, k=1)
@@ -189,6 +193,7 @@ def test_a_table_gives_confidence_limits():
         es.table(LATTICE, "0.3", X=np.arange(9), beta=[1], **asked)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_an_interval_is_found_where_doubles_cannot_place_its_end():
     chain = np.eye(8, k=1)

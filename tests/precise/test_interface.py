@@ -118,6 +118,7 @@ def test_a_value_beside_a_rounding_boundary_rounds_the_right_way():
         assert balls.decimal(found.ball, 2) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
@@ -182,6 +183,7 @@ def test_laws_survive_pickling():
         assert pickle.loads(pickle.dumps(original)).cdf(0.25) == value
 
 
+@pytest.mark.slow
 def test_digits_need_no_sympy():
     code = (
         "import sys, exactsar as es; es.table(es.families.path(4), 0.3, 0.5);"

@@ -8,6 +8,7 @@ from exactsar import families
 from exactsar.laws.precise import proved_moments
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weights", "bounds"),
     [

@@ -15,6 +15,7 @@ def agree(ours, theirs, digits=30):
         return abs(ours / theirs - 1) < mpmath.mpf(10) ** -digits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 4, 9, 400])
 @pytest.mark.parametrize("x", ["0.5", "4.9", "4." + "9" * 45])
 def test_a_linear_form_follows_students_law(size, x):
@@ -56,6 +57,7 @@ def test_the_support_is_exact_and_holds_all_the_probability():
         assert agree(es.SphereForm([0, 0], [1, 1], digits=40).support()[1], mpmath.sqrt(2), 40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 6, 25])
 @pytest.mark.parametrize("share", [0.4, 1e-3, 1e-5, 1e-9])
 def test_doubles_keep_ten_digits_up_to_the_ends(size, share):

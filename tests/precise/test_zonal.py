@@ -80,6 +80,7 @@ def test_refusals(call, error, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("c", ["5/2", "3/2", "1/2", "1/3", "7"])
 def test_a_large_negative_argument_does_not_cancel(c):
     with mpmath.workdps(30):

@@ -85,6 +85,7 @@ def test_partial_fractions_of_exponential_terms(powers, log_scale, x):
             assert ours == pytest.approx(theirs, abs=1e-11, rel=1e-14)
 
 
+@pytest.mark.slow
 def test_mixed_non_central_sum_against_a_convolution():
     law = es.ChiSquareSum([1.5, -0.4], df=[3, 5], noncentrality=[2, 7])
     for x in (-30, -1, 0, 2, 90):
@@ -99,6 +100,7 @@ def test_mixed_non_central_sum_against_a_convolution():
         assert_allclose(law.sf(x), expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coefficients", [[1, 2, 4], [-1, -3], [2, -1, 0.1]])
 def test_quantiles_invert_both_tails(coefficients):
     law, q = es.ChiSquareSum(coefficients, 3), np.array([1e-100, 1e-9, 0.2, 0.5, 0.9])

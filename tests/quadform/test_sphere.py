@@ -58,6 +58,7 @@ def test_on_the_circle_the_tail_is_an_arc_length(seed):
     assert_allclose([law.sf(x), law.cdf(x)], [above, 1 - above], rtol=1e-10)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(3, 40))
 def test_general_forms_match_simulation(seed, n):
     rng = np.random.default_rng(seed)

@@ -96,6 +96,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_the_ends_are_those_of_dense_algebra(case):
@@ -121,6 +122,7 @@ def test_the_ends_are_those_of_dense_algebra(case):
         assert np.all(np.abs(found - expected) <= 2e-3 * np.diff(expected) + 1e-12), method
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.filterwarnings("ignore:The row sums of W differ")
 def test_the_sparse_route_agrees_with_the_dense(model, monkeypatch):
@@ -205,6 +207,7 @@ def test_no_result_depends_on_earlier_calls():
     assert_allclose(pickle.loads(pickle.dumps(first)).intervals(), first.intervals(), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_every_export_holds_every_method():
     result = columbus()
     low = result.impact_intervals(0.9, "guaranteed").loc[("INC", "total"), "low"]

@@ -22,6 +22,7 @@ def test_a_ratio_is_refused_where_w_links_across_many_effects():
     assert es.fit(FORMULA, DATA, W, absorb="half").lr_test().df == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("one", "other"),
     [

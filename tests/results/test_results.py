@@ -132,6 +132,7 @@ def test_a_name_cannot_extend_the_latex_row_before_it():
     assert {"{}[cm]", "{}*x", "a-{}-b"} <= set(starts)
 
 
+@pytest.mark.slow
 def test_a_result_is_immutable_and_survives_a_pickle():
     result = fit_dataset("baltimore", "durbin", cov="sandwich")
     params = result.params

@@ -52,6 +52,7 @@ def test_the_command_line_has_it(tmp_path, capsys):
     assert capsys.readouterr().out == es.fit(FORMULA, DATA, W).report() + "\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula",
     ["CRIME ~ INC + log(HOVAL)", "CRIME ~ INC + I(INC**2) + HOVAL", "np.log(CRIME) ~ INC:HOVAL"],

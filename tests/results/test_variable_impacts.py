@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import exactsar as es
 
+pytestmark = pytest.mark.slow
 DATA, W = es.datasets.columbus()
 DATA = DATA.assign(
     side=np.array(["east", "north", "west"])[DATA["id"] % 3], is_high=(DATA["Y"] > 32) * 1

@@ -8,6 +8,7 @@ from scipy import stats
 import exactsar as es
 from exactsar.base import parallel
 
+pytestmark = pytest.mark.slow
 W = es.families.groups([2, 3, 5, 8], 2)
 DESIGN = {"X": regressors(W.n, 2), "beta": [1, 1]}
 

@@ -23,6 +23,7 @@ def test_the_structure_of_a_small_graph():
     assert status(found, "Islands") != "ok"
 
 
+@pytest.mark.slow
 def test_the_exact_bias_is_that_of_the_fitter_in_simulation():
     W = families.groups([3, 4, 6], 2)
     found = es.diagnose(W, regressors(W.n, 2), lam=0.3, beta=[1, 0.5], draws=500)
@@ -33,6 +34,7 @@ def test_the_exact_bias_is_that_of_the_fitter_in_simulation():
     assert status(found, "Exact bias") == "caution"
 
 
+@pytest.mark.slow
 def test_an_outcome_supplies_the_true_values():
     W, X = families.cycle(12), regressors(12, 2)
     y = es.simulate(W, 0.2, X=X, beta=[1, 2], seed=0)
@@ -53,6 +55,7 @@ def test_a_design_that_is_not_identified_is_a_finding():
     assert (status(found, "Existence"), found.bias) == ("problem", None)
 
 
+@pytest.mark.slow
 def test_several_peaks_and_strong_connectivity_are_cautions():
     assert not es.diagnose(band(10), draws=0).single_peaked
     assert es.diagnose(band(10, 0.9), draws=0).single_peaked
@@ -74,6 +77,7 @@ def test_the_output_keeps_names_as_text_and_json_has_no_infinity():
     assert json.loads(found.to_json())["parameter_space"] == [None, pytest.approx(1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "estimator"), [("lag", "adjusted"), ("error", "ml"), ("error", "adjusted")]
 )

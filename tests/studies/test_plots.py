@@ -71,6 +71,7 @@ def test_the_profile_likelihood_is_the_gaussian_density_at_its_best(ax):
         assert height == pytest.approx(law.logpdf(y))
 
 
+@pytest.mark.slow
 def test_the_pictures_of_a_design_are_the_closed_forms():
     lam, (power, bands, bias) = np.array([-0.5, 0.2, 0.7]), Figure().subplots(3)
     plots.power(W, lam=lam, ax=power)
@@ -109,6 +110,7 @@ def painted(ax, frame):
     return [colours.get(frozenset(shape.exterior.coords), np.nan) for shape in frame.geometry]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("linked_by", ["geometry", "id", "index"])
 def test_each_area_gets_its_own_value_in_any_order(ax, frame, linked_by):
     W = es.coordinates.contiguity(frame)
@@ -133,6 +135,7 @@ def test_each_area_gets_its_own_value_in_any_order(ax, frame, linked_by):
         assert ax.collections[1].get_hatch()
 
 
+@pytest.mark.slow
 def test_a_map_of_a_panel_shows_one_period(ax, frame):
     later = frame.assign(year=2, CRIME=frame["CRIME"] + frame["OPEN"])[1:]
     panel = pd.concat([frame.assign(year=1), later], ignore_index=True).sort_values("CRIME")

@@ -126,6 +126,7 @@ def test_each_limit_is_near_the_law_at_a_large_size(design):
             event(str(refusal))
 
 
+@pytest.mark.slow
 def test_an_order_that_the_law_does_not_need_is_not_assumed():
     d = es.derive(blocks([m, 2 * m], [[1, 1], [1, 2]], copies=r))
     at = {m: 5, r: 3, d.lam: LAM, d.z: "1/5"}
@@ -152,6 +153,7 @@ def test_rows_and_columns_that_occur_once_have_a_normal_limit():
     assert value(d.subs(m=10**6).cdf, at) == pytest.approx(0.8413, abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family", [path(4), path(7), blocks([2, 3], [[1, 1], [1, 0]]), groups([2, 3, 4])], ids=str
 )
@@ -160,6 +162,7 @@ def test_the_breakpoints_are_those_of_the_law(family):
     assert [float(z) for z in d.breakpoints] == pytest.approx(d.law(0.3).breakpoints())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [[3, 6], [2, 3, 6], [2, 3, 4, 5, 7]])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_estimate_with_no_root_is_the_end_of_the_support(sizes, sign):
@@ -184,6 +187,7 @@ def test_a_limit_that_depends_on_lambda_is_refused_until_it_is_given():
         d.limit(m, lam="1/2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [3, 9])
 def test_the_cdf_holds_on_both_sides_of_an_assumed_order(size):
     d = es.derive(product(complete(m), complete(5), "kronecker"), "intercept")

@@ -72,6 +72,7 @@ def with_numbers(d):
     return d.subs({symbol: VALUES[symbol] for symbol in d.n.free_symbols})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["row", "spectral"])
 @pytest.mark.parametrize("name", CASES)
 def test_the_derived_law_is_that_of_the_matrix(name, how):
@@ -85,6 +86,7 @@ def test_the_derived_law_is_that_of_the_matrix(name, how):
         assert float(result.cdf.subs(at)) == pytest.approx(law.cdf(0.1), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The weights make a unit its own neighbour")
 @pytest.mark.parametrize("name", CASES)
 def test_laws_and_fits_are_those_of_the_matrix(name):

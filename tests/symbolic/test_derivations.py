@@ -22,6 +22,7 @@ def indexed(script):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS)
 def test_script(script, capsys, monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)

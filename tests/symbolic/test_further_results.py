@@ -55,6 +55,7 @@ def test_a_panel_has_the_law_of_its_stacked_matrix(family, X, estimator, model, 
     assert small.law(lam).cdf(-0.2) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [
@@ -98,6 +99,7 @@ def test_an_intercept_is_taken_from_all_the_parts_that_are_not_symmetric():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.lists(st.integers(2, 9), min_size=1, max_size=3, unique=True), TENTHS, TENTHS)
 def test_fishers_approximation_in_symbols_is_the_numeric_one(sizes, z, lam):
@@ -106,6 +108,7 @@ def test_fishers_approximation_in_symbols_is_the_numeric_one(sizes, z, lam):
     assert value(d, d.fisher_cdf, 2 * z, lam) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("X", [None, "intercept"])
 @pytest.mark.parametrize("family", [f.groups([2, 3]), f.star(4)], ids=["groups", "star"])
 def test_the_terms_add_up_to_the_form_and_tr_c2_is_the_trace(family, X):

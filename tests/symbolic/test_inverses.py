@@ -9,6 +9,7 @@ import exactsar as es
 from exactsar import families
 from exactsar.symbolic.f_quantile import FQuantile
 
+pytestmark = pytest.mark.slow
 m, r, m1, m2, p, q = sympy.symbols("m r m1 m2 p q")
 LAM = sympy.Rational(3, 10)
 TWO_TERMS = [

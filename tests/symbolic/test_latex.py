@@ -41,6 +41,7 @@ def pages():
     return [*(derived(name).latex(result) for name in CASES for result in results), series]
 
 
+@pytest.mark.slow
 def test_no_line_is_long_and_nothing_is_left_as_code():
     for page in pages():
         assert max(map(len, page.splitlines())) <= 500
@@ -92,6 +93,7 @@ def printed(d, result, branch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "result", "branch", "z", "expected"),
     [

@@ -8,6 +8,7 @@ import sympy
 import exactsar as es
 from exactsar import families
 
+pytestmark = pytest.mark.slow
 m, r, m1, m2, m3, r1, r2, p, q, n, k = sympy.symbols("m r m1 m2 m3 r1 r2 p q n k")
 SIZES = {m: 4, r: 3, m1: 3, m2: 6, m3: 7, r1: 2, r2: 1, p: 2, q: 5, n: 5, k: 1}
 TWO_SIZES = families.groups([m1, m2], [r1, r2])

@@ -12,6 +12,7 @@ from exactsar import families
 LAM = sympy.Rational(3, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "X"),
     [
@@ -46,6 +47,7 @@ def test_the_cdf_takes_a_breakpoint_whose_polynomial_has_irrational_coefficients
     assert float(d.law("0.3", digits=20).cdf(z)) == pytest.approx(d.law(0.3).cdf(z), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["ml", "adjusted"])
 def test_fixed_effects_need_no_dummies(estimator):
     d = es.derive(families.groups([5, 10], 100_000), "fixed effects", estimator)
@@ -73,6 +75,7 @@ def test_fixed_effects_by_name_are_the_dummies(family, estimator):
     assert drawn.cdf(z) == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "X"),
     [

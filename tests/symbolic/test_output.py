@@ -30,6 +30,7 @@ def test_no_closed_form_is_said():
     assert "≈ -0.8407318502" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [
@@ -66,6 +67,7 @@ def test_a_pickle_holds_the_request():
     assert (repr(copy), copy.cdf) == (repr(d), d.cdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "shown"),
     [
@@ -132,6 +134,7 @@ def test_words_are_never_evaluated(capsys, tmp_path):
     assert not target.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "shown"),
     [

@@ -15,6 +15,7 @@ BALANCED = families.groups(m, r)
 NUMERIC = "mle_distribution"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [

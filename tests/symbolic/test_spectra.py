@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 import exactsar as es
 from exactsar import families
 
+pytestmark = pytest.mark.slow
 m, r, m1, m2, m3, m4, r1, r2, p, q, s, n, w = sympy.symbols("m r m1 m2 m3 m4 r1 r2 p q s n w")
 SIZES = {m: 4, r: 3, m1: 2, m2: 3, m3: 5, m4: 6, r1: 2, r2: 1, p: 2, q: 3, s: 5, n: 7, w: 3}
 HOUSE = [[0, 1, 0, 0, 1], [1, 0, 1, 1, 0], [0, 1, 0, 2, 0], [0, 1, 2, 0, 0], [1, 0, 0, 0, 0]]

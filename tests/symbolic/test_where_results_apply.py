@@ -10,6 +10,7 @@ from exactsar.families import blocks, complete, complete_bipartite, groups, star
 m, r, k, p, q = sympy.symbols("m r k p q")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "X"),
     [
@@ -55,6 +56,7 @@ def test_the_limit_with_fixed_effects_is_where_the_law_settles():
     assert (law.mean(), law.var()) == pytest.approx((-1.12, 2.3e-4), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [

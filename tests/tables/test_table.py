@@ -47,6 +47,7 @@ def test_rows_cover_the_grids_in_order():
         assert [float(pdf), float(sf)] == pytest.approx([law.pdf(z), law.sf(z)], rel=6e-10)
 
 
+@pytest.mark.slow
 def test_quantiles_summaries_and_regressors():
     balanced = groups([6], 5)
     assert es.table(balanced, 0.3, quantiles=0.5).rows == (("0.3", "0.5", "0.2646962486"),)
@@ -195,6 +196,7 @@ def test_markdown_keeps_the_heads_as_they_are_typed():
     assert (head, row.split()[1]) == ("| weights | lam | alpha | umpi_lower |", r"a\_b")
 
 
+@pytest.mark.slow
 def test_a_table_of_the_error_model():
     data, W = es.datasets.columbus()
     X = data[["INC", "HOVAL"]].assign(one=1)

@@ -15,6 +15,7 @@ import pytest
 import exactsar as es
 from exactsar.base import parallel
 
+pytestmark = pytest.mark.slow
 WEIGHTS = {"a": es.families.groups([2, 3, 4]), "b": es.families.path(4)}
 GRID = (WEIGHTS, [0, 0.3], "-0.5:0.5:0.5")
 

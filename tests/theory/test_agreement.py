@@ -12,7 +12,7 @@ from theory.definitions import seeds, with_point
 import exactsar as es
 from exactsar import strategies as sar
 
-pytestmark = pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")]
 
 # Exact algebra and repeated fits are slow, so these tests take fewer examples.
 fewer = settings(max_examples=settings.default.max_examples // 3)

@@ -11,7 +11,7 @@ from theory.definitions import seeds
 import exactsar as es
 from exactsar import strategies as sar
 
-pytestmark = pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")]
 
 # Each example of these tests is a simulation.
 few = settings(max_examples=settings.default.max_examples // 12)

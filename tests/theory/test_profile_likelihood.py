@@ -34,6 +34,7 @@ def exact_score_numerator(model, y):
     return numerator // numerator.gcd(squares * determinant)
 
 
+@pytest.mark.slow
 @given(sar.models(sar.graphs(normalize=None) | sar.graphs(directed=True, normalize=None)), seeds)
 def test_lemma_1_score_has_the_degree_of_the_number_of_eigenvalues(model, seed):
     assume(np.isfinite(model.weights.parameter_space).all())
@@ -44,6 +45,7 @@ def test_lemma_1_score_has_the_degree_of_the_number_of_eigenvalues(model, seed):
     assert np.abs(roots - paper.fit(model, y).lam).min() < 1e-10
 
 
+@pytest.mark.slow
 @given(sar.models(real_spectrum_weights | sar.graphs(directed=True)), seeds)
 def test_lemma_2_likelihood_has_one_peak(model, seed):
     W, y = model.weights, model.simulate(seed)

@@ -13,7 +13,7 @@ from theory.definitions import real_spectrum_weights, seeds, symmetric_weights, 
 import exactsar as es
 from exactsar import strategies as sar
 
-pytestmark = pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::exactsar.ExactSarWarning")]
 
 real_spectrum_models = sar.models(real_spectrum_weights)
 eigenvector_models = sar.models(symmetric_weights, invariant=True, max_columns=4)

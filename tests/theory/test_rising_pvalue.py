@@ -21,6 +21,7 @@ def assert_rises(design, y, z, points):
     assert (np.diff(p) >= -1e-9 * p[1:]).all()
 
 
+@pytest.mark.slow
 @given(sar.models(symmetric_weights, invariant=True), st.integers(0, 2), seeds)
 def test_pvalue_rises_for_symmetric_weights_and_invariant_regressors(model, effects, seed):
     design = Design(model.weights, model.X, 0 if model.X is None else effects)
@@ -30,6 +31,7 @@ def test_pvalue_rises_for_symmetric_weights_and_invariant_regressors(model, effe
     assert_rises(design, y, z, grid(*design.space, 12))
 
 
+@pytest.mark.slow
 @given(sar.models(real_spectrum_weights | bounded_directed, invariant=True), seeds)
 def test_pvalue_rises_on_j_when_the_score_is_centred_on_all_regressors(model, seed):
     design = Design(model.weights, model.X, 0 if model.X is None else model.X.shape[1])
@@ -39,6 +41,7 @@ def test_pvalue_rises_on_j_when_the_score_is_centred_on_all_regressors(model, se
     assert_rises(design, y, z, grid(*design.J, 12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weights", "X", "y", "points", "fall"),
     [

@@ -26,6 +26,7 @@ def zero_of_h(a, c):
     return edge(optimize.brentq(lambda xi: (edge(xi) + (c / (edge(xi) - a)).sum()).real, -20, 21))
 
 
+@pytest.mark.slow
 @given(terms)
 @example([(1, 0), (-2, 0), (0, 0)])
 @example([(4, 1), (3, 1)])

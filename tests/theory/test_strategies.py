@@ -62,6 +62,7 @@ def test_models_are_valid_on_any_graph(model):
         assert np.linalg.matrix_rank(model.X) == len(model.beta) < model.weights.n - 1
 
 
+@pytest.mark.slow
 @given(sar.models(any_graph | sar.families(), invariant=True).filter(lambda m: m.X is not None))
 def test_invariant_regressors_are_invariant(model):
     assert paper.M(model) @ model.weights.lag(model.X) == pytest.approx(0, abs=1e-9)
@@ -84,6 +85,7 @@ def test_bad_options_are_refused_at_once(call, cause):
         call()
 
 
+@pytest.mark.slow
 def test_without_hypothesis_only_a_call_fails():
     script = (
         "import sys; sys.modules['hypothesis'] = None\n"

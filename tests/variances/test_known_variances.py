@@ -52,6 +52,7 @@ def test_a_bad_variance_names_its_row(columbus, bad):
         es.fit(FORMULA, data.assign(v=data.v.mask(data.index == 7, bad)), W, variances="v")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorbed", [False, True])
 @pytest.mark.parametrize("W", [es.families.groups([3, 8], 5), es.families.groups([4, 9], 50)])
 def test_variances_by_group_agree_with_the_plain_matrix(W, absorbed):
@@ -67,6 +68,7 @@ def test_variances_by_group_agree_with_the_plain_matrix(W, absorbed):
     )
 
 
+@pytest.mark.slow
 def test_the_sparse_route_agrees_with_scaling_by_hand():
     rng, W = np.random.default_rng(2), es.families.lattice(21, 21)
     X, s = np.c_[np.ones(W.n), rng.normal(size=W.n)], rng.uniform(1, 5, W.n)
@@ -99,6 +101,7 @@ def test_the_statistic_follows_its_definition_with_sparse_effects():
     )
 
 
+@pytest.mark.slow
 def test_the_test_holds_its_size_in_a_small_sample():
     data, W = es.datasets.eire()
     X = np.c_[np.ones(26), data.ROADACC / 1000]

@@ -70,6 +70,7 @@ def designs():
         yield X, W, {}, X, W.to_dense()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("X, W, options, Z, dense", list(designs()))
 def test_the_estimate_and_statistic_follow_the_definition(X, W, options, Z, dense, model):
@@ -113,6 +114,7 @@ def test_the_simulation_error_is_the_spread_over_seeds(robust):
     assert 0.6 < np.mean([interval.standard_error for interval in found]) / spread < 1.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 def test_standard_errors_match_the_spread_under_unequal_variances(model):
     rng, W = np.random.default_rng(8), es.families.groups([3, 9], 6)

@@ -95,6 +95,7 @@ def test_the_sparse_robust_fit_is_the_dense_one(model, design, monkeypatch):
     assert_allclose(sparse.covariance, dense.covariance, rtol=1e-6, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lag", "error"])
 def test_simulated_standard_errors_are_near_the_exact_ones(model, monkeypatch):
     use(monkeypatch, SparseScore)

@@ -15,6 +15,7 @@ def numbers():
     return [result.lam, result.lam_se, result.exact_test(0.4).pvalue]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

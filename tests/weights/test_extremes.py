@@ -10,6 +10,8 @@ import exactsar as es
 from exactsar.linalg import routes
 from exactsar.linalg.sparse import extremes
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def no_dense_fallback(monkeypatch):

@@ -26,6 +26,7 @@ def test_the_dense_block_is_near_the_longest_column_of_a_real_factor(name):
     assert 0.6 * longest < dense_block(S.sign()) < 1.3 * longest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["random", "hub"])
 def test_a_network_whose_factor_cannot_fit_is_refused(shape):
     n, rng = 60_000, np.random.default_rng(0)
@@ -42,6 +43,7 @@ def test_a_network_whose_factor_cannot_fit_is_refused(shape):
             ask()
 
 
+@pytest.mark.slow
 def test_a_large_tree_passes_although_its_bandwidth_is_wide():
     n = 200_000
     links = sp.csr_array((np.ones(n - 1), (np.arange(1, n), np.arange(n - 1) // 3)), shape=(n, n))

@@ -26,6 +26,7 @@ except es.InputError as error:
 """
 
 
+@pytest.mark.slow
 @linux_only
 def test_a_lattice_beyond_the_address_space_is_refused_beforehand(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
@@ -42,6 +43,7 @@ def test_the_estimate_is_near_the_size_of_a_real_factor(shape):
     assert factor_entries(S.sign()) == pytest.approx(factors.L.nnz, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entry", "file"),
     [
@@ -69,6 +71,7 @@ def test_physical_memory_is_a_limit(monkeypatch):
         check_fill(es.families.lattice(300, 300).to_sparse())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])
 def test_a_failed_allocation_is_a_refusal(failure, monkeypatch):
     def fail(*args, **kwargs):
