@@ -36,7 +36,7 @@ def test_a_network_whose_factor_cannot_fit_is_refused(shape):
     W, y = es.Weights(links + links.T), rng.normal(size=n)
     for ask in (
         lambda: W.normalize("spectral").parameter_space,
-        lambda: es.fit_arrays(y, None, W.normalize("row")),
+        lambda: es.fit_arrays(y, None, W.normalize("row"), route="factorised"),
         lambda: es.moran_test(y, None, W),
     ):
         with pytest.raises(es.InputError, match=r"tie [\d,]+ units .* GB.* Keep fewer links"):

@@ -20,7 +20,7 @@ import resource, numpy as np, exactsar as es
 resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, resource.getrlimit(resource.RLIMIT_AS)[1]))
 W = es.families.lattice(1800, 1800)
 try:
-    es.fit_arrays(np.random.default_rng(0).normal(size=W.n), None, W)
+    es.fit_arrays(np.random.default_rng(0).normal(size=W.n), None, W, route="factorised")
 except es.InputError as error:
     print(error)
 """
