@@ -80,7 +80,8 @@ def _check_dense_block(links: sp.csr_array) -> None:
         _BYTES_PER_SQUARED_UNIT * block**2,
         f"These weights tie {block:,} units together when factorised, which",
         "Keep fewer links, or fit parts of the network apart. For people in groups, use "
-        "families.groups_from_labels, which needs no factorisation.",
+        "families.groups_from_labels, which needs no factorisation. Nor does a lag, Durbin or "
+        'error fit with route="matrix-free".',
     )
 
 
