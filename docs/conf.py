@@ -30,6 +30,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 html_theme, html_title, html_show_copyright = "furo", f"exactsar {release}", False
 html_math_renderer = "mathml"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 
 
 def write_api_pages(app):
