@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import compress
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from exactsar.base import checks
 from exactsar.base.docstrings import documented
@@ -21,15 +19,13 @@ from exactsar.base.errors import (
     ConvergenceError,
     ExactSarWarning,
     InputError,
-    PrecisionError,
     quietly,
     warn,
 )
 from exactsar.base.parallel import ordered_map
-from exactsar.base.seeds import Sampler, generator, sample
+from exactsar.base.seeds import Sampler, generator
 from exactsar.base.stored import Stored
 from exactsar.base.types import Array, ArrayLike, Real, Seed
-from exactsar.design.design import Design
 from exactsar.estimation.covariance.sandwich import CovarianceName
 from exactsar.estimation.estimators import EstimatorName
 from exactsar.estimation.models import WITH_ONE_LAM, ModelName, model_named
@@ -39,21 +35,14 @@ from exactsar.inference.draws.engine import DRAW_METHODS
 from exactsar.io.render import Text
 from exactsar.io.tabular import Column, Document, Tabular
 from exactsar.results import abilities
-from exactsar.results.drawn import draws_for, row_name
-from exactsar.results.fitted import Fitted
-from exactsar.results.intervals import HORIZONS, METHODS, Horizon, Intervals, Method
+from exactsar.results.drawn import draws_for
+from exactsar.results.intervals import METHODS, Method
 from exactsar.results.options import Options
-from exactsar.results.result import FitResult
-from exactsar.studies.panel_setting import PanelSetting, with_outcome
+from exactsar.studies.panel_setting import PanelSetting
 from exactsar.studies.setting import design_without_outcome, one_matrix, read_draws, read_sigma
+from exactsar.studies.trials import EXACT_COLUMNS, Batches, ExactChoice, Found, Trial
 from exactsar.weights.foreign import WeightsLike
 
-# A batch's size depends on the design alone, so that its draws do not depend on the workers.
-_BATCH_DRAWS = 50
-_BATCH_ELEMENTS = 1 << 20
-ExactChoice: TypeAlias = Literal["test", "interval"] | None
-# What `exact=` adds to each draw's results.
-_EXACT_COLUMNS = {None: [], "test": ["pvalue"], "interval": ["pvalue", "exact_low", "exact_high"]}
 # The printed columns of a `Coverage`, each with room for 100.00%.
 _SHARES = [
     Column(head, width=width)
@@ -231,7 +220,7 @@ def coverage_study(
     True
     """
     model_named(model, WITH_ONE_LAM)
-    checks.choice("exact", exact, tuple(_EXACT_COLUMNS))
+    checks.choice("exact", exact, tuple(EXACT_COLUMNS))
     draws = read_draws(draws)
     read_sigma(sigma)
     panel = PanelSetting(periods, dynamic, lam_past, lam_past_neighbours, variance_ratio)
@@ -267,153 +256,15 @@ def coverage_study(
             sign_flip or (exact is not None and able.allow(abilities.SIGN_FLIP)),
         )
     each = draws_for(level, confidence_draws)
-    trial = _Trial(design, truths, truth, options, level, exact, methods, bool(sign_flip), each)
-    batches = _Batches(draws, W.n * (periods or 1), int(generator(seed).integers(2**63)), errors)
+    trial = Trial(design, truths, truth, options, level, exact, methods, bool(sign_flip), each)
+    batches = Batches(draws, W.n * (periods or 1), int(generator(seed).integers(2**63)), errors)
     results = ordered_map(trial, batches, executor=executor, progress=progress, label="batches")
     with quietly(), closing(results):
         found = list(results)
     return _summarise(trial, draws, found)
 
 
-class _Batch(NamedTuple):
-    draws: range
-    seed: np.random.SeedSequence
-    # From the user's sampler, which need not survive pickling. Workers draw Gaussian errors.
-    noise: Array | None
-
-
-class _Batches:
-    """The draws in batches, each with a seed of its own."""
-
-    def __init__(self, draws: int, n: int, entropy: int, errors: Sampler | None) -> None:
-        self._starts = range(0, draws, max(1, min(_BATCH_DRAWS, _BATCH_ELEMENTS // n)))
-        self._n, self._entropy, self._errors = n, entropy, errors
-
-    def __len__(self) -> int:
-        return len(self._starts)
-
-    def __iter__(self) -> Iterator[_Batch]:
-        for start in self._starts:
-            draws = range(start, min(start + self._starts.step, self._starts.stop))
-            seed, noise = np.random.SeedSequence([self._entropy, start]), None
-            if self._errors is not None:
-                noise = sample(self._errors, generator(seed), (len(draws), self._n)).copy()
-            yield _Batch(draws, seed, noise)
-
-
-class _Found(NamedTuple):
-    rows: dict[int, list[float]]
-    names: tuple[str, ...]
-    # Why the last draw that failed did so.
-    failure: str
-    # For each draw, by target and method, the two ends less the true value.
-    misses: list[Array]
-    targets: list[str]
-
-
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """What a worker runs: it draws one batch and fits each draw."""
-
-    design: Design
-    # The true parameters by name.
-    theta: dict[str, float]
-    # `simulate`, given those, the weights and the regressors.
-    simulate: Callable[..., Array]
-    options: Options
-    level: float
-    exact: ExactChoice
-    methods: tuple[Method, ...]
-    sign_flip: bool
-    confidence_draws: int
-
-    @property
-    def lam(self) -> float:
-        return self.theta["lam"]
-
-    def __call__(self, batch: _Batch) -> _Found:
-        noise = batch.noise
-        errors = None if noise is None else lambda rng, shape: noise
-        outcomes = self.simulate(size=len(batch.draws), seed=batch.seed, errors=errors)
-        rows, names, failure = {}, tuple[str, ...](), ""
-        misses, truths = [], dict[str, float]()
-        with quietly():
-            for draw, y in zip(batch.draws, outcomes, strict=True):
-                try:
-                    fitted = Fitted(with_outcome(self.design, y), self.options)
-                    row = self._row(fitted, draw)
-                    if self.methods:
-                        truths = truths or self._truths(fitted)
-                        misses.append(self._misses(fitted, truths, draw))
-                    rows[draw], names = row, fitted.regressors.names
-                except (ConvergenceError, PrecisionError) as error:
-                    # The advice is for someone who fits one data set.
-                    failure = error.reason
-        return _Found(rows, names, failure, misses, list(truths))
-
-    def _truths(self, fitted: Fitted) -> dict[str, float]:
-        """The true coefficients of the columns that the fit keeps, and the impacts that follow."""
-        mean = self.simulate(**dict.fromkeys(self.theta, 0), sigma=0, effects=None)[
-            -len(self.design.y) :
-        ]
-        project = fitted.sample.space.project
-        beta = np.linalg.lstsq(project(fitted.sample.X), project(mean), rcond=None)[0]
-        theta = {fitted.labels[place]: self.theta[name] for name, place in fitted.places.items()}
-        truths = (theta if self._draws else {}) | dict(
-            zip(fitted.regressors.names, beta, strict=True)
-        )
-        for horizon in self._horizons:
-            impacts = Intervals(fitted).impacts("column", horizon)
-            values = impacts.combination(np.array(list(theta.values()))) @ beta
-            names = (row_name(row) + ", long run" * (horizon == "long") for row in impacts.index)
-            truths |= compress(zip(names, values, strict=True), impacts.free)
-        return truths
-
-    @property
-    def _horizons(self) -> tuple[Horizon, ...]:
-        return HORIZONS if self.options.dynamic else ("short",)
-
-    @property
-    def _draws(self) -> bool:
-        return any(method in DRAW_METHODS for method in self.methods)
-
-    def _misses(self, fitted: Fitted, truths: dict[str, float], seed: int) -> Array:
-        found, ends = Intervals(fitted).using(self.confidence_draws, seed), []
-        for method in self.methods:
-            try:
-                free = found.impacts("column").free
-                impacts = [
-                    found.of_impacts(self.level, method, "column", horizon).to_numpy()[free]
-                    for horizon in self._horizons
-                ]
-            except InputError as error:
-                raise ConvergenceError(error.reason, advice=error.advice) from None
-            own = found.of_coefficients(self.level, method).to_numpy()
-            lams = [found.of_lams(self.level, method).to_numpy()] if self._draws else []
-            ends.append(np.vstack([*lams, own, *impacts])[:, 1:3])
-        return np.stack(ends, axis=1) - np.array(list(truths.values()))[:, None, None]
-
-    @property
-    def columns(self) -> list[str]:
-        wald = ["lam", "lam_se", "sigma2", "wald_low", "wald_high"]
-        flipped = ["sign_flip_low", "sign_flip_high"] if self.sign_flip else []
-        return [*wald, *_EXACT_COLUMNS[self.exact], *flipped]
-
-    def _row(self, fitted: Fitted, draw: int) -> list[float]:
-        result = FitResult(fitted)
-        lam, error = float(result.lam), float(result.lam_se)
-        reach = ndtri((1 + self.level) / 2) * error
-        row = [lam, error, result.sigma2, lam - reach, lam + reach]
-        if self.exact is not None:
-            row.append(result.exact_test(self.lam, "greater", seed=draw).pvalue)
-        if self.exact == "interval":
-            row += result.exact_interval(self.level, seed=draw)
-        if self.sign_flip:
-            row += result.robust_interval(self.level, seed=draw)
-        return [*row, *fitted.estimate.beta]
-
-
-def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
+def _summarise(trial: Trial, draws: int, found: list[Found]) -> CoverageStudy:
     rows = {draw: row for batch in found for draw, row in batch.rows.items()}
     if failed := draws - len(rows):
         cause = next(batch.failure for batch in found if batch.failure)
@@ -452,7 +303,7 @@ def _summarise(trial: _Trial, draws: int, found: list[_Found]) -> CoverageStudy:
     )
 
 
-def _of_intervals(methods: tuple[Method, ...], found: list[_Found]) -> pd.DataFrame:
+def _of_intervals(methods: tuple[Method, ...], found: list[Found]) -> pd.DataFrame:
     targets = max((batch.targets for batch in found), key=len)
     index = pd.MultiIndex.from_product([targets, methods], names=["target", "method"])
     ends = np.array([draw for batch in found for draw in batch.misses]).reshape(-1, len(index), 2)

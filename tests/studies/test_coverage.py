@@ -39,7 +39,7 @@ def test_each_row_is_the_fit_of_one_draw(model):
 
 @pytest.fixture
 def small_batches(monkeypatch):
-    monkeypatch.setattr("exactsar.studies.coverage._BATCH_DRAWS", 5)
+    monkeypatch.setattr("exactsar.studies.trials._BATCH_DRAWS", 5)
 
 
 def check_same_study(executor):
@@ -61,17 +61,17 @@ def test_a_seed_gives_one_result_on_a_dask_cluster(dask_executor, small_batches)
 
 
 def test_draws_that_fail_are_counted_and_reported(monkeypatch):
-    real, calls = es.FitResult.wald_interval, []
+    real, calls = es.FitResult.exact_test, []
 
-    def fail_every_fifth(result, level):
-        calls.append(level)
+    def fail_every_fifth(*arguments, **options):
+        calls.append(arguments)
         if len(calls) % 5 == 0:
             raise es.ConvergenceError("No peak.")
-        return real(result, level)
+        return real(*arguments, **options)
 
-    monkeypatch.setattr(es.FitResult, "wald_interval", fail_every_fifth)
+    monkeypatch.setattr(es.FitResult, "exact_test", fail_every_fifth)
     with pytest.warns(es.ExactSarWarning, match="2 of the 10 draws failed.*No peak"):
-        study = es.coverage_study(W, 0.4, draws=10, exact=None)
+        study = es.coverage_study(W, 0.4, draws=10)
     assert (study.failed, list(study.estimates.index)) == (2, [0, 1, 2, 3, 5, 6, 7, 8])
     assert "2 failed" in str(study)
 
