@@ -33,12 +33,14 @@ def checked(name, route="auto"):
 
 @cache
 def fastest_peer():
-    """spatialreg's methods that factorise do not finish on this network."""
+    """spatialreg's methods that factorise do not finish on this network.
+
+    Its "Chebyshev" forms powers of W, which passed 10 GB and 100 s here without finishing.
+    """
     if not has_r():
         raise SystemExit("These rows are timed against spatialreg, and R is not installed.")
-    runs = {m: spatialreg(*case(f"hubs{UNITS}"), 1, m) for m in ("MC", "Chebyshev")}
-    method = min(runs, key=lambda m: runs[m][0])
-    return f"spatialreg `lagsarlm`, {method}: its fit alone on {UNITS:,}", *runs[method][:2]
+    found = spatialreg(*case(f"hubs{UNITS}"), 1, "MC")
+    return f"spatialreg `lagsarlm`, MC: its fit alone on {UNITS:,}", *found[:2]
 
 
 def against_peer(units, most, gigabytes, check=""):
