@@ -14,7 +14,7 @@ from exactsar.base.types import Array, ArrayLike, Range
 from exactsar.design.building import design_from_arrays
 from exactsar.plots import canvas
 from exactsar.results import abilities
-from exactsar.results.result import FitResult, fitted_of
+from exactsar.results.result import FitResult, able_to, fitted_of
 from exactsar.weights.foreign import WeightsLike
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def pvalue_curve(result: FitResult, *, level: float = 0.95, ax: Axes | None = No
     >>> lam0[p.argmax()].round(7).item()
     0.4510064
     """
-    _check(result, ax, abilities.EXACT_INTERVAL)
+    result = _checked(result, ax, abilities.EXACT_INTERVAL)
     exact, wald = result.exact_interval(level), result.wald_interval(level)
     label = "Simulated" if exact.method == "simulation" else exact.method.capitalize()
     median, space = result.median_unbiased(), fitted_of(result).weights[0].parameter_space
@@ -109,7 +109,7 @@ def profile_likelihood(
     >>> curve.get_ydata().max().round(4).item()
     -183.1683
     """
-    _check(result, ax, abilities.PROFILE)
+    result = _checked(result, ax, abilities.PROFILE)
     estimate, error, fit = _estimate(result), _error(result), fitted_of(result)
     space = fit.likelihood.determinant.parameter_space  # type: ignore[union-attr]
     peaks = np.array([z for z in (estimate, *fit.maximum.peaks) if space[0] < z < space[1]])
@@ -194,9 +194,8 @@ def moran_scatter(
     return canvas.finish(ax, "Value, less the mean", "Its spatial lag", name)
 
 
-def _check(result: FitResult, ax: object, feature: abilities.Feature) -> None:
-    canvas.check_result(result, ax)
-    fitted_of(result).abilities.require(feature)
+def _checked(result: FitResult, ax: object, feature: abilities.Feature) -> FitResult:
+    return able_to(canvas.check_result(result, ax), feature)
 
 
 def _estimate(result: FitResult) -> float:

@@ -19,7 +19,7 @@ from exactsar.laws.simulated import Empirical, SimulatedLaw
 from exactsar.laws.sparse_engine import SparseEngine
 from exactsar.results import abilities
 from exactsar.results.fitted import Fitted
-from exactsar.results.result import FitResult, fitted_of
+from exactsar.results.result import FitResult, able_to, fitted_of
 from exactsar.weights.links import MatrixLinks
 
 # An absorbed effect that leaves a residual less than this share of its variance leaves it none.
@@ -56,8 +56,7 @@ def bootstrap(result: FitResult, *, draws: int = 9999, seed: Seed = None) -> Sim
     """
     if not isinstance(result, FitResult):
         raise InputError(f"bootstrap() takes a result of fit(), not {type(result).__name__}.")
-    fit = fitted_of(result)
-    fit.abilities.require(abilities.BOOTSTRAP)
+    fit = fitted_of(able_to(result, abilities.BOOTSTRAP))
     count, sample, estimate = checks.whole_number("draws", draws, 2), fit.sample, fit.estimate
     weights, sigma = fit.design.weights[0], math.sqrt(estimate.sigma2)
     if fit.design.variances is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -75,6 +76,14 @@ class Fitted:
     def lams_of(self, by_value: Array) -> Array:
         """The part for `parameters`, of something that has an entry for each of `values`."""
         return by_value[list(self.places.values())]
+
+    @cached_property
+    def factorised(self) -> Fitted:
+        """The same fit, for what the matrix-free route cannot give."""
+        with quietly():
+            return Fitted(
+                self.design, replace(self.options, route="factorised", may_factorise=False)
+            )
 
     def _dense_sample(self) -> Sample:
         with quietly():

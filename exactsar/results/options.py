@@ -34,6 +34,8 @@ class Options(Stored, kind="options"):
     random: bool = False
     # A fit settles "auto". Those that were stored with no route were factorised.
     route: RouteName = "factorised"
+    # Whether "auto" chose the matrix-free route only to save time, so that factors are in reach.
+    may_factorise: bool = False
 
     def __post_init__(self) -> None:
         choice("cov", self.cov, COVARIANCES)

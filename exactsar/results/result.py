@@ -11,6 +11,7 @@ from exactsar.base.cautions import Caution
 from exactsar.base.stored import Call, stored
 from exactsar.design.design import Design
 from exactsar.estimation.search.single import Maximum
+from exactsar.results.abilities import Feature, Trait
 from exactsar.results.faces.diagnostics import Diagnostics
 from exactsar.results.faces.implications import Implications
 from exactsar.results.faces.inference import Inference
@@ -63,6 +64,15 @@ class FitResult(Output, Inference, Diagnostics, Instruments, Implications, Panel
 def fitted_of(result: FitResult) -> Fitted:
     """The work behind a result, for the rest of the package."""
     return result._fit
+
+
+def able_to(result: FitResult, feature: Feature) -> FitResult:
+    """The result, or the same by factorisations if only a route that nobody asked for refuses."""
+    fit = result._fit
+    if fit.options.may_factorise and fit.abilities.traits - feature.despite == {Trait.MATRIX_FREE}:
+        return FitResult(fit.factorised)
+    fit.abilities.require(feature)
+    return result
 
 
 def restore_fit(

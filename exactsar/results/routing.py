@@ -42,7 +42,7 @@ def on_its_route(design: Design, options: Options, fit: Callable[[Design, Option
     if reason or not (_is_slow_panel(design) or W.is_slow_to_factorise):
         return fit(design, factorised)
     try:
-        return fit(design, free)
+        return fit(design, replace(free, may_factorise=not W.defies_factorising))
     except PrecisionError:
         if W.defies_factorising:
             raise

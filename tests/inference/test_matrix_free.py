@@ -242,6 +242,25 @@ def test_a_long_unbalanced_panel_takes_the_route_by_itself(monkeypatch):
     assert not es.fit("y ~ x", data, W, absorb="unit", **cells).numerical_error
 
 
+@pytest.mark.slow
+def test_a_route_that_nobody_asked_for_refuses_nothing(monkeypatch):
+    monkeypatch.setattr(routes, "_ALWAYS_FACTORISED", 0)
+    monkeypatch.setattr(routes, "_SLOW_PANEL", 1000)
+    data, W = sample(n=60, periods=4)
+    cells = {"id": "unit", "time": "year", "missing": "absent", "absorb": "unit"}
+    chosen, forced, factorised = (
+        es.fit("y ~ x", data[1:], W, **cells, route=route)
+        for route in ("auto", "matrix-free", "factorised")
+    )
+    with pytest.raises(es.PrecisionError):
+        forced.exact_test(-0.9)
+    with pytest.raises(es.InputError, match="matrix-free"):
+        es.bootstrap(forced, draws=20)
+    assert chosen.numerical_error
+    assert pickle.loads(pickle.dumps(chosen)).exact_test(-0.9) == factorised.exact_test(-0.9)
+    assert len({es.bootstrap(r, draws=20, seed=1).mean() for r in (chosen, factorised)}) == 1
+
+
 def test_maps_and_trees_are_not_tangled():
     n = 10_000
     tree = sp.csr_array((np.ones(n - 1), (np.arange(1, n), np.arange(n - 1) // 3)), (n, n))

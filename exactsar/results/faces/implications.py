@@ -12,7 +12,7 @@ from exactsar.base.errors import InputError
 from exactsar.base.types import Array, ArrayLike
 from exactsar.design.columns import DataLike
 from exactsar.results import abilities
-from exactsar.results.faces.face import Face
+from exactsar.results.faces.face import Face, falling_back
 from exactsar.results.filling import note_on_regressors
 from exactsar.results.intervals import USUAL, By, Horizon, Method
 from exactsar.results.prediction import Predictor, at_new_units
@@ -53,6 +53,7 @@ class Implications(Face):
         """
         return self._intervals.impact_errors(by, horizon)
 
+    @falling_back
     def impact_intervals(
         self,
         level: float = 0.95,

@@ -14,7 +14,7 @@ from exactsar.inference.draws.engine import DrawMethod
 from exactsar.inference.exact import ExactTest, Interval
 from exactsar.inference.tests.sign_flip import FLIPS, RobustTest
 from exactsar.results import abilities, instrumented, nested, variances
-from exactsar.results.faces.face import Face
+from exactsar.results.faces.face import Face, falling_back
 from exactsar.results.intervals import USUAL, LamMethod, Method
 from exactsar.results.nested import ChiSquareTest
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 @documented
 class Inference(Face):
+    @falling_back
     def exact_interval(
         self, level: Real = 0.95, *, seed: int = 0, digits: int | None = None
     ) -> Interval:
@@ -54,6 +55,7 @@ class Inference(Face):
             return self._proved(digits).interval(level, digits)
         return self._fit.exact.interval(level, seed)
 
+    @falling_back
     def exact_test(
         self,
         lam0: float | Sequence[float] | Mapping[str, float] = 0.0,
@@ -101,6 +103,7 @@ class Inference(Face):
 
         return guarded_test(self._fit, test)
 
+    @falling_back
     def median_unbiased(self, *, seed: int = 0, digits: int | None = None) -> float:
         """The estimate that falls above λ as often as below.
 
@@ -217,6 +220,7 @@ class Inference(Face):
         """
         return self._fit.wald_interval(level)
 
+    @falling_back
     def lam_intervals(
         self,
         level: float = 0.95,
@@ -258,6 +262,7 @@ class Inference(Face):
         """
         return self._intervals.using(draws, seed).of_lams(level, method)
 
+    @falling_back
     def intervals(
         self,
         level: float = 0.95,
