@@ -41,7 +41,8 @@ def _stata(source: Source) -> pd.DataFrame:
         with library_reading(source, "a Stata file"):
             return pd.read_stata(io.BytesIO(source.content), convert_categoricals=False, **options)
 
-    frame = read()
+    # Older pandas leaves a column of years with a gap as objects.
+    frame = read().infer_objects()
     if dates := list(frame.select_dtypes("datetime")):
         # pandas does not tell the formats. Under %ty alone is the stored number the year.
         for name, stored in read(columns=dates, convert_dates=False).items():
