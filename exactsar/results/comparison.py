@@ -261,8 +261,7 @@ class _Column:
 
     def _clusters(self, clusters: Array) -> str:
         design = self._fit.design
-        observed = clusters if design.unobserved is None else clusters[~design.unobserved]
-        return f"{design.cluster_name} ({len(np.unique(observed)):,})"
+        return f"{design.cluster_name} ({len(np.unique(clusters[design.observed])):,})"
 
     def _covariance(self) -> str:
         fit = self._fit

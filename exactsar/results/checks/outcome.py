@@ -50,7 +50,7 @@ def own_past(fit: Fitted) -> Iterator[Caution]:
 
 
 def binary(fit: Fitted) -> Iterator[Caution]:
-    y = fit.design.y[_observed(fit)]
+    y = fit.design.y[fit.design.observed]
     low, high = y.min(), y.max()
     if np.all((y == low) | (y == high)):
         way = (
@@ -68,7 +68,7 @@ def binary(fit: Fitted) -> Iterator[Caution]:
 
 
 def demeaned(fit: Fitted) -> Iterator[Caution]:
-    W, seen = fit.design.weights[0], _observed(fit)
+    W, seen = fit.design.weights[0], fit.design.observed
     groupings = {"group that W links": fit.weights[0].components}
     if isinstance(W, PanelLinks):
         periods = np.nonzero(W.present)[0]
@@ -97,10 +97,6 @@ def are_absorbed(fit: Fitted, groups: Array, *, by_regressors: bool = False) -> 
         Q = np.linalg.qr(X)[0]
         left = left - Q @ (Q.T @ left)
     return bool(np.linalg.norm(left) <= _IN_SPAN * np.linalg.norm(mix))
-
-
-def _observed(fit: Fitted) -> Array | slice:
-    return slice(None) if fit.design.unobserved is None else ~fit.design.unobserved
 
 
 def _has_equal_means(y: Array, groups: Array) -> bool:
